@@ -1,0 +1,107 @@
+// Learns from a connection's frames what is needed to decode them: the dialect and the collection prefix.
+import { isControlDraftRequest, messageOf } from "./catalog.ts";
+import { Feature, Magic, Op, Status } from "./codes.ts";
+import { dialectShownBy } from "./dialect.ts";
+import type { Frame } from "./frame.ts";
+import { u16 } from "./integers.ts";
+import { prefixFault } from "./parts/document-key.ts";
+import { streamIdOf } from "./parts/framing-extras.ts";
+import type { DecodeContext, Dialect } from "./schema.ts";
+
+export interface DecodeOverrides {
+  dialect?: Dialect;
+  collections?: boolean;
+}
+
+const MAX_REMEMBERED = 4096;
+
+function remember<T>(set: Set<T>, key: T): void {
+  if (set.size >= MAX_REMEMBERED) set.clear();
+  set.add(key);
+}
+
+function grantsCollections({ bytes, valueAt, end }: Frame): boolean {
+  for (let at = valueAt; at + 2 <= end; at += 2) if (u16(bytes, at) === Feature.collections) return true;
+  return false;
+}
+
+export class ContextTracker {
+  private context: DecodeContext;
+  private sawOso = false;
+  private filteredRequest: number | null = null;
+  private readonly controlDraftRequests = new Set<string>();
+  private readonly takeoversUnderWay = new Set<number>();
+
+  /** Seen from its start, a connection has no collections until a HELLO grants them. */
+  constructor(
+    fromStart: boolean,
+    private readonly overrides: DecodeOverrides = {},
+  ) {
+    this.context = { dialect: overrides.dialect ?? null, collections: overrides.collections ?? (fromStart ? false : null) };
+  }
+
+  /** Lost bytes may have held the HELLO reply, which comes before any DCP. */
+  lostBytes(): void {
+    if (this.context.dialect === null) this.setCollections(null);
+  }
+
+  /** Returns the context for this frame. It stays the same object until something changes. */
+  observe(frame: Frame, fromServer: boolean | null): DecodeContext {
+    const { context } = this;
+    if (frame.opcode === Op.mutation && context.dialect !== null && context.collections !== null) return context;
+    return this.learn(frame, fromServer);
+  }
+
+  private learn(frame: Frame, fromServer: boolean | null): DecodeContext {
+    const { opcode } = frame;
+    if (this.context.dialect === null) {
+      const dialect = dialectShownBy(frame, fromServer);
+      if (dialect) this.context = { ...this.context, dialect };
+    }
+    if (frame.isPush) return this.context;
+    if (opcode === Op.hello && frame.isResponse && frame.vbucketOrStatus === Status.success) this.setCollections(grantsCollections(frame));
+    if (this.context.collections === null) this.setCollections(this.inferCollections(frame));
+    if (opcode >= 0xb3 && opcode <= 0xb7) return this.followControlDraft(frame);
+    if (opcode === Op.set_vbucket_state && !frame.isResponse) return this.followTakeover(frame, fromServer);
+    if (opcode === Op.stream_request && !frame.isResponse) this.takeoversUnderWay.delete(frame.opaque);
+    return this.context;
+  }
+
+  private setCollections(learned: boolean | null): void {
+    const collections = this.overrides.collections ?? learned;
+    if (collections !== this.context.collections) this.context = { ...this.context, collections };
+  }
+
+  private inferCollections(frame: Frame): boolean | null {
+    const { opcode } = frame;
+    if (this.context.dialect === "upr-draft") return false;
+    if (frame.isResponse) {
+      const accepted = opcode === Op.stream_request && frame.vbucketOrStatus === Status.success;
+      return accepted && frame.opaque === this.filteredRequest ? true : null;
+    }
+    if (opcode === Op.oso_snapshot) this.sawOso = true;
+    if (opcode === Op.stream_request) this.filteredRequest = frame.valueLength > 0 ? frame.opaque : null;
+    if (opcode === Op.system_event || (opcode === Op.seqno_advanced && !this.sawOso)) return true;
+    if (frame.magic === Magic.flexible_request && streamIdOf(frame) !== 0) return true;
+    if (opcode === Op.snapshot_marker && frame.extrasLength === 1 && frame.bytes[frame.extrasAt] === 2) return true;
+    const hasKey = messageOf(frame, this.context)?.item && frame.keyLength > 0;
+    return hasKey && prefixFault(frame.bytes, frame.keyAt, frame.valueAt) ? false : null;
+  }
+
+  private followControlDraft(frame: Frame): DecodeContext {
+    const key = `${frame.opcode}/${frame.opaque}`;
+    if (frame.isResponse) {
+      const answersControlDraft = this.controlDraftRequests.has(key) || this.context.dialect === "upr-draft";
+      return answersControlDraft ? { ...this.context, answersControlDraft } : this.context;
+    }
+    if (isControlDraftRequest(frame)) remember(this.controlDraftRequests, key);
+    else this.controlDraftRequests.delete(key);
+    return this.context;
+  }
+
+  private followTakeover(frame: Frame, fromServer: boolean | null): DecodeContext {
+    if (fromServer === null || this.takeoversUnderWay.has(frame.opaque)) return this.context;
+    remember(this.takeoversUnderWay, frame.opaque);
+    return { ...this.context, opensTakeover: true };
+  }
+}

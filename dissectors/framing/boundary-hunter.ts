@@ -1,0 +1,114 @@
+// Finds the next frame boundary after a late join, lost bytes or garbage. A document may hold bytes
+// that look like headers, so a candidate counts only once a chain of frames has followed from it.
+import { frameLengthAt, HEADER_BYTES, isMagic } from "../frame.ts";
+import { u8 } from "../integers.ts";
+import { GrowingBuffer } from "./growing-buffer.ts";
+import { isConsistentHeader, isLikelyHeader } from "./plausible.ts";
+
+export interface TimedChunk {
+  bytes: Buffer;
+  time: number;
+}
+
+/** A chain this long is believed wherever it stops. */
+const CONVINCING_FRAMES = 32;
+const CONVINCING_BYTES = 1024 * 1024;
+/** A candidate still waiting for its body is dropped once this many chunks in a row are whole frames by themselves. */
+const RIVAL_CHUNKS = 3;
+/** Beyond this, held chunks share a time stamp. */
+const MAX_HELD_CHUNKS = 4096;
+
+interface Chain {
+  frames: number;
+  end: number;
+  broken: boolean;
+}
+
+function followChain(bytes: Buffer, start: number): Chain {
+  let frames = 0;
+  let end = start;
+  while (frames < CONVINCING_FRAMES && end < bytes.length) {
+    const whole = end + HEADER_BYTES <= bytes.length;
+    if (whole ? !isConsistentHeader(bytes, end) : !isMagic(u8(bytes, end))) return { frames, end, broken: true };
+    if (!whole || end + frameLengthAt(bytes, end) > bytes.length) break;
+    end += frameLengthAt(bytes, end);
+    frames++;
+  }
+  return { frames, end, broken: false };
+}
+
+function isWholeFrames(bytes: Buffer): boolean {
+  return bytes.length >= HEADER_BYTES && isLikelyHeader(bytes, 0) && followChain(bytes, 0).end === bytes.length;
+}
+
+export class BoundaryHunter {
+  private readonly held = new GrowingBuffer();
+  private chunks: { length: number; time: number }[] = [];
+  /** The held bytes begin where a chunk began, as most frames do. */
+  private atChunkStart = true;
+  private wholeChunksInARow = 0;
+
+  constructor(private readonly skip: (bytes: Buffer, time: number) => void) {}
+
+  /** Returns the chunks from the boundary on, or null while there is none. */
+  push(bytes: Buffer, time: number): TimedChunk[] | null {
+    if (this.held.length === 0) this.atChunkStart = true;
+    this.wholeChunksInARow = this.held.length > 0 && isWholeFrames(bytes) ? this.wholeChunksInARow + 1 : 0;
+    this.held.append(bytes);
+    const last = this.chunks.at(-1);
+    if (last && this.chunks.length >= MAX_HELD_CHUNKS) last.length += bytes.length;
+    else this.chunks.push({ length: bytes.length, time });
+    return this.search(false);
+  }
+
+  /** No more bytes will follow these, so the best chain so far must do. */
+  finish(): TimedChunk[] | null {
+    return this.search(true);
+  }
+
+  private search(final: boolean): TimedChunk[] | null {
+    const bytes = this.held.view();
+    let at = 0;
+    for (; at < bytes.length; at++) {
+      if (!isMagic(u8(bytes, at))) continue;
+      if (at + HEADER_BYTES > bytes.length) {
+        if (final) continue;
+        break;
+      }
+      if (!isLikelyHeader(bytes, at)) continue;
+      const { frames, end, broken } = followChain(bytes, at);
+      if (broken) continue;
+      const needed = final || (at === 0 && this.atChunkStart) ? 1 : 2;
+      const endsWithData = end === bytes.length && frames >= needed;
+      const long = frames >= CONVINCING_FRAMES || (frames >= 2 && end - at >= CONVINCING_BYTES);
+      const cutShort = final && frames >= 1 && (frames >= 2 || (end + HEADER_BYTES <= bytes.length && isLikelyHeader(bytes, end)));
+      if (endsWithData || long || cutShort) {
+        this.skipTo(at);
+        return this.release(this.held.length);
+      }
+      if (!final && this.wholeChunksInARow < RIVAL_CHUNKS) break;
+    }
+    this.skipTo(at);
+    return null;
+  }
+
+  private skipTo(at: number): void {
+    if (at === 0) return;
+    for (const { bytes, time } of this.release(at)) this.skip(bytes, time);
+  }
+
+  private release(count: number): TimedChunk[] {
+    const released: TimedChunk[] = [];
+    let left = count;
+    for (const chunk of this.chunks) {
+      if (left === 0) break;
+      const size = Math.min(left, chunk.length);
+      released.push({ bytes: this.held.take(size), time: chunk.time });
+      chunk.length -= size;
+      left -= size;
+      this.atChunkStart = chunk.length === 0;
+    }
+    this.chunks = this.chunks.filter((chunk) => chunk.length > 0);
+    return released;
+  }
+}

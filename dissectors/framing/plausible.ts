@@ -1,0 +1,40 @@
+// Whether bytes look like a frame header. The protocol has no sync word, so this is all there is to go on.
+import { layoutsOf, messageOf, takesExtras } from "../catalog.ts";
+import { Magic, STATUS_NAMES } from "../codes.ts";
+import { Frame, frameLengthAt, HEADER_BYTES, isMagic } from "../frame.ts";
+import { MAX_DATATYPE } from "../header.ts";
+import { u8 } from "../integers.ts";
+import { MAX_FRAME_BYTES } from "../limits.ts";
+import type { DecodeContext, Layout } from "../schema.ts";
+
+const MAX_KEY_BYTES = 251;
+const CONTEXTS: DecodeContext[] = [{ dialect: "dcp", collections: null }, { dialect: "upr-draft", collections: null }];
+const probe = new Frame();
+
+/** The header agrees with itself. Enough for a frame that follows a likely one. */
+export function isConsistentHeader(bytes: Buffer, at: number): boolean {
+  if (!isMagic(u8(bytes, at)) || u8(bytes, at + 5) > MAX_DATATYPE) return false;
+  const length = frameLengthAt(bytes, at);
+  return length <= MAX_FRAME_BYTES && !probe.load(bytes, at, at + length).overruns;
+}
+
+function fits(layout: Layout): boolean {
+  const keyFits = layout.key === "none" ? probe.keyLength === 0 : probe.keyLength > 0 || layout.key === "optional-name" || probe.isResponse;
+  return keyFits && takesExtras(layout, probe.extrasLength) && (layout.valueLength ?? probe.valueLength) === probe.valueLength;
+}
+
+/** The header is that of a known message in a known shape. Needed for the first frame after a loss. */
+export function isLikelyHeader(bytes: Buffer, at: number): boolean {
+  if (!isConsistentHeader(bytes, at) || probe.keyLength > MAX_KEY_BYTES) return false;
+  if (probe.magic < Magic.request && probe.extrasAt === at + HEADER_BYTES && !hidesStreamId(bytes, at)) return false;
+  const status = probe.isResponse ? probe.vbucketOrStatus : null;
+  if (status !== null && STATUS_NAMES[status] === undefined) return false;
+  return CONTEXTS.some((context) => {
+    const message = messageOf(probe, context);
+    if (message?.lenient && status === null && probe.keyLength > 0 && probe.extrasLength > 0) return true;
+    return message !== undefined && layoutsOf(message, status).some(fits);
+  });
+}
+
+/** The byte that gives away a hidden stream ID comes after the header, and may not have arrived. */
+const hidesStreamId = (bytes: Buffer, at: number): boolean => bytes.length === at + HEADER_BYTES;

@@ -1,0 +1,60 @@
+// The few reads that every stream message needs, made without allocating. Tests hold them equal to `dissect`.
+import { takesExtras } from "./catalog.ts";
+import { Datatype, MARKER_FLAG_NAMES, Op } from "./codes.ts";
+import { type Frame, HEADER_BYTES, STREAM_ID_ENTRY } from "./frame.ts";
+import { MAX_DATATYPE } from "./header.ts";
+import { type U64, u16, u32, u64 } from "./integers.ts";
+import { documentKeyFault } from "./parts/document-key.ts";
+import { knownBits } from "./parts/scalars.ts";
+import { snappyFault } from "./parts/snappy.ts";
+import type { Message } from "./schema.ts";
+
+const MARKER_V1_EXTRAS = 20;
+const KNOWN_MARKER_FLAGS = knownBits(MARKER_FLAG_NAMES);
+const MARKER_V2_BYTES = [36, 44, 52];
+
+/** An item's place in its stream. A commit or abort has its prepare's seqno first. */
+export function itemSeqno(frame: Frame): U64 {
+  const second = frame.opcode === Op.commit || frame.opcode === Op.abort;
+  return u64(frame.bytes, second ? frame.extrasAt + 8 : frame.extrasAt);
+}
+
+export const preparedSeqno = (frame: Frame): U64 => u64(frame.bytes, frame.extrasAt);
+
+const markerAt = (frame: Frame): number => (frame.extrasLength === 1 ? frame.valueAt : frame.extrasAt);
+export const markerStart = (frame: Frame): U64 => u64(frame.bytes, markerAt(frame));
+export const markerEnd = (frame: Frame): U64 => u64(frame.bytes, markerAt(frame) + 8);
+export const markerFlags = (frame: Frame): number => u32(frame.bytes, markerAt(frame) + 16);
+/** The byte in a version 2 marker's extras, or null for version 1. */
+export const markerVersion = (frame: Frame): number | null => (frame.extrasLength === 1 ? (frame.bytes[frame.extrasAt] ?? 0) : null);
+export const markerMaxVisible = (frame: Frame): U64 => u64(frame.bytes, frame.valueAt + 20);
+export const markerPurgeSeqno = (frame: Frame): U64 => u64(frame.bytes, frame.valueAt + 36);
+export const markerHighPrepared = (frame: Frame): U64 => u64(frame.bytes, frame.valueAt + 44);
+
+/** What a charged message costs in the flow-control window, as servers count it. */
+export function flowCharge(frame: Frame): number {
+  if (frame.opcode === Op.prepare) return frame.length + 2;
+  return frame.opcode === Op.cache_transfer_end ? HEADER_BYTES : frame.length;
+}
+
+export function hasKnownExtras(frame: Frame, message: Message): boolean {
+  return !frame.overruns && message.request.some((layout) => takesExtras(layout, frame.extrasLength));
+}
+
+/**
+ * True only if `dissect` would find no problem with this request. It knows the common shapes of
+ * mutations, deletions and markers; for anything else it says false, and the caller dissects.
+ */
+export function isPlainlySound(frame: Frame, collections: boolean | null): boolean {
+  const { bytes, opcode, datatype, extrasAt, extrasLength, valueAt, end } = frame;
+  const framing = extrasAt - frame.start - HEADER_BYTES;
+  if (frame.overruns || datatype > MAX_DATATYPE) return false;
+  if (framing !== 0 && (framing !== 3 || bytes[extrasAt - 3] !== STREAM_ID_ENTRY)) return false;
+  if (opcode === Op.snapshot_marker) {
+    const sized = extrasLength === 1 ? frame.valueLength === MARKER_V2_BYTES[bytes[extrasAt] ?? 0] : extrasLength === MARKER_V1_EXTRAS && valueAt === end;
+    return sized && frame.keyLength === 0 && (markerFlags(frame) & ~KNOWN_MARKER_FLAGS) === 0;
+  }
+  const plain = opcode === Op.mutation ? extrasLength === 31 && u16(bytes, extrasAt + 28) === 0 : opcode === Op.deletion && extrasLength === 21;
+  if (!plain || datatype & Datatype.xattr || documentKeyFault(bytes, frame.keyAt, valueAt, collections) !== null) return false;
+  return !(datatype & Datatype.snappy) || valueAt === end || snappyFault(bytes, valueAt, end) === null;
+}
