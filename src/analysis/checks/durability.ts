@@ -1,0 +1,64 @@
+// Prepares and their outcomes (D1 to D3), and the time from one to the other.
+import { Op } from "../../../dissectors/codes.ts";
+import { itemSeqno, preparedSeqno } from "../../../dissectors/hot-fields.ts";
+import { maxU64 } from "../../../dissectors/integers.ts";
+import type { Message } from "../../../dissectors/schema.ts";
+import { MAX_OPEN_PREPARES } from "../../limits.ts";
+import type { Sighting } from "../../wire/decoder.ts";
+import { grouped } from "../../words.ts";
+import type { Stream } from "../model/stream.ts";
+
+function prepare(stream: Stream, sighting: Sighting, key: string): void {
+  const { connection, vbucket } = stream;
+  const seqno = itemSeqno(sighting.frame);
+  const earlier = stream.prepares?.get(key);
+  if (earlier && stream.historyKnown && !stream.inDiskSnapshot) {
+    const message = `vBucket ${vbucket} prepared a key at seqno ${seqno} while its prepare at ${earlier.seqno} was still open.`;
+    connection.raise("durability-order", sighting, message, { cause: "second-prepare" });
+  }
+  if (!earlier && connection.openPrepares >= MAX_OPEN_PREPARES) {
+    stream.forgetHistory();
+    connection.raise("limit-reached", sighting, () => `More than ${grouped(MAX_OPEN_PREPARES)} prepares were open on one connection, so the checks that need a stream's history were suspended.`, { cause: "prepares" });
+    return;
+  }
+  if (!earlier) connection.openPrepares++;
+  stream.prepares ??= new Map();
+  stream.prepares.set(key, { seqno, time: sighting.time });
+}
+
+function checkOutcome(stream: Stream, sighting: Sighting, name: string, key: string): void {
+  const { connection, request } = stream;
+  const { frame, time } = sighting;
+  const open = stream.prepares?.get(key);
+  const seqno = preparedSeqno(frame);
+  if (open?.seqno === seqno) {
+    if (frame.opcode === Op.commit) connection.commitLatency.add(time - open.time);
+    return;
+  }
+  // Disk keeps only the outcome, and a prepare before the start was sent on an earlier stream.
+  if (!stream.historyKnown || !request || seqno <= request.start || (frame.opcode === Op.abort && stream.inDiskSnapshot)) return;
+  const found = open ? `the open prepare of its key is at ${open.seqno}` : "its key has no open prepare";
+  connection.raise("durability-order", sighting, `In vBucket ${stream.vbucket}, ${name} names the prepare at seqno ${seqno}, but ${found}.`, { cause: "unmatched" });
+}
+
+/** For a prepare, commit or abort, and for any item while prepares are open. */
+export function trackDurability(stream: Stream, sighting: Sighting, { opcode, name }: Message): void {
+  const outcome = opcode === Op.commit || opcode === Op.abort;
+  // In a disk snapshot a mutation or deletion stands in for the commit.
+  if (opcode !== Op.prepare && !outcome && (!stream.inDiskSnapshot || opcode === Op.system_event)) return;
+  const key = sighting.frame.key().toString("latin1");
+  if (opcode === Op.prepare) {
+    prepare(stream, sighting, key);
+    return;
+  }
+  if (outcome) checkOutcome(stream, sighting, name, key);
+  if (stream.prepares?.delete(key)) stream.connection.openPrepares--;
+}
+
+export function seqnoAcknowledged(stream: Stream, sighting: Sighting): void {
+  const seqno = preparedSeqno(sighting.frame);
+  const sent = maxU64(stream.position, stream.highest);
+  if (!stream.historyKnown || seqno <= sent) return;
+  const message = `The consumer acknowledged seqno ${seqno} of vBucket ${stream.vbucket}, but only ${sent} had been sent. The producer disconnects on this.`;
+  stream.connection.raise("durability-order", sighting, message, { cause: "ack-ahead" });
+}

@@ -1,0 +1,88 @@
+// Keeps the ledger, checks the window (W1, W2) and explains stalls.
+import { Status } from "../../../dissectors/codes.ts";
+import { flowCharge } from "../../../dissectors/hot-fields.ts";
+import type { Sighting } from "../../wire/decoder.ts";
+import { duration, grouped } from "../../words.ts";
+import { type FindingLog, millis } from "../finding-log.ts";
+import type { Connection } from "../model/connection.ts";
+import type { Scene } from "../model/scene.ts";
+import { STALL } from "../thresholds.ts";
+
+const STALLS_KEPT = 1000;
+
+/** Null where there is no window, or too little was seen to know. */
+export function outstandingBytes(connection: Connection): number | null {
+  return connection.flow.window && connection.wholeSession ? connection.flow.outstanding : null;
+}
+
+export function charge(connection: Connection, sighting: Sighting): void {
+  const { flow } = connection;
+  const bytes = flowCharge(sighting.frame);
+  flow.charge(sighting.frame.opcode, bytes);
+  if (flow.window && flow.outstanding >= flow.window) windowFilled(connection, sighting, flow.outstanding - bytes);
+}
+
+function windowFilled(connection: Connection, sighting: Sighting, before: number): void {
+  const { flow } = connection;
+  if (!connection.wholeSession) return;
+  flow.full ??= { time: sighting.time, frame: sighting.number };
+  const window = Math.max(flow.window ?? 0, flow.requestedWindow ?? 0);
+  if (before < window || flow.requestedWindow === 0) return;
+  // A producer that sends on is not stalled.
+  flow.full = { time: sighting.time, frame: sighting.number };
+  const message = `The producer of ${connection.label} sent a message with ${grouped(before)} bytes already outstanding in a window of ${grouped(window)}.`;
+  connection.raise("flow-control-overrun", sighting, message);
+}
+
+export function acknowledge(scene: Scene, connection: Connection, sighting: Sighting, bytes: number): void {
+  const { flow } = connection;
+  const outstanding = outstandingBytes(connection);
+  if (outstanding !== null && bytes > outstanding) {
+    const message = `The consumer of ${connection.label} acknowledged ${grouped(bytes)} bytes with only ${grouped(Math.max(0, outstanding))} outstanding. Check that it does not count noops or responses.`;
+    connection.raise("flow-control-overack", sighting, message, { vbucket: null });
+  }
+  if (flow.outstanding - bytes < (flow.window ?? 0)) endStall(scene, connection, sighting.time);
+  flow.acked += bytes;
+}
+
+export function windowAnswered(scene: Scene, connection: Connection, reply: Sighting, window: number): void {
+  const { flow } = connection;
+  if (flow.requestedWindow === window) flow.requestedWindow = null;
+  if (reply.frame.vbucketOrStatus !== Status.success) return;
+  if (window === 0 || flow.outstanding < window) endStall(scene, connection, reply.time);
+  flow.resize(window);
+}
+
+export function endStall(scene: Scene, connection: Connection, time: number): void {
+  const { flow } = connection;
+  if (flow.full && reportStall(connection, scene.log, time, "")) {
+    if (flow.stalls.push({ start: flow.full.time, end: time }) > STALLS_KEPT) flow.stalls.shift();
+  }
+  flow.full = null;
+}
+
+function whoOwes(connection: Connection): string {
+  const { flow, peer } = connection;
+  if (connection.producer === "server" && peer?.wholeSession && !peer.flow.full) {
+    const held = peer.flow.charged < flow.charged ? "the data" : "the consumer's Buffer Ack";
+    return `The relay between the legs owes the next move: it has not passed on ${held}.`;
+  }
+  const { outstanding } = flow;
+  const forgotten = flow.acked > 0 ? flow.byMessage().find(([, bytes]) => bytes <= outstanding && bytes > outstanding / 2) : undefined;
+  const owes = "The consumer owes a Buffer Ack";
+  if (!forgotten) return `${owes}; check whether it is blocked, or acknowledges too late.`;
+  return `${owes}. It may never acknowledge ${forgotten[0]} messages, which come to ${grouped(forgotten[1])} of those bytes.`;
+}
+
+/** Returns whether the window has been full for long enough to report. */
+export function reportStall(connection: Connection, log: FindingLog, until: number, ongoing: string): boolean {
+  const { flow } = connection;
+  if (!flow.full || until - flow.full.time < STALL) return false;
+  const waited = until - flow.full.time;
+  const kinds = flow.byMessage();
+  const sent = kinds.slice(0, 4).map(([name, bytes]) => `${name} ${grouped(bytes)}`).join(", ");
+  const message = `${connection.label} stalled for ${duration(waited)}${ongoing}: ${grouped(flow.outstanding)} bytes were outstanding in a window of ${grouped(flow.window ?? 0)}. ${whoOwes(connection)} Bytes charged so far: ${sent}.`;
+  const details = { duration_ms: millis(waited), window: flow.window, outstanding: flow.outstanding, bytes_by_message: Object.fromEntries(kinds) };
+  connection.raiseOnOpenStreams(log, { code: "flow-control-stall", time: flow.full.time, frames: [flow.full.frame], weight: waited, message, details });
+  return true;
+}

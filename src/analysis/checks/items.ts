@@ -1,0 +1,90 @@
+// Items: their order, their snapshot and their keys (S2, S3, S9), and cache transfer (X1).
+import { MarkerFlag, Op, StreamFlag } from "../../../dissectors/codes.ts";
+import { itemSeqno } from "../../../dissectors/hot-fields.ts";
+import type { U64 } from "../../../dissectors/integers.ts";
+import { bigintOf, type Fields, type Message, recordsOf } from "../../../dissectors/schema.ts";
+import { MAX_REMEMBERED_KEYS } from "../../limits.ts";
+import type { Sighting } from "../../wire/decoder.ts";
+import { grouped } from "../../words.ts";
+import type { Scene } from "../model/scene.ts";
+import type { Stream } from "../model/stream.ts";
+
+export function item(stream: Stream, sighting: Sighting, message: Message): void {
+  const seqno = itemSeqno(sighting.frame);
+  const { snapshot } = stream;
+  if (snapshot?.ranged && seqno > stream.position && seqno >= snapshot.start && seqno <= snapshot.end) stream.position = seqno;
+  else placeUnusualItem(stream, sighting, message, seqno);
+  if (seqno > stream.highest) stream.highest = seqno;
+  stream.items++;
+  stream.bytes += sighting.frame.length;
+  stream.lastTime = sighting.time;
+}
+
+function outOfOrder(stream: Stream, sighting: Sighting, name: string, seqno: U64): void {
+  const bound = stream.lastSeqno === null ? `the requested start ${stream.position}` : `${stream.position}`;
+  const message = `vBucket ${stream.vbucket} went backwards on ${stream.connection.label}: ${name} has seqno ${seqno}, which is not above ${bound}. A consumer node rejects this.`;
+  stream.connection.raise("seqno-order", sighting, message);
+}
+
+function placeUnusualItem(stream: Stream, sighting: Sighting, { name }: Message, seqno: U64): void {
+  const { snapshot } = stream;
+  if (!stream.snapshotKnown) return;
+  if (seqno <= stream.position) {
+    outOfOrder(stream, sighting, name, seqno);
+    return;
+  }
+  const inside = snapshot !== null && !snapshot.ranged && !snapshot.closed;
+  if (inside) {
+    // Seqnos in an OSO snapshot come in key order.
+    if (snapshot.kind === "draft") stream.position = seqno;
+    return;
+  }
+  const where = snapshot?.ranged ? `outside its snapshot ${snapshot.start}-${snapshot.end}` : "outside any snapshot";
+  stream.connection.raise("outside-snapshot", sighting, `On ${stream.connection.label}, ${name} with seqno ${seqno} of vBucket ${stream.vbucket} lies ${where}. A consumer node rejects this.`);
+}
+
+export function seqnoAdvanced(stream: Stream, sighting: Sighting): void {
+  const seqno = itemSeqno(sighting.frame);
+  const inOso = stream.snapshot?.kind === "oso" && !stream.snapshot.closed;
+  if (stream.snapshotKnown && !inOso) {
+    if (seqno > stream.position) stream.position = seqno;
+    else outOfOrder(stream, sighting, "seqno_advanced", seqno);
+  }
+  if (seqno > stream.highest) stream.highest = seqno;
+  stream.lastTime = sighting.time;
+}
+
+/** Opt-in, because it remembers every key of every open snapshot. */
+export function checkKey(scene: Scene, stream: Stream, sighting: Sighting, { name }: Message): void {
+  const { frame } = sighting;
+  const { snapshot, connection } = stream;
+  if (!snapshot || !stream.snapshotKnown || name === "system_event" || snapshot.flags & (MarkerFlag.history | MarkerFlag.may_contain_duplicates)) return;
+  // Prepares and their aborts are indexed apart from committed documents.
+  const pending = frame.opcode === Op.prepare || frame.opcode === Op.abort;
+  if (pending && stream.inDiskSnapshot) return;
+  const key = `${Number(pending)}${frame.key().toString("latin1")}`;
+  stream.keys ??= new Set();
+  if (stream.keys.has(key)) {
+    const range = snapshot.ranged ? ` ${snapshot.start}-${snapshot.end}` : "";
+    const state = scene.facts.of(connection, stream.vbucket).state ?? "active";
+    const message = `A key occurs twice in snapshot${range} of vBucket ${stream.vbucket}, again at seqno ${itemSeqno(frame)}. That is legal only from a replica or with history.`;
+    connection.raise("key-repeated", sighting, message, { severity: state === "active" ? "warning" : "note" });
+  } else if (scene.rememberedKeys < MAX_REMEMBERED_KEYS) {
+    stream.keys.add(key);
+    scene.rememberedKeys++;
+  } else {
+    connection.raise("limit-reached", sighting, () => `The check for repeated keys remembers ${grouped(MAX_REMEMBERED_KEYS)} keys; it may have missed repeats of later ones.`, { cause: "keys" });
+  }
+}
+
+function cacheTransferFault({ request, snapshots }: Stream, fields: Fields): string | null {
+  if (!request) return null;
+  if (!(request.flags & StreamFlag.cache_transfer)) return "was not asked for with the cache_transfer flag";
+  if (snapshots > 0) return "came after the stream's first marker";
+  return recordsOf(fields.records).some((record) => bigintOf(record.by_seqno) > request.start) ? "holds a seqno above the requested start" : null;
+}
+
+export function cacheTransfer(stream: Stream, sighting: Sighting, fields: Fields): void {
+  const fault = stream.historyKnown ? cacheTransferFault(stream, fields) : null;
+  if (fault) stream.connection.raise("cache-transfer-order", sighting, `The cache transfer of vBucket ${stream.vbucket} ${fault}.`, { cause: fault });
+}

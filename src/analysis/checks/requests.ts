@@ -1,0 +1,130 @@
+// Stream requests and closes, with their answers (R1, R2, R4, C4).
+import { Status, StreamFlag, statusName } from "../../../dissectors/codes.ts";
+import type { Dissection } from "../../../dissectors/dissect.ts";
+import { toU64, type U64 } from "../../../dissectors/integers.ts";
+import { bigintOf, type Fields, isFields, listOf, numberOf, recordsOf, textOf } from "../../../dissectors/schema.ts";
+import { objectAt } from "../../wire/cluster-map.ts";
+import type { Sighting } from "../../wire/decoder.ts";
+import type { Connection } from "../model/connection.ts";
+import type { Failure } from "../model/failure.ts";
+import type { Scene } from "../model/scene.ts";
+import type { Branch, StreamRequest } from "../model/stream.ts";
+import { recordFailure, resolveFailures } from "./failures.ts";
+import type { OnReply } from "./handshake.ts";
+import { advance } from "./stream-life.ts";
+import { streamAccepted } from "./takeovers.ts";
+
+const seqnoOf = (fields: Fields, name: string): U64 => toU64(bigintOf(fields[name]));
+
+export const branchesOf = (fields: Fields): Branch[] => recordsOf(fields.failover_log).map((entry) => ({ uuid: bigintOf(entry.uuid), seqno: seqnoOf(entry, "seqno") }));
+
+export function readStreamRequest({ frame, fields, key, dialect }: Dissection, time: number, number: number): StreamRequest {
+  const start = seqnoOf(fields, "start_seqno");
+  const draft = dialect === "upr-draft";
+  const collections = "collections" in fields ? `collections ${listOf(fields.collections).join(", ")}` : null;
+  return {
+    time,
+    frame: number,
+    vbucket: frame.vbucketOrStatus,
+    streamId: numberOf(fields.sid) & 0xffff,
+    flags: draft ? 0 : numberOf(fields.flags),
+    start,
+    end: seqnoOf(fields, "end_seqno"),
+    uuid: bigintOf(fields.vbucket_uuid),
+    snapStart: draft ? start : seqnoOf(fields, "snap_start_seqno"),
+    snapEnd: draft ? start : seqnoOf(fields, "snap_end_seqno"),
+    group: key,
+    filter: "scope" in fields ? `scope ${fields.scope}` : collections,
+  };
+}
+
+/** The inequality that a request breaks, with its numbers. */
+export function rangeFault({ flags, start, end, snapStart, snapEnd }: StreamRequest): Failure["broken"] {
+  if (flags & StreamFlag.from_latest) return null;
+  const endCounts = !(flags & (StreamFlag.takeover | StreamFlag.disk_only | StreamFlag.to_latest));
+  if (endCounts && start > end) return { rule: "start <= end", text: `start ${start} is above end ${end}` };
+  if (start < snapStart) return { rule: "snap_start <= start", text: `start ${start} is below snap_start ${snapStart} (snapshot ${snapStart}-${snapEnd})` };
+  return start > snapEnd ? { rule: "start <= snap_end", text: `start ${start} is above snap_end ${snapEnd} (snapshot ${snapStart}-${snapEnd})` } : null;
+}
+
+function streamIdFault(connection: Connection, streamId: number): Failure["broken"] {
+  const on = connection.enabled("enable_stream_id");
+  if (!connection.wholeSession || on === (streamId !== 0)) return null;
+  return { rule: "the stream-ID rule", text: on ? "stream IDs are on, but it has none" : `it has stream ID ${streamId}, but stream IDs are off` };
+}
+
+function acceptedWrongly(connection: Connection, reply: Sighting, what: string, vbucket: number, broken: Failure["broken"]): void {
+  if (broken) connection.raise("request-invalid", reply, `${what} for vBucket ${vbucket} was accepted although ${broken.text}, which breaks ${broken.rule}.`, { cause: broken.rule, vbucket });
+}
+
+export function noteFailoverLog(scene: Scene, connection: Connection, vbucket: number, reply: Sighting, { fields, dialect }: Dissection): Branch[] {
+  const log = branchesOf(fields);
+  // The draft promises no order, so its logs explain nothing.
+  if (dialect === "upr-draft" || log.length === 0) return log;
+  scene.facts.of(connection, vbucket).failoverLog = log;
+  const rising = log.findIndex((branch, index) => branch.seqno < (log[index + 1]?.seqno ?? 0));
+  if (rising >= 0) {
+    const message = `The failover log of vBucket ${vbucket} is not newest first: seqno ${log[rising]?.seqno} is followed by ${log[rising + 1]?.seqno}.`;
+    connection.raise("reply-invalid", reply, message, { cause: "failover-log", vbucket });
+  }
+  return log;
+}
+
+export function streamRequest(scene: Scene, connection: Connection, sighting: Sighting, dissection: Dissection): OnReply {
+  const request = readStreamRequest(dissection, sighting.time, sighting.number);
+  const { vbucket, streamId } = request;
+  const broken = rangeFault(request) ?? streamIdFault(connection, streamId);
+  scene.story(connection, vbucket, streamId).lastRequest = request;
+  return (reply, answer) => {
+    const story = scene.story(connection, vbucket, streamId);
+    const status = reply.frame.vbucketOrStatus;
+    if (status !== Status.success) {
+      const rollbackTo = "rollback_seqno" in answer.fields ? seqnoOf(answer.fields, "rollback_seqno") : null;
+      if (rollbackTo !== null && rollbackTo > request.start) {
+        connection.raise("reply-invalid", reply, `vBucket ${vbucket} was told to roll back to ${rollbackTo}, which is ahead of the requested start ${request.start}.`, { cause: "rollback", vbucket });
+      }
+      const context = isFields(answer.fields.error) ? textOf(objectAt(answer.fields.error, "error").context).slice(0, 200) : "";
+      recordFailure(scene, { connection, story, request, status, broken, context, rollbackTo }, reply);
+      return;
+    }
+    acceptedWrongly(connection, reply, "A stream request", vbucket, broken);
+    const older = connection.newestStream(vbucket, streamId);
+    if (older?.phase === "open") older.supersededAt = { time: reply.time, frame: reply.number };
+    const stream = scene.addStream(story, request, reply);
+    // This makes good an earlier request that was refused for lacking a stream ID.
+    if (streamId !== 0) scene.story(connection, vbucket, 0).failure = null;
+    stream.failoverLog = noteFailoverLog(scene, connection, vbucket, reply, answer);
+    resolveFailures(scene, stream);
+    streamAccepted(scene, stream, request);
+  };
+}
+
+export function closeStream(connection: Connection, sighting: Sighting, { streamId }: Dissection): OnReply {
+  const vbucket = sighting.frame.vbucketOrStatus;
+  const stream = connection.newestStream(vbucket, streamId ?? 0);
+  const broken = streamIdFault(connection, streamId ?? 0);
+  if (stream?.phase === "open") stream.closedByClient = true;
+  if (stream) advance(stream, "close");
+  return (reply) => {
+    const status = reply.frame.vbucketOrStatus;
+    if (status === Status.success) acceptedWrongly(connection, reply, "A Close Stream", vbucket, broken);
+    else if (broken) connection.raise("message-rejected", reply, `Close Stream for vBucket ${vbucket} was refused with ${statusName(status)}: ${broken.text}.`, { cause: broken.rule, vbucket });
+    if (!stream) return;
+    const gone = status === Status.success || status === Status.not_found || status === Status.stream_not_found;
+    advance(stream, gone ? "close-done" : "close-refused");
+    if (stream.phase === "open") stream.closedByClient = false;
+    if (stream.phase === "closed") stream.endTime ??= reply.time;
+  };
+}
+
+/** A consumer node answers Add Stream last, so a failure that its own request does not explain is its own. */
+export function addStream(scene: Scene, connection: Connection, sighting: Sighting): OnReply {
+  const { number } = sighting;
+  const vbucket = sighting.frame.vbucketOrStatus;
+  return (reply) => {
+    const status = reply.frame.vbucketOrStatus;
+    if (status === Status.success || !connection.intact || (scene.story(connection, vbucket, 0).lastRequest?.frame ?? 0) > number) return;
+    const message = `The consumer node refused Add Stream for vBucket ${vbucket} with ${statusName(status)}. Check that it holds the vBucket as a replica with no stream yet.`;
+    connection.raise("stream-refused", reply, message, { cause: `add/${status}`, vbucket });
+  };
+}

@@ -1,0 +1,82 @@
+// Bounds a session with no end: the oldest of what is over gives up its findings to the log and is let go.
+import { LIVE_HISTORY } from "../limits.ts";
+import { settleFailure } from "./checks/failures.ts";
+import { reportStream } from "./checks/stream-life.ts";
+import { reportTakeover } from "./checks/takeover-findings.ts";
+import type { Connection } from "./model/connection.ts";
+import type { Scene } from "./model/scene.ts";
+import type { Stream } from "./model/stream.ts";
+import type { Takeover } from "./model/takeover.ts";
+
+/** The oldest items, down to three quarters of the limit, so that trimming is not needed again at once. */
+const excess = <Item>(items: Item[], limit: number): Item[] => (items.length > limit ? items.slice(0, items.length - limit * 0.75) : []);
+
+export class History {
+  readonly dropped = { connections: 0, streams: 0, items: 0, takeovers: 0, snapshots: 0 };
+  /** Sizes after the last trim: what is still under way cannot be dropped, and must not make every call scan. */
+  private floor = { connections: 0, streams: 0, takeovers: 0 };
+
+  constructor(
+    private readonly scene: Scene,
+    private readonly settleConnection: (connection: Connection) => void,
+  ) {}
+
+  trim(): void {
+    const { scene, floor } = this;
+    if (scene.keptSnapshots > LIVE_HISTORY.snapshots) this.thinSnapshots();
+    const grown = (kind: keyof typeof floor): boolean => scene[kind].size > Math.max(LIVE_HISTORY[kind], floor[kind] * 1.1);
+    if (!grown("connections") && !grown("streams") && !grown("takeovers")) return;
+    const over = [...scene.connections.values()].filter((connection) => connection.over && (connection.peer?.over ?? true));
+    const stopped = (stream: Stream): boolean => stream.connection.over || stream.story.latest !== stream;
+    const doomed = new Set(excess(over, LIVE_HISTORY.connections).flatMap((connection) => (connection.peer ? [connection, connection.peer] : [connection])));
+    const decided = [...scene.takeovers].filter((takeover) => takeover.outcome !== "in-progress");
+    const orphaned = [...scene.takeovers].filter((takeover) => takeover.legs.some((leg) => doomed.has(leg.stream.connection)));
+    for (const stream of excess([...scene.streams].filter(stopped), LIVE_HISTORY.streams)) this.dropStream(stream);
+    this.dropConnections(doomed, new Set([...excess(decided, LIVE_HISTORY.takeovers), ...orphaned]));
+    this.floor = { connections: scene.connections.size, streams: scene.streams.size, takeovers: scene.takeovers.size };
+  }
+
+  private thinSnapshots(): void {
+    const { scene } = this;
+    scene.keptSnapshots = 0;
+    for (const { pastSnapshots } of scene.streams) {
+      const before = pastSnapshots.length;
+      pastSnapshots.dropOlderHalf();
+      this.dropped.snapshots += before - pastSnapshots.length;
+      scene.keptSnapshots += pastSnapshots.length;
+    }
+  }
+
+  private dropStream(stream: Stream): void {
+    const { scene } = this;
+    const { connection, story } = stream;
+    reportStream(scene, stream, scene.log);
+    scene.streams.delete(stream);
+    connection.streams.delete(stream);
+    if (connection.takeoverStreams.get(stream.opaque) === stream) connection.takeoverStreams.delete(stream.opaque);
+    story.streams = story.streams.filter((other) => other !== stream);
+    if (story.streams.length === 0 && story.connection.over) scene.dropStory(story);
+    this.dropped.streams++;
+    this.dropped.items += stream.items;
+  }
+
+  private dropConnections(doomed: Set<Connection>, takeovers: Set<Takeover>): void {
+    const { scene } = this;
+    for (const failure of scene.failures) if (doomed.has(failure.connection)) settleFailure(scene, failure);
+    for (const connection of doomed) {
+      this.settleConnection(connection);
+      for (const stream of connection.streams) this.dropStream(stream);
+    }
+    for (const takeover of takeovers) {
+      reportTakeover(scene, takeover, scene.log);
+      scene.dropTakeover(takeover);
+    }
+    for (const story of scene.stories.values()) if (doomed.has(story.connection)) scene.dropStory(story);
+    for (const { id, peer } of doomed) {
+      scene.log.forget(peer ? [id, peer.id] : [id]);
+      scene.connections.delete(id);
+    }
+    this.dropped.takeovers += takeovers.size;
+    this.dropped.connections += doomed.size;
+  }
+}

@@ -1,0 +1,132 @@
+// What is known about one TCP connection.
+import type { Dialect, Message } from "../../../dissectors/schema.ts";
+import type { Sighting } from "../../wire/decoder.ts";
+import { type CloseEvent, type OpenEvent, otherSide, type Side } from "../../wire/events.ts";
+import type { ForeignProtocol } from "../../wire/foreign.ts";
+import type { FindingCode } from "../finding-codes.ts";
+import type { FindingLog, Occurrence } from "../finding-log.ts";
+import { FlowLedger } from "./flow-ledger.ts";
+import { Spread } from "./spread.ts";
+import type { Stream } from "./stream.ts";
+import type { TrafficSeries } from "./traffic-series.ts";
+
+/** One end's latest frame, and its totals. */
+export class Speaker {
+  frames = 0;
+  bytes = 0;
+  lastFrame = 0;
+  lastMessage: Message | undefined = undefined;
+  lastWasResponse = false;
+}
+
+export class Connection {
+  readonly id: number;
+  readonly fromClient = new Speaker();
+  readonly fromServer = new Speaker();
+  foreign: ForeignProtocol | null = null;
+  unparsedBytes = 0;
+  /** No bytes have been lost since it came into view. */
+  intact = true;
+  lastLoss = Number.NEGATIVE_INFINITY;
+  dialect: Dialect | null = null;
+
+  producer: Side | null = null;
+  /** The other leg of the same replication. */
+  peer: Connection | null = null;
+  name: string | null = null;
+  agent: string | null = null;
+  bucket: string | null = null;
+  openFlags: number | null = null;
+  refusedLogin: { time: number; frame: number; status: number } | null = null;
+  /** The names granted by the latest HELLO. */
+  features: string[] | null = null;
+  /** The settings that the producer accepted. */
+  readonly controls = new Map<string, string>();
+
+  readonly flow = new FlowLedger();
+  /** The unanswered noop. It binds only if the consumer had been heard by then: otherwise its reply may just be out of view. */
+  noop: { time: number; frame: number; opaque: number; binding: boolean } | null = null;
+  series: TrafficSeries | null = null;
+  readonly noopRoundTrips = new Spread();
+  readonly commitLatency = new Spread();
+  openPrepares = 0;
+
+  readonly streams = new Set<Stream>();
+  /** The newest stream of each vBucket, and of each pair of vBucket and stream ID. */
+  private readonly plainStreams: (Stream | undefined)[] = [];
+  private readonly streamsWithIds = new Map<number, Stream>();
+  /** Responses name no vBucket, so the streams that get them are found by opaque. */
+  readonly takeoverStreams = new Map<number, Stream>();
+
+  /** The first FIN or reset. */
+  closed: CloseEvent | null = null;
+  over = false;
+
+  constructor(
+    readonly open: OpenEvent,
+    private readonly log: FindingLog,
+  ) {
+    this.id = open.connection;
+  }
+
+  get frames(): number {
+    return this.fromClient.frames + this.fromServer.frames;
+  }
+
+  get label(): string {
+    return this.name === null ? `connection ${this.id}` : `"${this.name}"`;
+  }
+
+  get consumer(): Side | null {
+    return this.producer && otherSide(this.producer);
+  }
+
+  /** Silence from one end means something only if that end can be heard at all. */
+  get heardBoth(): boolean {
+    return this.fromClient.frames > 0 && this.fromServer.frames > 0;
+  }
+
+  /** Everything since Open has been seen, so what was not seen did not happen. */
+  get wholeSession(): boolean {
+    return this.intact && (this.openFlags !== null || !this.open.midstream) && this.heardBoth;
+  }
+
+  /** The consumer is a data node, which keeps its own checkpoints. */
+  get isReplication(): boolean {
+    return this.producer === "client" || this.peer !== null || this.name?.startsWith("replication:") === true;
+  }
+
+  enabled(control: string): boolean {
+    return this.controls.get(control)?.startsWith("true") === true;
+  }
+
+  /** The last moment at which it could have spoken. */
+  until(now: number): number {
+    return this.closed?.time ?? now;
+  }
+
+  newestStream(vbucket: number, streamId: number): Stream | undefined {
+    return streamId === 0 ? this.plainStreams[vbucket] : this.streamsWithIds.get(streamId * 0x10000 + vbucket);
+  }
+
+  addStream(stream: Stream): void {
+    this.streams.add(stream);
+    // Growing it in order keeps the array dense, and so fast.
+    while (stream.streamId === 0 && this.plainStreams.length <= stream.vbucket) this.plainStreams.push(undefined);
+    if (stream.streamId === 0) this.plainStreams[stream.vbucket] = stream;
+    else this.streamsWithIds.set(stream.streamId * 0x10000 + stream.vbucket, stream);
+  }
+
+  /** Raises a finding about the frame in hand. */
+  raise(code: FindingCode, { frame, number, time }: Sighting, message: Occurrence["message"], more: Partial<Occurrence> = {}): void {
+    const vbucket = frame.isResponse ? null : frame.vbucketOrStatus;
+    this.log.raise({ code, time, connection: this.id, vbucket, frames: [number], message, ...more });
+  }
+
+  /** Raises, once, something that befell the whole connection and so every vBucket that it streams. */
+  raiseOnOpenStreams(log: FindingLog, occurrence: Occurrence): void {
+    const own = { cause: this.name ?? "", ...occurrence, connection: this.id };
+    log.raise(own);
+    for (const { phase, vbucket } of this.streams) if (phase === "open") log.raise({ ...own, vbucket, count: 0, frames: undefined });
+  }
+}

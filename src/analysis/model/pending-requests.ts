@@ -1,0 +1,41 @@
+// Requests that await their answer, matched by opcode and opaque. Clients reuse opaques, so each pair has a queue.
+import type { Frame } from "../../../dissectors/frame.ts";
+import { MAX_PENDING_REQUESTS } from "../../limits.ts";
+
+const keyOf = (frame: Frame): number => frame.opcode * 2 ** 32 + (frame.opaque >>> 0);
+
+export class PendingRequests<Request> {
+  private readonly queues = new Map<number, { requests: Request[]; doubtful: boolean }>();
+  private size = 0;
+
+  /** Returns false if the oldest requests had to be forgotten to make room. */
+  add(frame: Frame, request: Request): boolean {
+    const key = keyOf(frame);
+    if (this.queues.get(key)?.doubtful) this.drop(key);
+    const queue = this.queues.get(key) ?? { requests: [], doubtful: false };
+    this.queues.set(key, queue);
+    queue.requests.push(request);
+    if (++this.size <= MAX_PENDING_REQUESTS) return true;
+    for (const oldest of this.queues.keys()) if (this.size > MAX_PENDING_REQUESTS / 2) this.drop(oldest);
+    return false;
+  }
+
+  take(response: Frame): Request | undefined {
+    const key = keyOf(response);
+    const requests = this.queues.get(key)?.requests;
+    if (!requests) return undefined;
+    this.size--;
+    if (requests.length === 1) this.queues.delete(key);
+    return requests.shift();
+  }
+
+  /** Their answers may be among lost bytes, so a new request with the same opaque replaces them. */
+  doubt(): void {
+    for (const queue of this.queues.values()) queue.doubtful = true;
+  }
+
+  private drop(key: number): void {
+    this.size -= this.queues.get(key)?.requests.length ?? 0;
+    this.queues.delete(key);
+  }
+}

@@ -1,0 +1,127 @@
+// Everything seen so far, across connections.
+import type { DecodeOverrides } from "../../../dissectors/context-tracker.ts";
+import type { Sighting } from "../../wire/decoder.ts";
+import { FindingLog } from "../finding-log.ts";
+import { ClusterFacts } from "./cluster-facts.ts";
+import type { Connection } from "./connection.ts";
+import type { Failure } from "./failure.ts";
+import { Story, Stream, type StreamRequest } from "./stream.ts";
+import type { Takeover } from "./takeover.ts";
+
+export interface AnalysisOptions extends DecodeOverrides {
+  /** A takeover phase longer than this is slow. */
+  slowTakeoverMs?: number;
+  /** Looks for a key repeated in a snapshot, which costs memory for each key. */
+  checkKeys?: boolean;
+  /** Keeps each snapshot and the traffic over time, for drawing. */
+  timelines?: boolean;
+  /** Lets go of the oldest of what is over, for a session with no end. */
+  bounded?: boolean;
+}
+
+/** How many of a vBucket's earlier streams stay addressable by their opaque. */
+const STALE_STREAMS = 3;
+
+export class Scene {
+  readonly log = new FindingLog();
+  readonly facts = new ClusterFacts();
+  readonly connections = new Map<number, Connection>();
+  readonly streams = new Set<Stream>();
+  readonly stories = new Map<string, Story>();
+  readonly takeovers = new Set<Takeover>();
+  /** Failed requests, and of those the ones that no success has followed, by consumer and vBucket. */
+  readonly failures = new Set<Failure>();
+  readonly unresolvedFailures = new Map<string, Failure[]>();
+  /** Connections that carried no frames, by protocol and server port. */
+  readonly otherTraffic = new Map<string, { connections: number; bytes: number }>();
+  sawDcp = false;
+  finished = false;
+  /** The moment for which findings are being worked out. */
+  now = 0;
+  keptSnapshots = 0;
+  rememberedKeys = 0;
+  private readonly storiesByVbucket = new Map<number, Set<Story>>();
+  private readonly takeoversByVbucket = new Map<number, Set<Takeover>>();
+
+  constructor(readonly options: AnalysisOptions) {}
+
+  /** A consumer that reconnects under the same name continues its story. */
+  story(connection: Connection, vbucket: number, streamId: number): Story {
+    const consumer = connection.name === null ? connection.id : `${connection.name}/${connection.open.server}/${connection.producer}`;
+    const key = `${consumer}/${vbucket}/${streamId}`;
+    let story = this.stories.get(key);
+    if (!story) {
+      story = new Story(key, connection, vbucket, streamId);
+      this.stories.set(key, story);
+      index(this.storiesByVbucket, vbucket).add(story);
+    }
+    story.connection = connection;
+    return story;
+  }
+
+  storiesOf(vbucket: number): Story[] {
+    return [...(this.storiesByVbucket.get(vbucket) ?? [])];
+  }
+
+  dropStory(story: Story): void {
+    this.stories.delete(story.key);
+    this.storiesByVbucket.get(story.vbucket)?.delete(story);
+  }
+
+  addStream(story: Story, request: StreamRequest | null, { frame, time, number }: Sighting): Stream {
+    const { connection } = story;
+    const stream = new Stream(connection, story, frame.opaque, request, time, number);
+    stream.previous = connection.newestStream(story.vbucket, story.streamId);
+    let oldest = stream.previous;
+    for (let depth = 1; oldest && depth < STALE_STREAMS; depth++) oldest = oldest.previous;
+    if (oldest) oldest.previous = undefined;
+    connection.addStream(stream);
+    story.streams.push(stream);
+    story.failure = null;
+    this.streams.add(stream);
+    if (!connection.peer) this.pairByStream(stream);
+    return stream;
+  }
+
+  addTakeover(takeover: Takeover): void {
+    this.takeovers.add(takeover);
+    if (takeover.vbucket !== null) index(this.takeoversByVbucket, takeover.vbucket).add(takeover);
+  }
+
+  takeoversOf(vbucket: number): Takeover[] {
+    return [...(this.takeoversByVbucket.get(vbucket) ?? [])];
+  }
+
+  dropTakeover(takeover: Takeover): void {
+    this.takeovers.delete(takeover);
+    if (takeover.vbucket !== null) this.takeoversByVbucket.get(takeover.vbucket)?.delete(takeover);
+  }
+
+  /** The cluster manager opens both legs of a replication under one name. */
+  pairByName(connection: Connection): void {
+    const other = [...this.connections.values()].findLast((candidate) => candidate.name === connection.name && !candidate.over && mayPair(candidate, connection));
+    if (other) pair(connection, other);
+  }
+
+  /** With no Open in view, the legs still show the same opaque for the same vBucket. */
+  private pairByStream({ connection, vbucket, opaque }: Stream): void {
+    const twin = this.storiesOf(vbucket).findLast(({ latest, connection: other }) => {
+      const namesAgree = other.name === null || connection.name === null || other.name === connection.name;
+      return latest?.opaque === opaque && namesAgree && mayPair(other, connection);
+    });
+    if (twin) pair(connection, twin.connection);
+  }
+}
+
+const mayPair = (a: Connection, b: Connection): boolean => a.peer === null && b.peer === null && a.producer !== null && a.producer === b.consumer;
+
+function pair(a: Connection, b: Connection): void {
+  a.peer = b;
+  b.peer = a;
+}
+
+function index<Item>(map: Map<number, Set<Item>>, key: number): Set<Item> {
+  const items = map.get(key) ?? new Set();
+  map.set(key, items);
+  return items;
+}

@@ -1,0 +1,161 @@
+// A stream, and the story that one consumer's successive streams of a vBucket make.
+import { MarkerFlag, StreamFlag } from "../../../dissectors/codes.ts";
+import type { U64 } from "../../../dissectors/integers.ts";
+import type { StreamPhase } from "../life-cycles.ts";
+import type { Connection } from "./connection.ts";
+import { SnapshotLog } from "./snapshot-log.ts";
+import type { TakeoverLeg } from "./takeover.ts";
+
+export interface Branch {
+  uuid: bigint;
+  seqno: U64;
+}
+
+export interface StreamRequest {
+  time: number;
+  frame: number;
+  vbucket: number;
+  streamId: number;
+  flags: number;
+  start: U64;
+  end: U64;
+  uuid: bigint;
+  snapStart: U64;
+  snapEnd: U64;
+  /** The draft's group name. */
+  group: string | null;
+  /** The collections or scope asked for, in words. */
+  filter: string | null;
+}
+
+export type SnapshotKind = "memory" | "disk" | "oso" | "draft";
+
+/** The snapshot that a stream is in. Only memory and disk snapshots have a range. */
+export interface OpenSnapshot {
+  kind: SnapshotKind;
+  ranged: boolean;
+  start: U64;
+  end: U64;
+  flags: number;
+  time: number;
+  frame: number;
+  itemsBefore: number;
+  bytesBefore: number;
+  /** An OSO or draft snapshot has had its closing message. */
+  closed: boolean;
+}
+
+export const NO_SEQNO = -1;
+
+export class Stream {
+  phase: StreamPhase = "open";
+  /** Every message since acceptance has been seen. */
+  historyKnown: boolean;
+  /** The snapshot below is the one that the next item belongs to. A late join or a loss clears it until the next marker. */
+  snapshotKnown: boolean;
+  snapshot: OpenSnapshot | null = null;
+  readonly pastSnapshots = new SnapshotLog();
+  snapshots = 0;
+  items = 0;
+  bytes = 0;
+  /** What the next seqno must exceed. */
+  position: U64;
+  highest: U64 = NO_SEQNO;
+  lastTime: number;
+  endReason: string | null = null;
+  endTime: number | null = null;
+  endFrame = 0;
+  closedByClient = false;
+  /** A newer request for the vBucket was accepted while this stream was open. */
+  supersededAt: { time: number; frame: number } | null = null;
+  /** The stream before it on this connection, whose messages may still be arriving. */
+  previous: Stream | undefined;
+  failoverLog: Branch[] = [];
+  takeover: TakeoverLeg | null = null;
+  /** Open prepares by key. */
+  prepares: Map<string, { seqno: U64; time: number }> | null = null;
+  /** Keys of the current snapshot, under the opt-in check. */
+  keys: Set<string> | null = null;
+
+  constructor(
+    readonly connection: Connection,
+    readonly story: Story,
+    readonly opaque: number,
+    /** Null for a stream joined midway. */
+    readonly request: StreamRequest | null,
+    readonly startTime: number,
+    readonly startFrame: number,
+  ) {
+    this.historyKnown = this.snapshotKnown = request !== null;
+    this.position = request && !(request.flags & StreamFlag.from_latest) ? request.start : 0;
+    this.lastTime = startTime;
+  }
+
+  get vbucket(): number {
+    return this.story.vbucket;
+  }
+
+  get streamId(): number {
+    return this.story.streamId;
+  }
+
+  get lastSeqno(): U64 | null {
+    return this.highest === NO_SEQNO ? null : this.highest;
+  }
+
+  get itemsInSnapshot(): number {
+    return this.items - (this.snapshot?.itemsBefore ?? 0);
+  }
+
+  /** The current snapshot has not reached its end. */
+  get midSnapshot(): boolean {
+    const { snapshot } = this;
+    return snapshot !== null && (snapshot.ranged ? this.highest < snapshot.end && this.position < snapshot.end : !snapshot.closed);
+  }
+
+  get inDiskSnapshot(): boolean {
+    return this.snapshot !== null && (this.snapshot.kind === "oso" || (this.snapshot.flags & MarkerFlag.disk) !== 0);
+  }
+
+  forgetHistory(): void {
+    this.historyKnown = this.snapshotKnown = false;
+    // The opaque may by now belong to a new stream that starts further back.
+    this.position = 0;
+    this.connection.openPrepares -= this.prepares?.size ?? 0;
+    this.prepares = null;
+  }
+}
+
+/** Something that happened to a vBucket outside any snapshot, for its timeline. */
+export interface StoryMark {
+  kind: "rollback" | "refused" | "fault";
+  time: number;
+  frame: number;
+  text: string;
+}
+
+const MARKS_KEPT = 256;
+
+export class Story {
+  streams: Stream[] = [];
+  readonly marks: StoryMark[] = [];
+  lastRequest: StreamRequest | null = null;
+  /** Why the latest request failed, until one succeeds. */
+  failure: StoryMark | null = null;
+
+  constructor(
+    readonly key: string,
+    /** The latest connection that carried it. */
+    public connection: Connection,
+    readonly vbucket: number,
+    readonly streamId: number,
+  ) {}
+
+  get latest(): Stream | undefined {
+    return this.streams.at(-1);
+  }
+
+  addMark(mark: StoryMark): void {
+    if (this.marks.push(mark) > MARKS_KEPT) this.marks.shift();
+  }
+}

@@ -1,0 +1,131 @@
+// An analysis as the JSON of `report`. The names here are a public contract: add, but never rename or remove.
+import { bitNames, OPEN_FLAG_NAMES } from "../../dissectors/codes.ts";
+import type { U64 } from "../../dissectors/integers.ts";
+import { valueToJson } from "../wire/frame-json.ts";
+import { isoTime } from "../words.ts";
+import type { Analysis } from "./analysis.ts";
+import { lastFrameName } from "./checks/closing.ts";
+import { outstandingBytes } from "./checks/flow-control.ts";
+import { type Finding, millis } from "./finding-log.ts";
+import { distinctStories, type Health, healthOf, resumeJson } from "./health.ts";
+import type { Connection, Speaker } from "./model/connection.ts";
+import type { Spread } from "./model/spread.ts";
+import type { Stream } from "./model/stream.ts";
+import type { Takeover } from "./model/takeover.ts";
+
+const decimal = (value: U64 | null | undefined): string | null => value?.toString() ?? null;
+
+const spreadJson = (spread: Spread) => (spread.count === 0 ? null : { count: spread.count, min_ms: millis(spread.least), mean_ms: millis(spread.mean), max_ms: millis(spread.greatest) });
+
+const lastFrameJson = (speaker: Speaker) => (speaker.frames === 0 ? null : { frame: speaker.lastFrame, name: lastFrameName(speaker) });
+
+function connectionJson(connection: Connection) {
+  const { open, flow, openFlags } = connection;
+  const closed = connection.closed?.how === "unseen" ? null : connection.closed;
+  return {
+    id: connection.id,
+    client: open.client,
+    server: open.server,
+    name: connection.name,
+    producer: connection.producer,
+    frames: connection.frames,
+    flow: { window: flow.window, charged: flow.charged, acked: flow.acked, outstanding: outstandingBytes(connection), charged_by_message: Object.fromEntries(flow.byMessage()) },
+    bytes: { client: connection.fromClient.bytes, server: connection.fromServer.bytes },
+    dialect: connection.dialect,
+    joined_midway: open.midstream,
+    other_leg: connection.peer?.id ?? null,
+    agent: connection.agent,
+    bucket: connection.bucket,
+    features: connection.features,
+    open_flags: openFlags === null ? null : bitNames(OPEN_FLAG_NAMES, openFlags),
+    controls: Object.fromEntries(connection.controls),
+    noop_round_trip: spreadJson(connection.noopRoundTrips),
+    commit_latency: spreadJson(connection.commitLatency),
+    opened: isoTime(open.time),
+    closed: closed && isoTime(closed.time),
+    closed_by: closed?.from ?? null,
+    closed_with: closed?.how ?? null,
+    last_frames: { client: lastFrameJson(connection.fromClient), server: lastFrameJson(connection.fromServer) },
+  };
+}
+
+function streamJson(stream: Stream) {
+  const { request } = stream;
+  return {
+    connection: stream.connection.id,
+    vbucket: stream.vbucket,
+    stream_id: stream.streamId || null,
+    takeover: stream.takeover !== null,
+    items: stream.items,
+    snapshots: stream.snapshots,
+    last_seqno: decimal(stream.lastSeqno),
+    end_reason: stream.endReason ?? (stream.phase === "closed" ? "closed" : null),
+    start_seqno: decimal(request?.start),
+    end_seqno: decimal(request?.end),
+    name: request?.group ?? null,
+    bytes: stream.bytes,
+  };
+}
+
+function takeoverJson(takeover: Takeover, now: number) {
+  const noActive = takeover.noActive(now);
+  const alwaysActive = takeover.sourceState === "active";
+  return {
+    vbucket: takeover.vbucket,
+    connections: takeover.connections,
+    outcome: takeover.outcome,
+    source_state: takeover.sourceState,
+    destination_state: takeover.destinationState,
+    phases: takeover.phases(now).map(({ name, start, end, items, finished, source, destination }) => ({
+      name,
+      start: isoTime(start),
+      duration_ms: millis(end - start),
+      items,
+      finished,
+      source_state: finished ? source : takeover.sourceState,
+      destination_state: finished ? destination : takeover.destinationState,
+    })),
+    no_active_ms: noActive ? millis(noActive.end - noActive.start) : alwaysActive ? 0 : null,
+    no_active_bound: noActive?.bound ?? (alwaysActive ? "exact" : null),
+    ...takeover.nodes,
+    stream_name: takeover.command?.name ?? null,
+    old_producer: takeover.oldProducer,
+    topology: valueToJson(takeover.topologyBefore),
+    topology_after: valueToJson(takeover.topologyAfter),
+  };
+}
+
+function healthJson({ story, state, lastSeqno, resume, highSeqno, lag }: Health) {
+  return {
+    connection: story.connection.id,
+    vbucket: story.vbucket,
+    stream_id: story.streamId || null,
+    state,
+    last_seqno: decimal(lastSeqno),
+    high_seqno: decimal(highSeqno),
+    lag: decimal(lag),
+    resume: resumeJson(resume),
+  };
+}
+
+function findingJson({ code, severity, message, vbuckets, count, frames, time, connections, details }: Finding) {
+  return { code, severity, message, vbuckets, count, frames, time: isoTime(time), connections, details };
+}
+
+export function buildReport(analysis: Analysis, now = analysis.lastTime) {
+  const { scene, startTime } = analysis;
+  return {
+    frames: analysis.frames,
+    start: startTime === null ? null : isoTime(startTime),
+    duration_ms: startTime === null ? 0 : millis(now - startTime),
+    findings: analysis.findings(now).map(findingJson),
+    takeovers: [...scene.takeovers].map((takeover) => takeoverJson(takeover, now)),
+    connections: analysis.connections.map(connectionJson),
+    streams: [...scene.streams].map(streamJson),
+    vbuckets: distinctStories(scene).map((story) => healthJson(healthOf(scene, story, now))),
+    /** What a long live session no longer lists. */
+    dropped: { ...analysis.history.dropped },
+  };
+}
+
+export type Report = ReturnType<typeof buildReport>;

@@ -1,0 +1,138 @@
+// Peels link, tunnel and IP layers off a packet, down to its TCP segment. Checksums are ignored,
+// because offload leaves them wrong in most captures.
+import { EMPTY } from "../../dissectors/frame.ts";
+import { i32, u8, u16 } from "../../dissectors/integers.ts";
+import type { Packet } from "./packet.ts";
+
+/** IPv4 as a signed integer, IPv6 as 32 hex digits: cheap to compare, and formatted only once per connection. */
+export type Host = number | string;
+
+export const Tcp = { fin: 0x01, syn: 0x02, rst: 0x04, psh: 0x08, ack: 0x10 } as const;
+
+export interface Segment {
+  time: number;
+  sourceHost: Host;
+  sourcePort: number;
+  targetHost: Host;
+  targetPort: number;
+  /** Signed 32-bit, so that subtraction works across the wrap. */
+  seq: number;
+  ack: number;
+  flags: number;
+  payload: Buffer;
+  /** Payload bytes that the snap length cut off. */
+  missing: number;
+}
+
+/** A segment, or what kind of packet it was instead. */
+export type Peeled = Segment | string;
+
+export const EtherType = { ipv4: 0x0800, ipv6: 0x86dd, arp: 0x0806, mpls: 0x8847 } as const;
+const VLAN_TAGS = [0x8100, 0x88a8, 0x9100];
+const VXLAN_PORTS = [4789, 8472];
+export const Protocol = { ipv4: 4, tcp: 6, udp: 17, ipv6: 41, fragment: 44, authentication: 51 } as const;
+const IPV6_OPTION_HEADERS = [0, 43, 60];
+const MAX_TUNNELS = 4;
+const CUT_HEADER = "cut inside their headers (capture with -s 0)";
+const FRAGMENT = "IP fragments";
+
+export function peel(packet: Packet): Peeled {
+  const { bytes, linkType } = packet;
+  switch (linkType) {
+    case 1:
+      return ethernet(packet, 0, 0);
+    // BSD loopback numbers its families differently on each system, so the IP version decides.
+    case 0:
+    case 108:
+      return ip(packet, 4, 0);
+    case 12:
+    case 14:
+    case 101:
+    case 228:
+    case 229:
+      return ip(packet, 0, 0);
+    case 113:
+      return etherPayload(packet, u16(bytes, 14), 16, 0);
+    case 276:
+      return etherPayload(packet, u16(bytes, 0), 20, 0);
+    default:
+      return `of link type ${linkType}, which is not supported`;
+  }
+}
+
+const ethernet = (packet: Packet, at: number, tunnels: number): Peeled => etherPayload(packet, u16(packet.bytes, at + 12), at + 14, tunnels);
+
+function etherPayload(packet: Packet, firstType: number, start: number, tunnels: number): Peeled {
+  const { bytes } = packet;
+  let type = firstType;
+  let at = start;
+  for (; type !== EtherType.ipv4 && VLAN_TAGS.includes(type); at += 4) type = u16(bytes, at + 2);
+  if (at > bytes.length) return CUT_HEADER;
+  if (type === EtherType.ipv4 || type === EtherType.ipv6) return ip(packet, at, tunnels);
+  if (type !== EtherType.mpls) return type === EtherType.arp ? "ARP" : "not IP";
+  while (at < bytes.length && !(u8(bytes, at + 2) & 1)) at += 4;
+  return ip(packet, at + 4, tunnels);
+}
+
+/** Segmentation offload leaves a length of 0, which means "the rest of the packet". */
+const wireEnd = (packet: Packet): number => Math.max(packet.wireLength, packet.bytes.length);
+
+function ip(packet: Packet, start: number, tunnels: number): Peeled {
+  const { bytes } = packet;
+  if (start + 20 > bytes.length) return CUT_HEADER;
+  if (tunnels > MAX_TUNNELS) return "in too many tunnels";
+  const version = u8(bytes, start) >> 4;
+  if (version === 6) return ipv6(packet, start, tunnels);
+  if (version !== 4) return "not IP";
+  const headerLength = (u8(bytes, start) & 15) * 4;
+  if (headerLength < 20) return "with a malformed IP header";
+  if (u16(bytes, start + 6) & 0x3fff) return FRAGMENT;
+  const length = u16(bytes, start + 2);
+  const end = length === 0 ? wireEnd(packet) : start + length;
+  return transport(packet, u8(bytes, start + 9), start + headerLength, end, i32(bytes, start + 12), i32(bytes, start + 16), tunnels);
+}
+
+function ipv6(packet: Packet, start: number, tunnels: number): Peeled {
+  const { bytes } = packet;
+  let next = u8(bytes, start + 6);
+  let at = start + 40;
+  while (at < bytes.length && (IPV6_OPTION_HEADERS.includes(next) || next === Protocol.authentication)) {
+    const size = next === Protocol.authentication ? (u8(bytes, at + 1) + 2) * 4 : (u8(bytes, at + 1) + 1) * 8;
+    next = u8(bytes, at);
+    at += size;
+  }
+  if (at > bytes.length) return CUT_HEADER;
+  if (next === Protocol.fragment) return FRAGMENT;
+  const length = u16(bytes, start + 4);
+  const end = length === 0 ? wireEnd(packet) : start + 40 + length;
+  return transport(packet, next, at, end, bytes.toString("hex", start + 8, start + 24), bytes.toString("hex", start + 24, start + 40), tunnels);
+}
+
+function transport(packet: Packet, protocol: number, at: number, end: number, sourceHost: Host, targetHost: Host, tunnels: number): Peeled {
+  const { bytes } = packet;
+  if (protocol === Protocol.udp) return VXLAN_PORTS.includes(u16(bytes, at + 2)) ? ethernet(packet, at + 16, tunnels + 1) : "UDP";
+  if (protocol === Protocol.ipv4 || protocol === Protocol.ipv6) return ip(packet, at, tunnels + 1);
+  if (protocol !== Protocol.tcp) return "IP but neither TCP nor UDP";
+  if (at + 14 > bytes.length) return CUT_HEADER;
+  const payloadAt = at + (u8(bytes, at + 12) >> 4) * 4;
+  if (payloadAt < at + 20 || payloadAt > end) return "with a malformed TCP header";
+  const captured = Math.max(0, Math.min(end, bytes.length) - payloadAt);
+  return {
+    time: packet.time,
+    sourceHost,
+    sourcePort: u16(bytes, at),
+    targetHost,
+    targetPort: u16(bytes, at + 2),
+    seq: i32(bytes, at + 4),
+    ack: i32(bytes, at + 8),
+    flags: u8(bytes, at + 13),
+    payload: captured === 0 ? EMPTY : bytes.subarray(payloadAt, payloadAt + captured),
+    missing: end - payloadAt - captured,
+  };
+}
+
+export function hostText(host: Host): string {
+  if (typeof host === "number") return [24, 16, 8, 0].map((shift) => (host >>> shift) & 0xff).join(".");
+  // The URL parser writes IPv6 in its shortest form.
+  return new URL(`http://[${host.replace(/(.{4})(?!$)/g, "$1:")}]`).hostname;
+}

@@ -1,0 +1,20 @@
+// What the file readers have in common.
+
+export interface Packet {
+  type: "packet";
+  time: number;
+  linkType: number;
+  bytes: Buffer;
+  /** The length on the wire, which a short snap length makes larger than `bytes`. */
+  wireLength: number;
+}
+
+/** Reads one format from chunks of any size. */
+export interface FormatReader {
+  /** Throws `Damage` where the bytes stop making sense; what came before has been delivered. */
+  push(chunk: Buffer): void;
+  /** Bytes at the end that are not a whole record. */
+  readonly leftover: number;
+}
+
+export class Damage extends Error {}

@@ -1,0 +1,38 @@
+// What the operators mean. Numbers compare exactly at any size; a list matches if any entry does.
+import { type FieldValue, isFields } from "../../dissectors/schema.ts";
+import { valueToJson } from "../wire/frame-json.ts";
+
+export type Literal = bigint | string | boolean;
+export type Test = (value: FieldValue) => boolean;
+
+const asText = (value: FieldValue): string => (isFields(value) ? JSON.stringify(valueToJson(value)) : String(value));
+
+/** Negative, zero or positive; NaN when the two cannot be compared. */
+function order(value: FieldValue, literal: Literal): number {
+  if (typeof literal === "boolean") return value === literal ? 0 : Number.NaN;
+  if (typeof literal === "string") {
+    const text = asText(value);
+    return text === literal ? 0 : text < literal ? -1 : 1;
+  }
+  const number = typeof value === "string" && /^\d{1,20}$/.test(value) ? BigInt(value) : value;
+  if (typeof number !== "number" && typeof number !== "bigint") return Number.NaN;
+  return number < literal ? -1 : Number(number > literal);
+}
+
+export const COMPARISONS = new Map<string, (literal: Literal) => Test>([
+  ["==", (literal) => (value) => order(value, literal) === 0],
+  ["<", (literal) => (value) => order(value, literal) < 0],
+  ["<=", (literal) => (value) => order(value, literal) <= 0],
+  [">", (literal) => (value) => order(value, literal) > 0],
+  [">=", (literal) => (value) => order(value, literal) >= 0],
+  ["contains", (literal) => (value) => (Buffer.isBuffer(value) ? value : asText(value)).includes(String(literal))],
+]);
+
+export const between = (low: Literal, high: Literal): Test => (value) => order(value, low) >= 0 && order(value, high) <= 0;
+
+export function anyEntry(value: FieldValue | undefined, test: Test): boolean {
+  if (value === undefined || value === null) return false;
+  return Array.isArray(value) ? value.some((entry) => anyEntry(entry, test)) : test(value);
+}
+
+export const isPresent = (value: FieldValue | undefined): boolean => anyEntry(value, () => true);

@@ -1,0 +1,102 @@
+// The names that a filter can use: those of the JSON. Header fields are read in place; only the
+// others make a frame be dissected.
+import { allFields, MESSAGES, messageOf } from "../../dissectors/catalog.ts";
+import { type Names, STATUS_NAMES } from "../../dissectors/codes.ts";
+import { type Dissection, dissect } from "../../dissectors/dissect.ts";
+import { u64 } from "../../dissectors/integers.ts";
+import { describeProblem } from "../../dissectors/reader.ts";
+import { type FieldType, type FieldValue, isFields } from "../../dissectors/schema.ts";
+import type { Sighting } from "../wire/decoder.ts";
+import { isoTime } from "../words.ts";
+
+/** A frame under test, dissected at most once. */
+export class Subject {
+  private dissection: Dissection | undefined;
+
+  constructor(readonly sighting: Sighting) {}
+
+  get dissected(): Dissection {
+    this.dissection ??= dissect(this.sighting.frame, this.sighting.context);
+    return this.dissection;
+  }
+}
+
+export interface FilterField {
+  kind: "number" | "text" | "boolean" | "any";
+  read(subject: Subject): FieldValue | undefined;
+  /** The only values that a text field has. */
+  words?: string[];
+  /** Words that stand for a number field's values. */
+  names?: Names;
+}
+
+const number = (read: (sighting: Sighting) => FieldValue): FilterField => ({ kind: "number", read: ({ sighting }) => read(sighting) });
+const decoded = (kind: FilterField["kind"], read: (dissection: Dissection) => FieldValue): FilterField => ({ kind, read: (subject) => read(subject.dissected) });
+
+const FRAME_FIELDS: Record<string, FilterField> = {
+  frame: number((sighting) => sighting.number),
+  time: { kind: "text", read: ({ sighting }) => isoTime(sighting.time) },
+  connection: number(({ connection }) => connection),
+  from: { kind: "text", words: ["client", "server"], read: ({ sighting }) => sighting.from },
+  dialect: { ...decoded("text", ({ dialect }) => dialect), words: ["dcp", "upr-draft"] },
+  name: {
+    kind: "text",
+    words: [...MESSAGES.map(({ name }) => name), "unknown"],
+    read: ({ sighting }) => messageOf(sighting.frame, sighting.context)?.name ?? "unknown",
+  },
+  response: { kind: "boolean", read: ({ sighting }) => sighting.frame.isResponse },
+  magic: number(({ frame }) => frame.magic),
+  opcode: number(({ frame }) => frame.opcode),
+  length: number(({ frame }) => frame.length),
+  vbucket: number(({ frame }) => (frame.isResponse ? null : frame.vbucketOrStatus)),
+  status: { ...number(({ frame }) => (frame.isResponse ? frame.vbucketOrStatus : null)), names: STATUS_NAMES },
+  opaque: number(({ frame }) => frame.opaque >>> 0),
+  cas: number(({ frame }) => u64(frame.bytes, frame.start + 16)),
+  datatype: number(({ frame }) => frame.datatype),
+  key: decoded("text", ({ key }) => key),
+  collection: decoded("number", ({ collection }) => collection),
+  stream_id: decoded("number", ({ streamId }) => streamId),
+  problems: decoded("text", ({ problems }) => problems.map(describeProblem)),
+  notes: decoded("text", ({ notes }) => notes),
+};
+
+/** A path through a list reaches into each of its entries. */
+function follow(value: FieldValue | undefined, path: string[]): FieldValue | undefined {
+  const [step, ...rest] = path;
+  if (step === undefined) return value;
+  if (Array.isArray(value)) return value.flatMap((entry) => follow(entry, path) ?? []);
+  return isFields(value) && Object.hasOwn(value, step) ? follow(value[step], rest) : undefined;
+}
+
+const messageField = (kind: FilterField["kind"], name: string): FilterField => {
+  const path = name.split(".");
+  return { kind, read: (subject) => follow(subject.dissected.fields, path) };
+};
+
+function kindOf(type: FieldType): FilterField["kind"] {
+  if (/^[ui]\d+$/.test(type)) return "number";
+  if (type === "list" || type === "json") return "any";
+  return type === "boolean" ? "boolean" : "text";
+}
+
+function messageFields(): Map<string, FilterField> {
+  const fields = new Map<string, FilterField>();
+  for (const { name, type, names } of allFields()) {
+    const earlier = fields.get(name);
+    const field = messageField(earlier && earlier.kind !== kindOf(type) ? "any" : kindOf(type), name);
+    if (type === "word" && (!earlier || earlier.words)) field.words = [...(earlier?.words ?? []), ...Object.values(names ?? {})];
+    fields.set(name, field);
+  }
+  return fields;
+}
+
+const MESSAGE_FIELDS = messageFields();
+
+export const fieldNames = (): string[] => [...Object.keys(FRAME_FIELDS), ...MESSAGE_FIELDS.keys()];
+
+export function findField(typed: string): FilterField | undefined {
+  if (Object.hasOwn(FRAME_FIELDS, typed)) return FRAME_FIELDS[typed];
+  const name = typed.replace(/^fields\./, "");
+  const insideJson = MESSAGE_FIELDS.get(name.split(".")[0] ?? "")?.kind === "any";
+  return MESSAGE_FIELDS.get(name) ?? (insideJson ? messageField("any", name) : undefined);
+}

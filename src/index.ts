@@ -1,0 +1,115 @@
+// The library. Whatever is exported here keeps working in every later release; docs/api.md describes it.
+import { Analysis } from "./analysis/analysis.ts";
+import { buildReport, type Report } from "./analysis/report.ts";
+import { readInputs } from "./input/read-inputs.ts";
+import { systemClock } from "./live/clock.ts";
+import { Observer } from "./live/observer.ts";
+import { FaultRule } from "./proxy/fault-rules.ts";
+import { type ProxyOptions, TcpProxy, type Upstream } from "./proxy/proxy.ts";
+import { loadSession } from "./replay/recorded-session.ts";
+import { replayUpstream } from "./replay/server/upstream.ts";
+import { UserError } from "./errors.ts";
+import { formatAddress, parseAddress } from "./wire/address.ts";
+import { WireDecoder } from "./wire/decoder.ts";
+import { dissectionToJson, type FrameJson, sightingToJson } from "./wire/frame-json.ts";
+import { dissectLoose } from "./wire/loose-frames.ts";
+
+export type { FrameJson as Frame, Report };
+
+/** Paths of pcap, pcapng or recording files, gzipped or not. Several are merged by time. */
+export type Input = string | readonly string[];
+
+export interface DecodeOptions {
+  dialect?: "dcp" | "upr-draft";
+  /** Whether document keys carry a collection prefix. Detected when left out. */
+  collections?: boolean;
+}
+
+export interface ServerOptions {
+  /** `[HOST:]PORT`. By default, a free port on 127.0.0.1. */
+  listen?: string | number;
+  /** Rules such as `cut-after when name == "snapshot_marker" once`. */
+  faults?: readonly string[];
+  /** The path of a recording to create. */
+  record?: string;
+}
+
+export interface RunningServer {
+  host: string;
+  port: number;
+  /** `host:port`. */
+  address: string;
+  /** The analysis of the traffic so far. */
+  report(): Report;
+  /** Drops the connections and flushes the recording. Rejects if the analysis or the recording had failed. */
+  close(): Promise<void>;
+}
+
+const paths = (input: Input): readonly string[] => (typeof input === "string" ? [input] : input);
+
+/** Decodes frames that lie end to end. What is wrong with one is in its `problems`; bytes that start with no frame throw. */
+export function parseFrames(bytes: Uint8Array, options: DecodeOptions = {}): FrameJson[] {
+  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  return dissectLoose(buffer, options).map((dissection, index) => dissectionToJson(dissection, index + 1));
+}
+
+/** Yields what `dcpscope dump --json` prints. */
+export async function* readFrames(input: Input, options: DecodeOptions = {}): AsyncGenerator<FrameJson, void> {
+  const frames: FrameJson[] = [];
+  const decoder = new WireDecoder(() => ({ frame: (sighting) => frames.push(sightingToJson(sighting)) }), options);
+  for await (const events of readInputs(paths(input))) {
+    for (const event of events) decoder.push(event);
+    yield* frames.splice(0);
+  }
+}
+
+/** Resolves to what `dcpscope report --json` prints. */
+export async function analyse(input: Input, options: DecodeOptions = {}): Promise<Report> {
+  const analysis = new Analysis(options);
+  for await (const events of readInputs(paths(input))) for (const event of events) analysis.push(event);
+  return buildReport(analysis);
+}
+
+async function serve(upstream: Upstream, { listen = 0, faults = [], record }: ServerOptions, more: Partial<ProxyOptions> = {}): Promise<RunningServer> {
+  const observer = new Observer({ analysis: new Analysis({ bounded: true }), clock: systemClock });
+  const proxy = new TcpProxy({ ...more, tap: observer, clock: systemClock, faults: faults.map((rule) => new FaultRule(rule)) });
+  const bound = await proxy.listen(parseAddress(String(listen), "listen"), upstream);
+  try {
+    if (record !== undefined) observer.record({ path: record });
+  } catch (error) {
+    await proxy.close();
+    throw error;
+  }
+  let closing: Promise<void> | undefined;
+  const close = async (): Promise<void> => {
+    await proxy.close();
+    await observer.close();
+    if (observer.failures.size > 0) throw new UserError([...observer.failures.values()].join(" "));
+  };
+  return {
+    ...bound,
+    address: formatAddress(bound),
+    report: () => buildReport(observer.analysis, closing ? undefined : systemClock()),
+    close: () => (closing ??= close()),
+  };
+}
+
+/** Starts a proxy in front of `upstream`, a `HOST:PORT`. With `cluster`, it rewrites cluster maps to keep clients on it. */
+export async function startProxy(options: ServerOptions & { upstream: string; cluster?: boolean }): Promise<RunningServer> {
+  return serve(parseAddress(options.upstream, "dial"), options, { cluster: options.cluster });
+}
+
+export interface ReplayOptions extends ServerOptions {
+  /** 1 is the recorded pace. The default is "max": as fast as the client reads. */
+  speed?: number | "max";
+  /** Allows SCRAM logins. PLAIN takes any. */
+  credentials?: { user: string; password: string };
+}
+
+/** Starts a server that acts as the recorded producer for a real DCP client. */
+export async function startReplay(input: Input, options: ReplayOptions = {}): Promise<RunningServer> {
+  const { speed = "max", credentials } = options;
+  if (speed !== "max" && !(speed > 0)) throw new UserError(`the speed must be above 0, or "max"`);
+  const session = await loadSession(readInputs(paths(input)));
+  return serve(replayUpstream(session, { speed: speed === "max" ? Number.POSITIVE_INFINITY : speed, credentials, clock: systemClock }), options);
+}

@@ -1,0 +1,118 @@
+// The bytes of a file or of standard input, gunzipped if they need it.
+import { once } from "node:events";
+import { open } from "node:fs/promises";
+import { createGunzip } from "node:zlib";
+import { Damage } from "../capture/packet.ts";
+import { causeOf, errorCode } from "../errors.ts";
+
+export type Chunks = AsyncGenerator<Buffer, void>;
+
+export const STDIN = "-";
+const CHUNK_BYTES = 256 * 1024;
+/** Gzip expands at most about 1000 times, so this bounds what one step can produce. */
+const GZIP_STEP_BYTES = 32 * 1024;
+const SNIFF_BYTES = 128;
+
+/** A stream that stops early, as opposed to one that holds nonsense. */
+export class CutOff extends Damage {}
+
+async function* fileChunks(path: string): Chunks {
+  const file = await open(path);
+  const read = async (): Promise<Buffer> => {
+    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafeSlow(CHUNK_BYTES), 0, CHUNK_BYTES, null);
+    return bytesRead < CHUNK_BYTES / 4 ? Buffer.from(buffer.subarray(0, bytesRead)) : buffer.subarray(0, bytesRead);
+  };
+  try {
+    yield* readAhead(async () => {
+      const chunk = await read();
+      return chunk.length > 0 ? [chunk] : null;
+    });
+  } finally {
+    await file.close();
+  }
+}
+
+/** Keeps the next step running on another thread while the caller works on this one. */
+async function* readAhead(step: () => Promise<Buffer[] | null>): Chunks {
+  for (let next = step(), chunks = await next; chunks; chunks = await next) {
+    next = step();
+    next.catch(() => {});
+    yield* chunks;
+  }
+}
+
+async function* gunzipped(source: Chunks): Chunks {
+  const gunzip = createGunzip({ chunkSize: CHUNK_BYTES });
+  const output: Buffer[] = [];
+  let failure: unknown;
+  let wake = (): void => {};
+  let rest: Buffer | undefined;
+  gunzip.on("data", (chunk: Buffer) => output.push(chunk));
+  const ended = once(gunzip, "end").catch((error) => {
+    failure = error;
+    wake();
+  });
+  let done = false;
+  try {
+    yield* readAhead(async () => {
+      if (done || failure) return output.length > 0 ? output.splice(0) : null;
+      if (!rest?.length) rest = (await source.next()).value ?? undefined;
+      if (rest) {
+        const piece = rest.subarray(0, GZIP_STEP_BYTES);
+        rest = rest.subarray(GZIP_STEP_BYTES);
+        await new Promise<void>((resolve) => {
+          wake = resolve;
+          gunzip.write(piece, () => resolve());
+        });
+      } else {
+        done = true;
+        gunzip.end();
+        await ended;
+      }
+      return output.splice(0);
+    });
+  } finally {
+    gunzip.destroy();
+    await source.return();
+  }
+  if (errorCode(failure) === "Z_BUF_ERROR") throw new CutOff("the gzip stream stops early");
+  if (failure) throw new Damage(`the gzip stream is corrupt (${causeOf(failure)})`);
+}
+
+/** The same bytes, with a first chunk that is long enough to tell the format by. */
+async function* sniffable(source: Chunks, enough: (head: Buffer) => boolean): Chunks {
+  let head: Buffer | null = Buffer.alloc(0);
+  try {
+    for await (const chunk of source) {
+      const bytes: Buffer = head?.length ? Buffer.concat([head, chunk]) : chunk;
+      head = head && bytes.length < SNIFF_BYTES && !enough(bytes) ? bytes : null;
+      if (!head) yield bytes;
+    }
+  } catch (error) {
+    if (head?.length) yield head;
+    throw error;
+  }
+  if (head?.length) yield head;
+}
+
+/** `onRead` is told of bytes as they come from the disk, before any gunzipping. */
+export async function* inputChunks(path: string, recognised: (head: Buffer) => boolean, onRead: (bytes: number) => void): Chunks {
+  async function* counted(): Chunks {
+    for await (const chunk of path === STDIN ? process.stdin : fileChunks(path)) {
+      onRead(chunk.length);
+      yield chunk;
+    }
+  }
+  const raw = sniffable(counted(), recognised);
+  const { value: head } = await raw.next();
+  if (!head) return;
+  async function* whole(first: Buffer): Chunks {
+    yield first;
+    yield* raw;
+  }
+  try {
+    yield* head[0] === 0x1f && head[1] === 0x8b ? sniffable(gunzipped(whole(head)), recognised) : whole(head);
+  } finally {
+    await raw.return();
+  }
+}

@@ -1,0 +1,69 @@
+// Any mix of captures and recordings as one series of wire events, merged by time.
+import { resolve } from "node:path";
+import { Reassembler } from "../capture/reassembler.ts";
+import { Renumbering } from "../recording/renumbering.ts";
+import { mark, type WireEvent } from "../wire/events.ts";
+import { STDIN } from "./chunks.ts";
+import { type InputRecord, readRecords } from "./records.ts";
+
+interface Cursor {
+  path: string;
+  batches: AsyncGenerator<InputRecord[], void>;
+  batch: InputRecord[];
+  at: number;
+}
+
+const headTime = ({ batch, at }: Cursor): number => batch[at]?.time ?? Number.POSITIVE_INFINITY;
+
+async function refill(cursor: Cursor): Promise<void> {
+  cursor.batch = (await cursor.batches.next()).value ?? [];
+  cursor.at = 0;
+}
+
+/** The order in which inputs were named must not matter, so ties go to the one that starts first. */
+function byStart(a: Cursor, b: Cursor): number {
+  const part = ({ batch: [first] }: Cursor): number => (first?.type === "header" ? first.part : 0);
+  return headTime(a) - headTime(b) || part(a) - part(b) || a.path.localeCompare(b.path, "en", { numeric: true });
+}
+
+/** Yields a batch for each chunk read, so a pipe is shown as it arrives. The last event is an `end` mark. */
+export async function* readInputs(paths: readonly string[], onRead?: (bytes: number) => void): AsyncGenerator<WireEvent[], void> {
+  const distinct = new Map(paths.map((path) => [path === STDIN ? path : resolve(path), path]));
+  const cursors = [...distinct.values()].map((path): Cursor => ({ path, batches: readRecords(path, onRead), batch: [], at: 0 }));
+  let events: WireEvent[] = [];
+  let lastId = 0;
+  let endTime = 0;
+  const emit = (event: WireEvent): void => void events.push(event);
+  const nextId = (wanted = 0): number => {
+    lastId = Math.max(lastId + 1, wanted);
+    return lastId;
+  };
+  // One reassembler for all captures lets a connection continue from one file into the next.
+  const reassembler = new Reassembler(emit, nextId);
+  const renumbering = new Renumbering(emit, nextId);
+  try {
+    for (const cursor of cursors) await refill(cursor);
+    cursors.sort(byStart);
+    for (;;) {
+      let input = 0;
+      for (let other = 1; other < cursors.length; other++) {
+        if (headTime(cursors[other] as Cursor) < headTime(cursors[input] as Cursor)) input = other;
+      }
+      const cursor = cursors[input];
+      const record = cursor?.batch[cursor.at++];
+      if (!cursor || !record) break;
+      endTime = Math.max(endTime, record.time);
+      if (record.type === "packet") reassembler.push(record, input);
+      else if (record.type !== "mark" || record.kind !== "end") renumbering.push(record, input);
+      if (cursor.at < cursor.batch.length) continue;
+      yield events;
+      events = [];
+      await refill(cursor);
+    }
+    reassembler.finish();
+    yield [...events, mark(endTime, "end")];
+  } finally {
+    // Standard input may never answer, and has nothing to close.
+    await Promise.all(cursors.filter(({ path }) => path !== STDIN).map(({ batches }) => batches.return()));
+  }
+}

@@ -1,0 +1,77 @@
+// One input as batches of packets or recorded events. The format is told by content, never by name.
+import { isUtf8 } from "node:buffer";
+import { isMagic } from "../../dissectors/frame.ts";
+import { Damage, type FormatReader, type Packet } from "../capture/packet.ts";
+import { isPcap, PcapReader } from "../capture/pcap-reader.ts";
+import { isPcapng } from "../capture/pcapng.ts";
+import { PcapngReader } from "../capture/pcapng-reader.ts";
+import { causeOf, errorCode, UserError } from "../errors.ts";
+import { isRecording, type RecordingHeader } from "../recording/format.ts";
+import { mark, type WireEvent } from "../wire/events.ts";
+import { counted } from "../words.ts";
+import { CutOff, inputChunks, STDIN } from "./chunks.ts";
+
+export type InputRecord = Packet | WireEvent | RecordingHeader;
+
+const ARCHIVES = new Map([
+  ["504b0304", "a zip archive"],
+  ["28b52ffd", "compressed with zstd"],
+  ["fd377a58", "compressed with xz"],
+  ["425a6839", "compressed with bzip2"],
+  ["04224d18", "compressed with lz4"],
+]);
+
+export const inputName = (path: string): string => (path === STDIN ? "standard input" : path);
+
+function describeForeign(head: Buffer): string {
+  const archive = ARCHIVES.get(head.toString("hex", 0, 4));
+  if (archive) return `it is ${archive}; unpack it first`;
+  if (head.toString("latin1", 257, 262) === "ustar") return "it is a tar archive; unpack it first";
+  const opening = head.subarray(0, 64);
+  const utf16 = ["fffe", "feff"].includes(head.toString("hex", 0, 2));
+  if (utf16 || (isUtf8(opening) && opening.every((byte) => byte >= 0x20 || (byte >= 9 && byte <= 13)))) {
+    return "it is text, not a pcap, pcapng or recording (for pasted hex, use dcpscope decode)";
+  }
+  const hint = isMagic(head[0] ?? 0) ? " (for bare frames, pipe it through xxd into dcpscope decode -)" : "";
+  return `it is not a pcap, pcapng or recording: it starts with ${head.toString("hex", 0, 4)}${hint}`;
+}
+
+async function readerFor(head: Buffer, emit: (record: InputRecord) => void): Promise<FormatReader> {
+  if (isPcap(head)) return new PcapReader(emit);
+  if (isPcapng(head)) return new PcapngReader(emit);
+  if (!isRecording(head)) throw new UserError(describeForeign(head));
+  const { RecordingReader } = await import("../recording/reader.ts");
+  return new RecordingReader(emit);
+}
+
+/** A cut-off or damaged input is read as far as it goes, and ends with a mark that says so. */
+export async function* readRecords(path: string, onRead: (bytes: number) => void = () => {}): AsyncGenerator<InputRecord[], void> {
+  const name = inputName(path);
+  const recognised = (head: Buffer): boolean => isPcap(head) || isPcapng(head) || isRecording(head);
+  let batch: InputRecord[] = [];
+  let reader: FormatReader | undefined;
+  let records = 0;
+  let lastTime = 0;
+  const collect = (record: InputRecord): void => {
+    batch.push(record);
+    records++;
+    lastTime = record.time;
+  };
+  try {
+    for await (const chunk of inputChunks(path, recognised, onRead)) {
+      reader ??= await readerFor(chunk, collect);
+      reader.push(chunk);
+      if (batch.length === 0) continue;
+      yield batch;
+      batch = [];
+    }
+    if (!reader) throw new UserError("it is empty");
+    if (reader.leftover > 0) throw new CutOff(`its last ${counted(reader.leftover, "byte")} are not a whole record`);
+  } catch (error) {
+    if (!(error instanceof Damage || error instanceof UserError || errorCode(error))) throw error;
+    const readable = error instanceof CutOff ? reader !== undefined : error instanceof Damage && records > 0;
+    if (!readable) throw new UserError(`cannot read ${name}: ${causeOf(error)}`);
+    const state = error instanceof CutOff ? "is cut off" : "is damaged";
+    yield [...batch, mark(lastTime, "input-truncated", `${name} ${state} after ${counted(records, "record")}: ${causeOf(error)}. It was read up to there.`)];
+  }
+}

@@ -1,0 +1,25 @@
+// What an input or a peer may make us hold. docs/architecture.md lists every limit.
+
+const MiB = 1024 * 1024;
+
+export const MAX_PACKET_BYTES = 16 * MiB;
+export const MAX_RECORDED_EVENT_BYTES = 16 * MiB;
+export const MAX_HELD_BYTES_PER_DIRECTION = 16 * MiB;
+export const MAX_HELD_BYTES = 32 * MiB;
+export const MAX_OPEN_CONNECTIONS = 10_000;
+export const MAX_FILTER_DEPTH = 64;
+
+/** Bytes waiting for a slow disk before the proxy stops reading. */
+export const MAX_WRITE_BACKLOG_BYTES = 8 * MiB;
+/** Bytes waiting behind a fault before the proxy stops reading. */
+export const MAX_DELAYED_BYTES = 4 * MiB;
+export const MAX_CLUSTER_LISTENERS = 256;
+
+export const MAX_PENDING_REQUESTS = 8192;
+export const MAX_OPEN_PREPARES = 65_536;
+/** Keys remembered, over all streams, by the opt-in check for a key repeated in a snapshot. */
+export const MAX_REMEMBERED_KEYS = 500_000;
+export const MAX_FINDINGS = 2000;
+
+/** What a live session keeps of things that are over. Totals stay exact. */
+export const LIVE_HISTORY = { frameBytes: 16 * MiB, frameRuns: 50_000, snapshots: 200_000, streams: 20_000, connections: 1000, takeovers: 4096 };

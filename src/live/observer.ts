@@ -1,0 +1,95 @@
+// Everything that watches live traffic: the analysis and the recording. Forwarding comes first, so a
+// part that fails is switched off and reported, and never throws into the proxy.
+import { randomUUID } from "node:crypto";
+import type { Analysis } from "../analysis/analysis.ts";
+import type { Finding } from "../analysis/finding-log.ts";
+import { causeOf } from "../errors.ts";
+import { MAX_WRITE_BACKLOG_BYTES } from "../limits.ts";
+import { Sanitiser } from "../privacy/sanitiser.ts";
+import { type RecordingOptions, RecordingWriter } from "../recording/writer.ts";
+import { mark, type WireEvent } from "../wire/events.ts";
+import type { Clock } from "./clock.ts";
+
+const HEALTH_CHECK_MS = 250;
+
+export interface ObserverOptions {
+  analysis: Analysis;
+  clock: Clock;
+  keepSecrets?: boolean;
+  onFailure?(message: string): void;
+}
+
+type Part = "analysis" | "recording" | "UI";
+
+export class Observer {
+  readonly analysis: Analysis;
+  readonly failures = new Map<Part, string>();
+  private writer: RecordingWriter | null = null;
+  private sanitiser: Sanitiser | null = null;
+  private healthCheck: NodeJS.Timeout | undefined;
+  private draining: Promise<void> | null = null;
+  /** Marks from before the recording was opened. */
+  private readonly earlyMarks: WireEvent[] = [];
+
+  constructor(private readonly options: ObserverOptions) {
+    this.analysis = options.analysis;
+  }
+
+  get recordingPath(): string | null {
+    return this.writer?.path ?? null;
+  }
+
+  /** Throws if the file cannot be created. Call it before any traffic flows. */
+  record(options: RecordingOptions): void {
+    const writer = new RecordingWriter(options, randomUUID(), this.options.clock());
+    this.writer = writer;
+    this.sanitiser = new Sanitiser((event) => writer.push(event), { keepSecrets: this.options.keepSecrets });
+    for (const event of this.earlyMarks.splice(0)) this.sanitiser.push(event);
+    // A write fails in the background, and the traffic may by then have gone quiet.
+    this.healthCheck = setInterval(() => this.guard("recording", () => writer.check()), HEALTH_CHECK_MS).unref();
+  }
+
+  push(event: WireEvent): void {
+    const { sanitiser } = this;
+    if (sanitiser) this.guard("recording", () => sanitiser.push(event));
+    else if (event.type === "mark" && event.kind === "listening" && this.analysis.startTime === null) this.earlyMarks.push(event);
+    this.guard("analysis", () => this.analysis.push(event));
+  }
+
+  /** While the disk is behind, a promise of its catching up. */
+  congestion(): Promise<void> | null {
+    const { writer } = this;
+    if (!writer || writer.backlog <= MAX_WRITE_BACKLOG_BYTES || this.failures.has("recording")) return null;
+    this.draining ??= writer.drained().then(() => {
+      this.draining = null;
+    });
+    return this.draining;
+  }
+
+  findings(): Finding[] {
+    return this.guard("analysis", () => this.analysis.findings(this.options.clock())) ?? [];
+  }
+
+  guard<Result>(part: Part, action: () => Result): Result | undefined {
+    if (this.failures.size > 0 && this.failures.has(part)) return undefined;
+    try {
+      return action();
+    } catch (error) {
+      this.fail(part, error);
+      return undefined;
+    }
+  }
+
+  fail(part: Part, error: unknown): void {
+    if (this.failures.has(part)) return;
+    const message = `the ${part} has stopped: ${causeOf(error)}. Traffic is still forwarded.`;
+    this.failures.set(part, message);
+    this.options.onFailure?.(message);
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.healthCheck);
+    this.push(mark(this.options.clock(), "end"));
+    await this.writer?.close().catch((error) => this.fail("recording", error));
+  }
+}

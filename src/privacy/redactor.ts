@@ -1,0 +1,150 @@
+// Replaces the user's data in a frame and keeps its structure, sizes and seqnos, so the diagnosis stays the same.
+import { createHmac } from "node:crypto";
+import { Datatype, Op } from "../../dissectors/codes.ts";
+import { type Dissection, dissect } from "../../dissectors/dissect.ts";
+import { type Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
+import { inflate } from "../../dissectors/parts/snappy.ts";
+import { splitXattrs } from "../../dissectors/parts/xattrs.ts";
+import type { FieldNode } from "../../dissectors/reader.ts";
+import { type DecodeContext, numberOf, recordsOf } from "../../dissectors/schema.ts";
+import { HIGH_SEQNO_STAT } from "../analysis/model/cluster-facts.ts";
+import { snappyOfSize } from "./sized-snappy.ts";
+
+const ALPHABET = Buffer.from("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789");
+const FILLER = "x";
+/** Keys this short would collide by chance, so their aliases are remembered and kept distinct. */
+const SHORT_KEY_BYTES = 4;
+const MAX_SHORT_KEYS = 200_000;
+const FIRST_PRINTABLE = 0x20;
+/** Nodes outside the key and value that name a user, or whose meaning is not known. */
+const PERSONAL_NODES = /^(impersonated_user|framing_entry_\d+|framing_bytes|leftover)$/;
+
+/** Valid JSON at any length: a digit or a string. */
+function fillJson(bytes: Buffer): void {
+  if (bytes.length < 2) bytes.fill("0");
+  else bytes.fill('"').fill(FILLER, 1, bytes.length - 1);
+}
+
+const slice = (bytes: Buffer, node: FieldNode): Buffer => bytes.subarray(node.start, node.end);
+const child = (nodes: FieldNode[] | undefined, name: string): FieldNode | undefined => nodes?.find((node) => node.name === name);
+
+export class Redactor {
+  private readonly shortAliases = new Map<string, string>();
+  private readonly shortAliasesTaken = new Set<string>();
+
+  /** With a random `secret` that is then forgotten, an alias cannot be traced back by guessing keys. */
+  constructor(private readonly secret: Buffer) {}
+
+  /** A changed copy. Credentials are left for the caller to blank or keep. */
+  redact(source: Frame, context: DecodeContext): Frame {
+    const frame = source.copy();
+    const dissection = dissect(frame, context, true);
+    const { message, layout, nodes, problems } = dissection;
+    const understood = message !== undefined && layout !== undefined && !frame.overruns;
+    if (message?.secret || (frame.opcode === Op.stat && HIGH_SEQNO_STAT.test(dissection.key ?? ""))) return frame;
+    if (problems.some(({ field }) => field === "extras") || !message || frame.overruns) {
+      // The sections are not where the header says, or not known: any of them may hold anything.
+      frame.bytes.fill(FILLER, HEADER_BYTES);
+      return frame;
+    }
+    this.replaceNamed(frame.bytes, nodes);
+    if (!understood || message.lenient || message.item || layout.key === "none" || frame.isResponse) this.replaceKey(dissection, context);
+    if (frame.opcode === Op.cache_transfer && !frame.isResponse) this.replaceRecords(dissection);
+    else if (!understood || problems.some(({ field }) => field === "value") || layout.value.some((part) => part.userData)) this.replaceValue(dissection);
+    return frame;
+  }
+
+  private replaceNamed(bytes: Buffer, nodes: FieldNode[]): void {
+    for (const node of nodes) {
+      if (node.name === "event_name") this.alias(slice(bytes, node));
+      else if (PERSONAL_NODES.test(node.name)) slice(bytes, node).fill(FILLER);
+      else if (node.children && node.name !== "xattrs") this.replaceNamed(bytes, node.children);
+    }
+  }
+
+  private replaceKey({ frame, nodes }: Dissection, context: DecodeContext): void {
+    const node = child(nodes, "key");
+    if (!node) return;
+    const key = slice(frame.bytes, node);
+    // Where collections are not known, a control character in front is surely a prefix and not the user's.
+    this.alias(context.collections === null && (key[0] ?? 0) < FIRST_PRINTABLE ? key.subarray(1) : key);
+  }
+
+  private replaceValue({ frame, fields }: Dissection): void {
+    const value = frame.value();
+    const bodyLength = Math.max(0, value.length - numberOf(fields.nmeta));
+    value.fill(0, bodyLength);
+    this.replaceDocument(value.subarray(0, bodyLength), frame.datatype);
+  }
+
+  private replaceRecords({ frame, fields, nodes }: Dissection): void {
+    const records = recordsOf(fields.records);
+    for (const [index, record] of (child(child(nodes, "value")?.children, "records")?.children ?? []).entries()) {
+      const key = child(record.children, "key");
+      if (!key) continue;
+      this.alias(slice(frame.bytes, key));
+      this.replaceDocument(frame.bytes.subarray(key.end, record.end), numberOf(records[index]?.datatype));
+    }
+  }
+
+  private replaceDocument(value: Buffer, datatype: number): void {
+    if (!(datatype & Datatype.snappy)) {
+      this.replacePlain(value, datatype);
+      return;
+    }
+    const plain = inflate(value);
+    value.fill(0);
+    if (typeof plain === "string") return;
+    this.replacePlain(plain, datatype);
+    let block = snappyOfSize(plain, value.length);
+    // Where the aliases compress worse than the original did, the structure inside has to give way.
+    for (let length = plain.length; !block && length >= 0; length = Math.min(length - 1, value.length)) {
+      const simplest = Buffer.alloc(length, FILLER);
+      block = snappyOfSize(datatype & Datatype.xattr ? simplest.fill(0, 0, Math.min(4, length)) : simplest, value.length);
+    }
+    block?.copy(value);
+  }
+
+  private replacePlain(value: Buffer, datatype: number): void {
+    const xattrs = datatype & Datatype.xattr ? splitXattrs(value) : null;
+    if (xattrs?.fault) {
+      value.fill(FILLER);
+      return;
+    }
+    for (const { keyAt, valueAt, end } of xattrs?.pairs ?? []) {
+      const system = value[keyAt] === "_".charCodeAt(0);
+      this.alias(value.subarray(system ? keyAt + 1 : keyAt, valueAt - 1));
+      fillJson(value.subarray(valueAt, end - 1));
+    }
+    const body = value.subarray(xattrs?.bodyAt ?? 0);
+    if (datatype & Datatype.json) fillJson(body);
+    else body.fill(FILLER);
+  }
+
+  /** Overwrites a key with letters and digits: the same for the same key, and different for different ones. */
+  private alias(key: Buffer): void {
+    if (key.length > SHORT_KEY_BYTES) {
+      this.derive(key, 0).copy(key);
+      return;
+    }
+    const name = key.toString("latin1");
+    let alias = this.shortAliases.get(name);
+    if (alias === undefined) {
+      for (let attempt = 0; attempt < 256; attempt++) {
+        alias = this.derive(key, attempt).toString("latin1");
+        if (alias !== name && !this.shortAliasesTaken.has(alias)) break;
+      }
+      if (this.shortAliases.size < MAX_SHORT_KEYS) {
+        this.shortAliases.set(name, alias ?? "");
+        this.shortAliasesTaken.add(alias ?? "");
+      }
+    }
+    key.write(alias ?? "", "latin1");
+  }
+
+  private derive(key: Buffer, attempt: number): Buffer {
+    const digest = createHmac("sha256", this.secret).update(Buffer.of(attempt)).update(key).digest();
+    const letters = digest.map((byte) => ALPHABET[byte % ALPHABET.length] ?? 0);
+    return Buffer.alloc(key.length, letters);
+  }
+}

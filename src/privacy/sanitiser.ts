@@ -1,0 +1,86 @@
+// Wire events in, the same events out with credentials blanked and, if asked, user data replaced.
+// Sizes never change. A frame is passed on once it is whole, so data events end at frame boundaries.
+import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
+import { EMPTY, Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
+import type { Unparsed } from "../../dissectors/framing/frame-parser.ts";
+import { holdsSecret, withoutSecrets, withoutStraySecrets } from "../../dissectors/secrets.ts";
+import { type ConnectionListener, expectsProtocol, type Sighting, WireDecoder } from "../wire/decoder.ts";
+import type { EventSink, OpenEvent, Side, WireEvent } from "../wire/events.ts";
+import { signatureLength, sniffForeign } from "../wire/foreign.ts";
+import type { Redactor } from "./redactor.ts";
+
+export interface SanitiserOptions extends DecodeOverrides {
+  keepSecrets?: boolean;
+  redactor?: Redactor;
+}
+
+/** Zeros, after as many bytes as it takes to name a foreign protocol. */
+function blanked(bytes: Buffer, mayBeForeign: boolean): Buffer {
+  const protocol = mayBeForeign ? sniffForeign(bytes) : null;
+  return Buffer.concat([protocol ? bytes.subarray(0, signatureLength(protocol)) : EMPTY], bytes.length);
+}
+
+export class Sanitiser {
+  private readonly decoder: WireDecoder;
+  /** Neighbouring frames that need no change are passed on as one slice. */
+  private readonly run = { bytes: EMPTY, start: 0, end: 0, time: 0, connection: 0, from: "client" as Side };
+
+  constructor(
+    private readonly emit: EventSink,
+    private readonly options: SanitiserOptions = {},
+  ) {
+    this.decoder = new WireDecoder((open) => this.listenTo(open), options);
+  }
+
+  push(event: WireEvent): void {
+    this.decoder.push(event);
+    this.flush();
+    if (event.type !== "data") this.emit(event);
+  }
+
+  private listenTo(open: OpenEvent): ConnectionListener {
+    let sawFrame = false;
+    return {
+      frame: (sighting) => {
+        sawFrame = true;
+        this.frame(sighting);
+      },
+      unparsed: (from, bytes, why, time) => {
+        const clean = this.cleanUnparsed(bytes, why, sawFrame, expectsProtocol(open));
+        this.append(open.connection, from, time, clean, 0, clean.length);
+      },
+    };
+  }
+
+  private frame({ frame, context, connection, from, time }: Sighting): void {
+    const { keepSecrets, redactor } = this.options;
+    let clean = redactor ? redactor.redact(frame, context) : frame;
+    if (!keepSecrets && holdsSecret(clean)) clean = withoutSecrets(clean);
+    this.append(connection, from, time, clean.bytes, clean.start, clean.end);
+  }
+
+  private cleanUnparsed(bytes: Buffer, why: Unparsed, sawFrame: boolean, expected: boolean): Buffer {
+    const { keepSecrets, redactor } = this.options;
+    // The header tells a reader how long the frame is, and so where the next one starts.
+    if (redactor) return why === "head" ? Buffer.concat([bytes.subarray(0, HEADER_BYTES)], bytes.length) : blanked(bytes, !sawFrame);
+    if (keepSecrets) return bytes;
+    if (why === "head") return withoutSecrets(Frame.of(bytes)).raw();
+    // A frame whose start was missed may be a login, and another protocol has credentials of its own.
+    return why === "fragment" || !(sawFrame || expected) ? blanked(bytes, !sawFrame) : withoutStraySecrets(bytes);
+  }
+
+  private append(connection: number, from: Side, time: number, bytes: Buffer, start: number, end: number): void {
+    const { run } = this;
+    if (bytes !== run.bytes || start !== run.end || from !== run.from) {
+      this.flush();
+      Object.assign(run, { bytes, start, time, connection, from });
+    }
+    run.end = end;
+  }
+
+  private flush(): void {
+    const { bytes, start, end, time, connection, from } = this.run;
+    this.run.bytes = EMPTY;
+    if (bytes !== EMPTY) this.emit({ type: "data", time, connection, from, bytes: bytes.subarray(start, end) });
+  }
+}

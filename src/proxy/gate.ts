@@ -1,0 +1,194 @@
+// One direction of a connection, frame by frame, for faults and map rewriting. Whatever waits keeps
+// all that follows behind it, so order never changes. With neither in use, there is no gate.
+import { messageOf } from "../../dissectors/catalog.ts";
+import { Status } from "../../dissectors/codes.ts";
+import type { ContextTracker } from "../../dissectors/context-tracker.ts";
+import { assemble, bareReply, withValue } from "../../dissectors/encode.ts";
+import { Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
+import { FrameParser } from "../../dissectors/framing/frame-parser.ts";
+import { u64 } from "../../dissectors/parts/scalars.ts";
+import { MAX_DELAYED_BYTES } from "../limits.ts";
+import type { Clock } from "../live/clock.ts";
+import type { Sighting } from "../wire/decoder.ts";
+import type { Side } from "../wire/events.ts";
+import type { FaultAction, FaultRule } from "./fault-rules.ts";
+import { mayHoldMap } from "./map-rewriter.ts";
+
+/** What the gates of one connection share. */
+export interface GatePolicy {
+  rules: FaultRule[];
+  /** Resolves to the frame to send in place of one that may hold a cluster map. */
+  rewriteMap: ((frame: Frame) => Promise<Buffer>) | null;
+  tracker: ContextTracker;
+  connection: number;
+  nextFrameNumber(): number;
+  clock: Clock;
+}
+
+export interface GateOutlet {
+  forward(bytes: Buffer): void;
+  /** Answers a request in the receiver's place. */
+  answer(request: Buffer, reply: Buffer): void;
+  cut(): void;
+  markFault(text: string, vbucket: number | null): void;
+  setFull(full: boolean): void;
+}
+
+/** Bytes to pass on, or a step to take when their turn comes. A step that returns a promise holds up the queue. */
+type Entry = Buffer | (() => Promise<unknown> | undefined);
+
+/** What a queue entry costs beside its bytes. */
+const ENTRY_OVERHEAD = 128;
+
+function replyTo(frame: Frame, { status, rollbackSeqno }: FaultAction & { kind: "reply" }): Buffer {
+  const bare = frame.isResponse ? assemble({ magic: frame.magic, opcode: frame.opcode, vbucketOrStatus: status, opaque: frame.opaque }) : bareReply(frame, status);
+  return status === Status.rollback ? withValue(Frame.of(bare), u64("seqno").write({ seqno: rollbackSeqno }, 0)) : bare;
+}
+
+export class Gate {
+  stalled = false;
+  private readonly parser: FrameParser;
+  private queue: Entry[] = [];
+  private queuedBytes = 0;
+  private waiting = false;
+  private timer: NodeJS.Timeout | undefined;
+  /** No rule acts after a cut, a stall or the connection's end. */
+  private shut = false;
+  /** How much of the unfinished frame has gone ahead. */
+  private sentEarly = 0;
+
+  constructor(
+    private readonly from: Side,
+    private readonly policy: GatePolicy,
+    private readonly outlet: GateOutlet,
+  ) {
+    const sink = { frame: (frame: Frame, time: number) => this.frame(frame, time), unparsed: (bytes: Buffer) => this.passRest(bytes) };
+    this.parser = new FrameParser(sink, { resynchronise: false });
+  }
+
+  push(bytes: Buffer): void {
+    this.parser.push(bytes, this.policy.clock());
+    const { unfinished } = this.parser;
+    if (this.policy.rules.length === 0 && unfinished.length >= HEADER_BYTES && !mayHoldMap(Frame.of(unfinished))) {
+      this.enqueue(unfinished.subarray(this.sentEarly));
+      this.sentEarly = unfinished.length;
+    }
+    this.pump();
+  }
+
+  /** Sends bytes of our own, between two frames. */
+  inject(bytes: Buffer): void {
+    this.enqueue(bytes);
+    this.pump();
+  }
+
+  /** Calls back once everything before the sender's FIN has gone. */
+  finish(done: () => void): void {
+    this.parser.finish();
+    this.enqueue(() => void done());
+    this.pump();
+  }
+
+  abandon(): void {
+    clearTimeout(this.timer);
+    this.shut = true;
+    this.queue = [];
+  }
+
+  private enqueue(entry: Entry): void {
+    this.queue.push(entry);
+    this.queuedBytes += sizeOf(entry);
+  }
+
+  private passRest(bytes: Buffer): void {
+    this.enqueue(bytes.subarray(this.sentEarly));
+    this.sentEarly = 0;
+  }
+
+  private frame(frame: Frame, time: number): void {
+    const { policy, from } = this;
+    const bytes = frame.raw();
+    if (this.shut || this.sentEarly > 0) {
+      this.passRest(bytes);
+      return;
+    }
+    const sighting = { frame, time, from, number: policy.nextFrameNumber(), connection: policy.connection, context: policy.tracker.observe(frame, from === "server") };
+    let cutAfter: FaultRule | undefined;
+    for (const rule of policy.rules) {
+      if (!rule.firesOn(sighting)) continue;
+      if (rule.action.kind === "cut-after") cutAfter = rule;
+      else if (!this.apply(rule, sighting)) return;
+    }
+    const { rewriteMap } = policy;
+    if (rewriteMap && mayHoldMap(frame)) this.enqueue(() => rewriteMap(Frame.of(bytes)).then((rewritten) => this.outlet.forward(rewritten)));
+    else this.enqueue(bytes);
+    if (cutAfter) this.apply(cutAfter, sighting);
+  }
+
+  /** Returns whether the frame goes on. */
+  private apply({ action, text }: FaultRule, { frame, time, context }: Sighting): boolean {
+    const { outlet } = this;
+    const vbucket = frame.isResponse ? null : frame.vbucketOrStatus;
+    const name = messageOf(frame, context)?.name ?? "a frame";
+    const target = vbucket === null ? `${name} reply` : `${name}, vBucket ${vbucket}`;
+    const ofStream = messageOf(frame, context)?.charged || name.includes("stream");
+    this.enqueue(() => void outlet.markFault(`${text} (${ofStream ? target : target.split(",")[0]})`, ofStream ? vbucket : null));
+    if (action.kind === "delay") {
+      this.enqueue(() => this.sleepUntil(time + action.ms * 1000));
+      return true;
+    }
+    if (action.kind === "reply") {
+      const [request, reply] = [frame.raw(), replyTo(frame, action)];
+      this.enqueue(frame.isResponse ? reply : () => void outlet.answer(request, reply));
+    } else if (action.kind !== "drop") {
+      this.shut = true;
+      this.stalled = action.kind === "stall";
+      this.enqueue(() => (this.stalled ? new Promise(() => {}) : void outlet.cut()));
+    }
+    return false;
+  }
+
+  private sleepUntil(time: number): Promise<void> | undefined {
+    const ms = Math.ceil((time - this.policy.clock()) / 1000);
+    if (ms <= 0) return undefined;
+    return new Promise((resolve) => {
+      this.timer = setTimeout(resolve, ms);
+    });
+  }
+
+  private pump(): void {
+    if (!this.waiting) this.release();
+    this.outlet.setFull(this.queuedBytes > MAX_DELAYED_BYTES);
+  }
+
+  private release(): void {
+    const { queue } = this;
+    const ready: Buffer[] = [];
+    const flush = (): void => {
+      if (ready.length > 0) this.outlet.forward(Buffer.concat(ready.splice(0)));
+    };
+    this.waiting = true;
+    let pause: Promise<unknown> | undefined;
+    let taken = 0;
+    // A step may abandon the gate, which replaces the queue.
+    for (let entry = queue[0]; entry && !pause && queue === this.queue; entry = queue[taken]) {
+      taken++;
+      this.queuedBytes -= sizeOf(entry);
+      if (typeof entry !== "function") {
+        ready.push(entry);
+        continue;
+      }
+      flush();
+      pause = entry();
+    }
+    flush();
+    queue.splice(0, taken);
+    this.waiting = pause !== undefined;
+    void pause?.then(() => {
+      this.waiting = false;
+      this.pump();
+    });
+  }
+}
+
+const sizeOf = (entry: Entry): number => ENTRY_OVERHEAD + (typeof entry === "function" ? 0 : entry.length);

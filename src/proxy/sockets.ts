@@ -1,0 +1,116 @@
+// Listening and dialling, in plain TCP or TLS.
+import { once } from "node:events";
+import { connect, isIP, type Server, type Socket } from "node:net";
+import type { Duplex } from "node:stream";
+import { createSecureContext, type SecureContext, TLSSocket, connect as tlsConnect } from "node:tls";
+import { causeOf, errorCode, UserError } from "../errors.ts";
+import { type Address, formatAddress } from "../wire/address.ts";
+
+const CONNECT_TIMEOUT_MS = 10_000;
+
+/** PEM text, not paths. */
+export interface ListenerTls {
+  cert: string | Buffer;
+  key: string | Buffer;
+}
+
+export interface UpstreamTls extends Partial<ListenerTls> {
+  /** Trusted in place of the system's authorities. */
+  ca?: string | Buffer;
+  /** The name to verify, if not the host dialled. */
+  servername?: string;
+  /** Accepts any certificate. */
+  insecure?: boolean;
+}
+
+/** One end of a proxied connection. */
+export interface Peer {
+  stream: Duplex;
+  address: string;
+  /** The TCP socket under the stream, which alone can send a reset. */
+  socket: Socket | null;
+}
+
+const unmapped = (host: string | undefined): string => host?.replace(/^::ffff:(?=\d+\.)/, "") ?? "0.0.0.0";
+export const localAddress = (socket: Socket): Address => ({ host: unmapped(socket.localAddress), port: socket.localPort ?? 0 });
+const remoteAddress = (socket: Socket): string => formatAddress({ host: unmapped(socket.remoteAddress), port: socket.remotePort ?? 0 });
+
+export async function listen(server: Server, { host, port }: Address): Promise<Address> {
+  try {
+    await once(server.listen({ host, port, backlog: 4096 }), "listening");
+  } catch (error) {
+    throw new UserError(`cannot listen on ${formatAddress({ host, port })}: ${causeOf(error)}`);
+  }
+  const bound = server.address();
+  return typeof bound === "object" && bound ? { host: bound.address, port: bound.port } : { host, port };
+}
+
+export function secureContext(options: UpstreamTls): SecureContext {
+  const { cert, key, ca } = options;
+  if (ca !== undefined && !ca.includes("BEGIN CERTIFICATE")) throw new UserError("the CA file holds no PEM certificate");
+  try {
+    return createSecureContext({ cert, key, ca });
+  } catch (error) {
+    throw new UserError(`cannot use the TLS certificate and key: ${causeOf(error)}`);
+  }
+}
+
+/** Waits for an event; a socket that errs, closes or stays silent first is destroyed. */
+function reach(stream: Socket, event: string): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => stream.destroy(new Error("timed out")), CONNECT_TIMEOUT_MS);
+    const closed = (): void => void stream.destroy(new Error("closed during the handshake"));
+    // This listener stays, so that an error before the next owner attaches its own cannot go uncaught.
+    stream.on("error", reject);
+    stream.once("end", closed).once("close", () => {
+      clearTimeout(timer);
+      reject(new Error("closed during the handshake"));
+    });
+    stream.once(event, () => {
+      clearTimeout(timer);
+      stream.off("end", closed);
+      resolve();
+    });
+  });
+}
+
+export async function accept(socket: Socket, context: SecureContext | null): Promise<Peer> {
+  const address = remoteAddress(socket);
+  if (!context) return { stream: socket, socket, address };
+  const stream = new TLSSocket(socket, { isServer: true, secureContext: context });
+  await reach(stream, "secure").catch((error) => {
+    stream.destroy();
+    throw new UserError(`the TLS handshake with client ${address} failed: ${causeOf(error)}`);
+  });
+  return { stream, socket, address };
+}
+
+const CERTIFICATE_ADVICE = " (give its authority with --upstream-ca, or the name in its certificate with --upstream-servername)";
+
+export async function dial(target: Address, tls: UpstreamTls | undefined, signal?: AbortSignal): Promise<Peer> {
+  const socket = connect({ ...target, allowHalfOpen: true, noDelay: true });
+  const abandon = (): void => void socket.destroy();
+  signal?.addEventListener("abort", abandon);
+  try {
+    await reach(socket, "connect");
+    const address = remoteAddress(socket);
+    if (!tls) return { stream: socket, socket, address };
+    const servername = tls.servername ?? (isIP(target.host) ? undefined : target.host);
+    const stream = tlsConnect({ socket, host: target.host, servername, secureContext: secureContext(tls), rejectUnauthorized: !tls.insecure });
+    await reach(stream, "secureConnect");
+    return { stream, socket, address };
+  } catch (error) {
+    socket.destroy();
+    const advice = /CERT|SIGNATURE/.test(errorCode(error)) ? CERTIFICATE_ADVICE : "";
+    throw new UserError(`cannot connect to upstream ${formatAddress(target)}: ${causeOf(error)}${advice}`);
+  } finally {
+    signal?.removeEventListener("abort", abandon);
+  }
+}
+
+export function reset({ stream, socket }: Pick<Peer, "stream" | "socket">): void {
+  // A reset is refused while a FIN is on its way out.
+  const shuttingDown = stream.writableEnded && !stream.writableFinished;
+  if (socket && !socket.destroyed && !shuttingDown) socket.resetAndDestroy();
+  stream.destroy();
+}

@@ -1,0 +1,64 @@
+// Inputs to one recording or pcapng that is safe to pass on.
+import { randomBytes, randomUUID } from "node:crypto";
+import { statSync } from "node:fs";
+import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
+import { PcapngWriter } from "../capture/pcapng-writer.ts";
+import { UserError } from "../errors.ts";
+import { MAX_WRITE_BACKLOG_BYTES } from "../limits.ts";
+import { Redactor } from "../privacy/redactor.ts";
+import { Sanitiser } from "../privacy/sanitiser.ts";
+import type { EventSink, WireEvent } from "../wire/events.ts";
+import { OutputFile } from "./output-file.ts";
+import { RecordingWriter } from "./writer.ts";
+
+export interface ConvertOptions extends DecodeOverrides {
+  output: string;
+  overwrite?: boolean;
+  redact?: boolean;
+  keepSecrets?: boolean;
+}
+
+interface Output {
+  push: EventSink;
+  file: Pick<OutputFile, "backlog" | "drained" | "close">;
+}
+
+function openOutput({ output, overwrite = false }: ConvertOptions, startTime: number): Output {
+  if (output.toLowerCase().endsWith(".dcprec")) {
+    const file = new RecordingWriter({ path: output, overwrite }, randomUUID(), startTime);
+    return { file, push: (event) => file.push(event) };
+  }
+  const file = new OutputFile(output, overwrite);
+  const writer = new PcapngWriter((bytes) => file.write(bytes));
+  return { file, push: (event) => writer.push(event) };
+}
+
+export function checkOutput(output: string, inputs: readonly string[]): void {
+  if (!/\.(dcprec|pcapng)$/i.test(output)) throw new UserError(`cannot write ${output}: its name must end in .dcprec or .pcapng, which chooses the format`);
+  const identity = (path: string): string | undefined => {
+    const stats = statSync(path, { throwIfNoEntry: false });
+    return stats && `${stats.dev}/${stats.ino}`;
+  };
+  const target = identity(output);
+  if (target && inputs.some((input) => identity(input) === target)) throw new UserError(`cannot write ${output}: it is also an input`);
+}
+
+export async function convert(batches: AsyncIterable<WireEvent[]>, options: ConvertOptions): Promise<void> {
+  // Opened at the first event, so that an unreadable input leaves no file behind.
+  let output = undefined as Output | undefined;
+  const sanitiser = new Sanitiser(
+    (event) => {
+      output ??= openOutput(options, event.time);
+      output.push(event);
+    },
+    { ...options, redactor: options.redact ? new Redactor(randomBytes(32)) : undefined },
+  );
+  try {
+    for await (const events of batches) {
+      for (const event of events) sanitiser.push(event);
+      if (output && output.file.backlog > MAX_WRITE_BACKLOG_BYTES) await output.file.drained();
+    }
+  } finally {
+    await output?.file.close();
+  }
+}

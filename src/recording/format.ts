@@ -1,0 +1,63 @@
+// The recording format: a header, then one msgpack map for each wire event. docs/recording-format.md specifies it.
+import { CLOSE_KINDS, GAP_CAUSES, MARK_KINDS, MAX_TIME, type WireEvent } from "../wire/events.ts";
+
+export const FORMAT_NAME = "dcpscope";
+export const FORMAT_VERSION = 1;
+
+export interface RecordingHeader {
+  type: "header";
+  time: number;
+  /** Shared by the files of one rotated recording, which `part` numbers from 1. */
+  session: string;
+  part: number;
+}
+
+/** A map that names the format near its start. */
+export function isRecording(head: Buffer): boolean {
+  const first = head[0] ?? 0;
+  return ((first & 0xf0) === 0x80 || first === 0xde) && head.subarray(0, 128).includes(FORMAT_NAME);
+}
+
+type Stored = Record<string, unknown>;
+
+export const isStored = (value: unknown): value is Stored => typeof value === "object" && value !== null;
+
+// msgpackr would write a number as large as a time stamp as a float.
+export const storeHeader = ({ time, session, part }: RecordingHeader): Stored => ({ format: FORMAT_NAME, version: FORMAT_VERSION, time: BigInt(time), session, part });
+export const storeEvent = (event: WireEvent): Stored => ({ ...event, time: BigInt(Math.round(event.time)) });
+
+export function wholeNumber(value: unknown): number | null {
+  const number = typeof value === "bigint" ? Number(value) : value;
+  return typeof number === "number" && Number.isInteger(number) && number >= 0 && number <= MAX_TIME ? number : null;
+}
+
+const among = <Word extends string>(words: readonly Word[], value: unknown): Word | undefined => words.find((word) => word === value);
+
+/** The event that a stored map holds; "unknown" for a kind that a later release added; null if it is malformed. */
+export function loadEvent(stored: Stored): WireEvent | "unknown" | null {
+  const { type } = stored;
+  const time = wholeNumber(stored.time);
+  const connection = wholeNumber(stored.connection);
+  const from = among(["client", "server"], stored.from);
+  if (time === null || typeof type !== "string") return null;
+  switch (type) {
+    case "data":
+      return connection !== null && from && Buffer.isBuffer(stored.bytes) ? { type, time, connection, from, bytes: stored.bytes } : null;
+    case "open": {
+      const { client, server, midstream, proxy } = stored;
+      if (connection === null || typeof client !== "string" || typeof server !== "string") return null;
+      return { type, time, connection, client, server, midstream: midstream === true, proxy: typeof proxy === "string" ? proxy : null };
+    }
+    case "gap":
+      return connection !== null && from ? { type, time, connection, from, length: wholeNumber(stored.length), cause: among(GAP_CAUSES, stored.cause) ?? "lost" } : null;
+    case "close":
+      return connection !== null && from ? { type, time, connection, from, how: among(CLOSE_KINDS, stored.how) ?? "unseen" } : null;
+    case "mark": {
+      const kind = among(MARK_KINDS, stored.kind);
+      const text = typeof stored.text === "string" ? stored.text : "";
+      return kind ? { type, time, kind, text, connection, vbucket: wholeNumber(stored.vbucket) } : "unknown";
+    }
+    default:
+      return "unknown";
+  }
+}

@@ -1,0 +1,121 @@
+// Writes wire events to a recording, or to a rotating series of them.
+import { existsSync, readdirSync, rmSync } from "node:fs";
+import { format, join, parse } from "node:path";
+import msgpackr from "msgpackr/index-no-eval";
+import { UserError } from "../errors.ts";
+import type { OpenEvent, WireEvent } from "../wire/events.ts";
+import { storeEvent, storeHeader } from "./format.ts";
+import { OutputFile } from "./output-file.ts";
+
+/** Larger data is split, so that a reader never needs much memory for one event. */
+const MAX_DATA_BYTES = 1024 * 1024;
+
+export interface RecordingOptions {
+  path: string;
+  overwrite?: boolean;
+  /** Starts a new numbered file past this size. */
+  rotateBytes?: number;
+  /** The oldest files beyond this many are deleted. */
+  keepFiles?: number;
+}
+
+function partPath(path: string, part: number): string {
+  const { dir, name, ext } = parse(path);
+  return format({ dir, name: `${name}.${String(part).padStart(6, "0")}`, ext });
+}
+
+/** A clash is better found now than at the rotation that meets it. */
+function refuseEarlierParts(path: string): void {
+  const { dir, name, ext } = parse(path);
+  const isPart = (file: string): boolean => file.startsWith(`${name}.`) && file.endsWith(ext) && /^\d{6,}$/.test(file.slice(name.length + 1, file.length - ext.length));
+  const earlier = existsSync(dir || ".") ? readdirSync(dir || ".").find(isPart) : undefined;
+  if (earlier) throw new UserError(`cannot write ${path}: ${join(dir, earlier)} already exists (give --force to overwrite it)`);
+}
+
+export class RecordingWriter {
+  private readonly packr = new msgpackr.Packr({ useRecords: false, variableMapSize: true });
+  private readonly open = new Map<number, { event: OpenEvent; halfClosed: boolean }>();
+  private readonly closing = new Set<OutputFile>();
+  private closed: Promise<void> = Promise.resolve();
+  private failure: unknown;
+  private file: OutputFile;
+  private part = 1;
+  private lastTime: number;
+
+  constructor(
+    private readonly options: RecordingOptions,
+    private readonly session: string,
+    startTime: number,
+  ) {
+    if (options.rotateBytes && !options.overwrite) refuseEarlierParts(options.path);
+    this.lastTime = startTime;
+    this.file = this.startFile();
+  }
+
+  get path(): string {
+    return this.file.path;
+  }
+
+  get backlog(): number {
+    return [...this.closing].reduce((sum, file) => sum + file.backlog, this.file.backlog);
+  }
+
+  /** Throws if an earlier write has failed. */
+  check(): void {
+    if (this.failure) throw this.failure;
+    this.file.check();
+  }
+
+  /** Files rotate between events, so data should end at a frame boundary. */
+  push(event: WireEvent): void {
+    this.check();
+    if (this.file.written >= (this.options.rotateBytes ?? Number.POSITIVE_INFINITY) && event.type === "data") this.rotate();
+    this.lastTime = Math.max(this.lastTime, event.time);
+    if (event.type === "data" && event.bytes.length > MAX_DATA_BYTES) {
+      for (let at = 0; at < event.bytes.length; at += MAX_DATA_BYTES) this.write({ ...event, bytes: event.bytes.subarray(at, at + MAX_DATA_BYTES) });
+      return;
+    }
+    this.write(event);
+    if (event.type === "open") this.open.set(event.connection, { event, halfClosed: false });
+    const closing = event.type === "close" ? this.open.get(event.connection) : undefined;
+    if (closing && event.type === "close" && (closing.halfClosed || event.how !== "fin")) this.open.delete(event.connection);
+    else if (closing) closing.halfClosed = true;
+  }
+
+  async drained(): Promise<void> {
+    await this.closed;
+    await this.file.drained();
+  }
+
+  async close(): Promise<void> {
+    await this.closed;
+    await this.file.close();
+    if (this.failure) throw this.failure;
+  }
+
+  private write(event: WireEvent): void {
+    this.file.write(this.packr.pack(storeEvent(event)));
+  }
+
+  private startFile(): OutputFile {
+    const { path, rotateBytes, overwrite = false } = this.options;
+    const file = new OutputFile(rotateBytes ? partPath(path, this.part) : path, overwrite);
+    file.write(this.packr.pack(storeHeader({ type: "header", time: this.lastTime, session: this.session, part: this.part })));
+    return file;
+  }
+
+  private rotate(): void {
+    const { path, keepFiles = Number.POSITIVE_INFINITY } = this.options;
+    const full = this.file;
+    this.part++;
+    this.file = this.startFile();
+    this.closing.add(full);
+    const closed = full.close().catch((error) => {
+      this.failure = error;
+    });
+    this.closed = Promise.all([this.closed, closed]).then(() => void this.closing.delete(full));
+    if (this.part > keepFiles) rmSync(partPath(path, this.part - keepFiles), { force: true });
+    // Each file introduces the connections under way, so that it opens by itself.
+    for (const { event } of this.open.values()) this.write({ ...event, time: this.lastTime, midstream: true });
+  }
+}

@@ -1,0 +1,158 @@
+// Plays one connection's stream scripts: at the recorded pace, within the window, and in step with the client's answers.
+import { encodeFrame } from "../../../dissectors/encode.ts";
+import { Frame } from "../../../dissectors/frame.ts";
+import { flowCharge } from "../../../dissectors/hot-fields.ts";
+import type { Clock } from "../../live/clock.ts";
+import { type Step, streamEnd } from "./stream-script.ts";
+import type { Terms } from "./terms.ts";
+
+const FRAMES_PER_TURN = 16;
+const BATCH_BYTES = 64 * 1024;
+const FIRST_NOOP_OPAQUE = 10_000_001;
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+export interface StreamIdentity {
+  vbucket: number;
+  streamId: number;
+  opaque: number;
+}
+
+interface Playing extends StreamIdentity {
+  script: Iterator<Step, void>;
+  next: Step | undefined;
+  /** Our clock and the recording's at the first timed step. */
+  origin: { now: number; recorded: number } | null;
+  answersDue: number;
+  /** A state change holds back everything until it is answered. */
+  changingState: boolean;
+}
+
+const keyOf = ({ vbucket, streamId }: Omit<StreamIdentity, "opaque">): number => streamId * 0x10000 + vbucket;
+
+export class Sender {
+  private readonly open = new Map<number, Playing>();
+  /** The streams with something left to send, in the order of their next turn. */
+  private readonly active = new Set<Playing>();
+  private outstanding = 0;
+  private blocked = false;
+  private timer: NodeJS.Timeout | undefined;
+  private noopTimer: NodeJS.Timeout | undefined;
+  private noops = 0;
+  private noopUnanswered = false;
+
+  /** `send` returns false when the client is not keeping up; `resume` then restarts the flow. */
+  constructor(
+    private readonly terms: Terms,
+    private readonly speed: number,
+    private readonly clock: Clock,
+    private readonly send: (bytes: Buffer) => boolean,
+  ) {}
+
+  has(identity: Omit<StreamIdentity, "opaque">): boolean {
+    return this.open.has(keyOf(identity));
+  }
+
+  start(identity: StreamIdentity, script: Iterator<Step, void>): void {
+    const stream = { ...identity, script, next: script.next().value ?? undefined, origin: null, answersDue: 0, changingState: false };
+    this.open.set(keyOf(identity), stream);
+    this.active.add(stream);
+  }
+
+  close(identity: Omit<StreamIdentity, "opaque">): boolean {
+    const stream = this.open.get(keyOf(identity));
+    if (!stream) return false;
+    this.open.delete(keyOf(identity));
+    const next = this.terms.enabled("send_stream_end_on_client_close_stream") ? streamEnd("closed") : undefined;
+    Object.assign(stream, { next, script: [].values(), answersDue: 0, changingState: false });
+    this.active.add(stream);
+    return true;
+  }
+
+  acknowledge(bytes: number): void {
+    this.outstanding = Math.max(0, this.outstanding - bytes);
+  }
+
+  answer(reply: Frame, name: string): void {
+    if (name === "noop") this.noopUnanswered = false;
+    const stream = name === "snapshot_marker" || name === "set_vbucket_state" ? [...this.active].find(({ opaque, answersDue }) => opaque === reply.opaque && answersDue > 0) : undefined;
+    if (stream && --stream.answersDue === 0) stream.changingState = false;
+  }
+
+  /** Call after a control, which may have changed the window or the noop interval. */
+  retune(): void {
+    if (this.terms.window === 0) this.outstanding = 0;
+    clearInterval(this.noopTimer);
+    const { noopMs } = this.terms;
+    if (noopMs !== null) this.noopTimer = setInterval(() => this.noop(), noopMs);
+  }
+
+  resume(): void {
+    this.blocked = false;
+    this.pump();
+  }
+
+  pump(): void {
+    clearTimeout(this.timer);
+    if (this.blocked) return;
+    const now = this.clock();
+    const batch: Buffer[] = [];
+    let size = 0;
+    let wake = Number.POSITIVE_INFINITY;
+    // A stream that has had its turn is added again, so this loop goes round until none is due.
+    for (const stream of this.active) {
+      let sent = 0;
+      for (; stream.next && sent < FRAMES_PER_TURN && this.windowOpen && !waitsForClient(stream); sent++) {
+        const due = this.dueTime(stream, stream.next, now);
+        if (due > now) {
+          wake = Math.min(wake, due);
+          break;
+        }
+        size += batch[batch.push(this.take(stream, stream.next)) - 1]?.length ?? 0;
+      }
+      if (!stream.next || sent === FRAMES_PER_TURN) this.active.delete(stream);
+      if (stream.next) this.active.add(stream);
+      if (size >= BATCH_BYTES) wake = now;
+      if (size >= BATCH_BYTES || !this.windowOpen) break;
+    }
+    if (Number.isFinite(wake)) this.timer = setTimeout(() => this.pump(), Math.min(MAX_TIMER_MS, (wake - now) / 1000));
+    if (batch.length > 0) this.blocked = !this.send(Buffer.concat(batch));
+  }
+
+  stop(): void {
+    clearTimeout(this.timer);
+    clearInterval(this.noopTimer);
+    this.active.clear();
+  }
+
+  private get windowOpen(): boolean {
+    return this.terms.window === 0 || this.outstanding < this.terms.window;
+  }
+
+  private dueTime(stream: Playing, { time }: Step, now: number): number {
+    if (time === null) return now;
+    stream.origin ??= { now, recorded: time };
+    return stream.origin.now + (time - stream.origin.recorded) / this.speed;
+  }
+
+  private take(stream: Playing, step: Step): Buffer {
+    const { vbucket, streamId, opaque } = stream;
+    const bytes = encodeFrame(step.name, { ...step, vbucket, streamId, opaque });
+    if (this.terms.window > 0) this.outstanding += flowCharge(Frame.of(bytes));
+    if (step.answered) stream.answersDue++;
+    stream.changingState = step.name === "set_vbucket_state";
+    if (step.name === "stream_end" && this.open.get(keyOf(stream)) === stream) this.open.delete(keyOf(stream));
+    stream.next = stream.script.next().value ?? undefined;
+    return bytes;
+  }
+
+  private noop(): void {
+    if (this.noopUnanswered) return;
+    this.noopUnanswered = true;
+    // Servers write this counter in host order.
+    const opaque = Buffer.alloc(4);
+    opaque.writeUInt32LE(FIRST_NOOP_OPAQUE + this.noops++);
+    this.send(encodeFrame("noop", { opaque: opaque.readInt32BE() }));
+  }
+}
+
+const waitsForClient = ({ next, answersDue, changingState }: Playing): boolean => changingState || (answersDue > 0 && next?.inStep === true);

@@ -1,0 +1,144 @@
+// Wire events to numbered frames: a parser for each direction, and a decoding context for each connection.
+import { ContextTracker, type DecodeOverrides } from "../../dissectors/context-tracker.ts";
+import { Frame } from "../../dissectors/frame.ts";
+import { FrameParser, type FrameSink, type Unparsed } from "../../dissectors/framing/frame-parser.ts";
+import type { Problem } from "../../dissectors/reader.ts";
+import { type DecodeContext, NO_CONTEXT } from "../../dissectors/schema.ts";
+import { isCouchbasePort, splitAddress } from "./address.ts";
+import type { CloseEvent, GapEvent, OpenEvent, Side, WireEvent } from "./events.ts";
+import { sniffForeign } from "./foreign.ts";
+
+/** A frame where and when it was seen. Like the frame in it, it is valid only during the call that receives it. */
+export interface Sighting {
+  readonly frame: Frame;
+  /** Counts from 1 over all connections. */
+  readonly number: number;
+  readonly time: number;
+  readonly connection: number;
+  readonly from: Side;
+  readonly context: DecodeContext;
+}
+
+export interface ConnectionListener {
+  frame(sighting: Sighting): void;
+  unparsed?(from: Side, bytes: Buffer, why: Unparsed, time: number): void;
+  broken?(from: Side, problem: Problem, time: number): void;
+  gap?(event: GapEvent): void;
+  close?(event: CloseEvent): void;
+  /** Nothing more will come from this connection. */
+  end?(): void;
+}
+
+/** Whether a connection ought to carry our protocol, so that anything else on it is a fault. */
+export const expectsProtocol = (open: OpenEvent): boolean => open.proxy !== null || isCouchbasePort(splitAddress(open.server).port);
+
+class Direction implements FrameSink {
+  readonly parser: FrameParser;
+  closed = false;
+  private first: boolean;
+  private readonly fromServer: boolean;
+  private readonly sighting: { -readonly [Key in keyof Sighting]: Sighting[Key] };
+
+  constructor(
+    open: OpenEvent,
+    from: Side,
+    private readonly counter: { frames: number },
+    private readonly tracker: ContextTracker,
+    private readonly listener: ConnectionListener,
+  ) {
+    this.parser = new FrameParser(this, { midstream: open.midstream, wary: !expectsProtocol(open) });
+    this.first = !open.midstream;
+    this.fromServer = from === "server";
+    this.sighting = { frame: new Frame(), number: 0, time: open.time, connection: open.connection, from, context: NO_CONTEXT };
+  }
+
+  push(bytes: Buffer, time: number): void {
+    if (this.first && sniffForeign(bytes) === "TLS") this.parser.passThrough();
+    this.first = false;
+    this.parser.push(bytes, time);
+  }
+
+  frame(frame: Frame, time: number): void {
+    const { sighting } = this;
+    sighting.frame = frame;
+    sighting.number = ++this.counter.frames;
+    sighting.time = time;
+    sighting.context = this.tracker.observe(frame, this.fromServer);
+    this.listener.frame(sighting);
+  }
+
+  unparsed(bytes: Buffer, why: Unparsed, time: number): void {
+    this.listener.unparsed?.(this.sighting.from, bytes, why, time);
+  }
+
+  broken(problem: Problem, time: number): void {
+    this.listener.broken?.(this.sighting.from, problem, time);
+  }
+}
+
+interface Decoding extends Record<Side, Direction> {
+  tracker: ContextTracker;
+  listener: ConnectionListener;
+}
+
+export class WireDecoder {
+  frames = 0;
+  private readonly connections = new Map<number, Decoding>();
+
+  constructor(
+    private readonly listenTo: (open: OpenEvent) => ConnectionListener,
+    private readonly overrides: DecodeOverrides = {},
+  ) {}
+
+  push(event: WireEvent): void {
+    if (event.type === "mark") {
+      if (event.kind === "end") this.finish();
+      return;
+    }
+    const decoding = this.connections.get(event.connection);
+    if (event.type === "open") {
+      if (!decoding) this.open(event);
+    } else if (decoding && !decoding[event.from].closed) {
+      if (event.type === "data") decoding[event.from].push(event.bytes, event.time);
+      else if (event.type === "gap") this.gap(decoding, event);
+      else this.close(decoding, event);
+    } else if (decoding && event.type === "close" && event.how !== "fin") {
+      this.close(decoding, event);
+    }
+  }
+
+  /** The input is over: hands out whatever the parsers still hold. */
+  private finish(): void {
+    for (const decoding of this.connections.values()) {
+      decoding.client.parser.finish();
+      decoding.server.parser.finish();
+      decoding.listener.end?.();
+    }
+    this.connections.clear();
+  }
+
+  private open(event: OpenEvent): void {
+    const tracker = new ContextTracker(!event.midstream, this.overrides);
+    const listener = this.listenTo(event);
+    const direction = (from: Side): Direction => new Direction(event, from, this, tracker, listener);
+    this.connections.set(event.connection, { tracker, listener, client: direction("client"), server: direction("server") });
+  }
+
+  private gap(decoding: Decoding, event: GapEvent): void {
+    decoding[event.from].parser.gap(event.length);
+    decoding.tracker.lostBytes();
+    decoding.listener.gap?.(event);
+  }
+
+  private close(decoding: Decoding, event: CloseEvent): void {
+    const { client, server, listener } = decoding;
+    for (const direction of event.how === "fin" ? [decoding[event.from]] : [client, server]) {
+      direction.parser.finish();
+      direction.closed = true;
+    }
+    listener.close?.(event);
+    if (!client.closed || !server.closed) return;
+    this.connections.delete(event.connection);
+    listener.end?.();
+  }
+}

@@ -1,0 +1,70 @@
+// Every source of traffic (proxy, capture, recording) yields these events and nothing else, which is
+// why they all give the same answers. Times are microseconds since 1970.
+
+export type Side = "client" | "server";
+
+export const otherSide = (side: Side): Side => (side === "client" ? "server" : "client");
+
+/** Later than any real time stamp, and still a valid date. */
+export const MAX_TIME = Number.MAX_SAFE_INTEGER;
+
+export interface OpenEvent {
+  type: "open";
+  time: number;
+  connection: number;
+  /** `host:port` of each TCP end. */
+  client: string;
+  server: string;
+  /** The connection began before it was observed. */
+  midstream: boolean;
+  /** The `host:port` at which a proxy accepted it. */
+  proxy: string | null;
+}
+
+export interface DataEvent {
+  type: "data";
+  time: number;
+  connection: number;
+  from: Side;
+  bytes: Buffer;
+}
+
+export const GAP_CAUSES = ["lost", "snap-length", "limit"] as const;
+
+/** Bytes that the peers exchanged but the observer did not see. */
+export interface GapEvent {
+  type: "gap";
+  time: number;
+  connection: number;
+  from: Side;
+  length: number | null;
+  cause: (typeof GAP_CAUSES)[number];
+}
+
+export const CLOSE_KINDS = ["fin", "rst", "unseen"] as const;
+
+/** A FIN ends one direction. A reset ends both, as does "unseen": the observer has let go of the connection. */
+export interface CloseEvent {
+  type: "close";
+  time: number;
+  connection: number;
+  from: Side;
+  how: (typeof CLOSE_KINDS)[number];
+}
+
+export const MARK_KINDS = ["listening", "fault", "input-truncated", "packets-skipped", "limit-reached", "end"] as const;
+
+/** The observer's own remark: an address it listens on, a fault it injected, a limit it met, or the moment it stopped looking. */
+export interface MarkEvent {
+  type: "mark";
+  time: number;
+  kind: (typeof MARK_KINDS)[number];
+  text: string;
+  connection: number | null;
+  vbucket: number | null;
+}
+
+export type WireEvent = OpenEvent | DataEvent | GapEvent | CloseEvent | MarkEvent;
+export type EventSink = (event: WireEvent) => void;
+
+export const mark = (time: number, kind: MarkEvent["kind"], text = ""): MarkEvent => ({ type: "mark", time, kind, text, connection: null, vbucket: null });

@@ -1,0 +1,49 @@
+// Numbers as people read them, for findings and screens alike.
+
+export const grouped = (value: number): string => String(value).replace(/\B(?=(\d{3})+$)/g, ",");
+
+export const counted = (count: number, noun: string, plural = `${noun}s`): string => `${grouped(count)} ${count === 1 ? noun : plural}`;
+
+export function duration(micros: number): string {
+  const size = Math.abs(micros);
+  if (size < 999_500) return `${(micros / 1e3).toFixed(size < 995 ? 2 : size < 99_950 ? 1 : 0)} ms`;
+  if (size < 120e6) return `${(micros / 1e6).toFixed(1)} s`;
+  return size < 7200e6 ? `${(micros / 60e6).toFixed(1)} min` : `${(micros / 3600e6).toFixed(1)} h`;
+}
+
+export function byteSize(bytes: number): string {
+  if (bytes < 1024) return `${Math.round(bytes)} B`;
+  const power = Math.min(4, Math.floor(Math.log2(bytes) / 10));
+  return `${(bytes / 1024 ** power).toFixed(1)} ${"KMGT"[power - 1]}iB`;
+}
+
+/** "0-3, 7, 512", cut after `most` ranges. */
+export function ranges(numbers: Iterable<number>, most = 12): string {
+  const runs: { first: number; last: number }[] = [];
+  for (const number of [...new Set(numbers)].sort((a, b) => a - b)) {
+    const run = runs.at(-1);
+    if (run?.last === number - 1) run.last = number;
+    else runs.push({ first: number, last: number });
+  }
+  const shown = runs.slice(0, most).map(({ first, last }) => (first === last ? `${first}` : `${first}${last === first + 1 ? ", " : "-"}${last}`));
+  const hidden = runs.slice(most).reduce((sum, { first, last }) => sum + last - first + 1, 0);
+  return shown.join(", ") + (hidden > 0 ? ` and ${hidden} more` : "");
+}
+
+export function vbucketList(vbuckets: Iterable<number>): string {
+  const distinct = new Set(vbuckets);
+  return `${distinct.size === 1 ? "vBucket" : "vBuckets"} ${ranges(distinct)}`;
+}
+
+let lastSecond = Number.NaN;
+let lastSecondText = "";
+
+/** ISO 8601 in UTC, to the microsecond. Consecutive frames share a second, so its text is kept. */
+export function isoTime(micros: number): string {
+  const second = Math.floor(micros / 1e6);
+  if (second !== lastSecond) {
+    lastSecond = second;
+    lastSecondText = new Date(second * 1000).toISOString().slice(0, -4);
+  }
+  return `${lastSecondText}${String(Math.floor(micros - second * 1e6)).padStart(6, "0")}Z`;
+}
