@@ -9,7 +9,14 @@ import { FRAMING_FIELDS } from "./parts/framing-extras.ts";
 import { jsonOrText } from "./parts/json.ts";
 import { type DecodeContext, type Dialect, type FieldInfo, type Layout, layout, type Message } from "./schema.ts";
 
-export const MESSAGES: readonly Message[] = [...DCP_MESSAGES, ...CLUSTER_MESSAGES, ...PUSH_MESSAGES, ...TRANSPORT_DRAFT_MESSAGES, ...CONTROL_DRAFT_MESSAGES, ...KEY_VALUE_MESSAGES];
+export const MESSAGES: readonly Message[] = [
+  ...DCP_MESSAGES,
+  ...CLUSTER_MESSAGES,
+  ...PUSH_MESSAGES,
+  ...TRANSPORT_DRAFT_MESSAGES,
+  ...CONTROL_DRAFT_MESSAGES,
+  ...KEY_VALUE_MESSAGES,
+];
 
 function byOpcode(messages: Message[]): (Message | undefined)[] {
   const table = new Array<Message | undefined>(256).fill(undefined);
@@ -33,7 +40,13 @@ export function isControlDraftRequest(frame: Frame): boolean {
   switch (frame.opcode) {
     case 0xb3:
     case 0xb4:
-      return extrasLength >= 10 && keyLength === 0 && frame.valueLength > 0 && frame.datatype === 0 && !frame.value().toString("latin1", 0, 64).trimStart().startsWith("{");
+      return (
+        extrasLength >= 10 &&
+        keyLength === 0 &&
+        frame.valueLength > 0 &&
+        frame.datatype === 0 &&
+        !frame.value().toString("latin1", 0, 64).trimStart().startsWith("{")
+      );
     case 0xb5:
     case 0xb6:
       return extrasLength === 8 && keyLength > 0;
@@ -47,7 +60,8 @@ export function isControlDraftRequest(frame: Frame): boolean {
 export function messageOf(frame: Frame, context: DecodeContext): Message | undefined {
   const { opcode } = frame;
   if (frame.isPush) return PUSHED[opcode];
-  if (CONTROL_DRAFT[opcode] && (frame.isResponse ? context.answersControlDraft : isControlDraftRequest(frame))) return CONTROL_DRAFT[opcode];
+  if (CONTROL_DRAFT[opcode] && (frame.isResponse ? context.answersControlDraft : isControlDraftRequest(frame)))
+    return CONTROL_DRAFT[opcode];
   return (context.dialect === "upr-draft" ? TRANSPORT_DRAFT[opcode] : undefined) ?? SHIPPED[opcode];
 }
 
@@ -71,10 +85,13 @@ export function layoutsOf(message: Message, status: number | null): Layout[] {
 export const takesExtras = ({ extras, extrasLength }: Layout, length: number): boolean =>
   extrasLength === length || (length > extrasLength && extras.at(-1)?.size === null);
 
-export const fieldsOf = ({ extras, value }: Layout): FieldInfo[] => [...extras, ...value].flatMap((part) => part.fields);
+export const fieldsOf = ({ extras, value }: Layout): FieldInfo[] =>
+  [...extras, ...value].flatMap((part) => part.fields);
 
 /** Every field that decoding can produce. A name may appear more than once, with different types. */
 export const allFields = (): FieldInfo[] => [
-  ...[...MESSAGES.flatMap((message) => [...message.request, ...message.response]), NOT_MY_VBUCKET, FAILURE].flatMap(fieldsOf),
+  ...[...MESSAGES.flatMap((message) => [...message.request, ...message.response]), NOT_MY_VBUCKET, FAILURE].flatMap(
+    fieldsOf,
+  ),
   ...FRAMING_FIELDS,
 ];

@@ -37,7 +37,10 @@ export class ContextTracker {
     fromStart: boolean,
     private readonly overrides: DecodeOverrides = {},
   ) {
-    this.context = { dialect: overrides.dialect ?? null, collections: overrides.collections ?? (fromStart ? false : null) };
+    this.context = {
+      dialect: overrides.dialect ?? null,
+      collections: overrides.collections ?? (fromStart ? false : null),
+    };
   }
 
   /** Lost bytes may have held the HELLO reply, which comes before any DCP. */
@@ -59,7 +62,8 @@ export class ContextTracker {
       if (dialect) this.context = { ...this.context, dialect };
     }
     if (frame.isPush) return this.context;
-    if (opcode === Op.hello && frame.isResponse && frame.vbucketOrStatus === Status.success) this.setCollections(grantsCollections(frame));
+    if (opcode === Op.hello && frame.isResponse && frame.vbucketOrStatus === Status.success)
+      this.setCollections(grantsCollections(frame));
     if (this.context.collections === null) this.setCollections(this.inferCollections(frame));
     if (opcode >= 0xb3 && opcode <= 0xb7) return this.followControlDraft(frame);
     if (opcode === Op.set_vbucket_state && !frame.isResponse) return this.followTakeover(frame, fromServer);

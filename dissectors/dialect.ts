@@ -18,7 +18,10 @@ export function dialectShownBy(frame: Frame, fromServer: boolean | null): Dialec
   if (frame.isResponse) {
     if (opcode === Op.hello) return status === Status.success ? "dcp" : null;
     // Only the draft answers 0x50 with a rollback, or 0x51 with a failover log.
-    const draftAnswer = opcode === 0x50 ? status === Status.rollback : opcode === 0x51 && status === Status.success && frame.valueLength > 0;
+    const draftAnswer =
+      opcode === 0x50
+        ? status === Status.rollback
+        : opcode === 0x51 && status === Status.success && frame.valueLength > 0;
     return draftAnswer ? "upr-draft" : null;
   }
   if (fitsBothDialects(frame)) {
@@ -31,12 +34,21 @@ export function dialectShownBy(frame: Frame, fromServer: boolean | null): Dialec
 }
 
 /** Extras lengths of two numberings from late 2013 and early 2014 that no release had. */
-const UNRELEASED_EXTRAS = new Map([[0x50, 4], [0x52, 40], [0x53, 40], [0x56, 0], [0x57, 28]]);
+const UNRELEASED_EXTRAS = new Map([
+  [0x50, 4],
+  [0x52, 40],
+  [0x53, 40],
+  [0x56, 0],
+  [0x57, 28],
+]);
 
 /** Why a request that fits none of its layouts may look as it does. */
 export function explainMisfit(frame: Frame, dialect: Dialect): string {
   if (frame.isResponse || frame.isPush) return "";
   const other = dialect === "dcp" ? transportDraftMessage(frame.opcode) : shippedMessage(frame.opcode);
-  if (other && takes(other, frame)) return `; it fits only ${other.name} of the ${dialect === "dcp" ? "upr-draft" : "dcp"} dialect`;
-  return UNRELEASED_EXTRAS.get(frame.opcode) === frame.extrasLength ? "; this looks like an unrecognised pre-release numbering" : "";
+  if (other && takes(other, frame))
+    return `; it fits only ${other.name} of the ${dialect === "dcp" ? "upr-draft" : "dcp"} dialect`;
+  return UNRELEASED_EXTRAS.get(frame.opcode) === frame.extrasLength
+    ? "; this looks like an unrecognised pre-release numbering"
+    : "";
 }

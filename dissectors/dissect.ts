@@ -9,7 +9,15 @@ import { readFramingExtras } from "./parts/framing-extras.ts";
 import { raw } from "./parts/lists.ts";
 import { readVarint } from "./parts/varint.ts";
 import { type FieldNode, type Problem, Reader } from "./reader.ts";
-import { type DecodeContext, type Dialect, type Fields, type KeyRule, type Layout, layout, type Message } from "./schema.ts";
+import {
+  type DecodeContext,
+  type Dialect,
+  type Fields,
+  type KeyRule,
+  type Layout,
+  layout,
+  type Message,
+} from "./schema.ts";
 import { withoutSecrets } from "./secrets.ts";
 import { bytesToText } from "./text.ts";
 
@@ -42,7 +50,10 @@ function readExtras(reader: Reader, frame: Frame, message: Message | undefined):
   const strict = message !== undefined && !message.lenient;
   if (strict && sized.length === 0) {
     const expected = [...new Set(layouts.map((candidate) => candidate.extrasLength))].join(" or ");
-    reader.problem("extras", `expected ${expected} bytes, found ${remaining}${explainMisfit(frame, dialectOf(message))}`);
+    reader.problem(
+      "extras",
+      `expected ${expected} bytes, found ${remaining}${explainMisfit(frame, dialectOf(message))}`,
+    );
   }
   // Of extras with the wrong length, the leading fields are still the best reading.
   const best = sized[0] ?? (strict ? layouts[0] : undefined);
@@ -51,7 +62,9 @@ function readExtras(reader: Reader, frame: Frame, message: Message | undefined):
     reader.read(RAW_EXTRAS);
   });
   if (sized.length === 0) return layouts.find((candidate) => !candidate.when);
-  const selected = sized.find(({ when }) => !when || Object.keys(when).every((name) => reader.fields[name] === when[name]));
+  const selected = sized.find(
+    ({ when }) => !when || Object.keys(when).every((name) => reader.fields[name] === when[name]),
+  );
   if (!selected) {
     const choice = Object.keys(best?.when ?? {}).map((name) => `${name} ${reader.fields[name]}`);
     reader.problem("extras", `no layout has ${choice.join(" and ")}`, at);
@@ -77,7 +90,9 @@ function readKey(reader: Reader, rule: KeyRule, into: Dissection): void {
     reader.nodes.push({ name: "collection", start: reader.at, end: reader.at + prefix.size, value: prefix.value });
     reader.at += prefix.size;
   } else if (ofDocument && context.collections === null && bytes[reader.at] === 0) {
-    reader.notes.push("Whether collections are on is not known, so the key is raw. Its first byte is probably the prefix of the default collection.");
+    reader.notes.push(
+      "Whether collections are on is not known, so the key is raw. Its first byte is probably the prefix of the default collection.",
+    );
   }
   into.key = bytesToText(reader.rest());
   const meaning = ofDocument && context.collections === null ? "raw: not known whether collections are on" : undefined;
@@ -104,7 +119,9 @@ function readBody(reader: Reader, into: Dissection): void {
   };
   if (frame.extrasAt > frame.start + HEADER_BYTES) {
     section(frame.start + HEADER_BYTES, frame.extrasAt);
-    const { stream_id: streamId, ...others } = reader.record("framing_extras", () => readFramingExtras(reader, frame.isResponse));
+    const { stream_id: streamId, ...others } = reader.record("framing_extras", () =>
+      readFramingExtras(reader, frame.isResponse),
+    );
     if (typeof streamId === "number") into.streamId = streamId;
     Object.assign(reader.fields, others);
   }
@@ -115,7 +132,8 @@ function readBody(reader: Reader, into: Dissection): void {
   readKey(reader, shape.key, into);
   section(frame.valueAt, frame.end);
   readValue(reader, shape);
-  if (shape.cas && (u64(reader.bytes, 16) === 0) !== (shape.cas === "zero")) reader.problem("cas", `must be ${shape.cas}`, 16);
+  if (shape.cas && (u64(reader.bytes, 16) === 0) !== (shape.cas === "zero"))
+    reader.problem("cas", `must be ${shape.cas}`, 16);
   shape.check?.(reader);
 }
 
@@ -143,9 +161,14 @@ export function dissect(source: Frame, context: DecodeContext, keepSecrets = fal
   // Where the header itself is wrong, the body's problems are only its echo.
   if (frame.overruns || frame.length < frameLengthAt(frame.bytes, frame.start)) reader.problems.length = 0;
   reader.problems.unshift(...headerProblems(frame));
-  if (frame.hidesStreamId) reader.notes.push("The header gives a framing length of 0, yet a stream ID precedes the extras. Servers send this; it is decoded as they mean it.");
+  if (frame.hidesStreamId)
+    reader.notes.push(
+      "The header gives a framing length of 0, yet a stream ID precedes the extras. Servers send this; it is decoded as they mean it.",
+    );
   if (context.dialect === null && !frame.isResponse && fitsBothDialects(frame)) {
-    reader.notes.push("The dialect is not known. This is read as shipped DCP; in the UPR draft the same bytes start a stream or a snapshot.");
+    reader.notes.push(
+      "The dialect is not known. This is read as shipped DCP; in the UPR draft the same bytes start a stream or a snapshot.",
+    );
   }
   return dissection;
 }

@@ -35,7 +35,13 @@ export interface FrameSections {
   value?: Buffer;
 }
 
-export function assemble({ framing = EMPTY, extras = EMPTY, key = EMPTY, value = EMPTY, ...fields }: FrameSections): Buffer {
+export function assemble({
+  framing = EMPTY,
+  extras = EMPTY,
+  key = EMPTY,
+  value = EMPTY,
+  ...fields
+}: FrameSections): Buffer {
   const header = Buffer.alloc(HEADER_BYTES);
   header[0] = fields.magic;
   header[1] = fields.opcode;
@@ -73,7 +79,8 @@ export function encodeMessage(message: Message, spec: FrameSpec, chosen?: Layout
   const layout = chosen ?? bestLayout(layoutsOf(message, status ?? null), fields);
   if (!layout) throw new TypeError(`no layout of ${message.name} has these fields`);
   const name = Buffer.from(spec.key ?? "");
-  const framing = streamId && status === undefined ? Buffer.from([STREAM_ID_ENTRY, streamId >> 8, streamId & 0xff]) : EMPTY;
+  const framing =
+    streamId && status === undefined ? Buffer.from([STREAM_ID_ENTRY, streamId >> 8, streamId & 0xff]) : EMPTY;
   return assemble({
     magic: magicOf(message, status !== undefined, framing.length > 0),
     opcode: message.opcode,
@@ -97,7 +104,12 @@ export function encodeFrame(name: string, spec: FrameSpec = {}): Buffer {
 
 /** A response with nothing but a status, to any request. */
 export const bareReply = (request: Frame, status: number): Buffer =>
-  assemble({ magic: request.isPush ? Magic.push_response : Magic.response, opcode: request.opcode, vbucketOrStatus: status, opaque: request.opaque });
+  assemble({
+    magic: request.isPush ? Magic.push_response : Magic.response,
+    opcode: request.opcode,
+    vbucketOrStatus: status,
+    opaque: request.opaque,
+  });
 
 export function withValue(frame: Frame, value: Buffer): Buffer {
   const bytes = Buffer.concat([frame.bytes.subarray(frame.start, frame.valueAt), value]);

@@ -13,7 +13,11 @@ export function framingFault(bytes: Buffer, start: number): Problem | null {
   if (!isMagic(magic)) return { field: "magic", offset: 0, message: `${hex(magic)} is not a known magic` };
   const length = frameLengthAt(bytes, start);
   if (length <= MAX_FRAME_BYTES) return null;
-  return { field: "body_length", offset: 8, message: `the frame claims ${length} bytes, over the limit of ${MAX_FRAME_BYTES}` };
+  return {
+    field: "body_length",
+    offset: 8,
+    message: `the frame claims ${length} bytes, over the limit of ${MAX_FRAME_BYTES}`,
+  };
 }
 
 export function headerProblems(frame: Frame): Problem[] {
@@ -23,18 +27,39 @@ export function headerProblems(frame: Frame): Problem[] {
   if (fault) {
     problems.push(fault);
   } else if (frame.length < claimed) {
-    problems.push({ field: "body_length", offset: 8, message: `truncated: the header promises ${claimed} bytes, but only ${frame.length} are here` });
+    problems.push({
+      field: "body_length",
+      offset: 8,
+      message: `truncated: the header promises ${claimed} bytes, but only ${frame.length} are here`,
+    });
   } else if (frame.overruns) {
-    problems.push({ field: "body_length", offset: 8, message: `${claimed - HEADER_BYTES} bytes cannot hold the extras and key that the header describes` });
+    problems.push({
+      field: "body_length",
+      offset: 8,
+      message: `${claimed - HEADER_BYTES} bytes cannot hold the extras and key that the header describes`,
+    });
   }
-  if (frame.datatype > MAX_DATATYPE) problems.push({ field: "datatype", offset: 5, message: `${hex(frame.datatype)} has unknown bits` });
+  if (frame.datatype > MAX_DATATYPE)
+    problems.push({ field: "datatype", offset: 5, message: `${hex(frame.datatype)} has unknown bits` });
   return problems;
 }
 
 export function headerNode(frame: Frame, messageName: string): FieldNode {
   const bytes = frame.raw();
-  const number = (name: string, start: number, size: number, meaning?: string): FieldNode => ({ name, start, end: start + size, value: bytes.readUIntBE(start, size), meaning });
-  const code = (name: string, start: number, size: number, meaning?: string): FieldNode => ({ name, start, end: start + size, value: hex(bytes.readUIntBE(start, size), size * 2), meaning });
+  const number = (name: string, start: number, size: number, meaning?: string): FieldNode => ({
+    name,
+    start,
+    end: start + size,
+    value: bytes.readUIntBE(start, size),
+    meaning,
+  });
+  const code = (name: string, start: number, size: number, meaning?: string): FieldNode => ({
+    name,
+    start,
+    end: start + size,
+    value: hex(bytes.readUIntBE(start, size), size * 2),
+    meaning,
+  });
   const flexible = frame.magic < Magic.request;
   const children = [
     code("magic", 0, 1, MAGIC_NAMES[frame.magic]),

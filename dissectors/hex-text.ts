@@ -7,7 +7,8 @@ export function decodeText(bytes: Buffer): string {
   const evenLength = bytes.subarray(0, bytes.length & ~1);
   const [first, second] = bytes;
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return evenLength.toString("utf16le");
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return Buffer.from(evenLength).swap16().toString("utf16le");
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0))
+    return Buffer.from(evenLength).swap16().toString("utf16le");
   return bytes.toString("utf8");
 }
 
@@ -23,9 +24,11 @@ function plainHex({ text, number }: Line): string {
     const prefixed = /^0?x/i.test(token);
     for (const piece of prefixed ? token.split(/0?x/i).slice(1) : [token]) {
       const shown = JSON.stringify(token.slice(0, 20));
-      if (!/^[0-9a-f]*$/i.test(piece) || (prefixed && piece === "")) throw new HexError(`line ${number}: ${shown} is not hex`);
+      if (!/^[0-9a-f]*$/i.test(piece) || (prefixed && piece === ""))
+        throw new HexError(`line ${number}: ${shown} is not hex`);
       if (piece.length === 1 && prefixed) digits += "0";
-      else if (piece.length % 2 === 1 && piece !== code.trim()) throw new HexError(`line ${number}: ${shown} has an odd number of digits`);
+      else if (piece.length % 2 === 1 && piece !== code.trim())
+        throw new HexError(`line ${number}: ${shown} has an odd number of digits`);
       digits += piece;
     }
   }
@@ -50,7 +53,9 @@ const DUMP_ROW = /^\s*(?:0x)?([0-9a-f]{4,16})(:\s+|\s+)(\S.*)$/i;
 function rowHex(body: string, expectedBytes: number | null): string {
   const groups = /^(?:[0-9a-f]{2})+(?:(?: {1,2}|-)(?:[0-9a-f]{2})+(?=[\s-]|$))*/i.exec(body)?.[0] ?? "";
   // Two spaces split a row of single bytes in half; after wider groups they start the text.
-  const hexColumn = /^[0-9a-f]{4}/i.test(groups) ? (groups.split("  ")[0] ?? "") : (/^[0-9a-f]{2}(?:[ -]{1,2}[0-9a-f]{2}(?![0-9a-f]))*/i.exec(groups)?.[0] ?? "");
+  const hexColumn = /^[0-9a-f]{4}/i.test(groups)
+    ? (groups.split("  ")[0] ?? "")
+    : (/^[0-9a-f]{2}(?:[ -]{1,2}[0-9a-f]{2}(?![0-9a-f]))*/i.exec(groups)?.[0] ?? "");
   return hexColumn.replace(/[ -]/g, "").slice(0, 2 * (expectedBytes ?? Number.POSITIVE_INFINITY));
 }
 
@@ -65,7 +70,8 @@ function dumpHex(lines: Line[]): string {
     const next = offsetOf(lines[index + 1]);
     if (line.text.trim() === "*") {
       const missing = next - offsetOf(lines[index - 1]) - row.length / 2;
-      if (!(missing >= 0 && missing <= MAX_REPEATED_BYTES) || row === "") throw new HexError(`line ${line.number}: "*" is not between two offsets`);
+      if (!(missing >= 0 && missing <= MAX_REPEATED_BYTES) || row === "")
+        throw new HexError(`line ${line.number}: "*" is not between two offsets`);
       digits += row.repeat(Math.floor((2 * missing) / row.length));
       continue;
     }
@@ -74,7 +80,10 @@ function dumpHex(lines: Line[]): string {
     const span = next > offsetOf(line) ? next - offsetOf(line) : null;
     row = rowHex(body ?? "", span);
     if (row === "") throw new HexError(`line ${line.number}: expected an offset and bytes, as on the lines around it`);
-    if (span !== null && row.length < 2 * span) throw new HexError(`line ${line.number}: it holds ${row.length / 2} bytes, but the next offset is ${span} further on`);
+    if (span !== null && row.length < 2 * span)
+      throw new HexError(
+        `line ${line.number}: it holds ${row.length / 2} bytes, but the next offset is ${span} further on`,
+      );
     digits += row;
   }
   return digits;
@@ -84,7 +93,10 @@ function dumpHex(lines: Line[]): string {
 function isDump({ text }: Line): boolean {
   const [, offset, separator, body] = DUMP_ROW.exec(text) ?? [];
   if (offset === undefined || !/^[0-9a-f]{2}/i.test(body ?? "")) return false;
-  return separator?.startsWith(":") || (offset.startsWith("0") && !offset.startsWith("08") && /^[0-9a-f]{2}(\s|$)/i.test(body ?? ""));
+  return (
+    separator?.startsWith(":") ||
+    (offset.startsWith("0") && !offset.startsWith("08") && /^[0-9a-f]{2}(\s|$)/i.test(body ?? ""))
+  );
 }
 
 export function parseHex(pasted: string): Buffer {
@@ -100,6 +112,7 @@ export function parseHex(pasted: string): Buffer {
   else if (lines.some(({ text }) => DIAGRAM_ROW.test(text))) digits = diagramHex(lines);
   else digits = lines.map(plainHex).join("");
   if (digits === "") throw new HexError("no hex bytes were given");
-  if (digits.length % 2 === 1) throw new HexError(`${digits.length} hex digits is an odd number, so half a byte is missing`);
+  if (digits.length % 2 === 1)
+    throw new HexError(`${digits.length} hex digits is an odd number, so half a byte is missing`);
   return Buffer.from(digits, "hex");
 }

@@ -26,7 +26,8 @@ export const markerStart = (frame: Frame): U64 => u64(frame.bytes, markerAt(fram
 export const markerEnd = (frame: Frame): U64 => u64(frame.bytes, markerAt(frame) + 8);
 export const markerFlags = (frame: Frame): number => u32(frame.bytes, markerAt(frame) + 16);
 /** The byte in a version 2 marker's extras, or null for version 1. */
-export const markerVersion = (frame: Frame): number | null => (frame.extrasLength === 1 ? (frame.bytes[frame.extrasAt] ?? 0) : null);
+export const markerVersion = (frame: Frame): number | null =>
+  frame.extrasLength === 1 ? (frame.bytes[frame.extrasAt] ?? 0) : null;
 export const markerMaxVisible = (frame: Frame): U64 => u64(frame.bytes, frame.valueAt + 20);
 export const markerPurgeSeqno = (frame: Frame): U64 => u64(frame.bytes, frame.valueAt + 36);
 export const markerHighPrepared = (frame: Frame): U64 => u64(frame.bytes, frame.valueAt + 44);
@@ -51,10 +52,17 @@ export function isPlainlySound(frame: Frame, collections: boolean | null): boole
   if (frame.overruns || datatype > MAX_DATATYPE) return false;
   if (framing !== 0 && (framing !== 3 || bytes[extrasAt - 3] !== STREAM_ID_ENTRY)) return false;
   if (opcode === Op.snapshot_marker) {
-    const sized = extrasLength === 1 ? frame.valueLength === MARKER_V2_BYTES[bytes[extrasAt] ?? 0] : extrasLength === MARKER_V1_EXTRAS && valueAt === end;
+    const sized =
+      extrasLength === 1
+        ? frame.valueLength === MARKER_V2_BYTES[bytes[extrasAt] ?? 0]
+        : extrasLength === MARKER_V1_EXTRAS && valueAt === end;
     return sized && frame.keyLength === 0 && (markerFlags(frame) & ~KNOWN_MARKER_FLAGS) === 0;
   }
-  const plain = opcode === Op.mutation ? extrasLength === 31 && u16(bytes, extrasAt + 28) === 0 : opcode === Op.deletion && extrasLength === 21;
-  if (!plain || datatype & Datatype.xattr || documentKeyFault(bytes, frame.keyAt, valueAt, collections) !== null) return false;
+  const plain =
+    opcode === Op.mutation
+      ? extrasLength === 31 && u16(bytes, extrasAt + 28) === 0
+      : opcode === Op.deletion && extrasLength === 21;
+  if (!plain || datatype & Datatype.xattr || documentKeyFault(bytes, frame.keyAt, valueAt, collections) !== null)
+    return false;
   return !(datatype & Datatype.snappy) || valueAt === end || snappyFault(bytes, valueAt, end) === null;
 }

@@ -18,7 +18,8 @@ export interface Problem {
   message: string;
 }
 
-export const describeProblem = ({ field, offset, message }: Problem): string => `${field} at offset ${offset}: ${message}`;
+export const describeProblem = ({ field, offset, message }: Problem): string =>
+  `${field} at offset ${offset}: ${message}`;
 
 export class Reader {
   at = 0;

@@ -73,7 +73,15 @@ type LayoutOptions = Partial<Omit<Layout, "extrasLength" | "valueLength">>;
 
 const totalSize = (parts: Part[]): number => parts.reduce((sum, part) => sum + (part.size ?? 0), 0);
 
-export function layout({ extras = [], key = "none", value = [], statuses = [0], when, cas, check }: LayoutOptions = {}): Layout {
+export function layout({
+  extras = [],
+  key = "none",
+  value = [],
+  statuses = [0],
+  when,
+  cas,
+  check,
+}: LayoutOptions = {}): Layout {
   const valueLength = value.some((part) => part.size === null) ? null : totalSize(value);
   return { extras, extrasLength: totalSize(extras), key, value, valueLength, statuses, when, cas, check };
 }
@@ -82,7 +90,13 @@ type MessageOptions = Partial<Pick<Message, "request" | "response" | "charged" |
 
 /** Returns a function that describes the messages of one family. */
 export function family(name: Family) {
-  return (opcode: number, messageName: string, from: Sender, summary: string, options: MessageOptions = {}): Message => ({
+  return (
+    opcode: number,
+    messageName: string,
+    from: Sender,
+    summary: string,
+    options: MessageOptions = {},
+  ): Message => ({
     name: messageName,
     opcode,
     family: name,
@@ -120,4 +134,5 @@ export const textOf = (value: FieldValue | undefined): string => (typeof value =
 export const numberOf = (value: FieldValue | undefined): number => (typeof value === "number" ? value : 0);
 export const bigintOf = (value: FieldValue | undefined): bigint =>
   typeof value === "bigint" ? value : BigInt(Math.trunc(numberOf(value)));
-export const bytesOf = (value: FieldValue | undefined): Buffer => (Buffer.isBuffer(value) ? value : Buffer.from(textOf(value)));
+export const bytesOf = (value: FieldValue | undefined): Buffer =>
+  Buffer.isBuffer(value) ? value : Buffer.from(textOf(value));

@@ -32,7 +32,9 @@ export function withoutStraySecrets(bytes: Buffer): Buffer {
     candidate.load(copy, at, Math.min(copy.length, at + HEADER_BYTES + claimed));
     if (holdsSecret(candidate) && candidate.datatype <= 7) copy.fill(BLANK, at + HEADER_BYTES, candidate.end);
   }
-  for (const { index, 1: lead = "", 0: whole } of copy.toString("latin1").matchAll(/(PLAIN|[Aa]uthorization: )[ -~\0\x80-\xff]{1,512}/g)) {
+  for (const { index, 1: lead = "", 0: whole } of copy
+    .toString("latin1")
+    .matchAll(/(PLAIN|[Aa]uthorization: )[ -~\0\x80-\xff]{1,512}/g)) {
     copy.fill(BLANK, index + lead.length, index + whole.length);
   }
   return copy;

@@ -22,7 +22,8 @@ const SYSTEM_CAUSES: Record<string, string> = {
   EHOSTUNREACH: "no route to the host",
 };
 
-export const errorCode = (error: unknown): string => (error instanceof Error && "code" in error ? String(error.code) : "");
+export const errorCode = (error: unknown): string =>
+  error instanceof Error && "code" in error ? String(error.code) : "";
 
 /** The cause of any error, in a few words. */
 export function causeOf(error: unknown): string {

@@ -1,6 +1,7 @@
 // The library. Whatever is exported here keeps working in every later release; docs/api.md describes it.
 import { Analysis } from "./analysis/analysis.ts";
 import { buildReport, type Report } from "./analysis/report.ts";
+import { UserError } from "./errors.ts";
 import { readInputs } from "./input/read-inputs.ts";
 import { systemClock } from "./live/clock.ts";
 import { Observer } from "./live/observer.ts";
@@ -8,7 +9,6 @@ import { FaultRule } from "./proxy/fault-rules.ts";
 import { type ProxyOptions, TcpProxy, type Upstream } from "./proxy/proxy.ts";
 import { loadSession } from "./replay/recorded-session.ts";
 import { replayUpstream } from "./replay/server/upstream.ts";
-import { UserError } from "./errors.ts";
 import { formatAddress, parseAddress } from "./wire/address.ts";
 import { WireDecoder } from "./wire/decoder.ts";
 import { dissectionToJson, type FrameJson, sightingToJson } from "./wire/frame-json.ts";
@@ -70,12 +70,25 @@ export async function analyse(input: Input, options: DecodeOptions = {}): Promis
   return buildReport(analysis);
 }
 
-async function serve(upstream: Upstream, { listen = 0, faults = [], record }: ServerOptions, more: Partial<ProxyOptions> = {}): Promise<RunningServer> {
-  const observer = new Observer({ analysis: new Analysis({ bounded: true }), clock: systemClock });
-  const proxy = new TcpProxy({ ...more, tap: observer, clock: systemClock, faults: faults.map((rule) => new FaultRule(rule)) });
+async function serve(
+  upstream: Upstream,
+  { listen = 0, faults = [], record }: ServerOptions,
+  more: Partial<ProxyOptions> = {},
+): Promise<RunningServer> {
+  const observer = new Observer({
+    analysis: new Analysis({ bounded: true }),
+    clock: systemClock,
+    recording: record === undefined ? undefined : { path: record },
+  });
+  const proxy = new TcpProxy({
+    ...more,
+    tap: observer,
+    clock: systemClock,
+    faults: faults.map((rule) => new FaultRule(rule)),
+  });
   const bound = await proxy.listen(parseAddress(String(listen), "listen"), upstream);
   try {
-    if (record !== undefined) observer.record({ path: record });
+    observer.startRecording();
   } catch (error) {
     await proxy.close();
     throw error;
@@ -95,7 +108,9 @@ async function serve(upstream: Upstream, { listen = 0, faults = [], record }: Se
 }
 
 /** Starts a proxy in front of `upstream`, a `HOST:PORT`. With `cluster`, it rewrites cluster maps to keep clients on it. */
-export async function startProxy(options: ServerOptions & { upstream: string; cluster?: boolean }): Promise<RunningServer> {
+export async function startProxy(
+  options: ServerOptions & { upstream: string; cluster?: boolean },
+): Promise<RunningServer> {
   return serve(parseAddress(options.upstream, "dial"), options, { cluster: options.cluster });
 }
 
@@ -111,5 +126,12 @@ export async function startReplay(input: Input, options: ReplayOptions = {}): Pr
   const { speed = "max", credentials } = options;
   if (speed !== "max" && !(speed > 0)) throw new UserError(`the speed must be above 0, or "max"`);
   const session = await loadSession(readInputs(paths(input)));
-  return serve(replayUpstream(session, { speed: speed === "max" ? Number.POSITIVE_INFINITY : speed, credentials, clock: systemClock }), options);
+  return serve(
+    replayUpstream(session, {
+      speed: speed === "max" ? Number.POSITIVE_INFINITY : speed,
+      credentials,
+      clock: systemClock,
+    }),
+    options,
+  );
 }

@@ -8,6 +8,8 @@ export const MAX_HELD_BYTES_PER_DIRECTION = 16 * MiB;
 export const MAX_HELD_BYTES = 32 * MiB;
 export const MAX_OPEN_CONNECTIONS = 10_000;
 export const MAX_FILTER_DEPTH = 64;
+/** Node fires a longer timer at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Bytes waiting for a slow disk before the proxy stops reading. */
 export const MAX_WRITE_BACKLOG_BYTES = 8 * MiB;
@@ -22,4 +24,11 @@ export const MAX_REMEMBERED_KEYS = 500_000;
 export const MAX_FINDINGS = 2000;
 
 /** What a live session keeps of things that are over. Totals stay exact. */
-export const LIVE_HISTORY = { frameBytes: 16 * MiB, frameRuns: 50_000, snapshots: 200_000, streams: 20_000, connections: 1000, takeovers: 4096 };
+export const LIVE_HISTORY = {
+  frameBytes: 32 * MiB,
+  frameRuns: 200_000,
+  snapshots: 200_000,
+  streams: 20_000,
+  connections: 1000,
+  takeovers: 4096,
+};

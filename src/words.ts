@@ -1,14 +1,25 @@
 // Numbers as people read them, for findings and screens alike.
+import { MAX_TIMER_MS } from "./limits.ts";
 
 export const grouped = (value: number): string => String(value).replace(/\B(?=(\d{3})+$)/g, ",");
 
-export const counted = (count: number, noun: string, plural = `${noun}s`): string => `${grouped(count)} ${count === 1 ? noun : plural}`;
+export const counted = (count: number, noun: string, plural = `${noun}s`): string =>
+  `${grouped(count)} ${count === 1 ? noun : plural}`;
 
 export function duration(micros: number): string {
   const size = Math.abs(micros);
   if (size < 999_500) return `${(micros / 1e3).toFixed(size < 995 ? 2 : size < 99_950 ? 1 : 0)} ms`;
   if (size < 120e6) return `${(micros / 1e6).toFixed(1)} s`;
   return size < 7200e6 ? `${(micros / 60e6).toFixed(1)} min` : `${(micros / 3600e6).toFixed(1)} h`;
+}
+
+const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+
+/** "250ms", "2s", "1.5m" in milliseconds; null if it is none of those. */
+export function parseDuration(text: string): number | null {
+  const [, amount, unit = ""] = /^(\d+(?:\.\d+)?|\.\d+)\s*(ms|s|m|h)$/.exec(text.trim()) ?? [];
+  const ms = Number(amount) * (UNIT_MS[unit] ?? Number.NaN);
+  return ms <= MAX_TIMER_MS ? ms : null;
 }
 
 export function byteSize(bytes: number): string {
@@ -25,7 +36,9 @@ export function ranges(numbers: Iterable<number>, most = 12): string {
     if (run?.last === number - 1) run.last = number;
     else runs.push({ first: number, last: number });
   }
-  const shown = runs.slice(0, most).map(({ first, last }) => (first === last ? `${first}` : `${first}${last === first + 1 ? ", " : "-"}${last}`));
+  const shown = runs
+    .slice(0, most)
+    .map(({ first, last }) => (first === last ? `${first}` : `${first}${last === first + 1 ? ", " : "-"}${last}`));
   const hidden = runs.slice(most).reduce((sum, { first, last }) => sum + last - first + 1, 0);
   return shown.join(", ") + (hidden > 0 ? ` and ${hidden} more` : "");
 }

@@ -81,7 +81,8 @@ export class BoundaryHunter {
       const needed = final || (at === 0 && this.atChunkStart) ? 1 : 2;
       const endsWithData = end === bytes.length && frames >= needed;
       const long = frames >= CONVINCING_FRAMES || (frames >= 2 && end - at >= CONVINCING_BYTES);
-      const cutShort = final && frames >= 1 && (frames >= 2 || (end + HEADER_BYTES <= bytes.length && isLikelyHeader(bytes, end)));
+      const cutShort =
+        final && frames >= 1 && (frames >= 2 || (end + HEADER_BYTES <= bytes.length && isLikelyHeader(bytes, end)));
       if (endsWithData || long || cutShort) {
         this.skipTo(at);
         return this.release(this.held.length);

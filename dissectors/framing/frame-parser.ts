@@ -92,7 +92,8 @@ export class FrameParser {
   }
 
   private drain(chunks: TimedChunk[]): void {
-    for (let chunk = chunks.shift(); chunk; chunk = chunks.shift()) chunks.unshift(...(this.feed(chunk.bytes, chunk.time) ?? []));
+    for (let chunk = chunks.shift(); chunk; chunk = chunks.shift())
+      chunks.unshift(...(this.feed(chunk.bytes, chunk.time) ?? []));
   }
 
   private settleHunt(): void {
@@ -198,7 +199,11 @@ export class FrameParser {
 
   private loseFraming(bytes: Buffer, time: number): TimedChunk[] {
     const guessed = this.probation > 0;
-    const fault = framingFault(bytes, 0) ?? { field: "header", offset: 0, message: "its lengths or datatype are impossible" };
+    const fault = framingFault(bytes, 0) ?? {
+      field: "header",
+      offset: 0,
+      message: "its lengths or datatype are impossible",
+    };
     if (!guessed) this.sink.broken?.(fault, time);
     if (this.resynchronise) this.hunt(guessed ? "fragment" : "garbage");
     else this.passingThrough = true;

@@ -8,7 +8,10 @@ import { MAX_FRAME_BYTES } from "../limits.ts";
 import type { DecodeContext, Layout } from "../schema.ts";
 
 const MAX_KEY_BYTES = 251;
-const CONTEXTS: DecodeContext[] = [{ dialect: "dcp", collections: null }, { dialect: "upr-draft", collections: null }];
+const CONTEXTS: DecodeContext[] = [
+  { dialect: "dcp", collections: null },
+  { dialect: "upr-draft", collections: null },
+];
 const probe = new Frame();
 
 /** The header agrees with itself. Enough for a frame that follows a likely one. */
@@ -19,8 +22,15 @@ export function isConsistentHeader(bytes: Buffer, at: number): boolean {
 }
 
 function fits(layout: Layout): boolean {
-  const keyFits = layout.key === "none" ? probe.keyLength === 0 : probe.keyLength > 0 || layout.key === "optional-name" || probe.isResponse;
-  return keyFits && takesExtras(layout, probe.extrasLength) && (layout.valueLength ?? probe.valueLength) === probe.valueLength;
+  const keyFits =
+    layout.key === "none"
+      ? probe.keyLength === 0
+      : probe.keyLength > 0 || layout.key === "optional-name" || probe.isResponse;
+  return (
+    keyFits &&
+    takesExtras(layout, probe.extrasLength) &&
+    (layout.valueLength ?? probe.valueLength) === probe.valueLength
+  );
 }
 
 /** The header is that of a known message in a known shape. Needed for the first frame after a loss. */

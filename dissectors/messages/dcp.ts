@@ -1,5 +1,16 @@
 // DCP as servers have shipped it since 3.0.
-import { CONTROLS, DURABILITY_LEVELS, END_REASONS, MARKER_FLAG_NAMES, OPEN_FLAG_NAMES, Op, OpenFlag, STREAM_FLAG_NAMES, Status, StreamFlag } from "../codes.ts";
+import {
+  CONTROLS,
+  DURABILITY_LEVELS,
+  END_REASONS,
+  MARKER_FLAG_NAMES,
+  OPEN_FLAG_NAMES,
+  Op,
+  OpenFlag,
+  STREAM_FLAG_NAMES,
+  Status,
+  StreamFlag,
+} from "../codes.ts";
 import { cacheRecords } from "../parts/cache-records.ts";
 import { document } from "../parts/document.ts";
 import { jsonObject, jsonOrText, mustBe } from "../parts/json.ts";
@@ -24,7 +35,10 @@ function checkOpenFlags(reader: Reader): void {
 function checkStreamFlags(reader: Reader): void {
   const bits = numberOf(reader.fields.flags);
   if (bits & StreamFlag.retired_no_value) reader.reject("flags", "0x08 is retired");
-  if (bits & StreamFlag.cache_transfer && bits & ~(StreamFlag.cache_transfer | StreamFlag.takeover | StreamFlag.active_only)) {
+  if (
+    bits & StreamFlag.cache_transfer &&
+    bits & ~(StreamFlag.cache_transfer | StreamFlag.takeover | StreamFlag.active_only)
+  ) {
     reader.reject("flags", "cache_transfer combines only with takeover and active_only");
   }
 }
@@ -34,9 +48,20 @@ const isHexId = (value: FieldValue): boolean => /^(0x)?[0-9a-f]{1,16}$/i.test(te
 const streamOptions = jsonObject(
   [
     { name: "uid", type: "text", fault: mustBe("a hex string", isHexId) },
-    { name: "sid", type: "u16", fault: mustBe("a whole number from 1 to 65535", (sid) => Number.isInteger(sid) && numberOf(sid) >= 1 && numberOf(sid) <= 0xffff) },
+    {
+      name: "sid",
+      type: "u16",
+      fault: mustBe(
+        "a whole number from 1 to 65535",
+        (sid) => Number.isInteger(sid) && numberOf(sid) >= 1 && numberOf(sid) <= 0xffff,
+      ),
+    },
     { name: "scope", type: "text", fault: mustBe("a hex string", isHexId) },
-    { name: "collections", type: "list", fault: mustBe("a list of hex strings", (ids) => Array.isArray(ids) && ids.every(isHexId)) },
+    {
+      name: "collections",
+      type: "list",
+      fault: mustBe("a list of hex strings", (ids) => Array.isArray(ids) && ids.every(isHexId)),
+    },
     { name: "purge_seqno", type: "text", fault: mustBe("a decimal string", (seqno) => /^\d+$/.test(textOf(seqno))) },
     { name: "cts", type: "json", fault: mustBe("an object", isFields) },
   ],
@@ -53,7 +78,12 @@ function explainControl(reader: Reader): void {
 
 function refuseStateValue(reader: Reader): void {
   const value = reader.nodes.find((node) => node.name === "value");
-  if (value) reader.problem("value", "documented, but rejected by servers: this JSON belongs on set_vbucket (0x3d)", value.start);
+  if (value)
+    reader.problem(
+      "value",
+      "documented, but rejected by servers: this JSON belongs on set_vbucket (0x3d)",
+      value.start,
+    );
   else if (reader.datatype !== 0) reader.problem("datatype", "must be 0", 5);
 }
 
@@ -73,48 +103,148 @@ const charged = { charged: true };
 const streamItem = { charged: true, item: true };
 
 export const DCP_MESSAGES: Message[] = [
-  message(Op.open, "open", "client", "Makes this a DCP connection and names it. The producer flag makes the TCP server the producer.", {
-    request: [layout({ extras: [unused(4), flags(OPEN_FLAG_NAMES)], key: "name", value: [jsonObject([{ name: "consumer_name", type: "text", fault: mustBe("a string", (name) => typeof name === "string") }])], check: checkOpenFlags })],
-  }),
+  message(
+    Op.open,
+    "open",
+    "client",
+    "Makes this a DCP connection and names it. The producer flag makes the TCP server the producer.",
+    {
+      request: [
+        layout({
+          extras: [unused(4), flags(OPEN_FLAG_NAMES)],
+          key: "name",
+          value: [
+            jsonObject([
+              { name: "consumer_name", type: "text", fault: mustBe("a string", (name) => typeof name === "string") },
+            ]),
+          ],
+          check: checkOpenFlags,
+        }),
+      ],
+    },
+  ),
   message(Op.add_stream, "add_stream", "client", "The cluster manager tells a consumer node to request a stream.", {
     request: [layout({ extras: [flags(STREAM_FLAG_NAMES)], check: checkStreamFlags })],
     response: [layout({ extras: [streamOpaque], statuses: "any", value: [jsonOrText("error", true)] })],
   }),
   message(Op.close_stream, "close_stream", "client", "Closes a vBucket's stream."),
   message(Op.stream_request, "stream_request", "consumer", "Asks for a vBucket's changes after a seqno.", {
-    request: [layout({ extras: [flags(STREAM_FLAG_NAMES), unused(4), u64("start_seqno"), u64("end_seqno"), u64("vbucket_uuid"), u64("snap_start_seqno"), u64("snap_end_seqno")], value: [streamOptions], check: checkStreamFlags })],
-    response: [layout({ value: [failoverLog] }), layout({ statuses: [Status.rollback], value: [u64("rollback_seqno")] })],
+    request: [
+      layout({
+        extras: [
+          flags(STREAM_FLAG_NAMES),
+          unused(4),
+          u64("start_seqno"),
+          u64("end_seqno"),
+          u64("vbucket_uuid"),
+          u64("snap_start_seqno"),
+          u64("snap_end_seqno"),
+        ],
+        value: [streamOptions],
+        check: checkStreamFlags,
+      }),
+    ],
+    response: [
+      layout({ value: [failoverLog] }),
+      layout({ statuses: [Status.rollback], value: [u64("rollback_seqno")] }),
+    ],
   }),
-  message(Op.get_failover_log, "get_failover_log", "consumer", "Asks for a vBucket's branches, newest first.", { response: [layout({ value: [failoverLog] })] }),
-  message(Op.stream_end, "stream_end", "producer", "Ends a stream and says why.", { ...charged, request: [layout({ extras: [word("reason", 4, END_REASONS)] })] }),
-  message(Op.snapshot_marker, "snapshot_marker", "producer", "Gives the seqno range of the items that follow. Answered if the ack flag is set.", {
+  message(Op.get_failover_log, "get_failover_log", "consumer", "Asks for a vBucket's branches, newest first.", {
+    response: [layout({ value: [failoverLog] })],
+  }),
+  message(Op.stream_end, "stream_end", "producer", "Ends a stream and says why.", {
     ...charged,
-    request: [layout({ extras: range }), markerV2(0, rangeV2), markerV2(1, [...rangeV2, u64("timestamp")]), markerV2(2, [...rangeV2, u64("purge_seqno"), u64("high_prepared_seqno")])],
+    request: [layout({ extras: [word("reason", 4, END_REASONS)] })],
   }),
-  message(Op.mutation, "mutation", "producer", "A document was written.", { ...streamItem, request: [item(mutationExtras), item([...mutationExtras, previewLength])] }),
+  message(
+    Op.snapshot_marker,
+    "snapshot_marker",
+    "producer",
+    "Gives the seqno range of the items that follow. Answered if the ack flag is set.",
+    {
+      ...charged,
+      request: [
+        layout({ extras: range }),
+        markerV2(0, rangeV2),
+        markerV2(1, [...rangeV2, u64("timestamp")]),
+        markerV2(2, [...rangeV2, u64("purge_seqno"), u64("high_prepared_seqno")]),
+      ],
+    },
+  ),
+  message(Op.mutation, "mutation", "producer", "A document was written.", {
+    ...streamItem,
+    request: [item(mutationExtras), item([...mutationExtras, previewLength])],
+  }),
   message(Op.deletion, "deletion", "producer", "A document was deleted. The value may hold its xattrs.", {
     ...streamItem,
-    request: [item(deletionExtras), item([...seqnos, u32("delete_time"), unused(1)]), item([...deletionExtras, previewLength])],
+    request: [
+      item(deletionExtras),
+      item([...seqnos, u32("delete_time"), unused(1)]),
+      item([...deletionExtras, previewLength]),
+    ],
   }),
-  message(Op.expiration, "expiration", "producer", "A document expired.", { ...streamItem, request: [item([...seqnos, u32("delete_time")]), item(deletionExtras)] }),
+  message(Op.expiration, "expiration", "producer", "A document expired.", {
+    ...streamItem,
+    request: [item([...seqnos, u32("delete_time")]), item(deletionExtras)],
+  }),
   message(Op.flush, "flush", "producer", "Empties a vBucket. No shipped server sends it."),
-  message(Op.set_vbucket_state, "set_vbucket_state", "producer", "Moves the destination of a takeover to pending, then active. Always answered; servers reject a value.", {
-    ...charged,
-    request: [layout({ extras: [takeoverState], value: [stateMetadata], check: refuseStateValue })],
-  }),
+  message(
+    Op.set_vbucket_state,
+    "set_vbucket_state",
+    "producer",
+    "Moves the destination of a takeover to pending, then active. Always answered; servers reject a value.",
+    {
+      ...charged,
+      request: [layout({ extras: [takeoverState], value: [stateMetadata], check: refuseStateValue })],
+    },
+  ),
   message(Op.noop, "noop", "producer", "Asks whether the consumer is alive."),
-  message(Op.buffer_ack, "buffer_ack", "consumer", "Frees bytes of the flow-control window.", { request: [layout({ extras: [u32("bytes")] })] }),
-  message(Op.control, "control", "consumer", "Changes the connection setting that the key names.", { request: [layout({ key: "name", value: [text("value")], check: explainControl })] }),
-  message(Op.system_event, "system_event", "producer", "A scope or collection was created, changed or dropped.", { ...streamItem, request: SYSTEM_EVENT_LAYOUTS }),
+  message(Op.buffer_ack, "buffer_ack", "consumer", "Frees bytes of the flow-control window.", {
+    request: [layout({ extras: [u32("bytes")] })],
+  }),
+  message(Op.control, "control", "consumer", "Changes the connection setting that the key names.", {
+    request: [layout({ key: "name", value: [text("value")], check: explainControl })],
+  }),
+  message(Op.system_event, "system_event", "producer", "A scope or collection was created, changed or dropped.", {
+    ...streamItem,
+    request: SYSTEM_EVENT_LAYOUTS,
+  }),
   message(Op.prepare, "prepare", "producer", "A durable write has begun. It is charged 2 bytes more than its length.", {
     ...streamItem,
-    request: [layout({ extras: [...storedItem, u8("hotness"), u8("deleted"), word("level", 1, DURABILITY_LEVELS)], key: "document", value: [document], cas: "nonzero" })],
+    request: [
+      layout({
+        extras: [...storedItem, u8("hotness"), u8("deleted"), word("level", 1, DURABILITY_LEVELS)],
+        key: "document",
+        value: [document],
+        cas: "nonzero",
+      }),
+    ],
   }),
-  message(Op.seqno_acknowledged, "seqno_acknowledged", "consumer", "The replica holds every prepare up to a seqno.", { request: [layout({ extras: [u64("prepared_seqno")], cas: "zero" })] }),
+  message(Op.seqno_acknowledged, "seqno_acknowledged", "consumer", "The replica holds every prepare up to a seqno.", {
+    request: [layout({ extras: [u64("prepared_seqno")], cas: "zero" })],
+  }),
   message(Op.commit, "commit", "producer", "A durable write succeeded.", { ...streamItem, request: outcome }),
   message(Op.abort, "abort", "producer", "A durable write was given up.", { ...streamItem, request: outcome }),
-  message(Op.seqno_advanced, "seqno_advanced", "producer", "The stream has passed items that this consumer is not sent.", { ...charged, request: [layout({ extras: [u64("by_seqno")] })] }),
-  message(Op.oso_snapshot, "oso_snapshot", "producer", "Starts or ends a backfill in key order.", { ...charged, request: [layout({ extras: [word("boundary", 4, { 1: "start", 2: "end" })] })] }),
-  message(Op.cache_transfer, "cache_transfer", "producer", "Copies cached documents to warm the destination.", { ...charged, request: [layout({ value: [cacheRecords], cas: "zero" })] }),
-  message(Op.cache_transfer_end, "cache_transfer_end", "producer", "The cache copy is over. It is charged 24 bytes, even with a stream ID.", { ...charged, request: [layout({ cas: "zero" })] }),
+  message(
+    Op.seqno_advanced,
+    "seqno_advanced",
+    "producer",
+    "The stream has passed items that this consumer is not sent.",
+    { ...charged, request: [layout({ extras: [u64("by_seqno")] })] },
+  ),
+  message(Op.oso_snapshot, "oso_snapshot", "producer", "Starts or ends a backfill in key order.", {
+    ...charged,
+    request: [layout({ extras: [word("boundary", 4, { 1: "start", 2: "end" })] })],
+  }),
+  message(Op.cache_transfer, "cache_transfer", "producer", "Copies cached documents to warm the destination.", {
+    ...charged,
+    request: [layout({ value: [cacheRecords], cas: "zero" })],
+  }),
+  message(
+    Op.cache_transfer_end,
+    "cache_transfer_end",
+    "producer",
+    "The cache copy is over. It is charged 24 bytes, even with a stream ID.",
+    { ...charged, request: [layout({ cas: "zero" })] },
+  ),
 ];

@@ -8,7 +8,17 @@ import { readList, writeParts } from "./lists.ts";
 import { u8, u16, u32, u64 } from "./scalars.ts";
 import { readVarint, writeVarint } from "./varint.ts";
 
-const FIXED = [u64("cas"), u64("by_seqno"), u64("rev_seqno"), u32("stored_length"), u32("flags"), u32("expiry"), u16("key_length"), u8("datatype"), u8("cache_hint")];
+const FIXED = [
+  u64("cas"),
+  u64("by_seqno"),
+  u64("rev_seqno"),
+  u32("stored_length"),
+  u32("flags"),
+  u32("expiry"),
+  u16("key_length"),
+  u8("datatype"),
+  u8("cache_hint"),
+];
 export const CACHE_RECORD_BYTES = 40;
 
 function readRecord(reader: Reader): void {
@@ -16,7 +26,8 @@ function readRecord(reader: Reader): void {
   const { at, end, bytes, fields } = reader;
   const valueAt = at + numberOf(fields.key_length);
   const recordEnd = valueAt + numberOf(fields.stored_length);
-  const fault = recordEnd > end ? "the record runs past the end of the frame" : documentKeyFault(bytes, at, valueAt, true);
+  const fault =
+    recordEnd > end ? "the record runs past the end of the frame" : documentKeyFault(bytes, at, valueAt, true);
   const prefix = readVarint(bytes, at, valueAt);
   if (fault || !prefix) {
     reader.problem("records", fault ?? "no collection prefix");
@@ -33,7 +44,11 @@ function readRecord(reader: Reader): void {
 function writeRecord(record: Fields): Buffer {
   const key = Buffer.concat([writeVarint(numberOf(record.collection)), bytesOf(record.key)]);
   const value = writeDocument(record, numberOf(record.datatype));
-  return Buffer.concat([writeParts(FIXED, { ...record, key_length: key.length, stored_length: value.length }, 0), key, value]);
+  return Buffer.concat([
+    writeParts(FIXED, { ...record, key_length: key.length, stored_length: value.length }, 0),
+    key,
+    value,
+  ]);
 }
 
 export const cacheRecords: Part = {
@@ -46,6 +61,7 @@ export const cacheRecords: Part = {
   ],
   size: null,
   userData: true,
-  read: (reader) => readList(reader, "records", CACHE_RECORD_BYTES, (index) => reader.record(`[${index}]`, () => readRecord(reader))),
+  read: (reader) =>
+    readList(reader, "records", CACHE_RECORD_BYTES, (index) => reader.record(`[${index}]`, () => readRecord(reader))),
   write: (fields) => Buffer.concat(recordsOf(fields.records).map(writeRecord)),
 };

@@ -10,12 +10,18 @@ const FIRST_USER_COLLECTION = 8;
 export function prefixFault(bytes: Buffer, start: number, end: number): string | null {
   const prefix = readVarint(bytes, start, end);
   if (!prefix) return "the collection prefix is not a valid LEB128 number";
-  if (prefix.size > 1 && u8(bytes, start + prefix.size - 1) === 0) return "the collection prefix is not in its shortest form";
+  if (prefix.size > 1 && u8(bytes, start + prefix.size - 1) === 0)
+    return "the collection prefix is not in its shortest form";
   if (prefix.value > 0 && prefix.value < FIRST_USER_COLLECTION) return `collection ${prefix.value} is reserved`;
   return start + prefix.size < end ? null : "nothing follows the collection prefix";
 }
 
-export function documentKeyFault(bytes: Buffer, start: number, end: number, collections: boolean | null): string | null {
+export function documentKeyFault(
+  bytes: Buffer,
+  start: number,
+  end: number,
+  collections: boolean | null,
+): string | null {
   const length = end - start;
   if (length === 0) return "a key is required";
   if (!collections) {

@@ -17,7 +17,8 @@ export function plainRest(reader: Reader, datatype = reader.datatype): Buffer | 
   return null;
 }
 
-export const packed = (plain: Buffer, datatype: number): Buffer => (datatype & Datatype.snappy && plain.length > 0 ? deflate(plain) : plain);
+export const packed = (plain: Buffer, datatype: number): Buffer =>
+  datatype & Datatype.snappy && plain.length > 0 ? deflate(plain) : plain;
 
 export function readDocument(reader: Reader, datatype: number): void {
   const { at, end } = reader;
@@ -44,12 +45,21 @@ export function readDocument(reader: Reader, datatype: number): void {
   }
   reader.fields.value_length = body.length;
   if (body.length === 0) return;
-  reader.place("value", from(plain.length - body.length), end, body, compressed ? `inflated from ${end - at} bytes` : undefined);
+  reader.place(
+    "value",
+    from(plain.length - body.length),
+    end,
+    body,
+    compressed ? `inflated from ${end - at} bytes` : undefined,
+  );
 }
 
 export function writeDocument(fields: Fields, datatype: number): Buffer {
   const { xattrs } = fields;
-  const block = datatype & Datatype.xattr && isFields(xattrs) ? joinXattrs(Object.entries(xattrs).map(([key, value]) => [key, textOf(value)])) : EMPTY;
+  const block =
+    datatype & Datatype.xattr && isFields(xattrs)
+      ? joinXattrs(Object.entries(xattrs).map(([key, value]) => [key, textOf(value)]))
+      : EMPTY;
   return packed(Buffer.concat([block, bytesOf(fields.value)]), datatype);
 }
 
@@ -64,7 +74,8 @@ export const document: Part = {
   userData: true,
   read(reader) {
     const claimed = numberOf(reader.fields.nmeta);
-    if (claimed > reader.remaining) reader.problem("nmeta", `${claimed} bytes of metadata do not fit in a ${reader.remaining}-byte value`);
+    if (claimed > reader.remaining)
+      reader.problem("nmeta", `${claimed} bytes of metadata do not fit in a ${reader.remaining}-byte value`);
     const metadata = claimed > reader.remaining ? 0 : claimed;
     reader.end -= metadata;
     readDocument(reader, reader.datatype);

@@ -20,7 +20,8 @@ function readTable(reader: Reader, slots: Slot[]): string | null {
   for (const [index, [name, type]] of slots.entries()) {
     const entry = 4 + 2 * index;
     const offset = entry + 2 <= bytes.readUInt16LE(vtable) ? bytes.readUInt16LE(vtable + entry) : 0;
-    const place = (at: number, size: number, value: FieldValue): void => reader.place(name, base + at, base + at + size, value);
+    const place = (at: number, size: number, value: FieldValue): void =>
+      reader.place(name, base + at, base + at + size, value);
     const at = table + offset;
     if (offset === 0) place(table, 0, DEFAULTS[type]);
     else if (!holds(at, WIDTHS[type])) return name;

@@ -1,19 +1,27 @@
 // The entries that flexible frames carry before their extras.
 import { DURABILITY_LEVELS } from "../codes.ts";
 import { type Frame, HEADER_BYTES, STREAM_ID_ENTRY } from "../frame.ts";
-import { u8, u16 as readU16 } from "../integers.ts";
+import { u16 as readU16, u8 } from "../integers.ts";
 import type { Reader } from "../reader.ts";
 import type { FieldInfo, Part } from "../schema.ts";
 import { raw, text } from "./lists.ts";
 import { u16, word } from "./scalars.ts";
 
 function present(name: string): Part {
-  return { fields: [{ name, type: "boolean" }], size: 0, read: (reader) => reader.take(name, 0, true), write: () => Buffer.alloc(0) };
+  return {
+    fields: [{ name, type: "boolean" }],
+    size: 0,
+    read: (reader) => reader.take(name, 0, true),
+    write: () => Buffer.alloc(0),
+  };
 }
 
 /** Microseconds squeezed into 16 bits. */
 function duration(name: string): Part {
-  return { ...u16(name), read: (reader) => reader.take(name, 2, Math.round(readU16(reader.bytes, reader.at) ** 1.74 / 2)) };
+  return {
+    ...u16(name),
+    read: (reader) => reader.take(name, 2, Math.round(readU16(reader.bytes, reader.at) ** 1.74 / 2)),
+  };
 }
 
 const level = word("durability_level", 1, DURABILITY_LEVELS);

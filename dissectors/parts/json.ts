@@ -41,7 +41,11 @@ export function jsonOrText(name: string, userData = false): Part {
       const plain = plainRest(reader);
       if (!plain || reader.remaining === 0) return;
       const parsed = parseJson(plain);
-      reader.take(name, reader.remaining, "value" in parsed && isFields(parsed.value) ? parsed.value : bytesToText(plain));
+      reader.take(
+        name,
+        reader.remaining,
+        "value" in parsed && isFields(parsed.value) ? parsed.value : bytesToText(plain),
+      );
     },
     write({ [name]: value }, datatype) {
       if (value === undefined) return EMPTY;
@@ -92,8 +96,10 @@ export function jsonObject(keys: JsonKey[], check?: (reader: Reader, object: Fie
   };
 }
 
-export const mustBe = (description: string, holds: (value: FieldValue) => boolean) => (value: FieldValue): string | null =>
-  holds(value) ? null : `must be ${description}`;
+export const mustBe =
+  (description: string, holds: (value: FieldValue) => boolean) =>
+  (value: FieldValue): string | null =>
+    holds(value) ? null : `must be ${description}`;
 
 export const oneOf = (...words: string[]) =>
   mustBe(`one of ${words.join(", ")}`, (value) => typeof value === "string" && words.includes(value));

@@ -16,7 +16,8 @@ function rest(name: string, type: "text" | "bytes", userData: boolean): Part {
     size: null,
     userData,
     read(reader) {
-      if (reader.remaining > 0) reader.take(name, reader.remaining, type === "text" ? bytesToText(reader.rest()) : reader.rest());
+      if (reader.remaining > 0)
+        reader.take(name, reader.remaining, type === "text" ? bytesToText(reader.rest()) : reader.rest());
     },
     write: (fields) => bytesOf(fields[name]),
   };
@@ -35,14 +36,22 @@ export function readList(reader: Reader, name: string, size: number, readEntry: 
   reader.fields[name] = entries;
   if (reader.remaining === 0) return;
   const overLimit = entries.length === MAX_LIST_ENTRIES;
-  reader.problem(name, overLimit ? `more than the limit of ${MAX_LIST_ENTRIES} entries` : `${reader.remaining} bytes are left over after the last ${size}-byte entry`);
+  reader.problem(
+    name,
+    overLimit
+      ? `more than the limit of ${MAX_LIST_ENTRIES} entries`
+      : `${reader.remaining} bytes are left over after the last ${size}-byte entry`,
+  );
   reader.take("leftover", reader.remaining, reader.rest());
 }
 
 export function records(name: string, parts: Part[], required = false): Part {
   const size = parts.reduce((sum, part) => sum + (part.size ?? 0), 0);
   return {
-    fields: [{ name, type: "list" }, ...parts.flatMap((part) => part.fields.map((field) => ({ ...field, name: `${name}.${field.name}` })))],
+    fields: [
+      { name, type: "list" },
+      ...parts.flatMap((part) => part.fields.map((field) => ({ ...field, name: `${name}.${field.name}` }))),
+    ],
     size: null,
     read(reader) {
       if (required && reader.remaining === 0) reader.problem(name, "must have at least one entry");

@@ -66,7 +66,10 @@ export const knownBits = (names: Names): number => Object.keys(names).reduce((al
 export function flags(names: Names): Part {
   const known = knownBits(names);
   return {
-    fields: [{ name: "flags", type: "u32", names }, { name: "flag_names", type: "list" }],
+    fields: [
+      { name: "flags", type: "u32", names },
+      { name: "flag_names", type: "list" },
+    ],
     size: 4,
     read(reader) {
       const bits = reader.bytes.readUInt32BE(reader.at);
@@ -99,7 +102,12 @@ export const streamOpaque: Part = {
   size: 4,
   read(reader) {
     const reversed = hex(reader.bytes.readUInt32LE(reader.at), 8);
-    reader.take("stream_opaque", 4, hex(reader.bytes.readUInt32BE(reader.at), 8), `${reversed} in a little-endian node's headers`);
+    reader.take(
+      "stream_opaque",
+      4,
+      hex(reader.bytes.readUInt32BE(reader.at), 8),
+      `${reversed} in a little-endian node's headers`,
+    );
   },
   write: (fields) => unsignedBytes(Number(textOf(fields.stream_opaque)), 4),
 };

@@ -14,7 +14,9 @@ export const takeoverState: Part = {
     const ambiguous = reader.bytes[reader.at] === EARLY_PENDING;
     if (ambiguous && reader.context.opensTakeover) {
       reader.take("state", 1, "pending", "from an old producer");
-      reader.notes.push("State 2 opens this takeover: pending, from an old producer (up to 4.1.0). Its receiver reads it as replica.");
+      reader.notes.push(
+        "State 2 opens this takeover: pending, from an old producer (up to 4.1.0). Its receiver reads it as replica.",
+      );
       return;
     }
     if (ambiguous) reader.notes.push("State 2 is replica today. Producers up to 4.1.0 sent it to mean pending.");
@@ -23,12 +25,14 @@ export const takeoverState: Part = {
 };
 
 function topologyFault(topology: FieldValue): string | null {
-  if (!Array.isArray(topology) || topology.length < 1 || topology.length > 2) return "must be a list of one or two chains";
+  if (!Array.isArray(topology) || topology.length < 1 || topology.length > 2)
+    return "must be a list of one or two chains";
   for (const [index, chain] of topology.entries()) {
     const which = `chain ${index + 1}`;
     if (!Array.isArray(chain) || chain.length < 1 || chain.length > 4) return `${which} must list one to four nodes`;
     if (typeof chain[0] !== "string") return `${which} must start with the name of the active node`;
-    if (chain.some((node) => node !== null && typeof node !== "string")) return `each replica in ${which} must be a name or null`;
+    if (chain.some((node) => node !== null && typeof node !== "string"))
+      return `each replica in ${which} must be a name or null`;
   }
   return null;
 }
@@ -43,9 +47,12 @@ export const stateMetadata = jsonObject(
     { name: "next_expected_state", type: "text", fault: anyState },
   ],
   (reader, object) => {
-    if ("topology" in object && reader.fields.state !== "active") reader.problem("topology", "is allowed only with state active");
+    if ("topology" in object && reader.fields.state !== "active")
+      reader.problem("topology", "is allowed only with state active");
     if ("next_expected_state" in object) {
-      reader.notes.push("next_expected_state is the documented spelling. Servers know only expected_next_state, and drop the connection on this one.");
+      reader.notes.push(
+        "next_expected_state is the documented spelling. Servers know only expected_next_state, and drop the connection on this one.",
+      );
     }
     if ("other_keys" in reader.fields && !("use_snapshot" in object)) {
       reader.problem("other_keys", "a server drops the connection on a key that it does not know");

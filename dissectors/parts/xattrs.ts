@@ -20,7 +20,8 @@ export interface XattrBlock {
 export function splitXattrs(value: Buffer): XattrBlock {
   const pairs: XattrPair[] = [];
   const bodyAt = 4 + u32(value, 0);
-  if (bodyAt > value.length) return { pairs, bodyAt: 0, fault: `the block claims ${bodyAt} bytes of a ${value.length}-byte value` };
+  if (bodyAt > value.length)
+    return { pairs, bodyAt: 0, fault: `the block claims ${bodyAt} bytes of a ${value.length}-byte value` };
   const keys = new Set<string>();
   for (let at = 4; at < bodyAt; ) {
     const failed = (why: string): XattrBlock => ({ pairs, bodyAt, fault: `attribute ${pairs.length + 1} ${why}` });
@@ -28,7 +29,8 @@ export function splitXattrs(value: Buffer): XattrBlock {
     const end = keyAt + u32(value, at);
     if (end > bodyAt) return failed("runs past the end of the block");
     const valueAt = value.indexOf(0, keyAt) + 1;
-    if (valueAt <= keyAt + 1 || valueAt >= end || value[end - 1] !== 0) return failed("is not a key and a value, each ending in NUL");
+    if (valueAt <= keyAt + 1 || valueAt >= end || value[end - 1] !== 0)
+      return failed("is not a key and a value, each ending in NUL");
     const key = value.toString("latin1", keyAt, valueAt);
     if (keys.has(key)) return failed("repeats an earlier key");
     if (pairs.length === MAX_LIST_ENTRIES) return failed(`is over the limit of ${MAX_LIST_ENTRIES}`);

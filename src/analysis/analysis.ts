@@ -97,7 +97,12 @@ export class Analysis {
 
   private reportConnection(connection: Connection, log: FindingLog): void {
     const { scene } = this;
-    reportStall(connection, log, connection.until(scene.now), connection.closed ? ", until it closed" : " and is stalled still");
+    reportStall(
+      connection,
+      log,
+      connection.until(scene.now),
+      connection.closed ? ", until it closed" : " and is stalled still",
+    );
     reportUnansweredNoop(connection, log, scene.now);
     reportClose(connection, log, closedOnNoop(connection));
     this.conversations.get(connection)?.blindness.report(scene, log);

@@ -17,20 +17,44 @@ import { checkMap, highSeqnos, statistic, vbucketState } from "./checks/cluster.
 import { Blindness, isOurs, loseHistory, tallyForeign } from "./checks/coverage.ts";
 import { seqnoAcknowledged, trackDurability } from "./checks/durability.ts";
 import { acknowledge, charge } from "./checks/flow-control.ts";
-import { checkNegotiated, checkOpened, checkSender, control, hello, login, type OnReply, open, selectBucket } from "./checks/handshake.ts";
+import {
+  checkNegotiated,
+  checkOpened,
+  checkSender,
+  control,
+  hello,
+  login,
+  type OnReply,
+  open,
+  selectBucket,
+} from "./checks/handshake.ts";
 import { cacheTransfer, checkKey, item, seqnoAdvanced } from "./checks/items.ts";
 import { noop, noopReply } from "./checks/noops.ts";
 import { addStream, closeStream, noteFailoverLog, streamRequest } from "./checks/requests.ts";
 import { boundary, marker } from "./checks/snapshots.ts";
 import { findStream, streamEnd, streamFor } from "./checks/stream-life.ts";
-import { ackMarker, stateChange, takeoverCommand, takeoverData, takeoverEnd, takeoverReply } from "./checks/takeovers.ts";
+import {
+  ackMarker,
+  stateChange,
+  takeoverCommand,
+  takeoverData,
+  takeoverEnd,
+  takeoverReply,
+} from "./checks/takeovers.ts";
 import type { Connection } from "./model/connection.ts";
 import { PendingRequests } from "./model/pending-requests.ts";
 import type { Scene } from "./model/scene.ts";
 import type { Stream } from "./model/stream.ts";
 
 /** What a consumer answers when a stream has just been closed under it. */
-const SHUTDOWN_RACES: number[] = [Status.success, Status.not_found, Status.exists, Status.not_my_vbucket, Status.stream_not_found, Status.opaque_no_match];
+const SHUTDOWN_RACES: number[] = [
+  Status.success,
+  Status.not_found,
+  Status.exists,
+  Status.not_my_vbucket,
+  Status.stream_not_found,
+  Status.opaque_no_match,
+];
 /** Problems after which the fields cannot be believed. */
 const UNREADABLE = ["extras", "body_length"];
 
@@ -39,7 +63,10 @@ const isStreaming = ({ family }: Message): boolean => family === "dcp" || family
 export class Conversation implements ConnectionListener {
   readonly blindness: Blindness;
   private framesAtLastLoss = -1;
-  private readonly pending: Record<Side, PendingRequests<OnReply>> = { client: new PendingRequests(), server: new PendingRequests() };
+  private readonly pending: Record<Side, PendingRequests<OnReply>> = {
+    client: new PendingRequests(),
+    server: new PendingRequests(),
+  };
 
   constructor(
     private readonly scene: Scene,
@@ -61,7 +88,8 @@ export class Conversation implements ConnectionListener {
     speaker.lastWasResponse = response;
     this.observer?.(sighting);
     if (!message || message.lenient) this.neighbour(sighting, message);
-    else if (!response && from === connection.producer && message.charged && isPlainlySound(frame, context.collections)) this.streamed(sighting, message, null);
+    else if (!response && from === connection.producer && message.charged && isPlainlySound(frame, context.collections))
+      this.streamed(sighting, message, null);
     else this.dissected(sighting, message);
   }
 
@@ -71,7 +99,8 @@ export class Conversation implements ConnectionListener {
     if (connection.frames === 0) connection.foreign ??= sniffForeign(bytes);
     this.blindness.unparsed(from, bytes.length, why, time);
     // Whole frames may have been passed over in the search for a boundary.
-    if (why !== "head" && (from === "client" ? connection.fromClient : connection.fromServer).frames > 0) this.lose(time);
+    if (why !== "head" && (from === "client" ? connection.fromClient : connection.fromServer).frames > 0)
+      this.lose(time);
   }
 
   broken(from: Side, problem: Problem, time: number): void {
@@ -80,7 +109,14 @@ export class Conversation implements ConnectionListener {
     const { lastFrame } = from === "client" ? connection.fromClient : connection.fromServer;
     const where = lastFrame > 0 ? `after frame ${lastFrame}` : "at the start";
     const message = `The ${from} of ${connection.label} sent bytes that are not a frame, ${where} (${describeProblem(problem)}). Reading resumes at the next frame found.`;
-    this.scene.log.raise({ code: "malformed-frame", cause: `framing/${problem.field}`, time, connection: connection.id, frames: [lastFrame], message });
+    this.scene.log.raise({
+      code: "malformed-frame",
+      cause: `framing/${problem.field}`,
+      time,
+      connection: connection.id,
+      frames: [lastFrame],
+      message,
+    });
     this.lose(time);
   }
 
@@ -136,7 +172,9 @@ export class Conversation implements ConnectionListener {
     const dissection = dissect(sighting.frame, sighting.context);
     const { problems } = dissection;
     if (problems[0]) this.malformed(sighting, message.name, problems[0]);
-    const unreadable = problems.some(({ field }) => UNREADABLE.includes(field) || (field === "value" && message.name === "snapshot_marker"));
+    const unreadable = problems.some(
+      ({ field }) => UNREADABLE.includes(field) || (field === "value" && message.name === "snapshot_marker"),
+    );
     if (isStreaming(message) || message.family === "control-draft") scene.sawDcp = true;
     if (isStreaming(message) && !unreadable) {
       connection.dialect = dissection.dialect;
@@ -158,8 +196,10 @@ export class Conversation implements ConnectionListener {
 
   private expectReply(sighting: Sighting, onReply: OnReply | undefined): void {
     if (!onReply || this.pending[sighting.from].add(sighting.frame, onReply)) return;
-    const message = () => `More than ${grouped(MAX_PENDING_REQUESTS)} requests were unanswered on one connection, so the oldest were forgotten.`;
-    if (this.connection.heardBoth) this.connection.raise("limit-reached", sighting, message, { cause: "requests", vbucket: null });
+    const message = () =>
+      `More than ${grouped(MAX_PENDING_REQUESTS)} requests were unanswered on one connection, so the oldest were forgotten.`;
+    if (this.connection.heardBoth)
+      this.connection.raise("limit-reached", sighting, message, { cause: "requests", vbucket: null });
     this.lose(sighting.time);
   }
 
@@ -170,7 +210,8 @@ export class Conversation implements ConnectionListener {
     const streamId = frame.magic === Magic.request ? 0 : streamIdOf(frame);
     if (message.charged) charge(connection, sighting);
     if (connection.openFlags === null) checkOpened(connection, sighting, message);
-    else if (frame.opcode !== Op.mutation || frame.datatype > 1 || streamId !== 0) checkNegotiated(connection, sighting, message, streamId);
+    else if (frame.opcode !== Op.mutation || frame.datatype > 1 || streamId !== 0)
+      checkNegotiated(connection, sighting, message, streamId);
     const stream = streamFor(scene, connection, sighting, message, streamId);
     if (!stream) return;
     if (message.item) {
@@ -192,7 +233,8 @@ export class Conversation implements ConnectionListener {
     const { name, fields } = dissection;
     if (name === "seqno_advanced") seqnoAdvanced(stream, sighting);
     else if (name === "oso_snapshot") boundary(scene, stream, sighting, "oso", fields.boundary === "start");
-    else if (name === "snapshot_start" || name === "snapshot_end") boundary(scene, stream, sighting, "draft", name === "snapshot_start");
+    else if (name === "snapshot_start" || name === "snapshot_end")
+      boundary(scene, stream, sighting, "draft", name === "snapshot_start");
     else if (name === "set_vbucket_state") stateChange(scene, stream, sighting, dissection);
     else if (name === "cache_transfer" || name === "cache_transfer_end") cacheTransfer(stream, sighting, fields);
     else if (name === "stream_end") {
@@ -204,7 +246,8 @@ export class Conversation implements ConnectionListener {
   /** Returns what to do with the answer, for a request whose answer matters. */
   private request(sighting: Sighting, message: Message, dissection: Dissection): OnReply | undefined {
     const { connection, scene } = this;
-    if (message.family === "control-draft") return message.name === "takeover_stream" ? takeoverCommand(scene, connection, sighting, dissection) : undefined;
+    if (message.family === "control-draft")
+      return message.name === "takeover_stream" ? takeoverCommand(scene, connection, sighting, dissection) : undefined;
     const vbucket = sighting.frame.vbucketOrStatus;
     switch (message.name) {
       case "hello":
@@ -252,13 +295,19 @@ export class Conversation implements ConnectionListener {
     const { frame } = sighting;
     const { name } = message;
     const status = frame.vbucketOrStatus;
-    const leg = name === "set_vbucket_state" || name === "snapshot_marker" ? connection.takeoverStreams.get(frame.opaque)?.takeover : null;
+    const leg =
+      name === "set_vbucket_state" || name === "snapshot_marker"
+        ? connection.takeoverStreams.get(frame.opaque)?.takeover
+        : null;
     const onReply = this.pending[otherSide(sighting.from)].take(frame);
     if (onReply) onReply(sighting, dissection);
     else if (name === "noop") noopReply(this.scene, connection, sighting);
     else if (leg) takeoverReply(leg, sighting, name);
     else if (name === "stream_request" && status === Status.success) this.acceptedOutOfView(frame.opaque);
-    else if ((message.charged || name === "buffer_ack" || name === "seqno_acknowledged") && !SHUTDOWN_RACES.includes(status)) {
+    else if (
+      (message.charged || name === "buffer_ack" || name === "seqno_acknowledged") &&
+      !SHUTDOWN_RACES.includes(status)
+    ) {
       // This status only asks the producer to stop the transfer.
       if (name === "cache_transfer" && status === Status.no_memory) return;
       const vbucket = [...connection.streams].findLast((stream) => stream.opaque === frame.opaque)?.vbucket ?? null;

@@ -89,17 +89,31 @@ export class FindingLog {
     const key = this.groups.size < MAX_FINDINGS || this.groups.has(ownKey) ? ownKey : `${code}/`;
     let group = this.groups.get(key);
     if (!group) {
-      group = { example: occurrence, severity, firstTime: time, lastTime: time, vbuckets: new Set(), frames: [], countByConnection: new Map(), otherCount: 0 };
+      group = {
+        example: occurrence,
+        severity,
+        firstTime: time,
+        lastTime: time,
+        vbuckets: new Set(),
+        frames: [],
+        countByConnection: new Map(),
+        otherCount: 0,
+      };
       this.groups.set(key, group);
     }
     const graver = rank(group.severity) - rank(severity);
-    if (graver > 0 || (graver === 0 && (occurrence.weight ?? 0) > (group.example.weight ?? 0))) Object.assign(group, { example: occurrence, severity });
+    if (graver > 0 || (graver === 0 && (occurrence.weight ?? 0) > (group.example.weight ?? 0)))
+      Object.assign(group, { example: occurrence, severity });
     group.firstTime = Math.min(group.firstTime, time);
     group.lastTime = Math.max(group.lastTime, occurrence.lastTime ?? time);
     if (typeof vbucket === "number") group.vbuckets.add(vbucket);
     const { frames } = group;
-    const earlier = occurrence.frames?.filter((frame) => frame > 0 && frame < (frames[FRAMES_KEPT - 1] ?? Number.POSITIVE_INFINITY)) ?? [];
-    if (earlier.length > 0) group.frames = [...new Set([...frames, ...earlier])].sort((a, b) => a - b).slice(0, FRAMES_KEPT);
+    const earlier =
+      occurrence.frames?.filter(
+        (frame) => frame > 0 && frame < (frames[FRAMES_KEPT - 1] ?? Number.POSITIVE_INFINITY),
+      ) ?? [];
+    if (earlier.length > 0)
+      group.frames = [...new Set([...frames, ...earlier])].sort((a, b) => a - b).slice(0, FRAMES_KEPT);
     if (connection) group.countByConnection.set(connection, (group.countByConnection.get(connection) ?? 0) + count);
     else group.otherCount += count;
   }
@@ -115,7 +129,12 @@ export class FindingLog {
   /** For adding what is true only for now, such as a wait that has not ended. */
   copy(): FindingLog {
     const copy = new FindingLog();
-    for (const [key, group] of this.groups) copy.groups.set(key, { ...group, vbuckets: new Set(group.vbuckets), countByConnection: new Map(group.countByConnection) });
+    for (const [key, group] of this.groups)
+      copy.groups.set(key, {
+        ...group,
+        vbuckets: new Set(group.vbuckets),
+        countByConnection: new Map(group.countByConnection),
+      });
     return copy;
   }
 
@@ -124,12 +143,32 @@ export class FindingLog {
     const ascending = (numbers: Iterable<number>): number[] => [...numbers].sort((a, b) => a - b);
     const findings = [...this.groups].map(([key, group]): Finding => {
       const { example, severity, frames, firstTime } = group;
-      const totals = { count: countOf(group, peerOf), vbuckets: ascending(group.vbuckets), span: group.lastTime - firstTime };
+      const totals = {
+        count: countOf(group, peerOf),
+        vbuckets: ascending(group.vbuckets),
+        span: group.lastTime - firstTime,
+      };
       const { count, vbuckets } = totals;
       const connections = ascending(group.countByConnection.keys());
-      return { key, code: example.code, severity, message: wordsFor(example, totals), vbuckets, count, frames, time: firstTime, connections, details: example.details ?? {} };
+      return {
+        key,
+        code: example.code,
+        severity,
+        message: wordsFor(example, totals),
+        vbuckets,
+        count,
+        frames,
+        time: firstTime,
+        connections,
+        details: example.details ?? {},
+      };
     });
-    return findings.sort((a, b) => rank(a.severity) - rank(b.severity) || CODE_ORDER.indexOf(a.code) - CODE_ORDER.indexOf(b.code) || a.time - b.time);
+    return findings.sort(
+      (a, b) =>
+        rank(a.severity) - rank(b.severity) ||
+        CODE_ORDER.indexOf(a.code) - CODE_ORDER.indexOf(b.code) ||
+        a.time - b.time,
+    );
   }
 }
 

@@ -5,8 +5,20 @@ import type { Story, Stream } from "./model/stream.ts";
 import { IDLE } from "./thresholds.ts";
 
 /** Worst first. */
-export const HEALTH_STATES = ["refused", "ended", "moving", "backfilling", "streaming", "idle", "moved", "closed"] as const;
+export const HEALTH_STATES = [
+  "refused",
+  "ended",
+  "moving",
+  "backfilling",
+  "streaming",
+  "idle",
+  "moved",
+  "closed",
+] as const;
 export type HealthState = (typeof HEALTH_STATES)[number];
+
+/** Ends that the consumer brought about, and that call for no new request. */
+export const ASKED_FOR_ENDS = ["ok", "closed", "filter_empty"];
 
 export interface ResumePoint {
   uuid: bigint | null;
@@ -34,18 +46,34 @@ export function resumePoint(stream: Stream): ResumePoint | null {
   }
   if (!stream.snapshotKnown) return null;
   const inside = snapshot?.ranged && stream.midSnapshot && lastSeqno >= snapshot.start;
-  return { uuid, start: lastSeqno, snapStart: inside ? snapshot.start : lastSeqno, snapEnd: inside ? snapshot.end : lastSeqno };
+  return {
+    uuid,
+    start: lastSeqno,
+    snapStart: inside ? snapshot.start : lastSeqno,
+    snapEnd: inside ? snapshot.end : lastSeqno,
+  };
 }
 
 export const describeResume = ({ uuid, start, snapStart, snapEnd }: ResumePoint): string =>
   `start ${start}, snapshot ${snapStart}-${snapEnd}${uuid === null ? "" : `, UUID ${uuid}`}`;
 
 export const resumeJson = (point: ResumePoint | null) =>
-  point && { vbucket_uuid: point.uuid?.toString() ?? null, start_seqno: String(point.start), snap_start_seqno: String(point.snapStart), snap_end_seqno: String(point.snapEnd) };
+  point && {
+    vbucket_uuid: point.uuid?.toString() ?? null,
+    start_seqno: String(point.start),
+    snap_start_seqno: String(point.snapStart),
+    snap_end_seqno: String(point.snapEnd),
+  };
 
 /** Whether a takeover in view explains why this stream stopped. */
 export function movedAway(scene: Scene, stream: Stream): boolean {
-  return scene.takeoversOf(stream.vbucket).some((takeover) => takeover.outcome !== "aborted" && takeover.legs.some((leg) => (leg.stopped ?? Number.POSITIVE_INFINITY) >= stream.startTime));
+  return scene
+    .takeoversOf(stream.vbucket)
+    .some(
+      (takeover) =>
+        takeover.outcome !== "aborted" &&
+        takeover.legs.some((leg) => (leg.stopped ?? Number.POSITIVE_INFINITY) >= stream.startTime),
+    );
 }
 
 function stateOf(scene: Scene, story: Story, now: number): HealthState {
@@ -53,7 +81,7 @@ function stateOf(scene: Scene, story: Story, now: number): HealthState {
   if (story.failure || !stream) return "refused";
   const outcome = stream.takeover?.takeover.outcome;
   if (outcome) return outcome === "completed" ? "moved" : outcome === "aborted" ? "ended" : "moving";
-  if (stream.closedByClient || stream.endReason === "closed" || stream.endReason === "ok") return "closed";
+  if (stream.closedByClient || ASKED_FOR_ENDS.includes(stream.endReason ?? "")) return "closed";
   if (stream.phase === "ended") return movedAway(scene, stream) ? "moved" : "ended";
   const quiet = stream.connection.until(now) - stream.lastTime > IDLE;
   if (stream.midSnapshot && stream.inDiskSnapshot && (!quiet || stream.connection.flow.full)) return "backfilling";
@@ -67,14 +95,22 @@ export function healthOf(scene: Scene, story: Story, now: number): Health {
   const highSeqno = scene.facts.of(story.connection, story.vbucket).highSeqno ?? null;
   const reached = stream?.lastSeqno ?? stream?.request?.start ?? null;
   const behind = highSeqno === null || reached === null ? null : BigInt(highSeqno) - BigInt(reached);
-  return { story, state: stateOf(scene, story, now), lastSeqno, resume: stream ? resumePoint(stream) : null, highSeqno, lag: behind !== null && behind < 0n ? 0n : behind };
+  return {
+    story,
+    state: stateOf(scene, story, now),
+    lastSeqno,
+    resume: stream ? resumePoint(stream) : null,
+    highSeqno,
+    lag: behind !== null && behind < 0n ? 0n : behind,
+  };
 }
 
 /** Stories that have had an answer, less the consumer legs that repeat a producer leg in view. */
 export function distinctStories(scene: Scene, bothLegs = false): Story[] {
   const told = (story: Story): boolean => story.latest !== undefined || story.failure !== null;
   const repeats = ({ connection, vbucket }: Story): boolean =>
-    connection.producer === "client" && scene.storiesOf(vbucket).some((other) => other.connection === connection.peer && told(other));
+    connection.producer === "client" &&
+    scene.storiesOf(vbucket).some((other) => other.connection === connection.peer && told(other));
   return [...scene.stories.values()]
     .filter((story) => told(story) && (bothLegs || !repeats(story)))
     .sort((a, b) => a.connection.id - b.connection.id || a.vbucket - b.vbucket || a.streamId - b.streamId);

@@ -9,7 +9,8 @@ import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
 
 /** The oldest items, down to three quarters of the limit, so that trimming is not needed again at once. */
-const excess = <Item>(items: Item[], limit: number): Item[] => (items.length > limit ? items.slice(0, items.length - limit * 0.75) : []);
+const excess = <Item>(items: Item[], limit: number): Item[] =>
+  items.length > limit ? items.slice(0, items.length - limit * 0.75) : [];
 
 export class History {
   readonly dropped = { connections: 0, streams: 0, items: 0, takeovers: 0, snapshots: 0 };
@@ -24,13 +25,22 @@ export class History {
   trim(): void {
     const { scene, floor } = this;
     if (scene.keptSnapshots > LIVE_HISTORY.snapshots) this.thinSnapshots();
-    const grown = (kind: keyof typeof floor): boolean => scene[kind].size > Math.max(LIVE_HISTORY[kind], floor[kind] * 1.1);
+    const grown = (kind: keyof typeof floor): boolean =>
+      scene[kind].size > Math.max(LIVE_HISTORY[kind], floor[kind] * 1.1);
     if (!grown("connections") && !grown("streams") && !grown("takeovers")) return;
-    const over = [...scene.connections.values()].filter((connection) => connection.over && (connection.peer?.over ?? true));
+    const over = [...scene.connections.values()].filter(
+      (connection) => connection.over && (connection.peer?.over ?? true),
+    );
     const stopped = (stream: Stream): boolean => stream.connection.over || stream.story.latest !== stream;
-    const doomed = new Set(excess(over, LIVE_HISTORY.connections).flatMap((connection) => (connection.peer ? [connection, connection.peer] : [connection])));
+    const doomed = new Set(
+      excess(over, LIVE_HISTORY.connections).flatMap((connection) =>
+        connection.peer ? [connection, connection.peer] : [connection],
+      ),
+    );
     const decided = [...scene.takeovers].filter((takeover) => takeover.outcome !== "in-progress");
-    const orphaned = [...scene.takeovers].filter((takeover) => takeover.legs.some((leg) => doomed.has(leg.stream.connection)));
+    const orphaned = [...scene.takeovers].filter((takeover) =>
+      takeover.legs.some((leg) => doomed.has(leg.stream.connection)),
+    );
     for (const stream of excess([...scene.streams].filter(stopped), LIVE_HISTORY.streams)) this.dropStream(stream);
     this.dropConnections(doomed, new Set([...excess(decided, LIVE_HISTORY.takeovers), ...orphaned]));
     this.floor = { connections: scene.connections.size, streams: scene.streams.size, takeovers: scene.takeovers.size };

@@ -35,8 +35,20 @@ const earlyEnd = breaks('the stream ended as if all were well before "active" wa
 const lateData = breaks('data followed "active"');
 
 export const TAKEOVER_LIFE: Record<TakeoverStep, Record<TakeoverEvent, Transition<TakeoverStep>>> = {
-  "catch-up": { data: "catch-up", pending: "pending-sent", active: breaks('"active" came without "pending"'), reply: strayReply, "end-ok": earlyEnd },
-  "pending-sent": { data: breaks('data was sent while "pending" was unanswered'), pending: twice, active: breaks('"active" was sent while "pending" was unanswered'), reply: "drain", "end-ok": earlyEnd },
+  "catch-up": {
+    data: "catch-up",
+    pending: "pending-sent",
+    active: breaks('"active" came without "pending"'),
+    reply: strayReply,
+    "end-ok": earlyEnd,
+  },
+  "pending-sent": {
+    data: breaks('data was sent while "pending" was unanswered'),
+    pending: twice,
+    active: breaks('"active" was sent while "pending" was unanswered'),
+    reply: "drain",
+    "end-ok": earlyEnd,
+  },
   drain: { data: "drain", pending: twice, active: "active-sent", reply: strayReply, "end-ok": earlyEnd },
   "active-sent": { data: lateData, pending: backwards, active: twice, reply: "handed-over", "end-ok": earlyEnd },
   "handed-over": { data: lateData, pending: backwards, active: twice, reply: strayReply, "end-ok": "handed-over" },

@@ -15,9 +15,18 @@ import type { Takeover } from "./model/takeover.ts";
 
 const decimal = (value: U64 | null | undefined): string | null => value?.toString() ?? null;
 
-const spreadJson = (spread: Spread) => (spread.count === 0 ? null : { count: spread.count, min_ms: millis(spread.least), mean_ms: millis(spread.mean), max_ms: millis(spread.greatest) });
+const spreadJson = (spread: Spread) =>
+  spread.count === 0
+    ? null
+    : {
+        count: spread.count,
+        min_ms: millis(spread.least),
+        mean_ms: millis(spread.mean),
+        max_ms: millis(spread.greatest),
+      };
 
-const lastFrameJson = (speaker: Speaker) => (speaker.frames === 0 ? null : { frame: speaker.lastFrame, name: lastFrameName(speaker) });
+const lastFrameJson = (speaker: Speaker) =>
+  speaker.frames === 0 ? null : { frame: speaker.lastFrame, name: lastFrameName(speaker) };
 
 function connectionJson(connection: Connection) {
   const { open, flow, openFlags } = connection;
@@ -29,7 +38,13 @@ function connectionJson(connection: Connection) {
     name: connection.name,
     producer: connection.producer,
     frames: connection.frames,
-    flow: { window: flow.window, charged: flow.charged, acked: flow.acked, outstanding: outstandingBytes(connection), charged_by_message: Object.fromEntries(flow.byMessage()) },
+    flow: {
+      window: flow.window,
+      charged: flow.charged,
+      acked: flow.acked,
+      outstanding: outstandingBytes(connection),
+      charged_by_message: Object.fromEntries(flow.byMessage()),
+    },
     bytes: { client: connection.fromClient.bytes, server: connection.fromServer.bytes },
     dialect: connection.dialect,
     joined_midway: open.midstream,

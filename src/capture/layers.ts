@@ -60,7 +60,8 @@ export function peel(packet: Packet): Peeled {
   }
 }
 
-const ethernet = (packet: Packet, at: number, tunnels: number): Peeled => etherPayload(packet, u16(packet.bytes, at + 12), at + 14, tunnels);
+const ethernet = (packet: Packet, at: number, tunnels: number): Peeled =>
+  etherPayload(packet, u16(packet.bytes, at + 12), at + 14, tunnels);
 
 function etherPayload(packet: Packet, firstType: number, start: number, tunnels: number): Peeled {
   const { bytes } = packet;
@@ -89,7 +90,15 @@ function ip(packet: Packet, start: number, tunnels: number): Peeled {
   if (u16(bytes, start + 6) & 0x3fff) return FRAGMENT;
   const length = u16(bytes, start + 2);
   const end = length === 0 ? wireEnd(packet) : start + length;
-  return transport(packet, u8(bytes, start + 9), start + headerLength, end, i32(bytes, start + 12), i32(bytes, start + 16), tunnels);
+  return transport(
+    packet,
+    u8(bytes, start + 9),
+    start + headerLength,
+    end,
+    i32(bytes, start + 12),
+    i32(bytes, start + 16),
+    tunnels,
+  );
 }
 
 function ipv6(packet: Packet, start: number, tunnels: number): Peeled {
@@ -105,12 +114,29 @@ function ipv6(packet: Packet, start: number, tunnels: number): Peeled {
   if (next === Protocol.fragment) return FRAGMENT;
   const length = u16(bytes, start + 4);
   const end = length === 0 ? wireEnd(packet) : start + 40 + length;
-  return transport(packet, next, at, end, bytes.toString("hex", start + 8, start + 24), bytes.toString("hex", start + 24, start + 40), tunnels);
+  return transport(
+    packet,
+    next,
+    at,
+    end,
+    bytes.toString("hex", start + 8, start + 24),
+    bytes.toString("hex", start + 24, start + 40),
+    tunnels,
+  );
 }
 
-function transport(packet: Packet, protocol: number, at: number, end: number, sourceHost: Host, targetHost: Host, tunnels: number): Peeled {
+function transport(
+  packet: Packet,
+  protocol: number,
+  at: number,
+  end: number,
+  sourceHost: Host,
+  targetHost: Host,
+  tunnels: number,
+): Peeled {
   const { bytes } = packet;
-  if (protocol === Protocol.udp) return VXLAN_PORTS.includes(u16(bytes, at + 2)) ? ethernet(packet, at + 16, tunnels + 1) : "UDP";
+  if (protocol === Protocol.udp)
+    return VXLAN_PORTS.includes(u16(bytes, at + 2)) ? ethernet(packet, at + 16, tunnels + 1) : "UDP";
   if (protocol === Protocol.ipv4 || protocol === Protocol.ipv6) return ip(packet, at, tunnels + 1);
   if (protocol !== Protocol.tcp) return "IP but neither TCP nor UDP";
   if (at + 14 > bytes.length) return CUT_HEADER;

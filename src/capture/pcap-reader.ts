@@ -41,7 +41,8 @@ export class PcapReader implements FormatReader {
       this.leftover -= FILE_HEADER_BYTES;
     });
     parser.on("packetHeader", ({ capturedLength }: PacketHeader) => {
-      if (capturedLength > MAX_PACKET_BYTES) throw new Damage(`a packet claims ${capturedLength} bytes, over the limit of ${MAX_PACKET_BYTES}`);
+      if (capturedLength > MAX_PACKET_BYTES)
+        throw new Damage(`a packet claims ${capturedLength} bytes, over the limit of ${MAX_PACKET_BYTES}`);
       this.needed = RECORD_HEADER_BYTES + capturedLength;
     });
     parser.on("packet", ({ header, data }: { header: PacketHeader; data: Buffer }) => {

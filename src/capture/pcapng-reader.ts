@@ -40,7 +40,8 @@ export class PcapngReader implements FormatReader {
       const type = this.u32(at);
       if (type === Block.section) this.readByteOrder(at + 8);
       const length = this.u32(at + 4);
-      if (length > MAX_BLOCK_BYTES) throw new Damage(`a block claims ${length} bytes, over the limit of ${MAX_PACKET_BYTES} for a packet`);
+      if (length > MAX_BLOCK_BYTES)
+        throw new Damage(`a block claims ${length} bytes, over the limit of ${MAX_PACKET_BYTES} for a packet`);
       if (length < BLOCK_OVERHEAD || length % 4 !== 0) throw new Damage(`a block has the impossible length ${length}`);
       if (at + length > this.bytes.length) break;
       if (this.u32(at + length - 4) !== length) throw new Damage("a block's two lengths differ");
@@ -73,7 +74,8 @@ export class PcapngReader implements FormatReader {
       this.interfaces = [];
     } else if (type === Block.interface) {
       need(8);
-      if (this.interfaces.length === MAX_INTERFACES) throw new Damage(`a section has more than ${MAX_INTERFACES} interfaces`);
+      if (this.interfaces.length === MAX_INTERFACES)
+        throw new Damage(`a section has more than ${MAX_INTERFACES} interfaces`);
       this.interfaces.push(this.readInterface(start, end));
     } else if (type === Block.enhancedPacket || type === Block.obsoletePacket) {
       need(20);
@@ -86,12 +88,23 @@ export class PcapngReader implements FormatReader {
       need(4);
       const source = this.interfaceAt(0);
       const wireLength = this.u32(start);
-      this.emitPacket(source, start + 4, Math.min(wireLength, source.snapLength || wireLength, end - start - 4), wireLength);
+      this.emitPacket(
+        source,
+        start + 4,
+        Math.min(wireLength, source.snapLength || wireLength, end - start - 4),
+        wireLength,
+      );
     }
   }
 
   private emitPacket({ linkType }: Interface, at: number, captured: number, wireLength: number): void {
-    this.emit({ type: "packet", time: this.lastTime, linkType, bytes: this.bytes.subarray(at, at + captured), wireLength });
+    this.emit({
+      type: "packet",
+      time: this.lastTime,
+      linkType,
+      bytes: this.bytes.subarray(at, at + captured),
+      wireLength,
+    });
   }
 
   private interfaceAt(index: number): Interface {
@@ -101,14 +114,20 @@ export class PcapngReader implements FormatReader {
   }
 
   private readInterface(start: number, end: number): Interface {
-    const described = { linkType: this.u16(start), snapLength: this.u32(start + 4), ticksPerSecond: 1_000_000n, offsetMicros: 0 };
+    const described = {
+      linkType: this.u16(start),
+      snapLength: this.u32(start + 4),
+      ticksPerSecond: 1_000_000n,
+      offsetMicros: 0,
+    };
     for (let at = start + 8; at + 4 <= end && at + 4 + this.u16(at + 2) <= end; at += 4 + padded(this.u16(at + 2))) {
       const [code, length] = [this.u16(at), this.u16(at + 2)];
       if (code === OPTION_TIME_RESOLUTION && length === 1) {
         const resolution = this.bytes.readUInt8(at + 4);
         described.ticksPerSecond = (resolution & 0x80 ? 2n : 10n) ** BigInt(resolution & 0x7f);
       } else if (code === OPTION_TIME_OFFSET && length === 8) {
-        described.offsetMicros = Number(this.littleEndian ? this.bytes.readBigInt64LE(at + 4) : this.bytes.readBigInt64BE(at + 4)) * 1e6;
+        described.offsetMicros =
+          Number(this.littleEndian ? this.bytes.readBigInt64LE(at + 4) : this.bytes.readBigInt64BE(at + 4)) * 1e6;
       }
     }
     return described;
@@ -116,6 +135,9 @@ export class PcapngReader implements FormatReader {
 }
 
 function toMicros(high: number, low: number, { ticksPerSecond, offsetMicros }: Interface): number {
-  const micros = ticksPerSecond === 1_000_000n ? high * 2 ** 32 + low : Number((((BigInt(high) << 32n) | BigInt(low)) * 1_000_000n) / ticksPerSecond);
+  const micros =
+    ticksPerSecond === 1_000_000n
+      ? high * 2 ** 32 + low
+      : Number((((BigInt(high) << 32n) | BigInt(low)) * 1_000_000n) / ticksPerSecond);
   return Math.min(Math.max(micros + offsetMicros, 0), MAX_TIME);
 }

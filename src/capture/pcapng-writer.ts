@@ -40,7 +40,10 @@ function hostBytes(host: string, wide: boolean): Buffer {
     const ipv4 = Buffer.from((isIPv4(bare) ? bare : "0.0.0.0").split(".").map(Number));
     return wide ? Buffer.concat([Buffer.alloc(10), Buffer.from([0xff, 0xff]), ipv4]) : ipv4;
   }
-  const [head = [], tail = []] = new URL(`http://[${bare}]`).hostname.slice(1, -1).split("::").map((half) => half.split(":").filter(Boolean));
+  const [head = [], tail = []] = new URL(`http://[${bare}]`).hostname
+    .slice(1, -1)
+    .split("::")
+    .map((half) => half.split(":").filter(Boolean));
   const groups = [...head, ...Array(8 - head.length - tail.length).fill("0"), ...tail];
   return Buffer.from(groups.map((group) => group.padStart(4, "0")).join(""), "hex");
 }
@@ -108,7 +111,12 @@ export class PcapngWriter {
     const end = (address: string): End => {
       const { host, port } = splitAddress(address);
       // Spread out, so that two connections with the same addresses are told apart.
-      return { host: hostBytes(host, wide), port: port & 0xffff, seq: Math.imul(connection, 0x9e3779b1) >>> 0, closed: false };
+      return {
+        host: hostBytes(host, wide),
+        port: port & 0xffff,
+        seq: Math.imul(connection, 0x9e3779b1) >>> 0,
+        closed: false,
+      };
     };
     const ends = { client: end(client), server: end(server) };
     this.connections.set(connection, ends);
@@ -133,6 +141,14 @@ export class PcapngWriter {
     source.seq += payload.length + (flags & (Tcp.syn | Tcp.fin) ? 1 : 0);
     const headers = linkAndIpHeaders(source.host, target.host, tcpLength);
     const length = headers.length + tcpLength;
-    this.write(block(Block.enhancedPacket, words(0, Math.floor(time / 2 ** 32), time % 2 ** 32, length, length), headers, tcp, payload));
+    this.write(
+      block(
+        Block.enhancedPacket,
+        words(0, Math.floor(time / 2 ** 32), time % 2 ** 32, length, length),
+        headers,
+        tcp,
+        payload,
+      ),
+    );
   }
 }

@@ -1,6 +1,12 @@
 // The numbers of the pcapng format.
 
-export const Block = { section: 0x0a0d0d0a, interface: 1, obsoletePacket: 2, simplePacket: 3, enhancedPacket: 6 } as const;
+export const Block = {
+  section: 0x0a0d0d0a,
+  interface: 1,
+  obsoletePacket: 2,
+  simplePacket: 3,
+  enhancedPacket: 6,
+} as const;
 export const BYTE_ORDER_MAGIC = 0x1a2b3c4d;
 /** Type and length before the body, and the length again after it. */
 export const BLOCK_OVERHEAD = 12;

@@ -18,10 +18,12 @@ function hostHash(host: Host): number {
   return typeof host === "number" ? host : Number.parseInt(host.slice(-8), 16) ^ Number.parseInt(host.slice(8, 16), 16);
 }
 
-const endpointHash = (host: Host, port: number): number => Math.imul(hostHash(host) ^ (port << 16) ^ port, 0x9e3779b1 ^ (port << 1));
+const endpointHash = (host: Host, port: number): number =>
+  Math.imul(hostHash(host) ^ (port << 16) ^ port, 0x9e3779b1 ^ (port << 1));
 
 /** The same for both directions. */
-const flowHash = (aHost: Host, aPort: number, bHost: Host, bPort: number): number => (endpointHash(aHost, aPort) + endpointHash(bHost, bPort)) | 0;
+const flowHash = (aHost: Host, aPort: number, bHost: Host, bPort: number): number =>
+  (endpointHash(aHost, aPort) + endpointHash(bHost, bPort)) | 0;
 
 function sentByClient({ flags, sourcePort, targetPort }: Segment): boolean {
   if (flags & Tcp.syn) return !(flags & Tcp.ack);
@@ -37,7 +39,8 @@ function belongs(flow: TcpFlow, from: Side, segment: Segment, input: number): bo
   if (syn && half.initial !== null) return half.initial === ((segment.seq + 1) | 0);
   if (!half.started) {
     const peer = from === "client" ? flow.server : flow.client;
-    const answersPeer = (segment.flags & Tcp.ack) !== 0 && Math.abs(ahead(segment.ack, peer.next)) < SAME_CONNECTION_BYTES;
+    const answersPeer =
+      (segment.flags & Tcp.ack) !== 0 && Math.abs(ahead(segment.ack, peer.next)) < SAME_CONNECTION_BYTES;
     return answersPeer || (sameInput && !(syn && flow.id !== 0));
   }
   const distance = ahead(segment.seq, half.next);
@@ -82,7 +85,14 @@ export class Reassembler {
   finish(): void {
     for (const flow of this.waiting) flow.flush();
     const kinds = [...this.skipped].sort((a, b) => b[1] - a[1]).map(([kind, count]) => `${grouped(count)} ${kind}`);
-    if (kinds.length > 0) this.emit(mark(this.now, "packets-skipped", `Of ${counted(this.packets, "packet")}, these were skipped: ${kinds.join("; ")}.`));
+    if (kinds.length > 0)
+      this.emit(
+        mark(
+          this.now,
+          "packets-skipped",
+          `Of ${counted(this.packets, "packet")}, these were skipped: ${kinds.join("; ")}.`,
+        ),
+      );
   }
 
   private change(flow: TcpFlow, action: () => void): void {

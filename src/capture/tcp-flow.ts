@@ -56,8 +56,19 @@ export class TcpFlow {
 
   sideOf({ sourceHost, sourcePort, targetHost, targetPort }: Segment): Side | null {
     const { clientEnd: client, serverEnd: server } = this;
-    if (sourcePort === client.port && targetPort === server.port && sourceHost === client.host && targetHost === server.host) return "client";
-    return sourcePort === server.port && targetPort === client.port && sourceHost === server.host && targetHost === client.host ? "server" : null;
+    if (
+      sourcePort === client.port &&
+      targetPort === server.port &&
+      sourceHost === client.host &&
+      targetHost === server.host
+    )
+      return "client";
+    return sourcePort === server.port &&
+      targetPort === client.port &&
+      sourceHost === server.host &&
+      targetHost === client.host
+      ? "server"
+      : null;
   }
 
   add(from: Side, segment: Segment): void {
@@ -114,7 +125,8 @@ export class TcpFlow {
     const opening = (segment.flags & Tcp.syn) !== 0;
     if (opening) half.initial = segment.seq;
     // A SYN-ACK tells where the client's bytes begin, even if its SYN was missed.
-    if (opening && segment.flags & Tcp.ack && this.id === 0 && (!peer.started || peer.next === segment.ack)) peer.initial = segment.ack;
+    if (opening && segment.flags & Tcp.ack && this.id === 0 && (!peer.started || peer.next === segment.ack))
+      peer.initial = segment.ack;
     half.start(segment.seq);
   }
 
@@ -138,7 +150,15 @@ export class TcpFlow {
     } else {
       // A keep-alive probe, seen first, starts a direction one byte early.
       const probe = length === 1 && !half.delivered && this.midstream;
-      if (!probe) this.emit({ type: "gap", time: Math.max(hole.since, half.lastTime), connection: this.opened(), from, length, cause });
+      if (!probe)
+        this.emit({
+          type: "gap",
+          time: Math.max(hole.since, half.lastTime),
+          connection: this.opened(),
+          from,
+          length,
+          cause,
+        });
       half.advanceTo(hole.end);
     }
     this.drain();
@@ -156,7 +176,8 @@ export class TcpFlow {
       const segment = this[from].queue[0];
       return segment && (this[from].finished || ahead(segment.seq, this[from].next) <= 0) ? [{ from, segment }] : [];
     }).sort((a, b) => a.segment.time - b.segment.time);
-    for (const { from, segment } of inOrder) if (segment.flags & Tcp.ack) this[otherSide(from)].prove(segment.ack, segment.time);
+    for (const { from, segment } of inOrder)
+      if (segment.flags & Tcp.ack) this[otherSide(from)].prove(segment.ack, segment.time);
     const free = inOrder.find(({ from, segment }) => !awaits(segment, this[otherSide(from)]));
     // Two segments that each acknowledge the other cannot both wait.
     return (free ?? (inOrder.length === 2 ? inOrder[0] : undefined))?.from ?? null;
@@ -172,7 +193,13 @@ export class TcpFlow {
     half.delivered = true;
     half.advanceTo(end);
     if (seen < payload.length) {
-      this.emit({ type: "data", time, connection: this.opened(), from, bytes: seen === 0 ? payload : payload.subarray(seen) });
+      this.emit({
+        type: "data",
+        time,
+        connection: this.opened(),
+        from,
+        bytes: seen === 0 ? payload : payload.subarray(seen),
+      });
     }
     const length = Math.min(missing, payload.length + missing - seen);
     if (length > 0) this.emit({ type: "gap", time, connection: this.opened(), from, length, cause: "snap-length" });
@@ -192,7 +219,15 @@ export class TcpFlow {
     this.id = this.nextId();
     const text = ({ host, port }: Endpoint): string => `${hostText(host)}:${port}`;
     const { id: connection, firstTime: time, midstream } = this;
-    this.emit({ type: "open", time, connection, client: text(this.clientEnd), server: text(this.serverEnd), midstream, proxy: null });
+    this.emit({
+      type: "open",
+      time,
+      connection,
+      client: text(this.clientEnd),
+      server: text(this.serverEnd),
+      midstream,
+      proxy: null,
+    });
     return connection;
   }
 }

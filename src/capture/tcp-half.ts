@@ -1,4 +1,5 @@
 // One direction of a TCP connection: the next byte due, and the segments that wait for their turn.
+import { firstIndex } from "../search.ts";
 import { type Segment, Tcp } from "./layers.ts";
 
 /** How far `a` is ahead of `b`, across the 32-bit wrap. */
@@ -65,12 +66,7 @@ export class TcpHalf {
 
   hold(segment: Segment): void {
     const { queue } = this;
-    let low = 0;
-    for (let high = queue.length; low < high; ) {
-      const middle = (low + high) >> 1;
-      if (ahead(queue[middle]?.seq ?? 0, segment.seq) <= 0) low = middle + 1;
-      else high = middle;
-    }
+    const low = firstIndex(queue.length, (index) => ahead(queue[index]?.seq ?? 0, segment.seq) > 0);
     const before = queue[low - 1];
     if (before && before.missing === 0 && ahead(endOf(segment), endOf(before)) <= 0) return;
     // A copy, so that a small segment does not keep a whole chunk of the file alive.

@@ -28,7 +28,10 @@ export const COMPARISONS = new Map<string, (literal: Literal) => Test>([
   ["contains", (literal) => (value) => (Buffer.isBuffer(value) ? value : asText(value)).includes(String(literal))],
 ]);
 
-export const between = (low: Literal, high: Literal): Test => (value) => order(value, low) >= 0 && order(value, high) <= 0;
+export const between =
+  (low: Literal, high: Literal): Test =>
+  (value) =>
+    order(value, low) >= 0 && order(value, high) <= 0;
 
 export function anyEntry(value: FieldValue | undefined, test: Test): boolean {
   if (value === undefined || value === null) return false;

@@ -30,8 +30,14 @@ export interface FilterField {
   names?: Names;
 }
 
-const number = (read: (sighting: Sighting) => FieldValue): FilterField => ({ kind: "number", read: ({ sighting }) => read(sighting) });
-const decoded = (kind: FilterField["kind"], read: (dissection: Dissection) => FieldValue): FilterField => ({ kind, read: (subject) => read(subject.dissected) });
+const number = (read: (sighting: Sighting) => FieldValue): FilterField => ({
+  kind: "number",
+  read: ({ sighting }) => read(sighting),
+});
+const decoded = (kind: FilterField["kind"], read: (dissection: Dissection) => FieldValue): FilterField => ({
+  kind,
+  read: (subject) => read(subject.dissected),
+});
 
 const FRAME_FIELDS: Record<string, FilterField> = {
   frame: number((sighting) => sighting.number),
@@ -84,7 +90,8 @@ function messageFields(): Map<string, FilterField> {
   for (const { name, type, names } of allFields()) {
     const earlier = fields.get(name);
     const field = messageField(earlier && earlier.kind !== kindOf(type) ? "any" : kindOf(type), name);
-    if (type === "word" && (!earlier || earlier.words)) field.words = [...(earlier?.words ?? []), ...Object.values(names ?? {})];
+    if (type === "word" && (!earlier || earlier.words))
+      field.words = [...(earlier?.words ?? []), ...Object.values(names ?? {})];
     fields.set(name, field);
   }
   return fields;

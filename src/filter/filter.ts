@@ -72,19 +72,25 @@ class Parser {
     if (name.kind !== "word" || KEYWORDS.includes(name.text)) this.expected("a field name");
     const field = findField(name.text) ?? this.fail(this.unknownField(name.text));
     this.position++;
-    const matching = (test: Test): Predicate => (subject) => anyEntry(field.read(subject), test);
+    const matching =
+      (test: Test): Predicate =>
+      (subject) =>
+        anyEntry(field.read(subject), test);
     // A frame that lacks the field matches neither a test nor its opposite.
-    const differing = (test: Test): Predicate => (subject) => {
-      const value = field.read(subject);
-      return isPresent(value) && !anyEntry(value, test);
-    };
+    const differing =
+      (test: Test): Predicate =>
+      (subject) => {
+        const value = field.read(subject);
+        return isPresent(value) && !anyEntry(value, test);
+      };
     if (this.accept("in")) return matching(this.set(field, name.text));
     if (this.accept("not")) return this.accept("in") ? differing(this.set(field, name.text)) : this.expected('"in"');
     const operator = this.next.kind === "string" ? "" : this.next.text.toLowerCase();
     const unequal = operator === "!=";
     const comparison = COMPARISONS.get(unequal ? "==" : operator);
     if (!comparison) return matching((value) => value !== false);
-    if (operator === "contains" && (field.kind === "number" || field.kind === "boolean")) this.fail(`"contains" needs text, and ${name.text} is a ${field.kind}`);
+    if (operator === "contains" && (field.kind === "number" || field.kind === "boolean"))
+      this.fail(`"contains" needs text, and ${name.text} is a ${field.kind}`);
     this.position++;
     const equality = unequal || operator === "==";
     if (equality && this.accept("null")) return (subject) => isPresent(field.read(subject)) === unequal;
@@ -92,7 +98,8 @@ class Parser {
   }
 
   private unknownField(name: string): string {
-    if (findField("name")?.words?.includes(name)) return `"${name}" is a message, not a field (did you mean name == "${name}"?)`;
+    if (findField("name")?.words?.includes(name))
+      return `"${name}" is a message, not a field (did you mean name == "${name}"?)`;
     return `unknown field "${name}"${suggestion(name, fieldNames())}`;
   }
 
@@ -118,7 +125,8 @@ class Parser {
     if (field.kind === "boolean") return truth ? text === "true" : this.fail(`${name} is true or false`, token);
     if (field.kind === "number" || (field.kind === "any" && kind === "number")) return this.number(field, name, token);
     if (truth && field.kind === "any") return text === "true";
-    if (field.words && exact && !field.words.includes(text)) this.fail(`${name} is never "${text}"${suggestion(text, field.words)}`, token);
+    if (field.words && exact && !field.words.includes(text))
+      this.fail(`${name} is never "${text}"${suggestion(text, field.words)}`, token);
     if (kind === "word" && !field.words) this.fail(`put text in quotes: "${text}"`, token);
     return text;
   }
@@ -129,7 +137,10 @@ class Parser {
     if (digits) return sign ? -BigInt(digits) : BigInt(digits);
     const code = names && codeOf(names, token.text);
     if (code !== undefined) return BigInt(code);
-    return this.fail(`${name} is a number, and "${token.text}" is not${names ? suggestion(token.text, Object.values(names)) : ""}`, token);
+    return this.fail(
+      `${name} is a number, and "${token.text}" is not${names ? suggestion(token.text, Object.values(names)) : ""}`,
+      token,
+    );
   }
 }
 

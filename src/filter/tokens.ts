@@ -39,7 +39,9 @@ function unreadable(source: string, at: number): string {
   const character = source[at] ?? "";
   if (character === "=") return 'to compare, write "=="';
   if (`"'`.includes(character)) return "this string is never closed";
-  return /\d/.test(character) ? "this is not a whole number in decimal or 0x hex" : `unexpected ${JSON.stringify(character)}`;
+  return /\d/.test(character)
+    ? "this is not a whole number in decimal or 0x hex"
+    : `unexpected ${JSON.stringify(character)}`;
 }
 
 export function tokenise(source: string): Token[] {

@@ -96,7 +96,11 @@ async function* sniffable(source: Chunks, enough: (head: Buffer) => boolean): Ch
 }
 
 /** `onRead` is told of bytes as they come from the disk, before any gunzipping. */
-export async function* inputChunks(path: string, recognised: (head: Buffer) => boolean, onRead: (bytes: number) => void): Chunks {
+export async function* inputChunks(
+  path: string,
+  recognised: (head: Buffer) => boolean,
+  onRead: (bytes: number) => void,
+): Chunks {
   async function* counted(): Chunks {
     for await (const chunk of path === STDIN ? process.stdin : fileChunks(path)) {
       onRead(chunk.length);

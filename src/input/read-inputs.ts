@@ -27,9 +27,14 @@ function byStart(a: Cursor, b: Cursor): number {
 }
 
 /** Yields a batch for each chunk read, so a pipe is shown as it arrives. The last event is an `end` mark. */
-export async function* readInputs(paths: readonly string[], onRead?: (bytes: number) => void): AsyncGenerator<WireEvent[], void> {
+export async function* readInputs(
+  paths: readonly string[],
+  onRead?: (bytes: number) => void,
+): AsyncGenerator<WireEvent[], void> {
   const distinct = new Map(paths.map((path) => [path === STDIN ? path : resolve(path), path]));
-  const cursors = [...distinct.values()].map((path): Cursor => ({ path, batches: readRecords(path, onRead), batch: [], at: 0 }));
+  const cursors = [...distinct.values()].map(
+    (path): Cursor => ({ path, batches: readRecords(path, onRead), batch: [], at: 0 }),
+  );
   let events: WireEvent[] = [];
   let lastId = 0;
   let endTime = 0;

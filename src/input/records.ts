@@ -45,7 +45,10 @@ async function readerFor(head: Buffer, emit: (record: InputRecord) => void): Pro
 }
 
 /** A cut-off or damaged input is read as far as it goes, and ends with a mark that says so. */
-export async function* readRecords(path: string, onRead: (bytes: number) => void = () => {}): AsyncGenerator<InputRecord[], void> {
+export async function* readRecords(
+  path: string,
+  onRead: (bytes: number) => void = () => {},
+): AsyncGenerator<InputRecord[], void> {
   const name = inputName(path);
   const recognised = (head: Buffer): boolean => isPcap(head) || isPcapng(head) || isRecording(head);
   let batch: InputRecord[] = [];
@@ -72,6 +75,13 @@ export async function* readRecords(path: string, onRead: (bytes: number) => void
     const readable = error instanceof CutOff ? reader !== undefined : error instanceof Damage && records > 0;
     if (!readable) throw new UserError(`cannot read ${name}: ${causeOf(error)}`);
     const state = error instanceof CutOff ? "is cut off" : "is damaged";
-    yield [...batch, mark(lastTime, "input-truncated", `${name} ${state} after ${counted(records, "record")}: ${causeOf(error)}. It was read up to there.`)];
+    yield [
+      ...batch,
+      mark(
+        lastTime,
+        "input-truncated",
+        `${name} ${state} after ${counted(records, "record")}: ${causeOf(error)}. It was read up to there.`,
+      ),
+    ];
   }
 }

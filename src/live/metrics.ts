@@ -17,31 +17,94 @@ function buildRegistry(observer: Observer, now: number): Registry {
   const { analysis } = observer;
   const { scene, history } = analysis;
   const registry = new Registry();
-  const add = (Kind: typeof Counter | typeof Gauge, name: string, help: string, samples: Samples | number, labelNames: string[] = []): void => {
+  const add = (
+    Kind: typeof Counter | typeof Gauge,
+    name: string,
+    help: string,
+    samples: Samples | number,
+    labelNames: string[] = [],
+  ): void => {
     const metric = new Kind({ name: `dcpscope_${name}`, help, labelNames, registers: [registry] });
-    for (const [labels, value] of typeof samples === "number" ? [[{}, samples] as const] : samples) metric.inc(labels, value);
+    for (const [labels, value] of typeof samples === "number" ? [[{}, samples] as const] : samples)
+      metric.inc(labels, value);
   };
-  const tally = (label: string, words: readonly string[], found: string[]): Samples => words.map((word) => [{ [label]: word }, found.filter((each) => each === word).length]);
+  const tally = (label: string, words: readonly string[], found: string[]): Samples =>
+    words.map((word) => [{ [label]: word }, found.filter((each) => each === word).length]);
   const open = analysis.connections.filter((connection) => !connection.over);
   const findings = observer.findings();
-  const states = distinctStories(scene).filter((story) => !story.connection.over).map((story) => healthOf(scene, story, now).state);
+  const states = distinctStories(scene)
+    .filter((story) => !story.connection.over)
+    .map((story) => healthOf(scene, story, now).state);
 
   add(Counter, "frames_total", "Frames seen.", analysis.frames);
-  add(Counter, "forwarded_bytes_total", "Bytes forwarded, by the TCP end that sent them.", Object.entries(analysis.bytes).map(([from, bytes]) => [{ from }, bytes]), ["from"]);
-  add(Counter, "items_total", "Stream items seen.", history.dropped.items + sum([...scene.streams].map(({ items }) => items)));
+  add(
+    Counter,
+    "forwarded_bytes_total",
+    "Bytes forwarded, by the TCP end that sent them.",
+    Object.entries(analysis.bytes).map(([from, bytes]) => [{ from }, bytes]),
+    ["from"],
+  );
+  add(
+    Counter,
+    "items_total",
+    "Stream items seen.",
+    history.dropped.items + sum([...scene.streams].map(({ items }) => items)),
+  );
   add(Counter, "connections_total", "Connections accepted.", history.dropped.connections + analysis.connections.length);
   add(Gauge, "open_connections", "Connections open now.", open.length);
-  add(Gauge, "vbuckets", "Streams of open connections, by the health of their vBucket.", tally("state", HEALTH_STATES, states), ["state"]);
-  add(Gauge, "takeovers", "Takeovers in the history, by outcome.", tally("outcome", ["completed", "aborted", "in-progress"], [...scene.takeovers].map(({ outcome }) => outcome)), ["outcome"]);
-  add(Gauge, "outstanding_bytes", "Bytes charged and not yet acknowledged.", sum(open.map((connection) => Math.max(0, outstandingBytes(connection) ?? 0))));
-  add(Gauge, "stalled_connections", "Connections whose flow-control window is full.", open.filter(({ flow }) => flow.full).length);
+  add(
+    Gauge,
+    "vbuckets",
+    "Streams of open connections, by the health of their vBucket.",
+    tally("state", HEALTH_STATES, states),
+    ["state"],
+  );
+  add(
+    Gauge,
+    "takeovers",
+    "Takeovers in the history, by outcome.",
+    tally(
+      "outcome",
+      ["completed", "aborted", "in-progress"],
+      [...scene.takeovers].map(({ outcome }) => outcome),
+    ),
+    ["outcome"],
+  );
+  add(
+    Gauge,
+    "outstanding_bytes",
+    "Bytes charged and not yet acknowledged.",
+    sum(open.map((connection) => Math.max(0, outstandingBytes(connection) ?? 0))),
+  );
+  add(
+    Gauge,
+    "stalled_connections",
+    "Connections whose flow-control window is full.",
+    open.filter(({ flow }) => flow.full).length,
+  );
   const usual: Samples = Object.entries(FINDING_SEVERITY).map(([code, severity]) => [{ code, severity }, 0]);
-  add(Gauge, "findings", "Occurrences of each finding.", [...usual, ...findings.map(({ code, severity, count }): Samples[number] => [{ code, severity }, count])], ["code", "severity"]);
-  add(Gauge, "part_failed", "1 for a part that has stopped while traffic flows on.", tally("part", ["analysis", "recording", "UI"], [...observer.failures.keys()]), ["part"]);
+  add(
+    Gauge,
+    "findings",
+    "Occurrences of each finding.",
+    [...usual, ...findings.map(({ code, severity, count }): Samples[number] => [{ code, severity }, count])],
+    ["code", "severity"],
+  );
+  add(
+    Gauge,
+    "part_failed",
+    "1 for a part that has stopped while traffic flows on.",
+    tally("part", ["analysis", "recording", "UI"], [...observer.failures.keys()]),
+    ["part"],
+  );
   return registry;
 }
 
-export async function serveMetrics(observer: Observer, at: Address, clock: Clock): Promise<{ address: Address; close(): void }> {
+export async function serveMetrics(
+  observer: Observer,
+  at: Address,
+  clock: Clock,
+): Promise<{ address: Address; close(): void }> {
   const server = createServer(async (request, response) => {
     if (request.url?.split("?")[0] !== "/metrics") {
       response.writeHead(404).end("Metrics are at /metrics.\n");

@@ -15,6 +15,7 @@ const HEALTH_CHECK_MS = 250;
 export interface ObserverOptions {
   analysis: Analysis;
   clock: Clock;
+  recording?: RecordingOptions;
   keepSecrets?: boolean;
   onFailure?(message: string): void;
 }
@@ -28,8 +29,8 @@ export class Observer {
   private sanitiser: Sanitiser | null = null;
   private healthCheck: NodeJS.Timeout | undefined;
   private draining: Promise<void> | null = null;
-  /** Marks from before the recording was opened. */
-  private readonly earlyMarks: WireEvent[] = [];
+  /** Events from before the recording was opened. */
+  private readonly early: WireEvent[] = [];
 
   constructor(private readonly options: ObserverOptions) {
     this.analysis = options.analysis;
@@ -39,12 +40,13 @@ export class Observer {
     return this.writer?.path ?? null;
   }
 
-  /** Throws if the file cannot be created. Call it before any traffic flows. */
-  record(options: RecordingOptions): void {
-    const writer = new RecordingWriter(options, randomUUID(), this.options.clock());
+  /** Throws if the file cannot be created. Called once the ports are bound, so that a busy one leaves no file behind. */
+  startRecording(): void {
+    if (!this.options.recording) return;
+    const writer = new RecordingWriter(this.options.recording, randomUUID(), this.options.clock());
     this.writer = writer;
     this.sanitiser = new Sanitiser((event) => writer.push(event), { keepSecrets: this.options.keepSecrets });
-    for (const event of this.earlyMarks.splice(0)) this.sanitiser.push(event);
+    for (const event of this.early.splice(0)) this.sanitiser.push(event);
     // A write fails in the background, and the traffic may by then have gone quiet.
     this.healthCheck = setInterval(() => this.guard("recording", () => writer.check()), HEALTH_CHECK_MS).unref();
   }
@@ -52,7 +54,7 @@ export class Observer {
   push(event: WireEvent): void {
     const { sanitiser } = this;
     if (sanitiser) this.guard("recording", () => sanitiser.push(event));
-    else if (event.type === "mark" && event.kind === "listening" && this.analysis.startTime === null) this.earlyMarks.push(event);
+    else if (this.options.recording) this.early.push(event);
     this.guard("analysis", () => this.analysis.push(event));
   }
 

@@ -26,7 +26,8 @@ function fillJson(bytes: Buffer): void {
 }
 
 const slice = (bytes: Buffer, node: FieldNode): Buffer => bytes.subarray(node.start, node.end);
-const child = (nodes: FieldNode[] | undefined, name: string): FieldNode | undefined => nodes?.find((node) => node.name === name);
+const child = (nodes: FieldNode[] | undefined, name: string): FieldNode | undefined =>
+  nodes?.find((node) => node.name === name);
 
 export class Redactor {
   private readonly shortAliases = new Map<string, string>();
@@ -48,9 +49,15 @@ export class Redactor {
       return frame;
     }
     this.replaceNamed(frame.bytes, nodes);
-    if (!understood || message.lenient || message.item || layout.key === "none" || frame.isResponse) this.replaceKey(dissection, context);
+    if (!understood || message.lenient || message.item || layout.key === "none" || frame.isResponse)
+      this.replaceKey(dissection, context);
     if (frame.opcode === Op.cache_transfer && !frame.isResponse) this.replaceRecords(dissection);
-    else if (!understood || problems.some(({ field }) => field === "value") || layout.value.some((part) => part.userData)) this.replaceValue(dissection);
+    else if (
+      !understood ||
+      problems.some(({ field }) => field === "value") ||
+      layout.value.some((part) => part.userData)
+    )
+      this.replaceValue(dissection);
     return frame;
   }
 
@@ -100,7 +107,10 @@ export class Redactor {
     // Where the aliases compress worse than the original did, the structure inside has to give way.
     for (let length = plain.length; !block && length >= 0; length = Math.min(length - 1, value.length)) {
       const simplest = Buffer.alloc(length, FILLER);
-      block = snappyOfSize(datatype & Datatype.xattr ? simplest.fill(0, 0, Math.min(4, length)) : simplest, value.length);
+      block = snappyOfSize(
+        datatype & Datatype.xattr ? simplest.fill(0, 0, Math.min(4, length)) : simplest,
+        value.length,
+      );
     }
     block?.copy(value);
   }

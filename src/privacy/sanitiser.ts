@@ -62,7 +62,10 @@ export class Sanitiser {
   private cleanUnparsed(bytes: Buffer, why: Unparsed, sawFrame: boolean, expected: boolean): Buffer {
     const { keepSecrets, redactor } = this.options;
     // The header tells a reader how long the frame is, and so where the next one starts.
-    if (redactor) return why === "head" ? Buffer.concat([bytes.subarray(0, HEADER_BYTES)], bytes.length) : blanked(bytes, !sawFrame);
+    if (redactor)
+      return why === "head"
+        ? Buffer.concat([bytes.subarray(0, HEADER_BYTES)], bytes.length)
+        : blanked(bytes, !sawFrame);
     if (keepSecrets) return bytes;
     if (why === "head") return withoutSecrets(Frame.of(bytes)).raw();
     // A frame whose start was missed may be a login, and another protocol has credentials of its own.

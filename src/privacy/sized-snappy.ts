@@ -27,7 +27,8 @@ function stretches(plain: Buffer): Stretch[] {
   return start < plain.length ? [...found, { literal: plain.subarray(start), repeats: 0 }] : found;
 }
 
-const leastLengthBytes = (length: number): number => (length <= MAX_INLINE_LITERAL ? 0 : Math.ceil(Math.log2(length) / 8));
+const leastLengthBytes = (length: number): number =>
+  length <= MAX_INLINE_LITERAL ? 0 : Math.ceil(Math.log2(length) / 8);
 const copiesSize = (repeats: number): number => Math.ceil(repeats / MAX_COPY) * COPY_BYTES;
 
 /**
@@ -38,7 +39,10 @@ export function snappyOfSize(plain: Buffer, size: number): Buffer | null {
   const parts = stretches(plain);
   const block = Buffer.alloc(size);
   let at = writeVarint(plain.length).copy(block);
-  let spare = parts.reduce((left, { literal, repeats }) => left - 1 - leastLengthBytes(literal.length) - literal.length - copiesSize(repeats), size - at);
+  let spare = parts.reduce(
+    (left, { literal, repeats }) => left - 1 - leastLengthBytes(literal.length) - literal.length - copiesSize(repeats),
+    size - at,
+  );
   if (spare < 0) return null;
   const putLiteral = (literal: Buffer): void => {
     const least = leastLengthBytes(literal.length);

@@ -5,6 +5,7 @@ import { compileFilter, type Filter } from "../filter/filter.ts";
 import { suggestion } from "../filter/nearest.ts";
 import { FilterError } from "../filter/tokens.ts";
 import type { Sighting } from "../wire/decoder.ts";
+import { parseDuration } from "../words.ts";
 
 export type FaultAction =
   | { kind: "delay"; ms: number }
@@ -12,28 +13,28 @@ export type FaultAction =
   | { kind: "reply"; status: number; rollbackSeqno: bigint };
 
 const ACTIONS = ["delay", "drop", "stall", "cut-before", "cut-after", "reply"];
-const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
-const MAX_TIMER_MS = 2 ** 31 - 1;
 const REPEAT = /\s(once|every\s+(\d+))\s*$/;
-
-/** "250ms", "2s", "1.5m"; null if it is none of those. */
-export function parseDuration(text: string): number | null {
-  const [, amount, unit = ""] = /^(\d+(?:\.\d+)?|\.\d+)\s*(ms|s|m|h)$/.exec(text.trim()) ?? [];
-  const ms = Number(amount) * (UNIT_MS[unit] ?? Number.NaN);
-  return ms <= MAX_TIMER_MS ? ms : null;
-}
 
 function parseAction(words: string[], fail: (problem: string, word?: string) => never): FaultAction {
   const [kind = "", first = "", second] = words;
-  if (kind === "delay") return { kind, ms: parseDuration(words.slice(1).join("")) ?? fail("delay needs a time such as 250ms or 2s", first) };
+  if (kind === "delay")
+    return {
+      kind,
+      ms: parseDuration(words.slice(1).join("")) ?? fail("delay needs a time such as 250ms or 2s", first),
+    };
   if (kind === "reply") {
-    const status = /^(0x[0-9a-f]{1,4}|\d{1,4})$/i.test(first) ? Number(first) : codeOf(STATUS_NAMES, first.replaceAll("-", "_"));
-    if (status === undefined) fail(`reply needs a status, by number or name${first && suggestion(first, Object.values(STATUS_NAMES))}`, first);
-    const seqnoFits = status === Status.rollback && /^\d+$/.test(second ?? "") && BigInt(second ?? 0) <= MAX_U64 && words.length === 3;
+    const status = /^(0x[0-9a-f]{1,4}|\d{1,4})$/i.test(first)
+      ? Number(first)
+      : codeOf(STATUS_NAMES, first.replaceAll("-", "_"));
+    if (status === undefined)
+      fail(`reply needs a status, by number or name${first && suggestion(first, Object.values(STATUS_NAMES))}`, first);
+    const seqnoFits =
+      status === Status.rollback && /^\d+$/.test(second ?? "") && BigInt(second ?? 0) <= MAX_U64 && words.length === 3;
     if (second !== undefined && !seqnoFits) fail('only "reply rollback" takes a seqno after its status', second);
     return { kind, status, rollbackSeqno: BigInt(second ?? 0) };
   }
-  if (kind !== "drop" && kind !== "stall" && kind !== "cut-before" && kind !== "cut-after") fail(`unknown action "${kind}"${suggestion(kind, ACTIONS)}`);
+  if (kind !== "drop" && kind !== "stall" && kind !== "cut-before" && kind !== "cut-after")
+    fail(`unknown action "${kind}"${suggestion(kind, ACTIONS)}`);
   return first === "" ? { kind } : fail(`${kind} takes no argument`, first);
 }
 
@@ -56,7 +57,9 @@ export class FaultRule {
     const [, repeat, count] = REPEAT.exec(tail) ?? REPEAT.exec(head) ?? [];
     this.once = repeat === "once";
     this.every = Number(count ?? 1) || fail("every needs a number from 1", text.lastIndexOf("every"));
-    this.action = parseAction(head.replace(REPEAT, "").trim().split(/\s+/), (problem, word) => fail(problem, word ? text.indexOf(word) : 0));
+    this.action = parseAction(head.replace(REPEAT, "").trim().split(/\s+/), (problem, word) =>
+      fail(problem, word ? text.indexOf(word) : 0),
+    );
     try {
       this.filter = compileFilter(tail.replace(REPEAT, ""));
     } catch (error) {

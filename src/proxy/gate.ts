@@ -41,7 +41,9 @@ type Entry = Buffer | (() => Promise<unknown> | undefined);
 const ENTRY_OVERHEAD = 128;
 
 function replyTo(frame: Frame, { status, rollbackSeqno }: FaultAction & { kind: "reply" }): Buffer {
-  const bare = frame.isResponse ? assemble({ magic: frame.magic, opcode: frame.opcode, vbucketOrStatus: status, opaque: frame.opaque }) : bareReply(frame, status);
+  const bare = frame.isResponse
+    ? assemble({ magic: frame.magic, opcode: frame.opcode, vbucketOrStatus: status, opaque: frame.opaque })
+    : bareReply(frame, status);
   return status === Status.rollback ? withValue(Frame.of(bare), u64("seqno").write({ seqno: rollbackSeqno }, 0)) : bare;
 }
 
@@ -62,7 +64,10 @@ export class Gate {
     private readonly policy: GatePolicy,
     private readonly outlet: GateOutlet,
   ) {
-    const sink = { frame: (frame: Frame, time: number) => this.frame(frame, time), unparsed: (bytes: Buffer) => this.passRest(bytes) };
+    const sink = {
+      frame: (frame: Frame, time: number) => this.frame(frame, time),
+      unparsed: (bytes: Buffer) => this.passRest(bytes),
+    };
     this.parser = new FrameParser(sink, { resynchronise: false });
   }
 
@@ -112,7 +117,14 @@ export class Gate {
       this.passRest(bytes);
       return;
     }
-    const sighting = { frame, time, from, number: policy.nextFrameNumber(), connection: policy.connection, context: policy.tracker.observe(frame, from === "server") };
+    const sighting = {
+      frame,
+      time,
+      from,
+      number: policy.nextFrameNumber(),
+      connection: policy.connection,
+      context: policy.tracker.observe(frame, from === "server"),
+    };
     let cutAfter: FaultRule | undefined;
     for (const rule of policy.rules) {
       if (!rule.firesOn(sighting)) continue;
@@ -120,7 +132,8 @@ export class Gate {
       else if (!this.apply(rule, sighting)) return;
     }
     const { rewriteMap } = policy;
-    if (rewriteMap && mayHoldMap(frame)) this.enqueue(() => rewriteMap(Frame.of(bytes)).then((rewritten) => this.outlet.forward(rewritten)));
+    if (rewriteMap && mayHoldMap(frame))
+      this.enqueue(() => rewriteMap(Frame.of(bytes)).then((rewritten) => this.outlet.forward(rewritten)));
     else this.enqueue(bytes);
     if (cutAfter) this.apply(cutAfter, sighting);
   }
@@ -132,7 +145,9 @@ export class Gate {
     const name = messageOf(frame, context)?.name ?? "a frame";
     const target = vbucket === null ? `${name} reply` : `${name}, vBucket ${vbucket}`;
     const ofStream = messageOf(frame, context)?.charged || name.includes("stream");
-    this.enqueue(() => void outlet.markFault(`${text} (${ofStream ? target : target.split(",")[0]})`, ofStream ? vbucket : null));
+    this.enqueue(
+      () => void outlet.markFault(`${text} (${ofStream ? target : target.split(",")[0]})`, ofStream ? vbucket : null),
+    );
     if (action.kind === "delay") {
       this.enqueue(() => this.sleepUntil(time + action.ms * 1000));
       return true;

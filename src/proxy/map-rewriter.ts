@@ -25,18 +25,27 @@ export interface MapRoute {
 /** Judged by the header alone, so that other frames need not be held. */
 export function mayHoldMap(frame: Frame): boolean {
   if (frame.isPush) return !frame.isResponse && frame.opcode === MAP_CHANGED_PUSH;
-  return frame.isResponse && (frame.vbucketOrStatus === Status.not_my_vbucket || (frame.opcode === Op.get_cluster_config && frame.vbucketOrStatus === Status.success));
+  return (
+    frame.isResponse &&
+    (frame.vbucketOrStatus === Status.not_my_vbucket ||
+      (frame.opcode === Op.get_cluster_config && frame.vbucketOrStatus === Status.success))
+  );
 }
 
 function addressOn(node: DataNode, network: string | null, tls: boolean): Address {
   const alternate = node.entry && network ? objectAt(objectAt(node.entry, "alternateAddresses"), network) : {};
-  const port = numberOf(objectAt(alternate, "ports")[tls ? "kvSSL" : "kv"]) || (tls ? node.tlsPort : node.port) || node.port || node.tlsPort;
+  const port =
+    numberOf(objectAt(alternate, "ports")[tls ? "kvSSL" : "kv"]) ||
+    (tls ? node.tlsPort : node.port) ||
+    node.port ||
+    node.tlsPort;
   return { host: resolveHost(textOf(alternate.hostname), node.host), port };
 }
 
 /** Like a client, the proxy stays on the network through which it reached its first node. */
 function networkOf(nodes: DataNode[], { upstream, upstreamTls }: MapRoute): string | null {
-  const reached = (network: string | null): boolean => nodes.some((node) => formatAddress(addressOn(node, network, upstreamTls)) === formatAddress(upstream));
+  const reached = (network: string | null): boolean =>
+    nodes.some((node) => formatAddress(addressOn(node, network, upstreamTls)) === formatAddress(upstream));
   if (reached(null)) return null;
   return nodes.flatMap(({ entry }) => Object.keys(objectAt(entry ?? {}, "alternateAddresses"))).find(reached) ?? null;
 }
@@ -61,9 +70,11 @@ export async function rewriteMap(map: Fields, route: MapRoute): Promise<void> {
     delete node.entry.alternateAddresses;
   }
   // An entry of `nodesExt` with no host name is matched to the older lists by its port alone.
-  const portOf = async (address: Address): Promise<number> => ports.get(formatAddress(address)) ?? ports.get(`:${address.port}`) ?? route.portFor(address);
+  const portOf = async (address: Address): Promise<number> =>
+    ports.get(formatAddress(address)) ?? ports.get(`:${address.port}`) ?? route.portFor(address);
   const servers: string[] = [];
-  for (const server of serverList(map)) servers.push(formatAddress({ host: proxyHost, port: await portOf(resolveAddress(server, upstream.host)) }));
+  for (const server of serverList(map))
+    servers.push(formatAddress({ host: proxyHost, port: await portOf(resolveAddress(server, upstream.host)) }));
   if (servers.length > 0) objectAt(map, "vBucketServerMap").serverList = servers;
   for (const node of recordsOf(map.nodes)) {
     const own = objectAt(node, "ports");

@@ -14,7 +14,17 @@ import { grouped } from "../words.ts";
 import type { FaultRule } from "./fault-rules.ts";
 import type { GatePolicy } from "./gate.ts";
 import { rewriteMapFrame } from "./map-rewriter.ts";
-import { accept, dial, type ListenerTls, listen, localAddress, type Peer, reset, secureContext, type UpstreamTls } from "./sockets.ts";
+import {
+  accept,
+  dial,
+  type ListenerTls,
+  listen,
+  localAddress,
+  type Peer,
+  reset,
+  secureContext,
+  type UpstreamTls,
+} from "./sockets.ts";
 import { type Tap, Tunnel } from "./tunnel.ts";
 
 /** A node to dial, or a stand-in for one that is told the address at which the client reached us. */
@@ -63,15 +73,21 @@ export class TcpProxy {
   async listen(at: Address, upstream: Upstream): Promise<Address> {
     const server = createServer({ allowHalfOpen: true, pauseOnConnect: !this.context, noDelay: true });
     const bound = await listen(server, at);
-    const loops = typeof upstream !== "function" && upstream.port === bound.port && [bound.host, at.host].includes(upstream.host);
+    const loops =
+      typeof upstream !== "function" && upstream.port === bound.port && [bound.host, at.host].includes(upstream.host);
     if (loops || this.stopping.signal.aborted) {
       server.close();
-      throw new UserError(loops ? `the upstream ${formatAddress(upstream)} is the proxy's own listener` : "the proxy is stopping");
+      throw new UserError(
+        loops ? `the upstream ${formatAddress(upstream)} is the proxy's own listener` : "the proxy is stopping",
+      );
     }
     this.servers.push(server);
-    server.on("error", (error) => this.options.onProblem?.(`cannot accept on ${formatAddress(bound)}: ${causeOf(error)}`));
+    server.on("error", (error) =>
+      this.options.onProblem?.(`cannot accept on ${formatAddress(bound)}: ${causeOf(error)}`),
+    );
     server.on("connection", (socket) => void this.admit(socket, bound, upstream));
-    if (typeof upstream !== "function" && !this.listenerOfNode.has(formatAddress(upstream))) this.listenerOfNode.set(formatAddress(upstream), Promise.resolve(bound));
+    if (typeof upstream !== "function" && !this.listenerOfNode.has(formatAddress(upstream)))
+      this.listenerOfNode.set(formatAddress(upstream), Promise.resolve(bound));
     this.advertise(bound);
     this.options.onListening?.(bound, upstream);
     return bound;
@@ -97,15 +113,29 @@ export class TcpProxy {
     socket.on("error", () => {}).on("close", () => this.sockets.delete(socket));
     this.sockets.add(socket);
     try {
-      if (this.sockets.size > MAX_OPEN_CONNECTIONS) throw new UserError(`a connection was refused: ${grouped(MAX_OPEN_CONNECTIONS)} are open, which is the limit`);
+      if (this.sockets.size > MAX_OPEN_CONNECTIONS)
+        throw new UserError(`a connection was refused: ${grouped(MAX_OPEN_CONNECTIONS)} are open, which is the limit`);
       const reachedAt = localAddress(socket);
       const client = await accept(socket, this.context);
-      const server: Peer = typeof upstream === "function" ? { stream: upstream(reachedAt), socket: null, address: formatAddress(reachedAt) } : await dial(upstream, upstreamTls, signal);
+      const server: Peer =
+        typeof upstream === "function"
+          ? { stream: upstream(reachedAt), socket: null, address: formatAddress(reachedAt) }
+          : await dial(upstream, upstreamTls, signal);
       const connection = ++this.lastConnection;
       const policy = this.policy(connection, listener, reachedAt, upstream);
-      const tunnel: Tunnel = new Tunnel(connection, client, server, tap, clock, policy, () => this.tunnels.delete(tunnel));
+      const tunnel: Tunnel = new Tunnel(connection, client, server, tap, clock, policy, () =>
+        this.tunnels.delete(tunnel),
+      );
       this.tunnels.add(tunnel);
-      tap.push({ type: "open", time: clock(), connection, client: client.address, server: server.address, midstream: false, proxy: formatAddress(reachedAt) });
+      tap.push({
+        type: "open",
+        time: clock(),
+        connection,
+        client: client.address,
+        server: server.address,
+        midstream: false,
+        proxy: formatAddress(reachedAt),
+      });
       tunnel.start();
     } catch (error) {
       if (!signal.aborted) onProblem?.(causeOf(error));
@@ -115,9 +145,19 @@ export class TcpProxy {
 
   private policy(connection: number, listener: Address, reachedAt: Address, upstream: Upstream): GatePolicy | null {
     const { faults = [], cluster, clock } = this.options;
-    const rewriteMap = cluster && typeof upstream !== "function" ? (frame: Frame) => this.rewrite(frame, listener, reachedAt, upstream) : null;
+    const rewriteMap =
+      cluster && typeof upstream !== "function"
+        ? (frame: Frame) => this.rewrite(frame, listener, reachedAt, upstream)
+        : null;
     if (faults.length === 0 && !rewriteMap) return null;
-    return { rules: faults, rewriteMap, tracker: new ContextTracker(true), connection, clock, nextFrameNumber: () => ++this.lastFrame };
+    return {
+      rules: faults,
+      rewriteMap,
+      tracker: new ContextTracker(true),
+      connection,
+      clock,
+      nextFrameNumber: () => ++this.lastFrame,
+    };
   }
 
   private async rewrite(frame: Frame, listener: Address, reachedAt: Address, upstream: Address): Promise<Buffer> {
@@ -128,7 +168,13 @@ export class TcpProxy {
       return port;
     };
     try {
-      return await rewriteMapFrame(frame, { upstream, proxyHost, portFor, upstreamTls: upstreamTls !== undefined, listenerTls: this.context !== null });
+      return await rewriteMapFrame(frame, {
+        upstream,
+        proxyHost,
+        portFor,
+        upstreamTls: upstreamTls !== undefined,
+        listenerTls: this.context !== null,
+      });
     } catch (error) {
       onProblem?.(`a cluster map was forwarded unchanged: ${causeOf(error)}`);
       return frame.raw();
@@ -140,7 +186,8 @@ export class TcpProxy {
     const key = formatAddress(node);
     const known = this.listenerOfNode.get(key);
     if (known) return known;
-    if (this.listenerOfNode.size >= MAX_CLUSTER_LISTENERS) throw new UserError(`maps have named more than the limit of ${MAX_CLUSTER_LISTENERS} nodes`);
+    if (this.listenerOfNode.size >= MAX_CLUSTER_LISTENERS)
+      throw new UserError(`maps have named more than the limit of ${MAX_CLUSTER_LISTENERS} nodes`);
     const opening = this.listenNear(beside, node);
     this.listenerOfNode.set(key, opening);
     opening.catch(() => this.listenerOfNode.delete(key));

@@ -32,8 +32,12 @@ export interface Peer {
 }
 
 const unmapped = (host: string | undefined): string => host?.replace(/^::ffff:(?=\d+\.)/, "") ?? "0.0.0.0";
-export const localAddress = (socket: Socket): Address => ({ host: unmapped(socket.localAddress), port: socket.localPort ?? 0 });
-const remoteAddress = (socket: Socket): string => formatAddress({ host: unmapped(socket.remoteAddress), port: socket.remotePort ?? 0 });
+export const localAddress = (socket: Socket): Address => ({
+  host: unmapped(socket.localAddress),
+  port: socket.localPort ?? 0,
+});
+const remoteAddress = (socket: Socket): string =>
+  formatAddress({ host: unmapped(socket.remoteAddress), port: socket.remotePort ?? 0 });
 
 export async function listen(server: Server, { host, port }: Address): Promise<Address> {
   try {
@@ -47,7 +51,8 @@ export async function listen(server: Server, { host, port }: Address): Promise<A
 
 export function secureContext(options: UpstreamTls): SecureContext {
   const { cert, key, ca } = options;
-  if (ca !== undefined && !ca.includes("BEGIN CERTIFICATE")) throw new UserError("the CA file holds no PEM certificate");
+  if (ca !== undefined && !ca.includes("BEGIN CERTIFICATE"))
+    throw new UserError("the CA file holds no PEM certificate");
   try {
     return createSecureContext({ cert, key, ca });
   } catch (error) {
@@ -85,7 +90,8 @@ export async function accept(socket: Socket, context: SecureContext | null): Pro
   return { stream, socket, address };
 }
 
-const CERTIFICATE_ADVICE = " (give its authority with --upstream-ca, or the name in its certificate with --upstream-servername)";
+const CERTIFICATE_ADVICE =
+  " (give its authority with --upstream-ca, or the name in its certificate with --upstream-servername)";
 
 export async function dial(target: Address, tls: UpstreamTls | undefined, signal?: AbortSignal): Promise<Peer> {
   const socket = connect({ ...target, allowHalfOpen: true, noDelay: true });
@@ -96,7 +102,13 @@ export async function dial(target: Address, tls: UpstreamTls | undefined, signal
     const address = remoteAddress(socket);
     if (!tls) return { stream: socket, socket, address };
     const servername = tls.servername ?? (isIP(target.host) ? undefined : target.host);
-    const stream = tlsConnect({ socket, host: target.host, servername, secureContext: secureContext(tls), rejectUnauthorized: !tls.insecure });
+    const stream = tlsConnect({
+      socket,
+      host: target.host,
+      servername,
+      secureContext: secureContext(tls),
+      rejectUnauthorized: !tls.insecure,
+    });
     await reach(stream, "secureConnect");
     return { stream, socket, address };
   } catch (error) {

@@ -97,7 +97,8 @@ class Link {
   private confirmFin(): void {
     const { stream, socket } = this.source;
     const passOn = (): void => (this.gate ? this.gate.finish(() => this.finish()) : this.finish());
-    if (stream === socket && stream.writable && stream.writableLength === 0) stream.write(EMPTY, (error) => error || passOn());
+    if (stream === socket && stream.writable && stream.writableLength === 0)
+      stream.write(EMPTY, (error) => error || passOn());
     else passOn();
   }
 
@@ -125,7 +126,10 @@ export class Tunnel {
     policy: GatePolicy | null,
     private readonly onGone: () => void,
   ) {
-    this.links = { client: new Link(this, "client", client, server, policy), server: new Link(this, "server", server, client, policy) };
+    this.links = {
+      client: new Link(this, "client", client, server, policy),
+      server: new Link(this, "server", server, client, policy),
+    };
   }
 
   start(): void {

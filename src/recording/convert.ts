@@ -34,13 +34,15 @@ function openOutput({ output, overwrite = false }: ConvertOptions, startTime: nu
 }
 
 export function checkOutput(output: string, inputs: readonly string[]): void {
-  if (!/\.(dcprec|pcapng)$/i.test(output)) throw new UserError(`cannot write ${output}: its name must end in .dcprec or .pcapng, which chooses the format`);
+  if (!/\.(dcprec|pcapng)$/i.test(output))
+    throw new UserError(`cannot write ${output}: its name must end in .dcprec or .pcapng, which chooses the format`);
   const identity = (path: string): string | undefined => {
     const stats = statSync(path, { throwIfNoEntry: false });
     return stats && `${stats.dev}/${stats.ino}`;
   };
   const target = identity(output);
-  if (target && inputs.some((input) => identity(input) === target)) throw new UserError(`cannot write ${output}: it is also an input`);
+  if (target && inputs.some((input) => identity(input) === target))
+    throw new UserError(`cannot write ${output}: it is also an input`);
 }
 
 export async function convert(batches: AsyncIterable<WireEvent[]>, options: ConvertOptions): Promise<void> {

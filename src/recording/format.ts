@@ -23,7 +23,13 @@ type Stored = Record<string, unknown>;
 export const isStored = (value: unknown): value is Stored => typeof value === "object" && value !== null;
 
 // msgpackr would write a number as large as a time stamp as a float.
-export const storeHeader = ({ time, session, part }: RecordingHeader): Stored => ({ format: FORMAT_NAME, version: FORMAT_VERSION, time: BigInt(time), session, part });
+export const storeHeader = ({ time, session, part }: RecordingHeader): Stored => ({
+  format: FORMAT_NAME,
+  version: FORMAT_VERSION,
+  time: BigInt(time),
+  session,
+  part,
+});
 export const storeEvent = (event: WireEvent): Stored => ({ ...event, time: BigInt(Math.round(event.time)) });
 
 export function wholeNumber(value: unknown): number | null {
@@ -31,7 +37,8 @@ export function wholeNumber(value: unknown): number | null {
   return typeof number === "number" && Number.isInteger(number) && number >= 0 && number <= MAX_TIME ? number : null;
 }
 
-const among = <Word extends string>(words: readonly Word[], value: unknown): Word | undefined => words.find((word) => word === value);
+const among = <Word extends string>(words: readonly Word[], value: unknown): Word | undefined =>
+  words.find((word) => word === value);
 
 /** The event that a stored map holds; "unknown" for a kind that a later release added; null if it is malformed. */
 export function loadEvent(stored: Stored): WireEvent | "unknown" | null {
@@ -42,16 +49,37 @@ export function loadEvent(stored: Stored): WireEvent | "unknown" | null {
   if (time === null || typeof type !== "string") return null;
   switch (type) {
     case "data":
-      return connection !== null && from && Buffer.isBuffer(stored.bytes) ? { type, time, connection, from, bytes: stored.bytes } : null;
+      return connection !== null && from && Buffer.isBuffer(stored.bytes)
+        ? { type, time, connection, from, bytes: stored.bytes }
+        : null;
     case "open": {
       const { client, server, midstream, proxy } = stored;
       if (connection === null || typeof client !== "string" || typeof server !== "string") return null;
-      return { type, time, connection, client, server, midstream: midstream === true, proxy: typeof proxy === "string" ? proxy : null };
+      return {
+        type,
+        time,
+        connection,
+        client,
+        server,
+        midstream: midstream === true,
+        proxy: typeof proxy === "string" ? proxy : null,
+      };
     }
     case "gap":
-      return connection !== null && from ? { type, time, connection, from, length: wholeNumber(stored.length), cause: among(GAP_CAUSES, stored.cause) ?? "lost" } : null;
+      return connection !== null && from
+        ? {
+            type,
+            time,
+            connection,
+            from,
+            length: wholeNumber(stored.length),
+            cause: among(GAP_CAUSES, stored.cause) ?? "lost",
+          }
+        : null;
     case "close":
-      return connection !== null && from ? { type, time, connection, from, how: among(CLOSE_KINDS, stored.how) ?? "unseen" } : null;
+      return connection !== null && from
+        ? { type, time, connection, from, how: among(CLOSE_KINDS, stored.how) ?? "unseen" }
+        : null;
     case "mark": {
       const kind = among(MARK_KINDS, stored.kind);
       const text = typeof stored.text === "string" ? stored.text : "";

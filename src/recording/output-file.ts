@@ -72,7 +72,8 @@ export class OutputFile {
   }
 }
 
-const cannotWrite = (path: string, error: unknown): UserError => new UserError(`cannot write ${path}: ${causeOf(error)}`);
+const cannotWrite = (path: string, error: unknown): UserError =>
+  new UserError(`cannot write ${path}: ${causeOf(error)}`);
 
 function openPrivate(path: string, overwrite: boolean): number {
   let descriptor: number | undefined;

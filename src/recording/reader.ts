@@ -34,7 +34,8 @@ export class RecordingReader implements FormatReader {
     this.pending.take(used);
     for (const value of values) this.accept(value);
     if (broken) throw new Damage("an event is not valid msgpack");
-    if (this.pending.length > MAX_RECORDED_EVENT_BYTES) throw new Damage(`an event is over the limit of ${MAX_RECORDED_EVENT_BYTES} bytes`);
+    if (this.pending.length > MAX_RECORDED_EVENT_BYTES)
+      throw new Damage(`an event is over the limit of ${MAX_RECORDED_EVENT_BYTES} bytes`);
   }
 
   private accept(value: unknown): void {
@@ -44,7 +45,10 @@ export class RecordingReader implements FormatReader {
       return;
     }
     const event = this.sawHeader ? loadEvent(value) : null;
-    if (!event) throw new Damage(this.sawHeader ? "an event lacks a field that its type requires" : "the recording has no header");
+    if (!event)
+      throw new Damage(
+        this.sawHeader ? "an event lacks a field that its type requires" : "the recording has no header",
+      );
     if (event !== "unknown") this.emit(event);
   }
 
@@ -52,7 +56,9 @@ export class RecordingReader implements FormatReader {
     const version = wholeNumber(stored.version);
     if (!version) throw new Damage("the recording's header has no version");
     if (version > FORMAT_VERSION) {
-      throw new UserError(`it is a version ${version} recording, and this dcpscope reads up to version ${FORMAT_VERSION}; upgrade dcpscope to open it`);
+      throw new UserError(
+        `it is a version ${version} recording, and this dcpscope reads up to version ${FORMAT_VERSION}; upgrade dcpscope to open it`,
+      );
     }
     this.sawHeader = true;
     const session = typeof stored.session === "string" ? stored.session : "";

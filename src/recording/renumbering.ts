@@ -35,7 +35,8 @@ export class Renumbering {
       session?.ids.set(record.connection, id);
       this.emit({ ...record, connection: id });
     } else if (session?.partMissing) {
-      for (const from of ["client", "server"] as const) this.emit({ type: "gap", time: record.time, connection, from, length: null, cause: "lost" });
+      for (const from of ["client", "server"] as const)
+        this.emit({ type: "gap", time: record.time, connection, from, length: null, cause: "lost" });
     }
   }
 
@@ -44,7 +45,11 @@ export class Renumbering {
     const key = name || `input ${input}`;
     const earlier = this.sessions.get(key);
     if (earlier?.part === part) return null;
-    const session = { part, partMissing: earlier !== undefined && part !== earlier.part + 1, ids: earlier?.ids ?? new Map() };
+    const session = {
+      part,
+      partMissing: earlier !== undefined && part !== earlier.part + 1,
+      ids: earlier?.ids ?? new Map(),
+    };
     this.sessions.set(key, session);
     return session;
   }

@@ -27,9 +27,13 @@ function partPath(path: string, part: number): string {
 /** A clash is better found now than at the rotation that meets it. */
 function refuseEarlierParts(path: string): void {
   const { dir, name, ext } = parse(path);
-  const isPart = (file: string): boolean => file.startsWith(`${name}.`) && file.endsWith(ext) && /^\d{6,}$/.test(file.slice(name.length + 1, file.length - ext.length));
+  const isPart = (file: string): boolean =>
+    file.startsWith(`${name}.`) &&
+    file.endsWith(ext) &&
+    /^\d{6,}$/.test(file.slice(name.length + 1, file.length - ext.length));
   const earlier = existsSync(dir || ".") ? readdirSync(dir || ".").find(isPart) : undefined;
-  if (earlier) throw new UserError(`cannot write ${path}: ${join(dir, earlier)} already exists (give --force to overwrite it)`);
+  if (earlier)
+    throw new UserError(`cannot write ${path}: ${join(dir, earlier)} already exists (give --force to overwrite it)`);
 }
 
 export class RecordingWriter {
@@ -69,16 +73,19 @@ export class RecordingWriter {
   /** Files rotate between events, so data should end at a frame boundary. */
   push(event: WireEvent): void {
     this.check();
-    if (this.file.written >= (this.options.rotateBytes ?? Number.POSITIVE_INFINITY) && event.type === "data") this.rotate();
+    if (this.file.written >= (this.options.rotateBytes ?? Number.POSITIVE_INFINITY) && event.type === "data")
+      this.rotate();
     this.lastTime = Math.max(this.lastTime, event.time);
     if (event.type === "data" && event.bytes.length > MAX_DATA_BYTES) {
-      for (let at = 0; at < event.bytes.length; at += MAX_DATA_BYTES) this.write({ ...event, bytes: event.bytes.subarray(at, at + MAX_DATA_BYTES) });
+      for (let at = 0; at < event.bytes.length; at += MAX_DATA_BYTES)
+        this.write({ ...event, bytes: event.bytes.subarray(at, at + MAX_DATA_BYTES) });
       return;
     }
     this.write(event);
     if (event.type === "open") this.open.set(event.connection, { event, halfClosed: false });
     const closing = event.type === "close" ? this.open.get(event.connection) : undefined;
-    if (closing && event.type === "close" && (closing.halfClosed || event.how !== "fin")) this.open.delete(event.connection);
+    if (closing && event.type === "close" && (closing.halfClosed || event.how !== "fin"))
+      this.open.delete(event.connection);
     else if (closing) closing.halfClosed = true;
   }
 
@@ -100,7 +107,9 @@ export class RecordingWriter {
   private startFile(): OutputFile {
     const { path, rotateBytes, overwrite = false } = this.options;
     const file = new OutputFile(rotateBytes ? partPath(path, this.part) : path, overwrite);
-    file.write(this.packr.pack(storeHeader({ type: "header", time: this.lastTime, session: this.session, part: this.part })));
+    file.write(
+      this.packr.pack(storeHeader({ type: "header", time: this.lastTime, session: this.session, part: this.part })),
+    );
     return file;
   }
 

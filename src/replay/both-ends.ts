@@ -24,7 +24,11 @@ export class BothEnds {
   }
 
   /** Each event waits until the one before has arrived, so that no answer overtakes its question. */
-  async play(events: WireEvent[], pauseBefore: (event: WireEvent, gap: number) => number, signal: AbortSignal): Promise<void> {
+  async play(
+    events: WireEvent[],
+    pauseBefore: (event: WireEvent, gap: number) => number,
+    signal: AbortSignal,
+  ): Promise<void> {
     let previous = events[0]?.time ?? 0;
     for (const event of events) {
       const pause = pauseBefore(event, event.time - previous);
@@ -54,6 +58,10 @@ export class BothEnds {
     if (!node) return;
     const client = connect({ ...node.viaProxy, allowHalfOpen: true, noDelay: true }).on("error", () => {});
     const [server]: Socket[] = await once(node.server, "connection", { signal });
-    if (server) this.connections.set(event.connection, { client: client.resume(), server: server.on("error", () => {}).resume() });
+    if (server)
+      this.connections.set(event.connection, {
+        client: client.resume(),
+        server: server.on("error", () => {}).resume(),
+      });
   }
 }

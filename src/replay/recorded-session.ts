@@ -32,18 +32,38 @@ function assignStreams(connection: Connection, frames: RecordedFrame[]): void {
   for (const recorded of frames) {
     const { frame, message, number, context } = recorded;
     if (context.collections === null && collections !== null) recorded.context = { ...context, collections };
-    if (message?.from !== "producer" || message.name === "noop" || frame.isResponse || recorded.from !== connection.producer) continue;
-    recorded.stream = streams.get(`${frame.vbucketOrStatus}/${streamIdOf(frame)}/${frame.opaque}`)?.findLast((stream) => stream.startFrame <= number);
+    if (
+      message?.from !== "producer" ||
+      message.name === "noop" ||
+      frame.isResponse ||
+      recorded.from !== connection.producer
+    )
+      continue;
+    recorded.stream = streams
+      .get(`${frame.vbucketOrStatus}/${streamIdOf(frame)}/${frame.opaque}`)
+      ?.findLast((stream) => stream.startFrame <= number);
   }
 }
 
-export async function loadSession(batches: AsyncIterable<WireEvent[]>, overrides: DecodeOverrides = {}): Promise<RecordedSession> {
+export async function loadSession(
+  batches: AsyncIterable<WireEvent[]>,
+  overrides: DecodeOverrides = {},
+): Promise<RecordedSession> {
   const byId = new Map<number, RecordedFrame[]>();
   const analysis = new Analysis(overrides, ({ frame, number, time, connection, from, context }) => {
     const frames = byId.get(connection) ?? [];
     byId.set(connection, frames);
     const own = new Frame().load(frame.bytes, frame.start, frame.end);
-    frames.push({ frame: own, number, time, connection, from, context, message: messageOf(frame, context), stream: undefined });
+    frames.push({
+      frame: own,
+      number,
+      time,
+      connection,
+      from,
+      context,
+      message: messageOf(frame, context),
+      stream: undefined,
+    });
   });
   for await (const events of batches) for (const event of events) analysis.push(event);
   const frames = new Map(analysis.connections.map((connection) => [connection, byId.get(connection.id) ?? []]));

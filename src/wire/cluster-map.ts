@@ -18,7 +18,8 @@ export const objectAt = (parent: Fields, name: string): Fields => {
 };
 
 /** A map leaves out the host, or writes $HOST, to mean the one that was dialled. */
-export const resolveHost = (host: string, dialled: string): string => (host === "" || host === "$HOST" ? dialled : bareHost(host));
+export const resolveHost = (host: string, dialled: string): string =>
+  host === "" || host === "$HOST" ? dialled : bareHost(host);
 
 export function resolveAddress(text: string, dialled: string): Address {
   const { host, port } = splitAddress(text);
@@ -31,9 +32,20 @@ export function dataNodes(map: Fields, dialled: string): DataNode[] {
   const nodes = recordsOf(map.nodesExt)
     .map((entry): DataNode => {
       const { kv, kvSSL } = objectAt(entry, "services");
-      return { host: resolveHost(textOf(entry.hostname), dialled), port: numberOf(kv), tlsPort: numberOf(kvSSL), thisNode: entry.thisNode === true, entry };
+      return {
+        host: resolveHost(textOf(entry.hostname), dialled),
+        port: numberOf(kv),
+        tlsPort: numberOf(kvSSL),
+        thisNode: entry.thisNode === true,
+        entry,
+      };
     })
     .filter(({ port, tlsPort }) => port > 0 || tlsPort > 0);
   if (nodes.length > 0) return nodes;
-  return serverList(map).map((server) => ({ ...resolveAddress(server, dialled), tlsPort: 0, thisNode: false, entry: null }));
+  return serverList(map).map((server) => ({
+    ...resolveAddress(server, dialled),
+    tlsPort: 0,
+    thisNode: false,
+    entry: null,
+  }));
 }

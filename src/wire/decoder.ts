@@ -30,7 +30,8 @@ export interface ConnectionListener {
 }
 
 /** Whether a connection ought to carry our protocol, so that anything else on it is a fault. */
-export const expectsProtocol = (open: OpenEvent): boolean => open.proxy !== null || isCouchbasePort(splitAddress(open.server).port);
+export const expectsProtocol = (open: OpenEvent): boolean =>
+  open.proxy !== null || isCouchbasePort(splitAddress(open.server).port);
 
 class Direction implements FrameSink {
   readonly parser: FrameParser;
@@ -49,7 +50,14 @@ class Direction implements FrameSink {
     this.parser = new FrameParser(this, { midstream: open.midstream, wary: !expectsProtocol(open) });
     this.first = !open.midstream;
     this.fromServer = from === "server";
-    this.sighting = { frame: new Frame(), number: 0, time: open.time, connection: open.connection, from, context: NO_CONTEXT };
+    this.sighting = {
+      frame: new Frame(),
+      number: 0,
+      time: open.time,
+      connection: open.connection,
+      from,
+      context: NO_CONTEXT,
+    };
   }
 
   push(bytes: Buffer, time: number): void {
@@ -121,7 +129,12 @@ export class WireDecoder {
     const tracker = new ContextTracker(!event.midstream, this.overrides);
     const listener = this.listenTo(event);
     const direction = (from: Side): Direction => new Direction(event, from, this, tracker, listener);
-    this.connections.set(event.connection, { tracker, listener, client: direction("client"), server: direction("server") });
+    this.connections.set(event.connection, {
+      tracker,
+      listener,
+      client: direction("client"),
+      server: direction("server"),
+    });
   }
 
   private gap(decoding: Decoding, event: GapEvent): void {

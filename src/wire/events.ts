@@ -67,4 +67,11 @@ export interface MarkEvent {
 export type WireEvent = OpenEvent | DataEvent | GapEvent | CloseEvent | MarkEvent;
 export type EventSink = (event: WireEvent) => void;
 
-export const mark = (time: number, kind: MarkEvent["kind"], text = ""): MarkEvent => ({ type: "mark", time, kind, text, connection: null, vbucket: null });
+export const mark = (time: number, kind: MarkEvent["kind"], text = ""): MarkEvent => ({
+  type: "mark",
+  time,
+  kind,
+  text,
+  connection: null,
+  vbucket: null,
+});

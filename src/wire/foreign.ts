@@ -15,7 +15,8 @@ export const signatureLength = (protocol: ForeignProtocol): number => (protocol 
 
 export function sniffForeign(bytes: Buffer): ForeignProtocol | null {
   const type = u8(bytes, 0);
-  const tlsRecord = type >= 0x14 && type <= 0x17 && bytes[1] === 3 && u8(bytes, 2) <= 4 && u16(bytes, 3) <= MAX_TLS_RECORD_BYTES;
+  const tlsRecord =
+    type >= 0x14 && type <= 0x17 && bytes[1] === 3 && u8(bytes, 2) <= 4 && u16(bytes, 3) <= MAX_TLS_RECORD_BYTES;
   if (tlsRecord && bytes.length >= 5) return "TLS";
   const opening = bytes.toString("latin1", 0, 4);
   return TEXT_OPENINGS.find(([, pattern]) => pattern.test(opening))?.[0] ?? null;

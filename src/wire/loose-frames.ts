@@ -20,7 +20,10 @@ export function dissectLoose(bytes: Buffer, options: LooseOptions = {}): Dissect
     dissections.push(dissect(frame, tracker.observe(frame, null), options.keepSecrets));
     used += frame.length;
   };
-  const parser = new FrameParser({ frame: (frame) => add(Frame.of(frame.raw())), unparsed() {} }, { resynchronise: false });
+  const parser = new FrameParser(
+    { frame: (frame) => add(Frame.of(frame.raw())), unparsed() {} },
+    { resynchronise: false },
+  );
   parser.push(bytes);
   const rest = bytes.subarray(used);
   if (rest.length === 0) return dissections;
@@ -29,9 +32,15 @@ export function dissectLoose(bytes: Buffer, options: LooseOptions = {}): Dissect
     add(Frame.of(rest));
     return dissections;
   }
-  const why = fault ? describeProblem(fault) : `truncated: a header has ${HEADER_BYTES} bytes, but only ${rest.length} are here`;
+  const why = fault
+    ? describeProblem(fault)
+    : `truncated: a header has ${HEADER_BYTES} bytes, but only ${rest.length} are here`;
   const last = dissections.at(-1);
   if (!last) throw new UserError(`these bytes are not a memcached binary frame (${why})`);
-  last.problems.push({ field: "next_frame", offset: last.frame.length, message: `${rest.length} more bytes follow and are not a frame (${why})` });
+  last.problems.push({
+    field: "next_frame",
+    offset: last.frame.length,
+    message: `${rest.length} more bytes follow and are not a frame (${why})`,
+  });
   return dissections;
 }

@@ -7,7 +7,8 @@ import type { Connection, Speaker } from "../model/connection.ts";
 import type { Stream } from "../model/stream.ts";
 import { IN_FLIGHT } from "../thresholds.ts";
 
-export const lastFrameName = ({ lastMessage, lastWasResponse }: Speaker): string => `${lastMessage?.name ?? "unknown"}${lastWasResponse ? " reply" : ""}`;
+export const lastFrameName = ({ lastMessage, lastWasResponse }: Speaker): string =>
+  `${lastMessage?.name ?? "unknown"}${lastWasResponse ? " reply" : ""}`;
 
 function closer({ closed, producer }: Connection): string | null {
   if (!closed || closed.how === "unseen") return null;
@@ -17,8 +18,12 @@ function closer({ closed, producer }: Connection): string | null {
 
 export function describeClose(connection: Connection): string | null {
   const who = closer(connection);
-  const last = (speaker: Speaker, side: string): string[] => (speaker.frames > 0 ? [`${lastFrameName(speaker)} from the ${side} (frame ${speaker.lastFrame})`] : []);
-  return who && `The ${who}; the last frames were ${[...last(connection.fromServer, "server"), ...last(connection.fromClient, "client")].join(" and ")}.`;
+  const last = (speaker: Speaker, side: string): string[] =>
+    speaker.frames > 0 ? [`${lastFrameName(speaker)} from the ${side} (frame ${speaker.lastFrame})`] : [];
+  return (
+    who &&
+    `The ${who}; the last frames were ${[...last(connection.fromServer, "server"), ...last(connection.fromClient, "client")].join(" and ")}.`
+  );
 }
 
 function reportCut(stream: Stream, log: FindingLog, who: string): void {
@@ -26,15 +31,28 @@ function reportCut(stream: Stream, log: FindingLog, who: string): void {
   const { closed } = connection;
   if (!snapshot || !closed || !stream.midSnapshot || !stream.snapshotKnown) return;
   // A snapshot whose last seqnos are hidden from this consumer never looks complete, but it does go quiet.
-  if (items > 0 && closed.time - stream.lastTime > IN_FLIGHT && !connection.flow.full && snapshot.ranged && !connection.isReplication) return;
+  if (
+    items > 0 &&
+    closed.time - stream.lastTime > IN_FLIGHT &&
+    !connection.flow.full &&
+    snapshot.ranged &&
+    !connection.isReplication
+  )
+    return;
   const range = snapshot.ranged ? ` ${snapshot.start}-${snapshot.end}` : "";
   const resume = resumePoint(stream);
-  const trap = items === 0 && snapshot.ranged ? " A checkpoint that pairs the last seqno with this marker's range is invalid." : "";
+  const trap =
+    items === 0 && snapshot.ranged
+      ? " A checkpoint that pairs the last seqno with this marker's range is invalid."
+      : "";
   const advice = resume ? ` A valid resume point is ${describeResume(resume)}.` : "";
   log.raise({
     code: "snapshot-cut",
     // A data node recovers by itself, and so does a client that left in good order with a usable checkpoint.
-    severity: connection.isReplication || (items > 0 && closed.how === "fin" && closed.from === connection.consumer) ? "note" : "warning",
+    severity:
+      connection.isReplication || (items > 0 && closed.how === "fin" && closed.from === connection.consumer)
+        ? "note"
+        : "warning",
     cause: connection.name ?? "",
     time: closed.time,
     connection: connection.id,
@@ -51,7 +69,14 @@ export function reportClose(connection: Connection, log: FindingLog, explained: 
   const { closed, refusedLogin } = connection;
   if (refusedLogin && closed) {
     const message = `The login from ${connection.open.client} was refused with ${statusName(refusedLogin.status)}. Check the user name, password and mechanism.`;
-    log.raise({ code: "handshake-failed", cause: "login", time: refusedLogin.time, connection: connection.id, frames: [refusedLogin.frame], message });
+    log.raise({
+      code: "handshake-failed",
+      cause: "login",
+      time: refusedLogin.time,
+      connection: connection.id,
+      frames: [refusedLogin.frame],
+      message,
+    });
   }
   const who = closer(connection);
   if (!closed || !who) return;
@@ -59,5 +84,10 @@ export function reportClose(connection: Connection, log: FindingLog, explained: 
   for (const stream of open) if (!stream.takeover) reportCut(stream, log, who);
   if (open.length === 0 || explained || closed.from !== "server" || !connection.intact) return;
   const message = `${connection.label} ended with ${counted(open.length, "stream")} open. ${describeClose(connection)} The server's log says why; a second connection of the same name is a common cause.`;
-  connection.raiseOnOpenStreams(log, { code: "connection-closed", time: closed.time, frames: [connection.fromServer.lastFrame, connection.fromClient.lastFrame], message });
+  connection.raiseOnOpenStreams(log, {
+    code: "connection-closed",
+    time: closed.time,
+    frames: [connection.fromServer.lastFrame, connection.fromClient.lastFrame],
+    message,
+  });
 }

@@ -30,14 +30,16 @@ export function highSeqnos(scene: Scene, connection: Connection, request: Dissec
   // One collection's high seqno says nothing of the vBucket's.
   const whole = !("collection_id" in request.fields);
   return (_reply, { fields }) => {
-    for (const entry of whole ? recordsOf(fields.seqnos) : []) scene.facts.of(connection, numberOf(entry.vbucket)).highSeqno = toU64(bigintOf(entry.seqno));
+    for (const entry of whole ? recordsOf(fields.seqnos) : [])
+      scene.facts.of(connection, numberOf(entry.vbucket)).highSeqno = toU64(bigintOf(entry.seqno));
   };
 }
 
 export function statistic(scene: Scene, connection: Connection, frame: Frame): void {
   const vbucket = HIGH_SEQNO_STAT.exec(frame.key().toString("latin1"))?.[1];
   const digits = frame.value().toString("latin1", 0, 21);
-  if (vbucket && /^\d{1,20}$/.test(digits)) scene.facts.of(connection, Number(vbucket)).highSeqno = toU64(BigInt(digits));
+  if (vbucket && /^\d{1,20}$/.test(digits))
+    scene.facts.of(connection, Number(vbucket)).highSeqno = toU64(BigInt(digits));
 }
 
 export function checkMap(scene: Scene, connection: Connection, sighting: Sighting, map: FieldValue): void {
@@ -45,7 +47,9 @@ export function checkMap(scene: Scene, connection: Connection, sighting: Sightin
   // Nodes find each other by configuration, not by the map.
   if (proxy === null || !isFields(map) || connection.isReplication) return;
   const direct = dataNodes(map, splitAddress(proxy).host)
-    .map(({ host, port, tlsPort }) => [port, tlsPort].filter(Boolean).map((each) => formatAddress({ host, port: each })))
+    .map(({ host, port, tlsPort }) =>
+      [port, tlsPort].filter(Boolean).map((each) => formatAddress({ host, port: each })),
+    )
     .filter((addresses) => !addresses.some((address) => scene.facts.proxyAddresses.has(address)))
     .map(([address]) => address);
   if (direct.length === 0) return;

@@ -26,7 +26,10 @@ export function loseHistory(connection: Connection): void {
 
 /** What one connection failed to show. It becomes findings only if the connection turns out to be ours. */
 export class Blindness {
-  private readonly gaps = new Map<GapEvent["cause"], { count: number; bytes: number; exact: boolean; time: number; frame: number }>();
+  private readonly gaps = new Map<
+    GapEvent["cause"],
+    { count: number; bytes: number; exact: boolean; time: number; frame: number }
+  >();
   private skippedAtStart = 0;
   private cutFrame: { from: Side; bytes: number; time: number } | null = null;
 
@@ -34,8 +37,19 @@ export class Blindness {
 
   gap({ cause, length, time }: GapEvent): void {
     const { fromClient, fromServer } = this.connection;
-    const tally = this.gaps.get(cause) ?? { count: 0, bytes: 0, exact: true, time, frame: Math.max(fromClient.lastFrame, fromServer.lastFrame) };
-    this.gaps.set(cause, { ...tally, count: tally.count + 1, bytes: tally.bytes + (length ?? 0), exact: tally.exact && length !== null });
+    const tally = this.gaps.get(cause) ?? {
+      count: 0,
+      bytes: 0,
+      exact: true,
+      time,
+      frame: Math.max(fromClient.lastFrame, fromServer.lastFrame),
+    };
+    this.gaps.set(cause, {
+      ...tally,
+      count: tally.count + 1,
+      bytes: tally.bytes + (length ?? 0),
+      exact: tally.exact && length !== null,
+    });
     this.cutFrame = null;
   }
 
@@ -55,8 +69,19 @@ export class Blindness {
     }
     for (const [cause, { count, bytes, exact, time, frame }] of this.gaps) {
       const amount = exact ? counted(bytes, "byte") : "Some bytes";
-      const message = () => `${amount} of ${label} ${bytes === 1 ? "is" : "are"} missing, in ${counted(count, "gap")}. ${GAP_ADVICE[cause]} Checks that need history are suspended for the streams under way.`;
-      log.raise({ code: "bytes-missing", cause, connection: id, time, frames: [frame], count, weight: bytes, message, details: { bytes: exact ? bytes : null } });
+      const message = () =>
+        `${amount} of ${label} ${bytes === 1 ? "is" : "are"} missing, in ${counted(count, "gap")}. ${GAP_ADVICE[cause]} Checks that need history are suspended for the streams under way.`;
+      log.raise({
+        code: "bytes-missing",
+        cause,
+        connection: id,
+        time,
+        frames: [frame],
+        count,
+        weight: bytes,
+        message,
+        details: { bytes: exact ? bytes : null },
+      });
     }
     if (skippedAtStart > 0 && connection.frames > 0) {
       const message = `The capture begins inside a frame of ${label}, so ${counted(skippedAtStart, "byte")} before the first whole frame went unread.`;
@@ -85,7 +110,8 @@ export const isOurs = (connection: Connection): boolean => connection.frames > 0
 
 export function tallyForeign(tally: Scene["otherTraffic"], { foreign, open, unparsedBytes }: Connection): void {
   const ownKind = `${foreign ?? "unknown"} on port ${splitAddress(open.server).port}`;
-  const kind = tally.has(ownKind) || tally.size < MAX_TRAFFIC_KINDS ? ownKind : `${foreign ?? "unknown"} on other ports`;
+  const kind =
+    tally.has(ownKind) || tally.size < MAX_TRAFFIC_KINDS ? ownKind : `${foreign ?? "unknown"} on other ports`;
   const { connections, bytes } = tally.get(kind) ?? { connections: 0, bytes: 0 };
   tally.set(kind, { connections: connections + 1, bytes: bytes + unparsedBytes });
 }
@@ -95,10 +121,13 @@ export function reportOtherTraffic(scene: Scene, log: FindingLog, time: number):
   const tally = new Map(scene.otherTraffic);
   for (const connection of connections) if (!isOurs(connection)) tallyForeign(tally, connection);
   const kinds = [...tally].sort((a, b) => b[1].bytes - a[1].bytes);
-  const listed = kinds.slice(0, 5).map(([kind, { connections: count, bytes }]) => `${kind} (${counted(count, "connection")}, ${byteSize(bytes)})`);
+  const listed = kinds
+    .slice(0, 5)
+    .map(([kind, { connections: count, bytes }]) => `${kind} (${counted(count, "connection")}, ${byteSize(bytes)})`);
   if (kinds.length > 5) listed.push(`${grouped(kinds.length - 5)} more kinds`);
   if (scene.sawDcp || !scene.finished) {
-    if (listed.length > 0) log.raise({ code: "other-traffic", time, message: `Other TCP traffic was passed over: ${listed.join(", ")}.` });
+    if (listed.length > 0)
+      log.raise({ code: "other-traffic", time, message: `Other TCP traffic was passed over: ${listed.join(", ")}.` });
     return;
   }
   const tls = kinds.find(([kind]) => kind.startsWith("TLS"));
@@ -107,9 +136,22 @@ export function reportOtherTraffic(scene: Scene, log: FindingLog, time: number):
     log.raise({ code: "tls-encrypted", time, count: tls[1].connections, message });
   }
   const plain = connections.filter((connection) => connection.frames > 0);
-  if (plain.length > 0) listed.unshift(`memcached key-value traffic (${counted(plain.length, "connection")}, ${counted(plain.reduce((sum, { frames }) => sum + frames, 0), "frame")})`);
-  for (const { foreign, open } of connections.filter((connection) => isOurs(connection) && connection.frames === 0).slice(0, 3)) listed.push(`${foreign ?? "unreadable bytes"} to ${open.server}`);
-  log.raise({ code: "no-dcp", time, message: `No DCP was found. The input holds ${listed.length > 0 ? listed.join(", ") : "no TCP data"}.` });
+  if (plain.length > 0)
+    listed.unshift(
+      `memcached key-value traffic (${counted(plain.length, "connection")}, ${counted(
+        plain.reduce((sum, { frames }) => sum + frames, 0),
+        "frame",
+      )})`,
+    );
+  for (const { foreign, open } of connections
+    .filter((connection) => isOurs(connection) && connection.frames === 0)
+    .slice(0, 3))
+    listed.push(`${foreign ?? "unreadable bytes"} to ${open.server}`);
+  log.raise({
+    code: "no-dcp",
+    time,
+    message: `No DCP was found. The input holds ${listed.length > 0 ? listed.join(", ") : "no TCP data"}.`,
+  });
 }
 
 export function noteMark(scene: Scene, { kind, time, text, connection, vbucket }: MarkEvent, frame: number): void {
@@ -120,8 +162,17 @@ export function noteMark(scene: Scene, { kind, time, text, connection, vbucket }
     return;
   }
   // The text gives the rule and then, in brackets, the frame that it met.
-  scene.log.raise({ code: "fault-injected", cause: text.replace(/ \([^(]*\)$/, ""), time, connection, vbucket, frames: [frame], message: `A fault was injected: ${text}.` });
+  scene.log.raise({
+    code: "fault-injected",
+    cause: text.replace(/ \([^(]*\)$/, ""),
+    time,
+    connection,
+    vbucket,
+    frames: [frame],
+    message: `A fault was injected: ${text}.`,
+  });
   for (const story of scene.stories.values()) {
-    if (story.connection.id === connection && (vbucket ?? story.vbucket) === story.vbucket) story.addMark({ kind: "fault", time, frame, text });
+    if (story.connection.id === connection && (vbucket ?? story.vbucket) === story.vbucket)
+      story.addMark({ kind: "fault", time, frame, text });
   }
 }

@@ -18,7 +18,13 @@ function prepare(stream: Stream, sighting: Sighting, key: string): void {
   }
   if (!earlier && connection.openPrepares >= MAX_OPEN_PREPARES) {
     stream.forgetHistory();
-    connection.raise("limit-reached", sighting, () => `More than ${grouped(MAX_OPEN_PREPARES)} prepares were open on one connection, so the checks that need a stream's history were suspended.`, { cause: "prepares" });
+    connection.raise(
+      "limit-reached",
+      sighting,
+      () =>
+        `More than ${grouped(MAX_OPEN_PREPARES)} prepares were open on one connection, so the checks that need a stream's history were suspended.`,
+      { cause: "prepares" },
+    );
     return;
   }
   if (!earlier) connection.openPrepares++;
@@ -36,9 +42,20 @@ function checkOutcome(stream: Stream, sighting: Sighting, name: string, key: str
     return;
   }
   // Disk keeps only the outcome, and a prepare before the start was sent on an earlier stream.
-  if (!stream.historyKnown || !request || seqno <= request.start || (frame.opcode === Op.abort && stream.inDiskSnapshot)) return;
+  if (
+    !stream.historyKnown ||
+    !request ||
+    seqno <= request.start ||
+    (frame.opcode === Op.abort && stream.inDiskSnapshot)
+  )
+    return;
   const found = open ? `the open prepare of its key is at ${open.seqno}` : "its key has no open prepare";
-  connection.raise("durability-order", sighting, `In vBucket ${stream.vbucket}, ${name} names the prepare at seqno ${seqno}, but ${found}.`, { cause: "unmatched" });
+  connection.raise(
+    "durability-order",
+    sighting,
+    `In vBucket ${stream.vbucket}, ${name} names the prepare at seqno ${seqno}, but ${found}.`,
+    { cause: "unmatched" },
+  );
 }
 
 /** For a prepare, commit or abort, and for any item while prepares are open. */

@@ -14,16 +14,20 @@ const MAX_FAILURES = 20_000;
 const UNRESOLVED_PER_VBUCKET = 16;
 
 /** By host rather than by name, since a client that loops often reconnects under a new name each time. */
-const consumerKey = ({ open, bucket }: Connection, { vbucket, streamId }: Story): string => `${splitAddress(open.client).host}/${open.server}/${bucket}/${vbucket}/${streamId}`;
+const consumerKey = ({ open, bucket }: Connection, { vbucket, streamId }: Story): string =>
+  `${splitAddress(open.client).host}/${open.server}/${bucket}/${vbucket}/${streamId}`;
 
-const sameCheckpoint = (a: StreamRequest, b: StreamRequest): boolean => a.start === b.start && a.uuid === b.uuid && a.snapStart === b.snapStart && a.snapEnd === b.snapEnd;
+const sameCheckpoint = (a: StreamRequest, b: StreamRequest): boolean =>
+  a.start === b.start && a.uuid === b.uuid && a.snapStart === b.snapStart && a.snapEnd === b.snapEnd;
 
 type Answer = Pick<Failure, "connection" | "story" | "request" | "status" | "broken" | "context" | "rollbackTo">;
 
 export function recordFailure(scene: Scene, answer: Answer, { time, number }: Sighting): void {
   const { connection, story, request, status, rollbackTo } = answer;
   const rolledBack = status === Status.rollback;
-  const text = rolledBack ? `asked from ${request.start}, told to roll back to ${rollbackTo}` : `refused with ${statusName(status)}${answer.broken ? `: ${answer.broken.text}` : ""}`;
+  const text = rolledBack
+    ? `asked from ${request.start}, told to roll back to ${rollbackTo}`
+    : `refused with ${statusName(status)}${answer.broken ? `: ${answer.broken.text}` : ""}`;
   const mark = { kind: rolledBack ? "rollback" : "refused", time, frame: number, text } as const;
   story.addMark(mark);
   const streaming = story.latest?.phase === "open" && !story.latest.connection.closed;
@@ -32,14 +36,29 @@ export function recordFailure(scene: Scene, answer: Answer, { time, number }: Si
   const key = consumerKey(connection, story);
   const earlier = (scene.unresolvedFailures.get(key) ?? []).filter((failure) => scene.failures.has(failure));
   // Two clients on one host may hold the same stale checkpoint; a repeat comes after the first has left.
-  const sameClient = (failure: Failure): boolean => failure.story === story || (rolledBack && failure.connection.closed !== null && !failure.connection.isReplication);
-  const repeated = earlier.find((failure) => failure.status === status && sameCheckpoint(failure.request, request) && failure.request.filter === request.filter && sameClient(failure));
+  const sameClient = (failure: Failure): boolean =>
+    failure.story === story || (rolledBack && failure.connection.closed !== null && !failure.connection.isReplication);
+  const repeated = earlier.find(
+    (failure) =>
+      failure.status === status &&
+      sameCheckpoint(failure.request, request) &&
+      failure.request.filter === request.filter &&
+      sameClient(failure),
+  );
   if (repeated) {
     Object.assign(repeated, { count: repeated.count + 1, lastTime: time, connection, story });
     if (repeated.frames.length < 5) repeated.frames.push(number);
     return;
   }
-  const failure = { ...answer, failoverLog: null, resolved: streaming, count: 1, time, lastTime: time, frames: [number] };
+  const failure = {
+    ...answer,
+    failoverLog: null,
+    resolved: streaming,
+    count: 1,
+    time,
+    lastTime: time,
+    frames: [number],
+  };
   scene.failures.add(failure);
   scene.unresolvedFailures.set(key, [...earlier.slice(-UNRESOLVED_PER_VBUCKET), failure]);
   if (scene.failures.size <= MAX_FAILURES) return;
@@ -50,8 +69,10 @@ export function resolveFailures(scene: Scene, { connection, story, failoverLog }
   if (scene.unresolvedFailures.size === 0) return;
   const key = consumerKey(connection, story);
   const [resolved, others] = [[], []] as [Failure[], Failure[]];
-  for (const failure of scene.unresolvedFailures.get(key) ?? []) (failure.story === story || failure.connection.closed ? resolved : others).push(failure);
-  for (const failure of resolved) Object.assign(failure, { resolved: true, failoverLog: failoverLog.length > 0 ? failoverLog : null });
+  for (const failure of scene.unresolvedFailures.get(key) ?? [])
+    (failure.story === story || failure.connection.closed ? resolved : others).push(failure);
+  for (const failure of resolved)
+    Object.assign(failure, { resolved: true, failoverLog: failoverLog.length > 0 ? failoverLog : null });
   if (others.length > 0) scene.unresolvedFailures.set(key, others);
   else scene.unresolvedFailures.delete(key);
 }
@@ -61,7 +82,8 @@ export function settleFailure(scene: Scene, failure: Failure): void {
   reportFailure(scene, failure, scene.log);
   scene.failures.delete(failure);
   const key = consumerKey(failure.connection, failure.story);
-  if (!scene.unresolvedFailures.get(key)?.some((other) => scene.failures.has(other))) scene.unresolvedFailures.delete(key);
+  if (!scene.unresolvedFailures.get(key)?.some((other) => scene.failures.has(other)))
+    scene.unresolvedFailures.delete(key);
 }
 
 /** Follows the producer's own reasoning, as far as the wire shows its inputs. */
@@ -70,26 +92,44 @@ function rollbackCause({ request, rollbackTo }: Failure, log: Branch[] | undefin
   const index = log?.findIndex((branch) => branch.uuid === uuid);
   const branchEnd = index === undefined ? undefined : log?.[index - 1]?.seqno;
   if (index === -1 || (uuid === 0n && rollbackTo === 0)) {
-    return ["unknown-uuid", `unknown UUID: ${uuid} is not in the producer's failover log, so the checkpoint is from another history or a recreated bucket`];
+    return [
+      "unknown-uuid",
+      `unknown UUID: ${uuid} is not in the producer's failover log, so the checkpoint is from another history or a recreated bucket`,
+    ];
   }
   const reach = start === snapStart ? start : snapEnd;
   const cutPoint = start === snapEnd ? start : snapStart;
   const pastBranch = branchEnd !== undefined && reach > branchEnd;
   if (rollbackTo !== 0 || (pastBranch && (branchEnd === 0 || cutPoint === 0))) {
-    const where = branchEnd === undefined ? "the consumer holds seqnos that the producer does not" : `UUID ${uuid} ends at seqno ${branchEnd} on the producer`;
+    const where =
+      branchEnd === undefined
+        ? "the consumer holds seqnos that the producer does not"
+        : `UUID ${uuid} ends at seqno ${branchEnd} on the producer`;
     return ["diverged", `diverged branch: ${where}, as after a failover`];
   }
-  if (!log) return ["unknown", "cannot tell: no failover log for this vBucket is in view, and both an unknown UUID and a purge give 0"];
+  if (!log)
+    return [
+      "unknown",
+      "cannot tell: no failover log for this vBucket is in view, and both an unknown UUID and a purge give 0",
+    ];
   if (index === 0 && cutPoint === 0 && !(request.flags & StreamFlag.strict_uuid)) {
-    return ["unknown", "cannot tell: the UUID is current, so either tombstones were purged or the snapshot reaches past the producer's high seqno"];
+    return [
+      "unknown",
+      "cannot tell: the UUID is current, so either tombstones were purged or the snapshot reaches past the producer's high seqno",
+    ];
   }
-  return ["purge", "purge: the UUID is in the failover log, so tombstones after the checkpoint were purged; the consumer was away longer than the metadata purge interval"];
+  return [
+    "purge",
+    "purge: the UUID is in the failover log, so tombstones after the checkpoint were purged; the consumer was away longer than the metadata purge interval",
+  ];
 }
 
-const describeRequest = ({ start, uuid, snapStart, snapEnd }: StreamRequest): string => `start ${start}, UUID ${uuid}, snapshot ${snapStart}-${snapEnd}`;
+const describeRequest = ({ start, uuid, snapStart, snapEnd }: StreamRequest): string =>
+  `start ${start}, UUID ${uuid}, snapshot ${snapStart}-${snapEnd}`;
 
 const REFUSAL_ADVICE: Record<number, string> = {
-  [Status.range_error]: "Check how the consumer saves its checkpoint: the seqno must lie inside the snapshot saved with it.",
+  [Status.range_error]:
+    "Check how the consumer saves its checkpoint: the seqno must lie inside the snapshot saved with it.",
   [Status.not_my_vbucket]: "The node does not hold the vBucket; the consumer should fetch a new cluster map.",
   [Status.exists]: "A stream for the vBucket is open already on this connection.",
   [Status.not_supported]: "With xattrs or collections on, a server requires enable_noop first.",
@@ -105,15 +145,24 @@ export function askedElsewhere(scene: Scene, story: Story, since: number): boole
   const { open, peer } = story.connection;
   const host = splitAddress(open.client).host;
   return scene.storiesOf(story.vbucket).some(({ connection, lastRequest }) => {
-    if (connection === story.connection || connection === peer || !lastRequest || lastRequest.time < since) return false;
-    return splitAddress(connection.open.client).host === host && connection.producer === story.connection.producer && (connection.open.server !== open.server || connection.open.time > since);
+    if (connection === story.connection || connection === peer || !lastRequest || lastRequest.time < since)
+      return false;
+    return (
+      splitAddress(connection.open.client).host === host &&
+      connection.producer === story.connection.producer &&
+      (connection.open.server !== open.server || connection.open.time > since)
+    );
   });
 }
 
-function refusal(scene: Scene, failure: Failure): Pick<Occurrence, "code" | "cause" | "severity" | "message" | "weight" | "details"> {
+function refusal(
+  scene: Scene,
+  failure: Failure,
+): Pick<Occurrence, "code" | "cause" | "severity" | "message" | "weight" | "details"> {
   const { story, request, status, broken, context, connection } = failure;
   const passing = PASSING_REFUSALS.includes(status);
-  const stranded = (candidate: Story): boolean => candidate.failure !== null && !(passing && askedElsewhere(scene, candidate, candidate.failure.time));
+  const stranded = (candidate: Story): boolean =>
+    candidate.failure !== null && !(passing && askedElsewhere(scene, candidate, candidate.failure.time));
   const left = !failure.resolved && stranded(story);
   const { label } = connection;
   const why = broken ? `: ${broken.text}, which breaks ${broken.rule}` : context && `: "${context}"`;
@@ -122,11 +171,25 @@ function refusal(scene: Scene, failure: Failure): Pick<Occurrence, "code" | "cau
     cause: `${status}/${broken?.rule ?? ""}`,
     severity: passing && !left ? "note" : "warning",
     weight: Number(left),
-    details: { status, start_seqno: String(request.start), snap_start_seqno: String(request.snapStart), snap_end_seqno: String(request.snapEnd) },
+    details: {
+      status,
+      start_seqno: String(request.start),
+      snap_start_seqno: String(request.snapStart),
+      snap_end_seqno: String(request.snapEnd),
+    },
     message({ count, vbuckets }) {
-      const without = vbuckets.filter((vbucket) => scene.storiesOf(vbucket).some((other) => other.marks.length > 0 && other.failure?.text.includes(statusName(status)) && stranded(other)));
+      const without = vbuckets.filter((vbucket) =>
+        scene
+          .storiesOf(vbucket)
+          .some(
+            (other) => other.marks.length > 0 && other.failure?.text.includes(statusName(status)) && stranded(other),
+          ),
+      );
       const waited = duration(connection.until(scene.now) - failure.time);
-      const result = without.length > 0 ? `${vbucketList(without)} ${without.length === 1 ? "was" : "were"} left with no stream${left ? ` for ${waited}` : ""}.` : "None was left without a stream.";
+      const result =
+        without.length > 0
+          ? `${vbucketList(without)} ${without.length === 1 ? "was" : "were"} left with no stream${left ? ` for ${waited}` : ""}.`
+          : "None was left without a stream.";
       const example = count > 1 ? `. For vBucket ${request.vbucket}` : "";
       return `${counted(count, "stream request")} for ${vbucketList(vbuckets)} on ${label} ${count === 1 ? "was" : "were"} refused with ${statusName(status)}${why && example}${why}. ${result} ${REFUSAL_ADVICE[status] ?? "The server's log has the reason."}`;
     },
@@ -147,7 +210,13 @@ export function reportFailure(scene: Scene, failure: Failure, log: FindingLog): 
   if (count >= LOOP_REPEATS) {
     const message: Occurrence["message"] = (totals) =>
       `${label} was told to roll back ${totals.count} times in ${duration(totals.span)} on ${vbucketList(totals.vbuckets)}, and keeps sending the same request. vBucket ${vbucket} asked ${count} times for ${describeRequest(request)}, and was told ${rollbackTo}. The consumer must rewind its checkpoint to that seqno before it asks again. Cause of the rollback: ${why}.`;
-    log.raise({ ...common, code: "rollback-loop", weight: count, message, details: { ...details, repeats: count, duration_ms: millis(lastTime - time) } });
+    log.raise({
+      ...common,
+      code: "rollback-loop",
+      weight: count,
+      message,
+      details: { ...details, repeats: count, duration_ms: millis(lastTime - time) },
+    });
     return;
   }
   const back = BigInt(request.start) - BigInt(rollbackTo ?? 0);

@@ -68,7 +68,8 @@ function whoOwes(connection: Connection): string {
     return `The relay between the legs owes the next move: it has not passed on ${held}.`;
   }
   const { outstanding } = flow;
-  const forgotten = flow.acked > 0 ? flow.byMessage().find(([, bytes]) => bytes <= outstanding && bytes > outstanding / 2) : undefined;
+  const forgotten =
+    flow.acked > 0 ? flow.byMessage().find(([, bytes]) => bytes <= outstanding && bytes > outstanding / 2) : undefined;
   const owes = "The consumer owes a Buffer Ack";
   if (!forgotten) return `${owes}; check whether it is blocked, or acknowledges too late.`;
   return `${owes}. It may never acknowledge ${forgotten[0]} messages, which come to ${grouped(forgotten[1])} of those bytes.`;
@@ -80,9 +81,24 @@ export function reportStall(connection: Connection, log: FindingLog, until: numb
   if (!flow.full || until - flow.full.time < STALL) return false;
   const waited = until - flow.full.time;
   const kinds = flow.byMessage();
-  const sent = kinds.slice(0, 4).map(([name, bytes]) => `${name} ${grouped(bytes)}`).join(", ");
+  const sent = kinds
+    .slice(0, 4)
+    .map(([name, bytes]) => `${name} ${grouped(bytes)}`)
+    .join(", ");
   const message = `${connection.label} stalled for ${duration(waited)}${ongoing}: ${grouped(flow.outstanding)} bytes were outstanding in a window of ${grouped(flow.window ?? 0)}. ${whoOwes(connection)} Bytes charged so far: ${sent}.`;
-  const details = { duration_ms: millis(waited), window: flow.window, outstanding: flow.outstanding, bytes_by_message: Object.fromEntries(kinds) };
-  connection.raiseOnOpenStreams(log, { code: "flow-control-stall", time: flow.full.time, frames: [flow.full.frame], weight: waited, message, details });
+  const details = {
+    duration_ms: millis(waited),
+    window: flow.window,
+    outstanding: flow.outstanding,
+    bytes_by_message: Object.fromEntries(kinds),
+  };
+  connection.raiseOnOpenStreams(log, {
+    code: "flow-control-stall",
+    time: flow.full.time,
+    frames: [flow.full.frame],
+    weight: waited,
+    message,
+    details,
+  });
   return true;
 }

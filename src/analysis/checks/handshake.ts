@@ -31,7 +31,8 @@ export function hello(connection: Connection, { key }: Dissection): OnReply {
 export function login(connection: Connection): OnReply {
   return ({ frame, time, number }) => {
     const status = frame.vbucketOrStatus;
-    connection.refusedLogin = status === Status.success || status === Status.auth_continue ? null : { time, frame: number, status };
+    connection.refusedLogin =
+      status === Status.success || status === Status.auth_continue ? null : { time, frame: number, status };
   };
 }
 
@@ -42,9 +43,19 @@ export function selectBucket(connection: Connection, { key }: Dissection): OnRep
   };
 }
 
-export function open(scene: Scene, connection: Connection, sighting: Sighting, { key, fields }: Dissection): OnReply | undefined {
+export function open(
+  scene: Scene,
+  connection: Connection,
+  sighting: Sighting,
+  { key, fields }: Dissection,
+): OnReply | undefined {
   if (connection.openFlags !== null) {
-    connection.raise("open-order", sighting, `${connection.label} was opened a second time. A connection takes one Open.`, { cause: "twice", vbucket: null });
+    connection.raise(
+      "open-order",
+      sighting,
+      `${connection.label} was opened a second time. A connection takes one Open.`,
+      { cause: "twice", vbucket: null },
+    );
     return undefined;
   }
   const flags = numberOf(fields.flags);
@@ -64,7 +75,8 @@ export function control(scene: Scene, connection: Connection, { key, fields }: D
   const window = key === "connection_buffer_size" && /^\d+$/.test(value) ? Number(value) : null;
   if (window !== null) connection.flow.requestedWindow = window;
   return (reply) => {
-    if (key !== null && succeeded(reply) && connection.controls.size < MAX_CONTROLS) connection.controls.set(key, value);
+    if (key !== null && succeeded(reply) && connection.controls.size < MAX_CONTROLS)
+      connection.controls.set(key, value);
     if (window !== null) windowAnswered(scene, connection, reply, window);
   };
 }
@@ -78,10 +90,20 @@ export function checkSender(connection: Connection, sighting: Sighting, message:
   if (frame.isResponse) return true;
   const byRole = message.from === "producer" ? connection.producer : connection.consumer;
   const toProducer = message.name === "add_stream" && from === connection.consumer;
-  const fits = message.from === "client" ? (from === "client" || connection.open.midstream) && !toProducer : from === byRole;
+  const fits =
+    message.from === "client" ? (from === "client" || connection.open.midstream) && !toProducer : from === byRole;
   if (!fits) {
-    const owner = toProducer ? "cluster manager, to a consumer node" : message.from === "client" ? "TCP client" : message.from;
-    connection.raise("wrong-role", sighting, `The ${from} of ${connection.label} sent ${message.name}, which comes only from the ${owner}. Check the producer flag in its Open.`, { cause: message.name });
+    const owner = toProducer
+      ? "cluster manager, to a consumer node"
+      : message.from === "client"
+        ? "TCP client"
+        : message.from;
+    connection.raise(
+      "wrong-role",
+      sighting,
+      `The ${from} of ${connection.label} sent ${message.name}, which comes only from the ${owner}. Check the producer flag in its Open.`,
+      { cause: message.name },
+    );
   }
   return fits;
 }
@@ -90,7 +112,12 @@ export function checkOpened(connection: Connection, sighting: Sighting, message:
   if (connection.open.midstream || !connection.intact || message.family !== "dcp" || message.opcode === Op.open) return;
   // A capture of the server's direction alone never shows the Open.
   if (connection.fromClient.frames === 0) return;
-  connection.raise("open-order", sighting, `${message.name} was sent on ${connection.label} before a successful Open. A server refuses DCP commands until then.`, { cause: "missing" });
+  connection.raise(
+    "open-order",
+    sighting,
+    `${message.name} was sent on ${connection.label} before a successful Open. A server refuses DCP commands until then.`,
+    { cause: "missing" },
+  );
 }
 
 /** What the frame needs that was not agreed, or null. */
@@ -107,11 +134,17 @@ function missingAgreement(connection: Connection, { frame }: Sighting): string |
   }
   switch (frame.opcode) {
     case Op.expiration:
-      return needs(connection.enabled("enable_expiry_opcode") && (flags & OpenFlag.delete_times) !== 0, "enable_expiry_opcode and the delete_times flag");
+      return needs(
+        connection.enabled("enable_expiry_opcode") && (flags & OpenFlag.delete_times) !== 0,
+        "enable_expiry_opcode and the delete_times flag",
+      );
     case Op.system_event:
       return needs(has("collections"), "the collections feature in HELLO");
     case Op.seqno_advanced:
-      return needs(has("collections") || connection.controls.get("enable_out_of_order_snapshots") === "true_with_seqno_advanced", "the collections feature in HELLO");
+      return needs(
+        has("collections") || connection.controls.get("enable_out_of_order_snapshots") === "true_with_seqno_advanced",
+        "the collections feature in HELLO",
+      );
     case Op.prepare:
     case Op.commit:
     case Op.abort:
@@ -126,7 +159,10 @@ function missingAgreement(connection: Connection, { frame }: Sighting): string |
       const version = markerVersion(frame);
       const newest = connection.controls.has("max_marker_version");
       if (version === 2) return needs(newest, "max_marker_version, for version 2.2");
-      return needs(version === null || syncReplication || newest || history || (flags & OpenFlag.point_in_time) !== 0, "enable_sync_writes and consumer_name, for version 2");
+      return needs(
+        version === null || syncReplication || newest || history || (flags & OpenFlag.point_in_time) !== 0,
+        "enable_sync_writes and consumer_name, for version 2",
+      );
     }
     default:
       return null;
@@ -135,6 +171,15 @@ function missingAgreement(connection: Connection, { frame }: Sighting): string |
 
 export function checkNegotiated(connection: Connection, sighting: Sighting, message: Message, streamId: number): void {
   if (message.family !== "dcp" || connection.openFlags === null || !connection.wholeSession) return;
-  const missing = streamId !== 0 && !connection.enabled("enable_stream_id") ? "enable_stream_id, for its stream ID" : missingAgreement(connection, sighting);
-  if (missing) connection.raise("not-negotiated", sighting, `${message.name} was sent on ${connection.label}, which has not negotiated ${missing}.`, { cause: missing });
+  const missing =
+    streamId !== 0 && !connection.enabled("enable_stream_id")
+      ? "enable_stream_id, for its stream ID"
+      : missingAgreement(connection, sighting);
+  if (missing)
+    connection.raise(
+      "not-negotiated",
+      sighting,
+      `${message.name} was sent on ${connection.label}, which has not negotiated ${missing}.`,
+      { cause: missing },
+    );
 }

@@ -12,7 +12,8 @@ import type { Stream } from "../model/stream.ts";
 export function item(stream: Stream, sighting: Sighting, message: Message): void {
   const seqno = itemSeqno(sighting.frame);
   const { snapshot } = stream;
-  if (snapshot?.ranged && seqno > stream.position && seqno >= snapshot.start && seqno <= snapshot.end) stream.position = seqno;
+  if (snapshot?.ranged && seqno > stream.position && seqno >= snapshot.start && seqno <= snapshot.end)
+    stream.position = seqno;
   else placeUnusualItem(stream, sighting, message, seqno);
   if (seqno > stream.highest) stream.highest = seqno;
   stream.items++;
@@ -40,7 +41,11 @@ function placeUnusualItem(stream: Stream, sighting: Sighting, { name }: Message,
     return;
   }
   const where = snapshot?.ranged ? `outside its snapshot ${snapshot.start}-${snapshot.end}` : "outside any snapshot";
-  stream.connection.raise("outside-snapshot", sighting, `On ${stream.connection.label}, ${name} with seqno ${seqno} of vBucket ${stream.vbucket} lies ${where}. A consumer node rejects this.`);
+  stream.connection.raise(
+    "outside-snapshot",
+    sighting,
+    `On ${stream.connection.label}, ${name} with seqno ${seqno} of vBucket ${stream.vbucket} lies ${where}. A consumer node rejects this.`,
+  );
 }
 
 export function seqnoAdvanced(stream: Stream, sighting: Sighting): void {
@@ -58,7 +63,13 @@ export function seqnoAdvanced(stream: Stream, sighting: Sighting): void {
 export function checkKey(scene: Scene, stream: Stream, sighting: Sighting, { name }: Message): void {
   const { frame } = sighting;
   const { snapshot, connection } = stream;
-  if (!snapshot || !stream.snapshotKnown || name === "system_event" || snapshot.flags & (MarkerFlag.history | MarkerFlag.may_contain_duplicates)) return;
+  if (
+    !snapshot ||
+    !stream.snapshotKnown ||
+    name === "system_event" ||
+    snapshot.flags & (MarkerFlag.history | MarkerFlag.may_contain_duplicates)
+  )
+    return;
   // Prepares and their aborts are indexed apart from committed documents.
   const pending = frame.opcode === Op.prepare || frame.opcode === Op.abort;
   if (pending && stream.inDiskSnapshot) return;
@@ -73,7 +84,13 @@ export function checkKey(scene: Scene, stream: Stream, sighting: Sighting, { nam
     stream.keys.add(key);
     scene.rememberedKeys++;
   } else {
-    connection.raise("limit-reached", sighting, () => `The check for repeated keys remembers ${grouped(MAX_REMEMBERED_KEYS)} keys; it may have missed repeats of later ones.`, { cause: "keys" });
+    connection.raise(
+      "limit-reached",
+      sighting,
+      () =>
+        `The check for repeated keys remembers ${grouped(MAX_REMEMBERED_KEYS)} keys; it may have missed repeats of later ones.`,
+      { cause: "keys" },
+    );
   }
 }
 
@@ -81,10 +98,18 @@ function cacheTransferFault({ request, snapshots }: Stream, fields: Fields): str
   if (!request) return null;
   if (!(request.flags & StreamFlag.cache_transfer)) return "was not asked for with the cache_transfer flag";
   if (snapshots > 0) return "came after the stream's first marker";
-  return recordsOf(fields.records).some((record) => bigintOf(record.by_seqno) > request.start) ? "holds a seqno above the requested start" : null;
+  return recordsOf(fields.records).some((record) => bigintOf(record.by_seqno) > request.start)
+    ? "holds a seqno above the requested start"
+    : null;
 }
 
 export function cacheTransfer(stream: Stream, sighting: Sighting, fields: Fields): void {
   const fault = stream.historyKnown ? cacheTransferFault(stream, fields) : null;
-  if (fault) stream.connection.raise("cache-transfer-order", sighting, `The cache transfer of vBucket ${stream.vbucket} ${fault}.`, { cause: fault });
+  if (fault)
+    stream.connection.raise(
+      "cache-transfer-order",
+      sighting,
+      `The cache transfer of vBucket ${stream.vbucket} ${fault}.`,
+      { cause: fault },
+    );
 }

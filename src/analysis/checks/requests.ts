@@ -16,9 +16,14 @@ import { streamAccepted } from "./takeovers.ts";
 
 const seqnoOf = (fields: Fields, name: string): U64 => toU64(bigintOf(fields[name]));
 
-export const branchesOf = (fields: Fields): Branch[] => recordsOf(fields.failover_log).map((entry) => ({ uuid: bigintOf(entry.uuid), seqno: seqnoOf(entry, "seqno") }));
+export const branchesOf = (fields: Fields): Branch[] =>
+  recordsOf(fields.failover_log).map((entry) => ({ uuid: bigintOf(entry.uuid), seqno: seqnoOf(entry, "seqno") }));
 
-export function readStreamRequest({ frame, fields, key, dialect }: Dissection, time: number, number: number): StreamRequest {
+export function readStreamRequest(
+  { frame, fields, key, dialect }: Dissection,
+  time: number,
+  number: number,
+): StreamRequest {
   const start = seqnoOf(fields, "start_seqno");
   const draft = dialect === "upr-draft";
   const collections = "collections" in fields ? `collections ${listOf(fields.collections).join(", ")}` : null;
@@ -43,21 +48,51 @@ export function rangeFault({ flags, start, end, snapStart, snapEnd }: StreamRequ
   if (flags & StreamFlag.from_latest) return null;
   const endCounts = !(flags & (StreamFlag.takeover | StreamFlag.disk_only | StreamFlag.to_latest));
   if (endCounts && start > end) return { rule: "start <= end", text: `start ${start} is above end ${end}` };
-  if (start < snapStart) return { rule: "snap_start <= start", text: `start ${start} is below snap_start ${snapStart} (snapshot ${snapStart}-${snapEnd})` };
-  return start > snapEnd ? { rule: "start <= snap_end", text: `start ${start} is above snap_end ${snapEnd} (snapshot ${snapStart}-${snapEnd})` } : null;
+  if (start < snapStart)
+    return {
+      rule: "snap_start <= start",
+      text: `start ${start} is below snap_start ${snapStart} (snapshot ${snapStart}-${snapEnd})`,
+    };
+  return start > snapEnd
+    ? {
+        rule: "start <= snap_end",
+        text: `start ${start} is above snap_end ${snapEnd} (snapshot ${snapStart}-${snapEnd})`,
+      }
+    : null;
 }
 
 function streamIdFault(connection: Connection, streamId: number): Failure["broken"] {
   const on = connection.enabled("enable_stream_id");
   if (!connection.wholeSession || on === (streamId !== 0)) return null;
-  return { rule: "the stream-ID rule", text: on ? "stream IDs are on, but it has none" : `it has stream ID ${streamId}, but stream IDs are off` };
+  return {
+    rule: "the stream-ID rule",
+    text: on ? "stream IDs are on, but it has none" : `it has stream ID ${streamId}, but stream IDs are off`,
+  };
 }
 
-function acceptedWrongly(connection: Connection, reply: Sighting, what: string, vbucket: number, broken: Failure["broken"]): void {
-  if (broken) connection.raise("request-invalid", reply, `${what} for vBucket ${vbucket} was accepted although ${broken.text}, which breaks ${broken.rule}.`, { cause: broken.rule, vbucket });
+function acceptedWrongly(
+  connection: Connection,
+  reply: Sighting,
+  what: string,
+  vbucket: number,
+  broken: Failure["broken"],
+): void {
+  if (broken)
+    connection.raise(
+      "request-invalid",
+      reply,
+      `${what} for vBucket ${vbucket} was accepted although ${broken.text}, which breaks ${broken.rule}.`,
+      { cause: broken.rule, vbucket },
+    );
 }
 
-export function noteFailoverLog(scene: Scene, connection: Connection, vbucket: number, reply: Sighting, { fields, dialect }: Dissection): Branch[] {
+export function noteFailoverLog(
+  scene: Scene,
+  connection: Connection,
+  vbucket: number,
+  reply: Sighting,
+  { fields, dialect }: Dissection,
+): Branch[] {
   const log = branchesOf(fields);
   // The draft promises no order, so its logs explain nothing.
   if (dialect === "upr-draft" || log.length === 0) return log;
@@ -70,7 +105,12 @@ export function noteFailoverLog(scene: Scene, connection: Connection, vbucket: n
   return log;
 }
 
-export function streamRequest(scene: Scene, connection: Connection, sighting: Sighting, dissection: Dissection): OnReply {
+export function streamRequest(
+  scene: Scene,
+  connection: Connection,
+  sighting: Sighting,
+  dissection: Dissection,
+): OnReply {
   const request = readStreamRequest(dissection, sighting.time, sighting.number);
   const { vbucket, streamId } = request;
   const broken = rangeFault(request) ?? streamIdFault(connection, streamId);
@@ -81,9 +121,16 @@ export function streamRequest(scene: Scene, connection: Connection, sighting: Si
     if (status !== Status.success) {
       const rollbackTo = "rollback_seqno" in answer.fields ? seqnoOf(answer.fields, "rollback_seqno") : null;
       if (rollbackTo !== null && rollbackTo > request.start) {
-        connection.raise("reply-invalid", reply, `vBucket ${vbucket} was told to roll back to ${rollbackTo}, which is ahead of the requested start ${request.start}.`, { cause: "rollback", vbucket });
+        connection.raise(
+          "reply-invalid",
+          reply,
+          `vBucket ${vbucket} was told to roll back to ${rollbackTo}, which is ahead of the requested start ${request.start}.`,
+          { cause: "rollback", vbucket },
+        );
       }
-      const context = isFields(answer.fields.error) ? textOf(objectAt(answer.fields.error, "error").context).slice(0, 200) : "";
+      const context = isFields(answer.fields.error)
+        ? textOf(objectAt(answer.fields.error, "error").context).slice(0, 200)
+        : "";
       recordFailure(scene, { connection, story, request, status, broken, context, rollbackTo }, reply);
       return;
     }
@@ -108,7 +155,13 @@ export function closeStream(connection: Connection, sighting: Sighting, { stream
   return (reply) => {
     const status = reply.frame.vbucketOrStatus;
     if (status === Status.success) acceptedWrongly(connection, reply, "A Close Stream", vbucket, broken);
-    else if (broken) connection.raise("message-rejected", reply, `Close Stream for vBucket ${vbucket} was refused with ${statusName(status)}: ${broken.text}.`, { cause: broken.rule, vbucket });
+    else if (broken)
+      connection.raise(
+        "message-rejected",
+        reply,
+        `Close Stream for vBucket ${vbucket} was refused with ${statusName(status)}: ${broken.text}.`,
+        { cause: broken.rule, vbucket },
+      );
     if (!stream) return;
     const gone = status === Status.success || status === Status.not_found || status === Status.stream_not_found;
     advance(stream, gone ? "close-done" : "close-refused");
@@ -123,7 +176,12 @@ export function addStream(scene: Scene, connection: Connection, sighting: Sighti
   const vbucket = sighting.frame.vbucketOrStatus;
   return (reply) => {
     const status = reply.frame.vbucketOrStatus;
-    if (status === Status.success || !connection.intact || (scene.story(connection, vbucket, 0).lastRequest?.frame ?? 0) > number) return;
+    if (
+      status === Status.success ||
+      !connection.intact ||
+      (scene.story(connection, vbucket, 0).lastRequest?.frame ?? 0) > number
+    )
+      return;
     const message = `The consumer node refused Add Stream for vBucket ${vbucket} with ${statusName(status)}. Check that it holds the vBucket as a replica with no stream yet.`;
     connection.raise("stream-refused", reply, message, { cause: `add/${status}`, vbucket });
   };

@@ -5,7 +5,7 @@ import type { Message } from "../../../dissectors/schema.ts";
 import type { Sighting } from "../../wire/decoder.ts";
 import { duration, vbucketList } from "../../words.ts";
 import { type FindingLog, millis } from "../finding-log.ts";
-import { describeResume, movedAway, resumePoint } from "../health.ts";
+import { ASKED_FOR_ENDS, describeResume, movedAway, resumePoint } from "../health.ts";
 import { STREAM_LIFE, type StreamEvent } from "../life-cycles.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Scene } from "../model/scene.ts";
@@ -28,7 +28,13 @@ export function findStream(connection: Connection, { frame }: Sighting, streamId
 }
 
 /** The stream of a producer's message: a known one, one joined midway, or none if the message is stray. */
-export function streamFor(scene: Scene, connection: Connection, sighting: Sighting, message: Message, streamId: number): Stream | undefined {
+export function streamFor(
+  scene: Scene,
+  connection: Connection,
+  sighting: Sighting,
+  message: Message,
+  streamId: number,
+): Stream | undefined {
   const stream = findStream(connection, sighting, streamId);
   if (stream?.phase === "open") return stream;
   const broken = stream ? advance(stream, "data") : "with no accepted stream";
@@ -46,8 +52,13 @@ export function streamFor(scene: Scene, connection: Connection, sighting: Sighti
 const REQUEST_FIELDS = ["start", "end", "uuid", "snapStart", "snapEnd", "flags", "filter"] as const;
 
 function changes(before: StreamRequest, after: StreamRequest): string {
-  const changed = REQUEST_FIELDS.filter((name) => before[name] !== after[name]).map((name) => `${name.replace(/[A-Z]/, (capital) => `_${capital.toLowerCase()}`)} from ${before[name]} to ${after[name]}`);
-  return changed.length > 0 ? ` Since the request before it: ${changed.join(", ")}.` : " The request before it was the same.";
+  const changed = REQUEST_FIELDS.filter((name) => before[name] !== after[name]).map(
+    (name) =>
+      `${name.replace(/[A-Z]/, (capital) => `_${capital.toLowerCase()}`)} from ${before[name]} to ${after[name]}`,
+  );
+  return changed.length > 0
+    ? ` Since the request before it: ${changed.join(", ")}.`
+    : " The request before it was the same.";
 }
 
 export function streamEnd(stream: Stream, sighting: Sighting, reason: string): void {
@@ -63,12 +74,10 @@ export function streamEnd(stream: Stream, sighting: Sighting, reason: string): v
   connection.raise("stream-ended-at-once", sighting, message);
 }
 
-/** Reasons after which a consumer is expected to ask again. */
-const UNFINISHED = ["state_changed", "disconnected", "too_slow", "backfill_failed", "rollback", "privileges_lost"];
-
 function reportNotReopened(scene: Scene, stream: Stream, log: FindingLog): void {
   const { connection, story, endTime, endReason, vbucket } = stream;
-  if (endTime === null || !UNFINISHED.includes(endReason ?? "") || stream.closedByClient || stream.takeover) return;
+  if (endTime === null || ASKED_FOR_ENDS.includes(endReason ?? "closed") || stream.closedByClient || stream.takeover)
+    return;
   const waited = connection.until(scene.now) - endTime;
   // The new request may be among lost bytes.
   if (waited < NOT_REOPENED || !connection.heardBoth || connection.lastLoss >= endTime) return;
@@ -92,11 +101,24 @@ function reportNotReopened(scene: Scene, stream: Stream, log: FindingLog): void 
 
 function reportMissingEnd(scene: Scene, stream: Stream, log: FindingLog): void {
   const { connection, request, vbucket } = stream;
-  if (!request || request.end === MAX_U64 || request.flags & (StreamFlag.takeover | StreamFlag.disk_only | StreamFlag.to_latest)) return;
+  if (
+    !request ||
+    request.end === MAX_U64 ||
+    request.flags & (StreamFlag.takeover | StreamFlag.disk_only | StreamFlag.to_latest)
+  )
+    return;
   const waited = connection.until(scene.now) - stream.lastTime;
   if (stream.position < request.end || stream.midSnapshot || connection.flow.full || waited < END_OVERDUE) return;
   const message = `vBucket ${vbucket} reached its end seqno ${request.end} on ${connection.label}, but no Stream End came in ${duration(waited)}. A consumer that waits for one will hang.`;
-  log.raise({ code: "stream-end-missing", time: stream.lastTime, connection: connection.id, vbucket, frames: [request.frame], weight: waited, message });
+  log.raise({
+    code: "stream-end-missing",
+    time: stream.lastTime,
+    connection: connection.id,
+    vbucket,
+    frames: [request.frame],
+    weight: waited,
+    message,
+  });
 }
 
 export function reportStream(scene: Scene, stream: Stream, log: FindingLog): void {
@@ -110,5 +132,12 @@ export function reportStream(scene: Scene, stream: Stream, log: FindingLog): voi
   // The older stream's Stream End may yet be on its way.
   if (!scene.finished && !connection.closed && scene.now - supersededAt.time < IN_FLIGHT) return;
   const message = `A second stream for vBucket ${vbucket} was accepted on ${connection.label} while the first was open. A producer must refuse it with status 0x02.`;
-  log.raise({ code: "stream-duplicate", time: supersededAt.time, connection: connection.id, vbucket, frames: [supersededAt.frame], message });
+  log.raise({
+    code: "stream-duplicate",
+    time: supersededAt.time,
+    connection: connection.id,
+    vbucket,
+    frames: [supersededAt.frame],
+    message,
+  });
 }

@@ -15,16 +15,27 @@ const momentOf = (stream: Stream, { time, number }: Sighting): Moment => ({ time
 
 function violation(stream: Stream, sighting: Sighting, what: string, cause = what): void {
   const { connection, vbucket } = stream;
-  if (stream.historyKnown) connection.raise("takeover-order", sighting, `In the takeover of vBucket ${vbucket} on ${connection.label}, ${what}.`, { cause, vbucket });
+  if (stream.historyKnown)
+    connection.raise(
+      "takeover-order",
+      sighting,
+      `In the takeover of vBucket ${vbucket} on ${connection.label}, ${what}.`,
+      { cause, vbucket },
+    );
 }
 
 /** The relay copies opaques unchanged, so the other leg of a move has the same one. */
 function joinLeg(scene: Scene, stream: Stream, started: Moment, commanded?: Takeover): TakeoverLeg {
   const { connection, vbucket, opaque } = stream;
-  const [own, other] = connection.producer === "client" ? (["destinationLeg", "sourceLeg"] as const) : (["sourceLeg", "destinationLeg"] as const);
+  const [own, other] =
+    connection.producer === "client"
+      ? (["destinationLeg", "sourceLeg"] as const)
+      : (["sourceLeg", "destinationLeg"] as const);
   const sameMove = (candidate: Takeover): boolean => {
     const twin = candidate[other]?.stream;
-    return candidate[own] === null && twin?.opaque === opaque && (connection.peer ?? twin.connection) === twin.connection;
+    return (
+      candidate[own] === null && twin?.opaque === opaque && (connection.peer ?? twin.connection) === twin.connection
+    );
   };
   const takeover = commanded ?? scene.takeoversOf(vbucket).findLast(sameMove) ?? new Takeover(vbucket, started.time);
   const leg = new TakeoverLeg(takeover, stream, started);
@@ -38,15 +49,31 @@ function joinLeg(scene: Scene, stream: Stream, started: Moment, commanded?: Take
 }
 
 export function streamAccepted(scene: Scene, stream: Stream, request: StreamRequest): void {
-  const commanded = request.group === null ? undefined : [...scene.takeovers].findLast(({ command, legs }) => command?.name === request.group && !command.failure && legs.length === 0);
-  if (request.flags & StreamFlag.takeover || commanded) joinLeg(scene, stream, { time: request.time, frame: request.frame, items: 0 }, commanded);
+  const commanded =
+    request.group === null
+      ? undefined
+      : [...scene.takeovers].findLast(
+          ({ command, legs }) => command?.name === request.group && !command.failure && legs.length === 0,
+        );
+  if (request.flags & StreamFlag.takeover || commanded)
+    joinLeg(scene, stream, { time: request.time, frame: request.frame, items: 0 }, commanded);
 }
 
 /** The control draft's Takeover Stream, which names its stream and no vBucket. */
-export function takeoverCommand(scene: Scene, connection: Connection, sighting: Sighting, { key }: Dissection): OnReply {
+export function takeoverCommand(
+  scene: Scene,
+  connection: Connection,
+  sighting: Sighting,
+  { key }: Dissection,
+): OnReply {
   const stream = [...scene.streams].findLast(({ request, phase }) => request?.group === key && phase === "open");
   const takeover = stream?.takeover?.takeover ?? new Takeover(null, sighting.time);
-  const command: Takeover["command"] = { name: key ?? "", connection: connection.id, frame: sighting.number, failure: null };
+  const command: Takeover["command"] = {
+    name: key ?? "",
+    connection: connection.id,
+    frame: sighting.number,
+    failure: null,
+  };
   takeover.command = command;
   if (stream && !stream.takeover) joinLeg(scene, stream, momentOf(stream, sighting), takeover);
   else scene.addTakeover(takeover);
@@ -83,16 +110,23 @@ export function ackMarker(scene: Scene, stream: Stream, sighting: Sighting): voi
   if (leg.unanswered.push(snapshot.end) > MAX_UNANSWERED_MARKERS) leg.unanswered.shift();
 }
 
-export function stateChange(scene: Scene, stream: Stream, sighting: Sighting, { fields, frame, dialect }: Dissection): void {
+export function stateChange(
+  scene: Scene,
+  stream: Stream,
+  sighting: Sighting,
+  { fields, frame, dialect }: Dissection,
+): void {
   const draft = dialect === "upr-draft";
-  if (!stream.takeover && !draft) violation(stream, sighting, "a state change came on a stream that was not requested as a takeover");
+  if (!stream.takeover && !draft)
+    violation(stream, sighting, "a state change came on a stream that was not requested as a takeover");
   const leg = stream.takeover ?? joinLeg(scene, stream, momentOf(stream, sighting));
   const { state } = fields;
   if (state !== "pending" && state !== "active") {
     if (!draft) violation(stream, sighting, `the producer sent state ${state}, where only pending and active occur`);
     return;
   }
-  if (leg.unanswered.length > 0) violation(stream, sighting, "a state change was sent while a marker awaited its acknowledgement");
+  if (leg.unanswered.length > 0)
+    violation(stream, sighting, "a state change was sent while a marker awaited its acknowledgement");
   if (!draft && state === "pending" && frame.bytes[frame.extrasAt] === 2) leg.takeover.oldProducer = true;
   step(leg, sighting, state);
   leg[`${state}Sent`] ??= momentOf(stream, sighting);
@@ -121,7 +155,8 @@ export function takeoverReply(leg: TakeoverLeg, sighting: Sighting, name: string
   const end = leg.unanswered.shift();
   if (status !== Status.success) return;
   if (end === undefined) violation(stream, sighting, "a marker was acknowledged that had not asked for it");
-  else if (stream.highest < end && stream.position < end) violation(stream, sighting, `a snapshot was acknowledged before its end seqno ${end} had arrived`, "early-ack");
+  else if (stream.highest < end && stream.position < end)
+    violation(stream, sighting, `a snapshot was acknowledged before its end seqno ${end} had arrived`, "early-ack");
 }
 
 export function takeoverEnd(leg: TakeoverLeg, sighting: Sighting): void {

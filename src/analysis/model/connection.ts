@@ -118,7 +118,12 @@ export class Connection {
   }
 
   /** Raises a finding about the frame in hand. */
-  raise(code: FindingCode, { frame, number, time }: Sighting, message: Occurrence["message"], more: Partial<Occurrence> = {}): void {
+  raise(
+    code: FindingCode,
+    { frame, number, time }: Sighting,
+    message: Occurrence["message"],
+    more: Partial<Occurrence> = {},
+  ): void {
     const vbucket = frame.isResponse ? null : frame.vbucketOrStatus;
     this.log.raise({ code, time, connection: this.id, vbucket, frames: [number], message, ...more });
   }
@@ -127,6 +132,7 @@ export class Connection {
   raiseOnOpenStreams(log: FindingLog, occurrence: Occurrence): void {
     const own = { cause: this.name ?? "", ...occurrence, connection: this.id };
     log.raise(own);
-    for (const { phase, vbucket } of this.streams) if (phase === "open") log.raise({ ...own, vbucket, count: 0, frames: undefined });
+    for (const { phase, vbucket } of this.streams)
+      if (phase === "open") log.raise({ ...own, vbucket, count: 0, frames: undefined });
   }
 }

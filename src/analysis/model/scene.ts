@@ -47,7 +47,8 @@ export class Scene {
 
   /** A consumer that reconnects under the same name continues its story. */
   story(connection: Connection, vbucket: number, streamId: number): Story {
-    const consumer = connection.name === null ? connection.id : `${connection.name}/${connection.open.server}/${connection.producer}`;
+    const consumer =
+      connection.name === null ? connection.id : `${connection.name}/${connection.open.server}/${connection.producer}`;
     const key = `${consumer}/${vbucket}/${streamId}`;
     let story = this.stories.get(key);
     if (!story) {
@@ -99,7 +100,9 @@ export class Scene {
 
   /** The cluster manager opens both legs of a replication under one name. */
   pairByName(connection: Connection): void {
-    const other = [...this.connections.values()].findLast((candidate) => candidate.name === connection.name && !candidate.over && mayPair(candidate, connection));
+    const other = [...this.connections.values()].findLast(
+      (candidate) => candidate.name === connection.name && !candidate.over && mayPair(candidate, connection),
+    );
     if (other) pair(connection, other);
   }
 
@@ -113,7 +116,8 @@ export class Scene {
   }
 }
 
-const mayPair = (a: Connection, b: Connection): boolean => a.peer === null && b.peer === null && a.producer !== null && a.producer === b.consumer;
+const mayPair = (a: Connection, b: Connection): boolean =>
+  a.peer === null && b.peer === null && a.producer !== null && a.producer === b.consumer;
 
 function pair(a: Connection, b: Connection): void {
   a.peer = b;

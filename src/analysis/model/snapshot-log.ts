@@ -1,5 +1,7 @@
 // A stream's finished snapshots, packed into one array of numbers: a busy stream has one for every item.
+
 import type { U64 } from "../../../dissectors/integers.ts";
+import { firstIndex } from "../../search.ts";
 import type { SnapshotKind, Stream } from "./stream.ts";
 
 export interface Snapshot {
@@ -26,7 +28,18 @@ export function currentSnapshot(stream: Stream): Snapshot | null {
   if (!snapshot) return null;
   const { kind, ranged, flags, time, frame } = snapshot;
   const [start, end] = ranged ? [snapshot.start, snapshot.end] : [null, null];
-  return { kind, start, end, flags, time, lastTime, frame, items, bytes: stream.bytes - snapshot.bytesBefore, complete: !stream.midSnapshot };
+  return {
+    kind,
+    start,
+    end,
+    flags,
+    time,
+    lastTime,
+    frame,
+    items,
+    bytes: stream.bytes - snapshot.bytesBefore,
+    complete: !stream.midSnapshot,
+  };
 }
 
 export class SnapshotLog {
@@ -54,21 +67,29 @@ export class SnapshotLog {
   }
 
   at(index: number): Snapshot {
-    const [time = 0, lastTime = 0, first = -1, last = -1, frame = 0, bytes = 0, packed = 0] = this.rows.slice(index * COLUMNS, (index + 1) * COLUMNS);
+    const [time = 0, lastTime = 0, first = -1, last = -1, frame = 0, bytes = 0, packed = 0] = this.rows.slice(
+      index * COLUMNS,
+      (index + 1) * COLUMNS,
+    );
     const [start, end] = this.wide?.get(frame) ?? (first < 0 ? [null, null] : [first, last]);
     const traits = packed % TRAITS;
-    return { kind: KINDS[(traits >> 6) & 3] ?? "memory", start, end, flags: traits & 0x3f, time, lastTime, frame, items: Math.floor(packed / TRAITS), bytes, complete: traits >> 8 === 1 };
+    return {
+      kind: KINDS[(traits >> 6) & 3] ?? "memory",
+      start,
+      end,
+      flags: traits & 0x3f,
+      time,
+      lastTime,
+      frame,
+      items: Math.floor(packed / TRAITS),
+      bytes,
+      complete: traits >> 8 === 1,
+    };
   }
 
   /** The index of the first snapshot that starts at or after a time. */
   indexAt(time: number): number {
-    let low = 0;
-    for (let high = this.length; low < high; ) {
-      const middle = (low + high) >> 1;
-      if (this.timeAt(middle) < time) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return firstIndex(this.length, (index) => this.timeAt(index) >= time);
   }
 
   dropOlderHalf(): void {

@@ -110,7 +110,10 @@ export class Stream {
   /** The current snapshot has not reached its end. */
   get midSnapshot(): boolean {
     const { snapshot } = this;
-    return snapshot !== null && (snapshot.ranged ? this.highest < snapshot.end && this.position < snapshot.end : !snapshot.closed);
+    return (
+      snapshot !== null &&
+      (snapshot.ranged ? this.highest < snapshot.end && this.position < snapshot.end : !snapshot.closed)
+    );
   }
 
   get inDiskSnapshot(): boolean {

@@ -101,14 +101,21 @@ export class Takeover {
 
   /** Node names from a replication's name, or else the addresses in view. */
   get nodes(): { source: string | null; destination: string | null } {
-    const named = this.legs.map((leg) => /^replication:(.+)->(.+?):[^:]+$/.exec(leg.stream.connection.name ?? "")).find(Boolean);
+    const named = this.legs
+      .map((leg) => /^replication:(.+)->(.+?):[^:]+$/.exec(leg.stream.connection.name ?? ""))
+      .find(Boolean);
     const address = (leg: TakeoverLeg | null): string | null => leg?.stream.connection.open.server ?? null;
-    const direct = this.sourceLeg?.stream.connection.dialect === "upr-draft" ? this.sourceLeg.stream.connection.open.client : null;
-    return { source: named?.[1] ?? address(this.sourceLeg), destination: named?.[2] ?? address(this.destinationLeg) ?? direct };
+    const direct =
+      this.sourceLeg?.stream.connection.dialect === "upr-draft" ? this.sourceLeg.stream.connection.open.client : null;
+    return {
+      source: named?.[1] ?? address(this.sourceLeg),
+      destination: named?.[2] ?? address(this.destinationLeg) ?? direct,
+    };
   }
 
   private get handedOver(): boolean {
-    const endedWell = ({ stream, activeSent }: TakeoverLeg): boolean => stream.endReason === "ok" && (activeSent !== null || !stream.historyKnown);
+    const endedWell = ({ stream, activeSent }: TakeoverLeg): boolean =>
+      stream.endReason === "ok" && (activeSent !== null || !stream.historyKnown);
     return !this.some((leg) => leg.refused) && this.some((leg) => leg.activeAnswered !== null || endedWell(leg));
   }
 
@@ -156,9 +163,21 @@ export class Takeover {
       const from = moments[index];
       const to = moments[index + 1];
       // Without its end in view, a phase that is known to be over cannot be timed.
-      if (!from || (!to && (moments.slice(index + 1).some(Boolean) || (this.handedOver && leg.stopped !== null)))) return [];
+      if (!from || (!to && (moments.slice(index + 1).some(Boolean) || (this.handedOver && leg.stopped !== null))))
+        return [];
       const end = to ?? stop;
-      return [{ name, start: from.time, end: Math.max(from.time, end.time), finished: Boolean(to), frame: from.frame, items: end.items - from.items, source, destination }];
+      return [
+        {
+          name,
+          start: from.time,
+          end: Math.max(from.time, end.time),
+          finished: Boolean(to),
+          frame: from.frame,
+          items: end.items - from.items,
+          source,
+          destination,
+        },
+      ];
     });
   }
 

@@ -32,8 +32,12 @@ export class TrafficSeries {
     for (let index = 0; index < count; index++) {
       const from = Math.floor(index * step);
       const to = Math.max(from + 1, Math.floor((index + 1) * step));
-      rates.push((this.bytes.slice(from, to).reduce((sum, bytes) => sum + bytes, 0) * 1e6) / ((to - from) * this.width));
-      outstanding.push(from < this.bytes.length ? Math.max(0, ...this.outstanding.slice(from, to)) : Math.max(0, this.lastOutstanding));
+      rates.push(
+        (this.bytes.slice(from, to).reduce((sum, bytes) => sum + bytes, 0) * 1e6) / ((to - from) * this.width),
+      );
+      outstanding.push(
+        from < this.bytes.length ? Math.max(0, ...this.outstanding.slice(from, to)) : Math.max(0, this.lastOutstanding),
+      );
     }
     return { rates, outstanding };
   }

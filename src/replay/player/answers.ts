@@ -10,7 +10,13 @@ export function pairAnswers(frames: RecordedFrame[]): Map<RecordedFrame, Recorde
     const { frame, from, message } = recorded;
     const request = frame.isResponse ? pending[otherSide(from)].take(frame) : undefined;
     if (request) answers.set(request, recorded);
-    if (!frame.isResponse && !recorded.stream && message?.name !== "buffer_ack" && message?.name !== "seqno_acknowledged") pending[from].add(frame, recorded);
+    if (
+      !frame.isResponse &&
+      !recorded.stream &&
+      message?.name !== "buffer_ack" &&
+      message?.name !== "seqno_acknowledged"
+    )
+      pending[from].add(frame, recorded);
   }
   return answers;
 }

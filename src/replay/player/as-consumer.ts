@@ -14,7 +14,8 @@ import { Divergence, type NodeLink } from "./node-link.ts";
 /** Nothing else is repeated: the connection may also have carried writes. */
 const REPEATED = ["control", "stream_request", "get_failover_log", "close_stream"];
 
-const describeAnswer = ({ frame, fields }: Dissection): string => statusName(frame.vbucketOrStatus) + ("rollback_seqno" in fields ? ` to ${fields.rollback_seqno}` : "");
+const describeAnswer = ({ frame, fields }: Dissection): string =>
+  statusName(frame.vbucketOrStatus) + ("rollback_seqno" in fields ? ` to ${fields.rollback_seqno}` : "");
 const documentOf = ({ collection, key }: Dissection): string => `${collection ?? 0}/${key}`;
 const isWrite = ({ name }: Dissection): boolean => name === "mutation" || name === "commit";
 
@@ -63,18 +64,40 @@ class Comparison {
     const expected = dissect(recorded.frame, recorded.context);
     const sameKind = expected.name === live.name || (isWrite(expected) && isWrite(live));
     const about = `vBucket ${this.stream.vbucket}, seqno ${seqno}`;
-    if (!sameKind || documentOf(expected) !== documentOf(live)) this.differ(recorded.number, `${about}: recorded ${expected.name} of "${expected.key}", but the node sent ${live.name} of "${live.key}"`);
-    else if (expected.name === live.name && !bytesOf(expected.fields.value).equals(bytesOf(live.fields.value))) this.differ(recorded.number, `${about}: the value of "${live.key}" differs`);
+    if (!sameKind || documentOf(expected) !== documentOf(live))
+      this.differ(
+        recorded.number,
+        `${about}: recorded ${expected.name} of "${expected.key}", but the node sent ${live.name} of "${live.key}"`,
+      );
+    else if (expected.name === live.name && !bytesOf(expected.fields.value).equals(bytesOf(live.fields.value)))
+      this.differ(recorded.number, `${about}: the value of "${live.key}" differs`);
   }
 
   conclude(silence: string): void {
     const { vbucket, endReason, endFrame, startFrame } = this.stream;
     // A backfill keeps only a document's newest version, so an item that a later one replaced is not missed.
-    const lost = [...this.missing].find(([seqno, { frame, context }]) => (this.latest.get(documentOf(dissect(frame, context))) ?? 0) <= seqno);
-    const then = this.endReason ? `the stream ended with ${this.endReason}` : this.caughtUp ? "the node went past it" : silence;
-    if (lost) this.differ(lost[1].number, `vBucket ${vbucket}: the recorded ${lost[1].message?.name} at seqno ${lost[0]} never came (${then})`);
-    else if (endReason === "ok" && this.endReason !== "ok") this.differ(endFrame, `vBucket ${vbucket}: the recorded stream ended with ok, but ${then}`);
-    else if (this.endReason && this.endReason !== "closed" && this.endReason !== endReason && this.stream.phase === "open") this.differ(startFrame, `vBucket ${vbucket}: the recorded stream stayed open, but ${then}`);
+    const lost = [...this.missing].find(
+      ([seqno, { frame, context }]) => (this.latest.get(documentOf(dissect(frame, context))) ?? 0) <= seqno,
+    );
+    const then = this.endReason
+      ? `the stream ended with ${this.endReason}`
+      : this.caughtUp
+        ? "the node went past it"
+        : silence;
+    if (lost)
+      this.differ(
+        lost[1].number,
+        `vBucket ${vbucket}: the recorded ${lost[1].message?.name} at seqno ${lost[0]} never came (${then})`,
+      );
+    else if (endReason === "ok" && this.endReason !== "ok")
+      this.differ(endFrame, `vBucket ${vbucket}: the recorded stream ended with ok, but ${then}`);
+    else if (
+      this.endReason &&
+      this.endReason !== "closed" &&
+      this.endReason !== endReason &&
+      this.stream.phase === "open"
+    )
+      this.differ(startFrame, `vBucket ${vbucket}: the recorded stream stayed open, but ${then}`);
   }
 
   private differ(frame: number, text: string): void {
@@ -82,7 +105,12 @@ class Comparison {
   }
 }
 
-export async function playAsConsumer(link: NodeLink, connection: Connection, frames: RecordedFrame[], played: Played): Promise<void> {
+export async function playAsConsumer(
+  link: NodeLink,
+  connection: Connection,
+  frames: RecordedFrame[],
+  played: Played,
+): Promise<void> {
   const answers = pairAnswers(frames);
   const byStream = framesByStream([frames]);
   const streamOfRequest = new Map([...connection.streams].map((stream) => [stream.request?.frame, stream]));
@@ -103,7 +131,8 @@ export async function playAsConsumer(link: NodeLink, connection: Connection, fra
     const { frame } = live;
     if (frame.isResponse) return live.name === "buffer_ack";
     if (live.name === "noop" || live.name === "set_vbucket_state") link.send(bareReply(frame, Status.success));
-    if (live.message?.charged && acknowledging) link.send(encodeFrame("buffer_ack", { fields: { bytes: flowCharge(frame) } }));
+    if (live.message?.charged && acknowledging)
+      link.send(encodeFrame("buffer_ack", { fields: { bytes: flowCharge(frame) } }));
     acknowledgeSnapshot(live);
     const comparison = comparisons.get(keyOf(frame.vbucketOrStatus, live.streamId));
     if (comparison?.stream.opaque === frame.opaque) comparison.receive(live);
@@ -119,7 +148,8 @@ export async function playAsConsumer(link: NodeLink, connection: Connection, fra
 
   await link.open(connection, true);
   for (const recorded of frames) {
-    if (recorded.from !== "client" || recorded.frame.isResponse || !REPEATED.includes(recorded.message?.name ?? "")) continue;
+    if (recorded.from !== "client" || recorded.frame.isResponse || !REPEATED.includes(recorded.message?.name ?? ""))
+      continue;
     const request = dissect(recorded.frame, recorded.context);
     const vbucket = request.frame.vbucketOrStatus;
     const key = keyOf(vbucket, request.streamId ?? numberOf(request.fields.sid));
@@ -135,7 +165,11 @@ export async function playAsConsumer(link: NodeLink, connection: Connection, fra
     if (!live) throw new Divergence(answer?.number ?? recorded.number, `${subject} got no answer: ${link.silence}`);
     if (stream && live.frame.vbucketOrStatus !== Status.success) comparisons.delete(key);
     const expected = answer && describeAnswer(dissect(answer.frame, answer.context));
-    if (answer && expected !== describeAnswer(live)) played.differences.push({ frame: answer.number, text: `${subject}: recorded ${expected}, but the node answered ${describeAnswer(live)}` });
+    if (answer && expected !== describeAnswer(live))
+      played.differences.push({
+        frame: answer.number,
+        text: `${subject}: recorded ${expected}, but the node answered ${describeAnswer(live)}`,
+      });
   }
   await settle([...comparisons.keys()]);
 }

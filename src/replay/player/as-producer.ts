@@ -19,7 +19,9 @@ const LAST_WORD_MS = 1000;
 function differences(recorded: StreamRequest, live: StreamRequest): string[] {
   // From seqno 0 the UUID is whatever the empty vBucket was given.
   const matters = (name: string): boolean => name !== "uuid" || recorded.start !== 0;
-  return COMPARED.filter((name) => matters(name) && recorded[name] !== live[name]).map((name) => `${name} ${live[name]} (recorded ${recorded[name]})`);
+  return COMPARED.filter((name) => matters(name) && recorded[name] !== live[name]).map(
+    (name) => `${name} ${live[name]} (recorded ${recorded[name]})`,
+  );
 }
 
 interface LiveStream {
@@ -56,7 +58,12 @@ class ProducerPlayer {
       if (stream) await this.send(recorded);
       else if (!frame.isResponse && name === "stream_request") await this.openStream(recorded);
       else if (!frame.isResponse && name === "close_stream") await this.closeStream(recorded);
-      else if (frame.isResponse && from === connection.consumer && (name === "snapshot_marker" || name === "set_vbucket_state")) await this.awaitAnswer(recorded);
+      else if (
+        frame.isResponse &&
+        from === connection.consumer &&
+        (name === "snapshot_marker" || name === "set_vbucket_state")
+      )
+        await this.awaitAnswer(recorded);
       this.stopIfRejected();
     }
     await link.ask(encodeFrame("noop"), { timeoutMs: LAST_WORD_MS });
@@ -76,7 +83,8 @@ class ProducerPlayer {
     // Agreeing to a control that the recorded producer did not would make the node expect other messages.
     const agreed = key === "connection_buffer_size" || this.connection.controls.has(key ?? "");
     if (name === "control") this.link.send(bareReply(frame, agreed ? Status.success : Status.invalid));
-    else if (name !== "buffer_ack" && name !== "seqno_acknowledged") this.link.send(bareReply(frame, name === "get_error_map" ? Status.not_found : Status.not_supported));
+    else if (name !== "buffer_ack" && name !== "seqno_acknowledged")
+      this.link.send(bareReply(frame, name === "get_error_map" ? Status.not_found : Status.not_supported));
     return true;
   }
 
@@ -84,7 +92,10 @@ class ProducerPlayer {
     if (!message?.charged || frame.vbucketOrStatus === Status.success) return false;
     const stream = [...this.streams.values()].findLast(({ opaque }) => opaque === frame.opaque);
     if (stream?.closed) return true;
-    this.rejection ??= new Divergence(stream?.lastFrame ?? 0, `the node rejected a ${name}, sent in this frame or shortly before it, with ${statusName(frame.vbucketOrStatus)}`);
+    this.rejection ??= new Divergence(
+      stream?.lastFrame ?? 0,
+      `the node rejected a ${name}, sent in this frame or shortly before it, with ${statusName(frame.vbucketOrStatus)}`,
+    );
     return true;
   }
 
@@ -95,28 +106,39 @@ class ProducerPlayer {
     const expected = readStreamRequest(dissect(recorded.frame, recorded.context), 0, 0);
     const { vbucket, flags } = expected;
     // After a rollback the node asks again by itself.
-    if (!addsUnderWay.has(vbucket)) link.send(encodeFrame("add_stream", { vbucket, opaque: recorded.number, fields: { flags } }));
+    if (!addsUnderWay.has(vbucket))
+      link.send(encodeFrame("add_stream", { vbucket, opaque: recorded.number, fields: { flags } }));
     addsUnderWay.add(vbucket);
-    const live = await link.take(({ name, frame }) => (frame.isResponse ? name === "add_stream" && frame.opaque === recorded.number : frame.vbucketOrStatus === vbucket));
+    const live = await link.take(({ name, frame }) =>
+      frame.isResponse ? name === "add_stream" && frame.opaque === recorded.number : frame.vbucketOrStatus === vbucket,
+    );
     const stop = (why: string): never => {
       throw new Divergence(recorded.number, `vBucket ${vbucket}: ${why}. Nothing was sent on this stream`);
     };
     if (!live) return stop(`no Stream Request came, as ${link.silence}`);
-    if (live.frame.isResponse) stop(`the node refused Add Stream with ${statusName(live.frame.vbucketOrStatus)}; it must hold the vBucket as a replica`);
+    if (live.frame.isResponse)
+      stop(
+        `the node refused Add Stream with ${statusName(live.frame.vbucketOrStatus)}; it must hold the vBucket as a replica`,
+      );
     const changed = differences(expected, readStreamRequest(live, 0, 0));
-    if (changed.length > 0) stop(`the node asked with ${changed.join(", ")}, so it holds other data than the recorded consumer did`);
+    if (changed.length > 0)
+      stop(`the node asked with ${changed.join(", ")}, so it holds other data than the recorded consumer did`);
     this.played.requests++;
     const status = answer.frame.vbucketOrStatus;
     if (status !== Status.rollback) addsUnderWay.delete(vbucket);
-    if (status === Status.success) this.streams.set(recorded.frame.opaque, { opaque: live.frame.opaque, closed: false, lastFrame: answer.number });
+    if (status === Status.success)
+      this.streams.set(recorded.frame.opaque, { opaque: live.frame.opaque, closed: false, lastFrame: answer.number });
     link.send(withOpaque(answer.frame, live.frame.opaque));
   }
 
   private async closeStream({ frame, number }: RecordedFrame): Promise<void> {
     const vbucket = frame.vbucketOrStatus;
     const answer = await this.link.ask(encodeFrame("close_stream", { vbucket, opaque: number }));
-    if (!answer) throw new Divergence(number, `Close Stream for vBucket ${vbucket} got no answer: ${this.link.silence}`);
-    const closing = [...this.connection.streams].findLast((stream) => stream.vbucket === vbucket && stream.startFrame < number);
+    if (!answer)
+      throw new Divergence(number, `Close Stream for vBucket ${vbucket} got no answer: ${this.link.silence}`);
+    const closing = [...this.connection.streams].findLast(
+      (stream) => stream.vbucket === vbucket && stream.startFrame < number,
+    );
     const stream = closing && this.streams.get(closing.opaque);
     if (stream) stream.closed = true;
   }
@@ -127,8 +149,10 @@ class ProducerPlayer {
     if (!stream) return;
     // An objection to the items must be in before a state change makes it matter.
     if (frame.opcode === Op.set_vbucket_state) await link.ask(encodeFrame("noop"), { timeoutMs: LAST_WORD_MS });
-    const ready = (): boolean => this.rejection !== null || (!link.congested && (this.window === 0 || this.outstanding < this.window));
-    if (link.closed || (!ready() && !(await link.until(ready)))) throw this.rejection ?? new Divergence(number, `${message?.name} could not be sent: ${link.silence}`);
+    const ready = (): boolean =>
+      this.rejection !== null || (!link.congested && (this.window === 0 || this.outstanding < this.window));
+    if (link.closed || (!ready() && !(await link.until(ready))))
+      throw this.rejection ?? new Divergence(number, `${message?.name} could not be sent: ${link.silence}`);
     this.stopIfRejected();
     if (this.window > 0) this.outstanding += flowCharge(frame);
     if (message?.item) this.played.items++;
@@ -140,9 +164,17 @@ class ProducerPlayer {
     const stream = this.streams.get(frame.opaque);
     if (!stream || frame.vbucketOrStatus !== Status.success) return;
     const answered = await this.link.replyTo(frame.opcode, stream.opaque, { unless: () => this.rejection !== null });
-    if (!answered) throw this.rejection ?? new Divergence(number, `the recorded answer to ${message?.name} never came: ${this.link.silence}`);
+    if (!answered)
+      throw (
+        this.rejection ??
+        new Divergence(number, `the recorded answer to ${message?.name} never came: ${this.link.silence}`)
+      );
   }
 }
 
-export const playAsProducer = (link: NodeLink, connection: Connection, frames: RecordedFrame[], played: Played): Promise<void> =>
-  new ProducerPlayer(link, connection, frames, played).play();
+export const playAsProducer = (
+  link: NodeLink,
+  connection: Connection,
+  frames: RecordedFrame[],
+  played: Played,
+): Promise<void> => new ProducerPlayer(link, connection, frames, played).play();

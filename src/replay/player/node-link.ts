@@ -63,7 +63,10 @@ export class NodeLink {
       this.closed = true;
       this.wake();
     };
-    peer.stream.on("end", lost).on("close", lost).on("drain", () => this.wake());
+    peer.stream
+      .on("end", lost)
+      .on("close", lost)
+      .on("drain", () => this.wake());
     peer.stream.on("data", (bytes: Buffer) => {
       parser.push(bytes);
       this.wake();
@@ -75,7 +78,9 @@ export class NodeLink {
   }
 
   get silence(): string {
-    return this.closed ? "the node closed the connection" : `the node was silent for ${this.options.timeoutMs / 1000} s`;
+    return this.closed
+      ? "the node closed the connection"
+      : `the node was silent for ${this.options.timeoutMs / 1000} s`;
   }
 
   get congested(): boolean {
@@ -105,7 +110,10 @@ export class NodeLink {
     return done();
   }
 
-  async take(wanted: (dissection: Dissection) => boolean, { timeoutMs, unless }: Patience = {}): Promise<Dissection | undefined> {
+  async take(
+    wanted: (dissection: Dissection) => boolean,
+    { timeoutMs, unless }: Patience = {},
+  ): Promise<Dissection | undefined> {
     await this.until(() => this.inbox.some(wanted) || unless?.() === true, timeoutMs);
     const index = this.inbox.findIndex(wanted);
     return index < 0 ? undefined : this.inbox.splice(index, 1)[0];
@@ -128,13 +136,17 @@ export class NodeLink {
     const must = async (name: string, spec: FrameSpec): Promise<Dissection> => {
       const answer = await this.ask(encodeFrame(name, spec));
       if (answer?.frame.vbucketOrStatus === Status.success) return answer;
-      throw new UserError(`${name} failed on ${formatAddress(this.options.target)}: ${answer ? statusName(answer.frame.vbucketOrStatus) + advice : this.silence}`);
+      throw new UserError(
+        `${name} failed on ${formatAddress(this.options.target)}: ${answer ? statusName(answer.frame.vbucketOrStatus) + advice : this.silence}`,
+      );
     };
-    if (credentials) await must("sasl_auth", { key: "PLAIN", fields: { payload: `\0${credentials.user}\0${credentials.password}` } });
+    if (credentials)
+      await must("sasl_auth", { key: "PLAIN", fields: { payload: `\0${credentials.user}\0${credentials.password}` } });
     if (recorded.features) {
       const granted = await must("hello", { key: "dcpscope", fields: { features: recorded.features } });
       this.collections = listOf(granted.fields.features).includes("collections");
-      if (recorded.features.includes("collections") && !this.collections) throw new UserError("the recording uses collections, and the node does not grant them");
+      if (recorded.features.includes("collections") && !this.collections)
+        throw new UserError("the recording uses collections, and the node does not grant them");
     }
     if (bucket) await must("select_bucket", { key: bucket });
     // Opening under the recorded name would disconnect the real connection that has it.

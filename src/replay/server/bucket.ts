@@ -23,11 +23,13 @@ export class Bucket {
   constructor(session: RecordedSession) {
     this.histories = buildHistories(session);
     if (this.histories.size === 0) throw new UserError("the input holds no DCP stream to serve");
-    this.name = session.analysis.connections.find(({ bucket, streams }) => bucket && streams.size > 0)?.bucket ?? "default";
+    this.name =
+      session.analysis.connections.find(({ bucket, streams }) => bucket && streams.size > 0)?.bucket ?? "default";
     let mapped = 0;
     for (const { frame, context } of [...session.frames.values()].flat()) {
       if (frame.opcode === Op.system_event && !frame.isResponse) this.learn(dissect(frame, context));
-      const map = frame.opcode === Op.get_cluster_config && frame.isResponse ? dissect(frame, context).fields.cluster_map : null;
+      const map =
+        frame.opcode === Op.get_cluster_config && frame.isResponse ? dissect(frame, context).fields.cluster_map : null;
       if (isFields(map)) mapped = listOf(objectAt(map, "vBucketServerMap").vBucketMap).length || mapped;
     }
     const needed = Math.max(...this.histories.keys()) + 1;
@@ -43,7 +45,9 @@ export class Bucket {
     const scopes = [...this.scopes].map(([scope, name]) => ({
       name,
       uid: scope.toString(16),
-      collections: [...this.collections].filter(([, collection]) => collection.scope === scope).map(([id, collection]) => ({ name: collection.name, uid: id.toString(16) })),
+      collections: [...this.collections]
+        .filter(([, collection]) => collection.scope === scope)
+        .map(([id, collection]) => ({ name: collection.name, uid: id.toString(16) })),
     }));
     return { uid: this.manifestUid.toString(16), scopes };
   }
@@ -61,7 +65,12 @@ export class Bucket {
       bucketCapabilities: ["collections", "durableWrite", "dcp", "cbhello", "touch", "cccp", "nodesExt", "xattr"],
       nodes: [{ hostname: formatAddress(self), ports: { direct: port } }],
       nodesExt: [{ hostname: host, thisNode: true, services: { kv: port, mgmt: port } }],
-      vBucketServerMap: { hashAlgorithm: "CRC", numReplicas: 0, serverList: [formatAddress(self)], vBucketMap: Array.from({ length: this.vbucketCount }, () => [0]) },
+      vBucketServerMap: {
+        hashAlgorithm: "CRC",
+        numReplicas: 0,
+        serverList: [formatAddress(self)],
+        vBucketMap: Array.from({ length: this.vbucketCount }, () => [0]),
+      },
     };
   }
 

@@ -3,6 +3,7 @@ import { MarkerFlag } from "../../../dissectors/codes.ts";
 import { hasKnownExtras, itemSeqno, markerFlags, markerStart } from "../../../dissectors/hot-fields.ts";
 import { MAX_U64, maxU64, type U64 } from "../../../dissectors/integers.ts";
 import { readVarint } from "../../../dissectors/parts/varint.ts";
+import { ASKED_FOR_ENDS } from "../../analysis/health.ts";
 import type { Branch, Stream } from "../../analysis/model/stream.ts";
 import { framesByStream, type RecordedFrame, type RecordedSession } from "../recorded-session.ts";
 
@@ -36,13 +37,17 @@ interface Source {
 }
 
 const KEPT_FLAGS = MarkerFlag.memory | MarkerFlag.disk | MarkerFlag.checkpoint;
-const ASKED_FOR_ENDS = ["ok", "closed", "filter_empty"];
 const bySeqno = (a: HistoryItem, b: HistoryItem): number => (a.seqno < b.seqno ? -1 : Number(a.seqno > b.seqno));
 
 /** For a vBucket whose own log was not recorded. It is the same on every run, so checkpoints stay valid. */
 const madeUpLog = (vbucket: number): Branch[] => [{ uuid: 0xdc9_0000n + BigInt(vbucket), seqno: 0 }];
 
-export const emptyHistory = (vbucket: number): VbucketHistory => ({ snapshots: [], failoverLog: madeUpLog(vbucket), highSeqno: 0, interruption: null });
+export const emptyHistory = (vbucket: number): VbucketHistory => ({
+  snapshots: [],
+  failoverLog: madeUpLog(vbucket),
+  highSeqno: 0,
+  interruption: null,
+});
 
 export function collectionOf({ frame, context, message }: RecordedFrame): number | null {
   if (message?.name === "system_event") return null;
@@ -80,7 +85,11 @@ const beginsAfter = ({ stream, snapshots }: Source): U64 => stream.request?.star
 /** Higher is better: an unfiltered stream, then one that hides fewer kinds of item, then the longer. */
 function richness({ stream, snapshots }: Source, above: U64): number {
   const { connection, request } = stream;
-  const traits = [!request?.filter, connection.features?.includes("collections"), connection.enabled("enable_sync_writes")];
+  const traits = [
+    !request?.filter,
+    connection.features?.includes("collections"),
+    connection.enabled("enable_sync_writes"),
+  ];
   const items = snapshots.reduce((sum, snapshot) => sum + (snapshot.end > above ? snapshot.items.length : 0), 0);
   return traits.reduce((score: number, trait) => 2 * score + Number(trait === true), 0) * 2 ** 40 + items;
 }
@@ -92,11 +101,18 @@ function chain(sources: Source[]): { snapshots: HistorySnapshot[]; last: Stream 
   for (let high: U64 = 0; ; ) {
     const further = sources.filter((source) => source.snapshots.some(({ end }) => end > high));
     const [earliest] = further.map(beginsAfter).sort((a, b) => (a < b ? -1 : 1));
-    const [best] = further.filter((source) => beginsAfter(source) <= maxU64(high, earliest ?? 0)).sort((a, b) => richness(b, high) - richness(a, high));
+    const [best] = further
+      .filter((source) => beginsAfter(source) <= maxU64(high, earliest ?? 0))
+      .sort((a, b) => richness(b, high) - richness(a, high));
     if (!best) return { snapshots, last };
     for (const snapshot of best.snapshots) {
       if (snapshot.end <= high) continue;
-      snapshots.push({ ...snapshot, items: snapshot.items.filter((item, index) => item.seqno > high && item.seqno !== snapshot.items[index - 1]?.seqno) });
+      snapshots.push({
+        ...snapshot,
+        items: snapshot.items.filter(
+          (item, index) => item.seqno > high && item.seqno !== snapshot.items[index - 1]?.seqno,
+        ),
+      });
       high = snapshot.end;
     }
     last = best.stream;
@@ -106,7 +122,9 @@ function chain(sources: Source[]): { snapshots: HistorySnapshot[]; last: Stream 
 /** Where the chain came from a filtered stream, other streams may hold the collections that it lacks. */
 function addOtherCollections(snapshots: HistorySnapshot[], sources: Source[]): void {
   const items = snapshots.flatMap((snapshot) => snapshot.items);
-  const covered = new Set(items.map(({ recorded }) => collectionOf(recorded)).filter((collection) => collection !== null));
+  const covered = new Set(
+    items.map(({ recorded }) => collectionOf(recorded)).filter((collection) => collection !== null),
+  );
   const taken = new Set(items.map(({ seqno }) => seqno));
   for (const item of sources.flatMap((source) => source.snapshots.flatMap((snapshot) => snapshot.items))) {
     if (taken.has(item.seqno) || covered.has(collectionOf(item.recorded) ?? -1)) continue;
@@ -116,10 +134,20 @@ function addOtherCollections(snapshots: HistorySnapshot[], sources: Source[]): v
   for (const snapshot of snapshots) snapshot.items.sort(bySeqno);
 }
 
-function historyOf(vbucket: number, streams: Stream[], frames: Map<Stream, RecordedFrame[]>, askedLog: Branch[] | undefined): VbucketHistory {
-  const failoverLog = streams.findLast((stream) => stream.failoverLog.length > 0)?.failoverLog ?? askedLog ?? madeUpLog(vbucket);
-  const limitOf = (stream: Stream): U64 => failoverLog[failoverLog.findIndex(({ uuid }) => uuid === stream.failoverLog[0]?.uuid) - 1]?.seqno ?? MAX_U64;
-  const sources = streams.map((stream) => ({ stream, snapshots: snapshotsOf(frames.get(stream) ?? [], limitOf(stream)) }));
+function historyOf(
+  vbucket: number,
+  streams: Stream[],
+  frames: Map<Stream, RecordedFrame[]>,
+  askedLog: Branch[] | undefined,
+): VbucketHistory {
+  const failoverLog =
+    streams.findLast((stream) => stream.failoverLog.length > 0)?.failoverLog ?? askedLog ?? madeUpLog(vbucket);
+  const limitOf = (stream: Stream): U64 =>
+    failoverLog[failoverLog.findIndex(({ uuid }) => uuid === stream.failoverLog[0]?.uuid) - 1]?.seqno ?? MAX_U64;
+  const sources = streams.map((stream) => ({
+    stream,
+    snapshots: snapshotsOf(frames.get(stream) ?? [], limitOf(stream)),
+  }));
   const { snapshots, last } = chain(sources);
   if (streams.some(({ request }) => request?.filter)) addOtherCollections(snapshots, sources);
   const starts = streams.filter((stream) => limitOf(stream) === MAX_U64).map((stream) => stream.request?.start ?? 0);
@@ -133,8 +161,13 @@ export function buildHistories({ analysis: { scene }, frames }: RecordedSession)
   const vbuckets = [...new Set([...scene.streams].map(({ vbucket }) => vbucket))].sort((a, b) => a - b);
   return new Map(
     vbuckets.map((vbucket) => {
-      const streams = scene.storiesOf(vbucket).flatMap((story) => story.streams).sort((a, b) => a.startFrame - b.startFrame);
-      const askedLog = streams.map(({ connection }) => scene.facts.of(connection, vbucket).failoverLog).findLast(Boolean);
+      const streams = scene
+        .storiesOf(vbucket)
+        .flatMap((story) => story.streams)
+        .sort((a, b) => a.startFrame - b.startFrame);
+      const askedLog = streams
+        .map(({ connection }) => scene.facts.of(connection, vbucket).failoverLog)
+        .findLast(Boolean);
       return [vbucket, historyOf(vbucket, streams, byStream, askedLog)];
     }),
   );

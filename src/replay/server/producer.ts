@@ -46,7 +46,10 @@ export class ReplayProducer extends Duplex {
     this.login = new Login(options.credentials, options.random);
     this.sender = new Sender(this.terms, options.speed, options.clock, (bytes) => this.push(bytes));
     // Like a real node, it hangs up on bytes that are not frames.
-    this.parser = new FrameParser({ frame: (frame) => this.receive(frame), unparsed: () => this.destroy() }, { resynchronise: false });
+    this.parser = new FrameParser(
+      { frame: (frame) => this.receive(frame), unparsed: () => this.destroy() },
+      { resynchronise: false },
+    );
   }
 
   override _write(bytes: Buffer, _encoding: string, done: (error?: Error) => void): void {
@@ -121,15 +124,24 @@ export class ReplayProducer extends Duplex {
       case "stream_request":
         return this.requestStream(request);
       case "close_stream":
-        if (terms.enabled("enable_stream_id") !== Boolean(request.streamId)) return bareReply(frame, Status.invalid_stream_id);
-        return bareReply(frame, sender.close({ vbucket: frame.vbucketOrStatus, streamId: request.streamId ?? 0 }) ? Status.success : Status.not_found);
+        if (terms.enabled("enable_stream_id") !== Boolean(request.streamId))
+          return bareReply(frame, Status.invalid_stream_id);
+        return bareReply(
+          frame,
+          sender.close({ vbucket: frame.vbucketOrStatus, streamId: request.streamId ?? 0 })
+            ? Status.success
+            : Status.not_found,
+        );
       case "buffer_ack":
         sender.acknowledge(numberOf(fields.bytes));
         return null;
       case "seqno_acknowledged":
         return null;
       default:
-        return answerQuestion(request, this.bucket, () => this.clusterMap()) ?? bareReply(frame, request.message ? Status.not_supported : Status.unknown_command);
+        return (
+          answerQuestion(request, this.bucket, () => this.clusterMap()) ??
+          bareReply(frame, request.message ? Status.not_supported : Status.unknown_command)
+        );
     }
   }
 
@@ -154,7 +166,10 @@ export class ReplayProducer extends Duplex {
     if (status !== null) return bareReply(frame, status);
     const rollback = rollbackSeqno(request, history);
     if (rollback !== null) return reply(dissection, { rollback_seqno: rollback }, Status.rollback);
-    sender.start({ vbucket: request.vbucket, streamId: request.streamId, opaque: frame.opaque }, streamScript(bucket, history, request, fields, terms));
+    sender.start(
+      { vbucket: request.vbucket, streamId: request.streamId, opaque: frame.opaque },
+      streamScript(bucket, history, request, fields, terms),
+    );
     return reply(dissection, failoverLogFields(history));
   }
 }

@@ -21,7 +21,11 @@ const SCRAM_HASHES = new Map([
 const ITERATIONS = 4096;
 const REFUSED = { status: Status.auth_failed };
 
-const attribute = (message: string, name: string): string | undefined => message.split(",").find((part) => part.startsWith(`${name}=`))?.slice(2);
+const attribute = (message: string, name: string): string | undefined =>
+  message
+    .split(",")
+    .find((part) => part.startsWith(`${name}=`))
+    ?.slice(2);
 
 export class Login {
   private challenge: { hash: string; salt: Buffer; nonce: string; transcript: string } | null = null;

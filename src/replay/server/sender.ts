@@ -2,6 +2,7 @@
 import { encodeFrame } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
+import { MAX_TIMER_MS } from "../../limits.ts";
 import type { Clock } from "../../live/clock.ts";
 import { type Step, streamEnd } from "./stream-script.ts";
 import type { Terms } from "./terms.ts";
@@ -9,7 +10,6 @@ import type { Terms } from "./terms.ts";
 const FRAMES_PER_TURN = 16;
 const BATCH_BYTES = 64 * 1024;
 const FIRST_NOOP_OPAQUE = 10_000_001;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export interface StreamIdentity {
   vbucket: number;
@@ -53,7 +53,14 @@ export class Sender {
   }
 
   start(identity: StreamIdentity, script: Iterator<Step, void>): void {
-    const stream = { ...identity, script, next: script.next().value ?? undefined, origin: null, answersDue: 0, changingState: false };
+    const stream = {
+      ...identity,
+      script,
+      next: script.next().value ?? undefined,
+      origin: null,
+      answersDue: 0,
+      changingState: false,
+    };
     this.open.set(keyOf(identity), stream);
     this.active.add(stream);
   }
@@ -74,7 +81,10 @@ export class Sender {
 
   answer(reply: Frame, name: string): void {
     if (name === "noop") this.noopUnanswered = false;
-    const stream = name === "snapshot_marker" || name === "set_vbucket_state" ? [...this.active].find(({ opaque, answersDue }) => opaque === reply.opaque && answersDue > 0) : undefined;
+    const stream =
+      name === "snapshot_marker" || name === "set_vbucket_state"
+        ? [...this.active].find(({ opaque, answersDue }) => opaque === reply.opaque && answersDue > 0)
+        : undefined;
     if (stream && --stream.answersDue === 0) stream.changingState = false;
   }
 
@@ -155,4 +165,5 @@ export class Sender {
   }
 }
 
-const waitsForClient = ({ next, answersDue, changingState }: Playing): boolean => changingState || (answersDue > 0 && next?.inStep === true);
+const waitsForClient = ({ next, answersDue, changingState }: Playing): boolean =>
+  changingState || (answersDue > 0 && next?.inStep === true);

@@ -19,7 +19,10 @@ export interface Step extends Outgoing {
 }
 
 /** The seqno to roll back to, or null to accept, by the server's rules. A replay purges nothing. */
-export function rollbackSeqno({ start, uuid, snapStart, snapEnd, flags }: StreamRequest, { failoverLog, highSeqno }: VbucketHistory): U64 | null {
+export function rollbackSeqno(
+  { start, uuid, snapStart, snapEnd, flags }: StreamRequest,
+  { failoverLog, highSeqno }: VbucketHistory,
+): U64 | null {
   if (flags & StreamFlag.from_latest || (start === 0 && !(flags & StreamFlag.strict_uuid && uuid !== 0n))) return null;
   const index = failoverLog.findIndex((branch) => branch.uuid === uuid);
   if (index < 0) return 0;
@@ -35,12 +38,24 @@ export function refusal(request: StreamRequest, hasOptions: boolean, terms: Term
   return rangeFault(request) ? Status.range_error : null;
 }
 
-export const streamEnd = (reason: string, time: number | null = null): Step => ({ name: "stream_end", fields: { reason }, time, inStep: true });
-const stateChange = (state: string): Step => ({ name: "set_vbucket_state", fields: { state }, time: null, answered: true, inStep: true });
+export const streamEnd = (reason: string, time: number | null = null): Step => ({
+  name: "stream_end",
+  fields: { reason },
+  time,
+  inStep: true,
+});
+const stateChange = (state: string): Step => ({
+  name: "set_vbucket_state",
+  fields: { state },
+  time: null,
+  answered: true,
+  inStep: true,
+});
 
 function endOf({ flags, end }: StreamRequest, history: VbucketHistory): U64 {
   if (flags & StreamFlag.takeover) return MAX_U64;
-  if (flags & StreamFlag.disk_only) return history.snapshots.findLast((snapshot) => snapshot.flags & MarkerFlag.disk)?.end ?? 0;
+  if (flags & StreamFlag.disk_only)
+    return history.snapshots.findLast((snapshot) => snapshot.flags & MarkerFlag.disk)?.end ?? 0;
   return flags & StreamFlag.to_latest ? history.highSeqno : end;
 }
 
@@ -48,12 +63,25 @@ function markerFields(terms: Terms, start: U64, end: U64, flags: number, items: 
   const range = { start_seqno: start, end_seqno: end, flags };
   const version = terms.markerVersion;
   if (version === null) return range;
-  const last = (names: string[], field: string): bigint => bigintOf(items.findLast(({ name }) => names.includes(name))?.fields?.[field]);
+  const last = (names: string[], field: string): bigint =>
+    bigintOf(items.findLast(({ name }) => names.includes(name))?.fields?.[field]);
   const maxVisible = last(["mutation", "deletion", "expiration", "commit", "system_event"], "by_seqno");
-  return { ...range, version, max_visible_seqno: maxVisible, high_completed_seqno: last(["commit", "abort"], "prepared_seqno"), ...(version === 2 && { high_prepared_seqno: last(["prepare"], "by_seqno") }) };
+  return {
+    ...range,
+    version,
+    max_visible_seqno: maxVisible,
+    high_completed_seqno: last(["commit", "abort"], "prepared_seqno"),
+    ...(version === 2 && { high_prepared_seqno: last(["prepare"], "by_seqno") }),
+  };
 }
 
-export function* streamScript(bucket: Bucket, history: VbucketHistory, request: StreamRequest, options: Fields, terms: Terms): Generator<Step, void> {
+export function* streamScript(
+  bucket: Bucket,
+  history: VbucketHistory,
+  request: StreamRequest,
+  options: Fields,
+  terms: Terms,
+): Generator<Step, void> {
   const takeover = (request.flags & StreamFlag.takeover) !== 0;
   const fromLatest = (request.flags & StreamFlag.from_latest) !== 0;
   const start = fromLatest ? history.highSeqno : request.start;
@@ -79,9 +107,17 @@ export function* streamScript(bucket: Bucket, history: VbucketHistory, request: 
     const earliest = minU64(snapshot.start, items.length > 0 ? first : snapshot.end);
     const markerStart = lastMarkerEnd === null ? request.snapStart : maxU64(earliest, BigInt(lastMarkerEnd) + 1n);
     const answered = takeover && !fromDisk;
-    const flags = (snapshot.flags & MarkerFlag.checkpoint) | (fromDisk ? MarkerFlag.disk : MarkerFlag.memory) | (answered ? MarkerFlag.ack : 0);
+    const flags =
+      (snapshot.flags & MarkerFlag.checkpoint) |
+      (fromDisk ? MarkerFlag.disk : MarkerFlag.memory) |
+      (answered ? MarkerFlag.ack : 0);
     lastMarkerEnd = markerEnd;
-    yield { name: "snapshot_marker", fields: markerFields(terms, markerStart, markerEnd, flags, items), time: snapshot.time, answered };
+    yield {
+      name: "snapshot_marker",
+      fields: markerFields(terms, markerStart, markerEnd, flags, items),
+      time: snapshot.time,
+      answered,
+    };
     yield* items;
     if (last < markerEnd) yield { name: "seqno_advanced", fields: { by_seqno: markerEnd }, time: null };
   }
@@ -101,5 +137,6 @@ export function* streamScript(bucket: Bucket, history: VbucketHistory, request: 
   }
   if (takeover || maxU64(reached, history.highSeqno) >= end) yield streamEnd("ok");
   // A client that asks again from the end has dealt with the interruption, and is not given it twice.
-  else if (history.interruption && start < history.highSeqno) yield streamEnd(history.interruption.reason, history.interruption.time);
+  else if (history.interruption && start < history.highSeqno)
+    yield streamEnd(history.interruption.reason, history.interruption.time);
 }

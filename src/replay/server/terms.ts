@@ -1,7 +1,19 @@
 // What one client has negotiated.
 import { CONTROLS, OpenFlag, Status } from "../../../dissectors/codes.ts";
 
-const GRANTED_FEATURES = ["tcp_nodelay", "mutation_seqno", "xattr", "extended_errors", "select_bucket", "snappy", "json", "duplex", "flexible_requests", "sync_replication", "collections"];
+const GRANTED_FEATURES = [
+  "tcp_nodelay",
+  "mutation_seqno",
+  "xattr",
+  "extended_errors",
+  "select_bucket",
+  "snappy",
+  "json",
+  "duplex",
+  "flexible_requests",
+  "sync_replication",
+  "collections",
+];
 /** Accepting these would promise messages that a replay does not send. */
 const UNSUPPORTED_CONTROLS = ["stream_buffer_size", "flatbuffers_system_events", "change_streams", "cache_transfer"];
 const DEFAULT_NOOP_SECONDS = 20;
@@ -20,7 +32,9 @@ export class Terms {
   /** Returns the status with which to answer. */
   control(key: string, value: string): number {
     if (!CONTROLS.has(key)) return Status.invalid;
-    const clashes = (key === "enable_stream_id" && this.syncWrites) || (key === "enable_sync_writes" && this.enabled("enable_stream_id"));
+    const clashes =
+      (key === "enable_stream_id" && this.syncWrites) ||
+      (key === "enable_sync_writes" && this.enabled("enable_stream_id"));
     if (UNSUPPORTED_CONTROLS.includes(key) || clashes) return Status.not_supported;
     if (!this.accepts(key, value)) return Status.invalid;
     this.controls.set(key, value);
@@ -56,7 +70,9 @@ export class Terms {
   }
 
   get noopMs(): number | null {
-    return this.enabled("enable_noop") ? Number(this.controls.get("set_noop_interval") ?? DEFAULT_NOOP_SECONDS) * 1000 : null;
+    return this.enabled("enable_noop")
+      ? Number(this.controls.get("set_noop_interval") ?? DEFAULT_NOOP_SECONDS) * 1000
+      : null;
   }
 
   /** The version byte of its markers; null for version 1. */

@@ -12,7 +12,8 @@ export interface Outgoing extends FrameSpec {
   name: string;
 }
 
-const pick = (fields: Fields, ...names: string[]): Fields => Object.fromEntries(names.map((name) => [name, fields[name] ?? 0]));
+const pick = (fields: Fields, ...names: string[]): Fields =>
+  Object.fromEntries(names.map((name) => [name, fields[name] ?? 0]));
 
 export class Translator {
   /** Open prepares by seqno. */
@@ -29,7 +30,12 @@ export class Translator {
   ) {
     const id = (text: string): number => Number.parseInt(text, 16);
     this.scope = "scope" in options ? id(textOf(options.scope)) : null;
-    this.collections = "collections" in options ? new Set(listOf(options.collections).map(textOf).map(id)) : terms.has("collections") ? null : new Set([0]);
+    this.collections =
+      "collections" in options
+        ? new Set(listOf(options.collections).map(textOf).map(id))
+        : terms.has("collections")
+          ? null
+          : new Set([0]);
   }
 
   /** Items up to the requested start are skipped, but a prepare among them may yet be needed. */
@@ -54,7 +60,10 @@ export class Translator {
 
   /** The key's bytes without a prefix, and the prefix that this client expects. */
   private keyOf({ frame, nodes, collection }: Dissection): Pick<FrameSpec, "key" | "collection"> {
-    const key = frame.bytes.subarray(frame.start + (nodes.find((node) => node.name === "key")?.start ?? 0), frame.valueAt);
+    const key = frame.bytes.subarray(
+      frame.start + (nodes.find((node) => node.name === "key")?.start ?? 0),
+      frame.valueAt,
+    );
     return { key, collection: this.terms.has("collections") ? (collection ?? 0) : null };
   }
 
@@ -68,31 +77,63 @@ export class Translator {
       return matched ? { name, ...this.keyOf(item), fields } : null;
     }
     if (name === "abort" || !prepare) return null;
-    return this.document(prepare, prepare.fields.deleted ? "deletion" : "mutation", { ...prepare.fields, by_seqno: fields.by_seqno ?? 0 });
+    return this.document(prepare, prepare.fields.deleted ? "deletion" : "mutation", {
+      ...prepare.fields,
+      by_seqno: fields.by_seqno ?? 0,
+    });
   }
 
   private document(item: Dissection, recordedName: string, fields: Fields): Outgoing {
     const { terms } = this;
     const { frame } = item;
     const deleteTimes = terms.flag(OpenFlag.delete_times);
-    const name = recordedName === "expiration" && !(deleteTimes && terms.enabled("enable_expiry_opcode")) ? "deletion" : recordedName;
+    const name =
+      recordedName === "expiration" && !(deleteTimes && terms.enabled("enable_expiry_opcode"))
+        ? "deletion"
+        : recordedName;
     const removal = name === "deletion" || name === "expiration";
     const extras = removal
       ? pick(fields, "by_seqno", "rev_seqno", deleteTimes ? "delete_time" : "nmeta")
-      : pick(fields, "by_seqno", "rev_seqno", "flags", "expiry", "lock_time", "hotness", ...(name === "prepare" ? ["deleted", "level"] : []));
+      : pick(
+          fields,
+          "by_seqno",
+          "rev_seqno",
+          "flags",
+          "expiry",
+          "lock_time",
+          "hotness",
+          ...(name === "prepare" ? ["deleted", "level"] : []),
+        );
     const { datatype, content } = this.content(fields, frame.datatype, removal);
-    return { name, ...this.keyOf(item), cas: u64(frame.bytes, frame.start + 16), datatype, fields: { ...extras, ...content, ...("nmeta" in extras && { nmeta: 0 }) } };
+    return {
+      name,
+      ...this.keyOf(item),
+      cas: u64(frame.bytes, frame.start + 16),
+      datatype,
+      fields: { ...extras, ...content, ...("nmeta" in extras && { nmeta: 0 }) },
+    };
   }
 
   private content(fields: Fields, stored: number, removal: boolean): { datatype: number; content: Fields } {
     const { terms } = this;
     const original = terms.flag(OpenFlag.no_values_original_datatype);
     const userXattrs = !removal || terms.flag(OpenFlag.deleted_user_xattrs);
-    const xattrs = Object.entries(terms.flag(OpenFlag.xattrs) && isFields(fields.xattrs) ? fields.xattrs : {}).filter(([key]) => userXattrs || key.startsWith("_"));
+    const xattrs = Object.entries(terms.flag(OpenFlag.xattrs) && isFields(fields.xattrs) ? fields.xattrs : {}).filter(
+      ([key]) => userXattrs || key.startsWith("_"),
+    );
     const value = original || terms.flag(OpenFlag.no_values) ? undefined : fields.value;
-    const content: Fields = { ...(xattrs.length > 0 && { xattrs: Object.fromEntries(xattrs) }), ...(value && { value }) };
-    const compress = terms.has("snappy") && (stored & Datatype.snappy || terms.enabled("force_value_compression")) && (value || xattrs.length > 0);
-    const datatype = (value || original ? stored & Datatype.json : 0) | (compress ? Datatype.snappy : 0) | (xattrs.length > 0 ? Datatype.xattr : 0);
+    const content: Fields = {
+      ...(xattrs.length > 0 && { xattrs: Object.fromEntries(xattrs) }),
+      ...(value && { value }),
+    };
+    const compress =
+      terms.has("snappy") &&
+      (stored & Datatype.snappy || terms.enabled("force_value_compression")) &&
+      (value || xattrs.length > 0);
+    const datatype =
+      (value || original ? stored & Datatype.json : 0) |
+      (compress ? Datatype.snappy : 0) |
+      (xattrs.length > 0 ? Datatype.xattr : 0);
     return { datatype, content };
   }
 
@@ -100,10 +141,16 @@ export class Translator {
   private systemEvent({ key, fields }: Dissection): Outgoing | null {
     const event = textOf(fields.event);
     const scope = numberOf(fields.scope_id);
-    const wanted = event.endsWith("collection") ? this.wants(numberOf(fields.collection_id), scope) : this.scope === scope || (this.scope === null && !this.collections);
+    const wanted = event.endsWith("collection")
+      ? this.wants(numberOf(fields.collection_id), scope)
+      : this.scope === scope || (this.scope === null && !this.collections);
     if (!this.terms.has("collections") || !wanted || event === "modify_collection") return null;
     const version = fields.version === 1 || fields.ttl_valid === true ? 1 : 0;
     const named = event === "begin_collection" || event === "create_scope";
-    return { name: "system_event", key: named ? (key ?? textOf(fields.event_name)) : "", fields: { ...fields, version } };
+    return {
+      name: "system_event",
+      key: named ? (key ?? textOf(fields.event_name)) : "",
+      fields: { ...fields, version },
+    };
   }
 }

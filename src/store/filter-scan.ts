@@ -1,0 +1,62 @@
+// A filter run over the stored frames, a slice of time at a go, so that keys are answered meanwhile.
+import { messageOf } from "../../dissectors/catalog.ts";
+import type { Filter } from "../filter/filter.ts";
+import type { Clock } from "../live/clock.ts";
+import { firstIndex } from "../search.ts";
+import type { FrameStore } from "./frame-store.ts";
+
+/** Their vBucket field is always 0 and means nothing. */
+const CONNECTION_WIDE = ["open", "noop", "control", "buffer_ack"];
+
+export class FilterScan {
+  /** Frame numbers, rising. */
+  matches: number[] = [];
+  private next = 1;
+  private readonly vbuckets = new Map<number, Set<number>>();
+
+  constructor(
+    readonly text: string,
+    private readonly filter: Filter,
+    readonly store: FrameStore,
+  ) {}
+
+  /** From 0 to 1. */
+  progress(lastFrame: number): number {
+    return this.next > lastFrame ? 1 : (this.next - 1) / lastFrame;
+  }
+
+  advance(lastFrame: number, clock: Clock, deadline: number): void {
+    const { first } = this.store;
+    if ((this.matches[0] ?? first) < first) this.matches = this.matches.slice(this.indexOf(first));
+    this.next = Math.max(this.next, first);
+    while (this.next <= lastFrame && clock() < deadline) {
+      const run = this.store.around(this.next);
+      for (const sighting of run) {
+        if (sighting.number < this.next || sighting.number > lastFrame || !this.filter(sighting)) continue;
+        const { frame, connection, context, number } = sighting;
+        const message = messageOf(frame, context);
+        const vbuckets = this.vbuckets.get(connection) ?? new Set();
+        this.matches.push(number);
+        this.vbuckets.set(connection, vbuckets);
+        if (!frame.isResponse && message && message.family !== "cluster" && !CONNECTION_WIDE.includes(message.name))
+          vbuckets.add(frame.vbucketOrStatus);
+      }
+      this.next = Math.min(run.at(-1)?.number ?? this.next, lastFrame) + 1;
+    }
+  }
+
+  /** The place of the first match at or after a frame. */
+  indexOf(number: number): number {
+    return firstIndex(this.matches.length, (index) => (this.matches[index] ?? 0) >= number);
+  }
+
+  includes(number: number): boolean {
+    return this.matches[this.indexOf(number)] === number;
+  }
+
+  /** Whether any frame of a connection, or of one vBucket on it, matches. */
+  touches(connection: number, vbucket: number | null = null): boolean {
+    const vbuckets = this.vbuckets.get(connection);
+    return vbuckets !== undefined && (vbucket === null || vbuckets.has(vbucket));
+  }
+}

@@ -1,0 +1,152 @@
+// The proxy beside socat and HAProxy on loopback: a healthy stream of small mutations, and one frame's round trip.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { writeFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { encodeFrame } from "../../dissectors/encode.ts";
+import { freePort } from "../helpers/sockets.ts";
+import { DCPSCOPE, median, memoryMib, onTerminal, printTable } from "./measure.ts";
+
+const VBUCKETS = 1024;
+const MUTATIONS = 2000 * VBUCKETS;
+const MUTATION_BYTES = 110;
+const ROUNDS = 7;
+const ROUND_TRIPS = 3000;
+
+function workload() {
+  const each = (make) => Array.from({ length: VBUCKETS }, (_, vbucket) => make({ vbucket, opaque: vbucket }));
+  const open = encodeFrame("open", { key: "bench", fields: { flags: 1 } });
+  const requests = each((stream) =>
+    encodeFrame("stream_request", { ...stream, fields: { end_seqno: 2n ** 64n - 1n } }),
+  );
+  const accepted = each((stream) =>
+    encodeFrame("stream_request", { ...stream, status: 0, fields: { failover_log: [{ uuid: 1, seqno: 0 }] } }),
+  );
+  const markers = each((stream) =>
+    encodeFrame("snapshot_marker", { ...stream, fields: { end_seqno: MUTATIONS / VBUCKETS, flags: 1 } }),
+  );
+  const mutations = Buffer.alloc(
+    MUTATIONS * MUTATION_BYTES,
+    encodeFrame("mutation", { key: "tree::0000::000", datatype: 1, fields: { value: `"${"x".repeat(38)}"` } }),
+  );
+  for (let index = 0, at = 0; index < MUTATIONS; index++, at += MUTATION_BYTES) {
+    mutations.writeUInt16BE(index % VBUCKETS, at + 6);
+    mutations.writeUInt32BE(index % VBUCKETS, at + 12);
+    mutations.writeUInt32BE(Math.floor(index / VBUCKETS) + 1, at + 28);
+  }
+  const opened = encodeFrame("open", { status: 0 });
+  return {
+    asked: Buffer.concat([open, ...requests]),
+    answered: Buffer.concat([opened, ...accepted, ...markers, mutations]),
+  };
+}
+
+async function throughput(node, port, { asked, answered }) {
+  const client = connect({
+    port,
+    host: "127.0.0.1",
+    onread: { buffer: Buffer.alloc(1 << 20), callback: () => {} },
+  });
+  const [server] = await once(node, "connection");
+  client.write(asked);
+  while (server.bytesRead < asked.length) await once(server, "data");
+  const started = performance.now();
+  server.end(answered);
+  await once(client, "end");
+  const received = client.bytesRead;
+  if (received !== answered.length) throw new Error(`${received} of ${answered.length} bytes arrived`);
+  return received / 1e3 / (performance.now() - started);
+}
+
+async function roundTrip(node, port) {
+  const client = connect({ port, host: "127.0.0.1", noDelay: true });
+  const [server] = await once(node, "connection");
+  const [noop, answer] = [encodeFrame("noop"), encodeFrame("noop", { status: 0 })];
+  client.write(encodeFrame("open", { key: "bench", fields: { flags: 1 } }));
+  await once(server, "data");
+  client.on("data", () => client.write(answer));
+  const micros = [];
+  for (let trip = 0; trip < ROUND_TRIPS; trip++) {
+    const started = performance.now();
+    server.write(noop);
+    await once(server, "data");
+    micros.push((performance.now() - started) * 1000);
+  }
+  server.end();
+  await once(client, "close");
+  return median(micros);
+}
+
+function contenders(folder, upstream) {
+  const plain = (command) => {
+    const child = spawn(command[0], command.slice(1), { stdio: "ignore" });
+    return { child, pid: () => child.pid };
+  };
+  const proxy = (port) => [...DCPSCOPE, "proxy", "--listen", `${port}`, "--upstream", upstream];
+  return {
+    socat: (port) =>
+      plain(["socat", `TCP-LISTEN:${port},bind=127.0.0.1,fork,reuseaddr,nodelay`, `TCP:${upstream},nodelay`]),
+    HAProxy(port) {
+      const config = join(folder, "haproxy.cfg");
+      writeFileSync(
+        config,
+        `listen bench\n mode tcp\n bind 127.0.0.1:${port}\n timeout connect 5s\n timeout client 60s\n timeout server 60s\n server node ${upstream}\n`,
+      );
+      return plain(["haproxy", "-db", "-f", config]);
+    },
+    dcpscope: (port) => plain([...proxy(port), "--no-ui"]),
+    "with recording and UI": (port) => onTerminal([...proxy(port), "--record", join(folder, "bench.dcprec")]),
+  };
+}
+
+export async function benchProxies(folder) {
+  const node = createServer({ noDelay: true }).listen(0, "127.0.0.1");
+  await once(node, "listening");
+  const running = [];
+  for (const [name, start] of Object.entries(contenders(folder, `127.0.0.1:${node.address().port}`))) {
+    const port = await freePort();
+    running.push({ name, port, ...start(port), rates: [], trips: [] });
+  }
+  try {
+    const work = workload();
+    await sleep(1500);
+    // Taking turns spreads the machine's moods over all of them.
+    for (let round = 0; round < ROUNDS; round++) {
+      for (const each of running) each.trips.push(await roundTrip(node, each.port));
+    }
+    for (let round = 0; round < ROUNDS; round++) {
+      for (const each of running) {
+        each.rates.push(await throughput(node, each.port, work));
+        await sleep(300);
+      }
+    }
+    const [socat, haproxy, bare] = running.map(({ rates }) => median(rates));
+    const socatTrip = median(running[0].trips);
+    const rows = running.map(({ name, rates, trips, pid }, index) => {
+      const rate = median(rates);
+      const ratio = [
+        "",
+        "",
+        `${(rate / socat).toFixed(2)} of socat, ${(rate / haproxy).toFixed(2)} of HAProxy`,
+        `${(rate / bare).toFixed(2)} of dcpscope`,
+      ][index];
+      return [
+        name,
+        `${rate.toFixed(0)} MB/s`,
+        ratio,
+        `${median(trips).toFixed(0)} us`,
+        `${(median(trips) / socatTrip).toFixed(2)} of socat`,
+        index < 2 ? "" : `${memoryMib(pid()).toFixed(0)} MiB`,
+      ];
+    });
+    printTable(`Proxying ${MUTATION_BYTES}-byte mutations over ${VBUCKETS} vBuckets`, [
+      ["", "rate", "", "round trip", "", "peak memory"],
+      ...rows,
+    ]);
+  } finally {
+    node.close();
+    await Promise.all(running.map(({ child, pid }) => process.kill(pid(), "SIGTERM") && once(child, "exit")));
+  }
+}

@@ -1,0 +1,19 @@
+// npm run bench [-- files|screen|proxies]. docs/performance.md has the method and the current figures.
+import { mkdtempSync, rmSync } from "node:fs";
+import { cpus, tmpdir } from "node:os";
+import { join } from "node:path";
+import { benchFiles, prepareCaptures } from "./files.ts";
+import { benchProxies } from "./proxies.ts";
+import { benchScreen } from "./screen.ts";
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : ["files", "screen", "proxies"];
+const folder = mkdtempSync(join(tmpdir(), "dcpscope-bench-"));
+console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}`);
+try {
+  const captures = chosen.includes("files") || chosen.includes("screen") ? prepareCaptures(folder) : null;
+  if (chosen.includes("files")) benchFiles(captures);
+  if (chosen.includes("screen")) await benchScreen(captures);
+  if (chosen.includes("proxies")) await benchProxies(folder);
+} finally {
+  rmSync(folder, { recursive: true });
+}

@@ -1,0 +1,27 @@
+import { checkOutput, convert } from "../../src/recording/convert.ts";
+import { readAloud } from "./inputs.ts";
+import { type DecodeFlags, overrides } from "./options.ts";
+import { Exit, say } from "./output.ts";
+
+interface ConvertFlags extends DecodeFlags {
+  output: string;
+  redact?: boolean;
+  force?: boolean;
+}
+
+export async function convertInputs(inputs: string[], flags: ConvertFlags): Promise<number> {
+  const { output, redact, keepSecrets, force } = flags;
+  checkOutput(output, inputs);
+  await convert(readAloud(inputs, { announce: true }), {
+    ...overrides(flags),
+    output,
+    redact,
+    keepSecrets,
+    overwrite: force,
+  });
+  const documents = redact
+    ? "keys, values and xattrs replaced; host, bucket and connection names kept"
+    : "documents kept (--redact replaces them)";
+  say(`wrote ${output}: credentials ${keepSecrets ? "KEPT" : "blanked"}; ${documents}`);
+  return Exit.done;
+}

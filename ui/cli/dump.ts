@@ -1,0 +1,64 @@
+import { dissect } from "../../dissectors/dissect.ts";
+import { describeProblem } from "../../dissectors/reader.ts";
+import { compileFilter } from "../../src/filter/filter.ts";
+import { type ConnectionListener, expectsProtocol, type Sighting, WireDecoder } from "../../src/wire/decoder.ts";
+import type { OpenEvent } from "../../src/wire/events.ts";
+import { sightingToJson } from "../../src/wire/frame-json.ts";
+import { counted, isoTime } from "../../src/words.ts";
+import { frameSummary } from "../text/frame-summary.ts";
+import { printableJson } from "../text/printable.ts";
+import { dim, paint } from "../text/styled.ts";
+import { readAloud } from "./inputs.ts";
+import { type DecodeFlags, overrides } from "./options.ts";
+import { complain, Exit, palette, write } from "./output.ts";
+
+interface DumpFlags extends DecodeFlags {
+  json?: boolean;
+  filter?: string;
+}
+
+const OUTPUT_BATCH = 64 * 1024;
+
+export async function dump(inputs: string[], flags: DumpFlags): Promise<number> {
+  const filter = flags.filter === undefined ? null : compileFilter(flags.filter);
+  const colours = palette();
+  const textLine = ({ frame, context, number, time, connection, from }: Sighting): string => {
+    const where = `${String(number).padStart(6)} ${isoTime(time).slice(11, -1)} ${String(connection).padStart(2)} ${from} `;
+    return paint([dim(where), ...frameSummary(dissect(frame, context, flags.keepSecrets))], colours).trimEnd();
+  };
+  let pending = "";
+  const trouble = { gaps: 0, broken: [] as string[] };
+  const listenTo = (open: OpenEvent): ConnectionListener => {
+    let ours = expectsProtocol(open);
+    return {
+      frame(sighting) {
+        ours = true;
+        if (filter && !filter(sighting)) return;
+        pending += `${flags.json ? JSON.stringify(sightingToJson(sighting, flags.keepSecrets)) : textLine(sighting)}\n`;
+      },
+      gap: () => void (ours && trouble.gaps++),
+      broken(from, problem) {
+        if (ours)
+          trouble.broken[0] ??= `the ${from} of connection ${open.connection} sent bytes that are not a frame (${describeProblem(problem)})`;
+      },
+    };
+  };
+  const decoder = new WireDecoder(listenTo, overrides(flags));
+  const flush = (): Promise<boolean> => {
+    const text = flags.json ? printableJson(pending) : pending;
+    pending = "";
+    return write(text);
+  };
+  for await (const events of readAloud(inputs, { announce: true, quiet: process.stdout.isTTY })) {
+    for (const event of events) {
+      decoder.push(event);
+      if (pending.length >= OUTPUT_BATCH && !(await flush())) return Exit.done;
+    }
+    if (!(await flush())) return Exit.done;
+  }
+  if (decoder.frames === 0) complain("no frames were found; dcpscope report says what the input holds");
+  else if (trouble.broken[0]) complain(trouble.broken[0]);
+  if (trouble.gaps > 0)
+    complain(`the capture has ${counted(trouble.gaps, "gap")}, so frames are missing; dcpscope report says where`);
+  return Exit.done;
+}

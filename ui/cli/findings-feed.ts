@@ -1,0 +1,28 @@
+// Prints each finding as it appears, for a session without the UI.
+import type { Finding } from "../../src/analysis/finding-log.ts";
+import { isoTime } from "../../src/words.ts";
+import { findingLines } from "../text/report-text.ts";
+import { dim, paint } from "../text/styled.ts";
+import type { ReportFlags } from "./options.ts";
+import { say, width, writeLines } from "./output.ts";
+
+const POLL_MS = 250;
+
+/** Returns a function that stops it. */
+export function printFindingsAsTheyCome(findings: () => Finding[], { json }: ReportFlags): () => void {
+  const printed = new Set<string>();
+  const timer = setInterval(() => {
+    for (const finding of findings()) {
+      const key = `${finding.key}/${finding.severity}`;
+      if (printed.has(key)) continue;
+      printed.add(key);
+      const [heading = [], ...rest] = findingLines(finding, width());
+      const lines = [[dim(`${isoTime(finding.time)} `), ...heading], ...rest];
+      // With --json, standard output holds the final report and nothing else.
+      if (json) for (const line of lines) say(paint(line, "plain"));
+      // A failed write comes up again with the final report; it must not stop the traffic now.
+      else writeLines(lines).catch(() => {});
+    }
+  }, POLL_MS);
+  return () => clearInterval(timer);
+}

@@ -1,0 +1,75 @@
+// Reading inputs for a command that prints: progress on a terminal, and a word when a file is cut off.
+import { statSync } from "node:fs";
+import { UserError } from "../../src/errors.ts";
+import { STDIN } from "../../src/input/chunks.ts";
+import { readInputs } from "../../src/input/read-inputs.ts";
+import type { WireEvent } from "../../src/wire/events.ts";
+import { byteSize } from "../../src/words.ts";
+import { complain } from "./output.ts";
+
+const PROGRESS_AFTER_MS = 500;
+const PROGRESS_EVERY_MS = 200;
+
+function sizeOf(path: string): number {
+  try {
+    const stats = statSync(path);
+    return stats.isFIFO() || stats.isSocket() ? Number.NaN : stats.size;
+  } catch {
+    // Reading it will say what is wrong.
+    return 0;
+  }
+}
+
+export class Progress {
+  private read = 0;
+  /** NaN when an input is a pipe. */
+  private readonly total: number;
+
+  constructor(private readonly paths: string[]) {
+    if (paths.includes(STDIN) && process.stdin.isTTY)
+      throw new UserError("standard input is a terminal; pipe a capture into it, or name a file");
+    this.total = paths.reduce((sum, path) => sum + (path === STDIN ? Number.NaN : sizeOf(path)), 0);
+  }
+
+  get streaming(): boolean {
+    return Number.isNaN(this.total);
+  }
+
+  get text(): string {
+    return this.streaming ? byteSize(this.read) : `${Math.floor((100 * this.read) / this.total)}%`;
+  }
+
+  events(): AsyncGenerator<WireEvent[], void> {
+    this.read = 0;
+    return readInputs(this.paths, (bytes) => {
+      this.read += bytes;
+    });
+  }
+}
+
+/** `announce` is for commands that print no findings, and so would not mention a cut-off file. */
+export async function* readAloud(
+  paths: string[],
+  { announce = false, quiet = false } = {},
+): AsyncGenerator<WireEvent[], void> {
+  const progress = new Progress(paths);
+  let nextUpdate = process.stderr.isTTY && !quiet ? performance.now() + PROGRESS_AFTER_MS : Number.POSITIVE_INFINITY;
+  let shown = false;
+  const clear = (): void => void (shown && process.stderr.write("\r\x1b[K"));
+  try {
+    for await (const events of progress.events()) {
+      for (const event of announce ? events : []) {
+        if (event.type !== "mark" || event.kind !== "input-truncated") continue;
+        clear();
+        complain(event.text);
+      }
+      yield events;
+      if (performance.now() < nextUpdate) continue;
+      nextUpdate = performance.now() + PROGRESS_EVERY_MS;
+      shown = true;
+      process.stderr.write(`\rreading ${progress.text}\x1b[K`);
+    }
+  } finally {
+    clear();
+  }
+}

@@ -1,0 +1,194 @@
+#!/usr/bin/env node
+// The command line. Each command's code is loaded only when it runs, which keeps start-up short.
+import { createRequire } from "node:module";
+import { Command, CommanderError, Option } from "commander";
+import { UserError } from "../../src/errors.ts";
+import { FilterError } from "../../src/filter/tokens.ts";
+import {
+  count,
+  repeated,
+  speed,
+  time,
+  withDecodeFlags,
+  withLiveFlags,
+  withReportFlags,
+  withViewFlags,
+} from "./options.ts";
+import { complain, Exit, say } from "./output.ts";
+import { packageFile } from "./package-file.ts";
+
+const INPUTS = "pcap, pcapng or recording files, gzipped or not, or - for standard input";
+
+const examples = (...lines: string[]): string => `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+
+const program = new Command("dcpscope")
+  .description("Shows what a Couchbase DCP connection is doing, and says what went wrong with it.")
+  .version(createRequire(import.meta.url)(packageFile("package.json")).version)
+  .exitOverride()
+  .enablePositionalOptions()
+  .configureOutput({
+    outputError: (text) =>
+      complain(
+        text
+          .replace(/^error: /, "")
+          .trim()
+          .replaceAll("\n", " "),
+      ),
+  })
+  .addHelpText(
+    "after",
+    examples(
+      "dcpscope demo",
+      "dcpscope incident.pcap",
+      "dcpscope report node-a.pcap node-b.pcap",
+      "dcpscope proxy --listen 11300 --upstream db1:11210 --cluster",
+    ),
+  );
+
+const command = (name: string, description: string, ...usage: string[]): Command =>
+  program
+    .command(name)
+    .description(description)
+    .addHelpText("after", examples(...usage));
+
+const finish = (code: number): void => {
+  process.exitCode = code;
+};
+
+withViewFlags(
+  command(
+    "view",
+    "Open captures or recordings in the terminal UI (the default command)",
+    "dcpscope view incident.pcap",
+    "ssh node tcpdump -U -s 0 -w - port 11210 | dcpscope view -",
+  ).argument("<input...>", INPUTS),
+).action(async (inputs, flags) => finish(await (await import("./view.ts")).view(inputs, flags)));
+
+withReportFlags(
+  command(
+    "report",
+    "Print a verdict, findings, takeovers and connections",
+    "dcpscope report incident.pcap",
+    "dcpscope report --json --fail-on warning client-test.pcapng",
+  ).argument("<input...>", INPUTS),
+).action(async (inputs, flags) => finish(await (await import("./report.ts")).report(inputs, flags)));
+
+withDecodeFlags(
+  command(
+    "dump",
+    "Print one line for each frame",
+    "dcpscope dump incident.pcap",
+    `dcpscope dump --json --filter 'name == "mutation" and vbucket in 0..63' incident.pcap`,
+  )
+    .argument("<input...>", INPUTS)
+    .option("--json", "print one JSON object a line")
+    .option("--filter <expr>", "print only the frames that match"),
+).action(async (inputs, flags) => finish(await (await import("./dump.ts")).dump(inputs, flags)));
+
+withDecodeFlags(
+  command(
+    "decode",
+    "Dissect pasted bytes",
+    "dcpscope decode 805b00000100000000000001deadbeef000000000000000003",
+    "xxd frame.bin | dcpscope decode -",
+  )
+    .argument("<hex...>", "hex in any common form, or - to read it from standard input")
+    .option("--json", "print one JSON object a frame"),
+).action(async (hex, flags) => finish(await (await import("./decode.ts")).decode(hex, flags)));
+
+withLiveFlags(
+  command(
+    "proxy",
+    "Sit between a consumer and a producer, and watch",
+    "dcpscope proxy --listen 11300 --upstream db1:11210 --record session.dcprec",
+    "dcpscope proxy --listen 11300 --upstream db1:11210 --cluster --no-ui --metrics 9464",
+    `dcpscope proxy --listen 11300 --upstream db1:11210 --fault 'cut-after when name == "snapshot_marker" once'`,
+  )
+    .requiredOption(
+      "--listen <[host:]port>",
+      "where to accept clients (host 127.0.0.1 unless given); repeatable",
+      repeated,
+    )
+    .requiredOption("--upstream <host:port>", "the node behind the matching --listen; repeatable", repeated)
+    .option("--cluster", "listen for every data node in the cluster map, and rewrite maps")
+    .option("--advertise <host>", "the host to write into maps, if clients come through NAT"),
+).action(async (flags) => finish(await (await import("./proxy.ts")).proxy(flags)));
+
+withLiveFlags(
+  command(
+    "replay",
+    "Play a capture or recording into the UI, to a real client, or to a real node",
+    "dcpscope replay incident.pcap --speed 4",
+    "dcpscope replay incident.pcap --listen 11210 --speed max",
+    "DCPSCOPE_USER=reader DCPSCOPE_PASSWORD=... dcpscope replay incident.pcap --to db1:11210",
+  )
+    .argument("<input...>", INPUTS)
+    .option("--speed <factor>", 'a multiple of the recorded pace, or "max" (default: 1)', speed)
+    .option("--user <name>", "log in as, or allow SCRAM for, this user; the password is $DCPSCOPE_PASSWORD")
+    .optionsGroup("To a real node:")
+    .addOption(
+      new Option("--to <host:port>", "play one side to this node").conflicts([
+        "listen",
+        "fault",
+        "record",
+        "metrics",
+        "speed",
+        "tlsCert",
+      ]),
+    )
+    .addOption(new Option("--as <side>", "which side to play (default: consumer)").choices(["consumer", "producer"]))
+    .option("--allow-writes", "allow what changes the node's data or vBucket states")
+    .option("--connection <id>", "play only this connection of the report", count)
+    .option("--bucket <name>", "select this bucket, not the recorded one")
+    .option("--timeout <time>", "how long the node may stay silent (default: 10s)", time)
+    .optionsGroup("To a real client:")
+    .option("--listen <[host:]port>", "act as the producer on this port"),
+).action(async (inputs, flags) => finish(await (await import("./replay.ts")).replay(inputs, flags)));
+
+withDecodeFlags(
+  command(
+    "convert",
+    "Write a recording or a pcapng, with credentials blanked",
+    "dcpscope convert incident.pcap -o ticket.dcprec --redact",
+    "dcpscope convert session.dcprec -o session.pcapng",
+  )
+    .argument("<input...>", INPUTS)
+    .requiredOption("-o, --output <file>", "a name that ends in .dcprec or .pcapng")
+    .option("--redact", "also replace keys, values and xattrs")
+    .option("--force", "overwrite the output"),
+).action(async (inputs, flags) => finish(await (await import("./convert.ts")).convertInputs(inputs, flags)));
+
+withViewFlags(
+  command(
+    "demo",
+    "Watch three vBuckets move, through a real proxy on loopback",
+    "dcpscope demo",
+    "dcpscope demo --speed 0.5 --record demo.dcprec",
+  )
+    .option("--speed <factor>", 'a multiple of the usual pace, or "max"', speed)
+    .option("--record <file>", "where to record (default: a new file in this folder)")
+    .option("--force", "overwrite an existing recording"),
+).action(async (flags) => finish(await (await import("./demo.ts")).demo(flags)));
+
+/** Anything that is not a command is an input to view, unless it is a slip of one. */
+async function withDefaultCommand(words: string[]): Promise<string[]> {
+  const [first] = words;
+  const names = [...program.commands.map((each) => each.name()), "help"];
+  if (first === undefined || [...names, "-h", "--help", "-V", "--version"].includes(first)) return words;
+  const { existsSync } = await import("node:fs");
+  if (!/^[a-z]+$/.test(first) || existsSync(first)) return ["view", ...words];
+  const { suggestion } = await import("../../src/filter/nearest.ts");
+  throw new UserError(`"${first}" is not a command, and there is no such file${suggestion(first, names)}`);
+}
+
+try {
+  await program.parseAsync(await withDefaultCommand(process.argv.slice(2)), { from: "user" });
+} catch (error) {
+  if (error instanceof UserError) complain(error.message);
+  else if (!(error instanceof CommanderError))
+    console.error("dcpscope: internal error; please report it with this trace\n", error);
+  if (error instanceof FilterError) for (const line of error.pointer.split("\n")) say(line);
+  finish(error instanceof CommanderError && error.exitCode === 0 ? Exit.done : Exit.failed);
+}
+// Standard input may still be open, and would keep the process alive.
+process.stderr.write("", () => process.stdout.write("", () => process.exit()));

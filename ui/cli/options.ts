@@ -1,0 +1,126 @@
+// Flags that several commands share, and what they mean.
+import { type Command, InvalidArgumentError, Option } from "commander";
+import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
+import type { Dialect } from "../../dissectors/schema.ts";
+import type { AnalysisOptions } from "../../src/analysis/model/scene.ts";
+import { parseDuration } from "../../src/words.ts";
+
+export interface DecodeFlags {
+  dialect?: Dialect;
+  collections?: "on" | "off";
+  keepSecrets?: boolean;
+}
+
+export interface ReportFlags extends DecodeFlags {
+  json?: boolean;
+  verbose?: boolean;
+  failOn?: "error" | "warning";
+  slowTakeover?: number;
+  checkKeys?: boolean;
+}
+
+export interface ViewFlags extends ReportFlags {
+  ascii?: boolean;
+  filter?: string;
+  ui?: boolean;
+}
+
+export interface TlsFlags {
+  tlsCert?: string;
+  tlsKey?: string;
+  upstreamTls?: boolean;
+  upstreamCa?: string;
+  upstreamCert?: string;
+  upstreamKey?: string;
+  upstreamServername?: string;
+  upstreamInsecure?: boolean;
+}
+
+export interface LiveFlags extends ViewFlags, TlsFlags {
+  record?: string;
+  force?: boolean;
+  rotateSize?: number;
+  rotateKeep?: number;
+  fault?: string[];
+  metrics?: string;
+}
+
+export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+function invalid(expected: string): never {
+  throw new InvalidArgumentError(`Expected ${expected}.`);
+}
+
+export const time = (text: string): number =>
+  parseDuration(/^[\d.]+$/.test(text) ? `${text}s` : text) ?? invalid("a time such as 500ms or 5s");
+export const count = (text: string): number =>
+  /^[1-9]\d{0,8}$/.test(text) ? Number(text) : invalid("a whole number from 1");
+
+export function speed(text: string): number {
+  const factor = text === "max" ? Number.POSITIVE_INFINITY : Number(text.replace(/x$/, ""));
+  return factor > 0 ? factor : invalid('a number above 0, or "max"');
+}
+
+function size(text: string): number {
+  const [, amount, unit = ""] = /^(\d+(?:\.\d+)?)\s*([kmg]?)(?:i?b)?$/i.exec(text) ?? [];
+  const bytes = Number(amount) * 1024 ** ["", "k", "m", "g"].indexOf(unit.toLowerCase());
+  return bytes >= 1024 ? bytes : invalid("a size from 1K, such as 100M");
+}
+
+export const overrides = ({ dialect, collections }: DecodeFlags): DecodeOverrides => ({
+  dialect,
+  collections: collections && collections === "on",
+});
+export const analysisOptions = (flags: ReportFlags): AnalysisOptions => ({
+  ...overrides(flags),
+  slowTakeoverMs: flags.slowTakeover,
+  checkKeys: flags.checkKeys,
+});
+
+export const withDecodeFlags = (command: Command): Command =>
+  command
+    .optionsGroup("Decoding:")
+    .addOption(new Option("--dialect <name>", "override the detected dialect").choices(["dcp", "upr-draft"]))
+    .addOption(new Option("--collections <state>", "whether keys have a collection prefix").choices(["on", "off"]))
+    .option("--keep-secrets", "do not blank credentials");
+
+export const withReportFlags = (command: Command): Command =>
+  withDecodeFlags(
+    command
+      .optionsGroup("Report:")
+      .option("--json", "print the report as one JSON object")
+      .option("-v, --verbose", "list every finding, takeover and stream")
+      .addOption(new Option("--fail-on <level>", "exit 1 on a finding this grave").choices(["error", "warning"]))
+      .option("--slow-takeover <time>", "when a takeover phase is slow (default: 5s)", time)
+      .option("--check-keys", "look for a key repeated in a snapshot; costs memory"),
+  );
+
+export const withViewFlags = (command: Command): Command =>
+  withReportFlags(
+    command
+      .optionsGroup("Terminal UI:")
+      .option("--no-ui", "print findings and a report instead")
+      .option("--ascii", "draw with ASCII only")
+      .option("--filter <expr>", "start the UI with this filter"),
+  );
+
+export const withLiveFlags = (command: Command): Command =>
+  withViewFlags(
+    command
+      .option("--fault <rule>", "inject a fault: ACTION when FILTER [once|every N]; repeatable", repeated)
+      .option("--metrics <[host:]port>", "serve Prometheus metrics at /metrics")
+      .optionsGroup("Recording:")
+      .option("--record <file>", "record the session")
+      .option("--force", "overwrite an existing recording")
+      .option("--rotate-size <size>", "start a new numbered file past this size, such as 100M", size)
+      .option("--rotate-keep <count>", "keep only this many of the files (default: 10)", count)
+      .optionsGroup("TLS:")
+      .option("--tls-cert <file>", "speak TLS to clients, with this PEM certificate")
+      .option("--tls-key <file>", "its private key")
+      .option("--upstream-tls", "speak TLS to the node, and verify it")
+      .option("--upstream-ca <file>", "trust this authority for the node")
+      .option("--upstream-servername <name>", "the name in the node's certificate")
+      .option("--upstream-cert <file>", "a client certificate for the node")
+      .option("--upstream-key <file>", "its private key")
+      .option("--upstream-insecure", "accept any certificate from the node"),
+  );

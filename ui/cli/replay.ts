@@ -1,0 +1,135 @@
+import { Analysis } from "../../src/analysis/analysis.ts";
+import { UserError } from "../../src/errors.ts";
+import { systemClock as clock } from "../../src/live/clock.ts";
+import { Playback } from "../../src/replay/playback.ts";
+import { playToNode } from "../../src/replay/player/play.ts";
+import { loadSession } from "../../src/replay/recorded-session.ts";
+import type { Credentials } from "../../src/replay/server/sasl.ts";
+import { replayUpstream } from "../../src/replay/server/upstream.ts";
+import { parseAddress } from "../../src/wire/address.ts";
+import type { WireEvent } from "../../src/wire/events.ts";
+import { counted } from "../../src/words.ts";
+import { bold, dim, type Line } from "../text/styled.ts";
+import { Session } from "../tui/session.ts";
+import { printFindingsAsTheyCome } from "./findings-feed.ts";
+import { Progress, readAloud } from "./inputs.ts";
+import { runLive } from "./live.ts";
+import { analysisOptions, type LiveFlags, overrides } from "./options.ts";
+import { Exit, writeJson, writeLines } from "./output.ts";
+import { printReport } from "./report.ts";
+import { stopOnSignals, wantsUi } from "./screen.ts";
+import { upstreamTls } from "./tls-files.ts";
+import { showWhile, titleOf } from "./view.ts";
+
+interface ReplayFlags extends LiveFlags {
+  speed?: number;
+  listen?: string;
+  to?: string;
+  user?: string;
+  as?: "consumer" | "producer";
+  allowWrites?: boolean;
+  connection?: number;
+  bucket?: string;
+  timeout?: number;
+}
+
+const DEFAULT_TIMEOUT_MS = 10_000;
+const DIFFERENCES_SHOWN = 10;
+
+function credentials({ user = process.env.DCPSCOPE_USER }: ReplayFlags): Credentials | undefined {
+  if (!user) return undefined;
+  const password = process.env.DCPSCOPE_PASSWORD;
+  if (password === undefined) throw new UserError(`set DCPSCOPE_PASSWORD to the password of ${user}`);
+  return { user, password };
+}
+
+async function toClient(inputs: string[], listen: string, flags: ReplayFlags): Promise<number> {
+  const at = parseAddress(listen, "listen");
+  const options = { speed: flags.speed ?? 1, credentials: credentials(flags), clock };
+  const upstream = replayUpstream(await loadSession(readAloud(inputs, { announce: true }), overrides(flags)), options);
+  // The overrides describe the input, not the clients.
+  return runLive(
+    { title: `serving ${titleOf(inputs)}`, listen: async (proxy) => [await proxy.listen(at, upstream)] },
+    { ...flags, dialect: undefined, collections: undefined },
+  );
+}
+
+async function toNode(inputs: string[], to: string, flags: ReplayFlags): Promise<number> {
+  const { as = "consumer", allowWrites, connection, bucket, timeout: timeoutMs = DEFAULT_TIMEOUT_MS } = flags;
+  const options = {
+    target: parseAddress(to, "dial"),
+    tls: upstreamTls(flags),
+    credentials: credentials(flags),
+    as,
+    allowWrites,
+    connection,
+    bucket,
+    timeoutMs,
+  };
+  const played = await playToNode(await loadSession(readAloud(inputs, { announce: true }), overrides(flags)), options);
+  const { differences } = played;
+  const shown = flags.verbose ? differences : differences.slice(0, DIFFERENCES_SHOWN);
+  const lines: Line[] = [
+    [
+      differences[0]
+        ? bold(`Diverged from the recording at frame ${differences[0].frame}`, "red")
+        : bold("The node behaved as recorded", "green"),
+    ],
+    [
+      dim(
+        `Played connection ${played.connections.join(", ")} as the ${as}: ${counted(played.requests, "request")}, ${counted(played.items, "item")}`,
+      ),
+    ],
+    ...shown.map(({ frame, text }) => [`  frame ${frame}: ${text}`]),
+    ...(shown.length < differences.length
+      ? [[dim(`  and ${differences.length - shown.length} more; --verbose lists all`)]]
+      : []),
+  ];
+  await (flags.json ? writeJson(played) : writeLines(lines));
+  return differences.length > 0 ? Exit.found : Exit.done;
+}
+
+async function inPrint(progress: Progress, flags: ReplayFlags): Promise<number> {
+  const analysis = new Analysis(analysisOptions(flags));
+  const playback = new Playback(
+    () => progress.events(),
+    { reset() {}, push: (event) => analysis.push(event) },
+    flags.speed ?? 1,
+    clock,
+    false,
+  );
+  stopOnSignals().signal.addEventListener("abort", () => playback.stop());
+  const stopPrinting = printFindingsAsTheyCome(() => analysis.findings(playback.position ?? undefined), flags);
+  await playback.run(false).finally(stopPrinting);
+  return printReport(analysis, flags);
+}
+
+function onScreen(inputs: string[], progress: Progress, flags: ReplayFlags): Promise<number> {
+  const session = new Session(titleOf(inputs), analysisOptions(flags), { live: false, keepSecrets: flags.keepSecrets });
+  const stage = { reset: () => session.reset(), push: (event: WireEvent) => session.analysis.push(event) };
+  const playback = new Playback(() => progress.events(), stage, flags.speed ?? 1, clock, !progress.streaming);
+  session.playback = playback;
+  session.now = () => playback.position ?? 0;
+  session.status = () =>
+    playback.finished
+      ? "finished"
+      : `${playback.paused ? "PAUSED" : "replay"} ${Number.isFinite(playback.speed) ? `${playback.speed}x` : "max"}`;
+  return showWhile(session, flags, (signal) => {
+    signal.addEventListener("abort", () => playback.stop());
+    return playback.run(true);
+  });
+}
+
+function refuseWithout(mode: string, flags: ReplayFlags, names: (keyof ReplayFlags)[]): void {
+  const given = names.find((name) => flags[name] !== undefined);
+  if (given) throw new UserError(`--${given.replace(/[A-Z]/, (capital) => `-${capital.toLowerCase()}`)} needs ${mode}`);
+}
+
+export function replay(inputs: string[], flags: ReplayFlags): Promise<number> {
+  if (flags.to !== undefined) return toNode(inputs, flags.to, flags);
+  refuseWithout("--to", flags, ["as", "allowWrites", "connection", "bucket", "timeout", "upstreamTls"]);
+  if (flags.listen !== undefined) return toClient(inputs, flags.listen, flags);
+  refuseWithout("--listen", flags, ["fault", "record", "metrics", "user", "tlsCert"]);
+  const progress = new Progress(inputs);
+  return wantsUi(flags) ? onScreen(inputs, progress, flags) : inPrint(progress, flags);
+}

@@ -1,0 +1,21 @@
+import { Analysis } from "../../src/analysis/analysis.ts";
+import { buildReport } from "../../src/analysis/report.ts";
+import { reportLines } from "../text/report-text.ts";
+import { readAloud } from "./inputs.ts";
+import { analysisOptions, type ReportFlags } from "./options.ts";
+import { Exit, width, writeJson, writeLines } from "./output.ts";
+
+/** Returns the exit code that `--fail-on` asks for. */
+export async function printReport(analysis: Analysis, { json, verbose = false, failOn }: ReportFlags): Promise<number> {
+  const built = buildReport(analysis);
+  await (json ? writeJson(built) : writeLines(reportLines(built, { width: width(), verbose })));
+  const fails =
+    failOn !== undefined && built.findings.some(({ severity }) => severity === "error" || severity === failOn);
+  return fails ? Exit.found : Exit.done;
+}
+
+export async function report(inputs: string[], flags: ReportFlags): Promise<number> {
+  const analysis = new Analysis(analysisOptions(flags));
+  for await (const events of readAloud(inputs)) for (const event of events) analysis.push(event);
+  return printReport(analysis, flags);
+}

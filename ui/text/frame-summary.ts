@@ -1,0 +1,74 @@
+// A frame in one line, for `dump` and for the list of frames.
+import { statusName } from "../../dissectors/codes.ts";
+import type { Dissection } from "../../dissectors/dissect.ts";
+import { hex, MAX_U64 } from "../../dissectors/integers.ts";
+import { describeProblem } from "../../dissectors/reader.ts";
+import { type FieldValue, isFields } from "../../dissectors/schema.ts";
+import { valueToJson } from "../../src/wire/frame-json.ts";
+import { counted } from "../../src/words.ts";
+import { type Colour, dim, type Line, tinted } from "./styled.ts";
+
+const MAX_TEXT = 60;
+const SKIPPED = new Set([
+  "by_seqno",
+  "rev_seqno",
+  "lock_time",
+  "hotness",
+  "nmeta",
+  "flags",
+  "value_length",
+  "delete_time",
+]);
+const SHORT_NAMES: Record<string, string> = {
+  start_seqno: "start",
+  end_seqno: "end",
+  snap_start_seqno: "snap_start",
+  snap_end_seqno: "snap_end",
+  vbucket_uuid: "uuid",
+  flag_names: "flags",
+};
+/** Their vBucket field means nothing. */
+const NO_VBUCKET =
+  /^(open|noop|control|buffer_ack|hello|sasl_|select_bucket|get_(error_map|cluster_config|all_)|takeover_stream|stat|cluster_map|kv_noop|version)/;
+
+const clipped = (text: string): string => (text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}...` : text);
+
+function brief(name: string, value: FieldValue): string | null {
+  if (name === "end_seqno" && value === MAX_U64) return "none";
+  if (name === "expiry" && value === 0) return null;
+  if (Buffer.isBuffer(value)) return `${value.length}B`;
+  if (name === "xattrs" && isFields(value)) return clipped(Object.keys(value).join(","));
+  if (!Array.isArray(value)) return clipped(isFields(value) ? JSON.stringify(valueToJson(value)) : String(value));
+  if (value.some(isFields)) return `[${counted(value.length, "entry", "entries")}]`;
+  return value.length === 0
+    ? null
+    : clipped(value.some(Array.isArray) ? JSON.stringify(valueToJson(value)) : value.join(","));
+}
+
+function nameColour({ name, message }: Dissection): Colour | undefined {
+  if (name === "set_vbucket_state" || name === "takeover_stream") return "purple";
+  if (name.includes("snapshot")) return "blue";
+  return message?.item ? undefined : "teal";
+}
+
+export function frameSummary(dissection: Dissection): Line {
+  const { frame, name, key, collection, streamId, fields, problems } = dissection;
+  const status = frame.vbucketOrStatus;
+  const title = name === "unknown" ? `unknown ${hex(frame.opcode)}` : name;
+  const words: string[] = [];
+  if (!frame.isResponse && !NO_VBUCKET.test(name)) words.push(`vb=${status}`);
+  if (streamId !== null) words.push(`sid=${streamId}`);
+  if ("by_seqno" in fields) words.push(`seqno=${fields.by_seqno}`);
+  if (collection !== null) words.push(`collection=${collection}`);
+  if (key !== null) words.push(`key=${key}`);
+  for (const field in fields) {
+    const text = SKIPPED.has(field) ? null : brief(field, fields[field] ?? null);
+    if (text !== null) words.push(`${SHORT_NAMES[field] ?? field}=${text}`);
+  }
+  return [
+    tinted(title.padEnd(15), nameColour(dissection)),
+    ...(frame.isResponse ? [dim(" reply "), tinted(statusName(status), status === 0 ? "green" : "orange")] : []),
+    ...(problems[0] ? [tinted(` [MALFORMED ${describeProblem(problems[0])}]`, "red")] : []),
+    words.length > 0 ? ` ${words.join(" ")}` : "",
+  ];
+}

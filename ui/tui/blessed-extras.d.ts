@@ -1,0 +1,7 @@
+// The parts of blessed and blessed-contrib that their published types leave out.
+import "blessed";
+
+declare module "blessed" {
+  export const unicode: { strWidth(text: string): number };
+  export const Tput: { prototype: { readTerminfo(terminal?: string): unknown } };
+}

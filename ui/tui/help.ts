@@ -1,0 +1,32 @@
+import { bold, dim, type Line, table } from "../text/styled.ts";
+import { LEGEND } from "./timeline.ts";
+
+const KEYS = [
+  ["1-6", "switch view; the mouse works on tabs, rows and the time axis"],
+  ["↑↓ j k", "move; PgUp PgDn Ctrl-B Ctrl-F page; g G first and last"],
+  ["Enter Esc", "open, and go back"],
+  ["/", 'filter: vbucket in 0..63 and name == "mutation"; Esc clears it'],
+  ["+ - 0", "Streams: zoom in, zoom out, show all"],
+  ["←→ h l", "Streams: pan"],
+  ["n N", "Streams: centre on the row's next or previous event"],
+  ["b", "show both legs of a replication"],
+  ["Tab r", "Frames: into the fields; jump between request and response"],
+  ["t", "show this moment on the timeline"],
+  ["Space", "pause the view; traffic and recording go on"],
+  [". [ ]", "replay: step, slower, faster"],
+  ["< >", "replay: seek back or forward by 5 s"],
+  ["q", "quit"],
+];
+
+export const helpLines = (): Line[] => [
+  [bold(" Keys")],
+  ...table(
+    KEYS.map(([keys = "", meaning = ""]) => [bold(keys, "teal"), meaning]),
+    [],
+    "  ",
+  ),
+  [bold(" Timeline")],
+  [" ", ...LEGEND],
+  [dim(" │ is one short snapshot, ║ several; · an open stream with nothing to send")],
+  [dim(" ╌ a full window or a state change unanswered; ! a refusal; F an injected fault")],
+];

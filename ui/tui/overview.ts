@@ -1,0 +1,67 @@
+// The session as of one moment. Views draw from this, so pausing is only a matter of not taking a new one.
+import type { Finding } from "../../src/analysis/finding-log.ts";
+import { distinctStories, type Health, healthOf } from "../../src/analysis/health.ts";
+import type { Connection } from "../../src/analysis/model/connection.ts";
+import type { NoActive, Outcome, Phase, Takeover } from "../../src/analysis/model/takeover.ts";
+import type { FilterScan } from "../../src/store/filter-scan.ts";
+import type { Session } from "./session.ts";
+
+export interface Move {
+  takeover: Takeover;
+  outcome: Outcome;
+  source: string | null;
+  destination: string | null;
+  phases: Phase[];
+  noActive: NoActive | null;
+}
+
+export interface Overview {
+  start: number;
+  now: number;
+  frames: number;
+  finished: boolean;
+  connections: Connection[];
+  healths: Health[];
+  moves: Move[];
+  findings: Finding[];
+}
+
+export function takeOverview({ analysis, now: clock }: Session, bothLegs: boolean): Overview {
+  const { scene, frames, connections } = analysis;
+  const now = clock();
+  const moves = [...scene.takeovers].map((takeover): Move => {
+    const { outcome, sourceState: source, destinationState: destination } = takeover;
+    return { takeover, outcome, source, destination, phases: takeover.phases(now), noActive: takeover.noActive(now) };
+  });
+  const healths = distinctStories(scene, bothLegs).map((story) => healthOf(scene, story, now));
+  return {
+    start: Math.min(analysis.startTime ?? now, now),
+    now,
+    frames,
+    finished: scene.finished,
+    connections,
+    healths,
+    moves,
+    findings: analysis.findings(now),
+  };
+}
+
+/** A filter speaks of frames; every other view keeps the rows that have a matching frame. */
+export function narrowed(overview: Overview, scan: FilterScan): Overview {
+  const concerns = (connections: number[], vbuckets: (number | null)[]): boolean =>
+    connections.some((id) => vbuckets.some((vbucket) => scan.touches(id, vbucket)));
+  return {
+    ...overview,
+    connections: overview.connections.filter(({ id }) => scan.touches(id)),
+    healths: overview.healths.filter(
+      ({ story: { connection, vbucket, marks } }) =>
+        concerns([connection.id, connection.peer?.id ?? 0], [vbucket]) ||
+        marks.some(({ frame }) => scan.includes(frame)),
+    ),
+    moves: overview.moves.filter(({ takeover }) => concerns(takeover.connections, [takeover.vbucket])),
+    findings: overview.findings.filter(
+      ({ frames, connections, vbuckets }) =>
+        frames.some((frame) => scan.includes(frame)) || concerns(connections, vbuckets.length > 0 ? vbuckets : [null]),
+    ),
+  };
+}

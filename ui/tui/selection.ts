@@ -1,0 +1,45 @@
+// The selected row of a list and the window around it. Only the visible rows are ever drawn.
+
+export class Selection {
+  index = 0;
+  top = 0;
+  private count = 0;
+  private height = 1;
+
+  /** Returns the indexes to draw. */
+  layout(count: number, height: number): number[] {
+    this.count = count;
+    this.height = Math.max(1, height);
+    this.index = Math.max(0, Math.min(this.index, count - 1));
+    this.top = Math.max(0, Math.min(this.top, this.index, count - this.height), this.index - this.height + 1);
+    return Array.from({ length: Math.min(this.height, count - this.top) }, (_, offset) => this.top + offset);
+  }
+
+  centreOn(index: number): void {
+    this.index = index;
+    this.top = Math.max(0, index - Math.floor(this.height / 2));
+  }
+
+  key(name: string): boolean {
+    const steps: Record<string, number> = {
+      up: -1,
+      down: 1,
+      pageup: -this.height,
+      pagedown: this.height,
+      home: -this.count,
+      end: this.count,
+    };
+    const step = Object.hasOwn(steps, name) ? steps[name] : undefined;
+    if (step !== undefined) this.index = Math.max(0, Math.min(this.index + step, this.count - 1));
+    return step !== undefined;
+  }
+
+  /** `row` counts from the list's first visible row. Returns whether it was selected already. */
+  click(row: number): boolean {
+    const index = this.top + row;
+    if (row < 0 || row >= this.height || index >= this.count) return false;
+    const again = index === this.index;
+    this.index = index;
+    return again;
+  }
+}

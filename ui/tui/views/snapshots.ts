@@ -1,0 +1,131 @@
+// One story's snapshots, stream by stream.
+import { MarkerFlag } from "../../../dissectors/codes.ts";
+import { currentSnapshot, type Snapshot } from "../../../src/analysis/model/snapshot-log.ts";
+import type { Story, Stream } from "../../../src/analysis/model/stream.ts";
+import { byteSize, counted, duration, grouped } from "../../../src/words.ts";
+import { bold, dim, type Line, tinted } from "../../text/styled.ts";
+import { row, rule } from "../cells.ts";
+import { Selection } from "../selection.ts";
+import { storyEvents } from "../timeline.ts";
+import type { Host, Size } from "../view.ts";
+
+interface Entry {
+  time: number;
+  frame: number;
+  line: Line;
+}
+
+/** Consecutive rows, made only when they are drawn. */
+interface Section {
+  count: number;
+  entry(index: number): Entry;
+}
+
+const NOTED_FLAGS = ["checkpoint", "ack", "history"] as const;
+
+const columns = (kind: string, range: string, items: string, bytes: string, took: string): string =>
+  `${kind.padEnd(7)}${range.padEnd(17)} ${items.padStart(7)} ${bytes.padStart(10)} ${took.padStart(8)}  `;
+
+function snapshotEntry({ kind, start, end, flags, time, lastTime, frame, items, bytes, complete }: Snapshot): Entry {
+  const cells = columns(
+    kind === "oso" ? "OSO" : kind,
+    start === null ? "no range" : `${start}-${end}`,
+    grouped(items),
+    byteSize(bytes),
+    duration(lastTime - time),
+  );
+  return {
+    time,
+    frame,
+    line: [
+      cells,
+      tinted(complete ? "" : "incomplete ", "orange"),
+      dim(NOTED_FLAGS.filter((name) => flags & MarkerFlag[name]).join(" ")),
+    ],
+  };
+}
+
+function opening({ request, startTime, startFrame, takeover, pastSnapshots }: Stream): Entry {
+  const dropped =
+    pastSnapshots.dropped > 0 ? `; its first ${counted(pastSnapshots.dropped, "snapshot")} are no longer kept` : "";
+  const text = `${takeover ? "takeover stream" : "stream"} ${request ? `accepted, from seqno ${request.start}` : "joined midway"}`;
+  return { time: startTime, frame: startFrame, line: [bold(text), dim(dropped)] };
+}
+
+function sectionsOf(story: Story, now: number): Section[] {
+  const single = (entry: Entry): Section => ({ count: 1, entry: () => entry });
+  const events = storyEvents(story).filter(({ time }) => time <= now);
+  const sections: Section[] = [];
+  const eventsBefore = (limit: number): void => {
+    for (let next = events[0]; next && next.time < limit; next = events[0]) {
+      events.shift();
+      sections.push(single({ ...next, line: [next.glyph, ` ${next.text}`] }));
+    }
+  };
+  for (const stream of story.streams.filter(({ startTime }) => startTime <= now)) {
+    const { pastSnapshots: past } = stream;
+    const current = currentSnapshot(stream);
+    const count = current && current.time <= now ? past.length + 1 : past.indexAt(now + 1);
+    const at = (index: number): Snapshot => (index < past.length || !current ? past.at(index) : current);
+    eventsBefore(stream.startTime + 1);
+    sections.push(single(opening(stream)));
+    for (let first = 0; first < count; ) {
+      eventsBefore(at(first).time);
+      const from = first;
+      const limit = events[0]?.time ?? Number.POSITIVE_INFINITY;
+      first = at(count - 1).time <= limit ? count : Math.max(first + 1, past.indexAt(limit + 1));
+      sections.push({ count: first - from, entry: (index) => snapshotEntry(at(from + index)) });
+    }
+  }
+  eventsBefore(Number.POSITIVE_INFINITY);
+  return sections;
+}
+
+export class SnapshotList {
+  private readonly selection = new Selection();
+  private sections: Section[] = [];
+
+  constructor(
+    private readonly host: Host,
+    private readonly story: Story,
+    private readonly title: string,
+  ) {}
+
+  render({ width, height }: Size): Line[] {
+    const { start, now } = this.host.overview;
+    this.sections = sectionsOf(this.story, now);
+    const total = this.sections.reduce((sum, { count }) => sum + count, 0);
+    const rows = this.selection.layout(total, height - 2).map((index) => {
+      const entry = this.entry(index);
+      return row(
+        [dim(`${(((entry?.time ?? start) - start) / 1e6).toFixed(4).padStart(9)}s  `), ...(entry?.line ?? [])],
+        index === this.selection.index,
+        width,
+      );
+    });
+    return [
+      rule([bold(`Snapshots of ${this.title}`), `  ${this.story.connection.name ?? ""}`], width),
+      [dim(`${"time".padStart(11)}  ${columns("kind", "seqnos", "items", "bytes", "took")}`)],
+      ...rows,
+    ];
+  }
+
+  key(name: string): boolean {
+    const frame = this.entry(this.selection.index)?.frame;
+    if (name === "enter" && frame) this.host.showFrame(frame);
+    return name === "enter" || this.selection.key(name);
+  }
+
+  click(y: number): boolean {
+    return this.selection.click(y - 2);
+  }
+
+  private entry(index: number): Entry | undefined {
+    let rest = index;
+    for (const section of this.sections) {
+      if (rest < section.count) return section.entry(rest);
+      rest -= section.count;
+    }
+    return undefined;
+  }
+}
