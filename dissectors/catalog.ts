@@ -7,7 +7,15 @@ import { CONTROL_DRAFT_MESSAGES, TRANSPORT_DRAFT_MESSAGES } from "./messages/dra
 import { KEY_VALUE_MESSAGES } from "./messages/key-value.ts";
 import { FRAMING_FIELDS } from "./parts/framing-extras.ts";
 import { jsonOrText } from "./parts/json.ts";
-import { type DecodeContext, type Dialect, type FieldInfo, type Layout, layout, type Message } from "./schema.ts";
+import {
+  answersWith,
+  type DecodeContext,
+  type Dialect,
+  type FieldInfo,
+  type Layout,
+  layout,
+  type Message,
+} from "./schema.ts";
 
 export const MESSAGES: readonly Message[] = [
   ...DCP_MESSAGES,
@@ -32,7 +40,8 @@ const CONTROL_DRAFT = byOpcode(CONTROL_DRAFT_MESSAGES);
 export const shippedMessage = (opcode: number): Message | undefined => SHIPPED[opcode];
 export const transportDraftMessage = (opcode: number): Message | undefined => TRANSPORT_DRAFT[opcode];
 
-export const dialectOf = (message: Message): Dialect => (message.family.endsWith("draft") ? "upr-draft" : "dcp");
+export const dialectOf = (message: Message): Dialect =>
+  message.family === "transport-draft" || message.family === "control-draft" ? "upr-draft" : "dcp";
 
 /** Control-draft requests differ in shape from the commands that have their opcodes today. */
 export function isControlDraftRequest(frame: Frame): boolean {
@@ -77,8 +86,9 @@ const FAILURE = layout({ statuses: "any", key: "optional-name", value: [jsonOrTe
 /** The layouts that a request (status null) or a response may have. */
 export function layoutsOf(message: Message, status: number | null): Layout[] {
   if (status === null) return message.request;
-  const own = message.response.filter(({ statuses }) => statuses === "any" || statuses.includes(status));
-  if (status === Status.success || own.some(({ statuses }) => statuses !== "any")) return own;
+  if (status === Status.success) return message.success;
+  const own = message.response.filter((candidate) => answersWith(candidate, status));
+  if (own.some(({ statuses }) => statuses !== "any")) return own;
   return [status === Status.not_my_vbucket ? NOT_MY_VBUCKET : FAILURE, ...own];
 }
 

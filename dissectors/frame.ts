@@ -14,8 +14,8 @@ export const isMagic = (byte: number): boolean => MAGICS[byte] === 1;
 export const frameLengthAt = (bytes: Buffer, start: number): number => HEADER_BYTES + u32(bytes, start + 8);
 
 /**
- * A cursor over one frame. The parser moves a single cursor from frame to frame, so call `copy` to
- * keep one. The bytes under it are never rewritten, and slices of them may be kept.
+ * A cursor over one frame. The parser moves a single cursor from frame to frame, over bytes that
+ * their reader will reuse, so call `copy` to keep one.
  */
 export class Frame {
   bytes = EMPTY;

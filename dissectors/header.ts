@@ -1,7 +1,7 @@
 // The 24-byte header: its fields as a tree, and what can be wrong with it.
 import { bitNames, DATATYPE_NAMES, MAGIC_NAMES, Magic, statusName } from "./codes.ts";
 import { type Frame, frameLengthAt, HEADER_BYTES, isMagic } from "./frame.ts";
-import { hex, u8, u64 } from "./integers.ts";
+import { bigU64, hex, u8 } from "./integers.ts";
 import { MAX_FRAME_BYTES } from "./limits.ts";
 import type { FieldNode, Problem } from "./reader.ts";
 
@@ -70,7 +70,7 @@ export function headerNode(frame: Frame, messageName: string): FieldNode {
     frame.isResponse ? code("status", 6, 2, statusName(frame.vbucketOrStatus)) : number("vbucket", 6, 2),
     number("body_length", 8, 4),
     code("opaque", 12, 4),
-    { name: "cas", start: 16, end: HEADER_BYTES, value: BigInt(u64(bytes, 16)) },
+    { name: "cas", start: 16, end: HEADER_BYTES, value: bigU64(bytes, 16) },
   ];
   return { name: "header", start: 0, end: HEADER_BYTES, children };
 }

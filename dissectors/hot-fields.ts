@@ -1,15 +1,18 @@
-// The few reads that every stream message needs, made without allocating. Tests hold them equal to `dissect`.
+// The few reads that that common messages need, made without dissecting them. Tests hold them equal to `dissect`.
 import { takesExtras } from "./catalog.ts";
-import { Datatype, MARKER_FLAG_NAMES, Op } from "./codes.ts";
+import { Datatype, MARKER_FLAG_NAMES, Magic, Op, Status, StreamFlag } from "./codes.ts";
 import { type Frame, HEADER_BYTES, STREAM_ID_ENTRY } from "./frame.ts";
 import { MAX_DATATYPE } from "./header.ts";
-import { type U64, u16, u32, u64 } from "./integers.ts";
+import { bigU64, type U64, u16, u32, u64 } from "./integers.ts";
+import { MAX_LIST_ENTRIES } from "./limits.ts";
 import { documentKeyFault } from "./parts/document-key.ts";
 import { knownBits } from "./parts/scalars.ts";
 import { snappyFault } from "./parts/snappy.ts";
 import type { Message } from "./schema.ts";
 
 const MARKER_V1_EXTRAS = 20;
+const STREAM_REQUEST_EXTRAS = 48;
+const BRANCH_BYTES = 16;
 const KNOWN_MARKER_FLAGS = knownBits(MARKER_FLAG_NAMES);
 const MARKER_V2_BYTES = [36, 44, 52];
 
@@ -31,6 +34,48 @@ export const markerVersion = (frame: Frame): number | null =>
 export const markerMaxVisible = (frame: Frame): U64 => u64(frame.bytes, frame.valueAt + 20);
 export const markerPurgeSeqno = (frame: Frame): U64 => u64(frame.bytes, frame.valueAt + 36);
 export const markerHighPrepared = (frame: Frame): U64 => u64(frame.bytes, frame.valueAt + 44);
+
+/** The draft's request is the same up to the UUID, and has no snapshot. */
+export function requestedRange({ bytes, extrasAt, extrasLength }: Frame) {
+  const draft = extrasLength !== STREAM_REQUEST_EXTRAS;
+  const start = u64(bytes, extrasAt + 8);
+  return {
+    flags: draft ? 0 : u32(bytes, extrasAt),
+    start,
+    end: u64(bytes, extrasAt + 16),
+    uuid: bigU64(bytes, extrasAt + 24),
+    snapStart: draft ? start : u64(bytes, extrasAt + 32),
+    snapEnd: draft ? start : u64(bytes, extrasAt + 40),
+  };
+}
+
+export function failoverLogOf({ bytes, valueAt, end }: Frame): { uuid: bigint; seqno: U64 }[] {
+  const branchAt = (at: number) => ({ uuid: bigU64(bytes, at), seqno: u64(bytes, at + 8) });
+  const length = Math.min(Math.floor((end - valueAt) / BRANCH_BYTES), MAX_LIST_ENTRIES);
+  return Array.from({ length }, (_, index) => branchAt(valueAt + index * BRANCH_BYTES));
+}
+
+/** Like `isPlainlySound`, for the Add Streams, Stream Requests and successes that come by the thousand when a connection opens. */
+export function isPlainOpening(frame: Frame): boolean {
+  const { opcode, magic, extrasLength, valueLength } = frame;
+  if (
+    (opcode !== Op.add_stream && opcode !== Op.stream_request) ||
+    frame.overruns ||
+    frame.datatype !== 0 ||
+    frame.keyLength !== 0
+  )
+    return false;
+  const extras = opcode === Op.add_stream ? 4 : magic === Magic.request ? STREAM_REQUEST_EXTRAS : 0;
+  if (extrasLength !== extras) return false;
+  if (magic === Magic.request)
+    return valueLength === 0 && (u32(frame.bytes, frame.extrasAt) & ~StreamFlag.takeover) === 0;
+  const logFits = valueLength > 0 && valueLength % BRANCH_BYTES === 0 && valueLength <= BRANCH_BYTES * MAX_LIST_ENTRIES;
+  return (
+    magic === Magic.response &&
+    frame.vbucketOrStatus === Status.success &&
+    (opcode === Op.add_stream ? valueLength === 0 : logFits)
+  );
+}
 
 /** What a charged message costs in the flow-control window, as servers count it. */
 export function flowCharge(frame: Frame): number {

@@ -9,19 +9,39 @@ export type U64 = number | bigint;
 export const MAX_U64 = 0xffff_ffff_ffff_ffffn;
 
 export const u8 = (bytes: Uint8Array, at: number): number => bytes[at] ?? 0;
-export const u16 = (bytes: Uint8Array, at: number): number => (u8(bytes, at) << 8) | u8(bytes, at + 1);
-export const i32 = (bytes: Uint8Array, at: number): number => (u16(bytes, at) << 16) | u16(bytes, at + 2);
+// Written out in full: calls cost little once optimised, but a short run spends most of its time before that.
+export const u16 = (bytes: Uint8Array, at: number): number => ((bytes[at] ?? 0) << 8) | (bytes[at + 1] ?? 0);
+export const i32 = (bytes: Uint8Array, at: number): number =>
+  ((bytes[at] ?? 0) << 24) | ((bytes[at + 1] ?? 0) << 16) | ((bytes[at + 2] ?? 0) << 8) | (bytes[at + 3] ?? 0);
 export const u32 = (bytes: Uint8Array, at: number): number => i32(bytes, at) >>> 0;
+
+const scratch = new DataView(new ArrayBuffer(8));
+
+/** One allocation, where shifting and joining two bigints takes four. */
+function wide(high: number, low: number): bigint {
+  scratch.setUint32(0, high);
+  scratch.setUint32(4, low);
+  return scratch.getBigUint64(0);
+}
+
+export const bigU64 = (bytes: Uint8Array, at: number): bigint => wide(i32(bytes, at), i32(bytes, at + 4));
 
 export function u64(bytes: Uint8Array, at: number): U64 {
   const high = u32(bytes, at);
   const low = u32(bytes, at + 4);
   if (high === 0) return low;
-  return high < 0x20_0000 ? high * 0x1_0000_0000 + low : (BigInt(high) << 32n) | BigInt(low);
+  return high < 0x20_0000 ? high * 0x1_0000_0000 + low : wide(high, low);
 }
 
 export const toU64 = (value: bigint): U64 => (value <= Number.MAX_SAFE_INTEGER ? Number(value) : value);
 export const maxU64 = (a: U64, b: U64): U64 => (a > b ? a : b);
 export const minU64 = (a: U64, b: U64): U64 => (a < b ? a : b);
 
-export const hex = (value: number, digits = 2): string => `0x${(value >>> 0).toString(16).padStart(digits, "0")}`;
+const BYTE_HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
+
+/** With at least `digits` digits, in whole bytes. */
+export function hex(value: number, digits = 2): string {
+  let text = "";
+  for (let rest = value >>> 0; rest > 0 || text.length < digits; rest >>>= 8) text = BYTE_HEX[rest & 0xff] + text;
+  return `0x${text}`;
+}

@@ -59,6 +59,8 @@ export interface Message {
   summary: string;
   request: Layout[];
   response: Layout[];
+  /** Those of the response's layouts that a success may have. */
+  success: Layout[];
   /** Counts against the flow-control window. */
   charged: boolean;
   /** Advances a stream by one seqno. */
@@ -86,6 +88,9 @@ export function layout({
   return { extras, extrasLength: totalSize(extras), key, value, valueLength, statuses, when, cas, check };
 }
 
+export const answersWith = ({ statuses }: Layout, status: number): boolean =>
+  statuses === "any" || statuses.includes(status);
+
 type MessageOptions = Partial<Pick<Message, "request" | "response" | "charged" | "item" | "secret" | "lenient">>;
 
 /** Returns a function that describes the messages of one family. */
@@ -95,7 +100,7 @@ export function family(name: Family) {
     messageName: string,
     from: Sender,
     summary: string,
-    options: MessageOptions = {},
+    { response = [layout()], ...options }: MessageOptions = {},
   ): Message => ({
     name: messageName,
     opcode,
@@ -103,7 +108,8 @@ export function family(name: Family) {
     from,
     summary,
     request: options.request ?? [layout()],
-    response: options.response ?? [layout()],
+    response,
+    success: response.filter((candidate) => answersWith(candidate, 0)),
     charged: options.charged ?? false,
     item: options.item ?? false,
     secret: options.secret ?? false,

@@ -1,4 +1,5 @@
 // The library. Whatever is exported here keeps working in every later release; docs/api.md describes it.
+import { dissect } from "../dissectors/dissect.ts";
 import { Analysis } from "./analysis/analysis.ts";
 import { buildReport, type Report } from "./analysis/report.ts";
 import { UserError } from "./errors.ts";
@@ -11,7 +12,7 @@ import { loadSession } from "./replay/recorded-session.ts";
 import { replayUpstream } from "./replay/server/upstream.ts";
 import { formatAddress, parseAddress } from "./wire/address.ts";
 import { WireDecoder } from "./wire/decoder.ts";
-import { dissectionToJson, type FrameJson, sightingToJson } from "./wire/frame-json.ts";
+import { type FrameJson, frameJson } from "./wire/frame-json.ts";
 import { dissectLoose } from "./wire/loose-frames.ts";
 
 export type { FrameJson as Frame, Report };
@@ -50,13 +51,18 @@ const paths = (input: Input): readonly string[] => (typeof input === "string" ? 
 /** Decodes frames that lie end to end. What is wrong with one is in its `problems`; bytes that start with no frame throw. */
 export function parseFrames(bytes: Uint8Array, options: DecodeOptions = {}): FrameJson[] {
   const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-  return dissectLoose(buffer, options).map((dissection, index) => dissectionToJson(dissection, index + 1));
+  return dissectLoose(buffer, options).map((dissection, index) => frameJson(dissection, index + 1));
 }
 
 /** Yields what `dcpscope dump --json` prints. */
 export async function* readFrames(input: Input, options: DecodeOptions = {}): AsyncGenerator<FrameJson, void> {
   const frames: FrameJson[] = [];
-  const decoder = new WireDecoder(() => ({ frame: (sighting) => frames.push(sightingToJson(sighting)) }), options);
+  const decoder = new WireDecoder(
+    () => ({
+      frame: (sighting) => frames.push(frameJson(dissect(sighting.frame, sighting.context), sighting.number, sighting)),
+    }),
+    options,
+  );
   for await (const events of readInputs(paths(input))) {
     for (const event of events) decoder.push(event);
     yield* frames.splice(0);

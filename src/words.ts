@@ -48,15 +48,18 @@ export function vbucketList(vbuckets: Iterable<number>): string {
   return `${distinct.size === 1 ? "vBucket" : "vBuckets"} ${ranges(distinct)}`;
 }
 
-let lastSecond = Number.NaN;
-let lastSecondText = "";
+let last = { micros: Number.NaN, text: "", second: Number.NaN, secondText: "" };
 
-/** ISO 8601 in UTC, to the microsecond. Consecutive frames share a second, so its text is kept. */
+/** ISO 8601 in UTC, to the microsecond. Consecutive frames mostly share a time, or at least its second. */
 export function isoTime(micros: number): string {
+  if (micros === last.micros) return last.text;
   const second = Math.floor(micros / 1e6);
-  if (second !== lastSecond) {
-    lastSecond = second;
-    lastSecondText = new Date(second * 1000).toISOString().slice(0, -4);
-  }
-  return `${lastSecondText}${String(Math.floor(micros - second * 1e6)).padStart(6, "0")}Z`;
+  const secondText = second === last.second ? last.secondText : new Date(second * 1000).toISOString().slice(0, -4);
+  last = {
+    micros,
+    text: `${secondText}${String(Math.floor(micros - second * 1e6)).padStart(6, "0")}Z`,
+    second,
+    secondText,
+  };
+  return last.text;
 }

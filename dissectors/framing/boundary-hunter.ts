@@ -61,6 +61,11 @@ export class BoundaryHunter {
     return this.search(false);
   }
 
+  /** Call before the bytes last pushed are reused. */
+  keep(): void {
+    this.held.keep();
+  }
+
   /** No more bytes will follow these, so the best chain so far must do. */
   finish(): TimedChunk[] | null {
     return this.search(true);

@@ -41,7 +41,7 @@ export class FrameParser {
   private readonly partial = new GrowingBuffer();
   /** The length of the straddling frame, once its header is whole. */
   private partialLength = 0;
-  private partialTime = 0;
+  private partialTime = Number.NaN;
   private hunter: BoundaryHunter | null = null;
   /** What is left of a frame that lost bytes from its middle. */
   private damagedBytesLeft = 0;
@@ -64,10 +64,12 @@ export class FrameParser {
     return this.partial.view();
   }
 
-  /** The parser keeps views of `bytes`, so the caller must not reuse them. */
+  /** The caller may reuse `bytes` once this returns. */
   push(bytes: Buffer, time = 0): void {
     const again = this.feed(bytes, time);
     if (again) this.drain(again);
+    this.partial.keep();
+    this.hunter?.keep();
   }
 
   /** Tells the parser that bytes were lost here; `length` is null when their number is unknown. */

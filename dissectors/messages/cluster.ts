@@ -6,6 +6,7 @@ import { i64, u16, u32, u64, word } from "../parts/scalars.ts";
 import { stateMetadata } from "../parts/vbucket-state.ts";
 import type { Reader } from "../reader.ts";
 import { family, layout, type Message } from "../schema.ts";
+import { requireDatatype } from "./dcp.ts";
 
 const message = family("cluster");
 
@@ -22,9 +23,8 @@ const sasl = {
 };
 
 function checkStateDatatype(reader: Reader): void {
-  const expected = reader.nodes.some((node) => node.name === "value") ? Datatype.json : 0;
-  if (reader.datatype !== expected)
-    reader.problem("datatype", `must be ${expected} ${expected ? "with" : "without"} a JSON value`, 5);
+  if (reader.frame.valueLength > 0) requireDatatype(reader, Datatype.json, " with a JSON value");
+  else requireDatatype(reader, 0, " without a value");
 }
 
 export const CLUSTER_MESSAGES: Message[] = [

@@ -23,9 +23,14 @@ import { SYSTEM_EVENT_LAYOUTS } from "./system-events.ts";
 
 const message = family("dcp");
 
+export function requireDatatype(reader: Reader, datatype: number, circumstance: string): void {
+  const { frame } = reader;
+  if (frame.datatype !== datatype) reader.problem("datatype", `must be ${datatype}${circumstance}`, frame.start + 5);
+}
+
 function checkOpenFlags(reader: Reader): void {
   const has = (flag: number): boolean => (numberOf(reader.fields.flags) & flag) !== 0;
-  const refuse = (why: string): void => reader.reject("flags", why);
+  const refuse = (why: string): void => reader.problem("flags", why, reader.frame.extrasAt + 4);
   if (has(OpenFlag.retired_collections)) refuse("0x10 is retired");
   if (has(OpenFlag.no_values) && has(OpenFlag.no_values_original_datatype)) refuse("0x08 and 0x40 exclude each other");
   if (has(OpenFlag.deleted_user_xattrs) && !has(OpenFlag.xattrs)) refuse("deleted_user_xattrs needs xattrs");
@@ -34,12 +39,13 @@ function checkOpenFlags(reader: Reader): void {
 
 function checkStreamFlags(reader: Reader): void {
   const bits = numberOf(reader.fields.flags);
-  if (bits & StreamFlag.retired_no_value) reader.reject("flags", "0x08 is retired");
+  const refuse = (why: string): void => reader.problem("flags", why, reader.frame.extrasAt);
+  if (bits & StreamFlag.retired_no_value) refuse("0x08 is retired");
   if (
     bits & StreamFlag.cache_transfer &&
     bits & ~(StreamFlag.cache_transfer | StreamFlag.takeover | StreamFlag.active_only)
   ) {
-    reader.reject("flags", "cache_transfer combines only with takeover and active_only");
+    refuse("cache_transfer combines only with takeover and active_only");
   }
 }
 
@@ -67,24 +73,19 @@ const streamOptions = jsonObject(
   ],
   (reader, object) => {
     if ("scope" in object && "collections" in object) reader.problem("scope", "cannot be combined with collections");
-    if (reader.datatype !== 0) reader.problem("datatype", "must be 0, although the value is JSON", 5);
+    requireDatatype(reader, 0, ", although the value is JSON");
   },
 );
 
 function explainControl(reader: Reader): void {
-  const key = reader.nodes.find((node) => node.name === "key");
-  if (key) key.meaning = CONTROLS.get(textOf(key.value)) ?? "not a known setting";
+  reader.explain("key", (key) => CONTROLS.get(textOf(key)) ?? "not a known setting");
 }
 
 function refuseStateValue(reader: Reader): void {
-  const value = reader.nodes.find((node) => node.name === "value");
-  if (value)
-    reader.problem(
-      "value",
-      "documented, but rejected by servers: this JSON belongs on set_vbucket (0x3d)",
-      value.start,
-    );
-  else if (reader.datatype !== 0) reader.problem("datatype", "must be 0", 5);
+  const { valueAt, valueLength } = reader.frame;
+  if (valueLength > 0)
+    reader.problem("value", "documented, but rejected by servers: this JSON belongs on set_vbucket (0x3d)", valueAt);
+  else requireDatatype(reader, 0, "");
 }
 
 const seqnos = [u64("by_seqno"), u64("rev_seqno")];

@@ -8,7 +8,7 @@ import { deflate, inflate } from "./snappy.ts";
 import { joinXattrs, splitXattrs } from "./xattrs.ts";
 
 /** The rest of the section, inflated if need be. Null, with a problem and the raw bytes recorded, if it will not inflate. */
-export function plainRest(reader: Reader, datatype = reader.datatype): Buffer | null {
+export function plainRest(reader: Reader, datatype = reader.frame.datatype): Buffer | null {
   if (!(datatype & Datatype.snappy) || reader.remaining === 0) return reader.rest();
   const plain = inflate(reader.rest());
   if (typeof plain !== "string") return plain;
@@ -20,38 +20,41 @@ export function plainRest(reader: Reader, datatype = reader.datatype): Buffer | 
 export const packed = (plain: Buffer, datatype: number): Buffer =>
   datatype & Datatype.snappy && plain.length > 0 ? deflate(plain) : plain;
 
+/** Returns where the body starts. Inflated bytes have no place of their own in the frame, so they all point at the block. */
+function readXattrs(reader: Reader, plain: Buffer, compressed: boolean): number {
+  const { at, end } = reader;
+  const { pairs, bodyAt, fault } = splitXattrs(plain);
+  if (fault) reader.problem("xattrs", fault);
+  const entries = pairs.map(
+    (pair) =>
+      [bytesToText(plain, pair.keyAt, pair.valueAt - 1), bytesToText(plain, pair.valueAt, pair.end - 1), pair] as const,
+  );
+  reader.fields.xattrs = Object.fromEntries(entries);
+  reader.group("xattrs", () => {
+    for (const [key, value, pair] of entries)
+      reader.node(key, compressed ? at : at + pair.keyAt, compressed ? end : at + pair.end, value);
+    reader.at = compressed ? end : at + bodyAt;
+  });
+  return bodyAt;
+}
+
 export function readDocument(reader: Reader, datatype: number): void {
   const { at, end } = reader;
   const plain = plainRest(reader, datatype);
   if (!plain) return;
-  reader.at = end;
-  // Inflated bytes have no place of their own in the frame, so they all point at the block.
   const compressed = (datatype & Datatype.snappy) !== 0;
-  const from = (offset: number): number => (compressed ? at : at + offset);
-  const to = (offset: number): number => (compressed ? end : at + offset);
-  let body = plain;
-  if (datatype & Datatype.xattr && plain.length > 0) {
-    const { pairs, bodyAt, fault } = splitXattrs(plain);
-    if (fault) reader.problem("xattrs", fault, at);
-    const children = pairs.map((pair) => ({
-      name: bytesToText(plain.subarray(pair.keyAt, pair.valueAt - 1)),
-      start: from(pair.keyAt),
-      end: to(pair.end),
-      value: bytesToText(plain.subarray(pair.valueAt, pair.end - 1)),
-    }));
-    reader.fields.xattrs = Object.fromEntries(children.map(({ name, value }) => [name, value]));
-    reader.nodes.push({ name: "xattrs", start: at, end: to(bodyAt), children });
-    body = plain.subarray(bodyAt);
-  }
+  const body =
+    datatype & Datatype.xattr && plain.length > 0 ? plain.subarray(readXattrs(reader, plain, compressed)) : plain;
+  reader.at = end;
   reader.fields.value_length = body.length;
-  if (body.length === 0) return;
-  reader.place(
-    "value",
-    from(plain.length - body.length),
-    end,
-    body,
-    compressed ? `inflated from ${end - at} bytes` : undefined,
-  );
+  if (body.length > 0)
+    reader.place(
+      "value",
+      compressed ? at : end - body.length,
+      end,
+      body,
+      compressed ? `inflated from ${end - at} bytes` : undefined,
+    );
 }
 
 export function writeDocument(fields: Fields, datatype: number): Buffer {
@@ -78,7 +81,7 @@ export const document: Part = {
       reader.problem("nmeta", `${claimed} bytes of metadata do not fit in a ${reader.remaining}-byte value`);
     const metadata = claimed > reader.remaining ? 0 : claimed;
     reader.end -= metadata;
-    readDocument(reader, reader.datatype);
+    readDocument(reader, reader.frame.datatype);
     reader.end += metadata;
     if (metadata > 0) reader.take("extended_metadata", metadata, reader.rest());
   },

@@ -68,8 +68,7 @@ function shorts(name: string, decode: (code: number) => FieldValue, encode: (val
     read: (reader) =>
       readList(reader, name, 2, (index) => {
         const value = decode(readU16(reader.bytes, reader.at));
-        reader.nodes.push({ name: `[${index}]`, start: reader.at, end: reader.at + 2, value });
-        reader.at += 2;
+        reader.show(`[${index}]`, 2, value);
         return value;
       }),
     write: (fields) => Buffer.concat(listOf(fields[name]).map((value) => unsignedBytes(encode(value), 2))),

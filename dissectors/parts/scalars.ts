@@ -1,6 +1,6 @@
 // Fixed-width fields.
 import { bitNames, codeOf, type Names } from "../codes.ts";
-import { hex, MAX_U64, u64 as readU64 } from "../integers.ts";
+import { bigU64, hex, MAX_U64, u8 as readU8, u16 as readU16, u32 as readU32 } from "../integers.ts";
 import { bigintOf, numberOf, type Part, textOf } from "../schema.ts";
 
 type Width = 1 | 2 | 4;
@@ -12,11 +12,14 @@ export function unsignedBytes(value: number, size: Width): Buffer {
   return bytes;
 }
 
+const READ_WIDTH = { 1: readU8, 2: readU16, 4: readU32 };
+
 function unsigned(name: string, size: Width): Part {
+  const read = READ_WIDTH[size];
   return {
     fields: [{ name, type: TYPE_OF_WIDTH[size] }],
     size,
-    read: (reader) => reader.take(name, size, reader.bytes.readUIntBE(reader.at, size)),
+    read: (reader) => reader.take(name, size, read(reader.bytes, reader.at)),
     write: (fields) => unsignedBytes(numberOf(fields[name]), size),
   };
 }
@@ -30,7 +33,7 @@ function wide(name: string, type: "u64" | "i64"): Part {
     fields: [{ name, type }],
     size: 8,
     read(reader) {
-      const value = BigInt(readU64(reader.bytes, reader.at));
+      const value = bigU64(reader.bytes, reader.at);
       if (type === "i64") reader.take(name, 8, BigInt.asIntN(64, value));
       else reader.take(name, 8, value, name === "end_seqno" && value === MAX_U64 ? "no end" : undefined);
     },
@@ -73,9 +76,9 @@ export function flags(names: Names): Part {
     size: 4,
     read(reader) {
       const bits = reader.bytes.readUInt32BE(reader.at);
-      const set = bitNames(names, bits);
+      const set = bits === 0 ? [] : bitNames(names, bits);
       if (bits & ~known) reader.problem("flags", `unknown bits ${hex(bits & ~known)}`);
-      reader.take("flags", 4, bits, set.join(", ") || undefined);
+      reader.take("flags", 4, bits, bits === 0 ? undefined : set.join(", "));
       reader.fields.flag_names = set;
     },
     write: (fields) => unsignedBytes(numberOf(fields.flags), 4),
@@ -87,11 +90,7 @@ export function unused(size: number): Part {
   return {
     fields: [],
     size,
-    read(reader) {
-      const { at } = reader;
-      reader.nodes.push({ name: "unused", start: at, end: at + size });
-      reader.at += size;
-    },
+    read: (reader) => reader.show("unused", size),
     write: () => Buffer.alloc(size),
   };
 }

@@ -43,7 +43,9 @@ export function snappyFault(bytes: Buffer, start: number, end: number): string |
   return produced === declared.value ? null : `the Snappy block holds ${produced} bytes but declares ${declared.value}`;
 }
 
-const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+// Asking a small array for its buffer moves it off the heap, which is slower than copying it.
+const asBuffer = (bytes: Uint8Array): Buffer =>
+  bytes.length < 4096 ? Buffer.from(bytes) : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 /** The inflated bytes, or the reason why there are none. */
 export function inflate(block: Buffer): Buffer | string {

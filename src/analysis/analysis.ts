@@ -1,6 +1,6 @@
 // The synchronous core: wire events in; connections, streams, takeovers and findings out. It has no
 // sockets, files or clock, so live traffic, a capture and a recording give the same answers.
-import { type Sighting, WireDecoder } from "../wire/decoder.ts";
+import { WireDecoder } from "../wire/decoder.ts";
 import type { DataEvent, OpenEvent, WireEvent } from "../wire/events.ts";
 import { reportClose } from "./checks/closing.ts";
 import { isOurs, noteMark, reportOtherTraffic } from "./checks/coverage.ts";
@@ -9,7 +9,7 @@ import { outstandingBytes, reportStall } from "./checks/flow-control.ts";
 import { closedOnNoop, reportUnansweredNoop } from "./checks/noops.ts";
 import { reportStream } from "./checks/stream-life.ts";
 import { reportTakeover } from "./checks/takeover-findings.ts";
-import { Conversation } from "./conversation.ts";
+import { Conversation, type FrameObserver } from "./conversation.ts";
 import type { Finding, FindingLog } from "./finding-log.ts";
 import { History } from "./history.ts";
 import { Connection } from "./model/connection.ts";
@@ -26,10 +26,9 @@ export class Analysis {
   private readonly decoder: WireDecoder;
   private readonly conversations = new WeakMap<Connection, Conversation>();
 
-  /** `observer` sees each frame as it is parsed. */
   constructor(
     options: AnalysisOptions = {},
-    private readonly observer?: (sighting: Sighting) => void,
+    private readonly observer?: FrameObserver,
   ) {
     this.scene = new Scene(options);
     this.decoder = new WireDecoder((open) => this.converse(open), options);
@@ -48,14 +47,14 @@ export class Analysis {
   push(event: WireEvent): void {
     const { scene } = this;
     if (event.time > this.lastTime) this.lastTime = event.time;
+    this.decoder.push(event);
+    this.observer?.flush?.();
     if (event.type === "mark") {
       noteMark(scene, event, this.frames);
-      this.decoder.push(event);
       scene.finished ||= event.kind === "end";
       return;
     }
     this.startTime = Math.min(this.startTime ?? event.time, event.time);
-    this.decoder.push(event);
     if (event.type === "data") this.count(event);
     if (!scene.options.bounded) return;
     scene.now = this.lastTime;
@@ -87,7 +86,8 @@ export class Analysis {
 
   private count({ connection: id, from, bytes, time }: DataEvent): void {
     const connection = this.scene.connections.get(id);
-    this.bytes[from] += bytes.length;
+    if (from === "client") this.bytes.client += bytes.length;
+    else this.bytes.server += bytes.length;
     if (!connection) return;
     (from === "client" ? connection.fromClient : connection.fromServer).bytes += bytes.length;
     if (!this.scene.options.timelines || connection.frames === 0) return;

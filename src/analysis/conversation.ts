@@ -4,10 +4,10 @@ import { Magic, Op, Status, statusName } from "../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../dissectors/dissect.ts";
 import type { Unparsed } from "../../dissectors/framing/frame-parser.ts";
 import { headerProblems, MAX_DATATYPE } from "../../dissectors/header.ts";
-import { isPlainlySound } from "../../dissectors/hot-fields.ts";
+import { isPlainlySound, isPlainOpening } from "../../dissectors/hot-fields.ts";
 import { streamIdOf } from "../../dissectors/parts/framing-extras.ts";
 import { describeProblem, type Problem } from "../../dissectors/reader.ts";
-import { type Message, numberOf } from "../../dissectors/schema.ts";
+import { type Fields, type Message, numberOf } from "../../dissectors/schema.ts";
 import { MAX_PENDING_REQUESTS } from "../limits.ts";
 import { type ConnectionListener, expectsProtocol, type Sighting } from "../wire/decoder.ts";
 import { type CloseEvent, type GapEvent, otherSide, type Side } from "../wire/events.ts";
@@ -30,7 +30,7 @@ import {
 } from "./checks/handshake.ts";
 import { cacheTransfer, checkKey, item, seqnoAdvanced } from "./checks/items.ts";
 import { noop, noopReply } from "./checks/noops.ts";
-import { addStream, closeStream, noteFailoverLog, streamRequest } from "./checks/requests.ts";
+import { addStream, closeStream, noteFailoverLog, readStreamRequest, streamRequest } from "./checks/requests.ts";
 import { boundary, marker } from "./checks/snapshots.ts";
 import { findStream, streamEnd, streamFor } from "./checks/stream-life.ts";
 import {
@@ -60,6 +60,12 @@ const UNREADABLE = ["extras", "body_length"];
 
 const isStreaming = ({ family }: Message): boolean => family === "dcp" || family === "transport-draft";
 
+export interface FrameObserver {
+  add(sighting: Sighting): void;
+  /** Called after each event, whose bytes may then be reused. */
+  flush?(): void;
+}
+
 export class Conversation implements ConnectionListener {
   readonly blindness: Blindness;
   private framesAtLastLoss = -1;
@@ -71,7 +77,7 @@ export class Conversation implements ConnectionListener {
   constructor(
     private readonly scene: Scene,
     readonly connection: Connection,
-    private readonly observer: ((sighting: Sighting) => void) | undefined,
+    private readonly observer: FrameObserver | undefined,
   ) {
     this.blindness = new Blindness(connection);
   }
@@ -86,10 +92,11 @@ export class Conversation implements ConnectionListener {
     speaker.lastFrame = sighting.number;
     speaker.lastMessage = message;
     speaker.lastWasResponse = response;
-    this.observer?.(sighting);
+    this.observer?.add(sighting);
     if (!message || message.lenient) this.neighbour(sighting, message);
     else if (!response && from === connection.producer && message.charged && isPlainlySound(frame, context.collections))
       this.streamed(sighting, message, null);
+    else if (connection.openFlags !== null && isPlainOpening(frame)) this.opening(sighting, message);
     else this.dissected(sighting, message);
   }
 
@@ -167,6 +174,19 @@ export class Conversation implements ConnectionListener {
     if (fields.cluster_map) checkMap(this.scene, this.connection, sighting, fields.cluster_map);
   }
 
+  private opening(sighting: Sighting, message: Message): void {
+    const { connection, scene } = this;
+    const { frame, time, number } = sighting;
+    if (!checkSender(connection, sighting, message)) return;
+    if (frame.isResponse) this.response(sighting, message, {});
+    else if (frame.opcode === Op.add_stream) this.expectReply(sighting, addStream(scene, connection, sighting));
+    else
+      this.expectReply(
+        sighting,
+        streamRequest(scene, connection, readStreamRequest({ frame, fields: {}, key: null }, time, number)),
+      );
+  }
+
   private dissected(sighting: Sighting, message: Message): void {
     const { connection, scene } = this;
     const dissection = dissect(sighting.frame, sighting.context);
@@ -182,7 +202,7 @@ export class Conversation implements ConnectionListener {
     }
     this.readMap(sighting, dissection);
     if (sighting.frame.isResponse) {
-      this.response(sighting, message, dissection);
+      this.response(sighting, message, dissection.fields);
     } else if (unreadable) {
       if (message.charged) charge(connection, sighting);
       if (isStreaming(message)) this.lose(sighting.time);
@@ -210,7 +230,7 @@ export class Conversation implements ConnectionListener {
     const streamId = frame.magic === Magic.request ? 0 : streamIdOf(frame);
     if (message.charged) charge(connection, sighting);
     if (connection.openFlags === null) checkOpened(connection, sighting, message);
-    else if (frame.opcode !== Op.mutation || frame.datatype > 1 || streamId !== 0)
+    else if (frame.opcode !== Op.mutation || frame.datatype & ~connection.provenDatatypes || streamId !== 0)
       checkNegotiated(connection, sighting, message, streamId);
     const stream = streamFor(scene, connection, sighting, message, streamId);
     if (!stream) return;
@@ -264,11 +284,11 @@ export class Conversation implements ConnectionListener {
       case "add_stream":
         return addStream(scene, connection, sighting);
       case "stream_request":
-        return streamRequest(scene, connection, sighting, dissection);
+        return streamRequest(scene, connection, readStreamRequest(dissection, sighting.time, sighting.number));
       case "close_stream":
         return closeStream(connection, sighting, dissection);
       case "get_failover_log":
-        return (reply, answer) => void noteFailoverLog(scene, connection, vbucket, reply, answer);
+        return (reply) => void noteFailoverLog(scene, connection, vbucket, reply);
       case "set_vbucket":
       case "get_vbucket":
         return vbucketState(scene, connection, dissection);
@@ -290,7 +310,7 @@ export class Conversation implements ConnectionListener {
     if (stream) seqnoAcknowledged(stream, sighting);
   }
 
-  private response(sighting: Sighting, message: Message, dissection: Dissection): void {
+  private response(sighting: Sighting, message: Message, answer: Fields): void {
     const { connection } = this;
     const { frame } = sighting;
     const { name } = message;
@@ -300,7 +320,7 @@ export class Conversation implements ConnectionListener {
         ? connection.takeoverStreams.get(frame.opaque)?.takeover
         : null;
     const onReply = this.pending[otherSide(sighting.from)].take(frame);
-    if (onReply) onReply(sighting, dissection);
+    if (onReply) onReply(sighting, answer);
     else if (name === "noop") noopReply(this.scene, connection, sighting);
     else if (leg) takeoverReply(leg, sighting, name);
     else if (name === "stream_request" && status === Status.success) this.acceptedOutOfView(frame.opaque);

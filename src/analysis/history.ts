@@ -82,7 +82,8 @@ export class History {
       scene.dropTakeover(takeover);
     }
     for (const story of scene.stories.values()) if (doomed.has(story.connection)) scene.dropStory(story);
-    for (const { id, peer } of doomed) {
+    for (const { id, peer, name } of doomed) {
+      if (name !== null && scene.named.get(name)?.every((namesake) => doomed.has(namesake))) scene.named.delete(name);
       scene.log.forget(peer ? [id, peer.id] : [id]);
       scene.connections.delete(id);
     }

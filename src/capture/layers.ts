@@ -37,24 +37,24 @@ const CUT_HEADER = "cut inside their headers (capture with -s 0)";
 const FRAGMENT = "IP fragments";
 
 export function peel(packet: Packet): Peeled {
-  const { bytes, linkType } = packet;
+  const { bytes, start, linkType } = packet;
   switch (linkType) {
     case 1:
-      return ethernet(packet, 0, 0);
+      return ethernet(packet, start, 0);
     // BSD loopback numbers its families differently on each system, so the IP version decides.
     case 0:
     case 108:
-      return ip(packet, 4, 0);
+      return ip(packet, start + 4, 0);
     case 12:
     case 14:
     case 101:
     case 228:
     case 229:
-      return ip(packet, 0, 0);
+      return ip(packet, start, 0);
     case 113:
-      return etherPayload(packet, u16(bytes, 14), 16, 0);
+      return etherPayload(packet, u16(bytes, start + 14), start + 16, 0);
     case 276:
-      return etherPayload(packet, u16(bytes, 0), 20, 0);
+      return etherPayload(packet, u16(bytes, start), start + 20, 0);
     default:
       return `of link type ${linkType}, which is not supported`;
   }
@@ -67,20 +67,20 @@ function etherPayload(packet: Packet, firstType: number, start: number, tunnels:
   const { bytes } = packet;
   let type = firstType;
   let at = start;
-  for (; type !== EtherType.ipv4 && VLAN_TAGS.includes(type); at += 4) type = u16(bytes, at + 2);
-  if (at > bytes.length) return CUT_HEADER;
+  for (; type !== EtherType.ipv4 && at < packet.end && VLAN_TAGS.includes(type); at += 4) type = u16(bytes, at + 2);
+  if (at > packet.end) return CUT_HEADER;
   if (type === EtherType.ipv4 || type === EtherType.ipv6) return ip(packet, at, tunnels);
   if (type !== EtherType.mpls) return type === EtherType.arp ? "ARP" : "not IP";
-  while (at < bytes.length && !(u8(bytes, at + 2) & 1)) at += 4;
+  while (at < packet.end && !(u8(bytes, at + 2) & 1)) at += 4;
   return ip(packet, at + 4, tunnels);
 }
 
 /** Segmentation offload leaves a length of 0, which means "the rest of the packet". */
-const wireEnd = (packet: Packet): number => Math.max(packet.wireLength, packet.bytes.length);
+const wireEnd = (packet: Packet): number => Math.max(packet.start + packet.wireLength, packet.end);
 
 function ip(packet: Packet, start: number, tunnels: number): Peeled {
   const { bytes } = packet;
-  if (start + 20 > bytes.length) return CUT_HEADER;
+  if (start + 20 > packet.end) return CUT_HEADER;
   if (tunnels > MAX_TUNNELS) return "in too many tunnels";
   const version = u8(bytes, start) >> 4;
   if (version === 6) return ipv6(packet, start, tunnels);
@@ -105,12 +105,12 @@ function ipv6(packet: Packet, start: number, tunnels: number): Peeled {
   const { bytes } = packet;
   let next = u8(bytes, start + 6);
   let at = start + 40;
-  while (at < bytes.length && (IPV6_OPTION_HEADERS.includes(next) || next === Protocol.authentication)) {
+  while (at < packet.end && (IPV6_OPTION_HEADERS.includes(next) || next === Protocol.authentication)) {
     const size = next === Protocol.authentication ? (u8(bytes, at + 1) + 2) * 4 : (u8(bytes, at + 1) + 1) * 8;
     next = u8(bytes, at);
     at += size;
   }
-  if (at > bytes.length) return CUT_HEADER;
+  if (at > packet.end) return CUT_HEADER;
   if (next === Protocol.fragment) return FRAGMENT;
   const length = u16(bytes, start + 4);
   const end = length === 0 ? wireEnd(packet) : start + 40 + length;
@@ -136,13 +136,15 @@ function transport(
 ): Peeled {
   const { bytes } = packet;
   if (protocol === Protocol.udp)
-    return VXLAN_PORTS.includes(u16(bytes, at + 2)) ? ethernet(packet, at + 16, tunnels + 1) : "UDP";
+    return at + 16 <= packet.end && VXLAN_PORTS.includes(u16(bytes, at + 2))
+      ? ethernet(packet, at + 16, tunnels + 1)
+      : "UDP";
   if (protocol === Protocol.ipv4 || protocol === Protocol.ipv6) return ip(packet, at, tunnels + 1);
   if (protocol !== Protocol.tcp) return "IP but neither TCP nor UDP";
-  if (at + 14 > bytes.length) return CUT_HEADER;
+  if (at + 14 > packet.end) return CUT_HEADER;
   const payloadAt = at + (u8(bytes, at + 12) >> 4) * 4;
   if (payloadAt < at + 20 || payloadAt > end) return "with a malformed TCP header";
-  const captured = Math.max(0, Math.min(end, bytes.length) - payloadAt);
+  const captured = Math.max(0, Math.min(end, packet.end) - payloadAt);
   return {
     time: packet.time,
     sourceHost,

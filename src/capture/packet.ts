@@ -4,8 +4,11 @@ export interface Packet {
   type: "packet";
   time: number;
   linkType: number;
+  /** The packet is the part of `bytes` from `start` to `end`. */
   bytes: Buffer;
-  /** The length on the wire, which a short snap length makes larger than `bytes`. */
+  start: number;
+  end: number;
+  /** The length on the wire, which a short snap length makes larger than what was captured. */
   wireLength: number;
 }
 

@@ -14,6 +14,9 @@ declare module "pcap-parser" {
     originalLength: number;
   }
 
-  const pcapParser: { parse(source: EventEmitter & { pause(): void; resume(): void }): EventEmitter };
+  /** `buffer` holds the bytes that it has not consumed. */
+  type Parser = EventEmitter & { buffer: { length: number } | null; endianness: string | null };
+
+  const pcapParser: { parse(source: EventEmitter & { pause(): void; resume(): void }): Parser };
   export default pcapParser;
 }

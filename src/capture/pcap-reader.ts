@@ -19,18 +19,41 @@ const MICROSECOND_MAGIC = new Map([
 
 export const isPcap = (head: Buffer): boolean => MICROSECOND_MAGIC.has(head.toString("hex", 0, 4));
 
+/**
+ * What pcap-parser uses of a Buffer, for a record and its body. It slices three times a packet, and
+ * a real slice costs more than all else that we do with the packet.
+ */
+class Window {
+  constructor(
+    readonly bytes: Buffer,
+    readonly start: number,
+    readonly length: number,
+    private readonly littleEndian: boolean,
+  ) {}
+
+  slice(from: number, to = this.length): Window {
+    return new Window(this.bytes, this.start + from, to - from, this.littleEndian);
+  }
+
+  readUInt32(at: number): number {
+    return this.littleEndian ? this.bytes.readUInt32LE(this.start + at) : this.bytes.readUInt32BE(this.start + at);
+  }
+}
+
 export class PcapReader implements FormatReader {
-  leftover = 0;
   /** pcap-parser parses synchronously whatever this emits, so our read loop sets the pace. */
   private readonly source = Object.assign(new EventEmitter(), { pause() {}, resume() {} });
-  /** The package copies its whole backlog on every chunk, so a large packet is gathered here first. */
-  private readonly gathered = new GrowingBuffer();
-  private needed = 0;
-  private ticksPerMicro = 0;
+  private readonly parser = pcapParser.parse(this.source);
+  /** The package would copy a whole chunk to join it to the last one's tail, so the tail is completed here. */
+  private readonly tail = new GrowingBuffer();
+  private expecting: "file header" | "record header" | "packet" = "file header";
+  private needed = FILE_HEADER_BYTES;
+  private ticksPerMicro = 1;
+  private littleEndian = true;
 
   constructor(emit: (packet: Packet) => void) {
+    const { parser } = this;
     let linkType = 0;
-    const parser = pcapParser.parse(this.source);
     parser.on("error", (error: Error) => {
       throw new Damage(error.message);
     });
@@ -38,32 +61,61 @@ export class PcapReader implements FormatReader {
       if (majorVersion !== 2) throw new Damage(`pcap version ${majorVersion}.${minorVersion} is not supported`);
       // The upper bits describe the frame check sequence.
       linkType = linkLayerType & 0xffff;
-      this.leftover -= FILE_HEADER_BYTES;
+      // The package builds the name "readUInt32" + endianness for every field. With no suffix, that costs nothing.
+      this.littleEndian = parser.endianness === "LE";
+      parser.endianness = "";
+      this.expect("record header", RECORD_HEADER_BYTES);
     });
     parser.on("packetHeader", ({ capturedLength }: PacketHeader) => {
       if (capturedLength > MAX_PACKET_BYTES)
         throw new Damage(`a packet claims ${capturedLength} bytes, over the limit of ${MAX_PACKET_BYTES}`);
-      this.needed = RECORD_HEADER_BYTES + capturedLength;
+      this.expect("packet", capturedLength);
     });
-    parser.on("packet", ({ header, data }: { header: PacketHeader; data: Buffer }) => {
-      this.leftover -= this.needed;
-      this.needed = 0;
+    parser.on("packet", ({ header, data: { bytes, start, length } }: { header: PacketHeader; data: Window }) => {
+      this.expect("record header", RECORD_HEADER_BYTES);
       const time = header.timestampSeconds * 1e6 + Math.floor(header.timestampMicroseconds / this.ticksPerMicro);
-      emit({ type: "packet", time, linkType, bytes: data, wireLength: header.originalLength });
+      emit({ type: "packet", time, linkType, bytes, start, end: start + length, wireLength: header.originalLength });
     });
   }
 
-  /** The first chunk must hold the magic. */
-  push(chunk: Buffer): void {
-    this.leftover += chunk.length;
-    this.gathered.append(this.ticksPerMicro === 0 ? this.withMicrosecondMagic(chunk) : chunk);
-    if (this.leftover >= this.needed) this.source.emit("data", this.gathered.take());
+  get leftover(): number {
+    return this.tail.length + (this.expecting === "packet" ? RECORD_HEADER_BYTES : 0);
   }
 
-  private withMicrosecondMagic(chunk: Buffer): Buffer {
-    const magic = chunk.toString("hex", 0, 4);
+  push(chunk: Buffer): void {
+    const { tail } = this;
+    let at = 0;
+    while (at < chunk.length && (tail.length > 0 || this.expecting === "file header")) {
+      const piece = chunk.subarray(at, at + this.needed - tail.length);
+      tail.append(piece);
+      at += piece.length;
+      if (tail.length === this.needed) this.parse(tail.take(), 0);
+    }
+    if (at < chunk.length) this.parse(chunk, at);
+    tail.keep();
+  }
+
+  private expect(what: PcapReader["expecting"], size: number): void {
+    this.expecting = what;
+    this.needed = size;
+  }
+
+  private parse(bytes: Buffer, at: number): void {
+    const { parser } = this;
+    this.source.emit(
+      "data",
+      this.expecting === "file header"
+        ? this.withMicrosecondMagic(bytes)
+        : new Window(bytes, at, bytes.length - at, this.littleEndian),
+    );
+    this.tail.append(bytes.subarray(bytes.length - (parser.buffer?.length ?? 0)));
+    parser.buffer = null;
+  }
+
+  private withMicrosecondMagic(header: Buffer): Buffer {
+    const magic = header.toString("hex", 0, 4);
     const known = MICROSECOND_MAGIC.get(magic) ?? magic;
     this.ticksPerMicro = known === magic ? 1 : 1000;
-    return Buffer.concat([Buffer.from(known, "hex"), chunk.subarray(4)]);
+    return Buffer.concat([Buffer.from(known, "hex"), header.subarray(4)]);
   }
 }

@@ -20,6 +20,8 @@ interface Interface {
 
 export class PcapngReader implements FormatReader {
   private readonly pending = new GrowingBuffer();
+  /** How long `pending` must grow before it can be read further. */
+  private needed = BLOCK_OVERHEAD;
   private bytes = EMPTY;
   private littleEndian = true;
   private interfaces: Interface[] = [];
@@ -33,8 +35,22 @@ export class PcapngReader implements FormatReader {
   }
 
   push(chunk: Buffer): void {
-    this.pending.append(chunk);
-    this.bytes = this.pending.view();
+    const { pending } = this;
+    let rest = chunk;
+    // Only the block that straddles two chunks is copied.
+    while (pending.length > 0 && rest.length > 0) {
+      const piece = rest.subarray(0, this.needed - pending.length);
+      pending.append(piece);
+      rest = rest.subarray(piece.length);
+      if (pending.length === this.needed) this.readBlocks(pending.take());
+    }
+    if (rest.length > 0) this.readBlocks(rest);
+    pending.keep();
+  }
+
+  private readBlocks(bytes: Buffer): void {
+    this.bytes = bytes;
+    this.needed = BLOCK_OVERHEAD;
     let at = 0;
     while (at + BLOCK_OVERHEAD <= this.bytes.length) {
       const type = this.u32(at);
@@ -43,12 +59,15 @@ export class PcapngReader implements FormatReader {
       if (length > MAX_BLOCK_BYTES)
         throw new Damage(`a block claims ${length} bytes, over the limit of ${MAX_PACKET_BYTES} for a packet`);
       if (length < BLOCK_OVERHEAD || length % 4 !== 0) throw new Damage(`a block has the impossible length ${length}`);
-      if (at + length > this.bytes.length) break;
+      if (at + length > this.bytes.length) {
+        this.needed = length;
+        break;
+      }
       if (this.u32(at + length - 4) !== length) throw new Damage("a block's two lengths differ");
       this.readBlock(type, at + 8, at + length - 4);
       at += length;
     }
-    this.pending.take(at);
+    this.pending.append(bytes.subarray(at));
   }
 
   private u16(at: number): number {
@@ -102,7 +121,9 @@ export class PcapngReader implements FormatReader {
       type: "packet",
       time: this.lastTime,
       linkType,
-      bytes: this.bytes.subarray(at, at + captured),
+      bytes: this.bytes,
+      start: at,
+      end: at + captured,
       wireLength,
     });
   }

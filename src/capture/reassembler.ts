@@ -1,7 +1,7 @@
 // Packets from any number of captures to wire events: finds each segment's connection and keeps the table bounded.
 import { MAX_HELD_BYTES, MAX_OPEN_CONNECTIONS } from "../limits.ts";
 import { isCouchbasePort } from "../wire/address.ts";
-import { type EventSink, mark, type Side } from "../wire/events.ts";
+import { type EventSink, mark, NEVER, type Side } from "../wire/events.ts";
 import { counted, grouped } from "../words.ts";
 import { type Host, peel, type Segment, Tcp } from "./layers.ts";
 import type { Packet } from "./packet.ts";
@@ -57,8 +57,8 @@ export class Reassembler {
   private packets = 0;
   private flows = 0;
   private heldBytes = 0;
-  private lastExpiry = 0;
-  private now = 0;
+  private lastExpiry = NEVER;
+  private now = NEVER;
 
   constructor(
     private readonly emit: EventSink,
@@ -98,7 +98,11 @@ export class Reassembler {
   private change(flow: TcpFlow, action: () => void): void {
     const before = flow.heldBytes;
     action();
-    this.heldBytes += flow.heldBytes - before;
+    this.account(flow, before);
+  }
+
+  private account(flow: TcpFlow, heldBefore: number): void {
+    this.heldBytes += flow.heldBytes - heldBefore;
     if (flow.waiting) this.waiting.add(flow);
     else if (this.waiting.size > 0) this.waiting.delete(flow);
   }
@@ -108,7 +112,9 @@ export class Reassembler {
     const flow = this.find(hash, segment, input) ?? this.create(hash, segment, input);
     const from = flow.sideOf(segment) ?? "client";
     flow.input = input;
-    this.change(flow, () => flow.add(from, segment));
+    const heldBefore = flow.heldBytes;
+    flow.add(from, segment);
+    this.account(flow, heldBefore);
     while (this.heldBytes > MAX_HELD_BYTES && this.waiting.size > 0) {
       const largest = [...this.waiting].reduce((a, b) => (b.heldBytes > a.heldBytes ? b : a));
       this.change(largest, () => largest.flush("limit"));

@@ -1,5 +1,6 @@
 // One direction of a TCP connection: the next byte due, and the segments that wait for their turn.
 import { firstIndex } from "../search.ts";
+import { NEVER } from "../wire/events.ts";
 import { type Segment, Tcp } from "./layers.ts";
 
 /** How far `a` is ahead of `b`, across the 32-bit wrap. */
@@ -21,12 +22,12 @@ export class TcpHalf {
   next = 0;
   delivered = false;
   finished = false;
-  lastTime = 0;
+  lastTime = NEVER;
   heldBytes = 0;
   readonly queue: Segment[] = [];
   /** The furthest byte that the peer acknowledged or this end's later packets imply, and since when it has been ahead. */
   private proven = 0;
-  private provenSince = 0;
+  private provenSince = NEVER;
   /** Acknowledgements up to here need not be waited for. */
   private forgiven: number | null = null;
 
@@ -70,7 +71,8 @@ export class TcpHalf {
     const before = queue[low - 1];
     if (before && before.missing === 0 && ahead(endOf(segment), endOf(before)) <= 0) return;
     // A copy, so that a small segment does not keep a whole chunk of the file alive.
-    queue.splice(low, 0, { ...segment, payload: Buffer.from(segment.payload) });
+    segment.payload = Buffer.from(segment.payload);
+    queue.splice(low, 0, segment);
     this.heldBytes += segment.payload.length + SEGMENT_OVERHEAD;
   }
 

@@ -1,11 +1,11 @@
 // What the operators mean. Numbers compare exactly at any size; a list matches if any entry does.
 import { type FieldValue, isFields } from "../../dissectors/schema.ts";
-import { valueToJson } from "../wire/frame-json.ts";
+import { valueText } from "../wire/json-writer.ts";
 
 export type Literal = bigint | string | boolean;
 export type Test = (value: FieldValue) => boolean;
 
-const asText = (value: FieldValue): string => (isFields(value) ? JSON.stringify(valueToJson(value)) : String(value));
+const asText = (value: FieldValue): string => (isFields(value) ? valueText(value) : String(value));
 
 /** Negative, zero or positive; NaN when the two cannot be compared. */
 function order(value: FieldValue, literal: Literal): number {

@@ -1,5 +1,6 @@
 // The bytes of a file or of standard input, gunzipped if they need it.
 import { once } from "node:events";
+import { readSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { createGunzip } from "node:zlib";
 import { Damage } from "../capture/packet.ts";
@@ -16,17 +17,16 @@ const SNIFF_BYTES = 128;
 /** A stream that stops early, as opposed to one that holds nonsense. */
 export class CutOff extends Damage {}
 
+/** Each chunk overwrites the last. */
 async function* fileChunks(path: string): Chunks {
   const file = await open(path);
-  const read = async (): Promise<Buffer> => {
-    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafeSlow(CHUNK_BYTES), 0, CHUNK_BYTES, null);
-    return bytesRead < CHUNK_BYTES / 4 ? Buffer.from(buffer.subarray(0, bytesRead)) : buffer.subarray(0, bytesRead);
-  };
   try {
-    yield* readAhead(async () => {
-      const chunk = await read();
-      return chunk.length > 0 ? [chunk] : null;
-    });
+    const buffer = Buffer.allocUnsafeSlow(CHUNK_BYTES);
+    // A pipe must not block the process, but a file is read faster than a thread can be asked to.
+    const regular = (await file.stat()).isFile();
+    const read = async (): Promise<number> =>
+      regular ? readSync(file.fd, buffer) : (await file.read(buffer, 0, CHUNK_BYTES, null)).bytesRead;
+    for (let size = await read(); size > 0; size = await read()) yield buffer.subarray(0, size);
   } finally {
     await file.close();
   }
@@ -85,7 +85,7 @@ async function* sniffable(source: Chunks, enough: (head: Buffer) => boolean): Ch
   try {
     for await (const chunk of source) {
       const bytes: Buffer = head?.length ? Buffer.concat([head, chunk]) : chunk;
-      head = head && bytes.length < SNIFF_BYTES && !enough(bytes) ? bytes : null;
+      head = head && bytes.length < SNIFF_BYTES && !enough(bytes) ? Buffer.from(bytes) : null;
       if (!head) yield bytes;
     }
   } catch (error) {

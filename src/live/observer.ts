@@ -7,7 +7,7 @@ import { causeOf } from "../errors.ts";
 import { MAX_WRITE_BACKLOG_BYTES } from "../limits.ts";
 import { Sanitiser } from "../privacy/sanitiser.ts";
 import { type RecordingOptions, RecordingWriter } from "../recording/writer.ts";
-import { mark, type WireEvent } from "../wire/events.ts";
+import { kept, mark, type WireEvent } from "../wire/events.ts";
 import type { Clock } from "./clock.ts";
 
 const HEALTH_CHECK_MS = 250;
@@ -54,7 +54,7 @@ export class Observer {
   push(event: WireEvent): void {
     const { sanitiser } = this;
     if (sanitiser) this.guard("recording", () => sanitiser.push(event));
-    else if (this.options.recording) this.early.push(event);
+    else if (this.options.recording) this.early.push(kept(event));
     this.guard("analysis", () => this.analysis.push(event));
   }
 

@@ -1,7 +1,7 @@
 // Replaces the user's data in a frame and keeps its structure, sizes and seqnos, so the diagnosis stays the same.
 import { createHmac } from "node:crypto";
 import { Datatype, Op } from "../../dissectors/codes.ts";
-import { type Dissection, dissect } from "../../dissectors/dissect.ts";
+import { type DissectionTree, dissectTree } from "../../dissectors/dissect.ts";
 import { type Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
 import { inflate } from "../../dissectors/parts/snappy.ts";
 import { splitXattrs } from "../../dissectors/parts/xattrs.ts";
@@ -39,7 +39,7 @@ export class Redactor {
   /** A changed copy. Credentials are left for the caller to blank or keep. */
   redact(source: Frame, context: DecodeContext): Frame {
     const frame = source.copy();
-    const dissection = dissect(frame, context, true);
+    const dissection = dissectTree(frame, context, true);
     const { message, layout, nodes, problems } = dissection;
     const understood = message !== undefined && layout !== undefined && !frame.overruns;
     if (message?.secret || (frame.opcode === Op.stat && HIGH_SEQNO_STAT.test(dissection.key ?? ""))) return frame;
@@ -69,7 +69,7 @@ export class Redactor {
     }
   }
 
-  private replaceKey({ frame, nodes }: Dissection, context: DecodeContext): void {
+  private replaceKey({ frame, nodes }: DissectionTree, context: DecodeContext): void {
     const node = child(nodes, "key");
     if (!node) return;
     const key = slice(frame.bytes, node);
@@ -77,14 +77,14 @@ export class Redactor {
     this.alias(context.collections === null && (key[0] ?? 0) < FIRST_PRINTABLE ? key.subarray(1) : key);
   }
 
-  private replaceValue({ frame, fields }: Dissection): void {
+  private replaceValue({ frame, fields }: DissectionTree): void {
     const value = frame.value();
     const bodyLength = Math.max(0, value.length - numberOf(fields.nmeta));
     value.fill(0, bodyLength);
     this.replaceDocument(value.subarray(0, bodyLength), frame.datatype);
   }
 
-  private replaceRecords({ frame, fields, nodes }: Dissection): void {
+  private replaceRecords({ frame, fields, nodes }: DissectionTree): void {
     const records = recordsOf(fields.records);
     for (const [index, record] of (child(child(nodes, "value")?.children, "records")?.children ?? []).entries()) {
       const key = child(record.children, "key");

@@ -17,6 +17,7 @@ import { rewriteMapFrame } from "./map-rewriter.ts";
 import {
   accept,
   dial,
+  Lender,
   type ListenerTls,
   listen,
   localAddress,
@@ -117,10 +118,11 @@ export class TcpProxy {
         throw new UserError(`a connection was refused: ${grouped(MAX_OPEN_CONNECTIONS)} are open, which is the limit`);
       const reachedAt = localAddress(socket);
       const client = await accept(socket, this.context);
+      const lender = upstreamTls ? undefined : new Lender();
       const server: Peer =
         typeof upstream === "function"
           ? { stream: upstream(reachedAt), socket: null, address: formatAddress(reachedAt) }
-          : await dial(upstream, upstreamTls, signal);
+          : await dial(upstream, upstreamTls, { signal, lender });
       const connection = ++this.lastConnection;
       const policy = this.policy(connection, listener, reachedAt, upstream);
       const tunnel: Tunnel = new Tunnel(connection, client, server, tap, clock, policy, () =>

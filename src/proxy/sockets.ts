@@ -7,6 +7,8 @@ import { causeOf, errorCode, UserError } from "../errors.ts";
 import { type Address, formatAddress } from "../wire/address.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;
+const SMALL_READ_BYTES = 16 * 1024;
+const LARGE_READ_BYTES = 256 * 1024;
 
 /** PEM text, not paths. */
 export interface ListenerTls {
@@ -29,6 +31,29 @@ export interface Peer {
   address: string;
   /** The TCP socket under the stream, which alone can send a reset. */
   socket: Socket | null;
+  /** Set where the stream lends its bytes instead of emitting them. */
+  lender?: Lender;
+}
+
+/**
+ * Reads into one buffer again and again, since a fresh one for each read costs more than the
+ * analysis does. A borrower that still needs the bytes returns false, and the buffer is left to it.
+ */
+export class Lender {
+  borrower: (bytes: Buffer) => boolean = () => true;
+  private buffer = Buffer.allocUnsafeSlow(SMALL_READ_BYTES);
+
+  readonly onread = {
+    buffer: (): Buffer => this.buffer,
+    callback: (size: number): boolean => {
+      const { buffer } = this;
+      const returned = this.borrower(buffer.subarray(0, size));
+      // Only a busy connection is worth a large buffer.
+      const wanted = size === buffer.length ? LARGE_READ_BYTES : buffer.length;
+      if (!returned || wanted > buffer.length) this.buffer = Buffer.allocUnsafeSlow(wanted);
+      return true;
+    },
+  };
 }
 
 const unmapped = (host: string | undefined): string => host?.replace(/^::ffff:(?=\d+\.)/, "") ?? "0.0.0.0";
@@ -93,14 +118,19 @@ export async function accept(socket: Socket, context: SecureContext | null): Pro
 const CERTIFICATE_ADVICE =
   " (give its authority with --upstream-ca, or the name in its certificate with --upstream-servername)";
 
-export async function dial(target: Address, tls: UpstreamTls | undefined, signal?: AbortSignal): Promise<Peer> {
-  const socket = connect({ ...target, allowHalfOpen: true, noDelay: true });
+export async function dial(
+  target: Address,
+  tls: UpstreamTls | undefined,
+  { signal, lender }: { signal?: AbortSignal; lender?: Lender } = {},
+): Promise<Peer> {
+  const socket = connect({ ...target, allowHalfOpen: true, noDelay: true, onread: lender?.onread });
+  if (lender) socket.pause();
   const abandon = (): void => void socket.destroy();
   signal?.addEventListener("abort", abandon);
   try {
     await reach(socket, "connect");
     const address = remoteAddress(socket);
-    if (!tls) return { stream: socket, socket, address };
+    if (!tls) return { stream: socket, socket, address, lender };
     const servername = tls.servername ?? (isIP(target.host) ? undefined : target.host);
     const stream = tlsConnect({
       socket,

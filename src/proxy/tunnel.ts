@@ -36,11 +36,19 @@ class Link {
 
   start(): void {
     const { source, target, gate, tunnel } = this;
-    source.stream.on("data", (bytes: Buffer) => {
+    const receive = (bytes: Buffer): void => {
       if (tunnel.ending) return;
       if (gate) gate.push(bytes);
       else this.forward(bytes);
-    });
+    };
+    if (source.lender) {
+      source.lender.borrower = (bytes) => {
+        receive(gate ? Buffer.from(bytes) : bytes);
+        return gate !== null || target.stream.writableLength === 0;
+      };
+    } else {
+      source.stream.on("data", receive);
+    }
     source.stream.on("end", () => this.confirmFin());
     source.stream.on("error", () => tunnel.reset(this.from));
     source.stream.on("close", () => tunnel.peerClosed(this));

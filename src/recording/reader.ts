@@ -32,6 +32,7 @@ export class RecordingReader implements FormatReader {
       broken = !(isStored(error) && error.incomplete === true);
     }
     this.pending.take(used);
+    this.pending.keep();
     for (const value of values) this.accept(value);
     if (broken) throw new Damage("an event is not valid msgpack");
     if (this.pending.length > MAX_RECORDED_EVENT_BYTES)

@@ -38,6 +38,7 @@ function refuseEarlierParts(path: string): void {
 
 export class RecordingWriter {
   private readonly packr = new msgpackr.Packr({ useRecords: false, variableMapSize: true });
+  private readonly scratch = Buffer.allocUnsafeSlow(2 * MAX_DATA_BYTES);
   private readonly open = new Map<number, { event: OpenEvent; halfClosed: boolean }>();
   private readonly closing = new Set<OutputFile>();
   private closed: Promise<void> = Promise.resolve();
@@ -101,6 +102,7 @@ export class RecordingWriter {
   }
 
   private write(event: WireEvent): void {
+    this.packr.useBuffer(this.scratch);
     this.file.write(this.packr.pack(storeEvent(event)));
   }
 

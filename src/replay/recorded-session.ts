@@ -8,7 +8,7 @@ import { Analysis } from "../analysis/analysis.ts";
 import type { Connection } from "../analysis/model/connection.ts";
 import type { Stream } from "../analysis/model/stream.ts";
 import type { Sighting } from "../wire/decoder.ts";
-import type { WireEvent } from "../wire/events.ts";
+import { kept, type WireEvent } from "../wire/events.ts";
 
 export interface RecordedFrame extends Sighting {
   context: DecodeContext;
@@ -50,7 +50,7 @@ export async function loadSession(
   overrides: DecodeOverrides = {},
 ): Promise<RecordedSession> {
   const byId = new Map<number, RecordedFrame[]>();
-  const analysis = new Analysis(overrides, ({ frame, number, time, connection, from, context }) => {
+  const add = ({ frame, number, time, connection, from, context }: Sighting): void => {
     const frames = byId.get(connection) ?? [];
     byId.set(connection, frames);
     const own = new Frame().load(frame.bytes, frame.start, frame.end);
@@ -64,8 +64,9 @@ export async function loadSession(
       message: messageOf(frame, context),
       stream: undefined,
     });
-  });
-  for await (const events of batches) for (const event of events) analysis.push(event);
+  };
+  const analysis = new Analysis(overrides, { add });
+  for await (const events of batches) for (const event of events) analysis.push(kept(event));
   const frames = new Map(analysis.connections.map((connection) => [connection, byId.get(connection.id) ?? []]));
   for (const [connection, own] of frames) assignStreams(connection, own);
   return { analysis, frames };

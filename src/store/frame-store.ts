@@ -75,7 +75,6 @@ export class FrameStore {
     if (number >= (cached[0]?.number ?? 1) && number <= (cached.at(-1)?.number ?? 0)) return cached;
     const run = this.search(Column.firstFrame, number);
     if (run < this.firstRun || number > this.count) return [];
-    this.flush();
     const position = this.cell(run, Column.position);
     const bytes =
       this.log.read(
@@ -135,7 +134,8 @@ export class FrameStore {
     this.firstRun += PAGE_RUNS;
   }
 
-  private flush(): void {
+  /** Call before the bytes of the frames just added are reused. */
+  flush(): void {
     const { open } = this;
     if (open.bytes !== EMPTY) this.log.append(open.bytes.subarray(open.start, open.end));
     open.bytes = EMPTY;

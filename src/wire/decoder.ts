@@ -106,13 +106,15 @@ export class WireDecoder {
     const decoding = this.connections.get(event.connection);
     if (event.type === "open") {
       if (!decoding) this.open(event);
-    } else if (decoding && !decoding[event.from].closed) {
-      if (event.type === "data") decoding[event.from].push(event.bytes, event.time);
-      else if (event.type === "gap") this.gap(decoding, event);
-      else this.close(decoding, event);
-    } else if (decoding && event.type === "close" && event.how !== "fin") {
-      this.close(decoding, event);
+      return;
     }
+    if (!decoding) return;
+    const direction = event.from === "client" ? decoding.client : decoding.server;
+    // A reset can still follow a FIN; nothing else can.
+    if (direction.closed && (event.type !== "close" || event.how === "fin")) return;
+    if (event.type === "data") direction.push(event.bytes, event.time);
+    else if (event.type === "gap") this.gap(decoding, event);
+    else this.close(decoding, event);
   }
 
   /** The input is over: hands out whatever the parsers still hold. */

@@ -8,6 +8,9 @@ export const otherSide = (side: Side): Side => (side === "client" ? "server" : "
 /** Later than any real time stamp, and still a valid date. */
 export const MAX_TIME = Number.MAX_SAFE_INTEGER;
 
+/** A first value for a time. Unlike 0 it is stored as a double, so the first real time does not undo optimised code. */
+export const NEVER = Number.NEGATIVE_INFINITY;
+
 export interface OpenEvent {
   type: "open";
   time: number;
@@ -26,6 +29,7 @@ export interface DataEvent {
   time: number;
   connection: number;
   from: Side;
+  /** Lent until the source reads on, because fresh memory costs more than parsing does. Copy them to keep them. */
   bytes: Buffer;
 }
 
@@ -66,6 +70,9 @@ export interface MarkEvent {
 
 export type WireEvent = OpenEvent | DataEvent | GapEvent | CloseEvent | MarkEvent;
 export type EventSink = (event: WireEvent) => void;
+
+export const kept = (event: WireEvent): WireEvent =>
+  event.type === "data" ? { ...event, bytes: Buffer.from(event.bytes) } : event;
 
 export const mark = (time: number, kind: MarkEvent["kind"], text = ""): MarkEvent => ({
   type: "mark",

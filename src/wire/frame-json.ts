@@ -1,12 +1,12 @@
 // A frame as the JSON of `dump` and `decode`, and as the library returns it.
-import { isUtf8 } from "node:buffer";
-import { type Dissection, dissect } from "../../dissectors/dissect.ts";
+import type { Dissection } from "../../dissectors/dissect.ts";
 import { hex, u64 } from "../../dissectors/integers.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
-import { type Dialect, type Fields, type FieldValue, isFields } from "../../dissectors/schema.ts";
+import type { Dialect, FieldValue } from "../../dissectors/schema.ts";
 import { isoTime } from "../words.ts";
 import type { Sighting } from "./decoder.ts";
 import type { Side } from "./events.ts";
+import { JsonWriter, Literal, valueText } from "./json-writer.ts";
 
 export type Json = null | boolean | number | string | Json[] | { [name: string]: Json };
 
@@ -36,53 +36,57 @@ export interface FrameJson {
   notes: string[];
 }
 
-export function valueToJson(value: FieldValue): Json {
-  if (typeof value === "bigint") return value.toString();
-  if (Array.isArray(value)) return value.map(valueToJson);
-  if (isFields(value)) return fieldsToJson(value);
-  return Buffer.isBuffer(value) ? value.toString() : value;
-}
+export const valueToJson = (value: FieldValue): Json => JSON.parse(valueText(value));
 
-/** Bytes that are not UTF-8 go under NAME_base64, so that nothing is lost. */
-function fieldsToJson(fields: Fields): { [name: string]: Json } {
-  const json: { [name: string]: Json } = {};
-  for (const name in fields) {
-    const value = fields[name] ?? null;
-    if (Buffer.isBuffer(value) && !isUtf8(value)) json[`${name}_base64`] = value.toString("base64");
-    else if (name === "__proto__") Object.defineProperty(json, name, { value: valueToJson(value), enumerable: true });
-    else json[name] = valueToJson(value);
+const label = (name: keyof FrameJson): Literal => new Literal(`,"${name}":`);
+const [TIME, CONNECTION, LENGTH, OPAQUE, CAS] = [
+  label("time"),
+  label("connection"),
+  label("length"),
+  label("opaque"),
+  label("cas"),
+];
+const [DATATYPE, KEY, COLLECTION, STREAM_ID, FIELDS] = [
+  label("datatype"),
+  label("key"),
+  label("collection"),
+  label("stream_id"),
+  label("fields"),
+];
+const FRAME = new Literal('{"frame":');
+const FROM = { client: new Literal(',"from":"client"'), server: new Literal(',"from":"server"') };
+const NOWHERE = new Literal(',"time":null,"connection":null,"from":null');
+const NO_REMARKS = new Literal(',"problems":[],"notes":[]}');
+
+/** By magic and opcode: the keys that are the same for every frame of a kind. */
+const kinds = new Map<number, { dialect: Dialect; name: string; text: Literal }>();
+
+function kindOf({ frame: { magic, opcode, isResponse }, dialect, name }: Dissection): Literal {
+  let kind = kinds.get((magic << 8) | opcode);
+  if (kind?.name !== name || kind.dialect !== dialect) {
+    const keys = JSON.stringify({ dialect, name, response: isResponse, magic, opcode }).slice(1, -1);
+    kind = { dialect, name, text: new Literal(`,${keys},"${isResponse ? "status" : "vbucket"}":`) };
+    kinds.set((magic << 8) | opcode, kind);
   }
-  return json;
+  return kind.text;
 }
 
-export function dissectionToJson(dissection: Dissection, number: number, where?: Sighting): FrameJson {
-  const { frame } = dissection;
-  const response = frame.isResponse;
-  const json: FrameJson = {
-    frame: number,
-    time: where ? isoTime(where.time) : null,
-    connection: where?.connection ?? null,
-    from: where?.from ?? null,
-    dialect: dissection.dialect,
-    name: dissection.name,
-    response,
-    magic: frame.magic,
-    opcode: frame.opcode,
-    length: frame.length,
-    opaque: hex(frame.opaque, 8),
-    cas: String(u64(frame.bytes, frame.start + 16)),
-    datatype: frame.datatype,
-    key: dissection.key,
-    collection: dissection.collection,
-    stream_id: dissection.streamId,
-    fields: fieldsToJson(dissection.fields),
-    problems: dissection.problems.map(describeProblem),
-    notes: dissection.notes,
-  };
-  if (response) json.status = frame.vbucketOrStatus;
-  else json.vbucket = frame.vbucketOrStatus;
-  return json;
+export function writeFrameJson(json: JsonWriter, dissection: Dissection, number: number, where?: Sighting): JsonWriter {
+  const { frame, key, collection, streamId, fields, problems, notes } = dissection;
+  json.put(FRAME).integer(number);
+  if (where) json.put(TIME).string(isoTime(where.time)).put(CONNECTION).integer(where.connection).put(FROM[where.from]);
+  else json.put(NOWHERE);
+  json.put(kindOf(dissection)).integer(frame.vbucketOrStatus).put(LENGTH).integer(frame.length);
+  json
+    .put(OPAQUE)
+    .string(hex(frame.opaque, 8))
+    .put(CAS)
+    .decimal(u64(frame.bytes, frame.start + 16));
+  json.put(DATATYPE).integer(frame.datatype).put(KEY).value(key);
+  json.put(COLLECTION).value(collection).put(STREAM_ID).value(streamId).put(FIELDS).value(fields);
+  if (problems.length + notes.length === 0) return json.put(NO_REMARKS);
+  return json.put(label("problems")).value(problems.map(describeProblem)).put(label("notes")).value(notes).mark("}");
 }
 
-export const sightingToJson = (sighting: Sighting, keepSecrets = false): FrameJson =>
-  dissectionToJson(dissect(sighting.frame, sighting.context, keepSecrets), sighting.number, sighting);
+export const frameJson = (dissection: Dissection, number: number, where?: Sighting): FrameJson =>
+  JSON.parse(writeFrameJson(new JsonWriter(), dissection, number, where).take().toString());

@@ -1,6 +1,6 @@
 // Dissecting bytes that come from no connection, such as pasted hex.
 import { ContextTracker, type DecodeOverrides } from "../../dissectors/context-tracker.ts";
-import { type Dissection, dissect } from "../../dissectors/dissect.ts";
+import { type DissectionTree, dissectTree } from "../../dissectors/dissect.ts";
 import { Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
 import { FrameParser } from "../../dissectors/framing/frame-parser.ts";
 import { framingFault } from "../../dissectors/header.ts";
@@ -12,12 +12,12 @@ export interface LooseOptions extends DecodeOverrides {
 }
 
 /** The first byte starts a frame. Whatever follows the last whole frame is reported as a problem, never dropped. */
-export function dissectLoose(bytes: Buffer, options: LooseOptions = {}): Dissection[] {
+export function dissectLoose(bytes: Buffer, options: LooseOptions = {}): DissectionTree[] {
   const tracker = new ContextTracker(false, options);
-  const dissections: Dissection[] = [];
+  const dissections: DissectionTree[] = [];
   let used = 0;
   const add = (frame: Frame): void => {
-    dissections.push(dissect(frame, tracker.observe(frame, null), options.keepSecrets));
+    dissections.push(dissectTree(frame, tracker.observe(frame, null), options.keepSecrets));
     used += frame.length;
   };
   const parser = new FrameParser(

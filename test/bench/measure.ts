@@ -3,7 +3,7 @@ import { spawn, spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 
-export const DCPSCOPE = [process.execPath, resolve("dist/ui/cli/main.js")];
+export const DCPSCOPE = [process.execPath, resolve("dist/bin/dcpscope.cjs")];
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 

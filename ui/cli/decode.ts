@@ -2,7 +2,7 @@ import { buffer } from "node:stream/consumers";
 import { decodeText, HexError, parseHex } from "../../dissectors/hex-text.ts";
 import { UserError } from "../../src/errors.ts";
 import { STDIN } from "../../src/input/chunks.ts";
-import { dissectionToJson } from "../../src/wire/frame-json.ts";
+import { frameJson } from "../../src/wire/frame-json.ts";
 import { dissectLoose } from "../../src/wire/loose-frames.ts";
 import { decodedFrame } from "../text/decoded-frame.ts";
 import { type DecodeFlags, overrides } from "./options.ts";
@@ -21,7 +21,7 @@ async function pastedBytes(words: string[]): Promise<Buffer> {
 export async function decode(words: string[], flags: DecodeFlags & { json?: boolean }): Promise<number> {
   const dissections = dissectLoose(await pastedBytes(words), { ...overrides(flags), keepSecrets: flags.keepSecrets });
   for (const [index, dissection] of dissections.entries()) {
-    if (flags.json) await writeJson(dissectionToJson(dissection, index + 1));
+    if (flags.json) await writeJson(frameJson(dissection, index + 1));
     else await writeLines([...(index > 0 ? [[]] : []), ...decodedFrame(dissection, index + 1, width())]);
   }
   return Exit.done;

@@ -1,7 +1,7 @@
 import { Op } from "../../dissectors/codes.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
 import { BothEnds } from "../../src/replay/both-ends.ts";
-import type { WireEvent } from "../../src/wire/events.ts";
+import { kept, type WireEvent } from "../../src/wire/events.ts";
 import { runLive } from "./live.ts";
 import type { LiveFlags } from "./options.ts";
 import { packageFile } from "./package-file.ts";
@@ -14,7 +14,7 @@ function watchablePause(event: WireEvent, gapMicros: number): number {
 
 export async function demo(flags: LiveFlags & { speed?: number }): Promise<number> {
   const events: WireEvent[] = [];
-  for await (const batch of readInputs([packageFile("captures/takeover.pcap")])) events.push(...batch);
+  for await (const batch of readInputs([packageFile("captures/takeover.pcap")])) events.push(...batch.map(kept));
   const record = flags.record ?? `dcpscope-demo-${new Date().toISOString().replace(/\D/g, "")}.dcprec`;
   let ends: BothEnds | undefined;
   return runLive(

@@ -1,12 +1,12 @@
-import { dissect } from "../../dissectors/dissect.ts";
+import { type Dissection, dissect } from "../../dissectors/dissect.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import { compileFilter } from "../../src/filter/filter.ts";
 import { type ConnectionListener, expectsProtocol, type Sighting, WireDecoder } from "../../src/wire/decoder.ts";
 import type { OpenEvent } from "../../src/wire/events.ts";
-import { sightingToJson } from "../../src/wire/frame-json.ts";
+import { writeFrameJson } from "../../src/wire/frame-json.ts";
+import { JsonWriter } from "../../src/wire/json-writer.ts";
 import { counted, isoTime } from "../../src/words.ts";
 import { frameSummary } from "../text/frame-summary.ts";
-import { printableJson } from "../text/printable.ts";
 import { dim, paint } from "../text/styled.ts";
 import { readAloud } from "./inputs.ts";
 import { type DecodeFlags, overrides } from "./options.ts";
@@ -17,16 +17,16 @@ interface DumpFlags extends DecodeFlags {
   filter?: string;
 }
 
-const OUTPUT_BATCH = 64 * 1024;
+const OUTPUT_BATCH = 256 * 1024;
 
 export async function dump(inputs: string[], flags: DumpFlags): Promise<number> {
   const filter = flags.filter === undefined ? null : compileFilter(flags.filter);
   const colours = palette();
-  const textLine = ({ frame, context, number, time, connection, from }: Sighting): string => {
+  const textLine = (dissection: Dissection, { number, time, connection, from }: Sighting): string => {
     const where = `${String(number).padStart(6)} ${isoTime(time).slice(11, -1)} ${String(connection).padStart(2)} ${from} `;
-    return paint([dim(where), ...frameSummary(dissect(frame, context, flags.keepSecrets))], colours).trimEnd();
+    return paint([dim(where), ...frameSummary(dissection)], colours).trimEnd();
   };
-  let pending = "";
+  const pending = new JsonWriter();
   const trouble = { gaps: 0, broken: [] as string[] };
   const listenTo = (open: OpenEvent): ConnectionListener => {
     let ours = expectsProtocol(open);
@@ -34,7 +34,9 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
       frame(sighting) {
         ours = true;
         if (filter && !filter(sighting)) return;
-        pending += `${flags.json ? JSON.stringify(sightingToJson(sighting, flags.keepSecrets)) : textLine(sighting)}\n`;
+        const dissection = dissect(sighting.frame, sighting.context, flags.keepSecrets);
+        if (flags.json) writeFrameJson(pending, dissection, sighting.number, sighting).mark("\n");
+        else pending.unicode(`${textLine(dissection, sighting)}\n`);
       },
       gap: () => void (ours && trouble.gaps++),
       broken(from, problem) {
@@ -44,11 +46,7 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
     };
   };
   const decoder = new WireDecoder(listenTo, overrides(flags));
-  const flush = (): Promise<boolean> => {
-    const text = flags.json ? printableJson(pending) : pending;
-    pending = "";
-    return write(text);
-  };
+  const flush = (): Promise<boolean> => write(pending.take());
   for await (const events of readAloud(inputs, { announce: true, quiet: process.stdout.isTTY })) {
     for (const event of events) {
       decoder.push(event);

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 // The command line. Each command's code is loaded only when it runs, which keeps start-up short.
+import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { Command, CommanderError, Option } from "commander";
 import { UserError } from "../../src/errors.ts";
@@ -175,20 +176,23 @@ async function withDefaultCommand(words: string[]): Promise<string[]> {
   const [first] = words;
   const names = [...program.commands.map((each) => each.name()), "help"];
   if (first === undefined || [...names, "-h", "--help", "-V", "--version"].includes(first)) return words;
-  const { existsSync } = await import("node:fs");
   if (!/^[a-z]+$/.test(first) || existsSync(first)) return ["view", ...words];
   const { suggestion } = await import("../../src/filter/nearest.ts");
   throw new UserError(`"${first}" is not a command, and there is no such file${suggestion(first, names)}`);
 }
 
-try {
-  await program.parseAsync(await withDefaultCommand(process.argv.slice(2)), { from: "user" });
-} catch (error) {
-  if (error instanceof UserError) complain(error.message);
-  else if (!(error instanceof CommanderError))
-    console.error("dcpscope: internal error; please report it with this trace\n", error);
-  if (error instanceof FilterError) for (const line of error.pointer.split("\n")) say(line);
-  finish(error instanceof CommanderError && error.exitCode === 0 ? Exit.done : Exit.failed);
+async function main(): Promise<void> {
+  try {
+    await program.parseAsync(await withDefaultCommand(process.argv.slice(2)), { from: "user" });
+  } catch (error) {
+    if (error instanceof UserError) complain(error.message);
+    else if (!(error instanceof CommanderError))
+      console.error("dcpscope: internal error; please report it with this trace\n", error);
+    if (error instanceof FilterError) for (const line of error.pointer.split("\n")) say(line);
+    finish(error instanceof CommanderError && error.exitCode === 0 ? Exit.done : Exit.failed);
+  }
+  // Standard input may still be open, and would keep the process alive.
+  process.stderr.write("", () => process.stdout.write("", () => process.exit()));
 }
-// Standard input may still be open, and would keep the process alive.
-process.stderr.write("", () => process.stdout.write("", () => process.exit()));
+
+void main();

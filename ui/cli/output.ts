@@ -1,6 +1,6 @@
 // Results go to standard output, and messages to standard error.
 import { causeOf, errorCode, UserError } from "../../src/errors.ts";
-import { printable, printableJson } from "../text/printable.ts";
+import { printable, printableJson } from "../../src/printable.ts";
 import { type Line, type Palette, paint } from "../text/styled.ts";
 
 export const Exit = { done: 0, found: 1, failed: 2 } as const;
@@ -16,8 +16,8 @@ export const palette = (): Palette => (process.stdout.isTTY && wantsColour() ? "
 export const width = (): number => Math.min(process.stdout.columns || 100, 120);
 
 /** Resolves to false once the reader has gone, which is no error. */
-export async function write(text: string): Promise<boolean> {
-  if (!failure && text !== "") {
+export async function write(text: string | Buffer): Promise<boolean> {
+  if (!failure && text.length > 0) {
     const flushed = new Promise<unknown>((resolve) => process.stdout.write(text, resolve));
     failure = (await flushed) ?? failure;
   }

@@ -1,5 +1,6 @@
-import { fileURLToPath } from "node:url";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
 
-/** The path of a file shipped in the package, whether this runs from `dist` or from source. */
+/** The path of a file shipped in the package, wherever this module was bundled to. */
 export const packageFile = (path: string): string =>
-  fileURLToPath(new URL(`${import.meta.url.endsWith(".ts") ? "../.." : "../../.."}/${path}`, import.meta.url));
+  join(dirname(createRequire(import.meta.url).resolve("dcpscope/package.json")), path);

@@ -1,5 +1,5 @@
 // What `decode` prints: the field tree beside the bytes.
-import type { Dissection } from "../../dissectors/dissect.ts";
+import type { DissectionTree } from "../../dissectors/dissect.ts";
 import { counted } from "../../src/words.ts";
 import { fieldTree, remarks, spacedHex } from "./field-tree.ts";
 import { bold, dim, type Line } from "./styled.ts";
@@ -7,7 +7,7 @@ import { bold, dim, type Line } from "./styled.ts";
 const BYTES_PER_ROW = 8;
 const BYTES_COLUMN = 6 + 3 * BYTES_PER_ROW + 3;
 
-export function decodedFrame(dissection: Dissection, number: number, width: number): Line[] {
+export function decodedFrame(dissection: DissectionTree, number: number, width: number): Line[] {
   const { frame, name, dialect } = dissection;
   const bytes = frame.raw();
   const lines: Line[] = [

@@ -1,11 +1,11 @@
 // A dissection as rows of a tree, each with the bytes it came from. Values are pretty-printed.
 import { isUtf8 } from "node:buffer";
-import type { Dissection } from "../../dissectors/dissect.ts";
+import type { DissectionTree } from "../../dissectors/dissect.ts";
 import { headerNode } from "../../dissectors/header.ts";
 import { parseJson } from "../../dissectors/parts/json.ts";
 import type { FieldNode } from "../../dissectors/reader.ts";
 import { type FieldValue, isFields } from "../../dissectors/schema.ts";
-import { valueToJson } from "../../src/wire/frame-json.ts";
+import { valueText } from "../../src/wire/json-writer.ts";
 import { counted } from "../../src/words.ts";
 import { bold, dim, type Line, tinted, wrap } from "./styled.ts";
 
@@ -36,7 +36,7 @@ function indentJson(json: string): string[] {
 }
 
 /** A short text for the field's own row, and any rows that follow it. */
-function valueText(value: FieldValue, room: number): [string, string[]] {
+function shownValue(value: FieldValue, room: number): [string, string[]] {
   if (Buffer.isBuffer(value)) {
     const size = counted(value.length, "byte");
     if (!isUtf8(value)) return [size, [value.toString("hex", 0, MAX_VALUE_BYTES).replace(/(..)(?!$)/g, "$1 ")]];
@@ -44,7 +44,7 @@ function valueText(value: FieldValue, room: number): [string, string[]] {
     return [size, "value" in parseJson(value) ? indentJson(text) : text.split("\n")];
   }
   const structured = isFields(value) || Array.isArray(value);
-  const text = structured ? JSON.stringify(valueToJson(value)) : String(value);
+  const text = structured ? valueText(value) : String(value);
   if (text.length <= room) return [text, []];
   return ["", structured ? indentJson(text) : [text]];
 }
@@ -63,7 +63,7 @@ function rowsOf(node: FieldNode, depth: number, width: number): TreeRow[] {
   const [text, more] =
     value === undefined
       ? [counted(end - start, "byte"), []]
-      : valueText(value, Math.max(20, width - indent.length - label.length));
+      : shownValue(value, Math.max(20, width - indent.length - label.length));
   const fits = indent.length + label.length + text.length + (meaning?.length ?? 0) + 3 <= width;
   const wrapped = (lines: string[]): string[] =>
     lines.slice(0, MAX_VALUE_ROWS + 1).flatMap((line) => wrap(line, width - indent.length - 2));
@@ -84,11 +84,11 @@ function rowsOf(node: FieldNode, depth: number, width: number): TreeRow[] {
   ];
 }
 
-export const fieldTree = (dissection: Dissection, width: number): TreeRow[] =>
+export const fieldTree = (dissection: DissectionTree, width: number): TreeRow[] =>
   [headerNode(dissection.frame, dissection.name), ...dissection.nodes].flatMap((node) => rowsOf(node, 0, width));
 
 /** A frame's problems and notes, as rows that point at the offending byte. */
-export function remarks({ problems, notes }: Dissection, width: number): TreeRow[] {
+export function remarks({ problems, notes }: DissectionTree, width: number): TreeRow[] {
   const rows = (text: string, colour: "red" | "blue", start: number, end: number): TreeRow[] =>
     wrap(text, width).map((line) => ({ line: [tinted(line, colour)], start, end, leaf: false }));
   return [

@@ -4,7 +4,7 @@ import type { Dissection } from "../../dissectors/dissect.ts";
 import { hex, MAX_U64 } from "../../dissectors/integers.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import { type FieldValue, isFields } from "../../dissectors/schema.ts";
-import { valueToJson } from "../../src/wire/frame-json.ts";
+import { valueText } from "../../src/wire/json-writer.ts";
 import { counted } from "../../src/words.ts";
 import { type Colour, dim, type Line, tinted } from "./styled.ts";
 
@@ -38,11 +38,9 @@ function brief(name: string, value: FieldValue): string | null {
   if (name === "expiry" && value === 0) return null;
   if (Buffer.isBuffer(value)) return `${value.length}B`;
   if (name === "xattrs" && isFields(value)) return clipped(Object.keys(value).join(","));
-  if (!Array.isArray(value)) return clipped(isFields(value) ? JSON.stringify(valueToJson(value)) : String(value));
+  if (!Array.isArray(value)) return clipped(isFields(value) ? valueText(value) : String(value));
   if (value.some(isFields)) return `[${counted(value.length, "entry", "entries")}]`;
-  return value.length === 0
-    ? null
-    : clipped(value.some(Array.isArray) ? JSON.stringify(valueToJson(value)) : value.join(","));
+  return value.length === 0 ? null : clipped(value.some(Array.isArray) ? valueText(value) : value.join(","));
 }
 
 function nameColour({ name, message }: Dissection): Colour | undefined {

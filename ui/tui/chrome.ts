@@ -38,7 +38,15 @@ export function titleBar(title: string, status: string, overview: Overview, widt
 const tabLabel = (title: string, index: number): string => ` ${index + 1} ${title} `;
 
 /** The index of the tab in a column, or -1. */
-export const tabAt = (titles: string[], x: number): number => titles.findIndex((_, index) => x < titles.slice(0, index + 1).map(tabLabel).join("").length);
+export const tabAt = (titles: string[], x: number): number =>
+  titles.findIndex(
+    (_, index) =>
+      x <
+      titles
+        .slice(0, index + 1)
+        .map(tabLabel)
+        .join("").length,
+  );
 
 export function tabBar(titles: string[], current: number): Line {
   return titles.map((title, index) =>

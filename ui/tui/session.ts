@@ -35,9 +35,6 @@ export class Session {
     const store = live
       ? new FrameStore(new Ring(LIVE_HISTORY.frameBytes), keepSecrets, LIVE_HISTORY.frameRuns)
       : new FrameStore(new Spool(), keepSecrets);
-    return [
-      new Analysis({ ...this.options, timelines: true, bounded: live }, (sighting) => store.add(sighting)),
-      store,
-    ];
+    return [new Analysis({ ...this.options, timelines: true, bounded: live }, store), store];
   }
 }

@@ -17,7 +17,7 @@ export function vbucketState(scene: Scene, connection: Connection, { frame, fiel
   const vbucket = frame.vbucketOrStatus;
   return (reply, answer) => {
     if (reply.frame.vbucketOrStatus !== Status.success) return;
-    scene.facts.of(connection, vbucket).state = textOf(fields.state ?? answer.fields.state);
+    scene.facts.of(connection, vbucket).state = textOf(fields.state ?? answer.state);
     const { topology } = fields;
     if (topology === undefined) return;
     scene.facts.topologies.set(vbucket, topology);
@@ -29,7 +29,7 @@ export function vbucketState(scene: Scene, connection: Connection, { frame, fiel
 export function highSeqnos(scene: Scene, connection: Connection, request: Dissection): OnReply {
   // One collection's high seqno says nothing of the vBucket's.
   const whole = !("collection_id" in request.fields);
-  return (_reply, { fields }) => {
+  return (_reply, fields) => {
     for (const entry of whole ? recordsOf(fields.seqnos) : [])
       scene.facts.of(connection, numberOf(entry.vbucket)).highSeqno = toU64(bigintOf(entry.seqno));
   };

@@ -2,14 +2,14 @@
 import { Datatype, MarkerFlag, Op, OpenFlag, Status, statusName } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { markerFlags, markerVersion } from "../../../dissectors/hot-fields.ts";
-import { listOf, type Message, numberOf, textOf } from "../../../dissectors/schema.ts";
+import { type Fields, listOf, type Message, numberOf, textOf } from "../../../dissectors/schema.ts";
 import type { Sighting } from "../../wire/decoder.ts";
 import { otherSide } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Scene } from "../model/scene.ts";
 import { windowAnswered } from "./flow-control.ts";
 
-export type OnReply = (reply: Sighting, dissection: Dissection) => void;
+export type OnReply = (reply: Sighting, answer: Fields) => void;
 
 const MAX_CONTROLS = 64;
 const succeeded = ({ frame }: Sighting): boolean => frame.vbucketOrStatus === Status.success;
@@ -22,7 +22,7 @@ function failedStep(connection: Connection, reply: Sighting, step: string): void
 
 export function hello(connection: Connection, { key }: Dissection): OnReply {
   connection.agent = key;
-  return (reply, { fields }) => {
+  return (reply, fields) => {
     if (succeeded(reply)) connection.features = listOf(fields.features).map(textOf);
   };
 }
@@ -62,7 +62,7 @@ export function open(
   connection.name = key;
   connection.openFlags = flags;
   connection.producer = flags & (OpenFlag.producer | OpenFlag.notifier) ? otherSide(sighting.from) : sighting.from;
-  scene.pairByName(connection);
+  scene.introduce(connection, key ?? "");
   return (reply) => {
     if (succeeded(reply)) return;
     connection.openFlags = null;
@@ -122,6 +122,9 @@ export function checkOpened(connection: Connection, sighting: Sighting, message:
 
 /** What the frame needs that was not agreed, or null. */
 function missingAgreement(connection: Connection, { frame }: Sighting): string | null {
+  const plainMarker =
+    frame.opcode === Op.snapshot_marker && markerVersion(frame) === null && !(markerFlags(frame) & MarkerFlag.history);
+  if (plainMarker && frame.datatype === 0) return null;
   const flags = connection.openFlags ?? 0;
   const has = (feature: string): boolean => connection.features?.includes(feature) ?? connection.open.midstream;
   const needs = (agreed: boolean, what: string): string | null => (agreed ? null : what);
@@ -170,12 +173,11 @@ function missingAgreement(connection: Connection, { frame }: Sighting): string |
 }
 
 export function checkNegotiated(connection: Connection, sighting: Sighting, message: Message, streamId: number): void {
-  if (message.family !== "dcp" || connection.openFlags === null || !connection.wholeSession) return;
-  const missing =
-    streamId !== 0 && !connection.enabled("enable_stream_id")
-      ? "enable_stream_id, for its stream ID"
-      : missingAgreement(connection, sighting);
-  if (missing)
+  const judged = message.family === "dcp" && connection.openFlags !== null && connection.wholeSession;
+  const idAgreed = streamId === 0 || connection.enabled("enable_stream_id");
+  const missing = judged && (idAgreed ? missingAgreement(connection, sighting) : "enable_stream_id, for its stream ID");
+  if (!missing) connection.provenDatatypes |= sighting.frame.datatype;
+  else
     connection.raise(
       "not-negotiated",
       sighting,

@@ -1,8 +1,9 @@
 // Stream requests and closes, with their answers (R1, R2, R4, C4).
 import { Status, StreamFlag, statusName } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
-import { toU64, type U64 } from "../../../dissectors/integers.ts";
-import { bigintOf, type Fields, isFields, listOf, numberOf, recordsOf, textOf } from "../../../dissectors/schema.ts";
+import { failoverLogOf, requestedRange } from "../../../dissectors/hot-fields.ts";
+import { toU64 } from "../../../dissectors/integers.ts";
+import { bigintOf, isFields, listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
 import { objectAt } from "../../wire/cluster-map.ts";
 import type { Sighting } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
@@ -14,32 +15,30 @@ import type { OnReply } from "./handshake.ts";
 import { advance } from "./stream-life.ts";
 import { streamAccepted } from "./takeovers.ts";
 
-const seqnoOf = (fields: Fields, name: string): U64 => toU64(bigintOf(fields[name]));
-
-export const branchesOf = (fields: Fields): Branch[] =>
-  recordsOf(fields.failover_log).map((entry) => ({ uuid: bigintOf(entry.uuid), seqno: seqnoOf(entry, "seqno") }));
-
+/** `fields` holds the keys of its JSON, and `key` is the draft's group name. */
 export function readStreamRequest(
-  { frame, fields, key, dialect }: Dissection,
-  time: number,
-  number: number,
+  { frame, fields, key }: Pick<Dissection, "frame" | "fields" | "key">,
+  time = 0,
+  number = 0,
 ): StreamRequest {
-  const start = seqnoOf(fields, "start_seqno");
-  const draft = dialect === "upr-draft";
-  const collections = "collections" in fields ? `collections ${listOf(fields.collections).join(", ")}` : null;
+  const { flags, start, end, uuid, snapStart, snapEnd } = requestedRange(frame);
+  const collections =
+    fields.collections === undefined ? null : `collections ${listOf(fields.collections).map(textOf).join(", ")}`;
+  const filter = fields.scope === undefined ? collections : `scope ${textOf(fields.scope)}`;
+  const streamId = numberOf(fields.sid) & 0xffff;
   return {
     time,
     frame: number,
     vbucket: frame.vbucketOrStatus,
-    streamId: numberOf(fields.sid) & 0xffff,
-    flags: draft ? 0 : numberOf(fields.flags),
+    streamId,
+    flags,
     start,
-    end: seqnoOf(fields, "end_seqno"),
-    uuid: bigintOf(fields.vbucket_uuid),
-    snapStart: draft ? start : seqnoOf(fields, "snap_start_seqno"),
-    snapEnd: draft ? start : seqnoOf(fields, "snap_end_seqno"),
+    end,
+    uuid,
+    snapStart,
+    snapEnd,
     group: key,
-    filter: "scope" in fields ? `scope ${fields.scope}` : collections,
+    filter,
   };
 }
 
@@ -86,16 +85,10 @@ function acceptedWrongly(
     );
 }
 
-export function noteFailoverLog(
-  scene: Scene,
-  connection: Connection,
-  vbucket: number,
-  reply: Sighting,
-  { fields, dialect }: Dissection,
-): Branch[] {
-  const log = branchesOf(fields);
+export function noteFailoverLog(scene: Scene, connection: Connection, vbucket: number, reply: Sighting): Branch[] {
+  const log = reply.frame.vbucketOrStatus === Status.success ? failoverLogOf(reply.frame) : [];
   // The draft promises no order, so its logs explain nothing.
-  if (dialect === "upr-draft" || log.length === 0) return log;
+  if (reply.context.dialect === "upr-draft" || log.length === 0) return log;
   scene.facts.of(connection, vbucket).failoverLog = log;
   const rising = log.findIndex((branch, index) => branch.seqno < (log[index + 1]?.seqno ?? 0));
   if (rising >= 0) {
@@ -105,13 +98,7 @@ export function noteFailoverLog(
   return log;
 }
 
-export function streamRequest(
-  scene: Scene,
-  connection: Connection,
-  sighting: Sighting,
-  dissection: Dissection,
-): OnReply {
-  const request = readStreamRequest(dissection, sighting.time, sighting.number);
+export function streamRequest(scene: Scene, connection: Connection, request: StreamRequest): OnReply {
   const { vbucket, streamId } = request;
   const broken = rangeFault(request) ?? streamIdFault(connection, streamId);
   scene.story(connection, vbucket, streamId).lastRequest = request;
@@ -119,7 +106,7 @@ export function streamRequest(
     const story = scene.story(connection, vbucket, streamId);
     const status = reply.frame.vbucketOrStatus;
     if (status !== Status.success) {
-      const rollbackTo = "rollback_seqno" in answer.fields ? seqnoOf(answer.fields, "rollback_seqno") : null;
+      const rollbackTo = "rollback_seqno" in answer ? toU64(bigintOf(answer.rollback_seqno)) : null;
       if (rollbackTo !== null && rollbackTo > request.start) {
         connection.raise(
           "reply-invalid",
@@ -128,9 +115,7 @@ export function streamRequest(
           { cause: "rollback", vbucket },
         );
       }
-      const context = isFields(answer.fields.error)
-        ? textOf(objectAt(answer.fields.error, "error").context).slice(0, 200)
-        : "";
+      const context = isFields(answer.error) ? textOf(objectAt(answer.error, "error").context).slice(0, 200) : "";
       recordFailure(scene, { connection, story, request, status, broken, context, rollbackTo }, reply);
       return;
     }
@@ -140,7 +125,7 @@ export function streamRequest(
     const stream = scene.addStream(story, request, reply);
     // This makes good an earlier request that was refused for lacking a stream ID.
     if (streamId !== 0) scene.story(connection, vbucket, 0).failure = null;
-    stream.failoverLog = noteFailoverLog(scene, connection, vbucket, reply, answer);
+    stream.failoverLog = noteFailoverLog(scene, connection, vbucket, reply);
     resolveFailures(scene, stream);
     streamAccepted(scene, stream, request);
   };

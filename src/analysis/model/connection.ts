@@ -1,7 +1,8 @@
 // What is known about one TCP connection.
+import { Datatype } from "../../../dissectors/codes.ts";
 import type { Dialect, Message } from "../../../dissectors/schema.ts";
 import type { Sighting } from "../../wire/decoder.ts";
-import { type CloseEvent, type OpenEvent, otherSide, type Side } from "../../wire/events.ts";
+import { type CloseEvent, NEVER, type OpenEvent, otherSide, type Side } from "../../wire/events.ts";
 import type { ForeignProtocol } from "../../wire/foreign.ts";
 import type { FindingCode } from "../finding-codes.ts";
 import type { FindingLog, Occurrence } from "../finding-log.ts";
@@ -21,13 +22,15 @@ export class Speaker {
 
 export class Connection {
   readonly id: number;
+  /** The id of the first connection of this consumer, whose stories a reconnection continues. */
+  lineage: number;
   readonly fromClient = new Speaker();
   readonly fromServer = new Speaker();
   foreign: ForeignProtocol | null = null;
   unparsedBytes = 0;
   /** No bytes have been lost since it came into view. */
   intact = true;
-  lastLoss = Number.NEGATIVE_INFINITY;
+  lastLoss = NEVER;
   dialect: Dialect | null = null;
 
   producer: Side | null = null;
@@ -40,6 +43,8 @@ export class Connection {
   refusedLogin: { time: number; frame: number; status: number } | null = null;
   /** The names granted by the latest HELLO. */
   features: string[] | null = null;
+  /** Datatype bits that have passed the check against what was negotiated, and need not be checked again. */
+  provenDatatypes: number = Datatype.json;
   /** The settings that the producer accepted. */
   readonly controls = new Map<string, string>();
 
@@ -66,7 +71,7 @@ export class Connection {
     readonly open: OpenEvent,
     private readonly log: FindingLog,
   ) {
-    this.id = open.connection;
+    this.id = this.lineage = open.connection;
   }
 
   get frames(): number {

@@ -12,9 +12,7 @@ export class PendingRequests<Request> {
   add(frame: Frame, request: Request): boolean {
     const key = keyOf(frame);
     if (this.queues.get(key)?.doubtful) this.drop(key);
-    const queue = this.queues.get(key) ?? { requests: [], doubtful: false };
-    this.queues.set(key, queue);
-    queue.requests.push(request);
+    if (!this.queues.get(key)?.requests.push(request)) this.queues.set(key, { requests: [request], doubtful: false });
     if (++this.size <= MAX_PENDING_REQUESTS) return true;
     for (const oldest of this.queues.keys()) if (this.size > MAX_PENDING_REQUESTS / 2) this.drop(oldest);
     return false;

@@ -21,13 +21,14 @@ export interface AnalysisOptions extends DecodeOverrides {
 
 /** How many of a vBucket's earlier streams stay addressable by their opaque. */
 const STALE_STREAMS = 3;
+const NAMESAKES_KEPT = 256;
 
 export class Scene {
   readonly log = new FindingLog();
   readonly facts = new ClusterFacts();
   readonly connections = new Map<number, Connection>();
   readonly streams = new Set<Stream>();
-  readonly stories = new Map<string, Story>();
+  readonly stories = new Map<number, Story>();
   readonly takeovers = new Set<Takeover>();
   /** Failed requests, and of those the ones that no success has followed, by consumer and vBucket. */
   readonly failures = new Set<Failure>();
@@ -40,16 +41,15 @@ export class Scene {
   now = 0;
   keptSnapshots = 0;
   rememberedKeys = 0;
+  /** The latest few connections of each name. */
+  readonly named = new Map<string, Connection[]>();
   private readonly storiesByVbucket = new Map<number, Set<Story>>();
   private readonly takeoversByVbucket = new Map<number, Set<Takeover>>();
 
   constructor(readonly options: AnalysisOptions) {}
 
-  /** A consumer that reconnects under the same name continues its story. */
   story(connection: Connection, vbucket: number, streamId: number): Story {
-    const consumer =
-      connection.name === null ? connection.id : `${connection.name}/${connection.open.server}/${connection.producer}`;
-    const key = `${consumer}/${vbucket}/${streamId}`;
+    const key = (connection.lineage * 0x10000 + streamId) * 0x10000 + vbucket;
     let story = this.stories.get(key);
     if (!story) {
       story = new Story(key, connection, vbucket, streamId);
@@ -77,7 +77,9 @@ export class Scene {
     for (let depth = 1; oldest && depth < STALE_STREAMS; depth++) oldest = oldest.previous;
     if (oldest) oldest.previous = undefined;
     connection.addStream(stream);
-    story.streams.push(stream);
+    // Pushing onto an empty array would reserve room for 17, and most stories have one stream.
+    if (story.streams.length === 0) story.streams = [stream];
+    else story.streams.push(stream);
     story.failure = null;
     this.streams.add(stream);
     if (!connection.peer) this.pairByStream(stream);
@@ -98,12 +100,16 @@ export class Scene {
     if (takeover.vbucket !== null) this.takeoversByVbucket.get(takeover.vbucket)?.delete(takeover);
   }
 
-  /** The cluster manager opens both legs of a replication under one name. */
-  pairByName(connection: Connection): void {
-    const other = [...this.connections.values()].findLast(
-      (candidate) => candidate.name === connection.name && !candidate.over && mayPair(candidate, connection),
+  /** A name links a reconnection to its predecessor, and the two legs of a replication to each other. */
+  introduce(connection: Connection, name: string): void {
+    const namesakes = this.named.get(name) ?? [];
+    const predecessor = namesakes.findLast(
+      ({ open, producer }) => open.server === connection.open.server && producer === connection.producer,
     );
-    if (other) pair(connection, other);
+    const otherLeg = namesakes.findLast((candidate) => !candidate.over && mayPair(candidate, connection));
+    if (predecessor) connection.lineage = predecessor.lineage;
+    if (otherLeg) pair(connection, otherLeg);
+    this.named.set(name, [...namesakes.filter((other) => other !== predecessor).slice(-NAMESAKES_KEPT), connection]);
   }
 
   /** With no Open in view, the legs still show the same opaque for the same vBucket. */

@@ -147,7 +147,7 @@ export class Story {
   failure: StoryMark | null = null;
 
   constructor(
-    readonly key: string,
+    readonly key: number,
     /** The latest connection that carried it. */
     public connection: Connection,
     readonly vbucket: number,

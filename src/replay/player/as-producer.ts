@@ -103,7 +103,7 @@ class ProducerPlayer {
     const { link, addsUnderWay } = this;
     const answer = this.answers.get(recorded);
     if (!answer) return;
-    const expected = readStreamRequest(dissect(recorded.frame, recorded.context), 0, 0);
+    const expected = readStreamRequest(dissect(recorded.frame, recorded.context));
     const { vbucket, flags } = expected;
     // After a rollback the node asks again by itself.
     if (!addsUnderWay.has(vbucket))
@@ -120,7 +120,7 @@ class ProducerPlayer {
       stop(
         `the node refused Add Stream with ${statusName(live.frame.vbucketOrStatus)}; it must hold the vBucket as a replica`,
       );
-    const changed = differences(expected, readStreamRequest(live, 0, 0));
+    const changed = differences(expected, readStreamRequest(live));
     if (changed.length > 0)
       stop(`the node asked with ${changed.join(", ")}, so it holds other data than the recorded consumer did`);
     this.played.requests++;

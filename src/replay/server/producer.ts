@@ -159,7 +159,7 @@ export class ReplayProducer extends Duplex {
   private requestStream(dissection: Dissection): Buffer {
     const { bucket, terms, sender } = this;
     const { frame, fields } = dissection;
-    const request = readStreamRequest(dissection, 0, 0);
+    const request = readStreamRequest(dissection);
     const history = bucket.history(request.vbucket);
     if (!history) return reply(dissection, { cluster_map: this.clusterMap() }, Status.not_my_vbucket);
     const status = refusal(request, frame.valueLength > 0, terms) ?? (sender.has(request) ? Status.exists : null);

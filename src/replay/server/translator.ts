@@ -59,11 +59,8 @@ export class Translator {
   }
 
   /** The key's bytes without a prefix, and the prefix that this client expects. */
-  private keyOf({ frame, nodes, collection }: Dissection): Pick<FrameSpec, "key" | "collection"> {
-    const key = frame.bytes.subarray(
-      frame.start + (nodes.find((node) => node.name === "key")?.start ?? 0),
-      frame.valueAt,
-    );
+  private keyOf({ frame, keyAt, collection }: Dissection): Pick<FrameSpec, "key" | "collection"> {
+    const key = frame.bytes.subarray(keyAt, frame.valueAt);
     return { key, collection: this.terms.has("collections") ? (collection ?? 0) : null };
   }
 

@@ -1,5 +1,5 @@
 // View 4: the list of frames, and the selected one as a field tree beside its bytes.
-import { dissect } from "../../../dissectors/dissect.ts";
+import { dissect, dissectTree } from "../../../dissectors/dissect.ts";
 import type { Sighting } from "../../../src/wire/decoder.ts";
 import { counted, grouped } from "../../../src/words.ts";
 import { fieldTree, remarks, type TreeRow } from "../../text/field-tree.ts";
@@ -121,7 +121,7 @@ export class FramesView implements View {
     if (!sighting) return [];
     const perRow = width >= 140 ? 16 : 8;
     const treeWidth = width - hexWidth(perRow);
-    const dissection = dissect(sighting.frame, sighting.context, this.host.session.traits.keepSecrets);
+    const dissection = dissectTree(sighting.frame, sighting.context, this.host.session.traits.keepSecrets);
     const key = `${sighting.number}/${treeWidth}`;
     if (this.detail?.key !== key) {
       const rows = [...remarks(dissection, treeWidth - 2), ...fieldTree(dissection, treeWidth - 2)];

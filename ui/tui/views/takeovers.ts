@@ -1,6 +1,6 @@
 // View 2: each move, with its source and destination as two lanes.
 import type { TakeoverLeg } from "../../../src/analysis/model/takeover.ts";
-import { valueToJson } from "../../../src/wire/frame-json.ts";
+import { valueText } from "../../../src/wire/json-writer.ts";
 import { duration } from "../../../src/words.ts";
 import { noActiveText, OUTCOME_COLOUR } from "../../text/report-text.ts";
 import { dim, type Line, table, tinted } from "../../text/styled.ts";
@@ -76,7 +76,7 @@ function remarks({ takeover }: Move): string[] {
   const { oldProducer, topologyBefore, topologyAfter, command, legs } = takeover;
   const topology = [topologyBefore, topologyAfter]
     .filter(Boolean)
-    .map((chains) => JSON.stringify(valueToJson(chains)).replaceAll('"', ""));
+    .map((chains) => valueText(chains).replaceAll('"', ""));
   return [
     oldProducer && "State 2 opened it: pending, from an old producer.",
     command &&
