@@ -1,5 +1,5 @@
 // Blanking credentials, at the same length so that framing survives.
-import { messageOf } from "./catalog.ts";
+import { MESSAGES, messageOf } from "./catalog.ts";
 import { Frame, HEADER_BYTES, isMagic } from "./frame.ts";
 import { u8, u32 } from "./integers.ts";
 import { NO_CONTEXT } from "./schema.ts";
@@ -8,7 +8,11 @@ const BLANK = "*";
 /** Servers accept no larger frame before a login. */
 const MAX_LOGIN_BYTES = 16 * 1024;
 
-export const holdsSecret = (frame: Frame): boolean => messageOf(frame, NO_CONTEXT)?.secret === true;
+const SECRET_OPCODES = new Uint8Array(256);
+for (const { opcode, secret } of MESSAGES) if (secret) SECRET_OPCODES[opcode] = 1;
+
+export const holdsSecret = (frame: Frame): boolean =>
+  SECRET_OPCODES[frame.opcode] === 1 && messageOf(frame, NO_CONTEXT)?.secret === true;
 
 /** The frame itself, or a copy with its credentials blanked. */
 export function withoutSecrets(frame: Frame): Frame {

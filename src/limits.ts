@@ -12,7 +12,7 @@ export const MAX_FILTER_DEPTH = 64;
 export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Bytes waiting for a slow disk before the proxy stops reading. */
-export const MAX_WRITE_BACKLOG_BYTES = 8 * MiB;
+export const MAX_WRITE_BACKLOG_BYTES = 16 * MiB;
 /** Bytes waiting behind a fault before the proxy stops reading. */
 export const MAX_DELAYED_BYTES = 4 * MiB;
 export const MAX_CLUSTER_LISTENERS = 256;

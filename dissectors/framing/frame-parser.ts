@@ -1,4 +1,5 @@
 // Bytes of one direction to frames. Whole frames are read in place; only one that straddles chunks is copied.
+import { Magic, Op } from "../codes.ts";
 import { Frame, frameLengthAt, HEADER_BYTES, isMagic } from "../frame.ts";
 import { framingFault } from "../header.ts";
 import { u8 } from "../integers.ts";
@@ -16,12 +17,14 @@ import { isConsistentHeader } from "./plausible.ts";
  */
 export type Unparsed = "head" | "fragment" | "garbage";
 
-/** Every byte pushed comes out exactly once and in order, through `frame` or `unparsed`. */
+/** Every byte pushed comes out exactly once and in order, through `frame`, `mutations` or `unparsed`. */
 export interface FrameSink {
   frame(frame: Frame, time: number): void;
   unparsed(bytes: Buffer, why: Unparsed, time: number): void;
   /** The sender broke framing at a known boundary. */
   broken?(problem: Problem, time: number): void;
+  /** A sink that has this gets neighbouring mutations as one stretch of bytes, several times as fast as one by one. */
+  mutations?: ((bytes: Buffer, start: number, end: number, time: number) => void) | undefined;
 }
 
 export interface ParserOptions {
@@ -35,6 +38,16 @@ export interface ParserOptions {
 
 /** For this many frames after a guessed boundary, a broken header is blamed on the guess. */
 const PROBATION_FRAMES = 32;
+
+function endOfMutations(bytes: Buffer, start: number): number {
+  let at = start;
+  while (at + HEADER_BYTES <= bytes.length && bytes[at] === Magic.request && bytes[at + 1] === Op.mutation) {
+    const end = at + frameLengthAt(bytes, at);
+    if (end > bytes.length || end - at > MAX_FRAME_BYTES) break;
+    at = end;
+  }
+  return at;
+}
 
 export class FrameParser {
   private readonly cursor = new Frame();
@@ -176,6 +189,7 @@ export class FrameParser {
 
   private walk(bytes: Buffer, start: number, time: number): TimedChunk[] | null {
     const available = bytes.length;
+    const { mutations } = this.sink;
     let at = start;
     while (at + HEADER_BYTES <= available) {
       const length = this.lengthAt(bytes, at);
@@ -184,8 +198,10 @@ export class FrameParser {
         this.partialLength = length;
         break;
       }
-      this.emit(bytes, at, at + length, time);
-      at += length;
+      const end = mutations && this.probation === 0 ? endOfMutations(bytes, at) : at;
+      if (end > at) mutations?.(bytes, at, end, time);
+      else this.emit(bytes, at, at + length, time);
+      at = Math.max(end, at + length);
     }
     if (at === available) return null;
     if (!isMagic(u8(bytes, at))) return this.loseFraming(bytes.subarray(at), time);

@@ -23,6 +23,8 @@ export interface Occurrence {
   lastTime?: number;
   connection?: number | null;
   vbucket?: number | null;
+  /** For one occurrence that touches many. */
+  vbuckets?: Iterable<number>;
   frames?: readonly number[];
   count?: number;
   /** The heaviest occurrence gives the finding its words; among equals, the first. */
@@ -107,6 +109,7 @@ export class FindingLog {
     group.firstTime = Math.min(group.firstTime, time);
     group.lastTime = Math.max(group.lastTime, occurrence.lastTime ?? time);
     if (typeof vbucket === "number") group.vbuckets.add(vbucket);
+    for (const each of occurrence.vbuckets ?? []) group.vbuckets.add(each);
     const { frames } = group;
     const earlier =
       occurrence.frames?.filter(

@@ -40,7 +40,12 @@ export class Sanitiser {
 
   private listenTo(open: OpenEvent): ConnectionListener {
     let sawFrame = false;
+    const mutations: ConnectionListener["mutations"] = (from, bytes, start, end, time) => {
+      sawFrame = true;
+      this.append(open.connection, from, time, bytes, start, end);
+    };
     return {
+      mutations: this.options.redactor ? undefined : mutations,
       frame: (sighting) => {
         sawFrame = true;
         this.frame(sighting);

@@ -57,7 +57,9 @@ export async function rewriteMap(map: Fields, route: MapRoute): Promise<void> {
   const network = networkOf(nodes, route);
   const ports = new Map<string, number>();
   for (const node of nodes) {
-    const port = await route.portFor(node.thisNode ? upstream : addressOn(node, network, route.upstreamTls));
+    const port = await route.portFor(
+      node.thisNode || nodes.length === 1 ? upstream : addressOn(node, network, route.upstreamTls),
+    );
     for (const own of [node.port, node.tlsPort]) ports.set(formatAddress({ host: node.host, port: own }), port);
     if (!node.entry) continue;
     if (node.entry.hostname === undefined) ports.set(`:${node.port}`, port);

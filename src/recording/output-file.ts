@@ -1,5 +1,5 @@
 // A private file that is written in the background and never replaces another unasked.
-import { closeSync, fchmodSync, fstatSync, openSync, write } from "node:fs";
+import { closeSync, fchmodSync, fstatSync, openSync, writev } from "node:fs";
 import { promisify } from "node:util";
 import { causeOf, UserError } from "../errors.ts";
 
@@ -8,7 +8,7 @@ const PRIVATE = 0o600;
 const GATHER_MS = 100;
 const BLOCK_BYTES = 1024 * 1024;
 
-const writeAsync = promisify(write);
+const writeAsync = promisify(writev);
 
 export class OutputFile {
   written = 0;
@@ -21,7 +21,7 @@ export class OutputFile {
   private filled = 0;
   private timer: NodeJS.Timeout | undefined;
   private lastWrite: Promise<void> = Promise.resolve();
-  private blocksUnderWay = 0;
+  private readonly queued: { block: Buffer; length: number }[] = [];
   private failure: UserError | null = null;
 
   constructor(
@@ -48,7 +48,7 @@ export class OutputFile {
       if (this.filled === BLOCK_BYTES) this.flush();
     }
     // Behind a slow disk a block goes on filling, or a trickle would take a block every time.
-    this.timer ??= setTimeout(() => (this.blocksUnderWay > 0 ? this.timer?.refresh() : this.flush()), GATHER_MS);
+    this.timer ??= setTimeout(() => (this.backlog > this.filled ? this.timer?.refresh() : this.flush()), GATHER_MS);
   }
 
   /** Settles once the backlog is on disk or has failed to get there. */
@@ -74,20 +74,30 @@ export class OutputFile {
     if (filled === 0) return;
     this.block = this.spare.pop() ?? Buffer.allocUnsafeSlow(BLOCK_BYTES);
     this.filled = 0;
-    this.blocksUnderWay++;
-    this.lastWrite = this.lastWrite.then(() => this.writeOut(block, filled));
+    // One system call takes all that has queued up meanwhile; a busy event loop would starve the disk otherwise.
+    if (this.queued.push({ block, length: filled }) === 1)
+      this.lastWrite = this.lastWrite.then(() => this.writeQueued());
   }
 
-  private async writeOut(block: Buffer, length: number): Promise<void> {
+  private async writeQueued(): Promise<void> {
+    const blocks = this.queued.splice(0);
+    let rest = blocks.map(({ block, length }) => block.subarray(0, length));
     try {
-      for (let done = 0; done < length && !this.failure; )
-        done += (await writeAsync(this.descriptor, block, done, length - done)).bytesWritten;
+      while (rest.length > 0 && !this.failure) {
+        let { bytesWritten } = await writeAsync(this.descriptor, rest);
+        rest = rest.flatMap((bytes) => {
+          const taken = Math.min(bytesWritten, bytes.length);
+          bytesWritten -= taken;
+          return taken < bytes.length ? [bytes.subarray(taken)] : [];
+        });
+      }
     } catch (error) {
       this.failure = cannotWrite(this.path, error);
     }
-    this.backlog -= length;
-    this.blocksUnderWay--;
-    this.spare.push(block);
+    for (const { block, length } of blocks) {
+      this.backlog -= length;
+      this.spare.push(block);
+    }
   }
 }
 

@@ -1,5 +1,6 @@
 // Writes wire events to a recording, or to a rotating series of them.
-import { existsSync, readdirSync, rmSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { format, join, parse } from "node:path";
 import msgpackr from "msgpackr/index-no-eval";
 import { UserError } from "../errors.ts";
@@ -121,11 +122,11 @@ export class RecordingWriter {
     this.part++;
     this.file = this.startFile();
     this.closing.add(full);
-    const closed = full.close().catch((error) => {
+    const doomed = this.part > keepFiles ? partPath(path, this.part - keepFiles) : null;
+    const closed = Promise.all([full.close(), doomed && rm(doomed, { force: true })]).catch((error) => {
       this.failure = error;
     });
     this.closed = Promise.all([this.closed, closed]).then(() => void this.closing.delete(full));
-    if (this.part > keepFiles) rmSync(partPath(path, this.part - keepFiles), { force: true });
     // Each file introduces the connections under way, so that it opens by itself.
     for (const { event } of this.open.values()) this.write({ ...event, time: this.lastTime, midstream: true });
   }

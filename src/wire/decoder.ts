@@ -21,6 +21,8 @@ export interface Sighting {
 
 export interface ConnectionListener {
   frame(sighting: Sighting): void;
+  /** For a listener that need not look inside mutations. They then come in stretches, and are not numbered. */
+  mutations?(from: Side, bytes: Buffer, start: number, end: number, time: number): void;
   unparsed?(from: Side, bytes: Buffer, why: Unparsed, time: number): void;
   broken?(from: Side, problem: Problem, time: number): void;
   gap?(event: GapEvent): void;
@@ -35,6 +37,7 @@ export const expectsProtocol = (open: OpenEvent): boolean =>
 
 class Direction implements FrameSink {
   readonly parser: FrameParser;
+  readonly mutations: FrameSink["mutations"];
   closed = false;
   private first: boolean;
   private readonly fromServer: boolean;
@@ -48,6 +51,7 @@ class Direction implements FrameSink {
     private readonly listener: ConnectionListener,
   ) {
     this.parser = new FrameParser(this, { midstream: open.midstream, wary: !expectsProtocol(open) });
+    this.mutations = listener.mutations?.bind(listener, from);
     this.first = !open.midstream;
     this.fromServer = from === "server";
     this.sighting = {

@@ -6,7 +6,7 @@ import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { encodeFrame } from "../../dissectors/encode.ts";
-import { freePort } from "../helpers/sockets.ts";
+import { freePort } from "../helpers/free-port.ts";
 import { DCPSCOPE, median, memoryMib, onTerminal, printTable } from "./measure.ts";
 
 const VBUCKETS = 1024;
@@ -98,7 +98,15 @@ function contenders(folder, upstream) {
     },
     dcpscope: (port) => plain([...proxy(port), "--no-ui"]),
     "with recording and UI": (port) => onTerminal([...proxy(port), "--record", join(folder, "bench.dcprec")]),
+    "  recording to /dev/null": (port) => onTerminal([...proxy(port), "--record", "/dev/null", "--force"]),
   };
+}
+
+/** What the disk takes from a writer with nothing else to do, which bounds any recording. */
+function diskRate(folder, bytes, round) {
+  const started = performance.now();
+  writeFileSync(join(folder, `plain-${round}`), bytes);
+  return bytes.length / 1e3 / (performance.now() - started);
 }
 
 export async function benchProxies(folder) {
@@ -122,16 +130,14 @@ export async function benchProxies(folder) {
         await sleep(300);
       }
     }
+    const disk = median(Array.from({ length: ROUNDS }, (_, round) => diskRate(folder, work.answered, round)));
     const [socat, haproxy, bare] = running.map(({ rates }) => median(rates));
     const socatTrip = median(running[0].trips);
     const rows = running.map(({ name, rates, trips, pid }, index) => {
       const rate = median(rates);
-      const ratio = [
-        "",
-        "",
-        `${(rate / socat).toFixed(2)} of socat, ${(rate / haproxy).toFixed(2)} of HAProxy`,
-        `${(rate / bare).toFixed(2)} of dcpscope`,
-      ][index];
+      const ratio =
+        ["", "", `${(rate / socat).toFixed(2)} of socat, ${(rate / haproxy).toFixed(2)} of HAProxy`][index] ??
+        `${(rate / bare).toFixed(2)} of dcpscope`;
       return [
         name,
         `${rate.toFixed(0)} MB/s`,
@@ -144,6 +150,7 @@ export async function benchProxies(folder) {
     printTable(`Proxying ${MUTATION_BYTES}-byte mutations over ${VBUCKETS} vBuckets`, [
       ["", "rate", "", "round trip", "", "peak memory"],
       ...rows,
+      ["writing a file, alone", `${disk.toFixed(0)} MB/s`, "", "", "", ""],
     ]);
   } finally {
     node.close();

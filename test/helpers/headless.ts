@@ -46,7 +46,9 @@ export async function openUi(session, { cols = 80, rows = 24, colour = true, asc
     await new Promise((resolve) => terminal.write("", resolve));
   };
   const lines = () =>
-    Array.from({ length: terminal.rows }, (_, row) => terminal.buffer.active.getLine(row).translateToString(true));
+    Array.from({ length: terminal.rows }, (_, row) =>
+      terminal.buffer.active.getLine(row).translateToString().trimEnd(),
+    );
   const cells = (row) =>
     Array.from({ length: terminal.cols }, (_, column) => terminal.buffer.active.getLine(row).getCell(column));
   const ui = {

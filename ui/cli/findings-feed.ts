@@ -7,11 +7,14 @@ import type { ReportFlags } from "./options.ts";
 import { say, width, writeLines } from "./output.ts";
 
 const POLL_MS = 250;
+/** Looking takes at most about one part in this many of the time, leaving the rest to the traffic. */
+const REST_PER_POLL = 40;
 
 /** Returns a function that stops it. */
 export function printFindingsAsTheyCome(findings: () => Finding[], { json }: ReportFlags): () => void {
   const printed = new Set<string>();
-  const timer = setInterval(() => {
+  const poll = (): void => {
+    const started = performance.now();
     for (const finding of findings()) {
       const key = `${finding.key}/${finding.severity}`;
       if (printed.has(key)) continue;
@@ -23,6 +26,8 @@ export function printFindingsAsTheyCome(findings: () => Finding[], { json }: Rep
       // A failed write comes up again with the final report; it must not stop the traffic now.
       else writeLines(lines).catch(() => {});
     }
-  }, POLL_MS);
-  return () => clearInterval(timer);
+    timer = setTimeout(poll, Math.max(POLL_MS, REST_PER_POLL * (performance.now() - started)));
+  };
+  let timer = setTimeout(poll, POLL_MS);
+  return () => clearTimeout(timer);
 }

@@ -15,13 +15,37 @@ export interface Move {
   noActive: NoActive | null;
 }
 
+export interface StoryRow extends Health {
+  totals: { streams: number; snapshots: number; items: number; bytes: number };
+  /** How its latest request fared. */
+  fate: string;
+}
+
+function storyRow(health: Health): StoryRow {
+  const { connection, streams, latest, failure } = health.story;
+  const sum = (name: "snapshots" | "items" | "bytes"): number =>
+    streams.reduce((total, stream) => total + stream[name], 0);
+  const asked = latest?.request
+    ? `asked from ${latest.request.start}${latest.request.filter ? ` for ${latest.request.filter}` : ""}`
+    : "joined midway";
+  const ending = latest?.endReason
+    ? `; ended with ${latest.endReason}`
+    : connection.closed
+      ? "; its connection has closed"
+      : "";
+  return Object.assign(health, {
+    totals: { streams: streams.length, snapshots: sum("snapshots"), items: sum("items"), bytes: sum("bytes") },
+    fate: failure?.text ?? asked + ending,
+  });
+}
+
 export interface Overview {
   start: number;
   now: number;
   frames: number;
   finished: boolean;
   connections: Connection[];
-  healths: Health[];
+  healths: StoryRow[];
   moves: Move[];
   findings: Finding[];
 }
@@ -33,7 +57,7 @@ export function takeOverview({ analysis, now: clock }: Session, bothLegs: boolea
     const { outcome, sourceState: source, destinationState: destination } = takeover;
     return { takeover, outcome, source, destination, phases: takeover.phases(now), noActive: takeover.noActive(now) };
   });
-  const healths = distinctStories(scene, bothLegs).map((story) => healthOf(scene, story, now));
+  const healths = distinctStories(scene, bothLegs).map((story) => storyRow(healthOf(scene, story, now)));
   return {
     start: Math.min(analysis.startTime ?? now, now),
     now,

@@ -26,10 +26,11 @@ export function describeClose(connection: Connection): string | null {
   );
 }
 
-function reportCut(stream: Stream, log: FindingLog, who: string): void {
+/** Returns whether there was a cut to report. */
+function reportCut(stream: Stream, log: FindingLog, who: string): boolean {
   const { connection, snapshot, vbucket, itemsInSnapshot: items } = stream;
   const { closed } = connection;
-  if (!snapshot || !closed || !stream.midSnapshot || !stream.snapshotKnown) return;
+  if (!snapshot || !closed || !stream.midSnapshot || !stream.snapshotKnown) return false;
   // A snapshot whose last seqnos are hidden from this consumer never looks complete, but it does go quiet.
   if (
     items > 0 &&
@@ -38,7 +39,7 @@ function reportCut(stream: Stream, log: FindingLog, who: string): void {
     snapshot.ranged &&
     !connection.isReplication
   )
-    return;
+    return false;
   const range = snapshot.ranged ? ` ${snapshot.start}-${snapshot.end}` : "";
   const resume = resumePoint(stream);
   const trap =
@@ -62,6 +63,7 @@ function reportCut(stream: Stream, log: FindingLog, who: string): void {
     message: `On ${connection.label} the ${who} inside vBucket ${vbucket}'s ${snapshot.kind} snapshot${range}, after ${counted(items, "item")} of it.${trap}${advice}`,
     details: { resume: resumeJson(resume), closed_by: closed.from, closed_with: closed.how },
   });
+  return true;
 }
 
 /** `explained` says that another finding already tells why it closed. */
@@ -81,8 +83,8 @@ export function reportClose(connection: Connection, log: FindingLog, explained: 
   const who = closer(connection);
   if (!closed || !who) return;
   const open = [...connection.streams].filter((stream) => stream.phase === "open" && !stream.supersededAt);
-  for (const stream of open) if (!stream.takeover) reportCut(stream, log, who);
-  if (open.length === 0 || explained || closed.from !== "server" || !connection.intact) return;
+  const cut = open.filter((stream) => !stream.takeover && reportCut(stream, log, who));
+  if (open.length === 0 || cut.length > 0 || explained || closed.from !== "server" || !connection.intact) return;
   const message = `${connection.label} ended with ${counted(open.length, "stream")} open. ${describeClose(connection)} The server's log says why; a second connection of the same name is a common cause.`;
   connection.raiseOnOpenStreams(log, {
     code: "connection-closed",

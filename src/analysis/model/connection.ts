@@ -135,9 +135,7 @@ export class Connection {
 
   /** Raises, once, something that befell the whole connection and so every vBucket that it streams. */
   raiseOnOpenStreams(log: FindingLog, occurrence: Occurrence): void {
-    const own = { cause: this.name ?? "", ...occurrence, connection: this.id };
-    log.raise(own);
-    for (const { phase, vbucket } of this.streams)
-      if (phase === "open") log.raise({ ...own, vbucket, count: 0, frames: undefined });
+    const vbuckets = [...this.streams].filter(({ phase }) => phase === "open").map(({ vbucket }) => vbucket);
+    log.raise({ cause: this.name ?? "", ...occurrence, connection: this.id, vbuckets });
   }
 }

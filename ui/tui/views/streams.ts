@@ -5,6 +5,7 @@ import { byteSize, counted } from "../../../src/words.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, tinted } from "../../text/styled.ts";
 import { emptyView, row, rule } from "../cells.ts";
 import { lanes, moveTitle } from "../lanes.ts";
+import type { StoryRow } from "../overview.ts";
 import { Selection } from "../selection.ts";
 import { axisLabels, TimeAxis, timeOf, type Window } from "../time-axis.ts";
 import { LEGEND, storyEvents, timeline } from "../timeline.ts";
@@ -16,32 +17,15 @@ const LANE_ROWS = 8;
 
 export const storyName = ({ vbucket, streamId }: Story): string => `${vbucket}${streamId ? `:${streamId}` : ""}`;
 
-function details({ story, state, resume, highSeqno, lag }: Health, width: number): Line[] {
-  const { connection, streams, latest, failure } = story;
-  const sum = (of: (stream: (typeof streams)[number]) => number): number =>
-    streams.reduce((total, stream) => total + of(stream), 0);
-  const totals = [
-    counted(streams.length, "stream"),
-    counted(
-      sum(({ snapshots }) => snapshots),
-      "snapshot",
-    ),
-    counted(
-      sum(({ items }) => items),
-      "item",
-    ),
-    byteSize(sum(({ bytes }) => bytes)),
+function details({ story, state, resume, highSeqno, lag, totals, fate }: StoryRow, width: number): Line[] {
+  const { connection } = story;
+  const facts = [
+    counted(totals.streams, "stream"),
+    counted(totals.snapshots, "snapshot"),
+    counted(totals.items, "item"),
+    byteSize(totals.bytes),
   ];
-  if (lag !== null) totals.push(`${lag} behind seqno ${highSeqno}`);
-  const asked = latest?.request
-    ? `asked from ${latest.request.start}${latest.request.filter ? ` for ${latest.request.filter}` : ""}`
-    : "joined midway";
-  const ending = latest?.endReason
-    ? `ended with ${latest.endReason}`
-    : connection.closed
-      ? "its connection has closed"
-      : "";
-  const why = failure?.text ?? [asked, ending].filter(Boolean).join("; ");
+  if (lag !== null) facts.push(`${lag} behind seqno ${highSeqno}`);
   return [
     rule(
       [
@@ -50,8 +34,8 @@ function details({ story, state, resume, highSeqno, lag }: Health, width: number
       ],
       width,
     ),
-    [" ", bold(state, HEALTH_COLOUR[state]), `: ${why}`],
-    [` ${totals.join(", ")}`],
+    [" ", bold(state, HEALTH_COLOUR[state]), `: ${fate}`],
+    [` ${facts.join(", ")}`],
     resume ? [dim(" resume at "), describeResume(resume)] : [],
   ];
 }

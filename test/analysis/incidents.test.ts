@@ -1,0 +1,272 @@
+// Incidents that no capture shows, and the edges of those that one does.
+import { describe, expect, test } from "vitest";
+import { Analysis } from "../../src/analysis/analysis.ts";
+import { buildReport } from "../../src/analysis/report.ts";
+import { LIVE_HISTORY } from "../../src/limits.ts";
+import { alarms } from "../helpers/captures.ts";
+import { ACK, DISK, Dialogue, MEMORY, opened, SYNC_REPLICATION, streaming, takingOver } from "../helpers/dialogue.ts";
+
+const only = (dialogue, options?) => {
+  const { findings } = dialogue.report(options);
+  expect(findings).toHaveLength(1);
+  return findings[0];
+};
+const rolledBack = (to) => ({ status: 0x23, answer: { rollback_seqno: to } });
+const another = (first, options?) => new Dialogue({ beside: first, ...options });
+
+describe("rollbacks", () => {
+  const log = {
+    answer: {
+      failover_log: [
+        { uuid: 88, seqno: 40 },
+        { uuid: 77, seqno: 0 },
+      ],
+    },
+  };
+
+  test.each([
+    [
+      "purge",
+      opened()
+        .request({ start: 30, ...rolledBack(0) })
+        .request(log),
+    ],
+    [
+      "diverged",
+      opened()
+        .request({ start: 50, ...rolledBack(40) })
+        .request({ start: 40, ...log }),
+    ],
+    [
+      "diverged",
+      opened()
+        .request({ start: 45, snap_start_seqno: 0, snap_end_seqno: 50, ...rolledBack(0) })
+        .request(log),
+    ],
+    [
+      "unknown-uuid",
+      opened()
+        .request({ start: 30, vbucket_uuid: 5, ...rolledBack(0) })
+        .request(log),
+    ],
+    ["unknown", opened().request({ start: 30, ...rolledBack(0) })],
+  ])("the cause is %s", (cause, dialogue) => {
+    expect(only(dialogue)).toMatchObject({ code: "rollback", details: { cause } });
+  });
+
+  test("a loop is seen across reconnections under new names", () => {
+    const first = opened({ name: "a" })
+      .request({ start: 9, ...rolledBack(0) })
+      .hangUp();
+    for (const name of ["b", "c"])
+      another(first)
+        .open({ name })
+        .request({ start: 9, ...rolledBack(0) })
+        .hangUp();
+    expect(only(first)).toMatchObject({ code: "rollback-loop", count: 3 });
+  });
+
+  test("three clients that each recover are no loop", () => {
+    const first = opened({ name: "a" })
+      .request({ start: 9, ...rolledBack(0) })
+      .request()
+      .hangUp();
+    for (const name of ["b", "c"])
+      another(first)
+        .open({ name })
+        .request({ start: 9, ...rolledBack(0) })
+        .request()
+        .hangUp();
+    expect(only(first)).toMatchObject({ code: "rollback", count: 3 });
+  });
+});
+
+describe("streams that stop", () => {
+  const ended = () => streaming().end("too_slow");
+
+  test("one not asked for again is reported, with its reason", () => {
+    expect(only(ended().wait(30))).toMatchObject({
+      code: "stream-not-reopened",
+      details: { end_reason: "too_slow", duration_ms: 30_000 },
+    });
+  });
+
+  test.each([
+    ["asked for again", () => ended().wait(1).request({ opaque: 6 })],
+    [
+      "asked for on another node",
+      () => another(ended(), { server: "10.0.0.2:11210" }).open({ name: "second" }).request(),
+    ],
+    [
+      "moved by a takeover",
+      () =>
+        another(streaming().end("state_changed"))
+          .open({ name: "move" })
+          .request({ flags: 1 })
+          .changeState("pending")
+          .changeState("active")
+          .end(),
+    ],
+    ["on a connection that then closed", () => ended().hangUp()],
+    [
+      "refused as not_my_vbucket, then served elsewhere",
+      () =>
+        another(streaming({}, { status: 7 }), { server: "10.0.0.2:11210" })
+          .open()
+          .request(),
+    ],
+  ])("one %s is no alarm", (_how, play) => {
+    expect(alarms(play().wait(30).report())).toEqual([]);
+  });
+
+  test("a bounded stream that reaches its end and does not stop", () => {
+    expect(only(streaming({}, { end_seqno: 2 }).marker(0, 2).mutations(2).wait(30)).code).toBe("stream-end-missing");
+  });
+
+  test("one that ends at once says what changed", () => {
+    const dialogue = streaming({}, { end_seqno: 2 })
+      .marker(0, 2)
+      .mutations(2)
+      .end()
+      .request({ start: 2, end_seqno: 2 })
+      .end();
+    expect(only(dialogue)).toMatchObject({
+      code: "stream-ended-at-once",
+      message: expect.stringContaining("start from 0 to 2"),
+    });
+  });
+
+  test("a server's hang-up says who, how and the last frames", () => {
+    expect(only(streaming().marker(0, 1).mutations(1).hangUp("server", "rst")).message).toMatch(
+      /server \(producer\) closed the connection with RST.*mutation from the server \(frame 8\)/,
+    );
+  });
+
+  test("a refused login is reported unless another succeeds", () => {
+    const refused = () => new Dialogue().ask("sasl_auth", { key: "SCRAM-SHA1" }, {}, 0x20);
+    expect(alarms(refused().hangUp().report())).toEqual(["handshake-failed"]);
+    expect(alarms(refused().ask("sasl_auth", { key: "PLAIN" }).hangUp().report())).toEqual([]);
+  });
+});
+
+test("a client that never acknowledges markers is caught by the bytes per message", () => {
+  const dialogue = streaming({ controls: { connection_buffer_size: "440" } });
+  for (let seqno = 1; seqno < 10; seqno++)
+    dialogue.marker(seqno, seqno).item("mutation", seqno, "k").consumer("buffer_ack", { bytes: 56 });
+  expect(only(dialogue.marker(10, 10).wait(9)).message).toContain(
+    "never acknowledge snapshot_marker messages, which come to 440",
+  );
+});
+
+describe("takeovers", () => {
+  test("state 2 is pending, from an old producer", () => {
+    expect(takingOver().changeState(2).report().takeovers).toMatchObject([
+      { old_producer: true, outcome: "in-progress", destination_state: "pending" },
+    ]);
+  });
+
+  test("the time with no active copy runs from the reply to pending until active", () => {
+    expect(
+      takingOver().changeState("pending").wait(2).changeState("active").end().report().takeovers[0].no_active_ms,
+    ).toBeCloseTo(2000, 0);
+  });
+
+  test("a slow phase is named, and the limit can be moved", () => {
+    const slow = takingOver()
+      .marker(0, 1, MEMORY | ACK)
+      .mutations(1)
+      .wait(8);
+    expect(only(slow)).toMatchObject({
+      code: "takeover-slow",
+      details: { phase: "catch-up", items: 1 },
+      message: expect.stringContaining("yet to acknowledge 1 snapshot"),
+    });
+    expect(slow.report({ slowTakeoverMs: 9000 }).findings).toEqual([]);
+  });
+
+  test("one that ends early leaves the source active", () => {
+    expect(takingOver().end("state_changed").report()).toMatchObject({
+      takeovers: [{ outcome: "aborted", source_state: "active", destination_state: "replica" }],
+      findings: [{ code: "takeover-aborted", severity: "warning" }],
+    });
+  });
+
+  test("Takeover Stream for a stream out of view names no vBucket", () => {
+    const dialogue = new Dialogue().ask("takeover_stream", { key: "s1" }, {}, 7);
+    expect(dialogue.report().takeovers).toMatchObject([{ vbucket: null, stream_name: "s1", outcome: "aborted" }]);
+  });
+});
+
+describe("health", () => {
+  const point = (start, from, to) => ({
+    vbucket_uuid: "77",
+    start_seqno: `${start}`,
+    snap_start_seqno: `${from}`,
+    snap_end_seqno: `${to}`,
+  });
+
+  test.each([
+    ["backfilling", point(4, 0, 9), () => streaming().marker(0, 9, DISK).mutations(4)],
+    ["streaming", point(9, 9, 9), () => streaming().marker(0, 9).mutations(9).marker(10, 12)],
+    ["idle", point(3, 1, 7), () => streaming({}, { start: 3, snap_start_seqno: 1, snap_end_seqno: 7 })],
+    ["ended", point(0, 0, 0), () => streaming().end("state_changed")],
+    ["refused", null, () => streaming({}, { status: 7 })],
+    ["moved", point(0, 0, 0), () => takingOver().changeState("pending").changeState("active").end()],
+  ])("a vBucket is %s, with a valid resume point", (state, resume, play) => {
+    expect(play().report().vbuckets).toMatchObject([{ vbucket: 5, state, resume }]);
+  });
+
+  test("lag, noop round trips and commit latency are measured", () => {
+    const dialogue = streaming({ controls: SYNC_REPLICATION }).ask(
+      "get_all_vbucket_seqnos",
+      {},
+      { seqnos: [{ vbucket: 5, seqno: 50 }] },
+    );
+    const report = dialogue
+      .marker(0, 2)
+      .prepare(1, "k")
+      .wait(0.25)
+      .outcome("commit", 1, 2, "k")
+      .producer("noop")
+      .wait(0.5)
+      .answer("noop")
+      .report();
+    expect(report).toMatchObject({
+      vbuckets: [{ high_seqno: "50", lag: "48" }],
+      connections: [{ commit_latency: { mean_ms: 250.1 }, noop_round_trip: { mean_ms: 500.1 } }],
+    });
+  });
+});
+
+describe("live", () => {
+  test.each([
+    ["noop-unanswered", () => streaming().producer("noop")],
+    ["flow-control-stall", () => streaming({ controls: { connection_buffer_size: "44" } }).marker(0, 1)],
+    ["takeover-slow", () => takingOver().state("pending")],
+    ["stream-not-reopened", () => streaming().end("state_changed")],
+  ])("%s appears while the connection is silent", (code, play) => {
+    const analysis = new Analysis({ bounded: true });
+    for (const event of play().events) analysis.push(event);
+    expect(analysis.findings(analysis.lastTime + 1e6)).toEqual([]);
+    expect(analysis.findings(analysis.lastTime + 6e6)).toMatchObject([{ code }]);
+  });
+
+  test("history is bounded, and totals stay exact", () => {
+    const total = 3 * LIVE_HISTORY.connections;
+    const first = new Dialogue();
+    for (let index = 0; index < total; index++)
+      another(first)
+        .open({ name: `c${index}` })
+        .request({ start: 3, ...rolledBack(0) })
+        .request()
+        .marker(0, 1)
+        .mutations(1)
+        .hangUp();
+    const analysis = new Analysis({ bounded: true });
+    for (const event of first.events) analysis.push(event);
+    const { connections, streams, dropped, findings } = buildReport(analysis);
+    expect(connections.length).toBeLessThan(1.2 * LIVE_HISTORY.connections);
+    expect([streams.length + dropped.streams, streams.length + dropped.items]).toEqual([total, total]);
+    expect(findings).toMatchObject([{ code: "rollback", count: total }]);
+  });
+});

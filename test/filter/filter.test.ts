@@ -1,0 +1,93 @@
+import { expect, test } from "vitest";
+import { encodeFrame } from "../../dissectors/encode.ts";
+import { Frame } from "../../dissectors/frame.ts";
+import { compileFilter } from "../../src/filter/filter.ts";
+
+const FRAMES = {
+  user: encodeFrame("mutation", {
+    vbucket: 3,
+    key: "user::1",
+    collection: 8,
+    datatype: 6,
+    cas: 2n ** 63n + 1n,
+    fields: { by_seqno: 17, value: '{"city":"Oslo"}', xattrs: { _sync: "1" } },
+  }),
+  huge: encodeFrame("deletion", {
+    vbucket: 64,
+    key: "order",
+    collection: 0,
+    streamId: 2,
+    fields: { by_seqno: 2n ** 53n + 1n },
+  }),
+  marker: encodeFrame("snapshot_marker", { vbucket: 3, opaque: 0xdeadbeef, fields: { end_seqno: 9, flags: 6 } }),
+  rollback: encodeFrame("stream_request", { status: 0x23, fields: { rollback_seqno: 0 } }),
+  accepted: encodeFrame("stream_request", {
+    status: 0,
+    fields: {
+      failover_log: [
+        { uuid: 5, seqno: 9 },
+        { uuid: 6, seqno: 0 },
+      ],
+    },
+  }),
+  broken: encodeFrame("set_vbucket_state", { fields: { state: 9 } }),
+};
+
+function matching(text) {
+  const filter = compileFilter(text);
+  const context = { dialect: "dcp", collections: true };
+  return Object.keys(FRAMES)
+    .filter((name, index) =>
+      filter({
+        frame: Frame.of(FRAMES[name]),
+        number: index + 1,
+        time: index * 1e6,
+        connection: 1,
+        from: "server",
+        context,
+      }),
+    )
+    .join(" ");
+}
+
+test.each([
+  ['name == "mutation" and vbucket in 0..63 and by_seqno > 0x10 and key contains "user"', "user"],
+  ["by_seqno == 9007199254740993", "huge"],
+  ["by_seqno == 9007199254740992", ""],
+  ['cas > "9223372036854775808"', "user"],
+  ["vbucket in [1, 60..70] or frame <= 1", "user huge"],
+  ["vbucket not in [3]", "huge broken"],
+  ["not (response or vbucket == 3) and not problems", "huge"],
+  ["vbucket == 64 or vbucket == 3 and by_seqno < 0", "huge"],
+  ["by_seqno != 17", "huge"],
+  ["status == rollback", "rollback"],
+  ['status != 0 && name in ["stream_request", "open"]', "rollback"],
+  ['opaque == "0xdeadbeef"', "marker"],
+  ['flag_names == "disk"', "marker"],
+  ["failover_log.uuid == 6", "accepted"],
+  ["fields.rollback_seqno >= 0", "rollback"],
+  ['value contains "Oslo" and xattrs._sync and collection == 8', "user"],
+  ["stream_id != null", "huge"],
+  ['response == true and time > "1970-01-01T00:00:03.5"', "accepted"],
+  ['problems contains "state"', "broken"],
+])("%s", (text, expected) => {
+  expect(matching(text)).toBe(expected);
+});
+
+test.each([
+  ["vbuckte == 3", 1, 'did you mean "vbucket"'],
+  ["frame > 1 and seqn > 3", 15, "did you mean"],
+  ['name == "mutaton"', 9, 'did you mean "mutation"'],
+  ["mutation", 1, 'name == "mutation"'],
+  ["vbucket = 3", 9, '"=="'],
+  ['vbucket == "x"', 12, "is a number"],
+  ["(vbucket == 3", 14, 'expected ")"'],
+  ['key == "open', 8, "never closed"],
+  ["vbucket in 0..", 15, "expected a value"],
+  ["constructor.name", 1, "unknown field"],
+  [`${"(".repeat(5000)}frame`, 66, "limit of 64"],
+])("%s is a mistake at column %i", (text, column, words) => {
+  expect(() => compileFilter(text)).toThrow(
+    expect.objectContaining({ column, message: expect.stringContaining(words) }),
+  );
+});

@@ -1,0 +1,82 @@
+// The real program on a real terminal.
+import { readdirSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { analyse } from "../../src/index.ts";
+import { capture, scratch } from "../helpers/captures.ts";
+import { BIN } from "../helpers/cli.ts";
+import { agreeableProducer, dial, until } from "../helpers/sockets.ts";
+import { run } from "./programs.ts";
+
+const DCPSCOPE = `${process.execPath} ${BIN}`;
+
+/** After the command, the shell prints its exit code and whether the terminal echoes again. */
+function terminal(command) {
+  const socket = scratch("tmux");
+  const folder = dirname(scratch("x"));
+  const tmux = (...words) =>
+    run("tmux", ["-u", "-S", socket, "-f", "/dev/null", ...words], { env: { ...process.env, LC_ALL: "C.UTF-8" } });
+  tmux(
+    "new-session",
+    "-d",
+    "-x",
+    "80",
+    "-y",
+    "24",
+    "-c",
+    folder,
+    `${command}; echo "exit $?"; stty -a | grep -o ' echo '; sleep 600`,
+  );
+  onTestFinished(() => void tmux("kill-server"));
+  const screen = () => tmux("capture-pane", "-p");
+  const sees = (pattern) => until(() => pattern.test(screen())).catch(() => expect(screen()).toMatch(pattern));
+  const restored = async (code = 0) => {
+    await sees(new RegExp(`exit ${code}\\n echo`));
+    expect(tmux("display", "-p", "#{alternate_on} #{cursor_flag} #{mouse_any_flag}").trim()).toBe("0 1 0");
+  };
+  return { tmux, folder, screen, sees, restored, type: (...keys) => tmux("send-keys", ...keys) };
+}
+
+test("the demo shows three vBuckets moving, and leaves a recording of them", async () => {
+  const { sees, type, restored, folder } = terminal(`${DCPSCOPE} demo --speed 2`);
+  await sees(/ 1 moving/);
+  await sees(/finished.* 1 moved.* 3 moved.* 512 moved/s);
+  type("2");
+  await sees(/destination replica ─+pending ─+active/);
+  type("q");
+  await restored();
+  expect((await analyse(join(folder, readdirSync(folder)[0]))).takeovers.map(({ vbucket }) => vbucket)).toEqual([
+    1, 512, 3,
+  ]);
+});
+
+test("a capture on standard input is a live view with a working keyboard", async () => {
+  const { sees, type, tmux } = terminal(
+    `(head -c 60000 ${resolve(capture("takeover"))}; sleep 600) | ${DCPSCOPE} view -`,
+  );
+  await sees(/live .* 1023 /s);
+  type("4", "g");
+  await sees(/▸ +1 .*sasl_auth/);
+  tmux("resize-window", "-x", "160", "-y", "48");
+  await sees(/^.{150,}$/m);
+});
+
+test.each(["C-c", "SIGTERM"])("%s restores the terminal and flushes the proxy's recording", async (how) => {
+  const { address } = await agreeableProducer();
+  const { sees, screen, type, restored, folder } = terminal(
+    `sh -c 'echo $$ > pid; exec ${DCPSCOPE} proxy --listen 0 --upstream ${address} --record a.dcprec'`,
+  );
+  await sees(/Listening on/);
+  await (await (await dial(Number(/Listening on \S+:(\d+)/.exec(screen())[1]))).open()).request(7);
+  await sees(/ 7 streaming +3/);
+  if (how === "C-c") type(how);
+  else process.kill(Number(run("cat", [join(folder, "pid")])), how);
+  await restored();
+  expect((await analyse(join(folder, "a.dcprec"))).streams).toMatchObject([{ items: 3 }]);
+});
+
+test("an unreadable input leaves one line on a restored terminal", async () => {
+  const { restored, screen } = terminal(`echo hello | ${DCPSCOPE} view -`);
+  await restored(2);
+  expect(screen()).toContain("dcpscope: cannot read standard input: it is text");
+});

@@ -1,0 +1,91 @@
+import { readdirSync, readFileSync, statSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { decodeMulti, encode } from "@msgpack/msgpack";
+import { describe, expect, test } from "vitest";
+import { analyse } from "../../src/index.ts";
+import { readInputs } from "../../src/input/read-inputs.ts";
+import { Sanitiser } from "../../src/privacy/sanitiser.ts";
+import { convert } from "../../src/recording/convert.ts";
+import { RecordingWriter } from "../../src/recording/writer.ts";
+import { alarms, capture, diagnosis, eventsOf, framesOf, scratch, TRUTH } from "../helpers/captures.ts";
+
+const FROZEN = "test/fixtures/version-1.dcprec";
+
+async function converted(input, name) {
+  const output = scratch(name);
+  await convert(readInputs([input]), { output });
+  return output;
+}
+
+test("a recording is private, plain msgpack that another library reads", async () => {
+  const path = await converted(capture("backfill"), "a.dcprec");
+  const [header, open, data] = decodeMulti(readFileSync(path));
+  expect(statSync(path).mode & 0o777).toBe(0o600);
+  expect(header).toMatchObject({ format: "dcpscope", version: 1 });
+  expect(open).toMatchObject({ type: "open", connection: 1, client: "127.0.0.1:60678", server: "127.0.0.1:11210" });
+  expect([data.type, data.from, data.bytes[0], Math.floor(data.time / 1e6)]).toEqual([
+    "data",
+    "client",
+    0x80,
+    1_797_727_012,
+  ]);
+});
+
+test.each(Object.keys(TRUTH))("%s keeps its report as a recording, and its frames as a pcapng", async (name) => {
+  const recording = await converted(capture(name), "a.dcprec");
+  expect(await analyse(recording)).toEqual(await analyse(capture(name)));
+  expect(await framesOf(await converted(recording, "a.pcapng"))).toEqual(await framesOf(capture(name)));
+});
+
+test("the frozen version 1 recording opens whole", async () => {
+  const { frames, takeovers } = await analyse(FROZEN);
+  expect(frames).toBe(TRUTH["takeover-aborted-late"].frames);
+  expect(takeovers).toMatchObject([{ vbucket: 9, source_state: "dead", destination_state: "pending" }]);
+});
+
+test("a newer version says to upgrade; unknown events of this version are passed over", async () => {
+  const [header, ...events] = decodeMulti(readFileSync(FROZEN));
+  const file = (...values) => scratch("a", Buffer.concat(values.map((value) => encode(value))));
+  await expect(analyse(file({ ...header, version: 2 }, ...events))).rejects.toThrow(/version 2 recording.*upgrade/);
+  expect(await analyse(file(header, { type: "weather", time: header.time }, ...events))).toEqual(await analyse(FROZEN));
+});
+
+test("a file is overwritten only when asked, and is then made private", async () => {
+  const output = scratch("a.dcprec", "precious");
+  await expect(convert(readInputs([FROZEN]), { output })).rejects.toThrow(/already exists/);
+  expect(readFileSync(output, "utf8")).toBe("precious");
+  await convert(readInputs([FROZEN]), { output, overwrite: true });
+  expect(statSync(output).mode & 0o777).toBe(0o600);
+});
+
+describe("rotation", () => {
+  async function rotated(keepFiles?) {
+    const path = scratch("session.dcprec");
+    const events = await eventsOf(capture("takeover"));
+    const writer = new RecordingWriter({ path, rotateBytes: 20_000, keepFiles }, "session", events[0].time);
+    const sanitiser = new Sanitiser((event) => writer.push(event));
+    for (const event of events) sanitiser.push(event);
+    await writer.close();
+    return readdirSync(dirname(path)).map((file) => join(dirname(path), file));
+  }
+
+  test("each file opens by itself, and together in any order they are the whole", async () => {
+    const files = await rotated();
+    const alone = await Promise.all(files.map((file) => analyse(file)));
+    expect(files.length).toBeGreaterThan(4);
+    expect([alone.reduce((sum, { frames }) => sum + frames, 0), alone.flatMap(alarms)]).toEqual([
+      TRUTH.takeover.frames,
+      [],
+    ]);
+    expect(diagnosis(await analyse(files.toReversed()))).toEqual(diagnosis(await analyse(capture("takeover"))));
+  });
+
+  test("a missing file is lost bytes, not a peer's fault", async () => {
+    expect(alarms(await analyse((await rotated()).toSpliced(2, 1)))).toEqual(["bytes-missing"]);
+  });
+
+  test("only the newest files are kept", async () => {
+    const [all, kept] = [await rotated(), await rotated(2)];
+    expect(kept.map((file) => file.slice(-20))).toEqual(all.slice(-2).map((file) => file.slice(-20)));
+  });
+});

@@ -1,0 +1,4 @@
+import { writeFileSync } from "node:fs";
+import { messageReference } from "./message-reference.ts";
+
+writeFileSync("docs/messages.md", messageReference());
