@@ -1,4 +1,5 @@
 // npm run fuzz [-- SECONDS [FIRST_SEED]]: the long run. Add each find's seed to fuzz.test.ts.
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { runCase, TARGETS } from "./targets.ts";
 
 const HANG_MS = 5000;
@@ -6,6 +7,8 @@ const [seconds = 600, first = Date.now() % 2 ** 30] = process.argv.slice(2).map(
 const finds = new Set();
 let seed = first;
 for (; performance.now() < seconds * 1000; seed++) {
+  // pcap-parser queues a callback for each file, which would otherwise pile up and pass for growth.
+  await nextTurn();
   for (const target of Object.keys(TARGETS)) {
     const started = performance.now();
     try {

@@ -231,7 +231,7 @@ test("it stops at a full window, sends noops meanwhile, and goes on after an ack
 
 test("a takeover goes in step with the client's replies", async () => {
   const { client, replay } = await served("takeover");
-  let marker;
+  let marker = null;
   client.onFrame = (frame) => {
     if (frame.name === "snapshot_marker") marker = frame;
     else if (marker?.fields.flags & 8 && frame.fields.by_seqno === marker.fields.end_seqno) client.reply(marker);

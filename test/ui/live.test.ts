@@ -25,7 +25,7 @@ test("a live view can be paused while the analysis goes on", async () => {
   await ui.press("k");
   expect([frozen.includes("PAUSED"), ui.text()]).toEqual([true, frozen]);
   await ui.press(" ");
-  await ui.until(/874 frames[^]*512 moved/);
+  await ui.until(/874 frames.*512 moved/s);
 });
 
 test("a live view lets old frames go, and says so", async () => {
@@ -34,7 +34,7 @@ test("a live view lets old frames go, and says so", async () => {
     dialogue.item("mutation", seqno, `k${seqno}`, { value: Buffer.alloc(2 ** 20, "x") });
   const ui = await watch(sessionOf(dialogue.events, "live", { live: true }));
   await ui.press("4");
-  expect(ui.text()).toMatch(/47 frames[^]*frames before \d+ are no longer kept[^]*▸ +47 .*key=k40/);
+  expect(ui.text()).toMatch(/47 frames.*frames before \d+ are no longer kept.*▸ +47 .*key=k40/s);
 });
 
 test("a file's frames are read back from disk", async () => {
@@ -72,7 +72,7 @@ test("a replay can be stepped, sought both ways, sped up and resumed", async () 
     await ui.until(new RegExp(` ${frames}`));
   }
   await ui.press(">");
-  await ui.until(/5\.0 s[^]*512 moved/);
+  await ui.until(/5\.0 s.*512 moved/s);
   await ui.press("<");
   await ui.until(/ 2 frames/);
   await ui.press(..."]]]]] ");

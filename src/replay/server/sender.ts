@@ -20,6 +20,8 @@ export interface StreamIdentity {
 interface Playing extends StreamIdentity {
   script: Iterator<Step, void>;
   next: Step | undefined;
+  /** A script's first step costs a whole snapshot's translation, so it waits for the stream's first turn. */
+  begun: boolean;
   /** Our clock and the recording's at the first timed step. */
   origin: { now: number; recorded: number } | null;
   answersDue: number;
@@ -56,7 +58,8 @@ export class Sender {
     const stream = {
       ...identity,
       script,
-      next: script.next().value ?? undefined,
+      next: undefined,
+      begun: false,
       origin: null,
       answersDue: 0,
       changingState: false,
@@ -70,7 +73,7 @@ export class Sender {
     if (!stream) return false;
     this.open.delete(keyOf(identity));
     const next = this.terms.enabled("send_stream_end_on_client_close_stream") ? streamEnd("closed") : undefined;
-    Object.assign(stream, { next, script: [].values(), answersDue: 0, changingState: false });
+    Object.assign(stream, { next, begun: true, script: [].values(), answersDue: 0, changingState: false });
     this.active.add(stream);
     return true;
   }
@@ -110,6 +113,8 @@ export class Sender {
     let wake = Number.POSITIVE_INFINITY;
     // A stream that has had its turn is added again, so this loop goes round until none is due.
     for (const stream of this.active) {
+      if (!stream.begun) stream.next = stream.script.next().value ?? undefined;
+      stream.begun = true;
       let sent = 0;
       for (; stream.next && sent < FRAMES_PER_TURN && this.windowOpen && !waitsForClient(stream); sent++) {
         const due = this.dueTime(stream, stream.next, now);
