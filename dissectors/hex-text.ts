@@ -1,4 +1,5 @@
 // Hex as people paste it: bare, spaced, from source code, from a dump tool or from a specification.
+import { stripVTControlCharacters } from "node:util";
 
 export class HexError extends Error {}
 
@@ -100,7 +101,7 @@ function isDump({ text }: Line): boolean {
 }
 
 export function parseHex(pasted: string): Buffer {
-  const lines = pasted
+  const lines = stripVTControlCharacters(pasted)
     .replace(/[\ufeff\u200b]/g, "")
     .replaceAll("\u00a0", " ")
     .replace(/[\u2018\u2019\u201c\u201d]/g, '"')

@@ -19,7 +19,7 @@ const FIXED = [
   u8("datatype"),
   u8("cache_hint"),
 ];
-export const CACHE_RECORD_BYTES = 40;
+const CACHE_RECORD_BYTES = 40;
 
 function readRecord(reader: Reader): void {
   reader.read(FIXED);

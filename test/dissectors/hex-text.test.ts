@@ -12,6 +12,7 @@ const FORMS = {
   "in words": HEX.match(/.{1,8}/g).join(" "),
   wrapped: HEX.match(/.{1,15}/g).join("\r\n"),
   colons: pairs.join(":"),
+  "with a terminal's colours": pairs.map((pair) => `\x1b[1;32m${pair}\x1b[0m`).join(" "),
   "a C array": `uint8_t frame[] = {\n${pairs.map((pair) => `0x${pair.replace(/^0/, "")}`).join(", ")} // control\n};`,
   escapes: `"${pairs.map((pair) => `\\x${pair}`).join("")}"`,
   xxd: "00000000: 805e 0004 0000 0000 0000 0006 dead beef  .^..............\n00000010: 0000 0000 0000 0000 6162 6364 6566       ........abcdef\n",

@@ -1,12 +1,10 @@
 // Frames written out by hand from the protocol's layouts, and real ones against the servers' records.
 import { createHash } from "node:crypto";
-import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { assemble } from "../../dissectors/encode.ts";
 import { parseFrames } from "../../src/index.ts";
 import { capture, framesOf, scratch, TRUTH } from "../helpers/captures.ts";
 import { be, bytes, pcap, segmentsOf } from "../helpers/pcap.ts";
-import { messageReference } from "../tools/message-reference.ts";
 
 const text = (string) => Buffer.from(string);
 const frame = (opcode, extras = "", { key = "", value = "", framing = "", ...rest } = {}) =>
@@ -244,8 +242,4 @@ describe("real traffic", () => {
     });
     expect(await first({ collections: true })).toMatchObject({ collection: 0, key: expect.stringMatching(/^\w/) });
   });
-});
-
-test("docs/messages.md is current (npm run docs)", () => {
-  expect(readFileSync("docs/messages.md", "utf8")).toBe(messageReference());
 });

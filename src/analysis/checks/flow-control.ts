@@ -53,7 +53,7 @@ export function windowAnswered(scene: Scene, connection: Connection, reply: Sigh
   flow.resize(window);
 }
 
-export function endStall(scene: Scene, connection: Connection, time: number): void {
+function endStall(scene: Scene, connection: Connection, time: number): void {
   const { flow } = connection;
   if (flow.full && reportStall(connection, scene.log, time, "")) {
     if (flow.stalls.push({ start: flow.full.time, end: time }) > STALLS_KEPT) flow.stalls.shift();

@@ -45,7 +45,7 @@ export interface OpenSnapshot {
   closed: boolean;
 }
 
-export const NO_SEQNO = -1;
+const NO_SEQNO = -1;
 
 export class Stream {
   phase: StreamPhase = "open";

@@ -15,7 +15,7 @@ import { SnapshotList } from "./snapshots.ts";
 const DETAIL_ROWS = 4;
 const LANE_ROWS = 8;
 
-export const storyName = ({ vbucket, streamId }: Story): string => `${vbucket}${streamId ? `:${streamId}` : ""}`;
+const storyName = ({ vbucket, streamId }: Story): string => `${vbucket}${streamId ? `:${streamId}` : ""}`;
 
 function details({ story, state, resume, highSeqno, lag, totals, fate }: StoryRow, width: number): Line[] {
   const { connection } = story;

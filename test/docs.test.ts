@@ -1,0 +1,55 @@
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, test } from "vitest";
+import { FINDING_SEVERITY } from "../src/analysis/finding-codes.ts";
+import { compileFilter } from "../src/filter/filter.ts";
+import { analyse } from "../src/index.ts";
+import { FaultRule } from "../src/proxy/fault-rules.ts";
+import { messageReference } from "./tools/message-reference.ts";
+
+const read = (path) => readFileSync(path, "utf8");
+const captured = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1]);
+const PAGES = ["README.md", ...readdirSync("docs").flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : []))];
+
+test("the message reference is current (npm run docs)", () => {
+  expect(read("docs/messages.md")).toBe(messageReference());
+});
+
+test("the findings page lists exactly the codes that exist", () => {
+  expect(captured(read("docs/findings.md"), /^\| `([a-z-]+)` \|/gm).sort()).toEqual(
+    Object.keys(FINDING_SEVERITY).sort(),
+  );
+});
+
+test("the API page names every key of the report", async () => {
+  const report = await analyse("captures/takeover-stuck.pcap");
+  const rows = Object.values(report).flatMap((value) => (Array.isArray(value) ? value[0] : []));
+  const keys = [report, ...rows, report.takeovers[0].phases[0], report.connections[0].flow].flatMap(Object.keys);
+  const named = captured(read("docs/api.md"), /`([a-z_]+)(?:\[\])?`/g);
+  expect(keys.filter((key) => !named.includes(key))).toEqual([]);
+});
+
+test("the example filters and faults compile", () => {
+  const page = read("docs/filters-and-faults.md");
+  const [filters, faults] = captured(page, /```\w*\n(.*?)\n```/gs);
+  for (const filter of filters.split("\n")) expect(() => compileFilter(filter), filter).not.toThrow();
+  for (const line of faults.split("\n")) expect(() => new FaultRule(line.split("'")[1]), line).not.toThrow();
+});
+
+test("every link between pages leads to a file and a heading", () => {
+  const anchors = (path) =>
+    captured(read(path), /^#+ (.*)$/gm).map((heading) =>
+      heading
+        .toLowerCase()
+        .replace(/[^\w ]/g, "")
+        .replaceAll(" ", "-"),
+    );
+  const broken = PAGES.flatMap((page) =>
+    captured(read(page), /\]\((?!https?:)([^)]+)\)/g).filter((link) => {
+      const [file, anchor] = link.split("#");
+      const path = file ? join(dirname(page), file) : page;
+      return !existsSync(path) || (anchor && !anchors(path).includes(anchor));
+    }),
+  );
+  expect(broken).toEqual([]);
+});
