@@ -3,7 +3,9 @@ import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { reference, tsharkOptions } from "../helpers/reference.ts";
-import { DCPSCOPE, printTable, timed } from "./measure.ts";
+import { DCPSCOPE, median, printTable, timed } from "./measure.ts";
+
+const ROUNDS = 7;
 
 /** The second file is the first ten times over, each copy a minute later and from other client ports. */
 export function prepareCaptures(folder) {
@@ -27,15 +29,24 @@ export function benchFiles({ bulk, tenfold }) {
     "-e",
     field,
   ]);
-  const tshark = timed(["tshark", "-r", bulk, ...tsharkOptions([11209, 11210]), "-T", "fields", ...fields], 3);
+  const commands = [
+    ["tshark", "-r", bulk, ...tsharkOptions([11209, 11210]), "-T", "fields", ...fields],
+    [...DCPSCOPE, "report", bulk],
+    [...DCPSCOPE, "dump", "--json", bulk],
+  ];
+  // Taking turns spreads the machine's moods over all of them.
+  const rounds = Array.from({ length: ROUNDS }, () => commands.map(timed));
+  const [tshark, report, dump] = commands.map((_, index) => ({
+    seconds: median(rounds.map((round) => round[index].seconds)),
+    mib: Math.max(...rounds.map((round) => round[index].mib)),
+  }));
   const row = (name, { seconds, mib }, ratio) => [name, `${seconds.toFixed(2)} s`, `${mib.toFixed(0)} MiB`, ratio];
-  const rows = [row("tshark", tshark, "")];
-  for (const [words, runs] of [
-    [["report"], 7],
-    [["dump", "--json"], 3],
+  const rows = [row("tshark", tshark, ""), row("Node, doing nothing", timed([process.execPath, "-e", "0"]), "")];
+  for (const [words, once] of [
+    [["report"], report],
+    [["dump", "--json"], dump],
   ]) {
-    const once = timed([...DCPSCOPE, ...words, bulk], runs);
-    const ten = timed([...DCPSCOPE, ...words, tenfold], 1);
+    const ten = timed([...DCPSCOPE, ...words, tenfold]);
     rows.push(row(words.join(" "), once, `${(tshark.seconds / once.seconds).toFixed(1)} times as fast as tshark`));
     rows.push(row("  ten times the input", ten, `${(ten.seconds / once.seconds).toFixed(1)} times as long`));
   }

@@ -7,18 +7,15 @@ export const DCPSCOPE = [process.execPath, resolve("dist/bin/dcpscope.cjs")];
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
-/** The median wall time, and the highest peak memory, with output thrown away. */
-export function timed(command, runs) {
-  const samples = Array.from({ length: runs }, () => {
-    const started = performance.now();
-    const { status, stderr, error } = spawnSync("/usr/bin/time", ["-f", "%M", ...command], {
-      stdio: ["ignore", "ignore", "pipe"],
-      encoding: "utf8",
-    });
-    if (status !== 0) throw new Error(`${command.join(" ")} failed: ${error ?? stderr}`);
-    return { seconds: (performance.now() - started) / 1000, mib: Number(stderr.trim().split("\n").at(-1)) / 1024 };
+/** Wall time and peak memory, with output thrown away. */
+export function timed(command) {
+  const started = performance.now();
+  const { status, stderr, error } = spawnSync("/usr/bin/time", ["-f", "%M", ...command], {
+    stdio: ["ignore", "ignore", "pipe"],
+    encoding: "utf8",
   });
-  return { seconds: median(samples.map(({ seconds }) => seconds)), mib: Math.max(...samples.map(({ mib }) => mib)) };
+  if (status !== 0) throw new Error(`${command.join(" ")} failed: ${error ?? stderr}`);
+  return { seconds: (performance.now() - started) / 1000, mib: Number(stderr.trim().split("\n").at(-1)) / 1024 };
 }
 
 export const memoryMib = (pid, field = "VmHWM") =>

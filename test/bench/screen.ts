@@ -37,7 +37,7 @@ export async function benchScreen({ bulk, tenfold }) {
   const one = await view(bulk);
   const ten = await view(tenfold);
   const perFrame = (mib, frames) => `${((mib * 2 ** 20) / frames).toFixed(0)} bytes a frame`;
-  const report = timed([...DCPSCOPE, "report", tenfold], 1);
+  const report = timed([...DCPSCOPE, "report", tenfold]);
   printTable("The UI on the bulk capture, at 160x48", [
     ["first screen", `${one.firstScreen.toFixed(0)} ms`],
     [

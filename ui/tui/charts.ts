@@ -51,3 +51,9 @@ export function drawChart(screen: Widgets.Screen, { width, height, labels, serie
   chart.destroy();
   return picture.split("\n").slice(0, height).map(parseColours);
 }
+
+/** Pays for loading the widget while the UI is idle, so that the key which first needs it is not slow. */
+export function warmCharts(screen: Widgets.Screen): void {
+  const values = Array.from({ length: 64 }, (_, index) => index);
+  drawChart(screen, { width: 80, height: 16, labels: values.map(String), series: [{ values, colour: "green" }] });
+}

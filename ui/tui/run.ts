@@ -1,7 +1,7 @@
 // Connects the application to a terminal. It draws on a timer and after a key, never for a frame.
 import { systemClock } from "../../src/live/clock.ts";
 import { App } from "./app.ts";
-import { drawChart } from "./charts.ts";
+import { drawChart, warmCharts } from "./charts.ts";
 import type { Session } from "./session.ts";
 import { Terminal, type TerminalOptions } from "./terminal.ts";
 
@@ -24,6 +24,7 @@ export function runUi(session: Session, options: UiOptions): Promise<void> {
     let scanning = false;
     let closed = false;
     let lastStatus = "";
+    let chartsWarm = false;
 
     const close = (error?: unknown): void => {
       if (closed) return;
@@ -61,6 +62,10 @@ export function runUi(session: Session, options: UiOptions): Promise<void> {
       const started = performance.now();
       const status = `${session.status()}/${session.alert()}`;
       if (app.refresh() || scanning || status !== lastStatus) draw();
+      else if (!chartsWarm) {
+        chartsWarm = true;
+        warmCharts(terminal.screen);
+      }
       lastStatus = status;
       timer = setTimeout(
         tick,
