@@ -1,4 +1,4 @@
-// Prepares and their outcomes (D1 to D3), and the time from one to the other.
+// Prepares and their outcomes, and the time from one to the other.
 import { Op } from "../../../dissectors/codes.ts";
 import { itemSeqno, preparedSeqno } from "../../../dissectors/hot-fields.ts";
 import { maxU64 } from "../../../dissectors/integers.ts";

@@ -1,4 +1,4 @@
-// Keeps the ledger, checks the window (W1, W2) and explains stalls.
+// Keeps the ledger, checks the window and explains stalls.
 import { Status } from "../../../dissectors/codes.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
 import type { Sighting } from "../../wire/decoder.ts";

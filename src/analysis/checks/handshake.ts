@@ -1,4 +1,4 @@
-// What a connection negotiated, and whether its frames keep to that (C1 to C4, F3).
+// What a connection negotiated, and whether its frames keep to that.
 import { Datatype, MarkerFlag, Op, OpenFlag, Status, statusName } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { markerFlags, markerVersion } from "../../../dissectors/hot-fields.ts";

@@ -1,4 +1,4 @@
-// Items: their order, their snapshot and their keys (S2, S3, S9), and cache transfer (X1).
+// Items: their order, their snapshot and their keys, and cache transfer.
 import { MarkerFlag, Op, StreamFlag } from "../../../dissectors/codes.ts";
 import { itemSeqno } from "../../../dissectors/hot-fields.ts";
 import type { U64 } from "../../../dissectors/integers.ts";

@@ -1,4 +1,4 @@
-// Noop round trips, their order (N1), and the one that is never answered.
+// Noop round trips, their order, and the one that is never answered.
 import { hex } from "../../../dissectors/integers.ts";
 import type { Sighting } from "../../wire/decoder.ts";
 import { counted, duration } from "../../words.ts";

@@ -1,4 +1,4 @@
-// Stream requests and closes, with their answers (R1, R2, R4, C4).
+// Stream requests and closes, with their answers.
 import { Status, StreamFlag, statusName } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { failoverLogOf, requestedRange } from "../../../dissectors/hot-fields.ts";

@@ -1,4 +1,4 @@
-// Snapshot boundaries: markers, OSO pairs and the draft's start and end (S4 to S8, S10).
+// Snapshot boundaries: markers, OSO pairs and the draft's start and end.
 import { MarkerFlag } from "../../../dissectors/codes.ts";
 import type { Frame } from "../../../dissectors/frame.ts";
 import {

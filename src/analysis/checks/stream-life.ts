@@ -1,4 +1,4 @@
-// Finds the stream that a message belongs to (S1, R2), ends it, and notices ends that went unheeded.
+// Finds the stream that a message belongs to, ends it, and notices ends that went unheeded.
 import { StreamFlag } from "../../../dissectors/codes.ts";
 import { hex, MAX_U64 } from "../../../dissectors/integers.ts";
 import type { Message } from "../../../dissectors/schema.ts";

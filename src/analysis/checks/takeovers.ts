@@ -1,4 +1,4 @@
-// Follows a takeover on each leg (T1 to T3), and joins the legs into one move.
+// Follows a takeover on each leg, and joins the legs into one move.
 import { MarkerFlag, Status, StreamFlag, statusName } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import type { Sighting } from "../../wire/decoder.ts";
