@@ -96,6 +96,8 @@ export const Status = {
   subdoc_success_deleted: 0xcd,
 } as const;
 
+export const USUAL_VBUCKETS = 1024;
+
 export const Datatype = { json: 0x01, snappy: 0x02, xattr: 0x04 } as const;
 
 export const OpenFlag = {

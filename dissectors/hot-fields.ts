@@ -1,4 +1,4 @@
-// The few reads that that common messages need, made without dissecting them. Tests hold them equal to `dissect`.
+// The few reads that common messages need, made without dissecting them. Tests hold them equal to `dissect`.
 import { takesExtras } from "./catalog.ts";
 import { Datatype, MARKER_FLAG_NAMES, Magic, Op, Status, StreamFlag } from "./codes.ts";
 import { type Frame, HEADER_BYTES, STREAM_ID_ENTRY } from "./frame.ts";

@@ -1,6 +1,8 @@
 // Blanking credentials, at the same length so that framing survives.
+
 import { MESSAGES, messageOf } from "./catalog.ts";
 import { Frame, HEADER_BYTES, isMagic } from "./frame.ts";
+import { MAX_DATATYPE } from "./header.ts";
 import { u8, u32 } from "./integers.ts";
 import { NO_CONTEXT } from "./schema.ts";
 
@@ -11,7 +13,7 @@ const MAX_LOGIN_BYTES = 16 * 1024;
 const SECRET_OPCODES = new Uint8Array(256);
 for (const { opcode, secret } of MESSAGES) if (secret) SECRET_OPCODES[opcode] = 1;
 
-export const holdsSecret = (frame: Frame): boolean =>
+const holdsSecret = (frame: Frame): boolean =>
   SECRET_OPCODES[frame.opcode] === 1 && messageOf(frame, NO_CONTEXT)?.secret === true;
 
 /** The frame itself, or a copy with its credentials blanked. */
@@ -34,7 +36,8 @@ export function withoutStraySecrets(bytes: Buffer): Buffer {
     // At the very start, a login whose length is absurd is the reason why these bytes did not parse.
     if (claimed > MAX_LOGIN_BYTES && at > 0) continue;
     candidate.load(copy, at, Math.min(copy.length, at + HEADER_BYTES + claimed));
-    if (holdsSecret(candidate) && candidate.datatype <= 7) copy.fill(BLANK, at + HEADER_BYTES, candidate.end);
+    if (holdsSecret(candidate) && candidate.datatype <= MAX_DATATYPE)
+      copy.fill(BLANK, at + HEADER_BYTES, candidate.end);
   }
   for (const { index, 1: lead = "", 0: whole } of copy
     .toString("latin1")

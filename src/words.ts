@@ -6,6 +6,12 @@ export const grouped = (value: number): string => String(value).replace(/\B(?=(\
 export const counted = (count: number, noun: string, plural = `${noun}s`): string =>
   `${grouped(count)} ${count === 1 ? noun : plural}`;
 
+/** The least of 1, 2, 5, 10, 20 and so on that is at least `value`, for the steps of an axis. */
+export function roundUp(value: number): number {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return ([1, 2, 5].find((factor) => factor * power >= value) ?? 10) * power;
+}
+
 export function duration(micros: number): string {
   const size = Math.abs(micros);
   if (size < 999_500) return `${(micros / 1e3).toFixed(size < 995 ? 2 : size < 99_950 ? 1 : 0)} ms`;

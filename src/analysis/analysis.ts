@@ -89,7 +89,7 @@ export class Analysis {
     if (from === "client") this.bytes.client += bytes.length;
     else this.bytes.server += bytes.length;
     if (!connection) return;
-    (from === "client" ? connection.fromClient : connection.fromServer).bytes += bytes.length;
+    connection.speaker(from).bytes += bytes.length;
     if (!this.scene.options.timelines || connection.frames === 0) return;
     connection.series ??= new TrafficSeries(connection.open.time);
     connection.series.add(time, bytes.length, outstandingBytes(connection) ?? 0);

@@ -86,7 +86,7 @@ export class Conversation implements ConnectionListener {
     const { connection } = this;
     const { frame, context, from } = sighting;
     const message = messageOf(frame, context);
-    const speaker = from === "client" ? connection.fromClient : connection.fromServer;
+    const speaker = connection.speaker(from);
     const response = frame.isResponse;
     speaker.frames++;
     speaker.lastFrame = sighting.number;
@@ -106,14 +106,13 @@ export class Conversation implements ConnectionListener {
     if (connection.frames === 0) connection.foreign ??= sniffForeign(bytes);
     this.blindness.unparsed(from, bytes.length, why, time);
     // Whole frames may have been passed over in the search for a boundary.
-    if (why !== "head" && (from === "client" ? connection.fromClient : connection.fromServer).frames > 0)
-      this.lose(time);
+    if (why !== "head" && connection.speaker(from).frames > 0) this.lose(time);
   }
 
   broken(from: Side, problem: Problem, time: number): void {
     const { connection } = this;
     if (connection.frames === 0 && !expectsProtocol(connection.open)) return;
-    const { lastFrame } = from === "client" ? connection.fromClient : connection.fromServer;
+    const { lastFrame } = connection.speaker(from);
     const where = lastFrame > 0 ? `after frame ${lastFrame}` : "at the start";
     const message = `The ${from} of ${connection.label} sent bytes that are not a frame, ${where} (${describeProblem(problem)}). Reading resumes at the next frame found.`;
     this.scene.log.raise({

@@ -4,7 +4,7 @@ import type { Json } from "../wire/frame-json.ts";
 import { grouped, vbucketList } from "../words.ts";
 import { FINDING_SEVERITY, type FindingCode, SEVERITIES, type Severity } from "./finding-codes.ts";
 
-const FRAMES_KEPT = 5;
+export const FRAMES_KEPT = 5;
 const CODE_ORDER = Object.keys(FINDING_SEVERITY);
 
 export interface Totals {

@@ -3,7 +3,7 @@
 import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import { EMPTY, Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
 import type { Unparsed } from "../../dissectors/framing/frame-parser.ts";
-import { holdsSecret, withoutSecrets, withoutStraySecrets } from "../../dissectors/secrets.ts";
+import { withoutSecrets, withoutStraySecrets } from "../../dissectors/secrets.ts";
 import { type ConnectionListener, expectsProtocol, type Sighting, WireDecoder } from "../wire/decoder.ts";
 import type { EventSink, OpenEvent, Side, WireEvent } from "../wire/events.ts";
 import { signatureLength, sniffForeign } from "../wire/foreign.ts";
@@ -59,8 +59,8 @@ export class Sanitiser {
 
   private frame({ frame, context, connection, from, time }: Sighting): void {
     const { keepSecrets, redactor } = this.options;
-    let clean = redactor ? redactor.redact(frame, context) : frame;
-    if (!keepSecrets && holdsSecret(clean)) clean = withoutSecrets(clean);
+    const redacted = redactor ? redactor.redact(frame, context) : frame;
+    const clean = keepSecrets ? redacted : withoutSecrets(redacted);
     this.append(connection, from, time, clean.bytes, clean.start, clean.end);
   }
 

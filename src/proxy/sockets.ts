@@ -17,7 +17,7 @@ export interface ListenerTls {
 }
 
 export interface UpstreamTls extends Partial<ListenerTls> {
-  /** Trusted in place of the system's authorities. */
+  /** Trusted in place of Node's own authorities. */
   ca?: string | Buffer;
   /** The name to verify, if not the host dialled. */
   servername?: string;

@@ -3,7 +3,7 @@
 
 import { EMPTY, Frame, frameLengthAt } from "../../dissectors/frame.ts";
 import { type DecodeContext, NO_CONTEXT } from "../../dissectors/schema.ts";
-import { holdsSecret, withoutSecrets } from "../../dissectors/secrets.ts";
+import { withoutSecrets } from "../../dissectors/secrets.ts";
 import { firstIndex } from "../search.ts";
 import type { Sighting } from "../wire/decoder.ts";
 import type { ByteLog } from "./byte-log.ts";
@@ -62,7 +62,7 @@ export class FrameStore {
 
   add(sighting: Sighting): void {
     const { open } = this;
-    const frame = !this.keepSecrets && holdsSecret(sighting.frame) ? withoutSecrets(sighting.frame) : sighting.frame;
+    const frame = this.keepSecrets ? sighting.frame : withoutSecrets(sighting.frame);
     if (frame.bytes !== open.bytes || frame.start !== open.end || sighting.context !== open.context)
       this.beginRun(sighting, frame);
     open.end = frame.end;

@@ -27,7 +27,7 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
     return paint([dim(where), ...frameSummary(dissection)], colours).trimEnd();
   };
   const pending = new JsonWriter();
-  const trouble = { gaps: 0, broken: [] as string[] };
+  const trouble = { gaps: 0, broken: null as string | null };
   const listenTo = (open: OpenEvent): ConnectionListener => {
     let ours = expectsProtocol(open);
     return {
@@ -41,7 +41,7 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
       gap: () => void (ours && trouble.gaps++),
       broken(from, problem) {
         if (ours)
-          trouble.broken[0] ??= `the ${from} of connection ${open.connection} sent bytes that are not a frame (${describeProblem(problem)})`;
+          trouble.broken ??= `the ${from} of connection ${open.connection} sent bytes that are not a frame (${describeProblem(problem)})`;
       },
     };
   };
@@ -55,7 +55,7 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
     if (!(await flush())) return Exit.done;
   }
   if (decoder.frames === 0) complain("no frames were found; dcpscope report says what the input holds");
-  else if (trouble.broken[0]) complain(trouble.broken[0]);
+  else if (trouble.broken) complain(trouble.broken);
   if (trouble.gaps > 0)
     complain(`the capture has ${counted(trouble.gaps, "gap")}, so frames are missing; dcpscope report says where`);
   return Exit.done;

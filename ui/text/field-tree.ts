@@ -3,7 +3,7 @@ import { isUtf8 } from "node:buffer";
 import type { DissectionTree } from "../../dissectors/dissect.ts";
 import { headerNode } from "../../dissectors/header.ts";
 import { parseJson } from "../../dissectors/parts/json.ts";
-import type { FieldNode } from "../../dissectors/reader.ts";
+import { describeProblem, type FieldNode } from "../../dissectors/reader.ts";
 import { type FieldValue, isFields } from "../../dissectors/schema.ts";
 import { valueText } from "../../src/wire/json-writer.ts";
 import { counted } from "../../src/words.ts";
@@ -39,7 +39,7 @@ function indentJson(json: string): string[] {
 function shownValue(value: FieldValue, room: number): [string, string[]] {
   if (Buffer.isBuffer(value)) {
     const size = counted(value.length, "byte");
-    if (!isUtf8(value)) return [size, [value.toString("hex", 0, MAX_VALUE_BYTES).replace(/(..)(?!$)/g, "$1 ")]];
+    if (!isUtf8(value)) return [size, [spacedHex(value.subarray(0, MAX_VALUE_BYTES))]];
     const text = value.toString("utf8", 0, MAX_VALUE_BYTES);
     return [size, "value" in parseJson(value) ? indentJson(text) : text.split("\n")];
   }
@@ -92,8 +92,8 @@ export function remarks({ problems, notes }: DissectionTree, width: number): Tre
   const rows = (text: string, colour: "red" | "blue", start: number, end: number): TreeRow[] =>
     wrap(text, width).map((line) => ({ line: [tinted(line, colour)], start, end, leaf: false }));
   return [
-    ...problems.flatMap(({ field, offset, message }) =>
-      rows(`problem: ${field} at offset ${offset}: ${message}`, "red", offset, offset + 1),
+    ...problems.flatMap((problem) =>
+      rows(`problem: ${describeProblem(problem)}`, "red", problem.offset, problem.offset + 1),
     ),
     ...notes.flatMap((note) => rows(`note: ${note}`, "blue", 0, 0)),
   ];

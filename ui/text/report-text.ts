@@ -1,5 +1,5 @@
 // The printed report: a verdict and the findings first, folded to about one screen unless asked for all.
-import type { Severity } from "../../src/analysis/finding-codes.ts";
+import { SEVERITIES, type Severity } from "../../src/analysis/finding-codes.ts";
 import { HEALTH_STATES } from "../../src/analysis/health.ts";
 import type { Report } from "../../src/analysis/report.ts";
 import { byteSize, counted, duration, grouped, ranges, vbucketList } from "../../src/words.ts";
@@ -26,7 +26,7 @@ const more = (count: number, noun: string): Line[] =>
   count > 0 ? [[dim(`  and ${counted(count, `more ${noun}`)}; --verbose lists all`)]] : [];
 
 export function severityCounts(findings: { severity: Severity }[]): [Severity, string][] {
-  return (["error", "warning", "note"] as const).flatMap((severity): [Severity, string][] => {
+  return SEVERITIES.flatMap((severity): [Severity, string][] => {
     const count = findings.filter((finding) => finding.severity === severity).length;
     return count > 0 ? [[severity, counted(count, severity)]] : [];
   });

@@ -1,4 +1,4 @@
-// The parts of blessed and blessed-contrib that their published types leave out.
+// The parts of blessed that its published types leave out.
 import "blessed";
 
 declare module "blessed" {

@@ -1,19 +1,15 @@
 // blessed-contrib's line chart, turned into lines like any view's so that NO_COLOR and --ascii apply to it too.
+
 import { createRequire } from "node:module";
 import type { Widgets } from "blessed";
 import type lineChart from "blessed-contrib/lib/widget/charts/line.js";
+import { roundUp } from "../../src/words.ts";
 import type { Colour, Line } from "../text/styled.ts";
 import type { Chart } from "./view.ts";
 
 const COLOUR_OF_CODE: Record<string, Colour> = { "31": "red", "32": "green", "34": "blue", "37": "dim" };
 /** The widget keeps this much of its box for a border and legend that we do not draw. */
 const MARGIN = { width: 6, height: 2 };
-
-/** The least of 1, 2, 5, 10, 20 and so on that is at least `value`. */
-function roundUp(value: number): number {
-  const power = 10 ** Math.floor(Math.log10(Math.max(1, value)));
-  return ([1, 2, 5].find((factor) => factor * power >= value) ?? 10) * power;
-}
 
 function parseColours(text: string): Line {
   const [plain = "", ...coloured] = text.split("\x1b[");
@@ -30,7 +26,7 @@ export function drawChart(screen: Widgets.Screen, { width, height, labels, serie
   // Loaded on first use, to keep it out of the time to the first screen.
   const line: typeof lineChart = createRequire(import.meta.url)("blessed-contrib/lib/widget/charts/line.js");
   const peak = Math.max(1, ...series.flatMap(({ values }) => values));
-  const step = roundUp(peak / Math.max(2, Math.min(5, Math.floor(height / 3))));
+  const step = roundUp(Math.max(1, peak / Math.max(2, Math.min(5, Math.floor(height / 3)))));
   const maxY = peak * 1.15;
   const labelWidth = 2 * (String(Math.round(maxY)).length + 1);
   const style = { text: "white", baseline: "white" };

@@ -1,5 +1,9 @@
 // The selected row of a list and the window around it. Only the visible rows are ever drawn.
 
+import type { Line } from "../text/styled.ts";
+import { row } from "./cells.ts";
+import type { Size } from "./view.ts";
+
 export class Selection {
   index = 0;
   top = 0;
@@ -13,6 +17,14 @@ export class Selection {
     this.index = Math.max(0, Math.min(this.index, count - 1));
     this.top = Math.max(0, Math.min(this.top, this.index, count - this.height), this.index - this.height + 1);
     return Array.from({ length: Math.min(this.height, count - this.top) }, (_, offset) => this.top + offset);
+  }
+
+  /** Draws the visible items, with the selected one marked. */
+  rows<Item>(items: Item[], { width, height }: Size, line: (item: Item) => Line): Line[] {
+    const { length } = this.layout(items.length, height);
+    return items
+      .slice(this.top, this.top + length)
+      .map((item, offset) => row(line(item), this.top + offset === this.index, width));
   }
 
   centreOn(index: number): void {
@@ -34,10 +46,10 @@ export class Selection {
     return step !== undefined;
   }
 
-  /** `row` counts from the list's first visible row. Returns whether it was selected already. */
-  click(row: number): boolean {
-    const index = this.top + row;
-    if (row < 0 || row >= this.height || index >= this.count) return false;
+  /** `y` counts from the list's first visible row. Returns whether it was selected already. */
+  click(y: number): boolean {
+    const index = this.top + y;
+    if (y < 0 || y >= this.height || index >= this.count) return false;
     const again = index === this.index;
     this.index = index;
     return again;

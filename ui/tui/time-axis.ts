@@ -1,4 +1,5 @@
 // The stretch of time that the timelines show.
+import { roundUp } from "../../src/words.ts";
 import { dim, type Line } from "../text/styled.ts";
 import type { Overview } from "./overview.ts";
 
@@ -53,8 +54,7 @@ export class TimeAxis {
 /** Labels at round offsets from the start of the session. */
 export function axisLabels(window: Window, start: number): Line {
   const rough = ((window.to - window.from) / window.cells) * CELLS_PER_LABEL;
-  const power = 10 ** Math.floor(Math.log10(rough));
-  const step = ([1, 2, 5].find((factor) => factor * power >= rough * 0.9) ?? 10) * power;
+  const step = roundUp(rough * 0.9);
   const decimals = Math.max(0, 6 - Math.floor(Math.log10(step)));
   let text = "";
   for (

@@ -3,7 +3,7 @@ import { Status, StreamFlag, statusName } from "../../../dissectors/codes.ts";
 import { splitAddress } from "../../wire/address.ts";
 import type { Sighting } from "../../wire/decoder.ts";
 import { counted, duration, vbucketList } from "../../words.ts";
-import { type FindingLog, millis, type Occurrence } from "../finding-log.ts";
+import { type FindingLog, FRAMES_KEPT, millis, type Occurrence } from "../finding-log.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Failure } from "../model/failure.ts";
 import type { Scene } from "../model/scene.ts";
@@ -47,7 +47,7 @@ export function recordFailure(scene: Scene, answer: Answer, { time, number }: Si
   );
   if (repeated) {
     Object.assign(repeated, { count: repeated.count + 1, lastTime: time, connection, story });
-    if (repeated.frames.length < 5) repeated.frames.push(number);
+    if (repeated.frames.length < FRAMES_KEPT) repeated.frames.push(number);
     return;
   }
   const failure = {

@@ -11,6 +11,9 @@ import { Spread } from "./spread.ts";
 import type { Stream } from "./stream.ts";
 import type { TrafficSeries } from "./traffic-series.ts";
 
+/** Tells apart the streams of one connection. */
+export const streamKey = (vbucket: number, streamId: number): number => streamId * 0x10000 + vbucket;
+
 /** One end's latest frame, and its totals. */
 export class Speaker {
   frames = 0;
@@ -101,6 +104,10 @@ export class Connection {
     return this.producer === "client" || this.peer !== null || this.name?.startsWith("replication:") === true;
   }
 
+  speaker(side: Side): Speaker {
+    return side === "client" ? this.fromClient : this.fromServer;
+  }
+
   enabled(control: string): boolean {
     return this.controls.get(control)?.startsWith("true") === true;
   }
@@ -111,7 +118,7 @@ export class Connection {
   }
 
   newestStream(vbucket: number, streamId: number): Stream | undefined {
-    return streamId === 0 ? this.plainStreams[vbucket] : this.streamsWithIds.get(streamId * 0x10000 + vbucket);
+    return streamId === 0 ? this.plainStreams[vbucket] : this.streamsWithIds.get(streamKey(vbucket, streamId));
   }
 
   addStream(stream: Stream): void {
@@ -119,7 +126,7 @@ export class Connection {
     // Growing it in order keeps the array dense, and so fast.
     while (stream.streamId === 0 && this.plainStreams.length <= stream.vbucket) this.plainStreams.push(undefined);
     if (stream.streamId === 0) this.plainStreams[stream.vbucket] = stream;
-    else this.streamsWithIds.set(stream.streamId * 0x10000 + stream.vbucket, stream);
+    else this.streamsWithIds.set(streamKey(stream.vbucket, stream.streamId), stream);
   }
 
   /** Raises a finding about the frame in hand. */

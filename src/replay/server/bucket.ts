@@ -1,5 +1,5 @@
 // The bucket that a replay pretends to be: its vBuckets' histories, its collections and its cluster map.
-import { Op } from "../../../dissectors/codes.ts";
+import { Op, USUAL_VBUCKETS } from "../../../dissectors/codes.ts";
 import { dissect } from "../../../dissectors/dissect.ts";
 import { bigintOf, type Fields, isFields, listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
 import { UserError } from "../../errors.ts";
@@ -8,7 +8,6 @@ import { objectAt } from "../../wire/cluster-map.ts";
 import type { RecordedSession } from "../recorded-session.ts";
 import { buildHistories, emptyHistory, type VbucketHistory } from "./history.ts";
 
-const USUAL_VBUCKETS = 1024;
 const DEFAULT_NAME = "_default";
 
 export class Bucket {

@@ -1,7 +1,9 @@
 // Plays one connection's stream scripts: at the recorded pace, within the window, and in step with the client's answers.
+
 import { encodeFrame } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
+import { streamKey } from "../../analysis/model/connection.ts";
 import { MAX_TIMER_MS } from "../../limits.ts";
 import type { Clock } from "../../live/clock.ts";
 import { type Step, streamEnd } from "./stream-script.ts";
@@ -29,7 +31,7 @@ interface Playing extends StreamIdentity {
   changingState: boolean;
 }
 
-const keyOf = ({ vbucket, streamId }: Omit<StreamIdentity, "opaque">): number => streamId * 0x10000 + vbucket;
+const keyOf = ({ vbucket, streamId }: Omit<StreamIdentity, "opaque">): number => streamKey(vbucket, streamId);
 
 export class Sender {
   private readonly open = new Map<number, Playing>();

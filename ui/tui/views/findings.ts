@@ -2,7 +2,7 @@
 import type { Finding } from "../../../src/analysis/finding-log.ts";
 import { grouped, ranges } from "../../../src/words.ts";
 import { bold, dim, type Line, SEVERITY_COLOUR } from "../../text/styled.ts";
-import { emptyView, paragraph, row, rule } from "../cells.ts";
+import { emptyView, paragraph, rule } from "../cells.ts";
 import { Selection } from "../selection.ts";
 import type { Host, Size, View } from "../view.ts";
 
@@ -37,13 +37,9 @@ export class FindingsView implements View {
         "No findings: this traffic looks healthy.",
         "Press 1 for the streams, or 5 for throughput.",
       );
-    const rows = selection
-      .layout(findings.length, size.height - 1 - DETAIL_ROWS)
-      .flatMap((index) =>
-        findings
-          .slice(index, index + 1)
-          .map((finding) => row(listRow(finding, start), index === selection.index, width)),
-      );
+    const rows = selection.rows(findings, { width, height: size.height - 1 - DETAIL_ROWS }, (finding) =>
+      listRow(finding, start),
+    );
     const finding = findings[selection.index];
     if (!finding) return [];
     const { severity, code, message, frames, connections } = finding;

@@ -4,7 +4,7 @@ import { outstandingBytes } from "../../../src/analysis/checks/flow-control.ts";
 import type { Connection } from "../../../src/analysis/model/connection.ts";
 import { byteSize, duration } from "../../../src/words.ts";
 import { bold, dim, type Line, tinted, wrap } from "../../text/styled.ts";
-import { emptyView, padRows, paragraph, row, rule, sideBySide } from "../cells.ts";
+import { emptyView, padRows, paragraph, rule, sideBySide } from "../cells.ts";
 import { Selection } from "../selection.ts";
 import type { Chart, Host, Size, View } from "../view.ts";
 
@@ -70,11 +70,7 @@ export class FlowView implements View {
     if (connections.length === 0)
       return emptyView(host, size, "No connections.", "Press 6 to see what the input holds.");
     const listHeight = Math.min(connections.length, Math.floor(height / 6));
-    const rows = selection
-      .layout(connections.length, listHeight)
-      .flatMap((index) =>
-        connections.slice(index, index + 1).map((each) => row(listRow(each), index === selection.index, width)),
-      );
+    const rows = selection.rows(connections, { width, height: listHeight }, listRow);
     const connection = connections[selection.index];
     if (!connection) return [];
     const negotiated = [rule([bold("negotiated")], width), ...settings(connection, width)];

@@ -1,5 +1,7 @@
 // View 4: the list of frames, and the selected one as a field tree beside its bytes.
+
 import { dissect, dissectTree } from "../../../dissectors/dissect.ts";
+import { HEADER_BYTES } from "../../../dissectors/frame.ts";
 import type { Sighting } from "../../../src/wire/decoder.ts";
 import { counted, grouped } from "../../../src/words.ts";
 import { fieldTree, remarks, type TreeRow } from "../../text/field-tree.ts";
@@ -45,7 +47,7 @@ export class FramesView implements View {
   /** The selected frame's number; null follows the newest. */
   private selected: number | null;
   private listHeight = 0;
-  private detail: { key: string; rows: TreeRow[]; bytes: Buffer } | null = null;
+  private detail: { key: string; title: Line; rows: TreeRow[]; bytes: Buffer } | null = null;
 
   constructor(private readonly host: Host) {
     this.selected = host.session.traits.live || host.session.playback ? null : 1;
@@ -121,17 +123,24 @@ export class FramesView implements View {
     if (!sighting) return [];
     const perRow = width >= 140 ? 16 : 8;
     const treeWidth = width - hexWidth(perRow);
-    const dissection = dissectTree(sighting.frame, sighting.context, this.host.session.traits.keepSecrets);
     const key = `${sighting.number}/${treeWidth}`;
     if (this.detail?.key !== key) {
+      const dissection = dissectTree(sighting.frame, sighting.context, this.host.session.traits.keepSecrets);
+      const { frame, name, dialect } = dissection;
       const rows = [...remarks(dissection, treeWidth - 2), ...fieldTree(dissection, treeWidth - 2)];
-      this.detail = { key, rows, bytes: dissection.frame.raw() };
+      const title = [
+        bold(`frame ${sighting.number}`),
+        `  ${name}, ${counted(frame.length, "byte")}${dialect === "dcp" ? "" : ", upr-draft"}`,
+      ];
+      this.detail = { key, title, rows, bytes: frame.raw() };
       // The header is much the same in every frame, so the body is what shows first.
       const body =
-        dissection.problems.length + dissection.notes.length > 0 ? 0 : rows.findIndex(({ start }) => start >= 24);
+        dissection.problems.length + dissection.notes.length > 0
+          ? 0
+          : rows.findIndex(({ start }) => start >= HEADER_BYTES);
       this.tree.index = this.tree.top = Math.max(0, body);
     }
-    const { rows, bytes } = this.detail;
+    const { title, rows, bytes } = this.detail;
     const { tree, inTree } = this;
     const lines = tree
       .layout(rows.length, height - 1)
@@ -140,10 +149,6 @@ export class FramesView implements View {
           ? row(rows[index]?.line ?? [], inTree && index === tree.index, treeWidth)
           : [dim("▸"), ...(rows[index]?.line ?? [])],
       );
-    const title = [
-      bold(`frame ${sighting.number}`),
-      `  ${dissection.name}, ${counted(bytes.length, "byte")}${dissection.dialect === "dcp" ? "" : ", upr-draft"}`,
-    ];
     return [
       rule(title, width),
       ...sideBySide(

@@ -4,7 +4,7 @@ import { valueText } from "../../../src/wire/json-writer.ts";
 import { duration } from "../../../src/words.ts";
 import { noActiveText, OUTCOME_COLOUR } from "../../text/report-text.ts";
 import { dim, type Line, table, tinted } from "../../text/styled.ts";
-import { emptyView, padRows, paragraph, row, rule } from "../cells.ts";
+import { emptyView, padRows, paragraph, rule } from "../cells.ts";
 import { lanes, moveTitle } from "../lanes.ts";
 import type { Move } from "../overview.ts";
 import { Selection } from "../selection.ts";
@@ -104,11 +104,7 @@ export class TakeoversView implements View {
         "They appear during a rebalance, on the replication between two nodes (port 11209). Press 1 for the streams.",
       );
     const listHeight = Math.min(moves.length, Math.max(3, size.height - 1 - DETAIL_ROWS));
-    const rows = selection
-      .layout(moves.length, listHeight)
-      .flatMap((index) =>
-        moves.slice(index, index + 1).map((move) => row(listRow(move, start), index === selection.index, width)),
-      );
+    const rows = selection.rows(moves, { width, height: listHeight }, (move) => listRow(move, start));
     const move = moves[selection.index];
     if (!move) return [];
     const roomy = size.height > listHeight + DETAIL_ROWS ? [[]] : [];

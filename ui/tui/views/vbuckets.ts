@@ -1,11 +1,11 @@
 // View 3: every vBucket as one cell, showing the worst that any consumer has of it.
+import { USUAL_VBUCKETS } from "../../../dissectors/codes.ts";
 import { HEALTH_STATES, type Health, type HealthState } from "../../../src/analysis/health.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, type Span, tinted } from "../../text/styled.ts";
 import { emptyView, lineWidth, rule } from "../cells.ts";
 import { Selection } from "../selection.ts";
 import type { Host, Size, View } from "../view.ts";
 
-const USUAL_VBUCKETS = 1024;
 const GROUP = 8;
 const LABEL_WIDTH = 6;
 const GLYPHS: Record<HealthState, string> = {
