@@ -2,9 +2,9 @@
 import { dissect } from "../dissectors/dissect.ts";
 import { Analysis } from "./analysis/analysis.ts";
 import { buildReport, type Report } from "./analysis/report.ts";
-import { UserError } from "./errors.ts";
+import { systemClock } from "./base/clock.ts";
+import { UserError } from "./base/errors.ts";
 import { readInputs } from "./input/read-inputs.ts";
-import { systemClock } from "./live/clock.ts";
 import { Observer } from "./live/observer.ts";
 import { FaultRule } from "./proxy/fault-rules.ts";
 import { type ProxyOptions, TcpProxy, type Upstream } from "./proxy/proxy.ts";

@@ -1,7 +1,7 @@
 // Gathers occurrences into findings. One cause is one finding, however many vBuckets, repeats and legs it touches.
-import { MAX_FINDINGS } from "../limits.ts";
+import { MAX_FINDINGS } from "../base/limits.ts";
+import { grouped, vbucketList } from "../text/words.ts";
 import type { Json } from "../wire/frame-json.ts";
-import { grouped, vbucketList } from "../words.ts";
 import { FINDING_SEVERITY, type FindingCode, SEVERITIES, type Severity } from "./finding-codes.ts";
 
 export const FRAMES_KEPT = 5;

@@ -1,5 +1,5 @@
 // Bounds a session with no end: the oldest of what is over gives up its findings to the log and is let go.
-import { LIVE_HISTORY } from "../limits.ts";
+import { LIVE_HISTORY } from "../base/limits.ts";
 import { settleFailure } from "./checks/failures.ts";
 import { reportStream } from "./checks/stream-life.ts";
 import { reportTakeover } from "./checks/takeover-findings.ts";

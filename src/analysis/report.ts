@@ -1,8 +1,8 @@
 // An analysis as the JSON of `report`. The names here are a public contract: add, but never rename or remove.
 import { bitNames, OPEN_FLAG_NAMES } from "../../dissectors/codes.ts";
 import type { U64 } from "../../dissectors/integers.ts";
+import { isoTime } from "../text/words.ts";
 import { valueToJson } from "../wire/frame-json.ts";
-import { isoTime } from "../words.ts";
 import type { Analysis } from "./analysis.ts";
 import { lastFrameName } from "./checks/closing.ts";
 import { outstandingBytes } from "./checks/flow-control.ts";

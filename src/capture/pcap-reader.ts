@@ -3,7 +3,7 @@
 import { EventEmitter } from "node:events";
 import pcapParser, { type GlobalHeader, type PacketHeader } from "pcap-parser";
 import { GrowingBuffer } from "../../dissectors/framing/growing-buffer.ts";
-import { MAX_PACKET_BYTES } from "../limits.ts";
+import { MAX_PACKET_BYTES } from "../base/limits.ts";
 import { Damage, type FormatReader, type Packet } from "./packet.ts";
 
 const FILE_HEADER_BYTES = 24;

@@ -1,7 +1,7 @@
 // pcapng: any number of sections, each with its own byte order and interfaces.
 import { EMPTY } from "../../dissectors/frame.ts";
 import { GrowingBuffer } from "../../dissectors/framing/growing-buffer.ts";
-import { MAX_PACKET_BYTES } from "../limits.ts";
+import { MAX_PACKET_BYTES } from "../base/limits.ts";
 import { MAX_TIME } from "../wire/events.ts";
 import { Damage, type FormatReader, type Packet } from "./packet.ts";
 import { BLOCK_OVERHEAD, Block, BYTE_ORDER_MAGIC, padded } from "./pcapng.ts";

@@ -1,8 +1,8 @@
 // Packets from any number of captures to wire events: finds each segment's connection and keeps the table bounded.
-import { MAX_HELD_BYTES, MAX_OPEN_CONNECTIONS } from "../limits.ts";
+import { MAX_HELD_BYTES, MAX_OPEN_CONNECTIONS } from "../base/limits.ts";
+import { counted, grouped } from "../text/words.ts";
 import { isCouchbasePort } from "../wire/address.ts";
 import { type EventSink, mark, NEVER, type Side } from "../wire/events.ts";
-import { counted, grouped } from "../words.ts";
 import { type Host, peel, type Segment, Tcp } from "./layers.ts";
 import type { Packet } from "./packet.ts";
 import { TcpFlow } from "./tcp-flow.ts";

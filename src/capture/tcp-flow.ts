@@ -1,7 +1,7 @@
 // One TCP connection, from segments to wire events. A segment waits for the bytes before it and for
 // the peer's bytes that it acknowledges, so an answer never comes out ahead of its question or of
 // the gap where the question was lost.
-import { MAX_HELD_BYTES_PER_DIRECTION } from "../limits.ts";
+import { MAX_HELD_BYTES_PER_DIRECTION } from "../base/limits.ts";
 import { type EventSink, type GapEvent, otherSide, type Side } from "../wire/events.ts";
 import { type Host, hostText, type Segment, Tcp } from "./layers.ts";
 import { ahead, endOf, TcpHalf } from "./tcp-half.ts";

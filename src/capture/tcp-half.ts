@@ -1,5 +1,5 @@
 // One direction of a TCP connection: the next byte due, and the segments that wait for their turn.
-import { firstIndex } from "../search.ts";
+import { firstIndex } from "../base/search.ts";
 import { NEVER } from "../wire/events.ts";
 import { type Segment, Tcp } from "./layers.ts";
 

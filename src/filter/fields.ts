@@ -6,8 +6,8 @@ import { type Dissection, dissect } from "../../dissectors/dissect.ts";
 import { u64 } from "../../dissectors/integers.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import { type FieldType, type FieldValue, isFields } from "../../dissectors/schema.ts";
+import { isoTime } from "../text/words.ts";
 import type { Sighting } from "../wire/decoder.ts";
-import { isoTime } from "../words.ts";
 
 /** A frame under test, dissected at most once. */
 export class Subject {

@@ -1,6 +1,6 @@
 // Parses a filter straight into closures; no code is generated. docs/filters-and-faults.md has the grammar.
 import { codeOf } from "../../dissectors/codes.ts";
-import { MAX_FILTER_DEPTH } from "../limits.ts";
+import { MAX_FILTER_DEPTH } from "../base/limits.ts";
 import type { Sighting } from "../wire/decoder.ts";
 import { anyEntry, between, COMPARISONS, isPresent, type Literal, type Test } from "./compare.ts";
 import { type FilterField, fieldNames, findField, Subject } from "./fields.ts";

@@ -1,5 +1,5 @@
 // The words and symbols of the filter language.
-import { UserError } from "../errors.ts";
+import { UserError } from "../base/errors.ts";
 
 export interface Token {
   kind: "word" | "number" | "string" | "symbol" | "end";

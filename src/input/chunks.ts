@@ -3,8 +3,8 @@ import { once } from "node:events";
 import { readSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { createGunzip } from "node:zlib";
+import { causeOf, errorCode } from "../base/errors.ts";
 import { Damage } from "../capture/packet.ts";
-import { causeOf, errorCode } from "../errors.ts";
 
 export type Chunks = AsyncGenerator<Buffer, void>;
 

@@ -1,14 +1,14 @@
 // One input as batches of packets or recorded events. The format is told by content, never by name.
 import { isUtf8 } from "node:buffer";
 import { isMagic } from "../../dissectors/frame.ts";
+import { causeOf, errorCode, UserError } from "../base/errors.ts";
 import { Damage, type FormatReader, type Packet } from "../capture/packet.ts";
 import { isPcap, PcapReader } from "../capture/pcap-reader.ts";
 import { isPcapng } from "../capture/pcapng.ts";
 import { PcapngReader } from "../capture/pcapng-reader.ts";
-import { causeOf, errorCode, UserError } from "../errors.ts";
 import { isRecording, type RecordingHeader } from "../recording/format.ts";
+import { counted } from "../text/words.ts";
 import { mark, type WireEvent } from "../wire/events.ts";
-import { counted } from "../words.ts";
 import { CutOff, inputChunks, STDIN } from "./chunks.ts";
 
 export type InputRecord = Packet | WireEvent | RecordingHeader;

@@ -4,9 +4,9 @@ import { Counter, Gauge, Registry } from "prom-client";
 import { outstandingBytes } from "../analysis/checks/flow-control.ts";
 import { FINDING_SEVERITY } from "../analysis/finding-codes.ts";
 import { distinctStories, HEALTH_STATES, healthOf } from "../analysis/health.ts";
+import type { Clock } from "../base/clock.ts";
 import { listen } from "../proxy/sockets.ts";
 import type { Address } from "../wire/address.ts";
-import type { Clock } from "./clock.ts";
 import type { Observer } from "./observer.ts";
 
 type Samples = [labels: Record<string, string>, value: number][];

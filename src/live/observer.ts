@@ -3,12 +3,12 @@
 import { randomUUID } from "node:crypto";
 import type { Analysis } from "../analysis/analysis.ts";
 import type { Finding } from "../analysis/finding-log.ts";
-import { causeOf } from "../errors.ts";
-import { MAX_WRITE_BACKLOG_BYTES } from "../limits.ts";
+import type { Clock } from "../base/clock.ts";
+import { causeOf } from "../base/errors.ts";
+import { MAX_WRITE_BACKLOG_BYTES } from "../base/limits.ts";
 import { Sanitiser } from "../privacy/sanitiser.ts";
 import { type RecordingOptions, RecordingWriter } from "../recording/writer.ts";
 import { kept, mark, type WireEvent } from "../wire/events.ts";
-import type { Clock } from "./clock.ts";
 
 const HEALTH_CHECK_MS = 250;
 

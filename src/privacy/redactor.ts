@@ -1,4 +1,5 @@
 // Replaces the user's data in a frame and keeps its structure, sizes and seqnos, so the diagnosis stays the same.
+
 import { createHmac } from "node:crypto";
 import { Datatype, Op } from "../../dissectors/codes.ts";
 import { type DissectionTree, dissectTree } from "../../dissectors/dissect.ts";
@@ -7,7 +8,7 @@ import { inflate } from "../../dissectors/parts/snappy.ts";
 import { splitXattrs } from "../../dissectors/parts/xattrs.ts";
 import type { FieldNode } from "../../dissectors/reader.ts";
 import { type DecodeContext, numberOf, recordsOf } from "../../dissectors/schema.ts";
-import { HIGH_SEQNO_STAT } from "../analysis/model/cluster-facts.ts";
+import { HIGH_SEQNO_STAT } from "../../dissectors/statistics.ts";
 import { snappyOfSize } from "./sized-snappy.ts";
 
 const ALPHABET = Buffer.from("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789");

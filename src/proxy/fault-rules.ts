@@ -4,8 +4,8 @@ import { MAX_U64 } from "../../dissectors/integers.ts";
 import { compileFilter, type Filter } from "../filter/filter.ts";
 import { suggestion } from "../filter/nearest.ts";
 import { FilterError } from "../filter/tokens.ts";
+import { parseDuration } from "../text/words.ts";
 import type { Sighting } from "../wire/decoder.ts";
-import { parseDuration } from "../words.ts";
 
 export type FaultAction =
   | { kind: "delay"; ms: number }

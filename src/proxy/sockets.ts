@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { connect, isIP, type Server, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { createSecureContext, type SecureContext, TLSSocket, connect as tlsConnect } from "node:tls";
-import { causeOf, errorCode, UserError } from "../errors.ts";
+import { causeOf, errorCode, UserError } from "../base/errors.ts";
 import { type Address, formatAddress } from "../wire/address.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;

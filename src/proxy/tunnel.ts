@@ -1,7 +1,7 @@
 // One proxied connection: two one-way links with back-pressure, half-close and reset. Bytes are
 // written to the peer first and shown to the tap afterwards.
 import { EMPTY } from "../../dissectors/frame.ts";
-import type { Clock } from "../live/clock.ts";
+import type { Clock } from "../base/clock.ts";
 import { otherSide, type Side, type WireEvent } from "../wire/events.ts";
 import { Gate, type GatePolicy } from "./gate.ts";
 import { type Peer, reset } from "./sockets.ts";

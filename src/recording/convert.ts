@@ -2,9 +2,9 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { statSync } from "node:fs";
 import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
+import { UserError } from "../base/errors.ts";
+import { MAX_WRITE_BACKLOG_BYTES } from "../base/limits.ts";
 import { PcapngWriter } from "../capture/pcapng-writer.ts";
-import { UserError } from "../errors.ts";
-import { MAX_WRITE_BACKLOG_BYTES } from "../limits.ts";
 import { Redactor } from "../privacy/redactor.ts";
 import { Sanitiser } from "../privacy/sanitiser.ts";
 import type { EventSink, WireEvent } from "../wire/events.ts";

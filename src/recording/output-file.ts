@@ -1,7 +1,7 @@
 // A private file that is written in the background and never replaces another unasked.
 import { closeSync, fchmodSync, fstatSync, openSync, writev } from "node:fs";
 import { promisify } from "node:util";
-import { causeOf, UserError } from "../errors.ts";
+import { causeOf, UserError } from "../base/errors.ts";
 
 const PRIVATE = 0o600;
 /** Small writes are gathered for this long, which is also the most that a killed process loses. */

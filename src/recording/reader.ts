@@ -1,9 +1,9 @@
 // Reads a recording from chunks of any size, and trusts none of its shapes.
 import msgpackr from "msgpackr/index-no-eval";
 import { GrowingBuffer } from "../../dissectors/framing/growing-buffer.ts";
+import { UserError } from "../base/errors.ts";
+import { MAX_RECORDED_EVENT_BYTES } from "../base/limits.ts";
 import { Damage, type FormatReader } from "../capture/packet.ts";
-import { UserError } from "../errors.ts";
-import { MAX_RECORDED_EVENT_BYTES } from "../limits.ts";
 import type { WireEvent } from "../wire/events.ts";
 import { FORMAT_NAME, FORMAT_VERSION, isStored, loadEvent, type RecordingHeader, wholeNumber } from "./format.ts";
 

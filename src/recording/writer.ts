@@ -3,7 +3,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { format, join, parse } from "node:path";
 import msgpackr from "msgpackr/index-no-eval";
-import { UserError } from "../errors.ts";
+import { UserError } from "../base/errors.ts";
 import type { OpenEvent, WireEvent } from "../wire/events.ts";
 import { storeEvent, storeHeader } from "./format.ts";
 import { OutputFile } from "./output-file.ts";

@@ -1,6 +1,6 @@
 // An input played against the clock, with pause, step, speed and seek. It keeps no events: seeking back reads the input again.
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Clock } from "../live/clock.ts";
+import type { Clock } from "../base/clock.ts";
 import type { WireEvent } from "../wire/events.ts";
 
 const TICK_MS = 20;

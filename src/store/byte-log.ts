@@ -3,7 +3,7 @@ import { randomUUID } from "node:crypto";
 import { closeSync, openSync, readSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { causeOf } from "../errors.ts";
+import { causeOf } from "../base/errors.ts";
 
 /** Positions count every byte ever appended. */
 export interface ByteLog {

@@ -1,8 +1,8 @@
 // A filter run over the stored frames, a slice of time at a go, so that keys are answered meanwhile.
 import { messageOf } from "../../dissectors/catalog.ts";
+import type { Clock } from "../base/clock.ts";
+import { firstIndex } from "../base/search.ts";
 import type { Filter } from "../filter/filter.ts";
-import type { Clock } from "../live/clock.ts";
-import { firstIndex } from "../search.ts";
 import type { FrameStore } from "./frame-store.ts";
 
 /** Their vBucket field is always 0 and means nothing. */

@@ -4,7 +4,7 @@
 import { EMPTY, Frame, frameLengthAt } from "../../dissectors/frame.ts";
 import { type DecodeContext, NO_CONTEXT } from "../../dissectors/schema.ts";
 import { withoutSecrets } from "../../dissectors/secrets.ts";
-import { firstIndex } from "../search.ts";
+import { firstIndex } from "../base/search.ts";
 import type { Sighting } from "../wire/decoder.ts";
 import type { ByteLog } from "./byte-log.ts";
 

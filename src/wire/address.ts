@@ -1,5 +1,5 @@
 // `host:port`, with IPv6 hosts in brackets.
-import { UserError } from "../errors.ts";
+import { UserError } from "../base/errors.ts";
 
 export interface Address {
   host: string;

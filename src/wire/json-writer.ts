@@ -3,7 +3,7 @@
 import { isUtf8 } from "node:buffer";
 import type { U64 } from "../../dissectors/integers.ts";
 import type { Fields, FieldValue } from "../../dissectors/schema.ts";
-import { printableJson } from "../printable.ts";
+import { printableJson } from "../text/printable.ts";
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;

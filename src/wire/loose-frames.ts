@@ -5,7 +5,7 @@ import { Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
 import { FrameParser } from "../../dissectors/framing/frame-parser.ts";
 import { framingFault } from "../../dissectors/header.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
-import { UserError } from "../errors.ts";
+import { UserError } from "../base/errors.ts";
 
 export interface LooseOptions extends DecodeOverrides {
   keepSecrets?: boolean;

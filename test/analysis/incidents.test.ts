@@ -2,7 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { Analysis } from "../../src/analysis/analysis.ts";
 import { buildReport } from "../../src/analysis/report.ts";
-import { LIVE_HISTORY } from "../../src/limits.ts";
+import { LIVE_HISTORY } from "../../src/base/limits.ts";
 import { alarms } from "../helpers/captures.ts";
 import { ACK, DISK, Dialogue, MEMORY, opened, SYNC_REPLICATION, streaming, takingOver } from "../helpers/dialogue.ts";
 

@@ -2,7 +2,7 @@
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { assemble, encodeFrame } from "../../dissectors/encode.ts";
-import { MAX_OPEN_CONNECTIONS } from "../../src/limits.ts";
+import { MAX_OPEN_CONNECTIONS } from "../../src/base/limits.ts";
 import { scratch } from "../helpers/captures.ts";
 import { dcpscope, serving } from "../helpers/cli.ts";
 import { be, bytes, ethernet, ipv4, pcap, tcp } from "../helpers/pcap.ts";

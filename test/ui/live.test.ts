@@ -1,8 +1,8 @@
 // The UI on traffic that is still arriving, and on a replay.
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
+import { systemClock } from "../../src/base/clock.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
-import { systemClock } from "../../src/live/clock.ts";
 import { Playback } from "../../src/replay/playback.ts";
 import { capture, eventsOf } from "../helpers/captures.ts";
 import { streaming } from "../helpers/dialogue.ts";

@@ -1,6 +1,6 @@
 import { buffer } from "node:stream/consumers";
 import { decodeText, HexError, parseHex } from "../../dissectors/hex-text.ts";
-import { UserError } from "../../src/errors.ts";
+import { UserError } from "../../src/base/errors.ts";
 import { STDIN } from "../../src/input/chunks.ts";
 import { frameJson } from "../../src/wire/frame-json.ts";
 import { dissectLoose } from "../../src/wire/loose-frames.ts";

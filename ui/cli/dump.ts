@@ -1,11 +1,11 @@
 import { type Dissection, dissect } from "../../dissectors/dissect.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import { compileFilter } from "../../src/filter/filter.ts";
+import { counted, isoTime } from "../../src/text/words.ts";
 import { type ConnectionListener, expectsProtocol, type Sighting, WireDecoder } from "../../src/wire/decoder.ts";
 import type { OpenEvent } from "../../src/wire/events.ts";
 import { writeFrameJson } from "../../src/wire/frame-json.ts";
 import { JsonWriter } from "../../src/wire/json-writer.ts";
-import { counted, isoTime } from "../../src/words.ts";
 import { frameSummary } from "../text/frame-summary.ts";
 import { dim, paint } from "../text/styled.ts";
 import { readAloud } from "./inputs.ts";

@@ -1,6 +1,6 @@
 // Prints each finding as it appears, for a session without the UI.
 import type { Finding } from "../../src/analysis/finding-log.ts";
-import { isoTime } from "../../src/words.ts";
+import { isoTime } from "../../src/text/words.ts";
 import { findingLines } from "../text/report-text.ts";
 import { dim, paint } from "../text/styled.ts";
 import type { ReportFlags } from "./options.ts";

@@ -1,10 +1,10 @@
 // Reading inputs for a command that prints: progress on a terminal, and a word when a file is cut off.
 import { statSync } from "node:fs";
-import { UserError } from "../../src/errors.ts";
+import { UserError } from "../../src/base/errors.ts";
 import { STDIN } from "../../src/input/chunks.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
+import { byteSize } from "../../src/text/words.ts";
 import type { WireEvent } from "../../src/wire/events.ts";
-import { byteSize } from "../../src/words.ts";
 import { complain } from "./output.ts";
 
 const PROGRESS_AFTER_MS = 500;

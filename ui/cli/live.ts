@@ -1,7 +1,7 @@
 // A live session, as `proxy`, `replay --listen` and `demo` all run it: listen, watch until told to stop, flush, report.
 import { Analysis } from "../../src/analysis/analysis.ts";
-import { UserError } from "../../src/errors.ts";
-import { systemClock as clock } from "../../src/live/clock.ts";
+import { systemClock as clock } from "../../src/base/clock.ts";
+import { UserError } from "../../src/base/errors.ts";
 import { Observer } from "../../src/live/observer.ts";
 import { FaultRule } from "../../src/proxy/fault-rules.ts";
 import { type ProxyOptions, TcpProxy } from "../../src/proxy/proxy.ts";

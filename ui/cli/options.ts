@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import type { Dialect } from "../../dissectors/schema.ts";
 import type { AnalysisOptions } from "../../src/analysis/model/scene.ts";
-import { parseDuration } from "../../src/words.ts";
+import { parseDuration } from "../../src/text/words.ts";
 
 export interface DecodeFlags {
   dialect?: Dialect;

@@ -1,6 +1,6 @@
 // Results go to standard output, and messages to standard error.
-import { causeOf, errorCode, UserError } from "../../src/errors.ts";
-import { printable, printableJson } from "../../src/printable.ts";
+import { causeOf, errorCode, UserError } from "../../src/base/errors.ts";
+import { printable, printableJson } from "../../src/text/printable.ts";
 import { type Line, type Palette, paint } from "../text/styled.ts";
 
 export const Exit = { done: 0, found: 1, failed: 2 } as const;

@@ -1,4 +1,4 @@
-import { UserError } from "../../src/errors.ts";
+import { UserError } from "../../src/base/errors.ts";
 import { type Address, bareHost, parseAddress } from "../../src/wire/address.ts";
 import { runLive } from "./live.ts";
 import type { LiveFlags } from "./options.ts";

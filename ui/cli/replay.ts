@@ -1,14 +1,14 @@
 import { Analysis } from "../../src/analysis/analysis.ts";
-import { UserError } from "../../src/errors.ts";
-import { systemClock as clock } from "../../src/live/clock.ts";
+import { systemClock as clock } from "../../src/base/clock.ts";
+import { UserError } from "../../src/base/errors.ts";
 import { Playback } from "../../src/replay/playback.ts";
 import { playToNode } from "../../src/replay/player/play.ts";
 import { loadSession } from "../../src/replay/recorded-session.ts";
 import type { Credentials } from "../../src/replay/server/sasl.ts";
 import { replayUpstream } from "../../src/replay/server/upstream.ts";
+import { counted } from "../../src/text/words.ts";
 import { parseAddress } from "../../src/wire/address.ts";
 import type { WireEvent } from "../../src/wire/events.ts";
-import { counted } from "../../src/words.ts";
 import { bold, dim, type Line } from "../text/styled.ts";
 import { Session } from "../tui/session.ts";
 import { printFindingsAsTheyCome } from "./findings-feed.ts";

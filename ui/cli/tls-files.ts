@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { causeOf, UserError } from "../../src/errors.ts";
+import { causeOf, UserError } from "../../src/base/errors.ts";
 import type { ListenerTls, UpstreamTls } from "../../src/proxy/sockets.ts";
 import type { TlsFlags } from "./options.ts";
 

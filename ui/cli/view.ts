@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { systemClock } from "../../src/base/clock.ts";
 import { inputName } from "../../src/input/records.ts";
-import { systemClock } from "../../src/live/clock.ts";
 import type { WireEvent } from "../../src/wire/events.ts";
 import { Session } from "../tui/session.ts";
 import { Progress } from "./inputs.ts";

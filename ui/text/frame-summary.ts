@@ -4,8 +4,8 @@ import type { Dissection } from "../../dissectors/dissect.ts";
 import { hex, MAX_U64 } from "../../dissectors/integers.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import { type FieldValue, isFields } from "../../dissectors/schema.ts";
+import { counted } from "../../src/text/words.ts";
 import { valueText } from "../../src/wire/json-writer.ts";
-import { counted } from "../../src/words.ts";
 import { type Colour, dim, type Line, tinted } from "./styled.ts";
 
 const MAX_TEXT = 60;

@@ -1,7 +1,7 @@
 // Lines of styled text, shared by the printed output and the terminal UI.
 import type { Severity } from "../../src/analysis/finding-codes.ts";
 import type { HealthState } from "../../src/analysis/health.ts";
-import { printable } from "../../src/printable.ts";
+import { printable } from "../../src/text/printable.ts";
 
 /** Mid-tones of the 256-colour palette, which read on dark and on light backgrounds. */
 const COLOURS = { dim: 244, red: 196, orange: 172, green: 34, blue: 33, teal: 37, purple: 134 };

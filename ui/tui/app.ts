@@ -1,9 +1,9 @@
 // The UI without a terminal: keys and clicks in, lines out.
 import type { Story } from "../../src/analysis/model/stream.ts";
+import type { Clock } from "../../src/base/clock.ts";
 import { compileFilter } from "../../src/filter/filter.ts";
-import type { Clock } from "../../src/live/clock.ts";
 import { FilterScan } from "../../src/store/filter-scan.ts";
-import { counted } from "../../src/words.ts";
+import { counted } from "../../src/text/words.ts";
 import { bold, dim, type Line, tinted } from "../text/styled.ts";
 import { padRows, paragraph } from "./cells.ts";
 import { spread, tabAt, tabBar, titleBar } from "./chrome.ts";

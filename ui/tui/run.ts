@@ -1,5 +1,5 @@
 // Connects the application to a terminal. It draws on a timer and after a key, never for a frame.
-import { systemClock } from "../../src/live/clock.ts";
+import { systemClock } from "../../src/base/clock.ts";
 import { App } from "./app.ts";
 import { drawChart, warmCharts } from "./charts.ts";
 import type { Session } from "./session.ts";

@@ -1,5 +1,5 @@
 // The stretch of time that the timelines show.
-import { roundUp } from "../../src/words.ts";
+import { roundUp } from "../../src/text/words.ts";
 import { dim, type Line } from "../text/styled.ts";
 import type { Overview } from "./overview.ts";
 

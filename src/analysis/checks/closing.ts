@@ -1,6 +1,6 @@
 // How a connection ended, and the snapshots that this cut short.
 import { statusName } from "../../../dissectors/codes.ts";
-import { counted } from "../../words.ts";
+import { counted } from "../../text/words.ts";
 import type { FindingLog } from "../finding-log.ts";
 import { describeResume, resumeJson, resumePoint } from "../health.ts";
 import type { Connection, Speaker } from "../model/connection.ts";

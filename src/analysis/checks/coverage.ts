@@ -1,9 +1,9 @@
 // What the observer could not see or read. None of it is a peer's fault.
 import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
+import { byteSize, counted, grouped } from "../../text/words.ts";
 import { splitAddress } from "../../wire/address.ts";
 import { expectsProtocol } from "../../wire/decoder.ts";
 import type { GapEvent, MarkEvent, Side } from "../../wire/events.ts";
-import { byteSize, counted, grouped } from "../../words.ts";
 import type { FindingLog } from "../finding-log.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Scene } from "../model/scene.ts";

@@ -3,9 +3,9 @@ import { Op } from "../../../dissectors/codes.ts";
 import { itemSeqno, preparedSeqno } from "../../../dissectors/hot-fields.ts";
 import { maxU64 } from "../../../dissectors/integers.ts";
 import type { Message } from "../../../dissectors/schema.ts";
-import { MAX_OPEN_PREPARES } from "../../limits.ts";
+import { MAX_OPEN_PREPARES } from "../../base/limits.ts";
+import { grouped } from "../../text/words.ts";
 import type { Sighting } from "../../wire/decoder.ts";
-import { grouped } from "../../words.ts";
 import type { Stream } from "../model/stream.ts";
 
 function prepare(stream: Stream, sighting: Sighting, key: string): void {

@@ -1,8 +1,8 @@
 // Rollbacks and refused requests: gathers the repeats, and works out why they happened.
 import { Status, StreamFlag, statusName } from "../../../dissectors/codes.ts";
+import { counted, duration, vbucketList } from "../../text/words.ts";
 import { splitAddress } from "../../wire/address.ts";
 import type { Sighting } from "../../wire/decoder.ts";
-import { counted, duration, vbucketList } from "../../words.ts";
 import { type FindingLog, FRAMES_KEPT, millis, type Occurrence } from "../finding-log.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Failure } from "../model/failure.ts";

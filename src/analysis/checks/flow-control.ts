@@ -1,8 +1,8 @@
 // Keeps the ledger, checks the window and explains stalls.
 import { Status } from "../../../dissectors/codes.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
+import { duration, grouped } from "../../text/words.ts";
 import type { Sighting } from "../../wire/decoder.ts";
-import { duration, grouped } from "../../words.ts";
 import { type FindingLog, millis } from "../finding-log.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Scene } from "../model/scene.ts";

@@ -3,9 +3,9 @@ import { MarkerFlag, Op, StreamFlag } from "../../../dissectors/codes.ts";
 import { itemSeqno } from "../../../dissectors/hot-fields.ts";
 import type { U64 } from "../../../dissectors/integers.ts";
 import { bigintOf, type Fields, type Message, recordsOf } from "../../../dissectors/schema.ts";
-import { MAX_REMEMBERED_KEYS } from "../../limits.ts";
+import { MAX_REMEMBERED_KEYS } from "../../base/limits.ts";
+import { grouped } from "../../text/words.ts";
 import type { Sighting } from "../../wire/decoder.ts";
-import { grouped } from "../../words.ts";
 import type { Scene } from "../model/scene.ts";
 import type { Stream } from "../model/stream.ts";
 

@@ -1,7 +1,7 @@
 // Noop round trips, their order, and the one that is never answered.
 import { hex } from "../../../dissectors/integers.ts";
+import { counted, duration } from "../../text/words.ts";
 import type { Sighting } from "../../wire/decoder.ts";
-import { counted, duration } from "../../words.ts";
 import { type FindingLog, millis } from "../finding-log.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Scene } from "../model/scene.ts";

@@ -2,8 +2,8 @@
 import { StreamFlag } from "../../../dissectors/codes.ts";
 import { hex, MAX_U64 } from "../../../dissectors/integers.ts";
 import type { Message } from "../../../dissectors/schema.ts";
+import { duration, vbucketList } from "../../text/words.ts";
 import type { Sighting } from "../../wire/decoder.ts";
-import { duration, vbucketList } from "../../words.ts";
 import { type FindingLog, millis } from "../finding-log.ts";
 import { ASKED_FOR_ENDS, describeResume, movedAway, resumePoint } from "../health.ts";
 import { STREAM_LIFE, type StreamEvent } from "../life-cycles.ts";

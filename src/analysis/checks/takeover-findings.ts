@@ -1,5 +1,5 @@
 // Explains a takeover that was slow or did not finish.
-import { counted, duration, grouped } from "../../words.ts";
+import { counted, duration, grouped } from "../../text/words.ts";
 import { type FindingLog, millis } from "../finding-log.ts";
 import type { Scene } from "../model/scene.ts";
 import type { Phase, Takeover, TakeoverLeg } from "../model/takeover.ts";

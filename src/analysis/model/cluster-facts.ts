@@ -4,7 +4,6 @@ import type { FieldValue } from "../../../dissectors/schema.ts";
 import type { Connection } from "./connection.ts";
 import type { Branch } from "./stream.ts";
 
-export const HIGH_SEQNO_STAT = /^vb_(\d{1,5}):high_seqno$/;
 const MAX_FACTS = 200_000;
 
 export interface VbucketFacts {

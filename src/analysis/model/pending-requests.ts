@@ -1,6 +1,6 @@
 // Requests that await their answer, matched by opcode and opaque. Clients reuse opaques, so each pair has a queue.
 import type { Frame } from "../../../dissectors/frame.ts";
-import { MAX_PENDING_REQUESTS } from "../../limits.ts";
+import { MAX_PENDING_REQUESTS } from "../../base/limits.ts";
 
 const keyOf = (frame: Frame): number => frame.opcode * 2 ** 32 + (frame.opaque >>> 0);
 

@@ -1,7 +1,7 @@
 // A stream's finished snapshots, packed into one array of numbers: a busy stream has one for every item.
 
 import type { U64 } from "../../../dissectors/integers.ts";
-import { firstIndex } from "../../search.ts";
+import { firstIndex } from "../../base/search.ts";
 import type { SnapshotKind, Stream } from "./stream.ts";
 
 export interface Snapshot {

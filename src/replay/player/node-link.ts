@@ -6,7 +6,7 @@ import { Frame } from "../../../dissectors/frame.ts";
 import { FrameParser } from "../../../dissectors/framing/frame-parser.ts";
 import { listOf } from "../../../dissectors/schema.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
-import { UserError } from "../../errors.ts";
+import { UserError } from "../../base/errors.ts";
 import { dial, type Peer, type UpstreamTls } from "../../proxy/sockets.ts";
 import { type Address, formatAddress } from "../../wire/address.ts";
 import type { Credentials } from "../server/sasl.ts";

@@ -2,7 +2,7 @@
 import { StreamFlag } from "../../../dissectors/codes.ts";
 import { u32 } from "../../../dissectors/integers.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
-import { UserError } from "../../errors.ts";
+import { UserError } from "../../base/errors.ts";
 import type { RecordedFrame, RecordedSession } from "../recorded-session.ts";
 import type { Played } from "./answers.ts";
 import { playAsConsumer } from "./as-consumer.ts";

@@ -2,7 +2,7 @@
 import { Op, USUAL_VBUCKETS } from "../../../dissectors/codes.ts";
 import { dissect } from "../../../dissectors/dissect.ts";
 import { bigintOf, type Fields, isFields, listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
-import { UserError } from "../../errors.ts";
+import { UserError } from "../../base/errors.ts";
 import { type Address, formatAddress } from "../../wire/address.ts";
 import { objectAt } from "../../wire/cluster-map.ts";
 import type { RecordedSession } from "../recorded-session.ts";

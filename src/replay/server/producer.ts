@@ -8,7 +8,7 @@ import type { Frame } from "../../../dissectors/frame.ts";
 import { FrameParser } from "../../../dissectors/framing/frame-parser.ts";
 import { type Fields, listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
 import { readStreamRequest } from "../../analysis/checks/requests.ts";
-import type { Clock } from "../../live/clock.ts";
+import type { Clock } from "../../base/clock.ts";
 import type { Address } from "../../wire/address.ts";
 import type { Bucket } from "./bucket.ts";
 import { answerQuestion, failoverLogFields, reply } from "./node-answers.ts";

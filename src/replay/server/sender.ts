@@ -4,8 +4,8 @@ import { encodeFrame } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
 import { streamKey } from "../../analysis/model/connection.ts";
-import { MAX_TIMER_MS } from "../../limits.ts";
-import type { Clock } from "../../live/clock.ts";
+import type { Clock } from "../../base/clock.ts";
+import { MAX_TIMER_MS } from "../../base/limits.ts";
 import { type Step, streamEnd } from "./stream-script.ts";
 import type { Terms } from "./terms.ts";
 

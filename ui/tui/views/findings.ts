@@ -1,6 +1,6 @@
 // View 6: what went wrong.
 import type { Finding } from "../../../src/analysis/finding-log.ts";
-import { grouped, ranges } from "../../../src/words.ts";
+import { grouped, ranges } from "../../../src/text/words.ts";
 import { bold, dim, type Line, SEVERITY_COLOUR } from "../../text/styled.ts";
 import { emptyView, paragraph, rule } from "../cells.ts";
 import { Selection } from "../selection.ts";

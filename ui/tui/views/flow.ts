@@ -2,7 +2,7 @@
 import { bitNames, OPEN_FLAG_NAMES } from "../../../dissectors/codes.ts";
 import { outstandingBytes } from "../../../src/analysis/checks/flow-control.ts";
 import type { Connection } from "../../../src/analysis/model/connection.ts";
-import { byteSize, duration } from "../../../src/words.ts";
+import { byteSize, duration } from "../../../src/text/words.ts";
 import { bold, dim, type Line, tinted, wrap } from "../../text/styled.ts";
 import { emptyView, padRows, paragraph, rule, sideBySide } from "../cells.ts";
 import { Selection } from "../selection.ts";

@@ -2,8 +2,8 @@
 
 import { dissect, dissectTree } from "../../../dissectors/dissect.ts";
 import { HEADER_BYTES } from "../../../dissectors/frame.ts";
+import { counted, grouped } from "../../../src/text/words.ts";
 import type { Sighting } from "../../../src/wire/decoder.ts";
-import { counted, grouped } from "../../../src/words.ts";
 import { fieldTree, remarks, type TreeRow } from "../../text/field-tree.ts";
 import { frameSummary } from "../../text/frame-summary.ts";
 import { bold, dim, type Line } from "../../text/styled.ts";

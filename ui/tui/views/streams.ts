@@ -1,7 +1,7 @@
 // View 1: a timeline for each vBucket of each consumer.
 import { describeResume, type Health } from "../../../src/analysis/health.ts";
 import type { Story } from "../../../src/analysis/model/stream.ts";
-import { byteSize, counted } from "../../../src/words.ts";
+import { byteSize, counted } from "../../../src/text/words.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, tinted } from "../../text/styled.ts";
 import { emptyView, row, rule } from "../cells.ts";
 import { lanes, moveTitle } from "../lanes.ts";

@@ -1,7 +1,7 @@
 // View 2: each move, with its source and destination as two lanes.
 import type { TakeoverLeg } from "../../../src/analysis/model/takeover.ts";
+import { duration } from "../../../src/text/words.ts";
 import { valueText } from "../../../src/wire/json-writer.ts";
-import { duration } from "../../../src/words.ts";
 import { noActiveText, OUTCOME_COLOUR } from "../../text/report-text.ts";
 import { dim, type Line, table, tinted } from "../../text/styled.ts";
 import { emptyView, padRows, paragraph, rule } from "../cells.ts";
