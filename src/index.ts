@@ -59,7 +59,7 @@ export async function* readFrames(input: Input, options: DecodeOptions = {}): As
   const frames: FrameJson[] = [];
   const decoder = new WireDecoder(
     () => ({
-      frame: (sighting) => frames.push(frameJson(dissect(sighting.frame, sighting.context), sighting.number, sighting)),
+      frame: (seen) => frames.push(frameJson(dissect(seen.frame, seen.context), seen.number, seen)),
     }),
     options,
   );

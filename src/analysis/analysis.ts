@@ -13,11 +13,11 @@ import { Conversation, type FrameObserver } from "./conversation.ts";
 import type { Finding, FindingLog } from "./finding-log.ts";
 import { History } from "./history.ts";
 import { Connection } from "./model/connection.ts";
-import { type AnalysisOptions, Scene } from "./model/scene.ts";
+import { type AnalysisOptions, Model } from "./model/model.ts";
 import { TrafficSeries } from "./model/traffic-series.ts";
 
 export class Analysis {
-  readonly scene: Scene;
+  readonly model: Model;
   readonly history: History;
   /** The times of the first event and the latest; null before any. */
   startTime: number | null = null;
@@ -30,9 +30,9 @@ export class Analysis {
     options: AnalysisOptions = {},
     private readonly observer?: FrameObserver,
   ) {
-    this.scene = new Scene(options);
+    this.model = new Model(options);
     this.decoder = new WireDecoder((open) => this.converse(open), options);
-    this.history = new History(this.scene, (connection) => this.reportConnection(connection, this.scene.log));
+    this.history = new History(this.model, (connection) => this.reportConnection(connection, this.model.log));
   }
 
   get frames(): number {
@@ -41,70 +41,70 @@ export class Analysis {
 
   /** The connections that carried frames, or should have. */
   get connections(): Connection[] {
-    return [...this.scene.connections.values()].filter(isOurs);
+    return [...this.model.connections.values()].filter(isOurs);
   }
 
   push(event: WireEvent): void {
-    const { scene } = this;
+    const { model } = this;
     if (event.time > this.lastTime) this.lastTime = event.time;
     this.decoder.push(event);
     this.observer?.flush?.();
     if (event.type === "mark") {
-      noteMark(scene, event, this.frames);
-      scene.finished ||= event.kind === "end";
+      noteMark(model, event, this.frames);
+      model.finished ||= event.kind === "end";
       return;
     }
     this.startTime = Math.min(this.startTime ?? event.time, event.time);
     if (event.type === "data") this.count(event);
-    if (!scene.options.bounded) return;
-    scene.now = this.lastTime;
+    if (!model.options.bounded) return;
+    model.now = this.lastTime;
     this.history.trim();
   }
 
   /** Everything that is wrong as of `now`, which a live caller sets ahead of the last event. */
   findings(now = this.lastTime): Finding[] {
-    const { scene } = this;
-    const log = scene.log.copy();
-    scene.now = now;
+    const { model } = this;
+    const log = model.log.copy();
+    model.now = now;
     for (const connection of this.connections) this.reportConnection(connection, log);
-    for (const stream of scene.streams) reportStream(scene, stream, log);
-    for (const failure of scene.failures) reportFailure(scene, failure, log);
-    for (const takeover of scene.takeovers) reportTakeover(scene, takeover, log);
-    reportOtherTraffic(scene, log, this.startTime ?? now);
-    return log.list((id) => scene.connections.get(id)?.peer?.id);
+    for (const stream of model.streams) reportStream(model, stream, log);
+    for (const failure of model.failures) reportFailure(model, failure, log);
+    for (const takeover of model.takeovers) reportTakeover(model, takeover, log);
+    reportOtherTraffic(model, log, this.startTime ?? now);
+    return log.list((id) => model.connections.get(id)?.peer?.id);
   }
 
   private converse(open: OpenEvent): Conversation {
-    const { scene } = this;
-    const connection = new Connection(open, scene.log);
-    const conversation = new Conversation(scene, connection, this.observer);
-    if (open.proxy !== null) scene.facts.proxyAddresses.add(open.proxy);
-    scene.connections.set(connection.id, connection);
+    const { model } = this;
+    const connection = new Connection(open, model.log);
+    const conversation = new Conversation(model, connection, this.observer);
+    if (open.proxy !== null) model.facts.proxyAddresses.add(open.proxy);
+    model.connections.set(connection.id, connection);
     this.conversations.set(connection, conversation);
     return conversation;
   }
 
   private count({ connection: id, from, bytes, time }: DataEvent): void {
-    const connection = this.scene.connections.get(id);
+    const connection = this.model.connections.get(id);
     if (from === "client") this.bytes.client += bytes.length;
     else this.bytes.server += bytes.length;
     if (!connection) return;
-    connection.speaker(from).bytes += bytes.length;
-    if (!this.scene.options.timelines || connection.frames === 0) return;
+    connection.endpoint(from).bytes += bytes.length;
+    if (!this.model.options.timelines || connection.frames === 0) return;
     connection.series ??= new TrafficSeries(connection.open.time);
     connection.series.add(time, bytes.length, outstandingBytes(connection) ?? 0);
   }
 
   private reportConnection(connection: Connection, log: FindingLog): void {
-    const { scene } = this;
+    const { model } = this;
     reportStall(
       connection,
       log,
-      connection.until(scene.now),
+      connection.until(model.now),
       connection.closed ? ", until it closed" : " and is stalled still",
     );
-    reportUnansweredNoop(connection, log, scene.now);
+    reportUnansweredNoop(connection, log, model.now);
     reportClose(connection, log, closedOnNoop(connection));
-    this.conversations.get(connection)?.blindness.report(scene, log);
+    this.conversations.get(connection)?.coverage.report(model, log);
   }
 }

@@ -10,11 +10,11 @@ import { describeProblem, type Problem } from "../../dissectors/reader.ts";
 import { type Fields, type Message, numberOf } from "../../dissectors/schema.ts";
 import { MAX_PENDING_REQUESTS } from "../base/limits.ts";
 import { grouped } from "../text/words.ts";
-import { type ConnectionListener, expectsProtocol, type Sighting } from "../wire/decoder.ts";
+import { type ConnectionListener, expectsProtocol, type SeenFrame } from "../wire/decoder.ts";
 import { type CloseEvent, type GapEvent, otherSide, type Side } from "../wire/events.ts";
 import { sniffForeign } from "../wire/foreign.ts";
 import { checkMap, highSeqnos, statistic, vbucketState } from "./checks/cluster.ts";
-import { Blindness, isOurs, loseHistory, tallyForeign } from "./checks/coverage.ts";
+import { Coverage, isOurs, loseHistory, tallyForeign } from "./checks/coverage.ts";
 import { seqnoAcknowledged, trackDurability } from "./checks/durability.ts";
 import { acknowledge, charge } from "./checks/flow-control.ts";
 import {
@@ -42,8 +42,8 @@ import {
   takeoverReply,
 } from "./checks/takeovers.ts";
 import type { Connection } from "./model/connection.ts";
+import type { Model } from "./model/model.ts";
 import { PendingRequests } from "./model/pending-requests.ts";
-import type { Scene } from "./model/scene.ts";
 import type { Stream } from "./model/stream.ts";
 
 /** What a consumer answers when a stream has just been closed under it. */
@@ -61,13 +61,13 @@ const UNREADABLE = ["extras", "body_length"];
 const isStreaming = ({ family }: Message): boolean => family === "dcp" || family === "transport-draft";
 
 export interface FrameObserver {
-  add(sighting: Sighting): void;
+  add(seen: SeenFrame): void;
   /** Called after each event, whose bytes may then be reused. */
   flush?(): void;
 }
 
 export class Conversation implements ConnectionListener {
-  readonly blindness: Blindness;
+  readonly coverage: Coverage;
   private framesAtLastLoss = -1;
   private readonly pending: Record<Side, PendingRequests<OnReply>> = {
     client: new PendingRequests(),
@@ -75,47 +75,47 @@ export class Conversation implements ConnectionListener {
   };
 
   constructor(
-    private readonly scene: Scene,
+    private readonly model: Model,
     readonly connection: Connection,
     private readonly observer: FrameObserver | undefined,
   ) {
-    this.blindness = new Blindness(connection);
+    this.coverage = new Coverage(connection);
   }
 
-  frame(sighting: Sighting): void {
+  frame(seen: SeenFrame): void {
     const { connection } = this;
-    const { frame, context, from } = sighting;
+    const { frame, context, from } = seen;
     const message = messageOf(frame, context);
-    const speaker = connection.speaker(from);
+    const endpoint = connection.endpoint(from);
     const response = frame.isResponse;
-    speaker.frames++;
-    speaker.lastFrame = sighting.number;
-    speaker.lastMessage = message;
-    speaker.lastWasResponse = response;
-    this.observer?.add(sighting);
-    if (!message || message.lenient) this.neighbour(sighting, message);
+    endpoint.frames++;
+    endpoint.lastFrame = seen.number;
+    endpoint.lastMessage = message;
+    endpoint.lastWasResponse = response;
+    this.observer?.add(seen);
+    if (!message || message.lenient) this.neighbour(seen, message);
     else if (!response && from === connection.producer && message.charged && isPlainlySound(frame, context.collections))
-      this.streamed(sighting, message, null);
-    else if (connection.openFlags !== null && isPlainOpening(frame)) this.opening(sighting, message);
-    else this.dissected(sighting, message);
+      this.streamed(seen, message, null);
+    else if (connection.openFlags !== null && isPlainOpening(frame)) this.opening(seen, message);
+    else this.dissected(seen, message);
   }
 
   unparsed(from: Side, bytes: Buffer, why: Unparsed, time: number): void {
     const { connection } = this;
     connection.unparsedBytes += bytes.length;
     if (connection.frames === 0) connection.foreign ??= sniffForeign(bytes);
-    this.blindness.unparsed(from, bytes.length, why, time);
+    this.coverage.unparsed(from, bytes.length, why, time);
     // Whole frames may have been passed over in the search for a boundary.
-    if (why !== "head" && connection.speaker(from).frames > 0) this.lose(time);
+    if (why !== "head" && connection.endpoint(from).frames > 0) this.lose(time);
   }
 
   broken(from: Side, problem: Problem, time: number): void {
     const { connection } = this;
     if (connection.frames === 0 && !expectsProtocol(connection.open)) return;
-    const { lastFrame } = connection.speaker(from);
+    const { lastFrame } = connection.endpoint(from);
     const where = lastFrame > 0 ? `after frame ${lastFrame}` : "at the start";
     const message = `The ${from} of ${connection.label} sent bytes that are not a frame, ${where} (${describeProblem(problem)}). Reading resumes at the next frame found.`;
-    this.scene.log.raise({
+    this.model.log.raise({
       code: "malformed-frame",
       cause: `framing/${problem.field}`,
       time,
@@ -127,7 +127,7 @@ export class Conversation implements ConnectionListener {
   }
 
   gap(event: GapEvent): void {
-    this.blindness.gap(event);
+    this.coverage.gap(event);
     this.lose(event.time);
   }
 
@@ -136,11 +136,11 @@ export class Conversation implements ConnectionListener {
   }
 
   end(): void {
-    const { connection, scene } = this;
+    const { connection, model } = this;
     connection.over = true;
     if (isOurs(connection)) return;
-    tallyForeign(scene.otherTraffic, connection);
-    scene.connections.delete(connection.id);
+    tallyForeign(model.otherTraffic, connection);
+    model.connections.delete(connection.id);
   }
 
   private lose(time: number): void {
@@ -154,120 +154,120 @@ export class Conversation implements ConnectionListener {
     this.pending.server.doubt();
   }
 
-  private malformed(sighting: Sighting, name: string, problem: Problem): void {
+  private malformed(seen: SeenFrame, name: string, problem: Problem): void {
     const message = `A malformed ${name} on ${this.connection.label}: ${describeProblem(problem)}.`;
-    this.connection.raise("malformed-frame", sighting, message, { cause: `${name}/${problem.field}` });
+    this.connection.raise("malformed-frame", seen, message, { cause: `${name}/${problem.field}` });
   }
 
   /** Key-value traffic and unknown opcodes, of which only the header is judged. */
-  private neighbour(sighting: Sighting, message: Message | undefined): void {
-    const { frame } = sighting;
+  private neighbour(seen: SeenFrame, message: Message | undefined): void {
+    const { frame } = seen;
     const [problem] = frame.overruns || frame.datatype > MAX_DATATYPE ? headerProblems(frame) : [];
-    if (problem) this.malformed(sighting, message?.name ?? "frame", problem);
+    if (problem) this.malformed(seen, message?.name ?? "frame", problem);
     if (!frame.isResponse) return;
-    if (frame.opcode === Op.stat) statistic(this.scene, this.connection, frame);
-    if (frame.vbucketOrStatus === Status.not_my_vbucket) this.readMap(sighting, dissect(frame, sighting.context));
+    if (frame.opcode === Op.stat) statistic(this.model, this.connection, frame);
+    if (frame.vbucketOrStatus === Status.not_my_vbucket) this.readMap(seen, dissect(frame, seen.context));
   }
 
-  private readMap(sighting: Sighting, { fields }: Dissection): void {
-    if (fields.cluster_map) checkMap(this.scene, this.connection, sighting, fields.cluster_map);
+  private readMap(seen: SeenFrame, { fields }: Dissection): void {
+    if (fields.cluster_map) checkMap(this.model, this.connection, seen, fields.cluster_map);
   }
 
-  private opening(sighting: Sighting, message: Message): void {
-    const { connection, scene } = this;
-    const { frame, time, number } = sighting;
-    if (!checkSender(connection, sighting, message)) return;
-    if (frame.isResponse) this.response(sighting, message, {});
-    else if (frame.opcode === Op.add_stream) this.expectReply(sighting, addStream(scene, connection, sighting));
+  private opening(seen: SeenFrame, message: Message): void {
+    const { connection, model } = this;
+    const { frame, time, number } = seen;
+    if (!checkSender(connection, seen, message)) return;
+    if (frame.isResponse) this.response(seen, message, {});
+    else if (frame.opcode === Op.add_stream) this.expectReply(seen, addStream(model, connection, seen));
     else
       this.expectReply(
-        sighting,
-        streamRequest(scene, connection, readStreamRequest({ frame, fields: {}, key: null }, time, number)),
+        seen,
+        streamRequest(model, connection, readStreamRequest({ frame, fields: {}, key: null }, time, number)),
       );
   }
 
-  private dissected(sighting: Sighting, message: Message): void {
-    const { connection, scene } = this;
-    const dissection = dissect(sighting.frame, sighting.context);
+  private dissected(seen: SeenFrame, message: Message): void {
+    const { connection, model } = this;
+    const dissection = dissect(seen.frame, seen.context);
     const { problems } = dissection;
-    if (problems[0]) this.malformed(sighting, message.name, problems[0]);
+    if (problems[0]) this.malformed(seen, message.name, problems[0]);
     const unreadable = problems.some(
       ({ field }) => UNREADABLE.includes(field) || (field === "value" && message.name === "snapshot_marker"),
     );
-    if (isStreaming(message) || message.family === "control-draft") scene.sawDcp = true;
+    if (isStreaming(message) || message.family === "control-draft") model.sawDcp = true;
     if (isStreaming(message) && !unreadable) {
       connection.dialect = dissection.dialect;
-      if (!checkSender(connection, sighting, message)) return;
+      if (!checkSender(connection, seen, message)) return;
     }
-    this.readMap(sighting, dissection);
-    if (sighting.frame.isResponse) {
-      this.response(sighting, message, dissection.fields);
+    this.readMap(seen, dissection);
+    if (seen.frame.isResponse) {
+      this.response(seen, message, dissection.fields);
     } else if (unreadable) {
-      if (message.charged) charge(connection, sighting);
-      if (isStreaming(message)) this.lose(sighting.time);
+      if (message.charged) charge(connection, seen);
+      if (isStreaming(message)) this.lose(seen.time);
     } else if (message.from === "producer" && message.opcode !== Op.noop) {
-      this.streamed(sighting, message, dissection);
+      this.streamed(seen, message, dissection);
     } else {
-      if (connection.openFlags === null) checkOpened(connection, sighting, message);
-      this.expectReply(sighting, this.request(sighting, message, dissection));
+      if (connection.openFlags === null) checkOpened(connection, seen, message);
+      this.expectReply(seen, this.request(seen, message, dissection));
     }
   }
 
-  private expectReply(sighting: Sighting, onReply: OnReply | undefined): void {
-    if (!onReply || this.pending[sighting.from].add(sighting.frame, onReply)) return;
+  private expectReply(seen: SeenFrame, onReply: OnReply | undefined): void {
+    if (!onReply || this.pending[seen.from].add(seen.frame, onReply)) return;
     const message = () =>
       `More than ${grouped(MAX_PENDING_REQUESTS)} requests were unanswered on one connection, so the oldest were forgotten.`;
     if (this.connection.heardBoth)
-      this.connection.raise("limit-reached", sighting, message, { cause: "requests", vbucket: null });
-    this.lose(sighting.time);
+      this.connection.raise("limit-reached", seen, message, { cause: "requests", vbucket: null });
+    this.lose(seen.time);
   }
 
   /** A producer's message on a stream. `dissection` is null for the plain items and markers that need none. */
-  private streamed(sighting: Sighting, message: Message, dissection: Dissection | null): void {
-    const { connection, scene } = this;
-    const { frame } = sighting;
+  private streamed(seen: SeenFrame, message: Message, dissection: Dissection | null): void {
+    const { connection, model } = this;
+    const { frame } = seen;
     const streamId = frame.magic === Magic.request ? 0 : streamIdOf(frame);
-    if (message.charged) charge(connection, sighting);
-    if (connection.openFlags === null) checkOpened(connection, sighting, message);
+    if (message.charged) charge(connection, seen);
+    if (connection.openFlags === null) checkOpened(connection, seen, message);
     else if (frame.opcode !== Op.mutation || frame.datatype & ~connection.provenDatatypes || streamId !== 0)
-      checkNegotiated(connection, sighting, message, streamId);
-    const stream = streamFor(scene, connection, sighting, message, streamId);
+      checkNegotiated(connection, seen, message, streamId);
+    const stream = streamFor(model, connection, seen, message, streamId);
     if (!stream) return;
     if (message.item) {
-      item(stream, sighting, message);
-      if (stream.prepares !== null || frame.opcode >= Op.prepare) trackDurability(stream, sighting, message);
-      if (scene.options.checkKeys) checkKey(scene, stream, sighting, message);
-      if (stream.takeover) takeoverData(stream.takeover, sighting);
+      item(stream, seen, message);
+      if (stream.prepares !== null || frame.opcode >= Op.prepare) trackDurability(stream, seen, message);
+      if (model.options.checkKeys) checkKey(model, stream, seen, message);
+      if (stream.takeover) takeoverData(stream.takeover, seen);
     } else if (message.name === "snapshot_marker") {
-      marker(scene, stream, sighting);
-      ackMarker(scene, stream, sighting);
-      if (stream.takeover) takeoverData(stream.takeover, sighting);
+      marker(model, stream, seen);
+      ackMarker(model, stream, seen);
+      if (stream.takeover) takeoverData(stream.takeover, seen);
     } else if (dissection) {
-      this.streamEvent(stream, sighting, dissection);
+      this.streamEvent(stream, seen, dissection);
     }
   }
 
-  private streamEvent(stream: Stream, sighting: Sighting, dissection: Dissection): void {
-    const { scene } = this;
+  private streamEvent(stream: Stream, seen: SeenFrame, dissection: Dissection): void {
+    const { model } = this;
     const { name, fields } = dissection;
-    if (name === "seqno_advanced") seqnoAdvanced(stream, sighting);
-    else if (name === "oso_snapshot") boundary(scene, stream, sighting, "oso", fields.boundary === "start");
+    if (name === "seqno_advanced") seqnoAdvanced(stream, seen);
+    else if (name === "oso_snapshot") boundary(model, stream, seen, "oso", fields.boundary === "start");
     else if (name === "snapshot_start" || name === "snapshot_end")
-      boundary(scene, stream, sighting, "draft", name === "snapshot_start");
-    else if (name === "set_vbucket_state") stateChange(scene, stream, sighting, dissection);
-    else if (name === "cache_transfer" || name === "cache_transfer_end") cacheTransfer(stream, sighting, fields);
+      boundary(model, stream, seen, "draft", name === "snapshot_start");
+    else if (name === "set_vbucket_state") stateChange(model, stream, seen, dissection);
+    else if (name === "cache_transfer" || name === "cache_transfer_end") cacheTransfer(stream, seen, fields);
     else if (name === "stream_end") {
-      streamEnd(stream, sighting, String(fields.reason));
-      if (stream.takeover) takeoverEnd(stream.takeover, sighting);
+      streamEnd(stream, seen, String(fields.reason));
+      if (stream.takeover) takeoverEnd(stream.takeover, seen);
     }
   }
 
   /** Returns what to do with the answer, for a request whose answer matters. */
-  private request(sighting: Sighting, message: Message, dissection: Dissection): OnReply | undefined {
-    const { connection, scene } = this;
+  private request(seen: SeenFrame, message: Message, dissection: Dissection): OnReply | undefined {
+    const { connection, model } = this;
     if (message.family === "control-draft")
-      return message.name === "takeover_stream" ? takeoverCommand(scene, connection, sighting, dissection) : undefined;
-    const vbucket = sighting.frame.vbucketOrStatus;
+      return message.name === "takeover_stream" ? takeoverCommand(model, connection, seen, dissection) : undefined;
+    const vbucket = seen.frame.vbucketOrStatus;
     switch (message.name) {
       case "hello":
         return hello(connection, dissection);
@@ -277,51 +277,51 @@ export class Conversation implements ConnectionListener {
       case "select_bucket":
         return selectBucket(connection, dissection);
       case "open":
-        return open(scene, connection, sighting, dissection);
+        return open(model, connection, seen, dissection);
       case "control":
-        return control(scene, connection, dissection);
+        return control(model, connection, dissection);
       case "add_stream":
-        return addStream(scene, connection, sighting);
+        return addStream(model, connection, seen);
       case "stream_request":
-        return streamRequest(scene, connection, readStreamRequest(dissection, sighting.time, sighting.number));
+        return streamRequest(model, connection, readStreamRequest(dissection, seen.time, seen.number));
       case "close_stream":
-        return closeStream(connection, sighting, dissection);
+        return closeStream(connection, seen, dissection);
       case "get_failover_log":
-        return (reply) => void noteFailoverLog(scene, connection, vbucket, reply);
+        return (reply) => void noteFailoverLog(model, connection, vbucket, reply);
       case "set_vbucket":
       case "get_vbucket":
-        return vbucketState(scene, connection, dissection);
+        return vbucketState(model, connection, dissection);
       case "get_all_vbucket_seqnos":
-        return highSeqnos(scene, connection, dissection);
+        return highSeqnos(model, connection, dissection);
       default:
-        this.unansweredRequest(sighting, message, dissection);
+        this.unansweredRequest(seen, message, dissection);
         return undefined;
     }
   }
 
-  private unansweredRequest(sighting: Sighting, message: Message, { fields }: Dissection): void {
+  private unansweredRequest(seen: SeenFrame, message: Message, { fields }: Dissection): void {
     const { connection } = this;
-    if (message.name === "noop") noop(connection, sighting);
-    if (message.name === "buffer_ack") acknowledge(this.scene, connection, sighting, numberOf(fields.bytes));
+    if (message.name === "noop") noop(connection, seen);
+    if (message.name === "buffer_ack") acknowledge(this.model, connection, seen, numberOf(fields.bytes));
     if (message.name !== "seqno_acknowledged") return;
-    checkNegotiated(connection, sighting, message, 0);
-    const stream = findStream(connection, sighting, 0);
-    if (stream) seqnoAcknowledged(stream, sighting);
+    checkNegotiated(connection, seen, message, 0);
+    const stream = findStream(connection, seen, 0);
+    if (stream) seqnoAcknowledged(stream, seen);
   }
 
-  private response(sighting: Sighting, message: Message, answer: Fields): void {
+  private response(seen: SeenFrame, message: Message, answer: Fields): void {
     const { connection } = this;
-    const { frame } = sighting;
+    const { frame } = seen;
     const { name } = message;
     const status = frame.vbucketOrStatus;
     const leg =
       name === "set_vbucket_state" || name === "snapshot_marker"
         ? connection.takeoverStreams.get(frame.opaque)?.takeover
         : null;
-    const onReply = this.pending[otherSide(sighting.from)].take(frame);
-    if (onReply) onReply(sighting, answer);
-    else if (name === "noop") noopReply(this.scene, connection, sighting);
-    else if (leg) takeoverReply(leg, sighting, name);
+    const onReply = this.pending[otherSide(seen.from)].take(frame);
+    if (onReply) onReply(seen, answer);
+    else if (name === "noop") noopReply(this.model, connection, seen);
+    else if (leg) takeoverReply(leg, seen, name);
     else if (name === "stream_request" && status === Status.success) this.acceptedOutOfView(frame.opaque);
     else if (
       (message.charged || name === "buffer_ack" || name === "seqno_acknowledged") &&
@@ -330,8 +330,8 @@ export class Conversation implements ConnectionListener {
       // This status only asks the producer to stop the transfer.
       if (name === "cache_transfer" && status === Status.no_memory) return;
       const vbucket = [...connection.streams].findLast((stream) => stream.opaque === frame.opaque)?.vbucket ?? null;
-      const text = `The ${sighting.from} of ${connection.label} rejected ${name} with ${statusName(status)}. Its log has the reason; the sender usually disconnects.`;
-      connection.raise("message-rejected", sighting, text, { cause: `${name}/${status}`, vbucket });
+      const text = `The ${seen.from} of ${connection.label} rejected ${name} with ${statusName(status)}. Its log has the reason; the sender usually disconnects.`;
+      connection.raise("message-rejected", seen, text, { cause: `${name}/${status}`, vbucket });
     }
   }
 

@@ -1,7 +1,7 @@
 // How each vBucket is doing for each consumer, and where that consumer could resume.
 import type { U64 } from "../../dissectors/integers.ts";
-import type { Scene } from "./model/scene.ts";
-import type { Story, Stream } from "./model/stream.ts";
+import type { Model } from "./model/model.ts";
+import type { Stream, Subscription } from "./model/stream.ts";
 import { IDLE } from "./thresholds.ts";
 
 /** Worst first. */
@@ -28,7 +28,7 @@ export interface ResumePoint {
 }
 
 export interface Health {
-  story: Story;
+  subscription: Subscription;
   state: HealthState;
   lastSeqno: U64 | null;
   resume: ResumePoint | null;
@@ -66,8 +66,8 @@ export const resumeJson = (point: ResumePoint | null) =>
   };
 
 /** Whether a takeover in view explains why this stream stopped. */
-export function movedAway(scene: Scene, stream: Stream): boolean {
-  return scene
+export function movedAway(model: Model, stream: Stream): boolean {
+  return model
     .takeoversOf(stream.vbucket)
     .some(
       (takeover) =>
@@ -76,28 +76,28 @@ export function movedAway(scene: Scene, stream: Stream): boolean {
     );
 }
 
-function stateOf(scene: Scene, story: Story, now: number): HealthState {
-  const stream = story.latest;
-  if (story.failure || !stream) return "refused";
+function stateOf(model: Model, subscription: Subscription, now: number): HealthState {
+  const stream = subscription.latest;
+  if (subscription.failure || !stream) return "refused";
   const outcome = stream.takeover?.takeover.outcome;
   if (outcome) return outcome === "completed" ? "moved" : outcome === "aborted" ? "ended" : "moving";
   if (stream.closedByClient || ASKED_FOR_ENDS.includes(stream.endReason ?? "")) return "closed";
-  if (stream.phase === "ended") return movedAway(scene, stream) ? "moved" : "ended";
+  if (stream.phase === "ended") return movedAway(model, stream) ? "moved" : "ended";
   const quiet = stream.connection.until(now) - stream.lastTime > IDLE;
   if (stream.midSnapshot && stream.inDiskSnapshot && (!quiet || stream.connection.flow.full)) return "backfilling";
   return quiet || stream.lastSeqno === null ? "idle" : "streaming";
 }
 
 /** A closed connection's streams are judged as of its last moment. */
-export function healthOf(scene: Scene, story: Story, now: number): Health {
-  const stream = story.latest;
-  const lastSeqno = story.streams.findLast((earlier) => earlier.lastSeqno !== null)?.lastSeqno ?? null;
-  const highSeqno = scene.facts.of(story.connection, story.vbucket).highSeqno ?? null;
+export function healthOf(model: Model, subscription: Subscription, now: number): Health {
+  const stream = subscription.latest;
+  const lastSeqno = subscription.streams.findLast((earlier) => earlier.lastSeqno !== null)?.lastSeqno ?? null;
+  const highSeqno = model.facts.of(subscription.connection, subscription.vbucket).highSeqno ?? null;
   const reached = stream?.lastSeqno ?? stream?.request?.start ?? null;
   const behind = highSeqno === null || reached === null ? null : BigInt(highSeqno) - BigInt(reached);
   return {
-    story,
-    state: stateOf(scene, story, now),
+    subscription,
+    state: stateOf(model, subscription, now),
     lastSeqno,
     resume: stream ? resumePoint(stream) : null,
     highSeqno,
@@ -105,13 +105,14 @@ export function healthOf(scene: Scene, story: Story, now: number): Health {
   };
 }
 
-/** Stories that have had an answer, less the consumer legs that repeat a producer leg in view. */
-export function distinctStories(scene: Scene, bothLegs = false): Story[] {
-  const told = (story: Story): boolean => story.latest !== undefined || story.failure !== null;
-  const repeats = ({ connection, vbucket }: Story): boolean =>
+/** Subscriptions that have had an answer, less the consumer legs that repeat a producer leg in view. */
+export function distinctSubscriptions(model: Model, bothLegs = false): Subscription[] {
+  const told = (subscription: Subscription): boolean =>
+    subscription.latest !== undefined || subscription.failure !== null;
+  const repeats = ({ connection, vbucket }: Subscription): boolean =>
     connection.producer === "client" &&
-    scene.storiesOf(vbucket).some((other) => other.connection === connection.peer && told(other));
-  return [...scene.stories.values()]
-    .filter((story) => told(story) && (bothLegs || !repeats(story)))
+    model.subscriptionsOf(vbucket).some((other) => other.connection === connection.peer && told(other));
+  return [...model.subscriptions.values()]
+    .filter((subscription) => told(subscription) && (bothLegs || !repeats(subscription)))
     .sort((a, b) => a.connection.id - b.connection.id || a.vbucket - b.vbucket || a.streamId - b.streamId);
 }

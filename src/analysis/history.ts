@@ -4,7 +4,7 @@ import { settleFailure } from "./checks/failures.ts";
 import { reportStream } from "./checks/stream-life.ts";
 import { reportTakeover } from "./checks/takeover-findings.ts";
 import type { Connection } from "./model/connection.ts";
-import type { Scene } from "./model/scene.ts";
+import type { Model } from "./model/model.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
 
@@ -18,74 +18,75 @@ export class History {
   private floor = { connections: 0, streams: 0, takeovers: 0 };
 
   constructor(
-    private readonly scene: Scene,
+    private readonly model: Model,
     private readonly settleConnection: (connection: Connection) => void,
   ) {}
 
   trim(): void {
-    const { scene, floor } = this;
-    if (scene.keptSnapshots > LIVE_HISTORY.snapshots) this.thinSnapshots();
+    const { model, floor } = this;
+    if (model.keptSnapshots > LIVE_HISTORY.snapshots) this.thinSnapshots();
     const grown = (kind: keyof typeof floor): boolean =>
-      scene[kind].size > Math.max(LIVE_HISTORY[kind], floor[kind] * 1.1);
+      model[kind].size > Math.max(LIVE_HISTORY[kind], floor[kind] * 1.1);
     if (!grown("connections") && !grown("streams") && !grown("takeovers")) return;
-    const over = [...scene.connections.values()].filter(
+    const over = [...model.connections.values()].filter(
       (connection) => connection.over && (connection.peer?.over ?? true),
     );
-    const stopped = (stream: Stream): boolean => stream.connection.over || stream.story.latest !== stream;
+    const stopped = (stream: Stream): boolean => stream.connection.over || stream.subscription.latest !== stream;
     const doomed = new Set(
       excess(over, LIVE_HISTORY.connections).flatMap((connection) =>
         connection.peer ? [connection, connection.peer] : [connection],
       ),
     );
-    const decided = [...scene.takeovers].filter((takeover) => takeover.outcome !== "in-progress");
-    const orphaned = [...scene.takeovers].filter((takeover) =>
+    const decided = [...model.takeovers].filter((takeover) => takeover.outcome !== "in-progress");
+    const orphaned = [...model.takeovers].filter((takeover) =>
       takeover.legs.some((leg) => doomed.has(leg.stream.connection)),
     );
-    for (const stream of excess([...scene.streams].filter(stopped), LIVE_HISTORY.streams)) this.dropStream(stream);
+    for (const stream of excess([...model.streams].filter(stopped), LIVE_HISTORY.streams)) this.dropStream(stream);
     this.dropConnections(doomed, new Set([...excess(decided, LIVE_HISTORY.takeovers), ...orphaned]));
-    this.floor = { connections: scene.connections.size, streams: scene.streams.size, takeovers: scene.takeovers.size };
+    this.floor = { connections: model.connections.size, streams: model.streams.size, takeovers: model.takeovers.size };
   }
 
   private thinSnapshots(): void {
-    const { scene } = this;
-    scene.keptSnapshots = 0;
-    for (const { pastSnapshots } of scene.streams) {
+    const { model } = this;
+    model.keptSnapshots = 0;
+    for (const { pastSnapshots } of model.streams) {
       const before = pastSnapshots.length;
       pastSnapshots.dropOlderHalf();
       this.dropped.snapshots += before - pastSnapshots.length;
-      scene.keptSnapshots += pastSnapshots.length;
+      model.keptSnapshots += pastSnapshots.length;
     }
   }
 
   private dropStream(stream: Stream): void {
-    const { scene } = this;
-    const { connection, story } = stream;
-    reportStream(scene, stream, scene.log);
-    scene.streams.delete(stream);
+    const { model } = this;
+    const { connection, subscription } = stream;
+    reportStream(model, stream, model.log);
+    model.streams.delete(stream);
     connection.streams.delete(stream);
     if (connection.takeoverStreams.get(stream.opaque) === stream) connection.takeoverStreams.delete(stream.opaque);
-    story.streams = story.streams.filter((other) => other !== stream);
-    if (story.streams.length === 0 && story.connection.over) scene.dropStory(story);
+    subscription.streams = subscription.streams.filter((other) => other !== stream);
+    if (subscription.streams.length === 0 && subscription.connection.over) model.dropSubscription(subscription);
     this.dropped.streams++;
     this.dropped.items += stream.items;
   }
 
   private dropConnections(doomed: Set<Connection>, takeovers: Set<Takeover>): void {
-    const { scene } = this;
-    for (const failure of scene.failures) if (doomed.has(failure.connection)) settleFailure(scene, failure);
+    const { model } = this;
+    for (const failure of model.failures) if (doomed.has(failure.connection)) settleFailure(model, failure);
     for (const connection of doomed) {
       this.settleConnection(connection);
       for (const stream of connection.streams) this.dropStream(stream);
     }
     for (const takeover of takeovers) {
-      reportTakeover(scene, takeover, scene.log);
-      scene.dropTakeover(takeover);
+      reportTakeover(model, takeover, model.log);
+      model.dropTakeover(takeover);
     }
-    for (const story of scene.stories.values()) if (doomed.has(story.connection)) scene.dropStory(story);
+    for (const subscription of model.subscriptions.values())
+      if (doomed.has(subscription.connection)) model.dropSubscription(subscription);
     for (const { id, peer, name } of doomed) {
-      if (name !== null && scene.named.get(name)?.every((namesake) => doomed.has(namesake))) scene.named.delete(name);
-      scene.log.forget(peer ? [id, peer.id] : [id]);
-      scene.connections.delete(id);
+      if (name !== null && model.named.get(name)?.every((namesake) => doomed.has(namesake))) model.named.delete(name);
+      model.log.forget(peer ? [id, peer.id] : [id]);
+      model.connections.delete(id);
     }
     this.dropped.takeovers += takeovers.size;
     this.dropped.connections += doomed.size;

@@ -7,8 +7,8 @@ import type { Analysis } from "./analysis.ts";
 import { lastFrameName } from "./checks/closing.ts";
 import { outstandingBytes } from "./checks/flow-control.ts";
 import { type Finding, millis } from "./finding-log.ts";
-import { distinctStories, type Health, healthOf, resumeJson } from "./health.ts";
-import type { Connection, Speaker } from "./model/connection.ts";
+import { distinctSubscriptions, type Health, healthOf, resumeJson } from "./health.ts";
+import type { Connection, Endpoint } from "./model/connection.ts";
 import type { Spread } from "./model/spread.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
@@ -25,8 +25,8 @@ const spreadJson = (spread: Spread) =>
         max_ms: millis(spread.greatest),
       };
 
-const lastFrameJson = (speaker: Speaker) =>
-  speaker.frames === 0 ? null : { frame: speaker.lastFrame, name: lastFrameName(speaker) };
+const lastFrameJson = (endpoint: Endpoint) =>
+  endpoint.frames === 0 ? null : { frame: endpoint.lastFrame, name: lastFrameName(endpoint) };
 
 function connectionJson(connection: Connection) {
   const { open, flow, openFlags } = connection;
@@ -110,11 +110,11 @@ function takeoverJson(takeover: Takeover, now: number) {
   };
 }
 
-function healthJson({ story, state, lastSeqno, resume, highSeqno, lag }: Health) {
+function healthJson({ subscription, state, lastSeqno, resume, highSeqno, lag }: Health) {
   return {
-    connection: story.connection.id,
-    vbucket: story.vbucket,
-    stream_id: story.streamId || null,
+    connection: subscription.connection.id,
+    vbucket: subscription.vbucket,
+    stream_id: subscription.streamId || null,
     state,
     last_seqno: decimal(lastSeqno),
     high_seqno: decimal(highSeqno),
@@ -128,16 +128,16 @@ function findingJson({ code, severity, message, vbuckets, count, frames, time, c
 }
 
 export function buildReport(analysis: Analysis, now = analysis.lastTime) {
-  const { scene, startTime } = analysis;
+  const { model, startTime } = analysis;
   return {
     frames: analysis.frames,
     start: startTime === null ? null : isoTime(startTime),
     duration_ms: startTime === null ? 0 : millis(now - startTime),
     findings: analysis.findings(now).map(findingJson),
-    takeovers: [...scene.takeovers].map((takeover) => takeoverJson(takeover, now)),
+    takeovers: [...model.takeovers].map((takeover) => takeoverJson(takeover, now)),
     connections: analysis.connections.map(connectionJson),
-    streams: [...scene.streams].map(streamJson),
-    vbuckets: distinctStories(scene).map((story) => healthJson(healthOf(scene, story, now))),
+    streams: [...model.streams].map(streamJson),
+    vbuckets: distinctSubscriptions(model).map((subscription) => healthJson(healthOf(model, subscription, now))),
     /** What a long live session no longer lists. */
     dropped: { ...analysis.history.dropped },
   };

@@ -11,7 +11,7 @@ const SIDES: Side[] = ["client", "server"];
 const BUSY_PATIENCE_MICROS = 1e6;
 const QUIET_PATIENCE_MICROS = 4e6;
 const RESEND_PATIENCE_MICROS = 120e6;
-/** Bytes in flight when a reset was sent are still part of the story. */
+/** Bytes in flight when a reset was sent are still part of the connection. */
 const RESET_GRACE_MICROS = 50_000;
 
 export interface Endpoint {

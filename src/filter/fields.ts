@@ -7,16 +7,16 @@ import { u64 } from "../../dissectors/integers.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import { type FieldType, type FieldValue, isFields } from "../../dissectors/schema.ts";
 import { isoTime } from "../text/words.ts";
-import type { Sighting } from "../wire/decoder.ts";
+import type { SeenFrame } from "../wire/decoder.ts";
 
 /** A frame under test, dissected at most once. */
 export class Subject {
   private dissection: Dissection | undefined;
 
-  constructor(readonly sighting: Sighting) {}
+  constructor(readonly seen: SeenFrame) {}
 
   get dissected(): Dissection {
-    this.dissection ??= dissect(this.sighting.frame, this.sighting.context);
+    this.dissection ??= dissect(this.seen.frame, this.seen.context);
     return this.dissection;
   }
 }
@@ -30,9 +30,9 @@ export interface FilterField {
   names?: Names;
 }
 
-const number = (read: (sighting: Sighting) => FieldValue): FilterField => ({
+const number = (read: (seen: SeenFrame) => FieldValue): FilterField => ({
   kind: "number",
-  read: ({ sighting }) => read(sighting),
+  read: ({ seen }) => read(seen),
 });
 const decoded = (kind: FilterField["kind"], read: (dissection: Dissection) => FieldValue): FilterField => ({
   kind,
@@ -40,17 +40,17 @@ const decoded = (kind: FilterField["kind"], read: (dissection: Dissection) => Fi
 });
 
 const FRAME_FIELDS: Record<string, FilterField> = {
-  frame: number((sighting) => sighting.number),
-  time: { kind: "text", read: ({ sighting }) => isoTime(sighting.time) },
+  frame: number((seen) => seen.number),
+  time: { kind: "text", read: ({ seen }) => isoTime(seen.time) },
   connection: number(({ connection }) => connection),
-  from: { kind: "text", words: ["client", "server"], read: ({ sighting }) => sighting.from },
+  from: { kind: "text", words: ["client", "server"], read: ({ seen }) => seen.from },
   dialect: { ...decoded("text", ({ dialect }) => dialect), words: ["dcp", "upr-draft"] },
   name: {
     kind: "text",
     words: [...MESSAGES.map(({ name }) => name), "unknown"],
-    read: ({ sighting }) => messageOf(sighting.frame, sighting.context)?.name ?? "unknown",
+    read: ({ seen }) => messageOf(seen.frame, seen.context)?.name ?? "unknown",
   },
-  response: { kind: "boolean", read: ({ sighting }) => sighting.frame.isResponse },
+  response: { kind: "boolean", read: ({ seen }) => seen.frame.isResponse },
   magic: number(({ frame }) => frame.magic),
   opcode: number(({ frame }) => frame.opcode),
   length: number(({ frame }) => frame.length),

@@ -1,13 +1,13 @@
 // Parses a filter straight into closures; no code is generated. docs/filters-and-faults.md has the grammar.
 import { codeOf } from "../../dissectors/codes.ts";
 import { MAX_FILTER_DEPTH } from "../base/limits.ts";
-import type { Sighting } from "../wire/decoder.ts";
+import type { SeenFrame } from "../wire/decoder.ts";
 import { anyEntry, between, COMPARISONS, isPresent, type Literal, type Test } from "./compare.ts";
 import { type FilterField, fieldNames, findField, Subject } from "./fields.ts";
 import { suggestion } from "./nearest.ts";
 import { FilterError, type Token, tokenise } from "./tokens.ts";
 
-export type Filter = (sighting: Sighting) => boolean;
+export type Filter = (seen: SeenFrame) => boolean;
 type Predicate = (subject: Subject) => boolean;
 
 const KEYWORDS = ["and", "or", "not", "in", "contains"];
@@ -147,5 +147,5 @@ class Parser {
 /** Throws a `FilterError` that points at the mistake. */
 export function compileFilter(source: string): Filter {
   const predicate = new Parser(source).parse();
-  return (sighting) => predicate(new Subject(sighting));
+  return (seen) => predicate(new Subject(seen));
 }

@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
 import { outstandingBytes } from "../analysis/checks/flow-control.ts";
 import { FINDING_SEVERITY } from "../analysis/finding-codes.ts";
-import { distinctStories, HEALTH_STATES, healthOf } from "../analysis/health.ts";
+import { distinctSubscriptions, HEALTH_STATES, healthOf } from "../analysis/health.ts";
 import type { Clock } from "../base/clock.ts";
 import { listen } from "../proxy/sockets.ts";
 import type { Address } from "../wire/address.ts";
@@ -15,7 +15,7 @@ const sum = (values: number[]): number => values.reduce((total, value) => total 
 
 function buildRegistry(observer: Observer, now: number): Registry {
   const { analysis } = observer;
-  const { scene, history } = analysis;
+  const { model, history } = analysis;
   const registry = new Registry();
   const add = (
     Kind: typeof Counter | typeof Gauge,
@@ -32,9 +32,9 @@ function buildRegistry(observer: Observer, now: number): Registry {
     words.map((word) => [{ [label]: word }, found.filter((each) => each === word).length]);
   const open = analysis.connections.filter((connection) => !connection.over);
   const findings = observer.findings();
-  const states = distinctStories(scene)
-    .filter((story) => !story.connection.over)
-    .map((story) => healthOf(scene, story, now).state);
+  const states = distinctSubscriptions(model)
+    .filter((subscription) => !subscription.connection.over)
+    .map((subscription) => healthOf(model, subscription, now).state);
 
   add(Counter, "frames_total", "Frames seen.", analysis.frames);
   add(
@@ -48,7 +48,7 @@ function buildRegistry(observer: Observer, now: number): Registry {
     Counter,
     "items_total",
     "Stream items seen.",
-    history.dropped.items + sum([...scene.streams].map(({ items }) => items)),
+    history.dropped.items + sum([...model.streams].map(({ items }) => items)),
   );
   add(Counter, "connections_total", "Connections accepted.", history.dropped.connections + analysis.connections.length);
   add(Gauge, "open_connections", "Connections open now.", open.length);
@@ -66,7 +66,7 @@ function buildRegistry(observer: Observer, now: number): Registry {
     tally(
       "outcome",
       ["completed", "aborted", "in-progress"],
-      [...scene.takeovers].map(({ outcome }) => outcome),
+      [...model.takeovers].map(({ outcome }) => outcome),
     ),
     ["outcome"],
   );

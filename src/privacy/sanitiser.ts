@@ -4,7 +4,7 @@ import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import { EMPTY, Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
 import type { Unparsed } from "../../dissectors/framing/frame-parser.ts";
 import { withoutSecrets, withoutStraySecrets } from "../../dissectors/secrets.ts";
-import { type ConnectionListener, expectsProtocol, type Sighting, WireDecoder } from "../wire/decoder.ts";
+import { type ConnectionListener, expectsProtocol, type SeenFrame, WireDecoder } from "../wire/decoder.ts";
 import type { EventSink, OpenEvent, Side, WireEvent } from "../wire/events.ts";
 import { signatureLength, sniffForeign } from "../wire/foreign.ts";
 import type { Redactor } from "./redactor.ts";
@@ -46,9 +46,9 @@ export class Sanitiser {
     };
     return {
       mutations: this.options.redactor ? undefined : mutations,
-      frame: (sighting) => {
+      frame: (seen) => {
         sawFrame = true;
-        this.frame(sighting);
+        this.frame(seen);
       },
       unparsed: (from, bytes, why, time) => {
         const clean = this.cleanUnparsed(bytes, why, sawFrame, expectsProtocol(open));
@@ -57,7 +57,7 @@ export class Sanitiser {
     };
   }
 
-  private frame({ frame, context, connection, from, time }: Sighting): void {
+  private frame({ frame, context, connection, from, time }: SeenFrame): void {
     const { keepSecrets, redactor } = this.options;
     const redacted = redactor ? redactor.redact(frame, context) : frame;
     const clean = keepSecrets ? redacted : withoutSecrets(redacted);

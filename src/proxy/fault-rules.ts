@@ -5,7 +5,7 @@ import { compileFilter, type Filter } from "../filter/filter.ts";
 import { suggestion } from "../filter/nearest.ts";
 import { FilterError } from "../filter/tokens.ts";
 import { parseDuration } from "../text/words.ts";
-import type { Sighting } from "../wire/decoder.ts";
+import type { SeenFrame } from "../wire/decoder.ts";
 
 export type FaultAction =
   | { kind: "delay"; ms: number }
@@ -69,8 +69,8 @@ export class FaultRule {
   }
 
   /** Counts across all connections, so that `once` lets a client recover when it reconnects. */
-  firesOn(sighting: Sighting): boolean {
-    if ((this.once && this.matches > 0) || !this.filter(sighting)) return false;
+  firesOn(seen: SeenFrame): boolean {
+    if ((this.once && this.matches > 0) || !this.filter(seen)) return false;
     return ++this.matches % this.every === 0;
   }
 }

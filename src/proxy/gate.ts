@@ -9,7 +9,7 @@ import { FrameParser } from "../../dissectors/framing/frame-parser.ts";
 import { u64 } from "../../dissectors/parts/scalars.ts";
 import type { Clock } from "../base/clock.ts";
 import { MAX_DELAYED_BYTES } from "../base/limits.ts";
-import type { Sighting } from "../wire/decoder.ts";
+import type { SeenFrame } from "../wire/decoder.ts";
 import type { Side } from "../wire/events.ts";
 import type { FaultAction, FaultRule } from "./fault-rules.ts";
 import { mayHoldMap } from "./map-rewriter.ts";
@@ -117,7 +117,7 @@ export class Gate {
       this.passRest(bytes);
       return;
     }
-    const sighting = {
+    const seen = {
       frame,
       time,
       from,
@@ -127,19 +127,19 @@ export class Gate {
     };
     let cutAfter: FaultRule | undefined;
     for (const rule of policy.rules) {
-      if (!rule.firesOn(sighting)) continue;
+      if (!rule.firesOn(seen)) continue;
       if (rule.action.kind === "cut-after") cutAfter = rule;
-      else if (!this.apply(rule, sighting)) return;
+      else if (!this.apply(rule, seen)) return;
     }
     const { rewriteMap } = policy;
     if (rewriteMap && mayHoldMap(frame))
       this.enqueue(() => rewriteMap(Frame.of(bytes)).then((rewritten) => this.outlet.forward(rewritten)));
     else this.enqueue(bytes);
-    if (cutAfter) this.apply(cutAfter, sighting);
+    if (cutAfter) this.apply(cutAfter, seen);
   }
 
   /** Returns whether the frame goes on. */
-  private apply({ action, text }: FaultRule, { frame, time, context }: Sighting): boolean {
+  private apply({ action, text }: FaultRule, { frame, time, context }: SeenFrame): boolean {
     const { outlet } = this;
     const vbucket = frame.isResponse ? null : frame.vbucketOrStatus;
     const name = messageOf(frame, context)?.name ?? "a frame";

@@ -7,10 +7,10 @@ import type { DecodeContext, Message } from "../../dissectors/schema.ts";
 import { Analysis } from "../analysis/analysis.ts";
 import type { Connection } from "../analysis/model/connection.ts";
 import type { Stream } from "../analysis/model/stream.ts";
-import type { Sighting } from "../wire/decoder.ts";
+import type { SeenFrame } from "../wire/decoder.ts";
 import { kept, type WireEvent } from "../wire/events.ts";
 
-export interface RecordedFrame extends Sighting {
+export interface RecordedFrame extends SeenFrame {
   context: DecodeContext;
   message: Message | undefined;
   stream: Stream | undefined;
@@ -50,7 +50,7 @@ export async function loadSession(
   overrides: DecodeOverrides = {},
 ): Promise<RecordedSession> {
   const byId = new Map<number, RecordedFrame[]>();
-  const add = ({ frame, number, time, connection, from, context }: Sighting): void => {
+  const add = ({ frame, number, time, connection, from, context }: SeenFrame): void => {
     const frames = byId.get(connection) ?? [];
     byId.set(connection, frames);
     const own = new Frame().load(frame.bytes, frame.start, frame.end);

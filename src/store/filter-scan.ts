@@ -31,9 +31,9 @@ export class FilterScan {
     this.next = Math.max(this.next, first);
     while (this.next <= lastFrame && clock() < deadline) {
       const run = this.store.around(this.next);
-      for (const sighting of run) {
-        if (sighting.number < this.next || sighting.number > lastFrame || !this.filter(sighting)) continue;
-        const { frame, connection, context, number } = sighting;
+      for (const seen of run) {
+        if (seen.number < this.next || seen.number > lastFrame || !this.filter(seen)) continue;
+        const { frame, connection, context, number } = seen;
         const message = messageOf(frame, context);
         const vbuckets = this.vbuckets.get(connection) ?? new Set();
         this.matches.push(number);

@@ -5,7 +5,7 @@ import { EMPTY, Frame, frameLengthAt } from "../../dissectors/frame.ts";
 import { type DecodeContext, NO_CONTEXT } from "../../dissectors/schema.ts";
 import { withoutSecrets } from "../../dissectors/secrets.ts";
 import { firstIndex } from "../base/search.ts";
-import type { Sighting } from "../wire/decoder.ts";
+import type { SeenFrame } from "../wire/decoder.ts";
 import type { ByteLog } from "./byte-log.ts";
 
 const Column = { firstFrame: 0, time: 1, position: 2, traits: 3 } as const;
@@ -17,7 +17,7 @@ const TRUTHS = [null, false, true];
 /** How far from a frame its request or response is looked for. */
 const COUNTERPART_REACH = 100_000;
 
-function packTraits({ connection, from, context }: Sighting): number {
+function packTraits({ connection, from, context }: SeenFrame): number {
   const flags =
     Number(from === "server") |
     (Number(context.answersControlDraft === true) << 1) |
@@ -28,7 +28,7 @@ function packTraits({ connection, from, context }: Sighting): number {
   );
 }
 
-function unpackTraits(traits: number): Pick<Sighting, "connection" | "from" | "context"> {
+function unpackTraits(traits: number): Pick<SeenFrame, "connection" | "from" | "context"> {
   const bits = traits % TRAIT_VALUES;
   const context = {
     dialect: DIALECTS[(bits >> 3) & 3] ?? null,
@@ -46,7 +46,7 @@ export class FrameStore {
   private runs = 0;
   /** The newest run, whose bytes are not yet in the log. */
   private readonly open = { bytes: EMPTY, start: 0, end: 0, context: NO_CONTEXT as DecodeContext };
-  private cached: Sighting[] = [];
+  private cached: SeenFrame[] = [];
 
   constructor(
     readonly log: ByteLog,
@@ -60,17 +60,17 @@ export class FrameStore {
     return run < this.runs ? this.cell(run, Column.firstFrame) : this.count + 1;
   }
 
-  add(sighting: Sighting): void {
+  add(seen: SeenFrame): void {
     const { open } = this;
-    const frame = this.keepSecrets ? sighting.frame : withoutSecrets(sighting.frame);
-    if (frame.bytes !== open.bytes || frame.start !== open.end || sighting.context !== open.context)
-      this.beginRun(sighting, frame);
+    const frame = this.keepSecrets ? seen.frame : withoutSecrets(seen.frame);
+    if (frame.bytes !== open.bytes || frame.start !== open.end || seen.context !== open.context)
+      this.beginRun(seen, frame);
     open.end = frame.end;
-    this.count = sighting.number;
+    this.count = seen.number;
   }
 
   /** The frames of the run that holds a frame; none if its bytes are gone. */
-  around(number: number): Sighting[] {
+  around(number: number): SeenFrame[] {
     const { cached } = this;
     if (number >= (cached[0]?.number ?? 1) && number <= (cached.at(-1)?.number ?? 0)) return cached;
     const run = this.search(Column.firstFrame, number);
@@ -83,22 +83,22 @@ export class FrameStore {
       ) ?? EMPTY;
     const { connection, from, context } = unpackTraits(this.cell(run, Column.traits));
     const [firstFrame, time] = [this.cell(run, Column.firstFrame), this.cell(run, Column.time)];
-    const sightings: Sighting[] = [];
+    const frames: SeenFrame[] = [];
     for (let at = 0; at < bytes.length; at += frameLengthAt(bytes, at)) {
-      sightings.push({
+      frames.push({
         frame: new Frame().load(bytes, at, at + frameLengthAt(bytes, at)),
-        number: firstFrame + sightings.length,
+        number: firstFrame + frames.length,
         time,
         connection,
         from,
         context,
       });
     }
-    this.cached = sightings;
-    return sightings;
+    this.cached = frames;
+    return frames;
   }
 
-  get(number: number): Sighting | undefined {
+  get(number: number): SeenFrame | undefined {
     const run = this.around(number);
     return run[number - (run[0]?.number ?? 0)];
   }
@@ -119,16 +119,13 @@ export class FrameStore {
     return null;
   }
 
-  private beginRun(sighting: Sighting, { bytes, start }: Frame): void {
+  private beginRun(seen: SeenFrame, { bytes, start }: Frame): void {
     this.flush();
-    Object.assign(this.open, { bytes, start, context: sighting.context });
+    Object.assign(this.open, { bytes, start, context: seen.context });
     if (this.runs % PAGE_RUNS === 0) this.pages.push(new Float64Array(PAGE_RUNS * COLUMNS));
     this.pages
       .at(-1)
-      ?.set(
-        [sighting.number, sighting.time, this.log.length, packTraits(sighting)],
-        (this.runs++ % PAGE_RUNS) * COLUMNS,
-      );
+      ?.set([seen.number, seen.time, this.log.length, packTraits(seen)], (this.runs++ % PAGE_RUNS) * COLUMNS);
     if (this.runs - this.firstRun < this.maxRuns + PAGE_RUNS) return;
     this.pages.shift();
     this.firstRun += PAGE_RUNS;

@@ -9,7 +9,7 @@ import type { CloseEvent, GapEvent, OpenEvent, Side, WireEvent } from "./events.
 import { sniffForeign } from "./foreign.ts";
 
 /** A frame where and when it was seen. Like the frame in it, it is valid only during the call that receives it. */
-export interface Sighting {
+export interface SeenFrame {
   readonly frame: Frame;
   /** Counts from 1 over all connections. */
   readonly number: number;
@@ -20,7 +20,7 @@ export interface Sighting {
 }
 
 export interface ConnectionListener {
-  frame(sighting: Sighting): void;
+  frame(seen: SeenFrame): void;
   /** For a listener that need not look inside mutations. They then come in stretches, and are not numbered. */
   mutations?(from: Side, bytes: Buffer, start: number, end: number, time: number): void;
   unparsed?(from: Side, bytes: Buffer, why: Unparsed, time: number): void;
@@ -41,7 +41,7 @@ class Direction implements FrameSink {
   closed = false;
   private first: boolean;
   private readonly fromServer: boolean;
-  private readonly sighting: { -readonly [Key in keyof Sighting]: Sighting[Key] };
+  private readonly seen: { -readonly [Key in keyof SeenFrame]: SeenFrame[Key] };
 
   constructor(
     open: OpenEvent,
@@ -54,7 +54,7 @@ class Direction implements FrameSink {
     this.mutations = listener.mutations?.bind(listener, from);
     this.first = !open.midstream;
     this.fromServer = from === "server";
-    this.sighting = {
+    this.seen = {
       frame: new Frame(),
       number: 0,
       time: open.time,
@@ -71,20 +71,20 @@ class Direction implements FrameSink {
   }
 
   frame(frame: Frame, time: number): void {
-    const { sighting } = this;
-    sighting.frame = frame;
-    sighting.number = ++this.counter.frames;
-    sighting.time = time;
-    sighting.context = this.tracker.observe(frame, this.fromServer);
-    this.listener.frame(sighting);
+    const { seen } = this;
+    seen.frame = frame;
+    seen.number = ++this.counter.frames;
+    seen.time = time;
+    seen.context = this.tracker.observe(frame, this.fromServer);
+    this.listener.frame(seen);
   }
 
   unparsed(bytes: Buffer, why: Unparsed, time: number): void {
-    this.listener.unparsed?.(this.sighting.from, bytes, why, time);
+    this.listener.unparsed?.(this.seen.from, bytes, why, time);
   }
 
   broken(problem: Problem, time: number): void {
-    this.listener.broken?.(this.sighting.from, problem, time);
+    this.listener.broken?.(this.seen.from, problem, time);
   }
 }
 

@@ -4,7 +4,7 @@ import { hex, u64 } from "../../dissectors/integers.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import type { Dialect, FieldValue } from "../../dissectors/schema.ts";
 import { isoTime } from "../text/words.ts";
-import type { Sighting } from "./decoder.ts";
+import type { SeenFrame } from "./decoder.ts";
 import type { Side } from "./events.ts";
 import { JsonWriter, Literal, valueText } from "./json-writer.ts";
 
@@ -71,7 +71,12 @@ function kindOf({ frame: { magic, opcode, isResponse }, dialect, name }: Dissect
   return kind.text;
 }
 
-export function writeFrameJson(json: JsonWriter, dissection: Dissection, number: number, where?: Sighting): JsonWriter {
+export function writeFrameJson(
+  json: JsonWriter,
+  dissection: Dissection,
+  number: number,
+  where?: SeenFrame,
+): JsonWriter {
   const { frame, key, collection, streamId, fields, problems, notes } = dissection;
   json.put(FRAME).integer(number);
   if (where) json.put(TIME).string(isoTime(where.time)).put(CONNECTION).integer(where.connection).put(FROM[where.from]);
@@ -88,5 +93,5 @@ export function writeFrameJson(json: JsonWriter, dissection: Dissection, number:
   return json.put(label("problems")).value(problems.map(describeProblem)).put(label("notes")).value(notes).mark("}");
 }
 
-export const frameJson = (dissection: Dissection, number: number, where?: Sighting): FrameJson =>
+export const frameJson = (dissection: Dissection, number: number, where?: SeenFrame): FrameJson =>
   JSON.parse(writeFrameJson(new JsonWriter(), dissection, number, where).take().toString());

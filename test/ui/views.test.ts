@@ -17,7 +17,7 @@ async function show(source, options?) {
 const timelineRows = (ui) => ui.lines().filter((line) => /^. +\d+ +[\d:]+ [a-z]+ +[\d-]+ /.test(line));
 
 describe("Streams", () => {
-  test("a move reads as one story on one row, and b shows the other leg", async () => {
+  test("a move reads as one timeline on one row, and b shows the other leg", async () => {
     const ui = await show("takeover");
     expect(ui.lines()[0]).toMatch(/takeover\.pcap .* 874 frames .* healthy/);
     expect(timelineRows(ui)).toHaveLength(6);

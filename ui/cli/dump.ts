@@ -2,7 +2,7 @@ import { type Dissection, dissect } from "../../dissectors/dissect.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import { compileFilter } from "../../src/filter/filter.ts";
 import { counted, isoTime } from "../../src/text/words.ts";
-import { type ConnectionListener, expectsProtocol, type Sighting, WireDecoder } from "../../src/wire/decoder.ts";
+import { type ConnectionListener, expectsProtocol, type SeenFrame, WireDecoder } from "../../src/wire/decoder.ts";
 import type { OpenEvent } from "../../src/wire/events.ts";
 import { writeFrameJson } from "../../src/wire/frame-json.ts";
 import { JsonWriter } from "../../src/wire/json-writer.ts";
@@ -22,7 +22,7 @@ const OUTPUT_BATCH = 256 * 1024;
 export async function dump(inputs: string[], flags: DumpFlags): Promise<number> {
   const filter = flags.filter === undefined ? null : compileFilter(flags.filter);
   const colours = palette();
-  const textLine = (dissection: Dissection, { number, time, connection, from }: Sighting): string => {
+  const textLine = (dissection: Dissection, { number, time, connection, from }: SeenFrame): string => {
     const where = `${String(number).padStart(6)} ${isoTime(time).slice(11, -1)} ${String(connection).padStart(2)} ${from} `;
     return paint([dim(where), ...frameSummary(dissection)], colours).trimEnd();
   };
@@ -31,12 +31,12 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
   const listenTo = (open: OpenEvent): ConnectionListener => {
     let ours = expectsProtocol(open);
     return {
-      frame(sighting) {
+      frame(seen) {
         ours = true;
-        if (filter && !filter(sighting)) return;
-        const dissection = dissect(sighting.frame, sighting.context, flags.keepSecrets);
-        if (flags.json) writeFrameJson(pending, dissection, sighting.number, sighting).mark("\n");
-        else pending.unicode(`${textLine(dissection, sighting)}\n`);
+        if (filter && !filter(seen)) return;
+        const dissection = dissect(seen.frame, seen.context, flags.keepSecrets);
+        if (flags.json) writeFrameJson(pending, dissection, seen.number, seen).mark("\n");
+        else pending.unicode(`${textLine(dissection, seen)}\n`);
       },
       gap: () => void (ours && trouble.gaps++),
       broken(from, problem) {

@@ -128,7 +128,7 @@ class LiveRun {
 
   private async watchOnScreen(session: Session, listeners: Address[]): Promise<void> {
     const { observer, stop } = this;
-    const over = (): boolean => session.analysis.scene.finished;
+    const over = (): boolean => session.analysis.model.finished;
     session.now = () => (over() ? session.analysis.lastTime : clock());
     session.status = () =>
       over() ? "finished" : `live${observer.recordingPath && !observer.failures.has("recording") ? ", recording" : ""}`;

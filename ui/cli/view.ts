@@ -43,7 +43,7 @@ export async function view(inputs: string[], flags: ViewFlags): Promise<number> 
     for (const event of events) session.analysis.push(event);
     lastArrival = systemClock();
   };
-  const finished = (): boolean => session.analysis.scene.finished;
+  const finished = (): boolean => session.analysis.model.finished;
   session.status = () => (finished() ? "" : `${progress.streaming ? "live" : "loading"} ${progress.text}`);
   // The capture's clock may differ from ours, so only the silence since its last packet is added.
   if (progress.streaming)

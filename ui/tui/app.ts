@@ -1,5 +1,5 @@
 // The UI without a terminal: keys and clicks in, lines out.
-import type { Story } from "../../src/analysis/model/stream.ts";
+import type { Subscription } from "../../src/analysis/model/stream.ts";
 import type { Clock } from "../../src/base/clock.ts";
 import { compileFilter } from "../../src/filter/filter.ts";
 import { FilterScan } from "../../src/store/filter-scan.ts";
@@ -89,7 +89,7 @@ export class App implements Host {
     const stale =
       whole.frames !== session.analysis.frames ||
       whole.now !== session.now() ||
-      whole.finished !== session.analysis.scene.finished;
+      whole.finished !== session.analysis.model.finished;
     if (this.paused || !stale) return false;
     this.whole = takeOverview(session, this.bothLegs);
     return true;
@@ -109,7 +109,7 @@ export class App implements Host {
     this.frames.show(number);
   }
 
-  showMoment(time: number | null, subject: Story | number | undefined): void {
+  showMoment(time: number | null, subject: Subscription | number | undefined): void {
     this.view = this.streams;
     this.streams.show(time, subject);
   }

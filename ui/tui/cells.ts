@@ -69,7 +69,7 @@ export const paragraph = (text: string, width: number, style: (text: string) => 
 
 /** Says why a view is empty, and what to do next. */
 export function emptyView({ scan, session, overview }: Host, { width }: Size, what: string, next: string): Line[] {
-  const waiting = overview.frames === 0 && !session.analysis.scene.finished;
+  const waiting = overview.frames === 0 && !session.analysis.model.finished;
   const [headline, advice] = scan
     ? ["Nothing here matches the filter.", "Press Esc to clear it, or / to change it."]
     : waiting

@@ -1,6 +1,6 @@
 // The session as of one moment. Views draw from this, so pausing is only a matter of not taking a new one.
 import type { Finding } from "../../src/analysis/finding-log.ts";
-import { distinctStories, type Health, healthOf } from "../../src/analysis/health.ts";
+import { distinctSubscriptions, type Health, healthOf } from "../../src/analysis/health.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import type { NoActive, Outcome, Phase, Takeover } from "../../src/analysis/model/takeover.ts";
 import type { FilterScan } from "../../src/store/filter-scan.ts";
@@ -15,14 +15,14 @@ export interface Move {
   noActive: NoActive | null;
 }
 
-export interface StoryRow extends Health {
+export interface SubscriptionRow extends Health {
   totals: { streams: number; snapshots: number; items: number; bytes: number };
   /** How its latest request fared. */
   fate: string;
 }
 
-function storyRow(health: Health): StoryRow {
-  const { connection, streams, latest, failure } = health.story;
+function subscriptionRow(health: Health): SubscriptionRow {
+  const { connection, streams, latest, failure } = health.subscription;
   const sum = (name: "snapshots" | "items" | "bytes"): number =>
     streams.reduce((total, stream) => total + stream[name], 0);
   const asked = latest?.request
@@ -45,24 +45,26 @@ export interface Overview {
   frames: number;
   finished: boolean;
   connections: Connection[];
-  healths: StoryRow[];
+  healths: SubscriptionRow[];
   moves: Move[];
   findings: Finding[];
 }
 
 export function takeOverview({ analysis, now: clock }: Session, bothLegs: boolean): Overview {
-  const { scene, frames, connections } = analysis;
+  const { model, frames, connections } = analysis;
   const now = clock();
-  const moves = [...scene.takeovers].map((takeover): Move => {
+  const moves = [...model.takeovers].map((takeover): Move => {
     const { outcome, sourceState: source, destinationState: destination } = takeover;
     return { takeover, outcome, source, destination, phases: takeover.phases(now), noActive: takeover.noActive(now) };
   });
-  const healths = distinctStories(scene, bothLegs).map((story) => storyRow(healthOf(scene, story, now)));
+  const healths = distinctSubscriptions(model, bothLegs).map((subscription) =>
+    subscriptionRow(healthOf(model, subscription, now)),
+  );
   return {
     start: Math.min(analysis.startTime ?? now, now),
     now,
     frames,
-    finished: scene.finished,
+    finished: model.finished,
     connections,
     healths,
     moves,
@@ -78,7 +80,7 @@ export function narrowed(overview: Overview, scan: FilterScan): Overview {
     ...overview,
     connections: overview.connections.filter(({ id }) => scan.touches(id)),
     healths: overview.healths.filter(
-      ({ story: { connection, vbucket, marks } }) =>
+      ({ subscription: { connection, vbucket, marks } }) =>
         concerns([connection.id, connection.peer?.id ?? 0], [vbucket]) ||
         marks.some(({ frame }) => scan.includes(frame)),
     ),

@@ -1,6 +1,6 @@
 // What the UI looks at. A file, a live proxy and a replay differ only in these few properties.
 import { Analysis } from "../../src/analysis/analysis.ts";
-import type { AnalysisOptions } from "../../src/analysis/model/scene.ts";
+import type { AnalysisOptions } from "../../src/analysis/model/model.ts";
 import { LIVE_HISTORY } from "../../src/base/limits.ts";
 import type { Playback } from "../../src/replay/playback.ts";
 import { Ring, Spool } from "../../src/store/byte-log.ts";

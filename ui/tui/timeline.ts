@@ -1,11 +1,11 @@
-// One vBucket's story as a row of cells.
+// One vBucket's subscription as a row of cells.
 import { ASKED_FOR_ENDS } from "../../src/analysis/health.ts";
 import { currentSnapshot, type Snapshot } from "../../src/analysis/model/snapshot-log.ts";
-import type { Story, Stream } from "../../src/analysis/model/stream.ts";
+import type { Stream, Subscription } from "../../src/analysis/model/stream.ts";
 import { bold, type Colour, dim, type Line, type Span, tinted } from "../text/styled.ts";
 import { cellOf, timeOf, type Window } from "./time-axis.ts";
 
-export interface StoryEvent {
+export interface SubscriptionEvent {
   time: number;
   frame: number;
   glyph: Span;
@@ -43,8 +43,8 @@ export const LEGEND: Line = [
   dim(" end"),
 ];
 
-function streamEvents({ takeover, endTime, endFrame, endReason }: Stream): StoryEvent[] {
-  const events: StoryEvent[] = [];
+function streamEvents({ takeover, endTime, endFrame, endReason }: Stream): SubscriptionEvent[] {
+  const events: SubscriptionEvent[] = [];
   if (takeover?.pendingSent)
     events.push({
       ...takeover.pendingSent,
@@ -61,7 +61,7 @@ function streamEvents({ takeover, endTime, endFrame, endReason }: Stream): Story
 }
 
 /** Everything on a timeline that is a point and not a stretch, in order. */
-export const storyEvents = ({ marks, streams }: Story): StoryEvent[] =>
+export const subscriptionEvents = ({ marks, streams }: Subscription): SubscriptionEvent[] =>
   [
     ...marks.map(({ kind, time, frame, text }) => ({ time, frame, text, glyph: MARK_GLYPHS[kind] })),
     ...streams.flatMap(streamEvents),
@@ -98,7 +98,7 @@ class Strip {
   }
 
   /** Events that fall in one cell are laid side by side, so that a move of 10 ms still reads "×PA■". */
-  events(events: StoryEvent[]): void {
+  events(events: SubscriptionEvent[]): void {
     const placed: { cell: number; glyph: Span }[] = [];
     for (const { time, glyph } of events) {
       const cell = cellOf(this.window, time);
@@ -139,9 +139,9 @@ function drawSnapshots(strip: Strip, stream: Stream, over: boolean): void {
   if (current && current.time <= now) strip.snapshot(current, crowdedAtEnd, over);
 }
 
-export function timeline(story: Story, window: Window, now: number): Line {
+export function timeline(subscription: Subscription, window: Window, now: number): Line {
   const strip = new Strip(window, now);
-  for (const stream of story.streams) {
+  for (const stream of subscription.streams) {
     const { connection, startTime, endTime } = stream;
     const end = endTime ?? connection.until(now);
     if (startTime > now || end < window.from) continue;
@@ -155,7 +155,7 @@ export function timeline(story: Story, window: Window, now: number): Line {
     if (activeSent) strip.fill(activeSent.time, activeAnswered?.time ?? end, tinted("╌", "orange"));
     drawSnapshots(strip, stream, endTime !== null || connection.closed !== null);
   }
-  strip.events(storyEvents(story));
+  strip.events(subscriptionEvents(subscription));
   return strip.cells.reduce<Span[]>((spans, cell) => {
     const last = spans.at(-1);
     if (last && last.colour === cell.colour && last.bold === cell.bold) last.text += cell.text;

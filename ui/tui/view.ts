@@ -1,5 +1,5 @@
 // What a view is, and what it may ask of the application.
-import type { Story } from "../../src/analysis/model/stream.ts";
+import type { Subscription } from "../../src/analysis/model/stream.ts";
 import type { FilterScan } from "../../src/store/filter-scan.ts";
 import type { Colour, Line } from "../text/styled.ts";
 import type { Overview } from "./overview.ts";
@@ -21,8 +21,8 @@ export interface Host {
   readonly overview: Overview;
   readonly scan: FilterScan | null;
   showFrame(number: number): void;
-  /** Opens the timeline of a story, or of a vBucket, at a moment. */
-  showMoment(time: number | null, subject: Story | number | undefined): void;
+  /** Opens the timeline of a subscription, or of a vBucket, at a moment. */
+  showMoment(time: number | null, subject: Subscription | number | undefined): void;
   toggleLegs(): void;
   tell(message: string): void;
   drawChart(chart: Chart): Line[];

@@ -3,11 +3,11 @@ import { statusName } from "../../../dissectors/codes.ts";
 import { counted } from "../../text/words.ts";
 import type { FindingLog } from "../finding-log.ts";
 import { describeResume, resumeJson, resumePoint } from "../health.ts";
-import type { Connection, Speaker } from "../model/connection.ts";
+import type { Connection, Endpoint } from "../model/connection.ts";
 import type { Stream } from "../model/stream.ts";
 import { IN_FLIGHT } from "../thresholds.ts";
 
-export const lastFrameName = ({ lastMessage, lastWasResponse }: Speaker): string =>
+export const lastFrameName = ({ lastMessage, lastWasResponse }: Endpoint): string =>
   `${lastMessage?.name ?? "unknown"}${lastWasResponse ? " reply" : ""}`;
 
 function closer({ closed, producer }: Connection): string | null {
@@ -18,8 +18,8 @@ function closer({ closed, producer }: Connection): string | null {
 
 export function describeClose(connection: Connection): string | null {
   const who = closer(connection);
-  const last = (speaker: Speaker, side: string): string[] =>
-    speaker.frames > 0 ? [`${lastFrameName(speaker)} from the ${side} (frame ${speaker.lastFrame})`] : [];
+  const last = (endpoint: Endpoint, side: string): string[] =>
+    endpoint.frames > 0 ? [`${lastFrameName(endpoint)} from the ${side} (frame ${endpoint.lastFrame})`] : [];
   return (
     who &&
     `The ${who}; the last frames were ${[...last(connection.fromServer, "server"), ...last(connection.fromClient, "client")].join(" and ")}.`

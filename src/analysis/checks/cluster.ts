@@ -7,42 +7,42 @@ import { bigintOf, type FieldValue, isFields, numberOf, recordsOf, textOf } from
 import { HIGH_SEQNO_STAT } from "../../../dissectors/statistics.ts";
 import { formatAddress, splitAddress } from "../../wire/address.ts";
 import { dataNodes } from "../../wire/cluster-map.ts";
-import type { Sighting } from "../../wire/decoder.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
-import type { Scene } from "../model/scene.ts";
+import type { Model } from "../model/model.ts";
 import type { OnReply } from "./handshake.ts";
 
 /** Set VBucket tells the state in its request, and Get VBucket in its reply. */
-export function vbucketState(scene: Scene, connection: Connection, { frame, fields }: Dissection): OnReply {
+export function vbucketState(model: Model, connection: Connection, { frame, fields }: Dissection): OnReply {
   const vbucket = frame.vbucketOrStatus;
   return (reply, answer) => {
     if (reply.frame.vbucketOrStatus !== Status.success) return;
-    scene.facts.of(connection, vbucket).state = textOf(fields.state ?? answer.state);
+    model.facts.of(connection, vbucket).state = textOf(fields.state ?? answer.state);
     const { topology } = fields;
     if (topology === undefined) return;
-    scene.facts.topologies.set(vbucket, topology);
-    const takeover = scene.takeoversOf(vbucket).at(-1);
+    model.facts.topologies.set(vbucket, topology);
+    const takeover = model.takeoversOf(vbucket).at(-1);
     if (takeover) takeover.topologyAfter ??= topology;
   };
 }
 
-export function highSeqnos(scene: Scene, connection: Connection, request: Dissection): OnReply {
+export function highSeqnos(model: Model, connection: Connection, request: Dissection): OnReply {
   // One collection's high seqno says nothing of the vBucket's.
   const whole = !("collection_id" in request.fields);
   return (_reply, fields) => {
     for (const entry of whole ? recordsOf(fields.seqnos) : [])
-      scene.facts.of(connection, numberOf(entry.vbucket)).highSeqno = toU64(bigintOf(entry.seqno));
+      model.facts.of(connection, numberOf(entry.vbucket)).highSeqno = toU64(bigintOf(entry.seqno));
   };
 }
 
-export function statistic(scene: Scene, connection: Connection, frame: Frame): void {
+export function statistic(model: Model, connection: Connection, frame: Frame): void {
   const vbucket = HIGH_SEQNO_STAT.exec(frame.key().toString("latin1"))?.[1];
   const digits = frame.value().toString("latin1", 0, 21);
   if (vbucket && /^\d{1,20}$/.test(digits))
-    scene.facts.of(connection, Number(vbucket)).highSeqno = toU64(BigInt(digits));
+    model.facts.of(connection, Number(vbucket)).highSeqno = toU64(BigInt(digits));
 }
 
-export function checkMap(scene: Scene, connection: Connection, sighting: Sighting, map: FieldValue): void {
+export function checkMap(model: Model, connection: Connection, seen: SeenFrame, map: FieldValue): void {
   const { proxy, server } = connection.open;
   // Nodes find each other by configuration, not by the map.
   if (proxy === null || !isFields(map) || connection.isReplication) return;
@@ -50,10 +50,10 @@ export function checkMap(scene: Scene, connection: Connection, sighting: Sightin
     .map(({ host, port, tlsPort }) =>
       [port, tlsPort].filter(Boolean).map((each) => formatAddress({ host, port: each })),
     )
-    .filter((addresses) => !addresses.some((address) => scene.facts.proxyAddresses.has(address)))
+    .filter((addresses) => !addresses.some((address) => model.facts.proxyAddresses.has(address)))
     .map(([address]) => address);
   if (direct.length === 0) return;
   const named = `${direct.slice(0, 3).join(", ")}${direct.length > 3 ? ` and ${direct.length - 3} more` : ""}`;
   const message = `A cluster map from ${server} names ${named}. A client that follows it will dial there and bypass the proxy. Run the proxy with --cluster to rewrite maps.`;
-  connection.raise("proxy-bypassed", sighting, message, { vbucket: null });
+  connection.raise("proxy-bypassed", seen, message, { vbucket: null });
 }

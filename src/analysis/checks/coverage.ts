@@ -6,7 +6,7 @@ import { expectsProtocol } from "../../wire/decoder.ts";
 import type { GapEvent, MarkEvent, Side } from "../../wire/events.ts";
 import type { FindingLog } from "../finding-log.ts";
 import type { Connection } from "../model/connection.ts";
-import type { Scene } from "../model/scene.ts";
+import type { Model } from "../model/model.ts";
 
 const MAX_TRAFFIC_KINDS = 256;
 
@@ -25,7 +25,7 @@ export function loseHistory(connection: Connection): void {
 }
 
 /** What one connection failed to show. It becomes findings only if the connection turns out to be ours. */
-export class Blindness {
+export class Coverage {
   private readonly gaps = new Map<
     GapEvent["cause"],
     { count: number; bytes: number; exact: boolean; time: number; frame: number }
@@ -58,7 +58,7 @@ export class Blindness {
     else if (why === "fragment" && this.gaps.size === 0) this.skippedAtStart += bytes;
   }
 
-  report(scene: Scene, log: FindingLog): void {
+  report(model: Model, log: FindingLog): void {
     const { connection, cutFrame, skippedAtStart } = this;
     const { id, label, open } = connection;
     const at = { time: open.time, connection: id };
@@ -97,7 +97,7 @@ export class Blindness {
       const message = `Connection ${id} began before it came into view. Its roles and streams are inferred, and checks that need history are suspended.`;
       log.raise({ ...at, code: "joined-late", message });
     }
-    if (!connection.heardBoth && (scene.finished || connection.over) && open.proxy === null) {
+    if (!connection.heardBoth && (model.finished || connection.over) && open.proxy === null) {
       const silent = connection.fromClient.frames === 0 ? "client" : "server";
       const message = `Nothing from the ${silent} of ${label} is in view, so its replies and acknowledgements are not checked. If it did speak, check the capture filter.`;
       log.raise({ ...at, code: "bytes-missing", cause: "direction", severity: "note", message });
@@ -108,7 +108,7 @@ export class Blindness {
 /** Whether a connection belongs in the report, rather than in the tally of other traffic. */
 export const isOurs = (connection: Connection): boolean => connection.frames > 0 || expectsProtocol(connection.open);
 
-export function tallyForeign(tally: Scene["otherTraffic"], { foreign, open, unparsedBytes }: Connection): void {
+export function tallyForeign(tally: Model["otherTraffic"], { foreign, open, unparsedBytes }: Connection): void {
   const ownKind = `${foreign ?? "unknown"} on port ${splitAddress(open.server).port}`;
   const kind =
     tally.has(ownKind) || tally.size < MAX_TRAFFIC_KINDS ? ownKind : `${foreign ?? "unknown"} on other ports`;
@@ -116,16 +116,16 @@ export function tallyForeign(tally: Scene["otherTraffic"], { foreign, open, unpa
   tally.set(kind, { connections: connections + 1, bytes: bytes + unparsedBytes });
 }
 
-export function reportOtherTraffic(scene: Scene, log: FindingLog, time: number): void {
-  const connections = [...scene.connections.values()];
-  const tally = new Map(scene.otherTraffic);
+export function reportOtherTraffic(model: Model, log: FindingLog, time: number): void {
+  const connections = [...model.connections.values()];
+  const tally = new Map(model.otherTraffic);
   for (const connection of connections) if (!isOurs(connection)) tallyForeign(tally, connection);
   const kinds = [...tally].sort((a, b) => b[1].bytes - a[1].bytes);
   const listed = kinds
     .slice(0, 5)
     .map(([kind, { connections: count, bytes }]) => `${kind} (${counted(count, "connection")}, ${byteSize(bytes)})`);
   if (kinds.length > 5) listed.push(`${grouped(kinds.length - 5)} more kinds`);
-  if (scene.sawDcp || !scene.finished) {
+  if (model.sawDcp || !model.finished) {
     if (listed.length > 0)
       log.raise({ code: "other-traffic", time, message: `Other TCP traffic was passed over: ${listed.join(", ")}.` });
     return;
@@ -154,15 +154,15 @@ export function reportOtherTraffic(scene: Scene, log: FindingLog, time: number):
   });
 }
 
-export function noteMark(scene: Scene, { kind, time, text, connection, vbucket }: MarkEvent, frame: number): void {
-  if (kind === "listening") scene.facts.proxyAddresses.add(text);
+export function noteMark(model: Model, { kind, time, text, connection, vbucket }: MarkEvent, frame: number): void {
+  if (kind === "listening") model.facts.proxyAddresses.add(text);
   if (kind === "listening" || kind === "end") return;
   if (kind !== "fault") {
-    scene.log.raise({ code: kind, cause: text, time, message: () => text });
+    model.log.raise({ code: kind, cause: text, time, message: () => text });
     return;
   }
   // The text gives the rule and then, in brackets, the frame that it met.
-  scene.log.raise({
+  model.log.raise({
     code: "fault-injected",
     cause: text.replace(/ \([^(]*\)$/, ""),
     time,
@@ -171,8 +171,8 @@ export function noteMark(scene: Scene, { kind, time, text, connection, vbucket }
     frames: [frame],
     message: `A fault was injected: ${text}.`,
   });
-  for (const story of scene.stories.values()) {
-    if (story.connection.id === connection && (vbucket ?? story.vbucket) === story.vbucket)
-      story.addMark({ kind: "fault", time, frame, text });
+  for (const subscription of model.subscriptions.values()) {
+    if (subscription.connection.id === connection && (vbucket ?? subscription.vbucket) === subscription.vbucket)
+      subscription.addMark({ kind: "fault", time, frame, text });
   }
 }

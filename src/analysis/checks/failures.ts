@@ -2,42 +2,43 @@
 import { Status, StreamFlag, statusName } from "../../../dissectors/codes.ts";
 import { counted, duration, vbucketList } from "../../text/words.ts";
 import { splitAddress } from "../../wire/address.ts";
-import type { Sighting } from "../../wire/decoder.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
 import { type FindingLog, FRAMES_KEPT, millis, type Occurrence } from "../finding-log.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Failure } from "../model/failure.ts";
-import type { Scene } from "../model/scene.ts";
-import type { Branch, Story, Stream, StreamRequest } from "../model/stream.ts";
+import type { Model } from "../model/model.ts";
+import type { Branch, Stream, StreamRequest, Subscription } from "../model/stream.ts";
 import { LOOP_REPEATS } from "../thresholds.ts";
 
 const MAX_FAILURES = 20_000;
 const UNRESOLVED_PER_VBUCKET = 16;
 
 /** By host rather than by name, since a client that loops often reconnects under a new name each time. */
-const consumerKey = ({ open, bucket }: Connection, { vbucket, streamId }: Story): string =>
+const consumerKey = ({ open, bucket }: Connection, { vbucket, streamId }: Subscription): string =>
   `${splitAddress(open.client).host}/${open.server}/${bucket}/${vbucket}/${streamId}`;
 
 const sameCheckpoint = (a: StreamRequest, b: StreamRequest): boolean =>
   a.start === b.start && a.uuid === b.uuid && a.snapStart === b.snapStart && a.snapEnd === b.snapEnd;
 
-type Answer = Pick<Failure, "connection" | "story" | "request" | "status" | "broken" | "context" | "rollbackTo">;
+type Answer = Pick<Failure, "connection" | "subscription" | "request" | "status" | "broken" | "context" | "rollbackTo">;
 
-export function recordFailure(scene: Scene, answer: Answer, { time, number }: Sighting): void {
-  const { connection, story, request, status, rollbackTo } = answer;
+export function recordFailure(model: Model, answer: Answer, { time, number }: SeenFrame): void {
+  const { connection, subscription, request, status, rollbackTo } = answer;
   const rolledBack = status === Status.rollback;
   const text = rolledBack
     ? `asked from ${request.start}, told to roll back to ${rollbackTo}`
     : `refused with ${statusName(status)}${answer.broken ? `: ${answer.broken.text}` : ""}`;
   const mark = { kind: rolledBack ? "rollback" : "refused", time, frame: number, text } as const;
-  story.addMark(mark);
-  const streaming = story.latest?.phase === "open" && !story.latest.connection.closed;
-  if (!streaming) story.failure = mark;
+  subscription.addMark(mark);
+  const streaming = subscription.latest?.phase === "open" && !subscription.latest.connection.closed;
+  if (!streaming) subscription.failure = mark;
 
-  const key = consumerKey(connection, story);
-  const earlier = (scene.unresolvedFailures.get(key) ?? []).filter((failure) => scene.failures.has(failure));
+  const key = consumerKey(connection, subscription);
+  const earlier = (model.unresolvedFailures.get(key) ?? []).filter((failure) => model.failures.has(failure));
   // Two clients on one host may hold the same stale checkpoint; a repeat comes after the first has left.
   const sameClient = (failure: Failure): boolean =>
-    failure.story === story || (rolledBack && failure.connection.closed !== null && !failure.connection.isReplication);
+    failure.subscription === subscription ||
+    (rolledBack && failure.connection.closed !== null && !failure.connection.isReplication);
   const repeated = earlier.find(
     (failure) =>
       failure.status === status &&
@@ -46,7 +47,7 @@ export function recordFailure(scene: Scene, answer: Answer, { time, number }: Si
       sameClient(failure),
   );
   if (repeated) {
-    Object.assign(repeated, { count: repeated.count + 1, lastTime: time, connection, story });
+    Object.assign(repeated, { count: repeated.count + 1, lastTime: time, connection, subscription });
     if (repeated.frames.length < FRAMES_KEPT) repeated.frames.push(number);
     return;
   }
@@ -59,31 +60,31 @@ export function recordFailure(scene: Scene, answer: Answer, { time, number }: Si
     lastTime: time,
     frames: [number],
   };
-  scene.failures.add(failure);
-  scene.unresolvedFailures.set(key, [...earlier.slice(-UNRESOLVED_PER_VBUCKET), failure]);
-  if (scene.failures.size <= MAX_FAILURES) return;
-  for (const oldest of [...scene.failures].slice(0, MAX_FAILURES / 2)) settleFailure(scene, oldest);
+  model.failures.add(failure);
+  model.unresolvedFailures.set(key, [...earlier.slice(-UNRESOLVED_PER_VBUCKET), failure]);
+  if (model.failures.size <= MAX_FAILURES) return;
+  for (const oldest of [...model.failures].slice(0, MAX_FAILURES / 2)) settleFailure(model, oldest);
 }
 
-export function resolveFailures(scene: Scene, { connection, story, failoverLog }: Stream): void {
-  if (scene.unresolvedFailures.size === 0) return;
-  const key = consumerKey(connection, story);
+export function resolveFailures(model: Model, { connection, subscription, failoverLog }: Stream): void {
+  if (model.unresolvedFailures.size === 0) return;
+  const key = consumerKey(connection, subscription);
   const [resolved, others] = [[], []] as [Failure[], Failure[]];
-  for (const failure of scene.unresolvedFailures.get(key) ?? [])
-    (failure.story === story || failure.connection.closed ? resolved : others).push(failure);
+  for (const failure of model.unresolvedFailures.get(key) ?? [])
+    (failure.subscription === subscription || failure.connection.closed ? resolved : others).push(failure);
   for (const failure of resolved)
     Object.assign(failure, { resolved: true, failoverLog: failoverLog.length > 0 ? failoverLog : null });
-  if (others.length > 0) scene.unresolvedFailures.set(key, others);
-  else scene.unresolvedFailures.delete(key);
+  if (others.length > 0) model.unresolvedFailures.set(key, others);
+  else model.unresolvedFailures.delete(key);
 }
 
 /** Moves a failure into the log for good, to free its memory. */
-export function settleFailure(scene: Scene, failure: Failure): void {
-  reportFailure(scene, failure, scene.log);
-  scene.failures.delete(failure);
-  const key = consumerKey(failure.connection, failure.story);
-  if (!scene.unresolvedFailures.get(key)?.some((other) => scene.failures.has(other)))
-    scene.unresolvedFailures.delete(key);
+export function settleFailure(model: Model, failure: Failure): void {
+  reportFailure(model, failure, model.log);
+  model.failures.delete(failure);
+  const key = consumerKey(failure.connection, failure.subscription);
+  if (!model.unresolvedFailures.get(key)?.some((other) => model.failures.has(other)))
+    model.unresolvedFailures.delete(key);
 }
 
 /** Follows the producer's own reasoning, as far as the wire shows its inputs. */
@@ -141,29 +142,29 @@ const REFUSAL_ADVICE: Record<number, string> = {
 const PASSING_REFUSALS: number[] = [Status.not_my_vbucket, Status.temporary_failure, Status.busy, Status.no_memory];
 
 /** Whether the consumer has asked for this vBucket on another connection since. */
-export function askedElsewhere(scene: Scene, story: Story, since: number): boolean {
-  const { open, peer } = story.connection;
+export function askedElsewhere(model: Model, subscription: Subscription, since: number): boolean {
+  const { open, peer } = subscription.connection;
   const host = splitAddress(open.client).host;
-  return scene.storiesOf(story.vbucket).some(({ connection, lastRequest }) => {
-    if (connection === story.connection || connection === peer || !lastRequest || lastRequest.time < since)
+  return model.subscriptionsOf(subscription.vbucket).some(({ connection, lastRequest }) => {
+    if (connection === subscription.connection || connection === peer || !lastRequest || lastRequest.time < since)
       return false;
     return (
       splitAddress(connection.open.client).host === host &&
-      connection.producer === story.connection.producer &&
+      connection.producer === subscription.connection.producer &&
       (connection.open.server !== open.server || connection.open.time > since)
     );
   });
 }
 
 function refusal(
-  scene: Scene,
+  model: Model,
   failure: Failure,
 ): Pick<Occurrence, "code" | "cause" | "severity" | "message" | "weight" | "details"> {
-  const { story, request, status, broken, context, connection } = failure;
+  const { subscription, request, status, broken, context, connection } = failure;
   const passing = PASSING_REFUSALS.includes(status);
-  const stranded = (candidate: Story): boolean =>
-    candidate.failure !== null && !(passing && askedElsewhere(scene, candidate, candidate.failure.time));
-  const left = !failure.resolved && stranded(story);
+  const stranded = (candidate: Subscription): boolean =>
+    candidate.failure !== null && !(passing && askedElsewhere(model, candidate, candidate.failure.time));
+  const left = !failure.resolved && stranded(subscription);
   const { label } = connection;
   const why = broken ? `: ${broken.text}, which breaks ${broken.rule}` : context && `: "${context}"`;
   return {
@@ -179,13 +180,13 @@ function refusal(
     },
     message({ count, vbuckets }) {
       const without = vbuckets.filter((vbucket) =>
-        scene
-          .storiesOf(vbucket)
+        model
+          .subscriptionsOf(vbucket)
           .some(
             (other) => other.marks.length > 0 && other.failure?.text.includes(statusName(status)) && stranded(other),
           ),
       );
-      const waited = duration(connection.until(scene.now) - failure.time);
+      const waited = duration(connection.until(model.now) - failure.time);
       const result =
         without.length > 0
           ? `${vbucketList(without)} ${without.length === 1 ? "was" : "were"} left with no stream${left ? ` for ${waited}` : ""}.`
@@ -196,15 +197,15 @@ function refusal(
   };
 }
 
-export function reportFailure(scene: Scene, failure: Failure, log: FindingLog): void {
+export function reportFailure(model: Model, failure: Failure, log: FindingLog): void {
   const { connection, request, count, time, lastTime, frames, rollbackTo } = failure;
   const { vbucket } = request;
   const common = { time, lastTime, count, frames, vbucket, connection: connection.id };
   if (failure.status !== Status.rollback) {
-    log.raise({ ...common, ...refusal(scene, failure) });
+    log.raise({ ...common, ...refusal(model, failure) });
     return;
   }
-  const [cause, why] = rollbackCause(failure, failure.failoverLog ?? scene.facts.of(connection, vbucket).failoverLog);
+  const [cause, why] = rollbackCause(failure, failure.failoverLog ?? model.facts.of(connection, vbucket).failoverLog);
   const details = { cause, start_seqno: String(request.start), rollback_seqno: rollbackTo?.toString() ?? null };
   const { label } = connection;
   if (count >= LOOP_REPEATS) {

@@ -2,10 +2,10 @@
 import { Status } from "../../../dissectors/codes.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
 import { duration, grouped } from "../../text/words.ts";
-import type { Sighting } from "../../wire/decoder.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
 import { type FindingLog, millis } from "../finding-log.ts";
 import type { Connection } from "../model/connection.ts";
-import type { Scene } from "../model/scene.ts";
+import type { Model } from "../model/model.ts";
 import { STALL } from "../thresholds.ts";
 
 const STALLS_KEPT = 1000;
@@ -15,47 +15,47 @@ export function outstandingBytes(connection: Connection): number | null {
   return connection.flow.window && connection.wholeSession ? connection.flow.outstanding : null;
 }
 
-export function charge(connection: Connection, sighting: Sighting): void {
+export function charge(connection: Connection, seen: SeenFrame): void {
   const { flow } = connection;
-  const bytes = flowCharge(sighting.frame);
-  flow.charge(sighting.frame.opcode, bytes);
-  if (flow.window && flow.outstanding >= flow.window) windowFilled(connection, sighting, flow.outstanding - bytes);
+  const bytes = flowCharge(seen.frame);
+  flow.charge(seen.frame.opcode, bytes);
+  if (flow.window && flow.outstanding >= flow.window) windowFilled(connection, seen, flow.outstanding - bytes);
 }
 
-function windowFilled(connection: Connection, sighting: Sighting, before: number): void {
+function windowFilled(connection: Connection, seen: SeenFrame, before: number): void {
   const { flow } = connection;
   if (!connection.wholeSession) return;
-  flow.full ??= { time: sighting.time, frame: sighting.number };
+  flow.full ??= { time: seen.time, frame: seen.number };
   const window = Math.max(flow.window ?? 0, flow.requestedWindow ?? 0);
   if (before < window || flow.requestedWindow === 0) return;
   // A producer that sends on is not stalled.
-  flow.full = { time: sighting.time, frame: sighting.number };
+  flow.full = { time: seen.time, frame: seen.number };
   const message = `The producer of ${connection.label} sent a message with ${grouped(before)} bytes already outstanding in a window of ${grouped(window)}.`;
-  connection.raise("flow-control-overrun", sighting, message);
+  connection.raise("flow-control-overrun", seen, message);
 }
 
-export function acknowledge(scene: Scene, connection: Connection, sighting: Sighting, bytes: number): void {
+export function acknowledge(model: Model, connection: Connection, seen: SeenFrame, bytes: number): void {
   const { flow } = connection;
   const outstanding = outstandingBytes(connection);
   if (outstanding !== null && bytes > outstanding) {
     const message = `The consumer of ${connection.label} acknowledged ${grouped(bytes)} bytes with only ${grouped(Math.max(0, outstanding))} outstanding. Check that it does not count noops or responses.`;
-    connection.raise("flow-control-overack", sighting, message, { vbucket: null });
+    connection.raise("flow-control-overack", seen, message, { vbucket: null });
   }
-  if (flow.outstanding - bytes < (flow.window ?? 0)) endStall(scene, connection, sighting.time);
+  if (flow.outstanding - bytes < (flow.window ?? 0)) endStall(model, connection, seen.time);
   flow.acked += bytes;
 }
 
-export function windowAnswered(scene: Scene, connection: Connection, reply: Sighting, window: number): void {
+export function windowAnswered(model: Model, connection: Connection, reply: SeenFrame, window: number): void {
   const { flow } = connection;
   if (flow.requestedWindow === window) flow.requestedWindow = null;
   if (reply.frame.vbucketOrStatus !== Status.success) return;
-  if (window === 0 || flow.outstanding < window) endStall(scene, connection, reply.time);
+  if (window === 0 || flow.outstanding < window) endStall(model, connection, reply.time);
   flow.resize(window);
 }
 
-function endStall(scene: Scene, connection: Connection, time: number): void {
+function endStall(model: Model, connection: Connection, time: number): void {
   const { flow } = connection;
-  if (flow.full && reportStall(connection, scene.log, time, "")) {
+  if (flow.full && reportStall(connection, model.log, time, "")) {
     if (flow.stalls.push({ start: flow.full.time, end: time }) > STALLS_KEPT) flow.stalls.shift();
   }
   flow.full = null;

@@ -3,18 +3,18 @@ import { Datatype, MarkerFlag, Op, OpenFlag, Status, statusName } from "../../..
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { markerFlags, markerVersion } from "../../../dissectors/hot-fields.ts";
 import { type Fields, listOf, type Message, numberOf, textOf } from "../../../dissectors/schema.ts";
-import type { Sighting } from "../../wire/decoder.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
 import { otherSide } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
-import type { Scene } from "../model/scene.ts";
+import type { Model } from "../model/model.ts";
 import { windowAnswered } from "./flow-control.ts";
 
-export type OnReply = (reply: Sighting, answer: Fields) => void;
+export type OnReply = (reply: SeenFrame, answer: Fields) => void;
 
 const MAX_CONTROLS = 64;
-const succeeded = ({ frame }: Sighting): boolean => frame.vbucketOrStatus === Status.success;
+const succeeded = ({ frame }: SeenFrame): boolean => frame.vbucketOrStatus === Status.success;
 
-function failedStep(connection: Connection, reply: Sighting, step: string): void {
+function failedStep(connection: Connection, reply: SeenFrame, step: string): void {
   const status = statusName(reply.frame.vbucketOrStatus);
   const message = `${step} was refused on ${connection.label} with ${status}. Check the credentials, the user's DCP role and the bucket's name.`;
   connection.raise("handshake-failed", reply, message, { cause: `${step}/${status}` });
@@ -44,25 +44,23 @@ export function selectBucket(connection: Connection, { key }: Dissection): OnRep
 }
 
 export function open(
-  scene: Scene,
+  model: Model,
   connection: Connection,
-  sighting: Sighting,
+  seen: SeenFrame,
   { key, fields }: Dissection,
 ): OnReply | undefined {
   if (connection.openFlags !== null) {
-    connection.raise(
-      "open-order",
-      sighting,
-      `${connection.label} was opened a second time. A connection takes one Open.`,
-      { cause: "twice", vbucket: null },
-    );
+    connection.raise("open-order", seen, `${connection.label} was opened a second time. A connection takes one Open.`, {
+      cause: "twice",
+      vbucket: null,
+    });
     return undefined;
   }
   const flags = numberOf(fields.flags);
   connection.name = key;
   connection.openFlags = flags;
-  connection.producer = flags & (OpenFlag.producer | OpenFlag.notifier) ? otherSide(sighting.from) : sighting.from;
-  scene.introduce(connection, key ?? "");
+  connection.producer = flags & (OpenFlag.producer | OpenFlag.notifier) ? otherSide(seen.from) : seen.from;
+  model.introduce(connection, key ?? "");
   return (reply) => {
     if (succeeded(reply)) return;
     connection.openFlags = null;
@@ -70,20 +68,20 @@ export function open(
   };
 }
 
-export function control(scene: Scene, connection: Connection, { key, fields }: Dissection): OnReply {
+export function control(model: Model, connection: Connection, { key, fields }: Dissection): OnReply {
   const value = textOf(fields.value).slice(0, 256);
   const window = key === "connection_buffer_size" && /^\d+$/.test(value) ? Number(value) : null;
   if (window !== null) connection.flow.requestedWindow = window;
   return (reply) => {
     if (key !== null && succeeded(reply) && connection.controls.size < MAX_CONTROLS)
       connection.controls.set(key, value);
-    if (window !== null) windowAnswered(scene, connection, reply, window);
+    if (window !== null) windowAnswered(model, connection, reply, window);
   };
 }
 
 /** Learns which end produces, and returns false for a request from the wrong one. */
-export function checkSender(connection: Connection, sighting: Sighting, message: Message): boolean {
-  const { from, frame } = sighting;
+export function checkSender(connection: Connection, seen: SeenFrame, message: Message): boolean {
+  const { from, frame } = seen;
   const asker = frame.isResponse ? otherSide(from) : from;
   if (message.from !== "client") connection.producer ??= message.from === "producer" ? asker : otherSide(asker);
   else if (message.opcode === Op.add_stream) connection.producer ??= asker;
@@ -100,7 +98,7 @@ export function checkSender(connection: Connection, sighting: Sighting, message:
         : message.from;
     connection.raise(
       "wrong-role",
-      sighting,
+      seen,
       `The ${from} of ${connection.label} sent ${message.name}, which comes only from the ${owner}. Check the producer flag in its Open.`,
       { cause: message.name },
     );
@@ -108,20 +106,20 @@ export function checkSender(connection: Connection, sighting: Sighting, message:
   return fits;
 }
 
-export function checkOpened(connection: Connection, sighting: Sighting, message: Message): void {
+export function checkOpened(connection: Connection, seen: SeenFrame, message: Message): void {
   if (connection.open.midstream || !connection.intact || message.family !== "dcp" || message.opcode === Op.open) return;
   // A capture of the server's direction alone never shows the Open.
   if (connection.fromClient.frames === 0) return;
   connection.raise(
     "open-order",
-    sighting,
+    seen,
     `${message.name} was sent on ${connection.label} before a successful Open. A server refuses DCP commands until then.`,
     { cause: "missing" },
   );
 }
 
 /** What the frame needs that was not agreed, or null. */
-function missingAgreement(connection: Connection, { frame }: Sighting): string | null {
+function missingAgreement(connection: Connection, { frame }: SeenFrame): string | null {
   const plainMarker =
     frame.opcode === Op.snapshot_marker && markerVersion(frame) === null && !(markerFlags(frame) & MarkerFlag.history);
   if (plainMarker && frame.datatype === 0) return null;
@@ -172,15 +170,15 @@ function missingAgreement(connection: Connection, { frame }: Sighting): string |
   }
 }
 
-export function checkNegotiated(connection: Connection, sighting: Sighting, message: Message, streamId: number): void {
+export function checkNegotiated(connection: Connection, seen: SeenFrame, message: Message, streamId: number): void {
   const judged = message.family === "dcp" && connection.openFlags !== null && connection.wholeSession;
   const idAgreed = streamId === 0 || connection.enabled("enable_stream_id");
-  const missing = judged && (idAgreed ? missingAgreement(connection, sighting) : "enable_stream_id, for its stream ID");
-  if (!missing) connection.provenDatatypes |= sighting.frame.datatype;
+  const missing = judged && (idAgreed ? missingAgreement(connection, seen) : "enable_stream_id, for its stream ID");
+  if (!missing) connection.provenDatatypes |= seen.frame.datatype;
   else
     connection.raise(
       "not-negotiated",
-      sighting,
+      seen,
       `${message.name} was sent on ${connection.label}, which has not negotiated ${missing}.`,
       { cause: missing },
     );

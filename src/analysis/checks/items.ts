@@ -5,33 +5,33 @@ import type { U64 } from "../../../dissectors/integers.ts";
 import { bigintOf, type Fields, type Message, recordsOf } from "../../../dissectors/schema.ts";
 import { MAX_REMEMBERED_KEYS } from "../../base/limits.ts";
 import { grouped } from "../../text/words.ts";
-import type { Sighting } from "../../wire/decoder.ts";
-import type { Scene } from "../model/scene.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
+import type { Model } from "../model/model.ts";
 import type { Stream } from "../model/stream.ts";
 
-export function item(stream: Stream, sighting: Sighting, message: Message): void {
-  const seqno = itemSeqno(sighting.frame);
+export function item(stream: Stream, seen: SeenFrame, message: Message): void {
+  const seqno = itemSeqno(seen.frame);
   const { snapshot } = stream;
   if (snapshot?.ranged && seqno > stream.position && seqno >= snapshot.start && seqno <= snapshot.end)
     stream.position = seqno;
-  else placeUnusualItem(stream, sighting, message, seqno);
+  else placeUnusualItem(stream, seen, message, seqno);
   if (seqno > stream.highest) stream.highest = seqno;
   stream.items++;
-  stream.bytes += sighting.frame.length;
-  stream.lastTime = sighting.time;
+  stream.bytes += seen.frame.length;
+  stream.lastTime = seen.time;
 }
 
-function outOfOrder(stream: Stream, sighting: Sighting, name: string, seqno: U64): void {
+function outOfOrder(stream: Stream, seen: SeenFrame, name: string, seqno: U64): void {
   const bound = stream.lastSeqno === null ? `the requested start ${stream.position}` : `${stream.position}`;
   const message = `vBucket ${stream.vbucket} went backwards on ${stream.connection.label}: ${name} has seqno ${seqno}, which is not above ${bound}. A consumer node rejects this.`;
-  stream.connection.raise("seqno-order", sighting, message);
+  stream.connection.raise("seqno-order", seen, message);
 }
 
-function placeUnusualItem(stream: Stream, sighting: Sighting, { name }: Message, seqno: U64): void {
+function placeUnusualItem(stream: Stream, seen: SeenFrame, { name }: Message, seqno: U64): void {
   const { snapshot } = stream;
   if (!stream.snapshotKnown) return;
   if (seqno <= stream.position) {
-    outOfOrder(stream, sighting, name, seqno);
+    outOfOrder(stream, seen, name, seqno);
     return;
   }
   const inside = snapshot !== null && !snapshot.ranged && !snapshot.closed;
@@ -43,25 +43,25 @@ function placeUnusualItem(stream: Stream, sighting: Sighting, { name }: Message,
   const where = snapshot?.ranged ? `outside its snapshot ${snapshot.start}-${snapshot.end}` : "outside any snapshot";
   stream.connection.raise(
     "outside-snapshot",
-    sighting,
+    seen,
     `On ${stream.connection.label}, ${name} with seqno ${seqno} of vBucket ${stream.vbucket} lies ${where}. A consumer node rejects this.`,
   );
 }
 
-export function seqnoAdvanced(stream: Stream, sighting: Sighting): void {
-  const seqno = itemSeqno(sighting.frame);
+export function seqnoAdvanced(stream: Stream, seen: SeenFrame): void {
+  const seqno = itemSeqno(seen.frame);
   const inOso = stream.snapshot?.kind === "oso" && !stream.snapshot.closed;
   if (stream.snapshotKnown && !inOso) {
     if (seqno > stream.position) stream.position = seqno;
-    else outOfOrder(stream, sighting, "seqno_advanced", seqno);
+    else outOfOrder(stream, seen, "seqno_advanced", seqno);
   }
   if (seqno > stream.highest) stream.highest = seqno;
-  stream.lastTime = sighting.time;
+  stream.lastTime = seen.time;
 }
 
 /** Opt-in, because it remembers every key of every open snapshot. */
-export function checkKey(scene: Scene, stream: Stream, sighting: Sighting, { name }: Message): void {
-  const { frame } = sighting;
+export function checkKey(model: Model, stream: Stream, seen: SeenFrame, { name }: Message): void {
+  const { frame } = seen;
   const { snapshot, connection } = stream;
   if (
     !snapshot ||
@@ -77,16 +77,16 @@ export function checkKey(scene: Scene, stream: Stream, sighting: Sighting, { nam
   stream.keys ??= new Set();
   if (stream.keys.has(key)) {
     const range = snapshot.ranged ? ` ${snapshot.start}-${snapshot.end}` : "";
-    const state = scene.facts.of(connection, stream.vbucket).state ?? "active";
+    const state = model.facts.of(connection, stream.vbucket).state ?? "active";
     const message = `A key occurs twice in snapshot${range} of vBucket ${stream.vbucket}, again at seqno ${itemSeqno(frame)}. That is legal only from a replica or with history.`;
-    connection.raise("key-repeated", sighting, message, { severity: state === "active" ? "warning" : "note" });
-  } else if (scene.rememberedKeys < MAX_REMEMBERED_KEYS) {
+    connection.raise("key-repeated", seen, message, { severity: state === "active" ? "warning" : "note" });
+  } else if (model.rememberedKeys < MAX_REMEMBERED_KEYS) {
     stream.keys.add(key);
-    scene.rememberedKeys++;
+    model.rememberedKeys++;
   } else {
     connection.raise(
       "limit-reached",
-      sighting,
+      seen,
       () =>
         `The check for repeated keys remembers ${grouped(MAX_REMEMBERED_KEYS)} keys; it may have missed repeats of later ones.`,
       { cause: "keys" },
@@ -103,13 +103,10 @@ function cacheTransferFault({ request, snapshots }: Stream, fields: Fields): str
     : null;
 }
 
-export function cacheTransfer(stream: Stream, sighting: Sighting, fields: Fields): void {
+export function cacheTransfer(stream: Stream, seen: SeenFrame, fields: Fields): void {
   const fault = stream.historyKnown ? cacheTransferFault(stream, fields) : null;
   if (fault)
-    stream.connection.raise(
-      "cache-transfer-order",
-      sighting,
-      `The cache transfer of vBucket ${stream.vbucket} ${fault}.`,
-      { cause: fault },
-    );
+    stream.connection.raise("cache-transfer-order", seen, `The cache transfer of vBucket ${stream.vbucket} ${fault}.`, {
+      cause: fault,
+    });
 }

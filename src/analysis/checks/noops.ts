@@ -1,19 +1,19 @@
 // Noop round trips, their order, and the one that is never answered.
 import { hex } from "../../../dissectors/integers.ts";
 import { counted, duration } from "../../text/words.ts";
-import type { Sighting } from "../../wire/decoder.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
 import { type FindingLog, millis } from "../finding-log.ts";
 import type { Connection } from "../model/connection.ts";
-import type { Scene } from "../model/scene.ts";
+import type { Model } from "../model/model.ts";
 import { NOOP_UNANSWERED, NOOP_UNANSWERED_AT_CLOSE } from "../thresholds.ts";
 import { describeClose } from "./closing.ts";
 
-export function noop(connection: Connection, sighting: Sighting): void {
-  const { time, number, frame } = sighting;
+export function noop(connection: Connection, seen: SeenFrame): void {
+  const { time, number, frame } = seen;
   if (connection.noop?.binding) {
     connection.raise(
       "noop-order",
-      sighting,
+      seen,
       `The producer of ${connection.label} sent a noop while the one in frame ${connection.noop.frame} was unanswered.`,
       { cause: "second", vbucket: null },
     );
@@ -21,18 +21,18 @@ export function noop(connection: Connection, sighting: Sighting): void {
   connection.noop = { time, frame: number, opaque: frame.opaque, binding: connection.heardBoth };
 }
 
-export function noopReply(scene: Scene, connection: Connection, sighting: Sighting): void {
-  const { time, frame } = sighting;
+export function noopReply(model: Model, connection: Connection, seen: SeenFrame): void {
+  const { time, frame } = seen;
   const asked = connection.noop;
   if (asked?.opaque === frame.opaque) {
     if (time - asked.time >= NOOP_UNANSWERED)
-      raiseUnanswered(connection, scene.log, time, "The answer came in the end.");
+      raiseUnanswered(connection, model.log, time, "The answer came in the end.");
     connection.noopRoundTrips.add(time - asked.time);
   } else if (asked?.binding || connection.wholeSession) {
     const expected = asked ? `the noop had ${hex(asked.opaque, 8)}` : "no noop was outstanding";
     connection.raise(
       "noop-order",
-      sighting,
+      seen,
       `A noop reply on ${connection.label} has opaque ${hex(frame.opaque, 8)}, but ${expected}. The producer disconnects on this.`,
       { cause: "opaque" },
     );

@@ -5,10 +5,10 @@ import { failoverLogOf, requestedRange } from "../../../dissectors/hot-fields.ts
 import { toU64 } from "../../../dissectors/integers.ts";
 import { bigintOf, isFields, listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
 import { objectAt } from "../../wire/cluster-map.ts";
-import type { Sighting } from "../../wire/decoder.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Failure } from "../model/failure.ts";
-import type { Scene } from "../model/scene.ts";
+import type { Model } from "../model/model.ts";
 import type { Branch, StreamRequest } from "../model/stream.ts";
 import { recordFailure, resolveFailures } from "./failures.ts";
 import type { OnReply } from "./handshake.ts";
@@ -71,7 +71,7 @@ function streamIdFault(connection: Connection, streamId: number): Failure["broke
 
 function acceptedWrongly(
   connection: Connection,
-  reply: Sighting,
+  reply: SeenFrame,
   what: string,
   vbucket: number,
   broken: Failure["broken"],
@@ -85,11 +85,11 @@ function acceptedWrongly(
     );
 }
 
-export function noteFailoverLog(scene: Scene, connection: Connection, vbucket: number, reply: Sighting): Branch[] {
+export function noteFailoverLog(model: Model, connection: Connection, vbucket: number, reply: SeenFrame): Branch[] {
   const log = reply.frame.vbucketOrStatus === Status.success ? failoverLogOf(reply.frame) : [];
   // The draft promises no order, so its logs explain nothing.
   if (reply.context.dialect === "upr-draft" || log.length === 0) return log;
-  scene.facts.of(connection, vbucket).failoverLog = log;
+  model.facts.of(connection, vbucket).failoverLog = log;
   const rising = log.findIndex((branch, index) => branch.seqno < (log[index + 1]?.seqno ?? 0));
   if (rising >= 0) {
     const message = `The failover log of vBucket ${vbucket} is not newest first: seqno ${log[rising]?.seqno} is followed by ${log[rising + 1]?.seqno}.`;
@@ -98,12 +98,12 @@ export function noteFailoverLog(scene: Scene, connection: Connection, vbucket: n
   return log;
 }
 
-export function streamRequest(scene: Scene, connection: Connection, request: StreamRequest): OnReply {
+export function streamRequest(model: Model, connection: Connection, request: StreamRequest): OnReply {
   const { vbucket, streamId } = request;
   const broken = rangeFault(request) ?? streamIdFault(connection, streamId);
-  scene.story(connection, vbucket, streamId).lastRequest = request;
+  model.subscription(connection, vbucket, streamId).lastRequest = request;
   return (reply, answer) => {
-    const story = scene.story(connection, vbucket, streamId);
+    const subscription = model.subscription(connection, vbucket, streamId);
     const status = reply.frame.vbucketOrStatus;
     if (status !== Status.success) {
       const rollbackTo = "rollback_seqno" in answer ? toU64(bigintOf(answer.rollback_seqno)) : null;
@@ -116,23 +116,23 @@ export function streamRequest(scene: Scene, connection: Connection, request: Str
         );
       }
       const context = isFields(answer.error) ? textOf(objectAt(answer.error, "error").context).slice(0, 200) : "";
-      recordFailure(scene, { connection, story, request, status, broken, context, rollbackTo }, reply);
+      recordFailure(model, { connection, subscription, request, status, broken, context, rollbackTo }, reply);
       return;
     }
     acceptedWrongly(connection, reply, "A stream request", vbucket, broken);
     const older = connection.newestStream(vbucket, streamId);
     if (older?.phase === "open") older.supersededAt = { time: reply.time, frame: reply.number };
-    const stream = scene.addStream(story, request, reply);
+    const stream = model.addStream(subscription, request, reply);
     // This makes good an earlier request that was refused for lacking a stream ID.
-    if (streamId !== 0) scene.story(connection, vbucket, 0).failure = null;
-    stream.failoverLog = noteFailoverLog(scene, connection, vbucket, reply);
-    resolveFailures(scene, stream);
-    streamAccepted(scene, stream, request);
+    if (streamId !== 0) model.subscription(connection, vbucket, 0).failure = null;
+    stream.failoverLog = noteFailoverLog(model, connection, vbucket, reply);
+    resolveFailures(model, stream);
+    streamAccepted(model, stream, request);
   };
 }
 
-export function closeStream(connection: Connection, sighting: Sighting, { streamId }: Dissection): OnReply {
-  const vbucket = sighting.frame.vbucketOrStatus;
+export function closeStream(connection: Connection, seen: SeenFrame, { streamId }: Dissection): OnReply {
+  const vbucket = seen.frame.vbucketOrStatus;
   const stream = connection.newestStream(vbucket, streamId ?? 0);
   const broken = streamIdFault(connection, streamId ?? 0);
   if (stream?.phase === "open") stream.closedByClient = true;
@@ -156,15 +156,15 @@ export function closeStream(connection: Connection, sighting: Sighting, { stream
 }
 
 /** A consumer node answers Add Stream last, so a failure that its own request does not explain is its own. */
-export function addStream(scene: Scene, connection: Connection, sighting: Sighting): OnReply {
-  const { number } = sighting;
-  const vbucket = sighting.frame.vbucketOrStatus;
+export function addStream(model: Model, connection: Connection, seen: SeenFrame): OnReply {
+  const { number } = seen;
+  const vbucket = seen.frame.vbucketOrStatus;
   return (reply) => {
     const status = reply.frame.vbucketOrStatus;
     if (
       status === Status.success ||
       !connection.intact ||
-      (scene.story(connection, vbucket, 0).lastRequest?.frame ?? 0) > number
+      (model.subscription(connection, vbucket, 0).lastRequest?.frame ?? 0) > number
     )
       return;
     const message = `The consumer node refused Add Stream for vBucket ${vbucket} with ${statusName(status)}. Check that it holds the vBucket as a replica with no stream yet.`;

@@ -11,26 +11,26 @@ import {
   markerVersion,
 } from "../../../dissectors/hot-fields.ts";
 import { maxU64, type U64 } from "../../../dissectors/integers.ts";
-import type { Sighting } from "../../wire/decoder.ts";
-import type { Scene } from "../model/scene.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
+import type { Model } from "../model/model.ts";
 import { currentSnapshot } from "../model/snapshot-log.ts";
 import type { SnapshotKind, Stream } from "../model/stream.ts";
 
 function begin(
-  scene: Scene,
+  model: Model,
   stream: Stream,
-  { time, number }: Sighting,
+  { time, number }: SeenFrame,
   kind: SnapshotKind,
   start: U64 = 0,
   end: U64 = 0,
   flags = 0,
 ): void {
-  const finished = scene.options.timelines ? currentSnapshot(stream) : null;
+  const finished = model.options.timelines ? currentSnapshot(stream) : null;
   if (finished) {
     stream.pastSnapshots.push(finished);
-    scene.keptSnapshots++;
+    model.keptSnapshots++;
   }
-  scene.rememberedKeys -= stream.keys?.size ?? 0;
+  model.rememberedKeys -= stream.keys?.size ?? 0;
   stream.keys = null;
   const ranged = kind === "memory" || kind === "disk";
   stream.snapshot = {
@@ -70,11 +70,11 @@ function markerFault(stream: Stream, frame: Frame, start: U64, end: U64, flags: 
   return disk && version === 2 && markerHighPrepared(frame) > end ? "has a high prepared seqno above its end" : null;
 }
 
-function checkOrder(scene: Scene, stream: Stream, sighting: Sighting, start: U64, end: U64, flags: number): void {
+function checkOrder(model: Model, stream: Stream, seen: SeenFrame, start: U64, end: U64, flags: number): void {
   const { connection, snapshot: last, vbucket } = stream;
   const about = (): string => `Snapshot ${start}-${end} of vBucket ${vbucket}`;
   if (last?.kind === "oso" && !last.closed)
-    connection.raise("oso-order", sighting, `${about()} began inside an OSO snapshot that had not ended.`, {
+    connection.raise("oso-order", seen, `${about()} began inside an OSO snapshot that had not ended.`, {
       cause: "marker",
     });
   // History replays seqnos that the scan before it has covered.
@@ -83,7 +83,7 @@ function checkOrder(scene: Scene, stream: Stream, sighting: Sighting, start: U64
   if (end < stream.position) {
     connection.raise(
       "snapshot-order",
-      sighting,
+      seen,
       `${about()} lies wholly behind seqno ${stream.position}, which the stream had reached.`,
       { cause: "behind" },
     );
@@ -93,19 +93,19 @@ function checkOrder(scene: Scene, stream: Stream, sighting: Sighting, start: U64
   if (end <= last.end || start < last.start) {
     connection.raise(
       "snapshot-order",
-      sighting,
+      seen,
       `${about()} follows ${last.start}-${last.end}. Ends must rise and starts must not fall.`,
       { cause: "order" },
     );
   } else if (start <= last.end) {
-    const state = scene.facts.of(connection, vbucket).state ?? "active";
+    const state = model.facts.of(connection, vbucket).state ?? "active";
     const message = `${about()} overlaps ${last.start}-${last.end}. That is legal from a replica, but not from an active vBucket; check which the source is.`;
-    connection.raise("snapshot-overlap", sighting, message, { severity: state === "active" ? "warning" : "note" });
+    connection.raise("snapshot-overlap", seen, message, { severity: state === "active" ? "warning" : "note" });
   }
 }
 
-export function marker(scene: Scene, stream: Stream, sighting: Sighting): void {
-  const { frame } = sighting;
+export function marker(model: Model, stream: Stream, seen: SeenFrame): void {
+  const { frame } = seen;
   const start = markerStart(frame);
   const end = markerEnd(frame);
   const flags = markerFlags(frame);
@@ -113,12 +113,12 @@ export function marker(scene: Scene, stream: Stream, sighting: Sighting): void {
   if (fault)
     stream.connection.raise(
       "marker-invalid",
-      sighting,
+      seen,
       `The marker ${start}-${end} of vBucket ${stream.vbucket} ${fault}.`,
       { cause: fault },
     );
-  else if (stream.snapshotKnown) checkOrder(scene, stream, sighting, start, end, flags);
-  begin(scene, stream, sighting, flags & MarkerFlag.disk ? "disk" : "memory", start, end, flags);
+  else if (stream.snapshotKnown) checkOrder(model, stream, seen, start, end, flags);
+  begin(model, stream, seen, flags & MarkerFlag.disk ? "disk" : "memory", start, end, flags);
   // No item could be inside a backwards range, and blaming each would hide the cause.
   if (start > end) stream.snapshotKnown = false;
 }
@@ -132,28 +132,22 @@ function osoStartFault({ request, snapshot, snapshots }: Stream, collections: bo
 }
 
 /** The start or end of a snapshot that has no range. */
-export function boundary(
-  scene: Scene,
-  stream: Stream,
-  sighting: Sighting,
-  kind: "oso" | "draft",
-  starts: boolean,
-): void {
+export function boundary(model: Model, stream: Stream, seen: SeenFrame, kind: "oso" | "draft", starts: boolean): void {
   const { snapshot } = stream;
   const open = snapshot?.kind === kind && !snapshot.closed;
   const startFault =
-    kind === "oso" ? osoStartFault(stream, sighting.context.collections) : open ? "began inside another" : null;
+    kind === "oso" ? osoStartFault(stream, seen.context.collections) : open ? "began inside another" : null;
   const fault = starts ? startFault : open ? null : "ended without having begun";
   if (fault && stream.historyKnown) {
     const [code, what] =
       kind === "oso" ? (["oso-order", "An OSO snapshot"] as const) : (["snapshot-order", "A snapshot"] as const);
-    stream.connection.raise(code, sighting, `${what} of vBucket ${stream.vbucket} ${fault}.`, { cause: fault });
+    stream.connection.raise(code, seen, `${what} of vBucket ${stream.vbucket} ${fault}.`, { cause: fault });
   }
   if (starts) {
-    begin(scene, stream, sighting, kind);
+    begin(model, stream, seen, kind);
   } else if (open) {
     snapshot.closed = true;
-    stream.lastTime = sighting.time;
+    stream.lastTime = seen.time;
     if (stream.snapshotKnown) stream.position = maxU64(stream.position, stream.highest);
   }
 }

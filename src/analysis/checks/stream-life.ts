@@ -3,12 +3,12 @@ import { StreamFlag } from "../../../dissectors/codes.ts";
 import { hex, MAX_U64 } from "../../../dissectors/integers.ts";
 import type { Message } from "../../../dissectors/schema.ts";
 import { duration, vbucketList } from "../../text/words.ts";
-import type { Sighting } from "../../wire/decoder.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
 import { type FindingLog, millis } from "../finding-log.ts";
 import { ASKED_FOR_ENDS, describeResume, movedAway, resumePoint } from "../health.ts";
 import { STREAM_LIFE, type StreamEvent } from "../life-cycles.ts";
 import type { Connection } from "../model/connection.ts";
-import type { Scene } from "../model/scene.ts";
+import type { Model } from "../model/model.ts";
 import type { Stream, StreamRequest } from "../model/stream.ts";
 import { END_OVERDUE, IN_FLIGHT, NOT_REOPENED } from "../thresholds.ts";
 import { askedElsewhere } from "./failures.ts";
@@ -21,7 +21,7 @@ export function advance(stream: Stream, event: StreamEvent): string | null {
   return null;
 }
 
-export function findStream(connection: Connection, { frame }: Sighting, streamId: number): Stream | undefined {
+export function findStream(connection: Connection, { frame }: SeenFrame, streamId: number): Stream | undefined {
   let stream = connection.newestStream(frame.vbucketOrStatus, streamId);
   while (stream && stream.opaque !== frame.opaque) stream = stream.previous;
   return stream;
@@ -29,23 +29,23 @@ export function findStream(connection: Connection, { frame }: Sighting, streamId
 
 /** The stream of a producer's message: a known one, one joined midway, or none if the message is stray. */
 export function streamFor(
-  scene: Scene,
+  model: Model,
   connection: Connection,
-  sighting: Sighting,
+  seen: SeenFrame,
   message: Message,
   streamId: number,
 ): Stream | undefined {
-  const stream = findStream(connection, sighting, streamId);
+  const stream = findStream(connection, seen, streamId);
   if (stream?.phase === "open") return stream;
   const broken = stream ? advance(stream, "data") : "with no accepted stream";
   if (!broken) return stream;
-  const { vbucketOrStatus: vbucket, opaque } = sighting.frame;
+  const { vbucketOrStatus: vbucket, opaque } = seen.frame;
   const certain = connection.wholeSession || (stream?.historyKnown ?? false);
-  if (!certain) return scene.addStream(scene.story(connection, vbucket, streamId), null, sighting);
+  if (!certain) return model.addStream(model.subscription(connection, vbucket, streamId), null, seen);
   const live = connection.newestStream(vbucket, streamId);
   const other = !stream && live?.phase === "open" ? ` The vBucket's stream has opaque ${hex(live.opaque, 8)}.` : "";
   const text = `${message.name} for vBucket ${vbucket} (opaque ${hex(opaque, 8)}) arrived on ${connection.label} ${broken}.${other}`;
-  connection.raise("stream-unknown", sighting, text, { cause: broken });
+  connection.raise("stream-unknown", seen, text, { cause: broken });
   return undefined;
 }
 
@@ -61,28 +61,28 @@ function changes(before: StreamRequest, after: StreamRequest): string {
     : " The request before it was the same.";
 }
 
-export function streamEnd(stream: Stream, sighting: Sighting, reason: string): void {
+export function streamEnd(stream: Stream, seen: SeenFrame, reason: string): void {
   const { connection, request, vbucket } = stream;
   advance(stream, "end");
   stream.endReason = reason;
-  stream.endTime = sighting.time;
-  stream.endFrame = sighting.number;
+  stream.endTime = seen.time;
+  stream.endFrame = seen.number;
   if (reason !== "ok" || !request || !stream.historyKnown || stream.snapshots > 0 || stream.takeover) return;
-  const before = stream.story.streams.at(-2)?.request;
+  const before = stream.subscription.streams.at(-2)?.request;
   const bounded = request.flags & (StreamFlag.disk_only | StreamFlag.to_latest) ? "the latest seqno" : request.end;
   const message = `The stream of vBucket ${vbucket} ended at once with nothing to send: it asked from ${request.start} to ${bounded}.${before ? changes(before, request) : ""}`;
-  connection.raise("stream-ended-at-once", sighting, message);
+  connection.raise("stream-ended-at-once", seen, message);
 }
 
-function reportNotReopened(scene: Scene, stream: Stream, log: FindingLog): void {
-  const { connection, story, endTime, endReason, vbucket } = stream;
+function reportNotReopened(model: Model, stream: Stream, log: FindingLog): void {
+  const { connection, subscription, endTime, endReason, vbucket } = stream;
   if (endTime === null || ASKED_FOR_ENDS.includes(endReason ?? "closed") || stream.closedByClient || stream.takeover)
     return;
-  const waited = connection.until(scene.now) - endTime;
+  const waited = connection.until(model.now) - endTime;
   // The new request may be among lost bytes.
   if (waited < NOT_REOPENED || !connection.heardBoth || connection.lastLoss >= endTime) return;
-  if (story.latest !== stream || (story.lastRequest?.frame ?? 0) > stream.endFrame) return;
-  if (movedAway(scene, stream) || askedElsewhere(scene, story, endTime - IN_FLIGHT)) return;
+  if (subscription.latest !== stream || (subscription.lastRequest?.frame ?? 0) > stream.endFrame) return;
+  if (movedAway(model, stream) || askedElsewhere(model, subscription, endTime - IN_FLIGHT)) return;
   const resume = resumePoint(stream);
   const { label } = connection;
   log.raise({
@@ -99,7 +99,7 @@ function reportNotReopened(scene: Scene, stream: Stream, log: FindingLog): void 
   });
 }
 
-function reportMissingEnd(scene: Scene, stream: Stream, log: FindingLog): void {
+function reportMissingEnd(model: Model, stream: Stream, log: FindingLog): void {
   const { connection, request, vbucket } = stream;
   if (
     !request ||
@@ -107,7 +107,7 @@ function reportMissingEnd(scene: Scene, stream: Stream, log: FindingLog): void {
     request.flags & (StreamFlag.takeover | StreamFlag.disk_only | StreamFlag.to_latest)
   )
     return;
-  const waited = connection.until(scene.now) - stream.lastTime;
+  const waited = connection.until(model.now) - stream.lastTime;
   if (stream.position < request.end || stream.midSnapshot || connection.flow.full || waited < END_OVERDUE) return;
   const message = `vBucket ${vbucket} reached its end seqno ${request.end} on ${connection.label}, but no Stream End came in ${duration(waited)}. A consumer that waits for one will hang.`;
   log.raise({
@@ -121,16 +121,16 @@ function reportMissingEnd(scene: Scene, stream: Stream, log: FindingLog): void {
   });
 }
 
-export function reportStream(scene: Scene, stream: Stream, log: FindingLog): void {
+export function reportStream(model: Model, stream: Stream, log: FindingLog): void {
   const { connection, supersededAt, vbucket } = stream;
-  if (stream.phase === "ended") reportNotReopened(scene, stream, log);
+  if (stream.phase === "ended") reportNotReopened(model, stream, log);
   if (stream.phase !== "open" || !stream.historyKnown) return;
   if (!supersededAt) {
-    reportMissingEnd(scene, stream, log);
+    reportMissingEnd(model, stream, log);
     return;
   }
   // The older stream's Stream End may yet be on its way.
-  if (!scene.finished && !connection.closed && scene.now - supersededAt.time < IN_FLIGHT) return;
+  if (!model.finished && !connection.closed && model.now - supersededAt.time < IN_FLIGHT) return;
   const message = `A second stream for vBucket ${vbucket} was accepted on ${connection.label} while the first was open. A producer must refuse it with status 0x02.`;
   log.raise({
     code: "stream-duplicate",

@@ -1,7 +1,7 @@
 // Explains a takeover that was slow or did not finish.
 import { counted, duration, grouped } from "../../text/words.ts";
 import { type FindingLog, millis } from "../finding-log.ts";
-import type { Scene } from "../model/scene.ts";
+import type { Model } from "../model/model.ts";
 import type { Phase, Takeover, TakeoverLeg } from "../model/takeover.ts";
 import { DEFAULT_SLOW_TAKEOVER } from "../thresholds.ts";
 import { outstandingBytes } from "./flow-control.ts";
@@ -53,11 +53,11 @@ function windowDuring({ stream: { connection } }: TakeoverLeg, phase: Phase): st
   return ` The ${grouped(window)}-byte window ${stalled ? "was full" : "did not stall it"}.`;
 }
 
-function reportSlow(scene: Scene, takeover: Takeover, log: FindingLog): void {
+function reportSlow(model: Model, takeover: Takeover, log: FindingLog): void {
   const leg = takeover.mainLeg;
   const limit =
-    scene.options.slowTakeoverMs === undefined ? DEFAULT_SLOW_TAKEOVER : scene.options.slowTakeoverMs * 1000;
-  for (const phase of takeover.phases(scene.now)) {
+    model.options.slowTakeoverMs === undefined ? DEFAULT_SLOW_TAKEOVER : model.options.slowTakeoverMs * 1000;
+  for (const phase of takeover.phases(model.now)) {
     const took = phase.end - phase.start;
     // A phase with no end in view may have ended among lost bytes.
     if (
@@ -104,9 +104,9 @@ function howItStopped({ command, legs }: Takeover): string {
     : "its stream went out of view";
 }
 
-function reportAborted(scene: Scene, takeover: Takeover, log: FindingLog): void {
+function reportAborted(model: Model, takeover: Takeover, log: FindingLog): void {
   const { sourceState: source, destinationState: destination, vbucket, command, mainLeg } = takeover;
-  const phase = takeover.phases(scene.now).at(-1);
+  const phase = takeover.phases(model.now).at(-1);
   const stranded = source === "dead" && destination !== null && destination !== "active";
   let advice = "What is in view does not prove both states; check them on the nodes.";
   if (stranded)
@@ -127,7 +127,7 @@ function reportAborted(scene: Scene, takeover: Takeover, log: FindingLog): void 
   });
 }
 
-export function reportTakeover(scene: Scene, takeover: Takeover, log: FindingLog): void {
-  reportSlow(scene, takeover, log);
-  if (takeover.outcome === "aborted") reportAborted(scene, takeover, log);
+export function reportTakeover(model: Model, takeover: Takeover, log: FindingLog): void {
+  reportSlow(model, takeover, log);
+  if (takeover.outcome === "aborted") reportAborted(model, takeover, log);
 }

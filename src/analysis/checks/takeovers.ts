@@ -1,31 +1,33 @@
 // Follows a takeover on each leg, and joins the legs into one move.
 import { MarkerFlag, Status, StreamFlag, statusName } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
-import type { Sighting } from "../../wire/decoder.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
 import { TAKEOVER_LIFE, type TakeoverEvent } from "../life-cycles.ts";
 import type { Connection } from "../model/connection.ts";
-import type { Scene } from "../model/scene.ts";
+import type { Model } from "../model/model.ts";
 import type { Stream, StreamRequest } from "../model/stream.ts";
 import { type Moment, Takeover, TakeoverLeg } from "../model/takeover.ts";
 import type { OnReply } from "./handshake.ts";
 
 const MAX_UNANSWERED_MARKERS = 4096;
 
-const momentOf = (stream: Stream, { time, number }: Sighting): Moment => ({ time, frame: number, items: stream.items });
+const momentOf = (stream: Stream, { time, number }: SeenFrame): Moment => ({
+  time,
+  frame: number,
+  items: stream.items,
+});
 
-function violation(stream: Stream, sighting: Sighting, what: string, cause = what): void {
+function violation(stream: Stream, seen: SeenFrame, what: string, cause = what): void {
   const { connection, vbucket } = stream;
   if (stream.historyKnown)
-    connection.raise(
-      "takeover-order",
-      sighting,
-      `In the takeover of vBucket ${vbucket} on ${connection.label}, ${what}.`,
-      { cause, vbucket },
-    );
+    connection.raise("takeover-order", seen, `In the takeover of vBucket ${vbucket} on ${connection.label}, ${what}.`, {
+      cause,
+      vbucket,
+    });
 }
 
 /** The relay copies opaques unchanged, so the other leg of a move has the same one. */
-function joinLeg(scene: Scene, stream: Stream, started: Moment, commanded?: Takeover): TakeoverLeg {
+function joinLeg(model: Model, stream: Stream, started: Moment, commanded?: Takeover): TakeoverLeg {
   const { connection, vbucket, opaque } = stream;
   const [own, other] =
     connection.producer === "client"
@@ -37,128 +39,123 @@ function joinLeg(scene: Scene, stream: Stream, started: Moment, commanded?: Take
       candidate[own] === null && twin?.opaque === opaque && (connection.peer ?? twin.connection) === twin.connection
     );
   };
-  const takeover = commanded ?? scene.takeoversOf(vbucket).findLast(sameMove) ?? new Takeover(vbucket, started.time);
+  const takeover = commanded ?? model.takeoversOf(vbucket).findLast(sameMove) ?? new Takeover(vbucket, started.time);
   const leg = new TakeoverLeg(takeover, stream, started);
   takeover.vbucket = vbucket;
   takeover[own] = leg;
-  takeover.topologyBefore ??= scene.facts.topologies.get(vbucket) ?? null;
-  scene.addTakeover(takeover);
+  takeover.topologyBefore ??= model.facts.topologies.get(vbucket) ?? null;
+  model.addTakeover(takeover);
   stream.takeover = leg;
   connection.takeoverStreams.set(opaque, stream);
   return leg;
 }
 
-export function streamAccepted(scene: Scene, stream: Stream, request: StreamRequest): void {
+export function streamAccepted(model: Model, stream: Stream, request: StreamRequest): void {
   const commanded =
     request.group === null
       ? undefined
-      : [...scene.takeovers].findLast(
+      : [...model.takeovers].findLast(
           ({ command, legs }) => command?.name === request.group && !command.failure && legs.length === 0,
         );
   if (request.flags & StreamFlag.takeover || commanded)
-    joinLeg(scene, stream, { time: request.time, frame: request.frame, items: 0 }, commanded);
+    joinLeg(model, stream, { time: request.time, frame: request.frame, items: 0 }, commanded);
 }
 
 /** The control draft's Takeover Stream, which names its stream and no vBucket. */
-export function takeoverCommand(
-  scene: Scene,
-  connection: Connection,
-  sighting: Sighting,
-  { key }: Dissection,
-): OnReply {
-  const stream = [...scene.streams].findLast(({ request, phase }) => request?.group === key && phase === "open");
-  const takeover = stream?.takeover?.takeover ?? new Takeover(null, sighting.time);
+export function takeoverCommand(model: Model, connection: Connection, seen: SeenFrame, { key }: Dissection): OnReply {
+  const stream = [...model.streams].findLast(({ request, phase }) => request?.group === key && phase === "open");
+  const takeover = stream?.takeover?.takeover ?? new Takeover(null, seen.time);
   const command: Takeover["command"] = {
     name: key ?? "",
     connection: connection.id,
-    frame: sighting.number,
+    frame: seen.number,
     failure: null,
   };
   takeover.command = command;
-  if (stream && !stream.takeover) joinLeg(scene, stream, momentOf(stream, sighting), takeover);
-  else scene.addTakeover(takeover);
+  if (stream && !stream.takeover) joinLeg(model, stream, momentOf(stream, seen), takeover);
+  else model.addTakeover(takeover);
   return ({ frame }) => {
     if (frame.vbucketOrStatus !== Status.success) command.failure = statusName(frame.vbucketOrStatus);
   };
 }
 
-function step(leg: TakeoverLeg, sighting: Sighting, event: TakeoverEvent): void {
+function step(leg: TakeoverLeg, seen: SeenFrame, event: TakeoverEvent): void {
   const next = TAKEOVER_LIFE[leg.step][event];
   if (typeof next === "string") {
     leg.step = next;
     return;
   }
-  violation(leg.stream, sighting, next.breaks);
+  violation(leg.stream, seen, next.breaks);
   if (event === "pending" || event === "active") leg.step = `${event}-sent`;
 }
 
 /** A marker or item on a takeover stream. */
-export function takeoverData(leg: TakeoverLeg, sighting: Sighting): void {
+export function takeoverData(leg: TakeoverLeg, seen: SeenFrame): void {
   if (leg.pendingAnswered || (leg.pendingSent && !leg.stream.historyKnown)) leg.drained = true;
-  step(leg, sighting, "data");
+  step(leg, seen, "data");
 }
 
 /** Only a takeover asks for its markers to be acknowledged, so on a stream joined midway the flag reveals one. */
-export function ackMarker(scene: Scene, stream: Stream, sighting: Sighting): void {
+export function ackMarker(model: Model, stream: Stream, seen: SeenFrame): void {
   const { snapshot } = stream;
   if (!snapshot || !(snapshot.flags & MarkerFlag.ack)) return;
   if (!stream.takeover && stream.request) {
-    violation(stream, sighting, "a marker asks for acknowledgement, but the stream was not requested as a takeover");
+    violation(stream, seen, "a marker asks for acknowledgement, but the stream was not requested as a takeover");
     return;
   }
-  const leg = stream.takeover ?? joinLeg(scene, stream, momentOf(stream, sighting));
+  const leg = stream.takeover ?? joinLeg(model, stream, momentOf(stream, seen));
   if (leg.unanswered.push(snapshot.end) > MAX_UNANSWERED_MARKERS) leg.unanswered.shift();
 }
 
 export function stateChange(
-  scene: Scene,
+  model: Model,
   stream: Stream,
-  sighting: Sighting,
+  seen: SeenFrame,
   { fields, frame, dialect }: Dissection,
 ): void {
   const draft = dialect === "upr-draft";
   if (!stream.takeover && !draft)
-    violation(stream, sighting, "a state change came on a stream that was not requested as a takeover");
-  const leg = stream.takeover ?? joinLeg(scene, stream, momentOf(stream, sighting));
+    violation(stream, seen, "a state change came on a stream that was not requested as a takeover");
+  const leg = stream.takeover ?? joinLeg(model, stream, momentOf(stream, seen));
   const { state } = fields;
   if (state !== "pending" && state !== "active") {
-    if (!draft) violation(stream, sighting, `the producer sent state ${state}, where only pending and active occur`);
+    if (!draft) violation(stream, seen, `the producer sent state ${state}, where only pending and active occur`);
     return;
   }
   if (leg.unanswered.length > 0)
-    violation(stream, sighting, "a state change was sent while a marker awaited its acknowledgement");
+    violation(stream, seen, "a state change was sent while a marker awaited its acknowledgement");
   if (!draft && state === "pending" && frame.bytes[frame.extrasAt] === 2) leg.takeover.oldProducer = true;
-  step(leg, sighting, state);
-  leg[`${state}Sent`] ??= momentOf(stream, sighting);
+  step(leg, seen, state);
+  leg[`${state}Sent`] ??= momentOf(stream, seen);
   // The draft has no replies: a state holds once it is sent.
-  if (draft) answered(leg, sighting);
+  if (draft) answered(leg, seen);
 }
 
-function answered(leg: TakeoverLeg, sighting: Sighting): void {
-  if (leg.step === "pending-sent") leg.pendingAnswered ??= momentOf(leg.stream, sighting);
-  if (leg.step === "active-sent") leg.activeAnswered ??= momentOf(leg.stream, sighting);
-  step(leg, sighting, "reply");
+function answered(leg: TakeoverLeg, seen: SeenFrame): void {
+  if (leg.step === "pending-sent") leg.pendingAnswered ??= momentOf(leg.stream, seen);
+  if (leg.step === "active-sent") leg.activeAnswered ??= momentOf(leg.stream, seen);
+  step(leg, seen, "reply");
 }
 
-export function takeoverReply(leg: TakeoverLeg, sighting: Sighting, name: string): void {
+export function takeoverReply(leg: TakeoverLeg, seen: SeenFrame, name: string): void {
   const { stream } = leg;
-  const status = sighting.frame.vbucketOrStatus;
+  const status = seen.frame.vbucketOrStatus;
   if (status !== Status.success && stream.phase === "open") {
     const message = `In the takeover of vBucket ${stream.vbucket}, the destination answered ${name} with ${statusName(status)}. The source ignores the status and carries on, so check both nodes' states.`;
-    stream.connection.raise("takeover-order", sighting, message, { cause: "error-reply", vbucket: stream.vbucket });
+    stream.connection.raise("takeover-order", seen, message, { cause: "error-reply", vbucket: stream.vbucket });
   }
   if (name === "set_vbucket_state") {
     leg.refused ||= status !== Status.success;
-    answered(leg, sighting);
+    answered(leg, seen);
     return;
   }
   const end = leg.unanswered.shift();
   if (status !== Status.success) return;
-  if (end === undefined) violation(stream, sighting, "a marker was acknowledged that had not asked for it");
+  if (end === undefined) violation(stream, seen, "a marker was acknowledged that had not asked for it");
   else if (stream.highest < end && stream.position < end)
-    violation(stream, sighting, `a snapshot was acknowledged before its end seqno ${end} had arrived`, "early-ack");
+    violation(stream, seen, `a snapshot was acknowledged before its end seqno ${end} had arrived`, "early-ack");
 }
 
-export function takeoverEnd(leg: TakeoverLeg, sighting: Sighting): void {
-  if (leg.stream.endReason === "ok" && !leg.takeover.command) step(leg, sighting, "end-ok");
+export function takeoverEnd(leg: TakeoverLeg, seen: SeenFrame): void {
+  if (leg.stream.endReason === "ok" && !leg.takeover.command) step(leg, seen, "end-ok");
 }

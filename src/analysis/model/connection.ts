@@ -1,7 +1,7 @@
 // What is known about one TCP connection.
 import { Datatype } from "../../../dissectors/codes.ts";
 import type { Dialect, Message } from "../../../dissectors/schema.ts";
-import type { Sighting } from "../../wire/decoder.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
 import { type CloseEvent, NEVER, type OpenEvent, otherSide, type Side } from "../../wire/events.ts";
 import type { ForeignProtocol } from "../../wire/foreign.ts";
 import type { FindingCode } from "../finding-codes.ts";
@@ -15,7 +15,7 @@ import type { TrafficSeries } from "./traffic-series.ts";
 export const streamKey = (vbucket: number, streamId: number): number => streamId * 0x10000 + vbucket;
 
 /** One end's latest frame, and its totals. */
-export class Speaker {
+export class Endpoint {
   frames = 0;
   bytes = 0;
   lastFrame = 0;
@@ -25,10 +25,10 @@ export class Speaker {
 
 export class Connection {
   readonly id: number;
-  /** The id of the first connection of this consumer, whose stories a reconnection continues. */
+  /** The id of the first connection of this consumer, whose subscriptions a reconnection continues. */
   lineage: number;
-  readonly fromClient = new Speaker();
-  readonly fromServer = new Speaker();
+  readonly fromClient = new Endpoint();
+  readonly fromServer = new Endpoint();
   foreign: ForeignProtocol | null = null;
   unparsedBytes = 0;
   /** No bytes have been lost since it came into view. */
@@ -104,7 +104,7 @@ export class Connection {
     return this.producer === "client" || this.peer !== null || this.name?.startsWith("replication:") === true;
   }
 
-  speaker(side: Side): Speaker {
+  endpoint(side: Side): Endpoint {
     return side === "client" ? this.fromClient : this.fromServer;
   }
 
@@ -132,7 +132,7 @@ export class Connection {
   /** Raises a finding about the frame in hand. */
   raise(
     code: FindingCode,
-    { frame, number, time }: Sighting,
+    { frame, number, time }: SeenFrame,
     message: Occurrence["message"],
     more: Partial<Occurrence> = {},
   ): void {

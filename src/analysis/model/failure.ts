@@ -1,11 +1,11 @@
 import type { U64 } from "../../../dissectors/integers.ts";
 import type { Connection } from "./connection.ts";
-import type { Branch, Story, StreamRequest } from "./stream.ts";
+import type { Branch, StreamRequest, Subscription } from "./stream.ts";
 
 /** A stream request that was refused or rolled back, with its identical repeats. */
 export interface Failure {
   connection: Connection;
-  story: Story;
+  subscription: Subscription;
   request: StreamRequest;
   status: number;
   /** The rule that the request broke, where we can see it. */

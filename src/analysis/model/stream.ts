@@ -1,4 +1,4 @@
-// A stream, and the story that one consumer's successive streams of a vBucket make.
+// A stream, and the subscription that it serves: one consumer's successive streams of a vBucket on one node.
 import { MarkerFlag, StreamFlag } from "../../../dissectors/codes.ts";
 import type { U64 } from "../../../dissectors/integers.ts";
 import type { StreamPhase } from "../life-cycles.ts";
@@ -79,7 +79,7 @@ export class Stream {
 
   constructor(
     readonly connection: Connection,
-    readonly story: Story,
+    readonly subscription: Subscription,
     readonly opaque: number,
     /** Null for a stream joined midway. */
     readonly request: StreamRequest | null,
@@ -92,11 +92,11 @@ export class Stream {
   }
 
   get vbucket(): number {
-    return this.story.vbucket;
+    return this.subscription.vbucket;
   }
 
   get streamId(): number {
-    return this.story.streamId;
+    return this.subscription.streamId;
   }
 
   get lastSeqno(): U64 | null {
@@ -130,7 +130,7 @@ export class Stream {
 }
 
 /** Something that happened to a vBucket outside any snapshot, for its timeline. */
-export interface StoryMark {
+export interface SubscriptionMark {
   kind: "rollback" | "refused" | "fault";
   time: number;
   frame: number;
@@ -139,12 +139,12 @@ export interface StoryMark {
 
 const MARKS_KEPT = 256;
 
-export class Story {
+export class Subscription {
   streams: Stream[] = [];
-  readonly marks: StoryMark[] = [];
+  readonly marks: SubscriptionMark[] = [];
   lastRequest: StreamRequest | null = null;
   /** Why the latest request failed, until one succeeds. */
-  failure: StoryMark | null = null;
+  failure: SubscriptionMark | null = null;
 
   constructor(
     readonly key: number,
@@ -158,7 +158,7 @@ export class Story {
     return this.streams.at(-1);
   }
 
-  addMark(mark: StoryMark): void {
+  addMark(mark: SubscriptionMark): void {
     if (this.marks.push(mark) > MARKS_KEPT) this.marks.shift();
   }
 }

@@ -151,22 +151,22 @@ function historyOf(
   const { snapshots, last } = chain(sources);
   if (streams.some(({ request }) => request?.filter)) addOtherCollections(snapshots, sources);
   const starts = streams.filter((stream) => limitOf(stream) === MAX_U64).map((stream) => stream.request?.start ?? 0);
-  const brokenOff = last?.endReason && !ASKED_FOR_ENDS.includes(last.endReason) && last.story.latest === last;
+  const brokenOff = last?.endReason && !ASKED_FOR_ENDS.includes(last.endReason) && last.subscription.latest === last;
   const interruption = last && brokenOff ? { reason: last.endReason ?? "", time: last.endTime ?? 0 } : null;
   return { snapshots, failoverLog, highSeqno: starts.reduce(maxU64, snapshots.at(-1)?.end ?? 0), interruption };
 }
 
-export function buildHistories({ analysis: { scene }, frames }: RecordedSession): Map<number, VbucketHistory> {
+export function buildHistories({ analysis: { model }, frames }: RecordedSession): Map<number, VbucketHistory> {
   const byStream = framesByStream(frames.values());
-  const vbuckets = [...new Set([...scene.streams].map(({ vbucket }) => vbucket))].sort((a, b) => a - b);
+  const vbuckets = [...new Set([...model.streams].map(({ vbucket }) => vbucket))].sort((a, b) => a - b);
   return new Map(
     vbuckets.map((vbucket) => {
-      const streams = scene
-        .storiesOf(vbucket)
-        .flatMap((story) => story.streams)
+      const streams = model
+        .subscriptionsOf(vbucket)
+        .flatMap((subscription) => subscription.streams)
         .sort((a, b) => a.startFrame - b.startFrame);
       const askedLog = streams
-        .map(({ connection }) => scene.facts.of(connection, vbucket).failoverLog)
+        .map(({ connection }) => model.facts.of(connection, vbucket).failoverLog)
         .findLast(Boolean);
       return [vbucket, historyOf(vbucket, streams, byStream, askedLog)];
     }),

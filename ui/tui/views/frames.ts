@@ -3,7 +3,7 @@
 import { dissect, dissectTree } from "../../../dissectors/dissect.ts";
 import { HEADER_BYTES } from "../../../dissectors/frame.ts";
 import { counted, grouped } from "../../../src/text/words.ts";
-import type { Sighting } from "../../../src/wire/decoder.ts";
+import type { SeenFrame } from "../../../src/wire/decoder.ts";
 import { fieldTree, remarks, type TreeRow } from "../../text/field-tree.ts";
 import { frameSummary } from "../../text/frame-summary.ts";
 import { bold, dim, type Line } from "../../text/styled.ts";
@@ -79,7 +79,7 @@ export class FramesView implements View {
     };
   }
 
-  private get current(): Sighting | undefined {
+  private get current(): SeenFrame | undefined {
     return this.host.session.store.get(this.listed().numberAt(this.list.index));
   }
 
@@ -111,25 +111,25 @@ export class FramesView implements View {
 
   private listRow(number: number, digits: number): Line {
     const { session, overview } = this.host;
-    const sighting = session.store.get(number);
-    if (!sighting) return [dim(`${String(number).padStart(digits)} not kept`)];
-    const { frame, context, time, connection, from } = sighting;
+    const seen = session.store.get(number);
+    if (!seen) return [dim(`${String(number).padStart(digits)} not kept`)];
+    const { frame, context, time, connection, from } = seen;
     const where = `${String(number).padStart(digits)} ${((time - overview.start) / 1e6).toFixed(4).padStart(9)} ${String(connection).padStart(4)} ${from} `;
     return [dim(where), ...frameSummary(dissect(frame, context, session.traits.keepSecrets))];
   }
 
   private details({ width, height }: Size): Line[] {
-    const sighting = this.current;
-    if (!sighting) return [];
+    const seen = this.current;
+    if (!seen) return [];
     const perRow = width >= 140 ? 16 : 8;
     const treeWidth = width - hexWidth(perRow);
-    const key = `${sighting.number}/${treeWidth}`;
+    const key = `${seen.number}/${treeWidth}`;
     if (this.detail?.key !== key) {
-      const dissection = dissectTree(sighting.frame, sighting.context, this.host.session.traits.keepSecrets);
+      const dissection = dissectTree(seen.frame, seen.context, this.host.session.traits.keepSecrets);
       const { frame, name, dialect } = dissection;
       const rows = [...remarks(dissection, treeWidth - 2), ...fieldTree(dissection, treeWidth - 2)];
       const title = [
-        bold(`frame ${sighting.number}`),
+        bold(`frame ${seen.number}`),
         `  ${name}, ${counted(frame.length, "byte")}${dialect === "dcp" ? "" : ", upr-draft"}`,
       ];
       this.detail = { key, title, rows, bytes: frame.raw() };
@@ -187,7 +187,7 @@ export class FramesView implements View {
     return false;
   }
 
-  private goToCounterpart({ number, frame }: Sighting): void {
+  private goToCounterpart({ number, frame }: SeenFrame): void {
     const other = this.host.session.store.counterpart(number);
     if (other === null)
       this.host.tell(

@@ -1,12 +1,12 @@
-// One story's snapshots, stream by stream.
+// One subscription's snapshots, stream by stream.
 import { MarkerFlag } from "../../../dissectors/codes.ts";
 import { currentSnapshot, type Snapshot } from "../../../src/analysis/model/snapshot-log.ts";
-import type { Story, Stream } from "../../../src/analysis/model/stream.ts";
+import type { Stream, Subscription } from "../../../src/analysis/model/stream.ts";
 import { byteSize, counted, duration, grouped } from "../../../src/text/words.ts";
 import { bold, dim, type Line, tinted } from "../../text/styled.ts";
 import { row, rule } from "../cells.ts";
 import { Selection } from "../selection.ts";
-import { storyEvents } from "../timeline.ts";
+import { subscriptionEvents } from "../timeline.ts";
 import type { Host, Size } from "../view.ts";
 
 interface Entry {
@@ -52,9 +52,9 @@ function opening({ request, startTime, startFrame, takeover, pastSnapshots }: St
   return { time: startTime, frame: startFrame, line: [bold(text), dim(dropped)] };
 }
 
-function sectionsOf(story: Story, now: number): Section[] {
+function sectionsOf(subscription: Subscription, now: number): Section[] {
   const single = (entry: Entry): Section => ({ count: 1, entry: () => entry });
-  const events = storyEvents(story).filter(({ time }) => time <= now);
+  const events = subscriptionEvents(subscription).filter(({ time }) => time <= now);
   const sections: Section[] = [];
   const eventsBefore = (limit: number): void => {
     for (let next = events[0]; next && next.time < limit; next = events[0]) {
@@ -62,7 +62,7 @@ function sectionsOf(story: Story, now: number): Section[] {
       sections.push(single({ ...next, line: [next.glyph, ` ${next.text}`] }));
     }
   };
-  for (const stream of story.streams.filter(({ startTime }) => startTime <= now)) {
+  for (const stream of subscription.streams.filter(({ startTime }) => startTime <= now)) {
     const { pastSnapshots: past } = stream;
     const current = currentSnapshot(stream);
     const count = current && current.time <= now ? past.length + 1 : past.indexAt(now + 1);
@@ -87,13 +87,13 @@ export class SnapshotList {
 
   constructor(
     private readonly host: Host,
-    private readonly story: Story,
+    private readonly subscription: Subscription,
     private readonly title: string,
   ) {}
 
   render({ width, height }: Size): Line[] {
     const { start, now } = this.host.overview;
-    this.sections = sectionsOf(this.story, now);
+    this.sections = sectionsOf(this.subscription, now);
     const total = this.sections.reduce((sum, { count }) => sum + count, 0);
     const rows = this.selection.layout(total, height - 2).map((index) => {
       const entry = this.entry(index);
@@ -104,7 +104,7 @@ export class SnapshotList {
       );
     });
     return [
-      rule([bold(`Snapshots of ${this.title}`), `  ${this.story.connection.name ?? ""}`], width),
+      rule([bold(`Snapshots of ${this.title}`), `  ${this.subscription.connection.name ?? ""}`], width),
       [dim(`${"time".padStart(11)}  ${columns("kind", "seqnos", "items", "bytes", "took")}`)],
       ...rows,
     ];

@@ -1,24 +1,27 @@
 // View 1: a timeline for each vBucket of each consumer.
 import { describeResume, type Health } from "../../../src/analysis/health.ts";
-import type { Story } from "../../../src/analysis/model/stream.ts";
+import type { Subscription } from "../../../src/analysis/model/stream.ts";
 import { byteSize, counted } from "../../../src/text/words.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, tinted } from "../../text/styled.ts";
 import { emptyView, row, rule } from "../cells.ts";
 import { lanes, moveTitle } from "../lanes.ts";
-import type { StoryRow } from "../overview.ts";
+import type { SubscriptionRow } from "../overview.ts";
 import { Selection } from "../selection.ts";
 import { axisLabels, TimeAxis, timeOf, type Window } from "../time-axis.ts";
-import { LEGEND, storyEvents, timeline } from "../timeline.ts";
+import { LEGEND, subscriptionEvents, timeline } from "../timeline.ts";
 import type { Host, Size, View } from "../view.ts";
 import { SnapshotList } from "./snapshots.ts";
 
 const DETAIL_ROWS = 4;
 const LANE_ROWS = 8;
 
-const storyName = ({ vbucket, streamId }: Story): string => `${vbucket}${streamId ? `:${streamId}` : ""}`;
+const subscriptionName = ({ vbucket, streamId }: Subscription): string => `${vbucket}${streamId ? `:${streamId}` : ""}`;
 
-function details({ story, state, resume, highSeqno, lag, totals, fate }: StoryRow, width: number): Line[] {
-  const { connection } = story;
+function details(
+  { subscription, state, resume, highSeqno, lag, totals, fate }: SubscriptionRow,
+  width: number,
+): Line[] {
+  const { connection } = subscription;
   const facts = [
     counted(totals.streams, "stream"),
     counted(totals.snapshots, "snapshot"),
@@ -29,7 +32,7 @@ function details({ story, state, resume, highSeqno, lag, totals, fate }: StoryRo
   return [
     rule(
       [
-        bold(`vb ${storyName(story)}`),
+        bold(`vb ${subscriptionName(subscription)}`),
         `  ${connection.name ?? `${connection.open.client} → ${connection.open.server}`}`,
       ],
       width,
@@ -45,7 +48,7 @@ export class StreamsView implements View {
   private readonly selection = new Selection();
   private readonly axis = new TimeAxis();
   /** Followed by identity, since new streams may be sorted in above it. */
-  private selected: Story | undefined;
+  private selected: Subscription | undefined;
   private snapshots: SnapshotList | null = null;
   private shown: { left: number; window: Window } | null = null;
 
@@ -55,12 +58,14 @@ export class StreamsView implements View {
     return this.snapshots ? "Enter frame  Esc back" : "Enter snapshots  +/- zoom  ←→ pan  n next event";
   }
 
-  show(time: number | null, subject: Story | number | undefined): void {
+  show(time: number | null, subject: Subscription | number | undefined): void {
     const { overview } = this.host;
-    const index = overview.healths.findIndex(({ story }) => story === subject || story.vbucket === subject);
+    const index = overview.healths.findIndex(
+      ({ subscription }) => subscription === subject || subscription.vbucket === subject,
+    );
     this.snapshots = null;
     if (index >= 0) this.selection.centreOn(index);
-    this.selected = overview.healths[this.selection.index]?.story;
+    this.selected = overview.healths[this.selection.index]?.subscription;
     if (time !== null) this.axis.centreOn(overview, time);
   }
 
@@ -70,12 +75,14 @@ export class StreamsView implements View {
     if (this.snapshots) return this.snapshots.render(size);
     if (healths.length === 0)
       return emptyView(host, size, "No DCP streams.", "Press 6 to see what the input holds, or 4 for its frames.");
-    const followed = healths.findIndex(({ story }) => story.key === this.selected?.key);
+    const followed = healths.findIndex(({ subscription }) => subscription.key === this.selected?.key);
     if (followed >= 0) selection.index = followed;
     const current = healths[Math.min(selection.index, healths.length - 1)];
     const roomForLanes = size.height - 2 - DETAIL_ROWS - LANE_ROWS >= Math.min(healths.length, 12);
     const move = roomForLanes
-      ? moves.findLast(({ takeover }) => takeover.legs.some(({ stream }) => stream.story === current?.story))
+      ? moves.findLast(({ takeover }) =>
+          takeover.legs.some(({ stream }) => stream.subscription === current?.subscription),
+        )
       : undefined;
     const listHeight = size.height - 2 - DETAIL_ROWS - (roomForLanes && moves.length > 0 ? LANE_ROWS : 0);
     const visible = selection.layout(healths.length, listHeight);
@@ -83,8 +90,8 @@ export class StreamsView implements View {
     const widest = (text: (health: Health) => string, least: number): number =>
       healths.reduce((width, health) => Math.max(width, text(health).length), least);
     const [connWidth, nameWidth, seqnoWidth] = [
-      widest(({ story }) => `${story.connection.id}`, 4),
-      widest(({ story }) => storyName(story), 4),
+      widest(({ subscription }) => `${subscription.connection.id}`, 4),
+      widest(({ subscription }) => subscriptionName(subscription), 4),
       widest(({ lastSeqno }) => `${lastSeqno}`, 5),
     ];
     const stateWidth = widest(({ state }) => state, 9);
@@ -100,14 +107,14 @@ export class StreamsView implements View {
     const rows = visible.flatMap((index): Line[] => {
       const health = healths[index];
       if (!health) return [];
-      const { story, state, lastSeqno } = health;
+      const { subscription, state, lastSeqno } = health;
       const head = labels(
-        `${story.connection.id}`,
-        storyName(story),
+        `${subscription.connection.id}`,
+        subscriptionName(subscription),
         tinted(state.padEnd(stateWidth), HEALTH_COLOUR[state]),
         `${lastSeqno ?? "-"}`,
       );
-      return [[...row(head, index === selection.index, left - 1), " ", ...timeline(story, window, now)]];
+      return [[...row(head, index === selection.index, left - 1), " ", ...timeline(subscription, window, now)]];
     });
     const below = [
       ...(current ? details(current, size.width) : []),
@@ -134,11 +141,12 @@ export class StreamsView implements View {
       this.snapshots = null;
       return true;
     }
-    const story = host.overview.healths[this.selection.index]?.story;
-    if (name === "enter" && story) this.snapshots = new SnapshotList(host, story, `vb ${storyName(story)}`);
+    const subscription = host.overview.healths[this.selection.index]?.subscription;
+    if (name === "enter" && subscription)
+      this.snapshots = new SnapshotList(host, subscription, `vb ${subscriptionName(subscription)}`);
     else if (name === "b") host.toggleLegs();
-    else if ((name === "n" || name === "N") && story) this.goToEvent(story, name === "n");
-    else if (this.selection.key(name)) this.selected = host.overview.healths[this.selection.index]?.story;
+    else if ((name === "n" || name === "N") && subscription) this.goToEvent(subscription, name === "n");
+    else if (this.selection.key(name)) this.selected = host.overview.healths[this.selection.index]?.subscription;
     else return this.axis.key(name, host.overview);
     return true;
   }
@@ -148,15 +156,15 @@ export class StreamsView implements View {
     if (this.snapshots) return this.snapshots.click(y);
     if (y === 0 && shown && x >= shown.left) this.axis.centreOn(host.overview, timeOf(shown.window, x - shown.left));
     const again = this.selection.click(y - 1);
-    this.selected = host.overview.healths[this.selection.index]?.story;
+    this.selected = host.overview.healths[this.selection.index]?.subscription;
     return again;
   }
 
-  private goToEvent(story: Story, forward: boolean): void {
+  private goToEvent(subscription: Subscription, forward: boolean): void {
     const { host, shown, axis } = this;
     const centre =
       axis.zoomed && shown ? (shown.window.from + shown.window.to) / 2 : forward ? 0 : Number.POSITIVE_INFINITY;
-    const events = storyEvents(story);
+    const events = subscriptionEvents(subscription);
     const event = forward
       ? events.find(({ time }) => time > centre + 1)
       : events.findLast(({ time }) => time < centre - 1);

@@ -39,19 +39,19 @@ function legend(worst: Health[], width: number): Line[] {
   return lines;
 }
 
-function describe({ story, state, lastSeqno, lag }: Health): Line {
-  const why = story.failure?.text ?? (state === "ended" ? story.latest?.endReason : null);
+function describe({ subscription, state, lastSeqno, lag }: Health): Line {
+  const why = subscription.failure?.text ?? (state === "ended" ? subscription.latest?.endReason : null);
   const facts = [
     why,
     lastSeqno !== null && `seqno ${lastSeqno}`,
     lag && `lag ${lag}`,
-    story.streamId && `stream ID ${story.streamId}`,
+    subscription.streamId && `stream ID ${subscription.streamId}`,
   ].filter(Boolean);
   return [
     " ",
     tinted(state.padEnd(12), HEALTH_COLOUR[state]),
     `${facts.join(", ")}  `,
-    dim(story.connection.name ?? `connection ${story.connection.id}`),
+    dim(subscription.connection.name ?? `connection ${subscription.connection.id}`),
   ];
 }
 
@@ -67,7 +67,7 @@ export class VbucketsView implements View {
   private byVbucket(): Map<number, Health[]> {
     const grouped = new Map<number, Health[]>();
     for (const health of this.host.overview.healths.toSorted((a, b) => severity(a) - severity(b)))
-      grouped.set(health.story.vbucket, [...(grouped.get(health.story.vbucket) ?? []), health]);
+      grouped.set(health.subscription.vbucket, [...(grouped.get(health.subscription.vbucket) ?? []), health]);
     return grouped;
   }
 
@@ -126,7 +126,7 @@ export class VbucketsView implements View {
     ]);
     const step = steps.get(name);
     if (step !== undefined) this.cursor = Math.max(0, Math.min(cursor + step, count - 1));
-    else if (name === "enter") this.host.showMoment(null, this.byVbucket().get(cursor)?.[0]?.story);
+    else if (name === "enter") this.host.showMoment(null, this.byVbucket().get(cursor)?.[0]?.subscription);
     else if (name === "n") this.goToTrouble(cursor);
     else return false;
     return true;
@@ -148,7 +148,7 @@ export class VbucketsView implements View {
   private goToTrouble(cursor: number): void {
     const troubled = this.host.overview.healths
       .filter(({ state }) => glyph(state).inverse)
-      .map(({ story }) => story.vbucket)
+      .map(({ subscription }) => subscription.vbucket)
       .sort((a, b) => a - b);
     this.cursor = troubled.find((vbucket) => vbucket > cursor) ?? troubled[0] ?? cursor;
     if (troubled.length === 0) this.host.tell("No vBucket is refused or ended.");

@@ -1,11 +1,11 @@
 // Everything seen so far, across connections.
 import type { DecodeOverrides } from "../../../dissectors/context-tracker.ts";
-import type { Sighting } from "../../wire/decoder.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
 import { FindingLog } from "../finding-log.ts";
 import { ClusterFacts } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
 import type { Failure } from "./failure.ts";
-import { Story, Stream, type StreamRequest } from "./stream.ts";
+import { Stream, type StreamRequest, Subscription } from "./stream.ts";
 import type { Takeover } from "./takeover.ts";
 
 export interface AnalysisOptions extends DecodeOverrides {
@@ -23,12 +23,12 @@ export interface AnalysisOptions extends DecodeOverrides {
 const STALE_STREAMS = 3;
 const NAMESAKES_KEPT = 256;
 
-export class Scene {
+export class Model {
   readonly log = new FindingLog();
   readonly facts = new ClusterFacts();
   readonly connections = new Map<number, Connection>();
   readonly streams = new Set<Stream>();
-  readonly stories = new Map<number, Story>();
+  readonly subscriptions = new Map<number, Subscription>();
   readonly takeovers = new Set<Takeover>();
   /** Failed requests, and of those the ones that no success has followed, by consumer and vBucket. */
   readonly failures = new Set<Failure>();
@@ -43,44 +43,44 @@ export class Scene {
   rememberedKeys = 0;
   /** The latest few connections of each name. */
   readonly named = new Map<string, Connection[]>();
-  private readonly storiesByVbucket = new Map<number, Set<Story>>();
+  private readonly subscriptionsByVbucket = new Map<number, Set<Subscription>>();
   private readonly takeoversByVbucket = new Map<number, Set<Takeover>>();
 
   constructor(readonly options: AnalysisOptions) {}
 
-  story(connection: Connection, vbucket: number, streamId: number): Story {
+  subscription(connection: Connection, vbucket: number, streamId: number): Subscription {
     const key = (connection.lineage * 0x10000 + streamId) * 0x10000 + vbucket;
-    let story = this.stories.get(key);
-    if (!story) {
-      story = new Story(key, connection, vbucket, streamId);
-      this.stories.set(key, story);
-      index(this.storiesByVbucket, vbucket).add(story);
+    let subscription = this.subscriptions.get(key);
+    if (!subscription) {
+      subscription = new Subscription(key, connection, vbucket, streamId);
+      this.subscriptions.set(key, subscription);
+      index(this.subscriptionsByVbucket, vbucket).add(subscription);
     }
-    story.connection = connection;
-    return story;
+    subscription.connection = connection;
+    return subscription;
   }
 
-  storiesOf(vbucket: number): Story[] {
-    return [...(this.storiesByVbucket.get(vbucket) ?? [])];
+  subscriptionsOf(vbucket: number): Subscription[] {
+    return [...(this.subscriptionsByVbucket.get(vbucket) ?? [])];
   }
 
-  dropStory(story: Story): void {
-    this.stories.delete(story.key);
-    this.storiesByVbucket.get(story.vbucket)?.delete(story);
+  dropSubscription(subscription: Subscription): void {
+    this.subscriptions.delete(subscription.key);
+    this.subscriptionsByVbucket.get(subscription.vbucket)?.delete(subscription);
   }
 
-  addStream(story: Story, request: StreamRequest | null, { frame, time, number }: Sighting): Stream {
-    const { connection } = story;
-    const stream = new Stream(connection, story, frame.opaque, request, time, number);
-    stream.previous = connection.newestStream(story.vbucket, story.streamId);
+  addStream(subscription: Subscription, request: StreamRequest | null, { frame, time, number }: SeenFrame): Stream {
+    const { connection } = subscription;
+    const stream = new Stream(connection, subscription, frame.opaque, request, time, number);
+    stream.previous = connection.newestStream(subscription.vbucket, subscription.streamId);
     let oldest = stream.previous;
     for (let depth = 1; oldest && depth < STALE_STREAMS; depth++) oldest = oldest.previous;
     if (oldest) oldest.previous = undefined;
     connection.addStream(stream);
-    // Pushing onto an empty array would reserve room for 17, and most stories have one stream.
-    if (story.streams.length === 0) story.streams = [stream];
-    else story.streams.push(stream);
-    story.failure = null;
+    // Pushing onto an empty array would reserve room for 17, and most subscriptions have one stream.
+    if (subscription.streams.length === 0) subscription.streams = [stream];
+    else subscription.streams.push(stream);
+    subscription.failure = null;
     this.streams.add(stream);
     if (!connection.peer) this.pairByStream(stream);
     return stream;
@@ -114,7 +114,7 @@ export class Scene {
 
   /** With no Open in view, the legs still show the same opaque for the same vBucket. */
   private pairByStream({ connection, vbucket, opaque }: Stream): void {
-    const twin = this.storiesOf(vbucket).findLast(({ latest, connection: other }) => {
+    const twin = this.subscriptionsOf(vbucket).findLast(({ latest, connection: other }) => {
       const namesAgree = other.name === null || connection.name === null || other.name === connection.name;
       return latest?.opaque === opaque && namesAgree && mayPair(other, connection);
     });
