@@ -1,11 +1,11 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { messageReference } from "../scripts/message-reference.ts";
 import { FINDING_SEVERITY } from "../src/analysis/finding-codes.ts";
 import { compileFilter } from "../src/filter/filter.ts";
 import { analyse } from "../src/index.ts";
 import { FaultRule } from "../src/proxy/fault-rules.ts";
-import { messageReference } from "./tools/message-reference.ts";
 
 const read = (path) => readFileSync(path, "utf8");
 const captured = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1]);

@@ -1,10 +1,19 @@
 // Incidents that no capture shows, and the edges of those that one does.
 import { describe, expect, test } from "vitest";
+import {
+  ACK,
+  DISK,
+  Dialogue,
+  MEMORY,
+  opened,
+  SYNC_REPLICATION,
+  streaming,
+  takingOver,
+} from "../../scripts/drivers/dialogue.ts";
 import { Analysis } from "../../src/analysis/analysis.ts";
 import { buildReport } from "../../src/analysis/report.ts";
 import { LIVE_HISTORY } from "../../src/base/limits.ts";
 import { alarms } from "../helpers/captures.ts";
-import { ACK, DISK, Dialogue, MEMORY, opened, SYNC_REPLICATION, streaming, takingOver } from "../helpers/dialogue.ts";
 
 const only = (dialogue, options?) => {
   const { findings } = dialogue.report(options);

@@ -1,7 +1,6 @@
 // Each rule of the protocol is broken once and must be caught; each legal surprise must pass quietly.
 import { expect, test } from "vitest";
 import { assemble } from "../../dissectors/encode.ts";
-import { alarms } from "../helpers/captures.ts";
 import {
   ACK,
   CHECKPOINT,
@@ -14,7 +13,8 @@ import {
   SYNC_REPLICATION,
   streaming,
   takingOver,
-} from "../helpers/dialogue.ts";
+} from "../../scripts/drivers/dialogue.ts";
+import { alarms } from "../helpers/captures.ts";
 
 const collections = (controls = {}) => ({ features: ["collections"], controls });
 const OSO = { enable_out_of_order_snapshots: "true" };

@@ -4,8 +4,8 @@ import { connect, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { onTestFinished } from "vitest";
 import { encodeFrame } from "../../dissectors/encode.ts";
+import { LOG, NO_END } from "../../scripts/drivers/dialogue.ts";
 import { parseFrames } from "../../src/index.ts";
-import { LOG, NO_END } from "./dialogue.ts";
 
 export async function until(condition, what = String(condition)) {
   for (let tries = 0; !(await condition()); tries++) {

@@ -3,6 +3,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { assemble, encodeFrame } from "../../dissectors/encode.ts";
 import { inflate } from "../../dissectors/parts/snappy.ts";
+import { Dialogue, opened } from "../../scripts/drivers/dialogue.ts";
 import { analyse } from "../../src/index.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
 import { Redactor } from "../../src/privacy/redactor.ts";
@@ -10,7 +11,6 @@ import { Sanitiser } from "../../src/privacy/sanitiser.ts";
 import { snappyOfSize } from "../../src/privacy/sized-snappy.ts";
 import { convert } from "../../src/recording/convert.ts";
 import { capture, diagnosis, framesOf, PASSWORDS, scratch, TRUTH } from "../helpers/captures.ts";
-import { Dialogue, opened } from "../helpers/dialogue.ts";
 
 function sanitised(dialogue, options?) {
   const out = [];

@@ -1,9 +1,9 @@
 // replay --to, against our own replay server and against a stand-in for a consumer node.
 import { describe, expect, test } from "vitest";
+import { NO_END } from "../../scripts/drivers/dialogue.ts";
 import { startReplay } from "../../src/index.ts";
 import { capture, TRUTH } from "../helpers/captures.ts";
 import { dcpscope } from "../helpers/cli.ts";
-import { NO_END } from "../helpers/dialogue.ts";
 import { agreeableProducer, managed, node } from "../helpers/sockets.ts";
 
 const play = (name, to, flags = [], env = {}) =>

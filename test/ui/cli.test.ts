@@ -2,11 +2,11 @@ import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
+import { opened, streaming } from "../../scripts/drivers/dialogue.ts";
 import { PcapngWriter } from "../../src/capture/pcapng-writer.ts";
 import { analyse } from "../../src/index.ts";
 import { capture, diagnosis, PASSWORDS, scratch, TRUTH } from "../helpers/captures.ts";
 import { dcpscope, jsonLines, start } from "../helpers/cli.ts";
-import { opened, streaming } from "../helpers/dialogue.ts";
 import { until } from "../helpers/sockets.ts";
 
 function saved(dialogue) {

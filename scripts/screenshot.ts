@@ -1,6 +1,6 @@
 // Draws the README's picture from the real UI. Needs rsvg-convert and the DejaVu fonts.
 import { execFileSync } from "node:child_process";
-import { KEY, loadSession, openUi } from "../helpers/headless.ts";
+import { KEY, loadSession, openUi } from "./drivers/headless-ui.ts";
 import { screenSvg } from "./svg.ts";
 
 const ui = await openUi(await loadSession("captures/takeover.pcap"), { cols: 104, rows: 24 });

@@ -1,8 +1,8 @@
 // docs/messages.md, from the descriptions that decode and encode the messages.
-import { MESSAGES } from "../../dissectors/catalog.ts";
-import { CONTROLS, FEATURE_NAMES, STATUS_NAMES } from "../../dissectors/codes.ts";
-import { hex } from "../../dissectors/integers.ts";
-import { FRAMING_FIELDS } from "../../dissectors/parts/framing-extras.ts";
+import { MESSAGES } from "../dissectors/catalog.ts";
+import { CONTROLS, FEATURE_NAMES, STATUS_NAMES } from "../dissectors/codes.ts";
+import { hex } from "../dissectors/integers.ts";
+import { FRAMING_FIELDS } from "../dissectors/parts/framing-extras.ts";
 
 const FAMILIES = {
   dcp: "DCP",
