@@ -74,6 +74,10 @@ export function messageOf(frame: Frame, context: DecodeContext): Message | undef
   return (context.dialect === "upr-draft" ? TRANSPORT_DRAFT[opcode] : undefined) ?? SHIPPED[opcode];
 }
 
+/** The vBucket that a frame is about, if any. An unknown request may well be about the one in its header. */
+export const vbucketOf = (frame: Frame, message: Message | undefined): number | null =>
+  frame.isResponse || message?.hasVbucket === false ? null : frame.vbucketOrStatus;
+
 export function messageNamed(name: string, dialect: Dialect): Message | undefined {
   const named = MESSAGES.filter((message) => message.name === name);
   return named.find((message) => dialectOf(message) === dialect) ?? named[0];

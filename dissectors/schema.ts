@@ -61,6 +61,8 @@ export interface Message {
   response: Layout[];
   /** Those of the response's layouts that a success may have. */
   success: Layout[];
+  /** Whether the header's vBucket field means anything in a request. */
+  hasVbucket: boolean;
   /** Counts against the flow-control window. */
   charged: boolean;
   /** Advances a stream by one seqno. */
@@ -91,10 +93,12 @@ export function layout({
 export const answersWith = ({ statuses }: Layout, status: number): boolean =>
   statuses === "any" || statuses.includes(status);
 
-type MessageOptions = Partial<Pick<Message, "request" | "response" | "charged" | "item" | "secret" | "lenient">>;
+type MessageOptions = Partial<
+  Pick<Message, "request" | "response" | "hasVbucket" | "charged" | "item" | "secret" | "lenient">
+>;
 
-/** Returns a function that describes the messages of one family. */
-export function family(name: Family) {
+/** Returns a function that describes the messages of one family, which name a vBucket or not unless they say otherwise. */
+export function family(name: Family, { hasVbucket }: Pick<Message, "hasVbucket">) {
   return (
     opcode: number,
     messageName: string,
@@ -110,6 +114,7 @@ export function family(name: Family) {
     request: options.request ?? [layout()],
     response,
     success: response.filter((candidate) => answersWith(candidate, 0)),
+    hasVbucket: options.hasVbucket ?? hasVbucket,
     charged: options.charged ?? false,
     item: options.item ?? false,
     secret: options.secret ?? false,

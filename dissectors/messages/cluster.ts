@@ -8,7 +8,7 @@ import type { Reader } from "../reader.ts";
 import { family, layout, type Message } from "../schema.ts";
 import { requireDatatype } from "./dcp.ts";
 
-const message = family("cluster");
+const message = family("cluster", { hasVbucket: false });
 
 export const clusterMap = jsonOrText("cluster_map");
 const mapVersion = [i64("epoch"), i64("revision")];
@@ -43,6 +43,7 @@ export const CLUSTER_MESSAGES: Message[] = [
     "client",
     "The cluster manager sets a vBucket's state and replication topology.",
     {
+      hasVbucket: true,
       request: [
         layout({ extras: [word("state", 1, VBUCKET_STATES)], value: [stateMetadata], check: checkStateDatatype }),
         layout({ extras: [wideState] }),
@@ -51,6 +52,7 @@ export const CLUSTER_MESSAGES: Message[] = [
     },
   ),
   message(Op.get_vbucket, "get_vbucket", "client", "Asks for a vBucket's state.", {
+    hasVbucket: true,
     response: [layout({ value: [wideState] })],
   }),
   message(Op.get_all_vbucket_seqnos, "get_all_vbucket_seqnos", "client", "Asks for the high seqno of each vBucket.", {
@@ -61,6 +63,7 @@ export const CLUSTER_MESSAGES: Message[] = [
     request: [layout({ key: "name" })],
   }),
   message(0x96, "get_failover_log", "client", "Asks for a vBucket's branches without opening DCP.", {
+    hasVbucket: true,
     response: [layout({ value: [failoverLog] })],
   }),
   message(
@@ -74,6 +77,7 @@ export const CLUSTER_MESSAGES: Message[] = [
     },
   ),
   message(0xb7, "seqno_persistence", "client", "Waits until a seqno is on disk.", {
+    hasVbucket: true,
     request: [layout({ extras: [u64("seqno")] })],
   }),
   message(Op.get_error_map, "get_error_map", "client", "Asks what each status means.", {
@@ -82,7 +86,7 @@ export const CLUSTER_MESSAGES: Message[] = [
   }),
 ];
 
-const push = family("push");
+const push = family("push", { hasVbucket: false });
 const opaqueBody = [layout({ key: "optional-name", value: [raw("value")] })];
 const uninterpreted = { lenient: true, request: opaqueBody, response: opaqueBody };
 

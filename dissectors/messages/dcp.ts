@@ -21,7 +21,7 @@ import type { Reader } from "../reader.ts";
 import { type FieldValue, family, isFields, layout, type Message, numberOf, type Part, textOf } from "../schema.ts";
 import { SYSTEM_EVENT_LAYOUTS } from "./system-events.ts";
 
-const message = family("dcp");
+const message = family("dcp", { hasVbucket: true });
 
 export function requireDatatype(reader: Reader, datatype: number, circumstance: string): void {
   const { frame } = reader;
@@ -110,6 +110,7 @@ export const DCP_MESSAGES: Message[] = [
     "client",
     "Makes this a DCP connection and names it. The producer flag makes the TCP server the producer.",
     {
+      hasVbucket: false,
       request: [
         layout({
           extras: [unused(4), flags(OPEN_FLAG_NAMES)],
@@ -199,11 +200,13 @@ export const DCP_MESSAGES: Message[] = [
       request: [layout({ extras: [takeoverState], value: [stateMetadata], check: refuseStateValue })],
     },
   ),
-  message(Op.noop, "noop", "producer", "Asks whether the consumer is alive."),
+  message(Op.noop, "noop", "producer", "Asks whether the consumer is alive.", { hasVbucket: false }),
   message(Op.buffer_ack, "buffer_ack", "consumer", "Frees bytes of the flow-control window.", {
+    hasVbucket: false,
     request: [layout({ extras: [u32("bytes")] })],
   }),
   message(Op.control, "control", "consumer", "Changes the connection setting that the key names.", {
+    hasVbucket: false,
     request: [layout({ key: "name", value: [text("value")], check: explainControl })],
   }),
   message(Op.system_event, "system_event", "producer", "A scope or collection was created, changed or dropped.", {

@@ -6,7 +6,7 @@ import { u16, u32, u64, unused, word } from "../parts/scalars.ts";
 import { family, layout, type Message } from "../schema.ts";
 import { storedItem } from "./dcp.ts";
 
-const transport = family("transport-draft");
+const transport = family("transport-draft", { hasVbucket: true });
 const removal = { item: true, request: [layout({ extras: [u64("by_seqno"), u64("rev_seqno")], key: "document" })] };
 const rollbackSeqno = [u64("rollback_seqno")];
 
@@ -45,7 +45,7 @@ export const TRANSPORT_DRAFT_MESSAGES: Message[] = [
   }),
 ];
 
-const control = family("control-draft");
+const control = family("control-draft", { hasVbucket: false });
 
 const forVbuckets = {
   request: [layout({ extras: [u64("connection_uuid"), vbucketList], value: [text("connection_name")] })],
@@ -66,6 +66,7 @@ export const CONTROL_DRAFT_MESSAGES: Message[] = [
     request: [layout({ extras: [u64("connection_uuid")], key: "name" })],
   }),
   control(0xb7, "persist_seqno", "client", "Waits until a seqno is on disk.", {
+    hasVbucket: true,
     request: [layout({ extras: [u64("vbucket_uuid"), u64("seqno")] })],
   }),
 ];

@@ -5,7 +5,7 @@ import { raw } from "../parts/lists.ts";
 import { u32, u64 } from "../parts/scalars.ts";
 import { family, type Layout, layout, type Message, type Part } from "../schema.ts";
 
-const message = family("key-value");
+const message = family("key-value", { hasVbucket: true });
 
 const keyed = (...extras: Part[]): Layout => layout({ extras, key: "optional-document", value: [document] });
 const named = (...extras: Part[]): Layout => layout({ extras, key: "optional-name", value: [raw("value")] });
@@ -20,10 +20,10 @@ function commands(
   request: Layout[],
   response: Layout[],
   opcodes: Record<string, number>,
-  secret = false,
+  traits: Partial<Pick<Message, "secret" | "hasVbucket">> = {},
 ): Message[] {
   return Object.entries(opcodes).map(([name, opcode]) =>
-    message(opcode, name, "client", summary, { request, response, secret, lenient: true }),
+    message(opcode, name, "client", summary, { request, response, lenient: true, ...traits }),
   );
 }
 
@@ -99,44 +99,52 @@ export const KEY_VALUE_MESSAGES: Message[] = [
     subdoc_multi_mutation: 0xd1,
     subdoc_get_count: 0xd2,
   }),
-  ...commands("Acts on the connection, the bucket or the node.", [named()], [named()], {
-    quit: 0x07,
-    flush_all: 0x08,
-    kv_noop: 0x0a,
-    version: 0x0b,
-    stat: Op.stat,
-    quitq: 0x17,
-    flush_allq: 0x18,
-    verbosity: 0x1b,
-    ioctl_get: 0x23,
-    ioctl_set: 0x24,
-    shutdown: 0x26,
-    audit_put: 0x27,
+  ...commands("Acts on a vBucket.", [named()], [named()], {
     delete_vbucket: 0x3f,
-    stop_persistence: 0x80,
-    start_persistence: 0x81,
     set_param: 0x82,
-    delete_bucket: 0x86,
-    list_buckets: 0x87,
     observe_seqno: 0x91,
-    observe: 0x92,
-    enable_traffic: 0xad,
-    disable_traffic: 0xae,
     compact_db: 0xb3,
-    set_cluster_config: 0xb4,
-    set_collections_manifest: 0xb9,
-    get_collections_manifest: 0xba,
-    get_collection_id: 0xbb,
-    get_scope_id: 0xbc,
     range_scan_create: 0xda,
     range_scan_continue: 0xdb,
     range_scan_cancel: 0xdc,
   }),
   ...commands(
+    "Acts on the connection, the bucket or the node.",
+    [named()],
+    [named()],
+    {
+      quit: 0x07,
+      flush_all: 0x08,
+      kv_noop: 0x0a,
+      version: 0x0b,
+      stat: Op.stat,
+      quitq: 0x17,
+      flush_allq: 0x18,
+      verbosity: 0x1b,
+      ioctl_get: 0x23,
+      ioctl_set: 0x24,
+      shutdown: 0x26,
+      audit_put: 0x27,
+      stop_persistence: 0x80,
+      start_persistence: 0x81,
+      delete_bucket: 0x86,
+      list_buckets: 0x87,
+      observe: 0x92,
+      enable_traffic: 0xad,
+      disable_traffic: 0xae,
+      set_cluster_config: 0xb4,
+      set_collections_manifest: 0xb9,
+      get_collections_manifest: 0xba,
+      get_collection_id: 0xbb,
+      get_scope_id: 0xbc,
+    },
+    { hasVbucket: false },
+  ),
+  ...commands(
     "Carries keys, tokens or bucket settings.",
     [named()],
     [named()],
     { set_active_encryption_keys: 0x2d, set_auth_token: 0x2f, register_auth_token: 0x84, create_bucket: 0x85 },
-    true,
+    { secret: true, hasVbucket: false },
   ),
 ];

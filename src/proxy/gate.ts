@@ -1,6 +1,6 @@
 // One direction of a connection, frame by frame, for faults and map rewriting. Whatever waits keeps
 // all that follows behind it, so order never changes. With neither in use, there is no gate.
-import { messageOf } from "../../dissectors/catalog.ts";
+import { messageOf, vbucketOf } from "../../dissectors/catalog.ts";
 import { Status } from "../../dissectors/codes.ts";
 import type { ContextTracker } from "../../dissectors/context-tracker.ts";
 import { assemble, bareReply, withValue } from "../../dissectors/encode.ts";
@@ -141,13 +141,10 @@ export class Gate {
   /** Returns whether the frame goes on. */
   private apply({ action, text }: FaultRule, { frame, time, context }: SeenFrame): boolean {
     const { outlet } = this;
-    const vbucket = frame.isResponse ? null : frame.vbucketOrStatus;
-    const name = messageOf(frame, context)?.name ?? "a frame";
-    const target = vbucket === null ? `${name} reply` : `${name}, vBucket ${vbucket}`;
-    const ofStream = messageOf(frame, context)?.charged || name.includes("stream");
-    this.enqueue(
-      () => void outlet.markFault(`${text} (${ofStream ? target : target.split(",")[0]})`, ofStream ? vbucket : null),
-    );
+    const message = messageOf(frame, context);
+    const vbucket = vbucketOf(frame, message);
+    const target = `${message?.name ?? "a frame"}${frame.isResponse ? " reply" : ""}${vbucket === null ? "" : `, vBucket ${vbucket}`}`;
+    this.enqueue(() => void outlet.markFault(`${text} (${target})`, vbucket));
     if (action.kind === "delay") {
       this.enqueue(() => this.sleepUntil(time + action.ms * 1000));
       return true;

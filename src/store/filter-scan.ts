@@ -1,12 +1,9 @@
 // A filter run over the stored frames, a slice of time at a go, so that keys are answered meanwhile.
-import { messageOf } from "../../dissectors/catalog.ts";
+import { messageOf, vbucketOf } from "../../dissectors/catalog.ts";
 import type { Clock } from "../base/clock.ts";
 import { firstIndex } from "../base/search.ts";
 import type { Filter } from "../filter/filter.ts";
 import type { FrameStore } from "./frame-store.ts";
-
-/** Their vBucket field is always 0 and means nothing. */
-const CONNECTION_WIDE = ["open", "noop", "control", "buffer_ack"];
 
 export class FilterScan {
   /** Frame numbers, rising. */
@@ -34,12 +31,11 @@ export class FilterScan {
       for (const seen of run) {
         if (seen.number < this.next || seen.number > lastFrame || !this.filter(seen)) continue;
         const { frame, connection, context, number } = seen;
-        const message = messageOf(frame, context);
+        const vbucket = vbucketOf(frame, messageOf(frame, context));
         const vbuckets = this.vbuckets.get(connection) ?? new Set();
         this.matches.push(number);
         this.vbuckets.set(connection, vbuckets);
-        if (!frame.isResponse && message && message.family !== "cluster" && !CONNECTION_WIDE.includes(message.name))
-          vbuckets.add(frame.vbucketOrStatus);
+        if (vbucket !== null) vbuckets.add(vbucket);
       }
       this.next = Math.min(run.at(-1)?.number ?? this.next, lastFrame) + 1;
     }

@@ -1,4 +1,6 @@
 // A frame in one line, for `dump` and for the list of frames.
+
+import { vbucketOf } from "../../dissectors/catalog.ts";
 import { statusName } from "../../dissectors/codes.ts";
 import type { Dissection } from "../../dissectors/dissect.ts";
 import { hex, MAX_U64 } from "../../dissectors/integers.ts";
@@ -27,9 +29,6 @@ const SHORT_NAMES: Record<string, string> = {
   vbucket_uuid: "uuid",
   flag_names: "flags",
 };
-/** Their vBucket field means nothing. */
-const NO_VBUCKET =
-  /^(open|noop|control|buffer_ack|hello|sasl_|select_bucket|get_(error_map|cluster_config|all_)|takeover_stream|stat|cluster_map|kv_noop|version)/;
 
 const clipped = (text: string): string => (text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}...` : text);
 
@@ -54,7 +53,8 @@ export function frameSummary(dissection: Dissection): Line {
   const status = frame.vbucketOrStatus;
   const title = name === "unknown" ? `unknown ${hex(frame.opcode)}` : name;
   const words: string[] = [];
-  if (!frame.isResponse && !NO_VBUCKET.test(name)) words.push(`vb=${status}`);
+  const vbucket = vbucketOf(frame, dissection.message);
+  if (vbucket !== null) words.push(`vb=${vbucket}`);
   if (streamId !== null) words.push(`sid=${streamId}`);
   if ("by_seqno" in fields) words.push(`seqno=${fields.by_seqno}`);
   if (collection !== null) words.push(`collection=${collection}`);
