@@ -2,19 +2,19 @@
 // sockets, files or clock, so live traffic, a capture and a recording give the same answers.
 import { WireDecoder } from "../wire/decoder.ts";
 import type { DataEvent, OpenEvent, WireEvent } from "../wire/events.ts";
-import { reportClose } from "./checks/closing.ts";
-import { isOurs, noteMark, reportOtherTraffic } from "./checks/coverage.ts";
-import { reportFailure } from "./checks/failures.ts";
-import { outstandingBytes, reportStall } from "./checks/flow-control.ts";
-import { closedOnNoop, reportUnansweredNoop } from "./checks/noops.ts";
-import { reportStream } from "./checks/stream-life.ts";
-import { reportTakeover } from "./checks/takeover-findings.ts";
-import { Conversation, type FrameObserver } from "./conversation.ts";
 import type { Finding, FindingLog } from "./finding-log.ts";
 import { History } from "./history.ts";
 import { Connection } from "./model/connection.ts";
 import { type AnalysisOptions, Model } from "./model/model.ts";
 import { TrafficSeries } from "./model/traffic-series.ts";
+import { reportClose } from "./tracker/closing.ts";
+import { ConnectionTracker, type FrameObserver } from "./tracker/connection-tracker.ts";
+import { isOurs, noteMark, reportOtherTraffic } from "./tracker/coverage.ts";
+import { reportFailure } from "./tracker/failures.ts";
+import { outstandingBytes, reportStall } from "./tracker/flow-control.ts";
+import { closedOnNoop, reportUnansweredNoop } from "./tracker/noops.ts";
+import { reportStream } from "./tracker/streams.ts";
+import { reportTakeover } from "./tracker/takeover-findings.ts";
 
 export class Analysis {
   readonly model: Model;
@@ -24,14 +24,14 @@ export class Analysis {
   lastTime = 0;
   bytes = { client: 0, server: 0 };
   private readonly decoder: WireDecoder;
-  private readonly conversations = new WeakMap<Connection, Conversation>();
+  private readonly trackers = new WeakMap<Connection, ConnectionTracker>();
 
   constructor(
     options: AnalysisOptions = {},
     private readonly observer?: FrameObserver,
   ) {
     this.model = new Model(options);
-    this.decoder = new WireDecoder((open) => this.converse(open), options);
+    this.decoder = new WireDecoder((open) => this.track(open), options);
     this.history = new History(this.model, (connection) => this.reportConnection(connection, this.model.log));
   }
 
@@ -74,14 +74,14 @@ export class Analysis {
     return log.list((id) => model.connections.get(id)?.peer?.id);
   }
 
-  private converse(open: OpenEvent): Conversation {
+  private track(open: OpenEvent): ConnectionTracker {
     const { model } = this;
     const connection = new Connection(open, model.log);
-    const conversation = new Conversation(model, connection, this.observer);
+    const tracker = new ConnectionTracker(model, connection, this.observer);
     if (open.proxy !== null) model.facts.proxyAddresses.add(open.proxy);
     model.connections.set(connection.id, connection);
-    this.conversations.set(connection, conversation);
-    return conversation;
+    this.trackers.set(connection, tracker);
+    return tracker;
   }
 
   private count({ connection: id, from, bytes, time }: DataEvent): void {
@@ -105,6 +105,6 @@ export class Analysis {
     );
     reportUnansweredNoop(connection, log, model.now);
     reportClose(connection, log, closedOnNoop(connection));
-    this.conversations.get(connection)?.coverage.report(model, log);
+    this.trackers.get(connection)?.coverage.report(model, log);
   }
 }

@@ -1,12 +1,12 @@
 // Bounds a session with no end: the oldest of what is over gives up its findings to the log and is let go.
 import { LIVE_HISTORY } from "../base/limits.ts";
-import { settleFailure } from "./checks/failures.ts";
-import { reportStream } from "./checks/stream-life.ts";
-import { reportTakeover } from "./checks/takeover-findings.ts";
 import type { Connection } from "./model/connection.ts";
 import type { Model } from "./model/model.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
+import { settleFailure } from "./tracker/failures.ts";
+import { reportStream } from "./tracker/streams.ts";
+import { reportTakeover } from "./tracker/takeover-findings.ts";
 
 /** The oldest items, down to three quarters of the limit, so that trimming is not needed again at once. */
 const excess = <Item>(items: Item[], limit: number): Item[] =>

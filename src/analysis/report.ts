@@ -4,14 +4,14 @@ import type { U64 } from "../../dissectors/integers.ts";
 import { isoTime } from "../text/words.ts";
 import { valueToJson } from "../wire/frame-json.ts";
 import type { Analysis } from "./analysis.ts";
-import { lastFrameName } from "./checks/closing.ts";
-import { outstandingBytes } from "./checks/flow-control.ts";
 import { type Finding, millis } from "./finding-log.ts";
 import { distinctSubscriptions, type Health, healthOf, resumeJson } from "./health.ts";
 import type { Connection, Endpoint } from "./model/connection.ts";
 import type { Spread } from "./model/spread.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
+import { lastFrameName } from "./tracker/closing.ts";
+import { outstandingBytes } from "./tracker/flow-control.ts";
 
 const decimal = (value: U64 | null | undefined): string | null => value?.toString() ?? null;
 

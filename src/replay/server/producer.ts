@@ -7,7 +7,7 @@ import { bareReply } from "../../../dissectors/encode.ts";
 import type { Frame } from "../../../dissectors/frame.ts";
 import { FrameParser } from "../../../dissectors/framing/frame-parser.ts";
 import { type Fields, listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
-import { readStreamRequest } from "../../analysis/checks/requests.ts";
+import { readStreamRequest } from "../../analysis/tracker/requests.ts";
 import type { Clock } from "../../base/clock.ts";
 import type { Address } from "../../wire/address.ts";
 import type { Bucket } from "./bucket.ts";

@@ -1,7 +1,7 @@
 // View 5: a connection's throughput, its outstanding bytes against the window, and what it negotiated.
 import { bitNames, OPEN_FLAG_NAMES } from "../../../dissectors/codes.ts";
-import { outstandingBytes } from "../../../src/analysis/checks/flow-control.ts";
 import type { Connection } from "../../../src/analysis/model/connection.ts";
+import { outstandingBytes } from "../../../src/analysis/tracker/flow-control.ts";
 import { byteSize, duration } from "../../../src/text/words.ts";
 import { bold, dim, type Line, tinted, wrap } from "../../text/styled.ts";
 import { emptyView, padRows, paragraph, rule, sideBySide } from "../cells.ts";

@@ -12,8 +12,8 @@ import type { Model } from "../model/model.ts";
 import type { Branch, StreamRequest } from "../model/stream.ts";
 import { recordFailure, resolveFailures } from "./failures.ts";
 import type { OnReply } from "./handshake.ts";
-import { advance } from "./stream-life.ts";
-import { streamAccepted } from "./takeovers.ts";
+import { advance } from "./streams.ts";
+import { joinTakeoverIfAsked } from "./takeovers.ts";
 
 /** `fields` holds the keys of its JSON, and `key` is the draft's group name. */
 export function readStreamRequest(
@@ -98,7 +98,7 @@ export function noteFailoverLog(model: Model, connection: Connection, vbucket: n
   return log;
 }
 
-export function streamRequest(model: Model, connection: Connection, request: StreamRequest): OnReply {
+export function trackStreamRequest(model: Model, connection: Connection, request: StreamRequest): OnReply {
   const { vbucket, streamId } = request;
   const broken = rangeFault(request) ?? streamIdFault(connection, streamId);
   model.subscription(connection, vbucket, streamId).lastRequest = request;
@@ -127,11 +127,11 @@ export function streamRequest(model: Model, connection: Connection, request: Str
     if (streamId !== 0) model.subscription(connection, vbucket, 0).failure = null;
     stream.failoverLog = noteFailoverLog(model, connection, vbucket, reply);
     resolveFailures(model, stream);
-    streamAccepted(model, stream, request);
+    joinTakeoverIfAsked(model, stream, request);
   };
 }
 
-export function closeStream(connection: Connection, seen: SeenFrame, { streamId }: Dissection): OnReply {
+export function trackCloseStream(connection: Connection, seen: SeenFrame, { streamId }: Dissection): OnReply {
   const vbucket = seen.frame.vbucketOrStatus;
   const stream = connection.newestStream(vbucket, streamId ?? 0);
   const broken = streamIdFault(connection, streamId ?? 0);
@@ -156,7 +156,7 @@ export function closeStream(connection: Connection, seen: SeenFrame, { streamId 
 }
 
 /** A consumer node answers Add Stream last, so a failure that its own request does not explain is its own. */
-export function addStream(model: Model, connection: Connection, seen: SeenFrame): OnReply {
+export function trackAddStream(model: Model, connection: Connection, seen: SeenFrame): OnReply {
   const { number } = seen;
   const vbucket = seen.frame.vbucketOrStatus;
   return (reply) => {

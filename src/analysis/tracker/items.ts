@@ -9,7 +9,7 @@ import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Model } from "../model/model.ts";
 import type { Stream } from "../model/stream.ts";
 
-export function item(stream: Stream, seen: SeenFrame, message: Message): void {
+export function trackItem(stream: Stream, seen: SeenFrame, message: Message): void {
   const seqno = itemSeqno(seen.frame);
   const { snapshot } = stream;
   if (snapshot?.ranged && seqno > stream.position && seqno >= snapshot.start && seqno <= snapshot.end)
@@ -48,7 +48,7 @@ function placeUnusualItem(stream: Stream, seen: SeenFrame, { name }: Message, se
   );
 }
 
-export function seqnoAdvanced(stream: Stream, seen: SeenFrame): void {
+export function trackSeqnoAdvanced(stream: Stream, seen: SeenFrame): void {
   const seqno = itemSeqno(seen.frame);
   const inOso = stream.snapshot?.kind === "oso" && !stream.snapshot.closed;
   if (stream.snapshotKnown && !inOso) {

@@ -6,10 +6,10 @@ import { duration, vbucketList } from "../../text/words.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import { type FindingLog, millis } from "../finding-log.ts";
 import { ASKED_FOR_ENDS, describeResume, movedAway, resumePoint } from "../health.ts";
-import { STREAM_LIFE, type StreamEvent } from "../life-cycles.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import type { Stream, StreamRequest } from "../model/stream.ts";
+import { STREAM_LIFE, type StreamEvent } from "../rules/life-cycles.ts";
 import { END_OVERDUE, IN_FLIGHT, NOT_REOPENED } from "../thresholds.ts";
 import { askedElsewhere } from "./failures.ts";
 
@@ -61,7 +61,7 @@ function changes(before: StreamRequest, after: StreamRequest): string {
     : " The request before it was the same.";
 }
 
-export function streamEnd(stream: Stream, seen: SeenFrame, reason: string): void {
+export function trackStreamEnd(stream: Stream, seen: SeenFrame, reason: string): void {
   const { connection, request, vbucket } = stream;
   advance(stream, "end");
   stream.endReason = reason;

@@ -34,7 +34,7 @@ function windowFilled(connection: Connection, seen: SeenFrame, before: number): 
   connection.raise("flow-control-overrun", seen, message);
 }
 
-export function acknowledge(model: Model, connection: Connection, seen: SeenFrame, bytes: number): void {
+export function trackBufferAck(model: Model, connection: Connection, seen: SeenFrame, bytes: number): void {
   const { flow } = connection;
   const outstanding = outstandingBytes(connection);
   if (outstanding !== null && bytes > outstanding) {
@@ -45,7 +45,7 @@ export function acknowledge(model: Model, connection: Connection, seen: SeenFram
   flow.acked += bytes;
 }
 
-export function windowAnswered(model: Model, connection: Connection, reply: SeenFrame, window: number): void {
+export function trackWindowReply(model: Model, connection: Connection, reply: SeenFrame, window: number): void {
   const { flow } = connection;
   if (flow.requestedWindow === window) flow.requestedWindow = null;
   if (reply.frame.vbucketOrStatus !== Status.success) return;

@@ -13,7 +13,7 @@ import type { Model } from "../model/model.ts";
 import type { OnReply } from "./handshake.ts";
 
 /** Set VBucket tells the state in its request, and Get VBucket in its reply. */
-export function vbucketState(model: Model, connection: Connection, { frame, fields }: Dissection): OnReply {
+export function trackVbucketState(model: Model, connection: Connection, { frame, fields }: Dissection): OnReply {
   const vbucket = frame.vbucketOrStatus;
   return (reply, answer) => {
     if (reply.frame.vbucketOrStatus !== Status.success) return;
@@ -26,7 +26,7 @@ export function vbucketState(model: Model, connection: Connection, { frame, fiel
   };
 }
 
-export function highSeqnos(model: Model, connection: Connection, request: Dissection): OnReply {
+export function trackHighSeqnos(model: Model, connection: Connection, request: Dissection): OnReply {
   // One collection's high seqno says nothing of the vBucket's.
   const whole = !("collection_id" in request.fields);
   return (_reply, fields) => {
@@ -35,7 +35,7 @@ export function highSeqnos(model: Model, connection: Connection, request: Dissec
   };
 }
 
-export function statistic(model: Model, connection: Connection, frame: Frame): void {
+export function trackStatistic(model: Model, connection: Connection, frame: Frame): void {
   const vbucket = HIGH_SEQNO_STAT.exec(frame.key().toString("latin1"))?.[1];
   const digits = frame.value().toString("latin1", 0, 21);
   if (vbucket && /^\d{1,20}$/.test(digits))

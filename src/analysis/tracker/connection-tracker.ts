@@ -1,50 +1,56 @@
 // Routes one connection's frames to the checks. Items and markers take a path that allocates nothing.
-import { messageOf } from "../../dissectors/catalog.ts";
-import { Magic, Op, Status, statusName } from "../../dissectors/codes.ts";
-import { type Dissection, dissect } from "../../dissectors/dissect.ts";
-import type { Unparsed } from "../../dissectors/framing/frame-parser.ts";
-import { headerProblems, MAX_DATATYPE } from "../../dissectors/header.ts";
-import { isPlainlySound, isPlainOpening } from "../../dissectors/hot-fields.ts";
-import { streamIdOf } from "../../dissectors/parts/framing-extras.ts";
-import { describeProblem, type Problem } from "../../dissectors/reader.ts";
-import { type Fields, type Message, numberOf } from "../../dissectors/schema.ts";
-import { MAX_PENDING_REQUESTS } from "../base/limits.ts";
-import { grouped } from "../text/words.ts";
-import { type ConnectionListener, expectsProtocol, type SeenFrame } from "../wire/decoder.ts";
-import { type CloseEvent, type GapEvent, otherSide, type Side } from "../wire/events.ts";
-import { sniffForeign } from "../wire/foreign.ts";
-import { checkMap, highSeqnos, statistic, vbucketState } from "./checks/cluster.ts";
-import { Coverage, isOurs, loseHistory, tallyForeign } from "./checks/coverage.ts";
-import { seqnoAcknowledged, trackDurability } from "./checks/durability.ts";
-import { acknowledge, charge } from "./checks/flow-control.ts";
+import { messageOf } from "../../../dissectors/catalog.ts";
+import { Magic, Op, Status, statusName } from "../../../dissectors/codes.ts";
+import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
+import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
+import { headerProblems, MAX_DATATYPE } from "../../../dissectors/header.ts";
+import { isPlainlySound, isPlainOpening } from "../../../dissectors/hot-fields.ts";
+import { streamIdOf } from "../../../dissectors/parts/framing-extras.ts";
+import { describeProblem, type Problem } from "../../../dissectors/reader.ts";
+import { type Fields, type Message, numberOf } from "../../../dissectors/schema.ts";
+import { MAX_PENDING_REQUESTS } from "../../base/limits.ts";
+import { grouped } from "../../text/words.ts";
+import { type ConnectionListener, expectsProtocol, type SeenFrame } from "../../wire/decoder.ts";
+import { type CloseEvent, type GapEvent, otherSide, type Side } from "../../wire/events.ts";
+import { sniffForeign } from "../../wire/foreign.ts";
+import type { Connection } from "../model/connection.ts";
+import type { Model } from "../model/model.ts";
+import { PendingRequests } from "../model/pending-requests.ts";
+import type { Stream } from "../model/stream.ts";
+import { checkMap, trackHighSeqnos, trackStatistic, trackVbucketState } from "./cluster.ts";
+import { Coverage, isOurs, loseHistory, tallyForeign } from "./coverage.ts";
+import { seqnoAcknowledged, trackDurability } from "./durability.ts";
+import { charge, trackBufferAck } from "./flow-control.ts";
 import {
   checkNegotiated,
   checkOpened,
   checkSender,
-  control,
-  hello,
-  login,
   type OnReply,
-  open,
-  selectBucket,
-} from "./checks/handshake.ts";
-import { cacheTransfer, checkKey, item, seqnoAdvanced } from "./checks/items.ts";
-import { noop, noopReply } from "./checks/noops.ts";
-import { addStream, closeStream, noteFailoverLog, readStreamRequest, streamRequest } from "./checks/requests.ts";
-import { boundary, marker } from "./checks/snapshots.ts";
-import { findStream, streamEnd, streamFor } from "./checks/stream-life.ts";
+  trackControl,
+  trackHello,
+  trackLogin,
+  trackOpen,
+  trackSelectBucket,
+} from "./handshake.ts";
+import { cacheTransfer, checkKey, trackItem, trackSeqnoAdvanced } from "./items.ts";
+import { trackNoop, trackNoopReply } from "./noops.ts";
 import {
-  ackMarker,
-  stateChange,
-  takeoverCommand,
-  takeoverData,
-  takeoverEnd,
-  takeoverReply,
-} from "./checks/takeovers.ts";
-import type { Connection } from "./model/connection.ts";
-import type { Model } from "./model/model.ts";
-import { PendingRequests } from "./model/pending-requests.ts";
-import type { Stream } from "./model/stream.ts";
+  noteFailoverLog,
+  readStreamRequest,
+  trackAddStream,
+  trackCloseStream,
+  trackStreamRequest,
+} from "./requests.ts";
+import { trackBoundary, trackMarker } from "./snapshots.ts";
+import { findStream, streamFor, trackStreamEnd } from "./streams.ts";
+import {
+  trackAckMarker,
+  trackStateChange,
+  trackTakeoverCommand,
+  trackTakeoverData,
+  trackTakeoverEnd,
+  trackTakeoverReply,
+} from "./takeovers.ts";
 
 /** What a consumer answers when a stream has just been closed under it. */
 const SHUTDOWN_RACES: number[] = [
@@ -66,7 +72,7 @@ export interface FrameObserver {
   flush?(): void;
 }
 
-export class Conversation implements ConnectionListener {
+export class ConnectionTracker implements ConnectionListener {
   readonly coverage: Coverage;
   private framesAtLastLoss = -1;
   private readonly pending: Record<Side, PendingRequests<OnReply>> = {
@@ -93,11 +99,11 @@ export class Conversation implements ConnectionListener {
     endpoint.lastMessage = message;
     endpoint.lastWasResponse = response;
     this.observer?.add(seen);
-    if (!message || message.lenient) this.neighbour(seen, message);
+    if (!message || message.lenient) this.trackNeighbour(seen, message);
     else if (!response && from === connection.producer && message.charged && isPlainlySound(frame, context.collections))
-      this.streamed(seen, message, null);
-    else if (connection.openFlags !== null && isPlainOpening(frame)) this.opening(seen, message);
-    else this.dissected(seen, message);
+      this.trackStreamed(seen, message, null);
+    else if (connection.openFlags !== null && isPlainOpening(frame)) this.trackOpening(seen, message);
+    else this.trackDissected(seen, message);
   }
 
   unparsed(from: Side, bytes: Buffer, why: Unparsed, time: number): void {
@@ -160,12 +166,12 @@ export class Conversation implements ConnectionListener {
   }
 
   /** Key-value traffic and unknown opcodes, of which only the header is judged. */
-  private neighbour(seen: SeenFrame, message: Message | undefined): void {
+  private trackNeighbour(seen: SeenFrame, message: Message | undefined): void {
     const { frame } = seen;
     const [problem] = frame.overruns || frame.datatype > MAX_DATATYPE ? headerProblems(frame) : [];
     if (problem) this.malformed(seen, message?.name ?? "frame", problem);
     if (!frame.isResponse) return;
-    if (frame.opcode === Op.stat) statistic(this.model, this.connection, frame);
+    if (frame.opcode === Op.stat) trackStatistic(this.model, this.connection, frame);
     if (frame.vbucketOrStatus === Status.not_my_vbucket) this.readMap(seen, dissect(frame, seen.context));
   }
 
@@ -173,20 +179,20 @@ export class Conversation implements ConnectionListener {
     if (fields.cluster_map) checkMap(this.model, this.connection, seen, fields.cluster_map);
   }
 
-  private opening(seen: SeenFrame, message: Message): void {
+  private trackOpening(seen: SeenFrame, message: Message): void {
     const { connection, model } = this;
     const { frame, time, number } = seen;
     if (!checkSender(connection, seen, message)) return;
-    if (frame.isResponse) this.response(seen, message, {});
-    else if (frame.opcode === Op.add_stream) this.expectReply(seen, addStream(model, connection, seen));
+    if (frame.isResponse) this.trackResponse(seen, message, {});
+    else if (frame.opcode === Op.add_stream) this.expectReply(seen, trackAddStream(model, connection, seen));
     else
       this.expectReply(
         seen,
-        streamRequest(model, connection, readStreamRequest({ frame, fields: {}, key: null }, time, number)),
+        trackStreamRequest(model, connection, readStreamRequest({ frame, fields: {}, key: null }, time, number)),
       );
   }
 
-  private dissected(seen: SeenFrame, message: Message): void {
+  private trackDissected(seen: SeenFrame, message: Message): void {
     const { connection, model } = this;
     const dissection = dissect(seen.frame, seen.context);
     const { problems } = dissection;
@@ -201,15 +207,15 @@ export class Conversation implements ConnectionListener {
     }
     this.readMap(seen, dissection);
     if (seen.frame.isResponse) {
-      this.response(seen, message, dissection.fields);
+      this.trackResponse(seen, message, dissection.fields);
     } else if (unreadable) {
       if (message.charged) charge(connection, seen);
       if (isStreaming(message)) this.lose(seen.time);
     } else if (message.from === "producer" && message.opcode !== Op.noop) {
-      this.streamed(seen, message, dissection);
+      this.trackStreamed(seen, message, dissection);
     } else {
       if (connection.openFlags === null) checkOpened(connection, seen, message);
-      this.expectReply(seen, this.request(seen, message, dissection));
+      this.expectReply(seen, this.trackRequest(seen, message, dissection));
     }
   }
 
@@ -223,7 +229,7 @@ export class Conversation implements ConnectionListener {
   }
 
   /** A producer's message on a stream. `dissection` is null for the plain items and markers that need none. */
-  private streamed(seen: SeenFrame, message: Message, dissection: Dissection | null): void {
+  private trackStreamed(seen: SeenFrame, message: Message, dissection: Dissection | null): void {
     const { connection, model } = this;
     const { frame } = seen;
     const streamId = frame.magic === Magic.request ? 0 : streamIdOf(frame);
@@ -234,82 +240,82 @@ export class Conversation implements ConnectionListener {
     const stream = streamFor(model, connection, seen, message, streamId);
     if (!stream) return;
     if (message.item) {
-      item(stream, seen, message);
+      trackItem(stream, seen, message);
       if (stream.prepares !== null || frame.opcode >= Op.prepare) trackDurability(stream, seen, message);
       if (model.options.checkKeys) checkKey(model, stream, seen, message);
-      if (stream.takeover) takeoverData(stream.takeover, seen);
+      if (stream.takeover) trackTakeoverData(stream.takeover, seen);
     } else if (message.name === "snapshot_marker") {
-      marker(model, stream, seen);
-      ackMarker(model, stream, seen);
-      if (stream.takeover) takeoverData(stream.takeover, seen);
+      trackMarker(model, stream, seen);
+      trackAckMarker(model, stream, seen);
+      if (stream.takeover) trackTakeoverData(stream.takeover, seen);
     } else if (dissection) {
-      this.streamEvent(stream, seen, dissection);
+      this.trackStreamEvent(stream, seen, dissection);
     }
   }
 
-  private streamEvent(stream: Stream, seen: SeenFrame, dissection: Dissection): void {
+  private trackStreamEvent(stream: Stream, seen: SeenFrame, dissection: Dissection): void {
     const { model } = this;
     const { name, fields } = dissection;
-    if (name === "seqno_advanced") seqnoAdvanced(stream, seen);
-    else if (name === "oso_snapshot") boundary(model, stream, seen, "oso", fields.boundary === "start");
+    if (name === "seqno_advanced") trackSeqnoAdvanced(stream, seen);
+    else if (name === "oso_snapshot") trackBoundary(model, stream, seen, "oso", fields.boundary === "start");
     else if (name === "snapshot_start" || name === "snapshot_end")
-      boundary(model, stream, seen, "draft", name === "snapshot_start");
-    else if (name === "set_vbucket_state") stateChange(model, stream, seen, dissection);
+      trackBoundary(model, stream, seen, "draft", name === "snapshot_start");
+    else if (name === "set_vbucket_state") trackStateChange(model, stream, seen, dissection);
     else if (name === "cache_transfer" || name === "cache_transfer_end") cacheTransfer(stream, seen, fields);
     else if (name === "stream_end") {
-      streamEnd(stream, seen, String(fields.reason));
-      if (stream.takeover) takeoverEnd(stream.takeover, seen);
+      trackStreamEnd(stream, seen, String(fields.reason));
+      if (stream.takeover) trackTakeoverEnd(stream.takeover, seen);
     }
   }
 
   /** Returns what to do with the answer, for a request whose answer matters. */
-  private request(seen: SeenFrame, message: Message, dissection: Dissection): OnReply | undefined {
+  private trackRequest(seen: SeenFrame, message: Message, dissection: Dissection): OnReply | undefined {
     const { connection, model } = this;
     if (message.family === "control-draft")
-      return message.name === "takeover_stream" ? takeoverCommand(model, connection, seen, dissection) : undefined;
+      return message.name === "takeover_stream" ? trackTakeoverCommand(model, connection, seen, dissection) : undefined;
     const vbucket = seen.frame.vbucketOrStatus;
     switch (message.name) {
       case "hello":
-        return hello(connection, dissection);
+        return trackHello(connection, dissection);
       case "sasl_auth":
       case "sasl_step":
-        return login(connection);
+        return trackLogin(connection);
       case "select_bucket":
-        return selectBucket(connection, dissection);
+        return trackSelectBucket(connection, dissection);
       case "open":
-        return open(model, connection, seen, dissection);
+        return trackOpen(model, connection, seen, dissection);
       case "control":
-        return control(model, connection, dissection);
+        return trackControl(model, connection, dissection);
       case "add_stream":
-        return addStream(model, connection, seen);
+        return trackAddStream(model, connection, seen);
       case "stream_request":
-        return streamRequest(model, connection, readStreamRequest(dissection, seen.time, seen.number));
+        return trackStreamRequest(model, connection, readStreamRequest(dissection, seen.time, seen.number));
       case "close_stream":
-        return closeStream(connection, seen, dissection);
+        return trackCloseStream(connection, seen, dissection);
       case "get_failover_log":
         return (reply) => void noteFailoverLog(model, connection, vbucket, reply);
       case "set_vbucket":
       case "get_vbucket":
-        return vbucketState(model, connection, dissection);
+        return trackVbucketState(model, connection, dissection);
       case "get_all_vbucket_seqnos":
-        return highSeqnos(model, connection, dissection);
+        return trackHighSeqnos(model, connection, dissection);
       default:
-        this.unansweredRequest(seen, message, dissection);
+        this.trackUnansweredRequest(seen, message, dissection);
         return undefined;
     }
   }
 
-  private unansweredRequest(seen: SeenFrame, message: Message, { fields }: Dissection): void {
+  private trackUnansweredRequest(seen: SeenFrame, message: Message, { fields }: Dissection): void {
     const { connection } = this;
-    if (message.name === "noop") noop(connection, seen);
-    if (message.name === "buffer_ack") acknowledge(this.model, connection, seen, numberOf(fields.bytes));
+    if (message.name === "noop") trackNoop(connection, seen);
+    if (message.name === "buffer_ack") trackBufferAck(this.model, connection, seen, numberOf(fields.bytes));
     if (message.name !== "seqno_acknowledged") return;
     checkNegotiated(connection, seen, message, 0);
     const stream = findStream(connection, seen, 0);
     if (stream) seqnoAcknowledged(stream, seen);
   }
 
-  private response(seen: SeenFrame, message: Message, answer: Fields): void {
+  private trackResponse(seen: SeenFrame, message: Message, answer: Fields): void {
     const { connection } = this;
     const { frame } = seen;
     const { name } = message;
@@ -320,9 +326,9 @@ export class Conversation implements ConnectionListener {
         : null;
     const onReply = this.pending[otherSide(seen.from)].take(frame);
     if (onReply) onReply(seen, answer);
-    else if (name === "noop") noopReply(this.model, connection, seen);
-    else if (leg) takeoverReply(leg, seen, name);
-    else if (name === "stream_request" && status === Status.success) this.acceptedOutOfView(frame.opaque);
+    else if (name === "noop") trackNoopReply(this.model, connection, seen);
+    else if (leg) trackTakeoverReply(leg, seen, name);
+    else if (name === "stream_request" && status === Status.success) this.forgetReusedOpaque(frame.opaque);
     else if (
       (message.charged || name === "buffer_ack" || name === "seqno_acknowledged") &&
       !SHUTDOWN_RACES.includes(status)
@@ -336,7 +342,7 @@ export class Conversation implements ConnectionListener {
   }
 
   /** A stream began whose request was not seen. If it reuses an opaque, the old stream's place says nothing of it. */
-  private acceptedOutOfView(opaque: number): void {
+  private forgetReusedOpaque(opaque: number): void {
     for (const stream of this.connection.streams) if (stream.opaque === opaque) stream.forgetHistory();
   }
 }

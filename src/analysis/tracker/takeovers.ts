@@ -2,11 +2,11 @@
 import { MarkerFlag, Status, StreamFlag, statusName } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
-import { TAKEOVER_LIFE, type TakeoverEvent } from "../life-cycles.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import type { Stream, StreamRequest } from "../model/stream.ts";
 import { type Moment, Takeover, TakeoverLeg } from "../model/takeover.ts";
+import { TAKEOVER_LIFE, type TakeoverEvent } from "../rules/life-cycles.ts";
 import type { OnReply } from "./handshake.ts";
 
 const MAX_UNANSWERED_MARKERS = 4096;
@@ -50,7 +50,7 @@ function joinLeg(model: Model, stream: Stream, started: Moment, commanded?: Take
   return leg;
 }
 
-export function streamAccepted(model: Model, stream: Stream, request: StreamRequest): void {
+export function joinTakeoverIfAsked(model: Model, stream: Stream, request: StreamRequest): void {
   const commanded =
     request.group === null
       ? undefined
@@ -62,7 +62,12 @@ export function streamAccepted(model: Model, stream: Stream, request: StreamRequ
 }
 
 /** The control draft's Takeover Stream, which names its stream and no vBucket. */
-export function takeoverCommand(model: Model, connection: Connection, seen: SeenFrame, { key }: Dissection): OnReply {
+export function trackTakeoverCommand(
+  model: Model,
+  connection: Connection,
+  seen: SeenFrame,
+  { key }: Dissection,
+): OnReply {
   const stream = [...model.streams].findLast(({ request, phase }) => request?.group === key && phase === "open");
   const takeover = stream?.takeover?.takeover ?? new Takeover(null, seen.time);
   const command: Takeover["command"] = {
@@ -79,7 +84,7 @@ export function takeoverCommand(model: Model, connection: Connection, seen: Seen
   };
 }
 
-function step(leg: TakeoverLeg, seen: SeenFrame, event: TakeoverEvent): void {
+function takeStep(leg: TakeoverLeg, seen: SeenFrame, event: TakeoverEvent): void {
   const next = TAKEOVER_LIFE[leg.step][event];
   if (typeof next === "string") {
     leg.step = next;
@@ -90,13 +95,13 @@ function step(leg: TakeoverLeg, seen: SeenFrame, event: TakeoverEvent): void {
 }
 
 /** A marker or item on a takeover stream. */
-export function takeoverData(leg: TakeoverLeg, seen: SeenFrame): void {
+export function trackTakeoverData(leg: TakeoverLeg, seen: SeenFrame): void {
   if (leg.pendingAnswered || (leg.pendingSent && !leg.stream.historyKnown)) leg.drained = true;
-  step(leg, seen, "data");
+  takeStep(leg, seen, "data");
 }
 
 /** Only a takeover asks for its markers to be acknowledged, so on a stream joined midway the flag reveals one. */
-export function ackMarker(model: Model, stream: Stream, seen: SeenFrame): void {
+export function trackAckMarker(model: Model, stream: Stream, seen: SeenFrame): void {
   const { snapshot } = stream;
   if (!snapshot || !(snapshot.flags & MarkerFlag.ack)) return;
   if (!stream.takeover && stream.request) {
@@ -107,7 +112,7 @@ export function ackMarker(model: Model, stream: Stream, seen: SeenFrame): void {
   if (leg.unanswered.push(snapshot.end) > MAX_UNANSWERED_MARKERS) leg.unanswered.shift();
 }
 
-export function stateChange(
+export function trackStateChange(
   model: Model,
   stream: Stream,
   seen: SeenFrame,
@@ -125,19 +130,19 @@ export function stateChange(
   if (leg.unanswered.length > 0)
     violation(stream, seen, "a state change was sent while a marker awaited its acknowledgement");
   if (!draft && state === "pending" && frame.bytes[frame.extrasAt] === 2) leg.takeover.oldProducer = true;
-  step(leg, seen, state);
+  takeStep(leg, seen, state);
   leg[`${state}Sent`] ??= momentOf(stream, seen);
   // The draft has no replies: a state holds once it is sent.
-  if (draft) answered(leg, seen);
+  if (draft) settleStateChange(leg, seen);
 }
 
-function answered(leg: TakeoverLeg, seen: SeenFrame): void {
+function settleStateChange(leg: TakeoverLeg, seen: SeenFrame): void {
   if (leg.step === "pending-sent") leg.pendingAnswered ??= momentOf(leg.stream, seen);
   if (leg.step === "active-sent") leg.activeAnswered ??= momentOf(leg.stream, seen);
-  step(leg, seen, "reply");
+  takeStep(leg, seen, "reply");
 }
 
-export function takeoverReply(leg: TakeoverLeg, seen: SeenFrame, name: string): void {
+export function trackTakeoverReply(leg: TakeoverLeg, seen: SeenFrame, name: string): void {
   const { stream } = leg;
   const status = seen.frame.vbucketOrStatus;
   if (status !== Status.success && stream.phase === "open") {
@@ -146,7 +151,7 @@ export function takeoverReply(leg: TakeoverLeg, seen: SeenFrame, name: string): 
   }
   if (name === "set_vbucket_state") {
     leg.refused ||= status !== Status.success;
-    answered(leg, seen);
+    settleStateChange(leg, seen);
     return;
   }
   const end = leg.unanswered.shift();
@@ -156,6 +161,6 @@ export function takeoverReply(leg: TakeoverLeg, seen: SeenFrame, name: string): 
     violation(stream, seen, `a snapshot was acknowledged before its end seqno ${end} had arrived`, "early-ack");
 }
 
-export function takeoverEnd(leg: TakeoverLeg, seen: SeenFrame): void {
-  if (leg.stream.endReason === "ok" && !leg.takeover.command) step(leg, seen, "end-ok");
+export function trackTakeoverEnd(leg: TakeoverLeg, seen: SeenFrame): void {
+  if (leg.stream.endReason === "ok" && !leg.takeover.command) takeStep(leg, seen, "end-ok");
 }

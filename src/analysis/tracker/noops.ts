@@ -8,7 +8,7 @@ import type { Model } from "../model/model.ts";
 import { NOOP_UNANSWERED, NOOP_UNANSWERED_AT_CLOSE } from "../thresholds.ts";
 import { describeClose } from "./closing.ts";
 
-export function noop(connection: Connection, seen: SeenFrame): void {
+export function trackNoop(connection: Connection, seen: SeenFrame): void {
   const { time, number, frame } = seen;
   if (connection.noop?.binding) {
     connection.raise(
@@ -21,7 +21,7 @@ export function noop(connection: Connection, seen: SeenFrame): void {
   connection.noop = { time, frame: number, opaque: frame.opaque, binding: connection.heardBoth };
 }
 
-export function noopReply(model: Model, connection: Connection, seen: SeenFrame): void {
+export function trackNoopReply(model: Model, connection: Connection, seen: SeenFrame): void {
   const { time, frame } = seen;
   const asked = connection.noop;
   if (asked?.opaque === frame.opaque) {

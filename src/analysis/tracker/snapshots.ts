@@ -16,7 +16,7 @@ import type { Model } from "../model/model.ts";
 import { currentSnapshot } from "../model/snapshot-log.ts";
 import type { SnapshotKind, Stream } from "../model/stream.ts";
 
-function begin(
+function beginSnapshot(
   model: Model,
   stream: Stream,
   { time, number }: SeenFrame,
@@ -104,7 +104,7 @@ function checkOrder(model: Model, stream: Stream, seen: SeenFrame, start: U64, e
   }
 }
 
-export function marker(model: Model, stream: Stream, seen: SeenFrame): void {
+export function trackMarker(model: Model, stream: Stream, seen: SeenFrame): void {
   const { frame } = seen;
   const start = markerStart(frame);
   const end = markerEnd(frame);
@@ -118,7 +118,7 @@ export function marker(model: Model, stream: Stream, seen: SeenFrame): void {
       { cause: fault },
     );
   else if (stream.snapshotKnown) checkOrder(model, stream, seen, start, end, flags);
-  begin(model, stream, seen, flags & MarkerFlag.disk ? "disk" : "memory", start, end, flags);
+  beginSnapshot(model, stream, seen, flags & MarkerFlag.disk ? "disk" : "memory", start, end, flags);
   // No item could be inside a backwards range, and blaming each would hide the cause.
   if (start > end) stream.snapshotKnown = false;
 }
@@ -132,7 +132,13 @@ function osoStartFault({ request, snapshot, snapshots }: Stream, collections: bo
 }
 
 /** The start or end of a snapshot that has no range. */
-export function boundary(model: Model, stream: Stream, seen: SeenFrame, kind: "oso" | "draft", starts: boolean): void {
+export function trackBoundary(
+  model: Model,
+  stream: Stream,
+  seen: SeenFrame,
+  kind: "oso" | "draft",
+  starts: boolean,
+): void {
   const { snapshot } = stream;
   const open = snapshot?.kind === kind && !snapshot.closed;
   const startFault =
@@ -144,7 +150,7 @@ export function boundary(model: Model, stream: Stream, seen: SeenFrame, kind: "o
     stream.connection.raise(code, seen, `${what} of vBucket ${stream.vbucket} ${fault}.`, { cause: fault });
   }
   if (starts) {
-    begin(model, stream, seen, kind);
+    beginSnapshot(model, stream, seen, kind);
   } else if (open) {
     snapshot.closed = true;
     stream.lastTime = seen.time;

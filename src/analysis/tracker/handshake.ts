@@ -7,7 +7,7 @@ import type { SeenFrame } from "../../wire/decoder.ts";
 import { otherSide } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
-import { windowAnswered } from "./flow-control.ts";
+import { trackWindowReply } from "./flow-control.ts";
 
 export type OnReply = (reply: SeenFrame, answer: Fields) => void;
 
@@ -20,7 +20,7 @@ function failedStep(connection: Connection, reply: SeenFrame, step: string): voi
   connection.raise("handshake-failed", reply, message, { cause: `${step}/${status}` });
 }
 
-export function hello(connection: Connection, { key }: Dissection): OnReply {
+export function trackHello(connection: Connection, { key }: Dissection): OnReply {
   connection.agent = key;
   return (reply, fields) => {
     if (succeeded(reply)) connection.features = listOf(fields.features).map(textOf);
@@ -28,7 +28,7 @@ export function hello(connection: Connection, { key }: Dissection): OnReply {
 }
 
 /** Clients try one mechanism after another, so a refusal matters only if no login follows. */
-export function login(connection: Connection): OnReply {
+export function trackLogin(connection: Connection): OnReply {
   return ({ frame, time, number }) => {
     const status = frame.vbucketOrStatus;
     connection.refusedLogin =
@@ -36,14 +36,14 @@ export function login(connection: Connection): OnReply {
   };
 }
 
-export function selectBucket(connection: Connection, { key }: Dissection): OnReply {
+export function trackSelectBucket(connection: Connection, { key }: Dissection): OnReply {
   return (reply) => {
     if (succeeded(reply)) connection.bucket = key;
     else failedStep(connection, reply, "Select Bucket");
   };
 }
 
-export function open(
+export function trackOpen(
   model: Model,
   connection: Connection,
   seen: SeenFrame,
@@ -68,14 +68,14 @@ export function open(
   };
 }
 
-export function control(model: Model, connection: Connection, { key, fields }: Dissection): OnReply {
+export function trackControl(model: Model, connection: Connection, { key, fields }: Dissection): OnReply {
   const value = textOf(fields.value).slice(0, 256);
   const window = key === "connection_buffer_size" && /^\d+$/.test(value) ? Number(value) : null;
   if (window !== null) connection.flow.requestedWindow = window;
   return (reply) => {
     if (key !== null && succeeded(reply) && connection.controls.size < MAX_CONTROLS)
       connection.controls.set(key, value);
-    if (window !== null) windowAnswered(model, connection, reply, window);
+    if (window !== null) trackWindowReply(model, connection, reply, window);
   };
 }
 

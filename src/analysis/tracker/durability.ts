@@ -8,7 +8,7 @@ import { grouped } from "../../text/words.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Stream } from "../model/stream.ts";
 
-function prepare(stream: Stream, seen: SeenFrame, key: string): void {
+function trackPrepare(stream: Stream, seen: SeenFrame, key: string): void {
   const { connection, vbucket } = stream;
   const seqno = itemSeqno(seen.frame);
   const earlier = stream.prepares?.get(key);
@@ -65,7 +65,7 @@ export function trackDurability(stream: Stream, seen: SeenFrame, { opcode, name 
   if (opcode !== Op.prepare && !outcome && (!stream.inDiskSnapshot || opcode === Op.system_event)) return;
   const key = seen.frame.key().toString("latin1");
   if (opcode === Op.prepare) {
-    prepare(stream, seen, key);
+    trackPrepare(stream, seen, key);
     return;
   }
   if (outcome) checkOutcome(stream, seen, name, key);
