@@ -2,6 +2,7 @@
 // sockets, files or clock, so live traffic, a capture and a recording give the same answers.
 import { WireDecoder } from "../wire/decoder.ts";
 import type { DataEvent, OpenEvent, WireEvent } from "../wire/events.ts";
+import { CheckRunner } from "./check-runner.ts";
 import type { Finding, FindingLog } from "./finding-log.ts";
 import { History } from "./history.ts";
 import { Connection } from "./model/connection.ts";
@@ -15,6 +16,7 @@ import { outstandingBytes, reportStall } from "./tracker/flow-control.ts";
 import { closedOnNoop, reportUnansweredNoop } from "./tracker/noops.ts";
 import { reportStream } from "./tracker/streams.ts";
 import { reportTakeover } from "./tracker/takeover-findings.ts";
+import type { Tracking } from "./tracker/tracking.ts";
 
 export class Analysis {
   readonly model: Model;
@@ -24,6 +26,8 @@ export class Analysis {
   lastTime = 0;
   bytes = { client: 0, server: 0 };
   private readonly decoder: WireDecoder;
+  private readonly checks: CheckRunner;
+  private readonly tracking: Tracking;
   private readonly trackers = new WeakMap<Connection, ConnectionTracker>();
 
   constructor(
@@ -31,8 +35,12 @@ export class Analysis {
     private readonly observer?: FrameObserver,
   ) {
     this.model = new Model(options);
+    this.checks = new CheckRunner(this.model);
+    this.tracking = { model: this.model, announce: this.checks.announce };
     this.decoder = new WireDecoder((open) => this.track(open), options);
-    this.history = new History(this.model, (connection) => this.reportConnection(connection, this.model.log));
+    this.history = new History(this.model, this.checks, (connection) =>
+      this.reportConnection(connection, this.model.log),
+    );
   }
 
   get frames(): number {
@@ -64,7 +72,7 @@ export class Analysis {
   /** Everything that is wrong as of `now`, which a live caller sets ahead of the last event. */
   findings(now = this.lastTime): Finding[] {
     const { model } = this;
-    const log = model.log.copy();
+    const log = this.checks.inspect(now);
     model.now = now;
     for (const connection of this.connections) this.reportConnection(connection, log);
     for (const stream of model.streams) reportStream(model, stream, log);
@@ -77,7 +85,7 @@ export class Analysis {
   private track(open: OpenEvent): ConnectionTracker {
     const { model } = this;
     const connection = new Connection(open, model.log);
-    const tracker = new ConnectionTracker(model, connection, this.observer);
+    const tracker = new ConnectionTracker(this.tracking, connection, this.observer);
     if (open.proxy !== null) model.facts.proxyAddresses.add(open.proxy);
     model.connections.set(connection.id, connection);
     this.trackers.set(connection, tracker);

@@ -1,7 +1,5 @@
 // Every finding's code and usual severity. docs/findings.md explains each.
-
-export const SEVERITIES = ["error", "warning", "note"] as const;
-export type Severity = (typeof SEVERITIES)[number];
+import type { Severity } from "./checks/occurrence.ts";
 
 export const FINDING_SEVERITY = {
   "takeover-aborted": "warning",

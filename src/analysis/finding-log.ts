@@ -2,36 +2,14 @@
 import { MAX_FINDINGS } from "../base/limits.ts";
 import { grouped, vbucketList } from "../text/words.ts";
 import type { Json } from "../wire/frame-json.ts";
-import { FINDING_SEVERITY, type FindingCode, SEVERITIES, type Severity } from "./finding-codes.ts";
+import { type Occurrence, SEVERITIES, type Severity, type Totals } from "./checks/occurrence.ts";
+import { FINDING_SEVERITY, type FindingCode } from "./finding-codes.ts";
 
 export const FRAMES_KEPT = 5;
 const CODE_ORDER = Object.keys(FINDING_SEVERITY);
 
-export interface Totals {
-  count: number;
-  vbuckets: number[];
-  /** From the first occurrence to the last. */
-  span: number;
-}
-
-export interface Occurrence {
+export interface Reported extends Occurrence {
   code: FindingCode;
-  /** Tells apart the causes that share a code. */
-  cause?: string;
-  severity?: Severity;
-  time: number;
-  lastTime?: number;
-  connection?: number | null;
-  vbucket?: number | null;
-  /** For one occurrence that touches many. */
-  vbuckets?: Iterable<number>;
-  frames?: readonly number[];
-  count?: number;
-  /** The heaviest occurrence gives the finding its words; among equals, the first. */
-  weight?: number;
-  /** A plain string speaks of this occurrence, and gets the totals added. */
-  message: string | ((totals: Totals) => string);
-  details?: Record<string, Json>;
 }
 
 export interface Finding {
@@ -49,7 +27,7 @@ export interface Finding {
 }
 
 interface Group {
-  example: Occurrence;
+  example: Reported;
   severity: Severity;
   firstTime: number;
   lastTime: number;
@@ -84,7 +62,7 @@ function wordsFor({ message }: Occurrence, totals: Totals): string {
 export class FindingLog {
   private readonly groups = new Map<string, Group>();
 
-  raise(occurrence: Occurrence): void {
+  raise(occurrence: Reported): void {
     const { code, time, connection, vbucket, count = 1, severity = FINDING_SEVERITY[code] } = occurrence;
     const ownKey = `${code}/${occurrence.cause ?? ""}`;
     // Past the limit, new causes share one finding for their code.

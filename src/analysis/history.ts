@@ -1,5 +1,6 @@
 // Bounds a session with no end: the oldest of what is over gives up its findings to the log and is let go.
 import { LIVE_HISTORY } from "../base/limits.ts";
+import type { CheckRunner } from "./check-runner.ts";
 import type { Connection } from "./model/connection.ts";
 import type { Model } from "./model/model.ts";
 import type { Stream } from "./model/stream.ts";
@@ -19,6 +20,7 @@ export class History {
 
   constructor(
     private readonly model: Model,
+    private readonly checks: CheckRunner,
     private readonly settleConnection: (connection: Connection) => void,
   ) {}
 
@@ -61,6 +63,7 @@ export class History {
     const { model } = this;
     const { connection, subscription } = stream;
     reportStream(model, stream, model.log);
+    this.checks.settle("stream", stream, model.now);
     model.streams.delete(stream);
     connection.streams.delete(stream);
     if (connection.takeoverStreams.get(stream.opaque) === stream) connection.takeoverStreams.delete(stream.opaque);
@@ -75,10 +78,12 @@ export class History {
     for (const failure of model.failures) if (doomed.has(failure.connection)) settleFailure(model, failure);
     for (const connection of doomed) {
       this.settleConnection(connection);
+      this.checks.settle("connection", connection, model.now);
       for (const stream of connection.streams) this.dropStream(stream);
     }
     for (const takeover of takeovers) {
       reportTakeover(model, takeover, model.log);
+      this.checks.settle("takeover", takeover, model.now);
       model.dropTakeover(takeover);
     }
     for (const subscription of model.subscriptions.values())

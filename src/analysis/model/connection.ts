@@ -4,8 +4,9 @@ import type { Dialect, Message } from "../../../dissectors/schema.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import { type CloseEvent, NEVER, type OpenEvent, otherSide, type Side } from "../../wire/events.ts";
 import type { ForeignProtocol } from "../../wire/foreign.ts";
+import type { Occurrence } from "../checks/occurrence.ts";
 import type { FindingCode } from "../finding-codes.ts";
-import type { FindingLog, Occurrence } from "../finding-log.ts";
+import type { FindingLog, Reported } from "../finding-log.ts";
 import { FlowLedger } from "./flow-ledger.ts";
 import { Spread } from "./spread.ts";
 import type { Stream } from "./stream.ts";
@@ -46,8 +47,8 @@ export class Connection {
   refusedLogin: { time: number; frame: number; status: number } | null = null;
   /** The names granted by the latest HELLO. */
   features: string[] | null = null;
-  /** Datatype bits that have passed the check against what was negotiated, and need not be checked again. */
-  provenDatatypes: number = Datatype.json;
+  /** The datatype bits that HELLO and Open allow in an item. */
+  agreedDatatypes: number = Datatype.json;
   /** The settings that the producer accepted. */
   readonly controls = new Map<string, string>();
 
@@ -108,6 +109,11 @@ export class Connection {
     return side === "client" ? this.fromClient : this.fromServer;
   }
 
+  /** With HELLO out of view, any feature may have been granted. */
+  hasFeature(feature: string): boolean {
+    return this.features?.includes(feature) ?? this.open.midstream;
+  }
+
   enabled(control: string): boolean {
     return this.controls.get(control)?.startsWith("true") === true;
   }
@@ -134,14 +140,14 @@ export class Connection {
     code: FindingCode,
     { frame, number, time }: SeenFrame,
     message: Occurrence["message"],
-    more: Partial<Occurrence> = {},
+    more: Partial<Reported> = {},
   ): void {
     const vbucket = frame.isResponse ? null : frame.vbucketOrStatus;
     this.log.raise({ code, time, connection: this.id, vbucket, frames: [number], message, ...more });
   }
 
   /** Raises, once, something that befell the whole connection and so every vBucket that it streams. */
-  raiseOnOpenStreams(log: FindingLog, occurrence: Occurrence): void {
+  raiseOnOpenStreams(log: FindingLog, occurrence: Reported): void {
     const vbuckets = [...this.streams].filter(({ phase }) => phase === "open").map(({ vbucket }) => vbucket);
     log.raise({ cause: this.name ?? "", ...occurrence, connection: this.id, vbuckets });
   }

@@ -2,6 +2,15 @@
 import type { Frame } from "../../../dissectors/frame.ts";
 import { MAX_PENDING_REQUESTS } from "../../base/limits.ts";
 
+/** A request that has a reply, as it was sent. */
+export interface PendingRequest {
+  name: string;
+  time: number;
+  frame: number;
+  vbucket: number | null;
+  streamId: number;
+}
+
 const keyOf = (frame: Frame): number => frame.opcode * 2 ** 32 + (frame.opaque >>> 0);
 
 export class PendingRequests<Request> {

@@ -1,5 +1,4 @@
 // How a connection ended, and the snapshots that this cut short.
-import { statusName } from "../../../dissectors/codes.ts";
 import { counted } from "../../text/words.ts";
 import type { FindingLog } from "../finding-log.ts";
 import { describeResume, resumeJson, resumePoint } from "../health.ts";
@@ -68,18 +67,7 @@ function reportCut(stream: Stream, log: FindingLog, who: string): boolean {
 
 /** `explained` says that another finding already tells why it closed. */
 export function reportClose(connection: Connection, log: FindingLog, explained: boolean): void {
-  const { closed, refusedLogin } = connection;
-  if (refusedLogin && closed) {
-    const message = `The login from ${connection.open.client} was refused with ${statusName(refusedLogin.status)}. Check the user name, password and mechanism.`;
-    log.raise({
-      code: "handshake-failed",
-      cause: "login",
-      time: refusedLogin.time,
-      connection: connection.id,
-      frames: [refusedLogin.frame],
-      message,
-    });
-  }
+  const { closed } = connection;
   const who = closer(connection);
   if (!closed || !who) return;
   const open = [...connection.streams].filter((stream) => stream.phase === "open" && !stream.supersededAt);

@@ -10,7 +10,7 @@ import { dataNodes } from "../../wire/cluster-map.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
-import type { OnReply } from "./handshake.ts";
+import type { OnReply } from "./tracking.ts";
 
 /** Set VBucket tells the state in its request, and Get VBucket in its reply. */
 export function trackVbucketState(model: Model, connection: Connection, { frame, fields }: Dissection): OnReply {

@@ -1,7 +1,8 @@
 // Routes one connection's frames to the checks. Items and markers take a path that allocates nothing.
-import { messageOf } from "../../../dissectors/catalog.ts";
+import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
 import { Magic, Op, Status, statusName } from "../../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
+import type { Frame } from "../../../dissectors/frame.ts";
 import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
 import { headerProblems, MAX_DATATYPE } from "../../../dissectors/header.ts";
 import { isPlainlySound, isPlainOpening } from "../../../dissectors/hot-fields.ts";
@@ -15,23 +16,13 @@ import { type CloseEvent, type GapEvent, otherSide, type Side } from "../../wire
 import { sniffForeign } from "../../wire/foreign.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
-import { PendingRequests } from "../model/pending-requests.ts";
+import { type PendingRequest, PendingRequests } from "../model/pending-requests.ts";
 import type { Stream } from "../model/stream.ts";
 import { checkMap, trackHighSeqnos, trackStatistic, trackVbucketState } from "./cluster.ts";
 import { Coverage, isOurs, loseHistory, tallyForeign } from "./coverage.ts";
 import { seqnoAcknowledged, trackDurability } from "./durability.ts";
 import { charge, trackBufferAck } from "./flow-control.ts";
-import {
-  checkNegotiated,
-  checkOpened,
-  checkSender,
-  type OnReply,
-  trackControl,
-  trackHello,
-  trackLogin,
-  trackOpen,
-  trackSelectBucket,
-} from "./handshake.ts";
+import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, trackSender } from "./handshake.ts";
 import { cacheTransfer, checkKey, trackItem, trackSeqnoAdvanced } from "./items.ts";
 import { trackNoop, trackNoopReply } from "./noops.ts";
 import {
@@ -51,6 +42,7 @@ import {
   trackTakeoverEnd,
   trackTakeoverReply,
 } from "./takeovers.ts";
+import type { OnReply, Tracking } from "./tracking.ts";
 
 /** What a consumer answers when a stream has just been closed under it. */
 const SHUTDOWN_RACES: number[] = [
@@ -66,6 +58,11 @@ const UNREADABLE = ["extras", "body_length"];
 
 const isStreaming = ({ family }: Message): boolean => family === "dcp" || family === "transport-draft";
 
+const isOptional = (connection: Connection, frame: Frame, streamId: number): boolean =>
+  (frame.opcode !== Op.mutation && frame.opcode !== Op.deletion) ||
+  (frame.datatype & ~connection.agreedDatatypes) !== 0 ||
+  (streamId !== 0 && !connection.enabled("enable_stream_id"));
+
 export interface FrameObserver {
   add(seen: SeenFrame): void;
   /** Called after each event, whose bytes may then be reused. */
@@ -75,16 +72,19 @@ export interface FrameObserver {
 export class ConnectionTracker implements ConnectionListener {
   readonly coverage: Coverage;
   private framesAtLastLoss = -1;
-  private readonly pending: Record<Side, PendingRequests<OnReply>> = {
+  private readonly pending: Record<Side, PendingRequests<[PendingRequest, OnReply]>> = {
     client: new PendingRequests(),
     server: new PendingRequests(),
   };
 
+  private readonly model: Model;
+
   constructor(
-    private readonly model: Model,
+    private readonly tracking: Tracking,
     readonly connection: Connection,
     private readonly observer: FrameObserver | undefined,
   ) {
+    this.model = tracking.model;
     this.coverage = new Coverage(connection);
   }
 
@@ -182,12 +182,13 @@ export class ConnectionTracker implements ConnectionListener {
   private trackOpening(seen: SeenFrame, message: Message): void {
     const { connection, model } = this;
     const { frame, time, number } = seen;
-    if (!checkSender(connection, seen, message)) return;
+    if (!trackSender(this.tracking, connection, seen, message)) return;
     if (frame.isResponse) this.trackResponse(seen, message, {});
-    else if (frame.opcode === Op.add_stream) this.expectReply(seen, trackAddStream(model, connection, seen));
+    else if (frame.opcode === Op.add_stream) this.expectReply(seen, message, trackAddStream(model, connection, seen));
     else
       this.expectReply(
         seen,
+        message,
         trackStreamRequest(model, connection, readStreamRequest({ frame, fields: {}, key: null }, time, number)),
       );
   }
@@ -203,7 +204,7 @@ export class ConnectionTracker implements ConnectionListener {
     if (isStreaming(message) || message.family === "control-draft") model.sawDcp = true;
     if (isStreaming(message) && !unreadable) {
       connection.dialect = dissection.dialect;
-      if (!checkSender(connection, seen, message)) return;
+      if (!trackSender(this.tracking, connection, seen, message)) return;
     }
     this.readMap(seen, dissection);
     if (seen.frame.isResponse) {
@@ -214,13 +215,23 @@ export class ConnectionTracker implements ConnectionListener {
     } else if (message.from === "producer" && message.opcode !== Op.noop) {
       this.trackStreamed(seen, message, dissection);
     } else {
-      if (connection.openFlags === null) checkOpened(connection, seen, message);
-      this.expectReply(seen, this.trackRequest(seen, message, dissection));
+      if (connection.openFlags === null) this.announceUnopened(seen, message);
+      this.expectReply(seen, message, this.trackRequest(seen, message, dissection));
     }
   }
 
-  private expectReply(seen: SeenFrame, onReply: OnReply | undefined): void {
-    if (!onReply || this.pending[seen.from].add(seen.frame, onReply)) return;
+  private announceUnopened(seen: SeenFrame, message: Message): void {
+    const { connection } = this;
+    if (!connection.open.midstream && connection.intact)
+      this.tracking.announce("unopened", { connection, seen, message });
+  }
+
+  private expectReply(seen: SeenFrame, sent: Message, onReply: OnReply | undefined): void {
+    if (!onReply) return;
+    const { frame, time, number } = seen;
+    const streamId = frame.magic === Magic.request ? 0 : streamIdOf(frame);
+    const request = { name: sent.name, time, frame: number, vbucket: vbucketOf(frame, sent), streamId };
+    if (this.pending[seen.from].add(frame, [request, onReply])) return;
     const message = () =>
       `More than ${grouped(MAX_PENDING_REQUESTS)} requests were unanswered on one connection, so the oldest were forgotten.`;
     if (this.connection.heardBoth)
@@ -234,9 +245,9 @@ export class ConnectionTracker implements ConnectionListener {
     const { frame } = seen;
     const streamId = frame.magic === Magic.request ? 0 : streamIdOf(frame);
     if (message.charged) charge(connection, seen);
-    if (connection.openFlags === null) checkOpened(connection, seen, message);
-    else if (frame.opcode !== Op.mutation || frame.datatype & ~connection.provenDatatypes || streamId !== 0)
-      checkNegotiated(connection, seen, message, streamId);
+    if (connection.openFlags === null) this.announceUnopened(seen, message);
+    else if (isOptional(connection, frame, streamId))
+      this.tracking.announce("optionalMessage", { connection, seen, message, streamId });
     const stream = streamFor(model, connection, seen, message, streamId);
     if (!stream) return;
     if (message.item) {
@@ -283,7 +294,7 @@ export class ConnectionTracker implements ConnectionListener {
       case "select_bucket":
         return trackSelectBucket(connection, dissection);
       case "open":
-        return trackOpen(model, connection, seen, dissection);
+        return trackOpen(this.tracking, connection, seen, dissection);
       case "control":
         return trackControl(model, connection, dissection);
       case "add_stream":
@@ -310,7 +321,8 @@ export class ConnectionTracker implements ConnectionListener {
     if (message.name === "noop") trackNoop(connection, seen);
     if (message.name === "buffer_ack") trackBufferAck(this.model, connection, seen, numberOf(fields.bytes));
     if (message.name !== "seqno_acknowledged") return;
-    checkNegotiated(connection, seen, message, 0);
+    if (connection.openFlags !== null)
+      this.tracking.announce("optionalMessage", { connection, seen, message, streamId: 0 });
     const stream = findStream(connection, seen, 0);
     if (stream) seqnoAcknowledged(stream, seen);
   }
@@ -324,9 +336,11 @@ export class ConnectionTracker implements ConnectionListener {
       name === "set_vbucket_state" || name === "snapshot_marker"
         ? connection.takeoverStreams.get(frame.opaque)?.takeover
         : null;
-    const onReply = this.pending[otherSide(seen.from)].take(frame);
-    if (onReply) onReply(seen, answer);
-    else if (name === "noop") trackNoopReply(this.model, connection, seen);
+    const [request, onReply] = this.pending[otherSide(seen.from)].take(frame) ?? [];
+    if (request && onReply) {
+      onReply(seen, answer);
+      this.tracking.announce("answered", { connection, seen, request, status });
+    } else if (name === "noop") trackNoopReply(this.model, connection, seen);
     else if (leg) trackTakeoverReply(leg, seen, name);
     else if (name === "stream_request" && status === Status.success) this.forgetReusedOpaque(frame.opaque);
     else if (

@@ -3,7 +3,8 @@ import { Status, StreamFlag, statusName } from "../../../dissectors/codes.ts";
 import { counted, duration, vbucketList } from "../../text/words.ts";
 import { splitAddress } from "../../wire/address.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
-import { type FindingLog, FRAMES_KEPT, millis, type Occurrence } from "../finding-log.ts";
+import type { Occurrence } from "../checks/occurrence.ts";
+import { type FindingLog, FRAMES_KEPT, millis, type Reported } from "../finding-log.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Failure } from "../model/failure.ts";
 import type { Model } from "../model/model.ts";
@@ -159,7 +160,7 @@ export function askedElsewhere(model: Model, subscription: Subscription, since: 
 function refusal(
   model: Model,
   failure: Failure,
-): Pick<Occurrence, "code" | "cause" | "severity" | "message" | "weight" | "details"> {
+): Pick<Reported, "code" | "cause" | "severity" | "message" | "weight" | "details"> {
   const { subscription, request, status, broken, context, connection } = failure;
   const passing = PASSING_REFUSALS.includes(status);
   const stranded = (candidate: Subscription): boolean =>

@@ -11,9 +11,9 @@ import type { Failure } from "../model/failure.ts";
 import type { Model } from "../model/model.ts";
 import type { Branch, StreamRequest } from "../model/stream.ts";
 import { recordFailure, resolveFailures } from "./failures.ts";
-import type { OnReply } from "./handshake.ts";
 import { advance } from "./streams.ts";
 import { joinTakeoverIfAsked } from "./takeovers.ts";
+import type { OnReply } from "./tracking.ts";
 
 /** `fields` holds the keys of its JSON, and `key` is the draft's group name. */
 export function readStreamRequest(

@@ -7,7 +7,7 @@ import type { Model } from "../model/model.ts";
 import type { Stream, StreamRequest } from "../model/stream.ts";
 import { type Moment, Takeover, TakeoverLeg } from "../model/takeover.ts";
 import { TAKEOVER_LIFE, type TakeoverEvent } from "../rules/life-cycles.ts";
-import type { OnReply } from "./handshake.ts";
+import type { OnReply } from "./tracking.ts";
 
 const MAX_UNANSWERED_MARKERS = 4096;
 

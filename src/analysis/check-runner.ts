@@ -1,0 +1,70 @@
+// Hands announcements and parts of the model to the checks that listen for them, and logs what they report.
+
+import type { CheckContext, Inspections, Listeners, Subjects } from "./checks/check.ts";
+import { CHECKS } from "./checks/index.ts";
+import type { FindingLog } from "./finding-log.ts";
+import type { Announce } from "./model/announcements.ts";
+import type { Model } from "./model/model.ts";
+import { isOurs } from "./tracker/coverage.ts";
+
+type Listener<Name extends keyof Subjects> = [listen: NonNullable<Listeners[Name]>, context: CheckContext];
+
+export class CheckRunner {
+  /** What has happened for good. */
+  readonly log: FindingLog;
+  private target: FindingLog;
+  private readonly clock = { now: 0 };
+  private readonly listening: { [Name in keyof Subjects]?: Listener<Name>[] } = {};
+
+  constructor(private readonly model: Model) {
+    this.log = this.target = model.log;
+    const { clock } = this;
+    for (const { code, severity, on } of CHECKS) {
+      const context: CheckContext = {
+        model,
+        get now() {
+          return clock.now;
+        },
+        report: (occurrence) => this.target.raise({ ...occurrence, code, severity: occurrence.severity ?? severity }),
+      };
+      for (const name of Object.keys(on) as (keyof Subjects)[]) this.listen(name, on, context);
+    }
+  }
+
+  readonly announce: Announce = (name, what) => this.show(name, what as Subjects[typeof name]);
+
+  /** Shows a part of the model for the last time, so that what is found in it outlasts it. */
+  settle<Name extends keyof Inspections>(name: Name, subject: Subjects[Name], now: number): void {
+    this.clock.now = now;
+    this.show(name, subject);
+  }
+
+  /** The log, with what is true only as of `now`, such as a wait that has not ended. */
+  inspect(now: number): FindingLog {
+    const { model } = this;
+    const current = this.log.copy();
+    this.target = current;
+    this.clock.now = now;
+    try {
+      for (const connection of model.connections.values()) if (isOurs(connection)) this.show("connection", connection);
+      for (const stream of model.streams) this.show("stream", stream);
+      for (const failure of model.failures) this.show("failure", failure);
+      for (const takeover of model.takeovers) this.show("takeover", takeover);
+      this.show("session", model);
+    } finally {
+      this.target = this.log;
+    }
+    return current;
+  }
+
+  private show<Name extends keyof Subjects>(name: Name, subject: Subjects[Name]): void {
+    const listeners: Listener<Name>[] | undefined = this.listening[name];
+    if (listeners) for (const [listen, context] of listeners) listen(subject, context);
+  }
+
+  private listen<Name extends keyof Subjects>(name: Name, on: Listeners, context: CheckContext): void {
+    const listening: { [Key in Name]?: Listener<Key>[] } = this.listening;
+    const listen = on[name];
+    if (listen) listening[name] = [...(listening[name] ?? []), [listen, context]];
+  }
+}

@@ -1,0 +1,55 @@
+// The shape of a check: one finding code, what it means, and the logic that raises it. A check only reads the model.
+import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
+import type { Announcements, OnConnection } from "../model/announcements.ts";
+import type { Connection } from "../model/connection.ts";
+import type { Failure } from "../model/failure.ts";
+import type { Model } from "../model/model.ts";
+import type { Stream } from "../model/stream.ts";
+import type { Takeover } from "../model/takeover.ts";
+import type { Occurrence, Severity } from "./occurrence.ts";
+
+/** The parts of the model that checks are shown each time findings are asked for, and once more before a part is let go. */
+export interface Inspections {
+  connection: Connection;
+  stream: Stream;
+  failure: Failure;
+  takeover: Takeover;
+  session: Model;
+}
+
+export type Subjects = Announcements & Inspections;
+
+export interface CheckContext {
+  readonly model: Model;
+  /** The moment for which findings are being worked out. */
+  readonly now: number;
+  report(occurrence: Occurrence): void;
+}
+
+export type Listeners = { [Name in keyof Subjects]?: (subject: Subjects[Name], context: CheckContext) => void };
+
+export interface Check<Code extends string = string> {
+  code: Code;
+  /** An incident, a breach of the protocol, or a limit of what could be seen. */
+  kind: "incident" | "violation" | "view";
+  severity: Severity;
+  /** This and the next two are Markdown, for docs/findings.md. */
+  exceptions?: string;
+  meaning: string;
+  advice?: string;
+  on: Listeners;
+}
+
+export const defineCheck = <const Code extends string>(check: Check<Code>): Check<Code> => check;
+
+/** Places an occurrence at the frame in hand. */
+export function atFrame({ connection, seen }: OnConnection) {
+  const { frame, context, number, time } = seen;
+  return { time, connection: connection.id, vbucket: vbucketOf(frame, messageOf(frame, context)), frames: [number] };
+}
+
+/** Places an occurrence on a whole connection, and so on every vBucket that it streams. */
+export function onOpenStreams(connection: Connection) {
+  const vbuckets = [...connection.streams].filter(({ phase }) => phase === "open").map(({ vbucket }) => vbucket);
+  return { cause: connection.name ?? "", connection: connection.id, vbuckets };
+}

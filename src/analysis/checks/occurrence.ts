@@ -1,0 +1,33 @@
+// What a check reports.
+import type { Json } from "../../wire/frame-json.ts";
+
+export const SEVERITIES = ["error", "warning", "note"] as const;
+export type Severity = (typeof SEVERITIES)[number];
+
+export interface Totals {
+  count: number;
+  vbuckets: number[];
+  /** From the first occurrence to the last. */
+  span: number;
+}
+
+/** One time that a check fired. Those with the same cause merge into one finding. */
+export interface Occurrence {
+  /** Tells apart the causes that share a code. */
+  cause?: string;
+  /** Where it differs from the check's usual one. */
+  severity?: Severity;
+  time: number;
+  lastTime?: number;
+  connection?: number | null;
+  vbucket?: number | null;
+  /** For one occurrence that touches many. */
+  vbuckets?: Iterable<number>;
+  frames?: readonly number[];
+  count?: number;
+  /** The heaviest occurrence gives the finding its words; among equals, the first. */
+  weight?: number;
+  /** A plain string speaks of this occurrence, and gets the totals added. */
+  message: string | ((totals: Totals) => string);
+  details?: Record<string, Json>;
+}
