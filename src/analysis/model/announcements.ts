@@ -1,13 +1,26 @@
 // What the tracker tells the checks. A plain item in its place is not announced, so it costs them nothing.
-import type { Message } from "../../../dissectors/schema.ts";
+
+import type { U64 } from "../../../dissectors/integers.ts";
+import type { Fields, Message } from "../../../dissectors/schema.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "./connection.ts";
 import type { PendingRequest } from "./pending-requests.ts";
+import type { OpenPrepare, Stream } from "./stream.ts";
 
 /** Like the frame in it, an announcement is valid only during the call that receives it. */
 export interface OnConnection {
   connection: Connection;
   seen: SeenFrame;
+}
+
+export interface OnStream extends OnConnection {
+  stream: Stream;
+}
+
+export interface Marker {
+  start: U64;
+  end: U64;
+  flags: number;
 }
 
 export interface Announcements {
@@ -20,6 +33,22 @@ export interface Announcements {
   optionalMessage: OnConnection & { message: Message; streamId: number };
   /** A reply, after it has been applied to the model. */
   answered: OnConnection & { request: PendingRequest; status: number };
+
+  // These five come before the stream has moved on, so it still shows what went before.
+  /** An item, or a Seqno Advanced, that is not the next thing in its snapshot's range. */
+  misplacedItem: OnStream & { name: string; seqno: U64 };
+  marker: OnStream & Marker;
+  /** The start or end of a snapshot that has no range. */
+  boundary: OnStream & { kind: "oso" | "draft"; starts: boolean };
+  secondPrepare: OnStream & { earlier: OpenPrepare };
+  /** A commit or abort that does not name the open prepare of its key. */
+  unmatchedOutcome: OnStream & { name: string; open: OpenPrepare | undefined };
+
+  seqnoAcknowledged: OnStream & { seqno: U64 };
+  repeatedKey: OnStream;
+  cacheTransfer: OnStream & { fields: Fields };
+  /** The tracker has had to forget something. */
+  limit: OnConnection & { of: "requests" | "prepares" | "keys" };
 }
 
 export type Announce = <Name extends keyof Announcements>(name: Name, what: Announcements[Name]) => void;

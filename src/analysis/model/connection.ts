@@ -100,6 +100,11 @@ export class Connection {
     return this.intact && (this.openFlags !== null || !this.open.midstream) && this.heardBoth;
   }
 
+  /** The consumer acknowledges prepares. */
+  get syncReplication(): boolean {
+    return this.enabled("enable_sync_writes") && this.controls.has("consumer_name");
+  }
+
   /** The consumer is a data node, which keeps its own checkpoints. */
   get isReplication(): boolean {
     return this.producer === "client" || this.peer !== null || this.name?.startsWith("replication:") === true;

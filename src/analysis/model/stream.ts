@@ -45,6 +45,11 @@ export interface OpenSnapshot {
   closed: boolean;
 }
 
+export interface OpenPrepare {
+  seqno: U64;
+  time: number;
+}
+
 const NO_SEQNO = -1;
 
 export class Stream {
@@ -73,7 +78,7 @@ export class Stream {
   failoverLog: Branch[] = [];
   takeover: TakeoverLeg | null = null;
   /** Open prepares by key. */
-  prepares: Map<string, { seqno: U64; time: number }> | null = null;
+  prepares: Map<string, OpenPrepare> | null = null;
   /** Keys of the current snapshot, under the opt-in check. */
   keys: Set<string> | null = null;
 
@@ -118,6 +123,17 @@ export class Stream {
 
   get inDiskSnapshot(): boolean {
     return this.snapshot !== null && (this.snapshot.kind === "oso" || (this.snapshot.flags & MarkerFlag.disk) !== 0);
+  }
+
+  /** Inside an OSO or draft snapshot. */
+  isInside(kind: SnapshotKind): boolean {
+    return this.snapshot?.kind === kind && !this.snapshot.closed;
+  }
+
+  /** What the seqnos after a marker must exceed. History replays those that an OSO scan before it has covered. */
+  positionFor(markerFlags: number): U64 {
+    const replays = markerFlags & MarkerFlag.history && this.snapshot?.kind === "oso" && this.snapshotKnown;
+    return replays ? (this.request?.start ?? 0) : this.position;
   }
 
   forgetHistory(): void {

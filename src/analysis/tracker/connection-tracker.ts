@@ -9,8 +9,6 @@ import { isPlainlySound, isPlainOpening } from "../../../dissectors/hot-fields.t
 import { streamIdOf } from "../../../dissectors/parts/framing-extras.ts";
 import { describeProblem, type Problem } from "../../../dissectors/reader.ts";
 import { type Fields, type Message, numberOf } from "../../../dissectors/schema.ts";
-import { MAX_PENDING_REQUESTS } from "../../base/limits.ts";
-import { grouped } from "../../text/words.ts";
 import { type ConnectionListener, expectsProtocol, type SeenFrame } from "../../wire/decoder.ts";
 import { type CloseEvent, type GapEvent, otherSide, type Side } from "../../wire/events.ts";
 import { sniffForeign } from "../../wire/foreign.ts";
@@ -20,10 +18,10 @@ import { type PendingRequest, PendingRequests } from "../model/pending-requests.
 import type { Stream } from "../model/stream.ts";
 import { checkMap, trackHighSeqnos, trackStatistic, trackVbucketState } from "./cluster.ts";
 import { Coverage, isOurs, loseHistory, tallyForeign } from "./coverage.ts";
-import { seqnoAcknowledged, trackDurability } from "./durability.ts";
+import { trackDurability, trackSeqnoAcknowledged } from "./durability.ts";
 import { charge, trackBufferAck } from "./flow-control.ts";
 import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, trackSender } from "./handshake.ts";
-import { cacheTransfer, checkKey, trackItem, trackSeqnoAdvanced } from "./items.ts";
+import { trackItem, trackKey, trackSeqnoAdvanced } from "./items.ts";
 import { trackNoop, trackNoopReply } from "./noops.ts";
 import {
   noteFailoverLog,
@@ -232,10 +230,7 @@ export class ConnectionTracker implements ConnectionListener {
     const streamId = frame.magic === Magic.request ? 0 : streamIdOf(frame);
     const request = { name: sent.name, time, frame: number, vbucket: vbucketOf(frame, sent), streamId };
     if (this.pending[seen.from].add(frame, [request, onReply])) return;
-    const message = () =>
-      `More than ${grouped(MAX_PENDING_REQUESTS)} requests were unanswered on one connection, so the oldest were forgotten.`;
-    if (this.connection.heardBoth)
-      this.connection.raise("limit-reached", seen, message, { cause: "requests", vbucket: null });
+    this.tracking.announce("limit", { connection: this.connection, seen, of: "requests" });
     this.lose(seen.time);
   }
 
@@ -251,12 +246,12 @@ export class ConnectionTracker implements ConnectionListener {
     const stream = streamFor(model, connection, seen, message, streamId);
     if (!stream) return;
     if (message.item) {
-      trackItem(stream, seen, message);
-      if (stream.prepares !== null || frame.opcode >= Op.prepare) trackDurability(stream, seen, message);
-      if (model.options.checkKeys) checkKey(model, stream, seen, message);
+      trackItem(this.tracking, stream, seen, message);
+      if (stream.prepares !== null || frame.opcode >= Op.prepare) trackDurability(this.tracking, stream, seen, message);
+      if (model.options.checkKeys) trackKey(this.tracking, stream, seen, message);
       if (stream.takeover) trackTakeoverData(stream.takeover, seen);
     } else if (message.name === "snapshot_marker") {
-      trackMarker(model, stream, seen);
+      trackMarker(this.tracking, stream, seen);
       trackAckMarker(model, stream, seen);
       if (stream.takeover) trackTakeoverData(stream.takeover, seen);
     } else if (dissection) {
@@ -267,12 +262,13 @@ export class ConnectionTracker implements ConnectionListener {
   private trackStreamEvent(stream: Stream, seen: SeenFrame, dissection: Dissection): void {
     const { model } = this;
     const { name, fields } = dissection;
-    if (name === "seqno_advanced") trackSeqnoAdvanced(stream, seen);
-    else if (name === "oso_snapshot") trackBoundary(model, stream, seen, "oso", fields.boundary === "start");
+    if (name === "seqno_advanced") trackSeqnoAdvanced(this.tracking, stream, seen);
+    else if (name === "oso_snapshot") trackBoundary(this.tracking, stream, seen, "oso", fields.boundary === "start");
     else if (name === "snapshot_start" || name === "snapshot_end")
-      trackBoundary(model, stream, seen, "draft", name === "snapshot_start");
+      trackBoundary(this.tracking, stream, seen, "draft", name === "snapshot_start");
     else if (name === "set_vbucket_state") trackStateChange(model, stream, seen, dissection);
-    else if (name === "cache_transfer" || name === "cache_transfer_end") cacheTransfer(stream, seen, fields);
+    else if (name === "cache_transfer" || name === "cache_transfer_end")
+      this.tracking.announce("cacheTransfer", { connection: this.connection, stream, seen, fields });
     else if (name === "stream_end") {
       trackStreamEnd(stream, seen, String(fields.reason));
       if (stream.takeover) trackTakeoverEnd(stream.takeover, seen);
@@ -324,7 +320,7 @@ export class ConnectionTracker implements ConnectionListener {
     if (connection.openFlags !== null)
       this.tracking.announce("optionalMessage", { connection, seen, message, streamId: 0 });
     const stream = findStream(connection, seen, 0);
-    if (stream) seqnoAcknowledged(stream, seen);
+    if (stream) trackSeqnoAcknowledged(this.tracking, stream, seen);
   }
 
   private trackResponse(seen: SeenFrame, message: Message, answer: Fields): void {

@@ -12,7 +12,7 @@ function missingAgreement(connection: Connection, { frame }: SeenFrame): string 
   const flags = connection.openFlags ?? 0;
   const needs = (agreed: boolean, what: string): string | null => (agreed ? null : what);
   const syncWrites = connection.enabled("enable_sync_writes");
-  const syncReplication = syncWrites && connection.controls.has("consumer_name");
+  const { syncReplication } = connection;
   const unagreed = frame.datatype & ~connection.agreedDatatypes;
   if (unagreed & Datatype.snappy) return "the snappy feature in HELLO";
   if (unagreed & Datatype.xattr) return "the xattrs flag in Open";

@@ -1,0 +1,25 @@
+import { MAX_OPEN_PREPARES, MAX_PENDING_REQUESTS, MAX_REMEMBERED_KEYS } from "../../../base/limits.ts";
+import { grouped } from "../../../text/words.ts";
+import { atFrame, defineCheck } from "../check.ts";
+
+const GIVEN_UP = {
+  requests: `More than ${grouped(MAX_PENDING_REQUESTS)} requests were unanswered on one connection, so the oldest were forgotten.`,
+  prepares: `More than ${grouped(MAX_OPEN_PREPARES)} prepares were open on one connection, so the checks that need a stream's history were suspended.`,
+  keys: `The check for repeated keys remembers ${grouped(MAX_REMEMBERED_KEYS)} keys; it may have missed repeats of later ones.`,
+};
+
+export const limitReached = defineCheck({
+  code: "limit-reached",
+  kind: "view",
+  severity: "warning",
+  meaning: "A [limit](architecture.md#limits) was passed; the message says what was given up.",
+  advice: "Narrow the input.",
+  on: {
+    limit({ connection, seen, of }, { report }) {
+      // With one direction out of view, no request is ever seen to be answered.
+      if (of === "requests" && !connection.heardBoth) return;
+      const place = atFrame({ connection, seen });
+      report({ ...place, vbucket: of === "requests" ? null : place.vbucket, cause: of, message: () => GIVEN_UP[of] });
+    },
+  },
+});

@@ -1,0 +1,24 @@
+import { itemSeqno } from "../../../../dissectors/hot-fields.ts";
+import { atFrame, defineCheck } from "../check.ts";
+
+export const keyRepeated = defineCheck({
+  code: "key-repeated",
+  kind: "violation",
+  severity: "warning",
+  exceptions: "note when the source is known not to be active",
+  meaning:
+    "A key occurs twice in one snapshot. **Opt-in** with `--check-keys`, because it must remember keys, up to a [limit](architecture.md#limits).",
+  on: {
+    repeatedKey(item, { model, report }) {
+      const { connection, seen } = item;
+      const { snapshot, vbucket } = item.stream;
+      const range = snapshot?.ranged ? ` ${snapshot.start}-${snapshot.end}` : "";
+      const state = model.facts.of(connection, vbucket).state ?? "active";
+      report({
+        ...atFrame(item),
+        severity: state === "active" ? "warning" : "note",
+        message: `A key occurs twice in snapshot${range} of vBucket ${vbucket}, again at seqno ${itemSeqno(seen.frame)}. That is legal only from a replica or with history.`,
+      });
+    },
+  },
+});

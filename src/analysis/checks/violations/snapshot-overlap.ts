@@ -1,0 +1,22 @@
+import { markerDisorder } from "../../rules/markers.ts";
+import { atFrame, defineCheck } from "../check.ts";
+
+export const snapshotOverlap = defineCheck({
+  code: "snapshot-overlap",
+  kind: "violation",
+  severity: "warning",
+  exceptions: "note when the source is known not to be active",
+  meaning: "A snapshot overlaps the last, which is legal only from a replica.",
+  on: {
+    marker(marker, { model, report }) {
+      if (markerDisorder(marker) !== "overlap") return;
+      const { connection, stream, start, end } = marker;
+      const state = model.facts.of(connection, stream.vbucket).state ?? "active";
+      report({
+        ...atFrame(marker),
+        severity: state === "active" ? "warning" : "note",
+        message: `Snapshot ${start}-${end} of vBucket ${stream.vbucket} overlaps ${stream.snapshot?.start}-${stream.snapshot?.end}. That is legal from a replica, but not from an active vBucket; check which the source is.`,
+      });
+    },
+  },
+});
