@@ -11,10 +11,8 @@ import { TrafficSeries } from "./model/traffic-series.ts";
 import { reportClose } from "./tracker/closing.ts";
 import { ConnectionTracker, type FrameObserver } from "./tracker/connection-tracker.ts";
 import { isOurs, noteMark, reportOtherTraffic } from "./tracker/coverage.ts";
-import { reportFailure } from "./tracker/failures.ts";
 import { outstandingBytes, reportStall } from "./tracker/flow-control.ts";
 import { closedOnNoop, reportUnansweredNoop } from "./tracker/noops.ts";
-import { reportStream } from "./tracker/streams.ts";
 import { reportTakeover } from "./tracker/takeover-findings.ts";
 import type { Tracking } from "./tracker/tracking.ts";
 
@@ -64,9 +62,9 @@ export class Analysis {
     }
     this.startTime = Math.min(this.startTime ?? event.time, event.time);
     if (event.type === "data") this.count(event);
-    if (!model.options.bounded) return;
     model.now = this.lastTime;
-    this.history.trim();
+    this.history.trimFailures();
+    if (model.options.bounded) this.history.trim();
   }
 
   /** Everything that is wrong as of `now`, which a live caller sets ahead of the last event. */
@@ -75,8 +73,7 @@ export class Analysis {
     const log = this.checks.inspect(now);
     model.now = now;
     for (const connection of this.connections) this.reportConnection(connection, log);
-    for (const stream of model.streams) reportStream(model, stream, log);
-    for (const failure of model.failures) reportFailure(model, failure, log);
+
     for (const takeover of model.takeovers) reportTakeover(model, takeover, log);
     reportOtherTraffic(model, log, this.startTime ?? now);
     return log.list((id) => model.connections.get(id)?.peer?.id);

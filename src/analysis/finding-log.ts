@@ -5,7 +5,7 @@ import type { Json } from "../wire/frame-json.ts";
 import { type Occurrence, SEVERITIES, type Severity, type Totals } from "./checks/occurrence.ts";
 import { FINDING_SEVERITY, type FindingCode } from "./finding-codes.ts";
 
-export const FRAMES_KEPT = 5;
+const FRAMES_KEPT = 5;
 const CODE_ORDER = Object.keys(FINDING_SEVERITY);
 
 export interface Reported extends Occurrence {
@@ -152,5 +152,3 @@ export class FindingLog {
     );
   }
 }
-
-export const millis = (micros: number): number => Math.round(micros) / 1000;

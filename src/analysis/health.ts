@@ -1,7 +1,9 @@
 // How each vBucket is doing for each consumer, and where that consumer could resume.
 import type { U64 } from "../../dissectors/integers.ts";
+import { movedAway } from "./evidence/reopening.ts";
+import { type ResumePoint, resumePoint } from "./evidence/resume-point.ts";
 import type { Model } from "./model/model.ts";
-import type { Stream, Subscription } from "./model/stream.ts";
+import type { Subscription } from "./model/stream.ts";
 import { IDLE } from "./thresholds.ts";
 
 /** Worst first. */
@@ -20,13 +22,6 @@ export type HealthState = (typeof HEALTH_STATES)[number];
 /** Ends that the consumer brought about, and that call for no new request. */
 export const ASKED_FOR_ENDS = ["ok", "closed", "filter_empty"];
 
-export interface ResumePoint {
-  uuid: bigint | null;
-  start: U64;
-  snapStart: U64;
-  snapEnd: U64;
-}
-
 export interface Health {
   subscription: Subscription;
   state: HealthState;
@@ -34,46 +29,6 @@ export interface Health {
   resume: ResumePoint | null;
   highSeqno: U64 | null;
   lag: bigint | null;
-}
-
-/** The arguments of a Stream Request that a server would accept, and that would miss nothing. */
-export function resumePoint(stream: Stream): ResumePoint | null {
-  const { request, snapshot, lastSeqno } = stream;
-  const uuid = stream.failoverLog[0]?.uuid ?? null;
-  // Items in key order give no position until the last has come.
-  if (lastSeqno === null || (snapshot?.kind === "oso" && !snapshot.closed)) {
-    return request && { uuid, start: request.start, snapStart: request.snapStart, snapEnd: request.snapEnd };
-  }
-  if (!stream.snapshotKnown) return null;
-  const inside = snapshot?.ranged && stream.midSnapshot && lastSeqno >= snapshot.start;
-  return {
-    uuid,
-    start: lastSeqno,
-    snapStart: inside ? snapshot.start : lastSeqno,
-    snapEnd: inside ? snapshot.end : lastSeqno,
-  };
-}
-
-export const describeResume = ({ uuid, start, snapStart, snapEnd }: ResumePoint): string =>
-  `start ${start}, snapshot ${snapStart}-${snapEnd}${uuid === null ? "" : `, UUID ${uuid}`}`;
-
-export const resumeJson = (point: ResumePoint | null) =>
-  point && {
-    vbucket_uuid: point.uuid?.toString() ?? null,
-    start_seqno: String(point.start),
-    snap_start_seqno: String(point.snapStart),
-    snap_end_seqno: String(point.snapEnd),
-  };
-
-/** Whether a takeover in view explains why this stream stopped. */
-export function movedAway(model: Model, stream: Stream): boolean {
-  return model
-    .takeoversOf(stream.vbucket)
-    .some(
-      (takeover) =>
-        takeover.outcome !== "aborted" &&
-        takeover.legs.some((leg) => (leg.stopped ?? Number.POSITIVE_INFINITY) >= stream.startTime),
-    );
 }
 
 function stateOf(model: Model, subscription: Subscription, now: number): HealthState {

@@ -1,12 +1,12 @@
 // Bounds a session with no end: the oldest of what is over gives up its findings to the log and is let go.
-import { LIVE_HISTORY } from "../base/limits.ts";
+import { LIVE_HISTORY, MAX_FAILURES } from "../base/limits.ts";
 import type { CheckRunner } from "./check-runner.ts";
 import type { Connection } from "./model/connection.ts";
+import type { Failure } from "./model/failure.ts";
 import type { Model } from "./model/model.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
-import { settleFailure } from "./tracker/failures.ts";
-import { reportStream } from "./tracker/streams.ts";
+import { dropFailure } from "./tracker/failures.ts";
 import { reportTakeover } from "./tracker/takeover-findings.ts";
 
 /** The oldest items, down to three quarters of the limit, so that trimming is not needed again at once. */
@@ -23,6 +23,13 @@ export class History {
     private readonly checks: CheckRunner,
     private readonly settleConnection: (connection: Connection) => void,
   ) {}
+
+  /** Even a file can hold more failures than are worth keeping. */
+  trimFailures(): void {
+    const { failures } = this.model;
+    if (failures.size <= MAX_FAILURES) return;
+    for (const oldest of [...failures].slice(0, MAX_FAILURES / 2)) this.dropFailure(oldest);
+  }
 
   trim(): void {
     const { model, floor } = this;
@@ -59,10 +66,15 @@ export class History {
     }
   }
 
+  private dropFailure(failure: Failure): void {
+    this.checks.settle("failure", failure, this.model.now);
+    dropFailure(this.model, failure);
+  }
+
   private dropStream(stream: Stream): void {
     const { model } = this;
     const { connection, subscription } = stream;
-    reportStream(model, stream, model.log);
+
     this.checks.settle("stream", stream, model.now);
     model.streams.delete(stream);
     connection.streams.delete(stream);
@@ -75,7 +87,7 @@ export class History {
 
   private dropConnections(doomed: Set<Connection>, takeovers: Set<Takeover>): void {
     const { model } = this;
-    for (const failure of model.failures) if (doomed.has(failure.connection)) settleFailure(model, failure);
+    for (const failure of model.failures) if (doomed.has(failure.connection)) this.dropFailure(failure);
     for (const connection of doomed) {
       this.settleConnection(connection);
       this.checks.settle("connection", connection, model.now);

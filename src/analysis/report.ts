@@ -1,11 +1,12 @@
 // An analysis as the JSON of `report`. The names here are a public contract: add, but never rename or remove.
 import { bitNames, OPEN_FLAG_NAMES } from "../../dissectors/codes.ts";
 import type { U64 } from "../../dissectors/integers.ts";
-import { isoTime } from "../text/words.ts";
+import { isoTime, millis } from "../text/words.ts";
 import { valueToJson } from "../wire/frame-json.ts";
 import type { Analysis } from "./analysis.ts";
-import { type Finding, millis } from "./finding-log.ts";
-import { distinctSubscriptions, type Health, healthOf, resumeJson } from "./health.ts";
+import { resumeJson } from "./evidence/resume-point.ts";
+import type { Finding } from "./finding-log.ts";
+import { distinctSubscriptions, type Health, healthOf } from "./health.ts";
 import type { Connection, Endpoint } from "./model/connection.ts";
 import type { Spread } from "./model/spread.ts";
 import type { Stream } from "./model/stream.ts";

@@ -22,6 +22,8 @@ export const MAX_OPEN_PREPARES = 65_536;
 /** Keys remembered, over all streams, by the opt-in check for a key repeated in a snapshot. */
 export const MAX_REMEMBERED_KEYS = 500_000;
 export const MAX_FINDINGS = 2000;
+/** Distinct refused or rolled-back requests that can still be made good. */
+export const MAX_FAILURES = 20_000;
 
 /** What a live session keeps of things that are over. Totals stay exact. */
 export const LIVE_HISTORY = {

@@ -4,6 +4,7 @@ import { distinctSubscriptions, type Health, healthOf } from "../../src/analysis
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import type { NoActive, Outcome, Phase, Takeover } from "../../src/analysis/model/takeover.ts";
 import type { FilterScan } from "../../src/store/filter-scan.ts";
+import { markText } from "../text/mark-text.ts";
 import type { Session } from "./session.ts";
 
 export interface Move {
@@ -35,7 +36,7 @@ function subscriptionRow(health: Health): SubscriptionRow {
       : "";
   return Object.assign(health, {
     totals: { streams: streams.length, snapshots: sum("snapshots"), items: sum("items"), bytes: sum("bytes") },
-    fate: failure?.text ?? asked + ending,
+    fate: failure ? markText(failure) : asked + ending,
   });
 }
 

@@ -2,6 +2,7 @@
 import { ASKED_FOR_ENDS } from "../../src/analysis/health.ts";
 import { currentSnapshot, type Snapshot } from "../../src/analysis/model/snapshot-log.ts";
 import type { Stream, Subscription } from "../../src/analysis/model/stream.ts";
+import { markText } from "../text/mark-text.ts";
 import { bold, type Colour, dim, type Line, type Span, tinted } from "../text/styled.ts";
 import { cellOf, timeOf, type Window } from "./time-axis.ts";
 
@@ -63,7 +64,12 @@ function streamEvents({ takeover, endTime, endFrame, endReason }: Stream): Subsc
 /** Everything on a timeline that is a point and not a stretch, in order. */
 export const subscriptionEvents = ({ marks, streams }: Subscription): SubscriptionEvent[] =>
   [
-    ...marks.map(({ kind, time, frame, text }) => ({ time, frame, text, glyph: MARK_GLYPHS[kind] })),
+    ...marks.map((mark) => ({
+      time: mark.time,
+      frame: mark.frame,
+      text: markText(mark),
+      glyph: MARK_GLYPHS[mark.kind],
+    })),
     ...streams.flatMap(streamEvents),
   ].sort((a, b) => a.time - b.time);
 

@@ -53,3 +53,13 @@ export function onOpenStreams(connection: Connection) {
   const vbuckets = [...connection.streams].filter(({ phase }) => phase === "open").map(({ vbucket }) => vbucket);
   return { cause: connection.name ?? "", connection: connection.id, vbuckets };
 }
+
+/** Places an occurrence on a failed request and its repeats. */
+export const atFailure = ({ time, lastTime, count, frames, request, connection }: Failure) => ({
+  time,
+  lastTime,
+  count,
+  frames,
+  vbucket: request.vbucket,
+  connection: connection.id,
+});

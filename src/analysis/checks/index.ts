@@ -1,5 +1,13 @@
 // Every check. Findings of one severity are listed in this order, so likely causes stand ahead of their symptoms.
+
 import { handshakeFailed } from "./incidents/handshake-failed.ts";
+import { messageRejected } from "./incidents/message-rejected.ts";
+import { rollback } from "./incidents/rollback.ts";
+import { rollbackLoop } from "./incidents/rollback-loop.ts";
+import { streamEndMissing } from "./incidents/stream-end-missing.ts";
+import { streamEndedAtOnce } from "./incidents/stream-ended-at-once.ts";
+import { streamNotReopened } from "./incidents/stream-not-reopened.ts";
+import { streamRefused } from "./incidents/stream-refused.ts";
 import { limitReached } from "./view/limit-reached.ts";
 import { cacheTransferOrder } from "./violations/cache-transfer-order.ts";
 import { durabilityOrder } from "./violations/durability-order.ts";
@@ -9,16 +17,31 @@ import { notNegotiated } from "./violations/not-negotiated.ts";
 import { openOrder } from "./violations/open-order.ts";
 import { osoOrder } from "./violations/oso-order.ts";
 import { outsideSnapshot } from "./violations/outside-snapshot.ts";
+import { replyInvalid } from "./violations/reply-invalid.ts";
+import { requestInvalid } from "./violations/request-invalid.ts";
 import { seqnoOrder } from "./violations/seqno-order.ts";
 import { snapshotOrder } from "./violations/snapshot-order.ts";
 import { snapshotOverlap } from "./violations/snapshot-overlap.ts";
+import { streamDuplicate } from "./violations/stream-duplicate.ts";
+import { streamUnknown } from "./violations/stream-unknown.ts";
 import { wrongRole } from "./violations/wrong-role.ts";
 
 export const CHECKS = [
+  rollbackLoop,
+  streamRefused,
+  streamNotReopened,
+  streamEndMissing,
+  messageRejected,
   handshakeFailed,
+  rollback,
+  streamEndedAtOnce,
   openOrder,
   wrongRole,
   notNegotiated,
+  requestInvalid,
+  streamDuplicate,
+  replyInvalid,
+  streamUnknown,
   seqnoOrder,
   outsideSnapshot,
   markerInvalid,

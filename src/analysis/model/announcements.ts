@@ -1,11 +1,11 @@
 // What the tracker tells the checks. A plain item in its place is not announced, so it costs them nothing.
-
 import type { U64 } from "../../../dissectors/integers.ts";
 import type { Fields, Message } from "../../../dissectors/schema.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "./connection.ts";
+import type { Denial } from "./failure.ts";
 import type { PendingRequest } from "./pending-requests.ts";
-import type { OpenPrepare, Stream } from "./stream.ts";
+import type { Branch, OpenPrepare, Stream, StreamRequest } from "./stream.ts";
 
 /** Like the frame in it, an announcement is valid only during the call that receives it. */
 export interface OnConnection {
@@ -33,6 +33,17 @@ export interface Announcements {
   optionalMessage: OnConnection & { message: Message; streamId: number };
   /** A reply, after it has been applied to the model. */
   answered: OnConnection & { request: PendingRequest; status: number };
+
+  /** The stream is in the model, and its request has been marked as made good. */
+  accepted: OnStream & { request: StreamRequest };
+  /** A stream request was refused or rolled back. */
+  denied: OnConnection & Denial;
+  failoverLog: OnConnection & { vbucket: number; log: Branch[] };
+  /** A producer's message that belongs to no stream that could still carry it. */
+  strayMessage: OnConnection & { name: string; streamId: number; stream: Stream | undefined };
+  streamEnded: OnStream;
+  /** An error in reply to a message that is otherwise not answered. */
+  rejection: OnConnection & { name: string; status: number };
 
   // These five come before the stream has moved on, so it still shows what went before.
   /** An item, or a Seqno Advanced, that is not the next thing in its snapshot's range. */

@@ -20,10 +20,12 @@ export class ClusterFacts {
   private readonly byNode = new Map<string, VbucketFacts>();
 
   /** About the TCP server of a connection; on a consumer leg, about the producer behind it. */
-  of(connection: Connection, vbucket: number): VbucketFacts {
-    const relayed = connection.producer === "client";
-    const direct = relayed ? connection.peer : connection;
-    const key = `${direct?.open.server ?? connection.id}/${direct?.bucket ?? ""}/${vbucket}`;
+  of(connection: Connection, vbucket: number): Readonly<VbucketFacts> {
+    return this.byNode.get(keyOf(connection, vbucket)) ?? {};
+  }
+
+  edit(connection: Connection, vbucket: number): VbucketFacts {
+    const key = keyOf(connection, vbucket);
     let facts = this.byNode.get(key);
     if (!facts) {
       if (this.byNode.size >= MAX_FACTS) this.byNode.clear();
@@ -32,4 +34,9 @@ export class ClusterFacts {
     }
     return facts;
   }
+}
+
+function keyOf(connection: Connection, vbucket: number): string {
+  const direct = connection.producer === "client" ? connection.peer : connection;
+  return `${direct?.open.server ?? connection.id}/${direct?.bucket ?? ""}/${vbucket}`;
 }

@@ -2,17 +2,27 @@ import type { U64 } from "../../../dissectors/integers.ts";
 import type { Connection } from "./connection.ts";
 import type { Branch, StreamRequest, Subscription } from "./stream.ts";
 
-/** A stream request that was refused or rolled back, with its identical repeats. */
-export interface Failure {
-  connection: Connection;
-  subscription: Subscription;
+/** A rule that a request breaks, and its numbers. */
+export interface Breach {
+  rule: string;
+  text: string;
+}
+
+/** The answer to a stream request that was refused or rolled back. */
+export interface Denial {
   request: StreamRequest;
   status: number;
-  /** The rule that the request broke, where we can see it. */
-  broken: { rule: string; text: string } | null;
+  /** Where we can see it. */
+  broken: Breach | null;
   /** The server's own explanation. */
   context: string;
   rollbackTo: U64 | null;
+}
+
+/** A denial with its identical repeats. */
+export interface Failure extends Denial {
+  connection: Connection;
+  subscription: Subscription;
   /** The producer's log as of the success that followed. */
   failoverLog: Branch[] | null;
   resolved: boolean;

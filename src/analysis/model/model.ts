@@ -49,7 +49,7 @@ export class Model {
   constructor(readonly options: AnalysisOptions) {}
 
   subscription(connection: Connection, vbucket: number, streamId: number): Subscription {
-    const key = (connection.lineage * 0x10000 + streamId) * 0x10000 + vbucket;
+    const key = subscriptionKey(connection, vbucket, streamId);
     let subscription = this.subscriptions.get(key);
     if (!subscription) {
       subscription = new Subscription(key, connection, vbucket, streamId);
@@ -58,6 +58,11 @@ export class Model {
     }
     subscription.connection = connection;
     return subscription;
+  }
+
+  /** Unlike `subscription`, this adds none. */
+  findSubscription(connection: Connection, vbucket: number, streamId: number): Subscription | undefined {
+    return this.subscriptions.get(subscriptionKey(connection, vbucket, streamId));
   }
 
   subscriptionsOf(vbucket: number): Subscription[] {
@@ -121,6 +126,9 @@ export class Model {
     if (twin) pair(connection, twin.connection);
   }
 }
+
+const subscriptionKey = ({ lineage }: Connection, vbucket: number, streamId: number): number =>
+  (lineage * 0x10000 + streamId) * 0x10000 + vbucket;
 
 const mayPair = (a: Connection, b: Connection): boolean =>
   a.peer === null && b.peer === null && a.producer !== null && a.producer === b.consumer;

@@ -3,6 +3,7 @@ import { MarkerFlag, StreamFlag } from "../../../dissectors/codes.ts";
 import type { U64 } from "../../../dissectors/integers.ts";
 import type { StreamPhase } from "../rules/life-cycles.ts";
 import type { Connection } from "./connection.ts";
+import type { Denial } from "./failure.ts";
 import { SnapshotLog } from "./snapshot-log.ts";
 import type { TakeoverLeg } from "./takeover.ts";
 
@@ -145,13 +146,14 @@ export class Stream {
   }
 }
 
-/** Something that happened to a vBucket outside any snapshot, for its timeline. */
-export interface SubscriptionMark {
-  kind: "rollback" | "refused" | "fault";
+export interface DenialMark extends Denial {
+  kind: "rollback" | "refused";
   time: number;
   frame: number;
-  text: string;
 }
+
+/** Something that happened to a vBucket outside any snapshot, for its timeline. */
+export type SubscriptionMark = DenialMark | { kind: "fault"; time: number; frame: number; text: string };
 
 const MARKS_KEPT = 256;
 
@@ -160,7 +162,7 @@ export class Subscription {
   readonly marks: SubscriptionMark[] = [];
   lastRequest: StreamRequest | null = null;
   /** Why the latest request failed, until one succeeds. */
-  failure: SubscriptionMark | null = null;
+  failure: DenialMark | null = null;
 
   constructor(
     readonly key: number,

@@ -1,7 +1,7 @@
 // How a connection ended, and the snapshots that this cut short.
 import { counted } from "../../text/words.ts";
+import { describeResume, resumeJson, resumePoint } from "../evidence/resume-point.ts";
 import type { FindingLog } from "../finding-log.ts";
-import { describeResume, resumeJson, resumePoint } from "../health.ts";
 import type { Connection, Endpoint } from "../model/connection.ts";
 import type { Stream } from "../model/stream.ts";
 import { IN_FLIGHT } from "../thresholds.ts";

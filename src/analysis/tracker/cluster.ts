@@ -17,7 +17,7 @@ export function trackVbucketState(model: Model, connection: Connection, { frame,
   const vbucket = frame.vbucketOrStatus;
   return (reply, answer) => {
     if (reply.frame.vbucketOrStatus !== Status.success) return;
-    model.facts.of(connection, vbucket).state = textOf(fields.state ?? answer.state);
+    model.facts.edit(connection, vbucket).state = textOf(fields.state ?? answer.state);
     const { topology } = fields;
     if (topology === undefined) return;
     model.facts.topologies.set(vbucket, topology);
@@ -31,7 +31,7 @@ export function trackHighSeqnos(model: Model, connection: Connection, request: D
   const whole = !("collection_id" in request.fields);
   return (_reply, fields) => {
     for (const entry of whole ? recordsOf(fields.seqnos) : [])
-      model.facts.of(connection, numberOf(entry.vbucket)).highSeqno = toU64(bigintOf(entry.seqno));
+      model.facts.edit(connection, numberOf(entry.vbucket)).highSeqno = toU64(bigintOf(entry.seqno));
   };
 }
 
@@ -39,7 +39,7 @@ export function trackStatistic(model: Model, connection: Connection, frame: Fram
   const vbucket = HIGH_SEQNO_STAT.exec(frame.key().toString("latin1"))?.[1];
   const digits = frame.value().toString("latin1", 0, 21);
   if (vbucket && /^\d{1,20}$/.test(digits))
-    model.facts.of(connection, Number(vbucket)).highSeqno = toU64(BigInt(digits));
+    model.facts.edit(connection, Number(vbucket)).highSeqno = toU64(BigInt(digits));
 }
 
 export function checkMap(model: Model, connection: Connection, seen: SeenFrame, map: FieldValue): void {

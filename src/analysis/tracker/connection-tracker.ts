@@ -1,6 +1,6 @@
 // Routes one connection's frames to the checks. Items and markers take a path that allocates nothing.
 import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
-import { Magic, Op, Status, statusName } from "../../../dissectors/codes.ts";
+import { Magic, Op, Status } from "../../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
 import type { Frame } from "../../../dissectors/frame.ts";
 import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
@@ -16,6 +16,7 @@ import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import { type PendingRequest, PendingRequests } from "../model/pending-requests.ts";
 import type { Stream } from "../model/stream.ts";
+import { readStreamRequest } from "../rules/requests.ts";
 import { checkMap, trackHighSeqnos, trackStatistic, trackVbucketState } from "./cluster.ts";
 import { Coverage, isOurs, loseHistory, tallyForeign } from "./coverage.ts";
 import { trackDurability, trackSeqnoAcknowledged } from "./durability.ts";
@@ -23,13 +24,7 @@ import { charge, trackBufferAck } from "./flow-control.ts";
 import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, trackSender } from "./handshake.ts";
 import { trackItem, trackKey, trackSeqnoAdvanced } from "./items.ts";
 import { trackNoop, trackNoopReply } from "./noops.ts";
-import {
-  noteFailoverLog,
-  readStreamRequest,
-  trackAddStream,
-  trackCloseStream,
-  trackStreamRequest,
-} from "./requests.ts";
+import { trackCloseStream, trackFailoverLog, trackStreamRequest } from "./requests.ts";
 import { trackBoundary, trackMarker } from "./snapshots.ts";
 import { findStream, streamFor, trackStreamEnd } from "./streams.ts";
 import {
@@ -40,17 +35,8 @@ import {
   trackTakeoverEnd,
   trackTakeoverReply,
 } from "./takeovers.ts";
-import type { OnReply, Tracking } from "./tracking.ts";
+import { NO_EFFECT, type OnReply, type Tracking } from "./tracking.ts";
 
-/** What a consumer answers when a stream has just been closed under it. */
-const SHUTDOWN_RACES: number[] = [
-  Status.success,
-  Status.not_found,
-  Status.exists,
-  Status.not_my_vbucket,
-  Status.stream_not_found,
-  Status.opaque_no_match,
-];
 /** Problems after which the fields cannot be believed. */
 const UNREADABLE = ["extras", "body_length"];
 
@@ -178,16 +164,20 @@ export class ConnectionTracker implements ConnectionListener {
   }
 
   private trackOpening(seen: SeenFrame, message: Message): void {
-    const { connection, model } = this;
+    const { connection } = this;
     const { frame, time, number } = seen;
     if (!trackSender(this.tracking, connection, seen, message)) return;
     if (frame.isResponse) this.trackResponse(seen, message, {});
-    else if (frame.opcode === Op.add_stream) this.expectReply(seen, message, trackAddStream(model, connection, seen));
+    else if (frame.opcode === Op.add_stream) this.expectReply(seen, message, NO_EFFECT);
     else
       this.expectReply(
         seen,
         message,
-        trackStreamRequest(model, connection, readStreamRequest({ frame, fields: {}, key: null }, time, number)),
+        trackStreamRequest(
+          this.tracking,
+          connection,
+          readStreamRequest({ frame, fields: {}, key: null }, time, number),
+        ),
       );
   }
 
@@ -243,7 +233,7 @@ export class ConnectionTracker implements ConnectionListener {
     if (connection.openFlags === null) this.announceUnopened(seen, message);
     else if (isOptional(connection, frame, streamId))
       this.tracking.announce("optionalMessage", { connection, seen, message, streamId });
-    const stream = streamFor(model, connection, seen, message, streamId);
+    const stream = streamFor(this.tracking, connection, seen, message, streamId);
     if (!stream) return;
     if (message.item) {
       trackItem(this.tracking, stream, seen, message);
@@ -270,7 +260,7 @@ export class ConnectionTracker implements ConnectionListener {
     else if (name === "cache_transfer" || name === "cache_transfer_end")
       this.tracking.announce("cacheTransfer", { connection: this.connection, stream, seen, fields });
     else if (name === "stream_end") {
-      trackStreamEnd(stream, seen, String(fields.reason));
+      trackStreamEnd(this.tracking, stream, seen, String(fields.reason));
       if (stream.takeover) trackTakeoverEnd(stream.takeover, seen);
     }
   }
@@ -294,13 +284,13 @@ export class ConnectionTracker implements ConnectionListener {
       case "control":
         return trackControl(model, connection, dissection);
       case "add_stream":
-        return trackAddStream(model, connection, seen);
+        return NO_EFFECT;
       case "stream_request":
-        return trackStreamRequest(model, connection, readStreamRequest(dissection, seen.time, seen.number));
+        return trackStreamRequest(this.tracking, connection, readStreamRequest(dissection, seen.time, seen.number));
       case "close_stream":
         return trackCloseStream(connection, seen, dissection);
       case "get_failover_log":
-        return (reply) => void noteFailoverLog(model, connection, vbucket, reply);
+        return (reply) => void trackFailoverLog(this.tracking, connection, vbucket, reply);
       case "set_vbucket":
       case "get_vbucket":
         return trackVbucketState(model, connection, dissection);
@@ -339,16 +329,8 @@ export class ConnectionTracker implements ConnectionListener {
     } else if (name === "noop") trackNoopReply(this.model, connection, seen);
     else if (leg) trackTakeoverReply(leg, seen, name);
     else if (name === "stream_request" && status === Status.success) this.forgetReusedOpaque(frame.opaque);
-    else if (
-      (message.charged || name === "buffer_ack" || name === "seqno_acknowledged") &&
-      !SHUTDOWN_RACES.includes(status)
-    ) {
-      // This status only asks the producer to stop the transfer.
-      if (name === "cache_transfer" && status === Status.no_memory) return;
-      const vbucket = [...connection.streams].findLast((stream) => stream.opaque === frame.opaque)?.vbucket ?? null;
-      const text = `The ${seen.from} of ${connection.label} rejected ${name} with ${statusName(status)}. Its log has the reason; the sender usually disconnects.`;
-      connection.raise("message-rejected", seen, text, { cause: `${name}/${status}`, vbucket });
-    }
+    else if (status !== Status.success && (message.charged || name === "buffer_ack" || name === "seqno_acknowledged"))
+      this.tracking.announce("rejection", { connection, seen, name, status });
   }
 
   /** A stream began whose request was not seen. If it reuses an opaque, the old stream's place says nothing of it. */

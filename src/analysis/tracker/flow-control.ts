@@ -1,9 +1,9 @@
 // Keeps the ledger, checks the window and explains stalls.
 import { Status } from "../../../dissectors/codes.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
-import { duration, grouped } from "../../text/words.ts";
+import { duration, grouped, millis } from "../../text/words.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
-import { type FindingLog, millis } from "../finding-log.ts";
+import type { FindingLog } from "../finding-log.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import { STALL } from "../thresholds.ts";

@@ -1,8 +1,8 @@
 // Noop round trips, their order, and the one that is never answered.
 import { hex } from "../../../dissectors/integers.ts";
-import { counted, duration } from "../../text/words.ts";
+import { counted, duration, millis } from "../../text/words.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
-import { type FindingLog, millis } from "../finding-log.ts";
+import type { FindingLog } from "../finding-log.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import { NOOP_UNANSWERED, NOOP_UNANSWERED_AT_CLOSE } from "../thresholds.ts";

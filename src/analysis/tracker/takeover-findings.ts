@@ -1,6 +1,6 @@
 // Explains a takeover that was slow or did not finish.
-import { counted, duration, grouped } from "../../text/words.ts";
-import { type FindingLog, millis } from "../finding-log.ts";
+import { counted, duration, grouped, millis } from "../../text/words.ts";
+import type { FindingLog } from "../finding-log.ts";
 import type { Model } from "../model/model.ts";
 import type { Phase, Takeover, TakeoverLeg } from "../model/takeover.ts";
 import { DEFAULT_SLOW_TAKEOVER } from "../thresholds.ts";

@@ -13,4 +13,7 @@ export interface Tracking {
 /** Applies the answer to a request. */
 export type OnReply = (reply: SeenFrame, answer: Fields) => void;
 
+/** For a request whose answer changes nothing, but is still owed. */
+export const NO_EFFECT: OnReply = () => {};
+
 export const succeeded = ({ frame }: SeenFrame): boolean => frame.vbucketOrStatus === Status.success;

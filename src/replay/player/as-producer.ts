@@ -7,7 +7,7 @@ import { flowCharge } from "../../../dissectors/hot-fields.ts";
 import { numberOf } from "../../../dissectors/schema.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
 import type { StreamRequest } from "../../analysis/model/stream.ts";
-import { readStreamRequest } from "../../analysis/tracker/requests.ts";
+import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import type { RecordedFrame } from "../recorded-session.ts";
 import { type Played, pairAnswers } from "./answers.ts";
 import { Divergence, type NodeLink } from "./node-link.ts";

@@ -1,5 +1,6 @@
 // A stand-in for a data node on one client's connection. It is a stream, so the proxy can sit in
 // front of it and lend it faults, recording and the UI.
+
 import { Duplex } from "node:stream";
 import { OpenFlag, Status } from "../../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
@@ -7,7 +8,7 @@ import { bareReply } from "../../../dissectors/encode.ts";
 import type { Frame } from "../../../dissectors/frame.ts";
 import { FrameParser } from "../../../dissectors/framing/frame-parser.ts";
 import { type Fields, listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
-import { readStreamRequest } from "../../analysis/tracker/requests.ts";
+import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import type { Clock } from "../../base/clock.ts";
 import type { Address } from "../../wire/address.ts";
 import type { Bucket } from "./bucket.ts";

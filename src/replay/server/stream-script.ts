@@ -3,7 +3,7 @@ import { MarkerFlag, Status, StreamFlag } from "../../../dissectors/codes.ts";
 import { MAX_U64, maxU64, minU64, type U64 } from "../../../dissectors/integers.ts";
 import { bigintOf, type Fields } from "../../../dissectors/schema.ts";
 import type { StreamRequest } from "../../analysis/model/stream.ts";
-import { rangeFault } from "../../analysis/tracker/requests.ts";
+import { rangeFault } from "../../analysis/rules/requests.ts";
 import type { Bucket } from "./bucket.ts";
 import type { HistorySnapshot, VbucketHistory } from "./history.ts";
 import type { Terms } from "./terms.ts";

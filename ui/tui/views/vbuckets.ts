@@ -1,6 +1,7 @@
 // View 3: every vBucket as one cell, showing the worst that any consumer has of it.
 import { USUAL_VBUCKETS } from "../../../dissectors/codes.ts";
 import { HEALTH_STATES, type Health, type HealthState } from "../../../src/analysis/health.ts";
+import { markText } from "../../text/mark-text.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, type Span, tinted } from "../../text/styled.ts";
 import { emptyView, lineWidth, rule } from "../cells.ts";
 import { Selection } from "../selection.ts";
@@ -40,7 +41,11 @@ function legend(worst: Health[], width: number): Line[] {
 }
 
 function describe({ subscription, state, lastSeqno, lag }: Health): Line {
-  const why = subscription.failure?.text ?? (state === "ended" ? subscription.latest?.endReason : null);
+  const why = subscription.failure
+    ? markText(subscription.failure)
+    : state === "ended"
+      ? subscription.latest?.endReason
+      : null;
   const facts = [
     why,
     lastSeqno !== null && `seqno ${lastSeqno}`,

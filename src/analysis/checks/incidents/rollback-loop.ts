@@ -1,0 +1,33 @@
+import { Status } from "../../../../dissectors/codes.ts";
+import { duration, millis, vbucketList } from "../../../text/words.ts";
+import { explainRollback } from "../../evidence/rollback-cause.ts";
+import type { StreamRequest } from "../../model/stream.ts";
+import { LOOP_REPEATS } from "../../thresholds.ts";
+import { atFailure, defineCheck } from "../check.ts";
+
+const describeRequest = ({ start, uuid, snapStart, snapEnd }: StreamRequest): string =>
+  `start ${start}, UUID ${uuid}, snapshot ${snapStart}-${snapEnd}`;
+
+export const rollbackLoop = defineCheck({
+  code: "rollback-loop",
+  kind: "incident",
+  severity: "warning",
+  meaning: `The same request was rolled back ${LOOP_REPEATS} times or more.`,
+  advice:
+    "The consumer does not apply the rollback to its checkpoint. It must ask again from the seqno that it was given.",
+  on: {
+    failure(failure, { model, report }) {
+      const { request, status, count, rollbackTo, time, lastTime } = failure;
+      if (status !== Status.rollback || count < LOOP_REPEATS) return;
+      const { why, details } = explainRollback(model, failure);
+      const { label } = failure.connection;
+      report({
+        ...atFailure(failure),
+        weight: count,
+        message: (totals) =>
+          `${label} was told to roll back ${totals.count} times in ${duration(totals.span)} on ${vbucketList(totals.vbuckets)}, and keeps sending the same request. vBucket ${request.vbucket} asked ${count} times for ${describeRequest(request)}, and was told ${rollbackTo}. The consumer must rewind its checkpoint to that seqno before it asks again. Cause of the rollback: ${why}.`,
+        details: { ...details, repeats: count, duration_ms: millis(lastTime - time) },
+      });
+    },
+  },
+});

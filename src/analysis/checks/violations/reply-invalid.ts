@@ -1,0 +1,24 @@
+import { atFrame, defineCheck } from "../check.ts";
+
+export const replyInvalid = defineCheck({
+  code: "reply-invalid",
+  kind: "violation",
+  severity: "error",
+  meaning: "A rollback goes forward, or a failover log is not newest first.",
+  on: {
+    denied(reply, { report }) {
+      const { rollbackTo } = reply;
+      const { vbucket, start } = reply.request;
+      if (rollbackTo === null || rollbackTo <= start) return;
+      const message = `vBucket ${vbucket} was told to roll back to ${rollbackTo}, which is ahead of the requested start ${start}.`;
+      report({ ...atFrame(reply), vbucket, cause: "rollback", message });
+    },
+    failoverLog(reply, { report }) {
+      const { vbucket, log } = reply;
+      const rising = log.findIndex((branch, index) => branch.seqno < (log[index + 1]?.seqno ?? 0));
+      if (rising < 0) return;
+      const message = `The failover log of vBucket ${vbucket} is not newest first: seqno ${log[rising]?.seqno} is followed by ${log[rising + 1]?.seqno}.`;
+      report({ ...atFrame(reply), vbucket, cause: "failover-log", message });
+    },
+  },
+});

@@ -1,0 +1,18 @@
+import { IN_FLIGHT } from "../../thresholds.ts";
+import { defineCheck } from "../check.ts";
+
+export const streamDuplicate = defineCheck({
+  code: "stream-duplicate",
+  kind: "violation",
+  severity: "error",
+  meaning: "A second stream was accepted for a vBucket while the first was open.",
+  on: {
+    stream({ connection, supersededAt, vbucket, phase, historyKnown }, { model, now, report }) {
+      if (!supersededAt || phase !== "open" || !historyKnown) return;
+      // The older stream's Stream End may yet be on its way.
+      if (!model.finished && !connection.closed && now - supersededAt.time < IN_FLIGHT) return;
+      const message = `A second stream for vBucket ${vbucket} was accepted on ${connection.label} while the first was open. A producer must refuse it with status 0x02.`;
+      report({ time: supersededAt.time, connection: connection.id, vbucket, frames: [supersededAt.frame], message });
+    },
+  },
+});

@@ -1,0 +1,66 @@
+// Reading a Stream Request, and what a producer requires of one.
+
+import { StreamFlag } from "../../../dissectors/codes.ts";
+import type { Dissection } from "../../../dissectors/dissect.ts";
+import { requestedRange } from "../../../dissectors/hot-fields.ts";
+import { listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
+import type { Connection } from "../model/connection.ts";
+import type { Breach } from "../model/failure.ts";
+import type { StreamRequest } from "../model/stream.ts";
+
+/** `fields` holds the keys of its JSON, and `key` is the draft's group name. */
+export function readStreamRequest(
+  { frame, fields, key }: Pick<Dissection, "frame" | "fields" | "key">,
+  time = 0,
+  number = 0,
+): StreamRequest {
+  const { flags, start, end, uuid, snapStart, snapEnd } = requestedRange(frame);
+  const collections =
+    fields.collections === undefined ? null : `collections ${listOf(fields.collections).map(textOf).join(", ")}`;
+  const filter = fields.scope === undefined ? collections : `scope ${textOf(fields.scope)}`;
+  const streamId = numberOf(fields.sid) & 0xffff;
+  return {
+    time,
+    frame: number,
+    vbucket: frame.vbucketOrStatus,
+    streamId,
+    flags,
+    start,
+    end,
+    uuid,
+    snapStart,
+    snapEnd,
+    group: key,
+    filter,
+  };
+}
+
+/** The inequality that a request breaks, with its numbers. */
+export function rangeFault({ flags, start, end, snapStart, snapEnd }: StreamRequest): Breach | null {
+  if (flags & StreamFlag.from_latest) return null;
+  const endCounts = !(flags & (StreamFlag.takeover | StreamFlag.disk_only | StreamFlag.to_latest));
+  if (endCounts && start > end) return { rule: "start <= end", text: `start ${start} is above end ${end}` };
+  if (start < snapStart)
+    return {
+      rule: "snap_start <= start",
+      text: `start ${start} is below snap_start ${snapStart} (snapshot ${snapStart}-${snapEnd})`,
+    };
+  return start > snapEnd
+    ? {
+        rule: "start <= snap_end",
+        text: `start ${start} is above snap_end ${snapEnd} (snapshot ${snapStart}-${snapEnd})`,
+      }
+    : null;
+}
+
+export function streamIdFault(connection: Connection, streamId: number): Breach | null {
+  const on = connection.enabled("enable_stream_id");
+  if (!connection.wholeSession || on === (streamId !== 0)) return null;
+  return {
+    rule: "the stream-ID rule",
+    text: on ? "stream IDs are on, but it has none" : `it has stream ID ${streamId}, but stream IDs are off`,
+  };
+}
+
+export const requestFault = (connection: Connection, request: StreamRequest): Breach | null =>
+  rangeFault(request) ?? streamIdFault(connection, request.streamId);
