@@ -11,9 +11,8 @@ import { TrafficSeries } from "./model/traffic-series.ts";
 import { reportClose } from "./tracker/closing.ts";
 import { ConnectionTracker, type FrameObserver } from "./tracker/connection-tracker.ts";
 import { isOurs, noteMark, reportOtherTraffic } from "./tracker/coverage.ts";
-import { outstandingBytes, reportStall } from "./tracker/flow-control.ts";
+import { reportStall } from "./tracker/flow-control.ts";
 import { closedOnNoop, reportUnansweredNoop } from "./tracker/noops.ts";
-import { reportTakeover } from "./tracker/takeover-findings.ts";
 import type { Tracking } from "./tracker/tracking.ts";
 
 export class Analysis {
@@ -74,7 +73,6 @@ export class Analysis {
     model.now = now;
     for (const connection of this.connections) this.reportConnection(connection, log);
 
-    for (const takeover of model.takeovers) reportTakeover(model, takeover, log);
     reportOtherTraffic(model, log, this.startTime ?? now);
     return log.list((id) => model.connections.get(id)?.peer?.id);
   }
@@ -97,7 +95,7 @@ export class Analysis {
     connection.endpoint(from).bytes += bytes.length;
     if (!this.model.options.timelines || connection.frames === 0) return;
     connection.series ??= new TrafficSeries(connection.open.time);
-    connection.series.add(time, bytes.length, outstandingBytes(connection) ?? 0);
+    connection.series.add(time, bytes.length, connection.outstandingBytes ?? 0);
   }
 
   private reportConnection(connection: Connection, log: FindingLog): void {

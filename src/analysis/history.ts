@@ -7,7 +7,6 @@ import type { Model } from "./model/model.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
 import { dropFailure } from "./tracker/failures.ts";
-import { reportTakeover } from "./tracker/takeover-findings.ts";
 
 /** The oldest items, down to three quarters of the limit, so that trimming is not needed again at once. */
 const excess = <Item>(items: Item[], limit: number): Item[] =>
@@ -94,7 +93,6 @@ export class History {
       for (const stream of connection.streams) this.dropStream(stream);
     }
     for (const takeover of takeovers) {
-      reportTakeover(model, takeover, model.log);
       this.checks.settle("takeover", takeover, model.now);
       model.dropTakeover(takeover);
     }

@@ -12,7 +12,6 @@ import type { Spread } from "./model/spread.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
 import { lastFrameName } from "./tracker/closing.ts";
-import { outstandingBytes } from "./tracker/flow-control.ts";
 
 const decimal = (value: U64 | null | undefined): string | null => value?.toString() ?? null;
 
@@ -43,7 +42,7 @@ function connectionJson(connection: Connection) {
       window: flow.window,
       charged: flow.charged,
       acked: flow.acked,
-      outstanding: outstandingBytes(connection),
+      outstanding: connection.outstandingBytes,
       charged_by_message: Object.fromEntries(flow.byMessage()),
     },
     bytes: { client: connection.fromClient.bytes, server: connection.fromServer.bytes },

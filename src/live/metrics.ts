@@ -1,9 +1,9 @@
 // Prometheus metrics of a live session. Every label has a fixed set of values, so the series never grow.
+
 import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
 import { FINDING_SEVERITY } from "../analysis/finding-codes.ts";
 import { distinctSubscriptions, HEALTH_STATES, healthOf } from "../analysis/health.ts";
-import { outstandingBytes } from "../analysis/tracker/flow-control.ts";
 import type { Clock } from "../base/clock.ts";
 import { listen } from "../proxy/sockets.ts";
 import type { Address } from "../wire/address.ts";
@@ -74,7 +74,7 @@ function buildRegistry(observer: Observer, now: number): Registry {
     Gauge,
     "outstanding_bytes",
     "Bytes charged and not yet acknowledged.",
-    sum(open.map((connection) => Math.max(0, outstandingBytes(connection) ?? 0))),
+    sum(open.map((connection) => Math.max(0, connection.outstandingBytes ?? 0))),
   );
   add(
     Gauge,

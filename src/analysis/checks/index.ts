@@ -8,6 +8,8 @@ import { streamEndMissing } from "./incidents/stream-end-missing.ts";
 import { streamEndedAtOnce } from "./incidents/stream-ended-at-once.ts";
 import { streamNotReopened } from "./incidents/stream-not-reopened.ts";
 import { streamRefused } from "./incidents/stream-refused.ts";
+import { takeoverAborted } from "./incidents/takeover-aborted.ts";
+import { takeoverSlow } from "./incidents/takeover-slow.ts";
 import { limitReached } from "./view/limit-reached.ts";
 import { cacheTransferOrder } from "./violations/cache-transfer-order.ts";
 import { durabilityOrder } from "./violations/durability-order.ts";
@@ -24,9 +26,12 @@ import { snapshotOrder } from "./violations/snapshot-order.ts";
 import { snapshotOverlap } from "./violations/snapshot-overlap.ts";
 import { streamDuplicate } from "./violations/stream-duplicate.ts";
 import { streamUnknown } from "./violations/stream-unknown.ts";
+import { takeoverOrder } from "./violations/takeover-order.ts";
 import { wrongRole } from "./violations/wrong-role.ts";
 
 export const CHECKS = [
+  takeoverAborted,
+  takeoverSlow,
   rollbackLoop,
   streamRefused,
   streamNotReopened,
@@ -50,6 +55,7 @@ export const CHECKS = [
   keyRepeated,
   osoOrder,
   durabilityOrder,
+  takeoverOrder,
   cacheTransferOrder,
   limitReached,
 ];

@@ -6,6 +6,7 @@ import type { Connection } from "./connection.ts";
 import type { Denial } from "./failure.ts";
 import type { PendingRequest } from "./pending-requests.ts";
 import type { Branch, OpenPrepare, Stream, StreamRequest } from "./stream.ts";
+import type { TakeoverLeg } from "./takeover.ts";
 
 /** Like the frame in it, an announcement is valid only during the call that receives it. */
 export interface OnConnection {
@@ -44,6 +45,13 @@ export interface Announcements {
   streamEnded: OnStream;
   /** An error in reply to a message that is otherwise not answered. */
   rejection: OnConnection & { name: string; status: number };
+
+  // These four come before the takeover has moved on.
+  /** A step that the table of a takeover's life does not allow. */
+  takeoverMisstep: OnStream & { breaks: string };
+  ackMarker: OnStream;
+  stateChange: OnStream & { state: string; draft: boolean };
+  takeoverReply: OnStream & { leg: TakeoverLeg; name: string; status: number };
 
   // These five come before the stream has moved on, so it still shows what went before.
   /** An item, or a Seqno Advanced, that is not the next thing in its snapshot's range. */

@@ -100,6 +100,11 @@ export class Connection {
     return this.intact && (this.openFlags !== null || !this.open.midstream) && this.heardBoth;
   }
 
+  /** Null where there is no window, or too little was seen to know. */
+  get outstandingBytes(): number | null {
+    return this.flow.window && this.wholeSession ? this.flow.outstanding : null;
+  }
+
   /** The consumer acknowledges prepares. */
   get syncReplication(): boolean {
     return this.enabled("enable_sync_writes") && this.controls.has("consumer_name");

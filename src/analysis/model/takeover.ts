@@ -31,6 +31,10 @@ export class TakeoverLeg {
     readonly started: Moment,
   ) {}
 
+  get label(): string {
+    return `${this === this.takeover.sourceLeg ? "producer" : "consumer"} leg (connection ${this.stream.connection.id})`;
+  }
+
   /** When its stream or connection stopped. */
   get stopped(): number | null {
     const { stream } = this;

@@ -239,29 +239,28 @@ export class ConnectionTracker implements ConnectionListener {
       trackItem(this.tracking, stream, seen, message);
       if (stream.prepares !== null || frame.opcode >= Op.prepare) trackDurability(this.tracking, stream, seen, message);
       if (model.options.checkKeys) trackKey(this.tracking, stream, seen, message);
-      if (stream.takeover) trackTakeoverData(stream.takeover, seen);
+      if (stream.takeover) trackTakeoverData(this.tracking, stream.takeover, seen);
     } else if (message.name === "snapshot_marker") {
       trackMarker(this.tracking, stream, seen);
-      trackAckMarker(model, stream, seen);
-      if (stream.takeover) trackTakeoverData(stream.takeover, seen);
+      trackAckMarker(this.tracking, stream, seen);
+      if (stream.takeover) trackTakeoverData(this.tracking, stream.takeover, seen);
     } else if (dissection) {
       this.trackStreamEvent(stream, seen, dissection);
     }
   }
 
   private trackStreamEvent(stream: Stream, seen: SeenFrame, dissection: Dissection): void {
-    const { model } = this;
     const { name, fields } = dissection;
     if (name === "seqno_advanced") trackSeqnoAdvanced(this.tracking, stream, seen);
     else if (name === "oso_snapshot") trackBoundary(this.tracking, stream, seen, "oso", fields.boundary === "start");
     else if (name === "snapshot_start" || name === "snapshot_end")
       trackBoundary(this.tracking, stream, seen, "draft", name === "snapshot_start");
-    else if (name === "set_vbucket_state") trackStateChange(model, stream, seen, dissection);
+    else if (name === "set_vbucket_state") trackStateChange(this.tracking, stream, seen, dissection);
     else if (name === "cache_transfer" || name === "cache_transfer_end")
       this.tracking.announce("cacheTransfer", { connection: this.connection, stream, seen, fields });
     else if (name === "stream_end") {
       trackStreamEnd(this.tracking, stream, seen, String(fields.reason));
-      if (stream.takeover) trackTakeoverEnd(stream.takeover, seen);
+      if (stream.takeover) trackTakeoverEnd(this.tracking, stream.takeover, seen);
     }
   }
 
@@ -327,7 +326,7 @@ export class ConnectionTracker implements ConnectionListener {
       onReply(seen, answer);
       this.tracking.announce("answered", { connection, seen, request, status });
     } else if (name === "noop") trackNoopReply(this.model, connection, seen);
-    else if (leg) trackTakeoverReply(leg, seen, name);
+    else if (leg) trackTakeoverReply(this.tracking, leg, seen, name);
     else if (name === "stream_request" && status === Status.success) this.forgetReusedOpaque(frame.opaque);
     else if (status !== Status.success && (message.charged || name === "buffer_ack" || name === "seqno_acknowledged"))
       this.tracking.announce("rejection", { connection, seen, name, status });

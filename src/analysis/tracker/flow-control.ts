@@ -10,11 +10,6 @@ import { STALL } from "../thresholds.ts";
 
 const STALLS_KEPT = 1000;
 
-/** Null where there is no window, or too little was seen to know. */
-export function outstandingBytes(connection: Connection): number | null {
-  return connection.flow.window && connection.wholeSession ? connection.flow.outstanding : null;
-}
-
 export function charge(connection: Connection, seen: SeenFrame): void {
   const { flow } = connection;
   const bytes = flowCharge(seen.frame);
@@ -36,7 +31,7 @@ function windowFilled(connection: Connection, seen: SeenFrame, before: number): 
 
 export function trackBufferAck(model: Model, connection: Connection, seen: SeenFrame, bytes: number): void {
   const { flow } = connection;
-  const outstanding = outstandingBytes(connection);
+  const outstanding = connection.outstandingBytes;
   if (outstanding !== null && bytes > outstanding) {
     const message = `The consumer of ${connection.label} acknowledged ${grouped(bytes)} bytes with only ${grouped(Math.max(0, outstanding))} outstanding. Check that it does not count noops or responses.`;
     connection.raise("flow-control-overack", seen, message, { vbucket: null });

@@ -7,7 +7,7 @@ import type { Model } from "../model/model.ts";
 import type { Stream, StreamRequest } from "../model/stream.ts";
 import { type Moment, Takeover, TakeoverLeg } from "../model/takeover.ts";
 import { TAKEOVER_LIFE, type TakeoverEvent } from "../rules/life-cycles.ts";
-import type { OnReply } from "./tracking.ts";
+import type { OnReply, Tracking } from "./tracking.ts";
 
 const MAX_UNANSWERED_MARKERS = 4096;
 
@@ -16,15 +16,6 @@ const momentOf = (stream: Stream, { time, number }: SeenFrame): Moment => ({
   frame: number,
   items: stream.items,
 });
-
-function violation(stream: Stream, seen: SeenFrame, what: string, cause = what): void {
-  const { connection, vbucket } = stream;
-  if (stream.historyKnown)
-    connection.raise("takeover-order", seen, `In the takeover of vBucket ${vbucket} on ${connection.label}, ${what}.`, {
-      cause,
-      vbucket,
-    });
-}
 
 /** The relay copies opaques unchanged, so the other leg of a move has the same one. */
 function joinLeg(model: Model, stream: Stream, started: Moment, commanded?: Takeover): TakeoverLeg {
@@ -84,83 +75,69 @@ export function trackTakeoverCommand(
   };
 }
 
-function takeStep(leg: TakeoverLeg, seen: SeenFrame, event: TakeoverEvent): void {
+function takeStep({ announce }: Tracking, leg: TakeoverLeg, seen: SeenFrame, event: TakeoverEvent): void {
+  const { stream } = leg;
   const next = TAKEOVER_LIFE[leg.step][event];
   if (typeof next === "string") {
     leg.step = next;
     return;
   }
-  violation(leg.stream, seen, next.breaks);
+  announce("takeoverMisstep", { connection: stream.connection, stream, seen, breaks: next.breaks });
   if (event === "pending" || event === "active") leg.step = `${event}-sent`;
 }
 
 /** A marker or item on a takeover stream. */
-export function trackTakeoverData(leg: TakeoverLeg, seen: SeenFrame): void {
+export function trackTakeoverData(tracking: Tracking, leg: TakeoverLeg, seen: SeenFrame): void {
   if (leg.pendingAnswered || (leg.pendingSent && !leg.stream.historyKnown)) leg.drained = true;
-  takeStep(leg, seen, "data");
+  takeStep(tracking, leg, seen, "data");
 }
 
 /** Only a takeover asks for its markers to be acknowledged, so on a stream joined midway the flag reveals one. */
-export function trackAckMarker(model: Model, stream: Stream, seen: SeenFrame): void {
-  const { snapshot } = stream;
+export function trackAckMarker({ model, announce }: Tracking, stream: Stream, seen: SeenFrame): void {
+  const { snapshot, connection } = stream;
   if (!snapshot || !(snapshot.flags & MarkerFlag.ack)) return;
-  if (!stream.takeover && stream.request) {
-    violation(stream, seen, "a marker asks for acknowledgement, but the stream was not requested as a takeover");
-    return;
-  }
+  announce("ackMarker", { connection, stream, seen });
+  if (!stream.takeover && stream.request) return;
   const leg = stream.takeover ?? joinLeg(model, stream, momentOf(stream, seen));
   if (leg.unanswered.push(snapshot.end) > MAX_UNANSWERED_MARKERS) leg.unanswered.shift();
 }
 
 export function trackStateChange(
-  model: Model,
+  tracking: Tracking,
   stream: Stream,
   seen: SeenFrame,
   { fields, frame, dialect }: Dissection,
 ): void {
   const draft = dialect === "upr-draft";
-  if (!stream.takeover && !draft)
-    violation(stream, seen, "a state change came on a stream that was not requested as a takeover");
-  const leg = stream.takeover ?? joinLeg(model, stream, momentOf(stream, seen));
-  const { state } = fields;
-  if (state !== "pending" && state !== "active") {
-    if (!draft) violation(stream, seen, `the producer sent state ${state}, where only pending and active occur`);
-    return;
-  }
-  if (leg.unanswered.length > 0)
-    violation(stream, seen, "a state change was sent while a marker awaited its acknowledgement");
+  const state = String(fields.state);
+  tracking.announce("stateChange", { connection: stream.connection, stream, seen, state, draft });
+  const leg = stream.takeover ?? joinLeg(tracking.model, stream, momentOf(stream, seen));
+  if (state !== "pending" && state !== "active") return;
   if (!draft && state === "pending" && frame.bytes[frame.extrasAt] === 2) leg.takeover.oldProducer = true;
-  takeStep(leg, seen, state);
+  takeStep(tracking, leg, seen, state);
   leg[`${state}Sent`] ??= momentOf(stream, seen);
   // The draft has no replies: a state holds once it is sent.
-  if (draft) settleStateChange(leg, seen);
+  if (draft) settleStateChange(tracking, leg, seen);
 }
 
-function settleStateChange(leg: TakeoverLeg, seen: SeenFrame): void {
+function settleStateChange(tracking: Tracking, leg: TakeoverLeg, seen: SeenFrame): void {
   if (leg.step === "pending-sent") leg.pendingAnswered ??= momentOf(leg.stream, seen);
   if (leg.step === "active-sent") leg.activeAnswered ??= momentOf(leg.stream, seen);
-  takeStep(leg, seen, "reply");
+  takeStep(tracking, leg, seen, "reply");
 }
 
-export function trackTakeoverReply(leg: TakeoverLeg, seen: SeenFrame, name: string): void {
+export function trackTakeoverReply(tracking: Tracking, leg: TakeoverLeg, seen: SeenFrame, name: string): void {
   const { stream } = leg;
   const status = seen.frame.vbucketOrStatus;
-  if (status !== Status.success && stream.phase === "open") {
-    const message = `In the takeover of vBucket ${stream.vbucket}, the destination answered ${name} with ${statusName(status)}. The source ignores the status and carries on, so check both nodes' states.`;
-    stream.connection.raise("takeover-order", seen, message, { cause: "error-reply", vbucket: stream.vbucket });
-  }
-  if (name === "set_vbucket_state") {
-    leg.refused ||= status !== Status.success;
-    settleStateChange(leg, seen);
+  tracking.announce("takeoverReply", { connection: stream.connection, stream, seen, leg, name, status });
+  if (name === "snapshot_marker") {
+    leg.unanswered.shift();
     return;
   }
-  const end = leg.unanswered.shift();
-  if (status !== Status.success) return;
-  if (end === undefined) violation(stream, seen, "a marker was acknowledged that had not asked for it");
-  else if (stream.highest < end && stream.position < end)
-    violation(stream, seen, `a snapshot was acknowledged before its end seqno ${end} had arrived`, "early-ack");
+  leg.refused ||= status !== Status.success;
+  settleStateChange(tracking, leg, seen);
 }
 
-export function trackTakeoverEnd(leg: TakeoverLeg, seen: SeenFrame): void {
-  if (leg.stream.endReason === "ok" && !leg.takeover.command) takeStep(leg, seen, "end-ok");
+export function trackTakeoverEnd(tracking: Tracking, leg: TakeoverLeg, seen: SeenFrame): void {
+  if (leg.stream.endReason === "ok" && !leg.takeover.command) takeStep(tracking, leg, seen, "end-ok");
 }

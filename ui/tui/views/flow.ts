@@ -1,7 +1,6 @@
 // View 5: a connection's throughput, its outstanding bytes against the window, and what it negotiated.
 import { bitNames, OPEN_FLAG_NAMES } from "../../../dissectors/codes.ts";
 import type { Connection } from "../../../src/analysis/model/connection.ts";
-import { outstandingBytes } from "../../../src/analysis/tracker/flow-control.ts";
 import { byteSize, duration } from "../../../src/text/words.ts";
 import { bold, dim, type Line, tinted, wrap } from "../../text/styled.ts";
 import { emptyView, padRows, paragraph, rule, sideBySide } from "../cells.ts";
@@ -19,7 +18,7 @@ const columns = (id: string, sent: string, owed: string, window: string): string
 function listRow(connection: Connection): Line {
   const { id, flow, name, open, peer, producer } = connection;
   const leg = peer ? `${producer === "client" ? "consumer" : "producer"} leg of ` : "";
-  const outstanding = outstandingBytes(connection);
+  const outstanding = connection.outstandingBytes;
   const owed = flow.full ? "FULL" : outstanding === null ? "-" : byteSize(Math.max(0, outstanding));
   return [
     tinted(
@@ -118,7 +117,7 @@ export class FlowView implements View {
       [{ values: rates, colour: "green" }],
     );
     const { window } = flow;
-    if (!window || outstandingBytes(connection) === null) {
+    if (!window || connection.outstandingBytes === null) {
       const why = connection.wholeSession
         ? "This connection has no flow-control window."
         : "Not known: part of this connection was not seen.";
