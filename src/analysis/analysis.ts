@@ -8,11 +8,8 @@ import { History } from "./history.ts";
 import { Connection } from "./model/connection.ts";
 import { type AnalysisOptions, Model } from "./model/model.ts";
 import { TrafficSeries } from "./model/traffic-series.ts";
-import { reportClose } from "./tracker/closing.ts";
 import { ConnectionTracker, type FrameObserver } from "./tracker/connection-tracker.ts";
 import { isOurs, noteMark, reportOtherTraffic } from "./tracker/coverage.ts";
-import { reportStall } from "./tracker/flow-control.ts";
-import { closedOnNoop, reportUnansweredNoop } from "./tracker/noops.ts";
 import type { Tracking } from "./tracker/tracking.ts";
 
 export class Analysis {
@@ -100,14 +97,7 @@ export class Analysis {
 
   private reportConnection(connection: Connection, log: FindingLog): void {
     const { model } = this;
-    reportStall(
-      connection,
-      log,
-      connection.until(model.now),
-      connection.closed ? ", until it closed" : " and is stalled still",
-    );
-    reportUnansweredNoop(connection, log, model.now);
-    reportClose(connection, log, closedOnNoop(connection));
+
     this.trackers.get(connection)?.coverage.report(model, log);
   }
 }

@@ -4,6 +4,7 @@ import type { U64 } from "../../dissectors/integers.ts";
 import { isoTime, millis } from "../text/words.ts";
 import { valueToJson } from "../wire/frame-json.ts";
 import type { Analysis } from "./analysis.ts";
+import { lastFrameName } from "./evidence/closing.ts";
 import { resumeJson } from "./evidence/resume-point.ts";
 import type { Finding } from "./finding-log.ts";
 import { distinctSubscriptions, type Health, healthOf } from "./health.ts";
@@ -11,7 +12,6 @@ import type { Connection, Endpoint } from "./model/connection.ts";
 import type { Spread } from "./model/spread.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
-import { lastFrameName } from "./tracker/closing.ts";
 
 const decimal = (value: U64 | null | undefined): string | null => value?.toString() ?? null;
 

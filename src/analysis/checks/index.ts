@@ -1,9 +1,13 @@
 // Every check. Findings of one severity are listed in this order, so likely causes stand ahead of their symptoms.
 
+import { connectionClosed } from "./incidents/connection-closed.ts";
+import { flowControlStall } from "./incidents/flow-control-stall.ts";
 import { handshakeFailed } from "./incidents/handshake-failed.ts";
 import { messageRejected } from "./incidents/message-rejected.ts";
+import { noopUnanswered } from "./incidents/noop-unanswered.ts";
 import { rollback } from "./incidents/rollback.ts";
 import { rollbackLoop } from "./incidents/rollback-loop.ts";
+import { snapshotCut } from "./incidents/snapshot-cut.ts";
 import { streamEndMissing } from "./incidents/stream-end-missing.ts";
 import { streamEndedAtOnce } from "./incidents/stream-ended-at-once.ts";
 import { streamNotReopened } from "./incidents/stream-not-reopened.ts";
@@ -13,8 +17,11 @@ import { takeoverSlow } from "./incidents/takeover-slow.ts";
 import { limitReached } from "./view/limit-reached.ts";
 import { cacheTransferOrder } from "./violations/cache-transfer-order.ts";
 import { durabilityOrder } from "./violations/durability-order.ts";
+import { flowControlOverack } from "./violations/flow-control-overack.ts";
+import { flowControlOverrun } from "./violations/flow-control-overrun.ts";
 import { keyRepeated } from "./violations/key-repeated.ts";
 import { markerInvalid } from "./violations/marker-invalid.ts";
+import { noopOrder } from "./violations/noop-order.ts";
 import { notNegotiated } from "./violations/not-negotiated.ts";
 import { openOrder } from "./violations/open-order.ts";
 import { osoOrder } from "./violations/oso-order.ts";
@@ -35,11 +42,15 @@ export const CHECKS = [
   rollbackLoop,
   streamRefused,
   streamNotReopened,
+  flowControlStall,
+  noopUnanswered,
+  snapshotCut,
   streamEndMissing,
   messageRejected,
   handshakeFailed,
   rollback,
   streamEndedAtOnce,
+  connectionClosed,
   openOrder,
   wrongRole,
   notNegotiated,
@@ -56,6 +67,9 @@ export const CHECKS = [
   osoOrder,
   durabilityOrder,
   takeoverOrder,
+  flowControlOverrun,
+  flowControlOverack,
+  noopOrder,
   cacheTransferOrder,
   limitReached,
 ];

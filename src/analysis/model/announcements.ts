@@ -46,6 +46,15 @@ export interface Announcements {
   /** An error in reply to a message that is otherwise not answered. */
   rejection: OnConnection & { name: string; status: number };
 
+  // These five come before the ledger, or the record of noops, has moved on.
+  /** A charged message began with `outstanding` bytes already filling the window. */
+  sentIntoFullWindow: OnConnection & { outstanding: number; window: number };
+  /** A Buffer Ack for more than is outstanding. */
+  excessAck: OnConnection & { bytes: number };
+  windowReopened: OnConnection;
+  noop: OnConnection;
+  noopReply: OnConnection;
+
   // These four come before the takeover has moved on.
   /** A step that the table of a takeover's life does not allow. */
   takeoverMisstep: OnStream & { breaks: string };

@@ -155,10 +155,4 @@ export class Connection {
     const vbucket = frame.isResponse ? null : frame.vbucketOrStatus;
     this.log.raise({ code, time, connection: this.id, vbucket, frames: [number], message, ...more });
   }
-
-  /** Raises, once, something that befell the whole connection and so every vBucket that it streams. */
-  raiseOnOpenStreams(log: FindingLog, occurrence: Reported): void {
-    const vbuckets = [...this.streams].filter(({ phase }) => phase === "open").map(({ vbucket }) => vbucket);
-    log.raise({ cause: this.name ?? "", ...occurrence, connection: this.id, vbuckets });
-  }
 }

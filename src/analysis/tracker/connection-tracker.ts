@@ -20,7 +20,7 @@ import { readStreamRequest } from "../rules/requests.ts";
 import { checkMap, trackHighSeqnos, trackStatistic, trackVbucketState } from "./cluster.ts";
 import { Coverage, isOurs, loseHistory, tallyForeign } from "./coverage.ts";
 import { trackDurability, trackSeqnoAcknowledged } from "./durability.ts";
-import { charge, trackBufferAck } from "./flow-control.ts";
+import { trackBufferAck, trackCharge } from "./flow-control.ts";
 import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, trackSender } from "./handshake.ts";
 import { trackItem, trackKey, trackSeqnoAdvanced } from "./items.ts";
 import { trackNoop, trackNoopReply } from "./noops.ts";
@@ -198,7 +198,7 @@ export class ConnectionTracker implements ConnectionListener {
     if (seen.frame.isResponse) {
       this.trackResponse(seen, message, dissection.fields);
     } else if (unreadable) {
-      if (message.charged) charge(connection, seen);
+      if (message.charged) trackCharge(this.tracking, connection, seen);
       if (isStreaming(message)) this.lose(seen.time);
     } else if (message.from === "producer" && message.opcode !== Op.noop) {
       this.trackStreamed(seen, message, dissection);
@@ -229,7 +229,7 @@ export class ConnectionTracker implements ConnectionListener {
     const { connection, model } = this;
     const { frame } = seen;
     const streamId = frame.magic === Magic.request ? 0 : streamIdOf(frame);
-    if (message.charged) charge(connection, seen);
+    if (message.charged) trackCharge(this.tracking, connection, seen);
     if (connection.openFlags === null) this.announceUnopened(seen, message);
     else if (isOptional(connection, frame, streamId))
       this.tracking.announce("optionalMessage", { connection, seen, message, streamId });
@@ -281,7 +281,7 @@ export class ConnectionTracker implements ConnectionListener {
       case "open":
         return trackOpen(this.tracking, connection, seen, dissection);
       case "control":
-        return trackControl(model, connection, dissection);
+        return trackControl(this.tracking, connection, dissection);
       case "add_stream":
         return NO_EFFECT;
       case "stream_request":
@@ -303,8 +303,8 @@ export class ConnectionTracker implements ConnectionListener {
 
   private trackUnansweredRequest(seen: SeenFrame, message: Message, { fields }: Dissection): void {
     const { connection } = this;
-    if (message.name === "noop") trackNoop(connection, seen);
-    if (message.name === "buffer_ack") trackBufferAck(this.model, connection, seen, numberOf(fields.bytes));
+    if (message.name === "noop") trackNoop(this.tracking, connection, seen);
+    if (message.name === "buffer_ack") trackBufferAck(this.tracking, connection, seen, numberOf(fields.bytes));
     if (message.name !== "seqno_acknowledged") return;
     if (connection.openFlags !== null)
       this.tracking.announce("optionalMessage", { connection, seen, message, streamId: 0 });
@@ -325,7 +325,7 @@ export class ConnectionTracker implements ConnectionListener {
     if (request && onReply) {
       onReply(seen, answer);
       this.tracking.announce("answered", { connection, seen, request, status });
-    } else if (name === "noop") trackNoopReply(this.model, connection, seen);
+    } else if (name === "noop") trackNoopReply(this.tracking, connection, seen);
     else if (leg) trackTakeoverReply(this.tracking, leg, seen, name);
     else if (name === "stream_request" && status === Status.success) this.forgetReusedOpaque(frame.opaque);
     else if (status !== Status.success && (message.charged || name === "buffer_ack" || name === "seqno_acknowledged"))

@@ -5,7 +5,6 @@ import { listOf, type Message, numberOf, textOf } from "../../../dissectors/sche
 import type { SeenFrame } from "../../wire/decoder.ts";
 import { otherSide } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
-import type { Model } from "../model/model.ts";
 import { trackWindowReply } from "./flow-control.ts";
 import { type OnReply, succeeded, type Tracking } from "./tracking.ts";
 
@@ -61,14 +60,14 @@ export function trackOpen(
   };
 }
 
-export function trackControl(model: Model, connection: Connection, { key, fields }: Dissection): OnReply {
+export function trackControl(tracking: Tracking, connection: Connection, { key, fields }: Dissection): OnReply {
   const value = textOf(fields.value).slice(0, 256);
   const window = key === "connection_buffer_size" && /^\d+$/.test(value) ? Number(value) : null;
   if (window !== null) connection.flow.requestedWindow = window;
   return (reply) => {
     if (key !== null && succeeded(reply) && connection.controls.size < MAX_CONTROLS)
       connection.controls.set(key, value);
-    if (window !== null) trackWindowReply(model, connection, reply, window);
+    if (window !== null) trackWindowReply(tracking, connection, reply, window);
   };
 }
 

@@ -1,0 +1,48 @@
+import { counted } from "../../../text/words.ts";
+import { closer, liveStreams, wasCut } from "../../evidence/closing.ts";
+import { describeResume, resumeJson, resumePoint } from "../../evidence/resume-point.ts";
+import type { Stream } from "../../model/stream.ts";
+import { type CheckContext, defineCheck } from "../check.ts";
+
+function reportCut(stream: Stream, { report }: CheckContext, who: string): void {
+  const { connection, snapshot, vbucket, itemsInSnapshot: items } = stream;
+  const { closed } = connection;
+  if (!snapshot || !closed) return;
+  const range = snapshot.ranged ? ` ${snapshot.start}-${snapshot.end}` : "";
+  const resume = resumePoint(stream);
+  const trap =
+    items === 0 && snapshot.ranged
+      ? " A checkpoint that pairs the last seqno with this marker's range is invalid."
+      : "";
+  const advice = resume ? ` A valid resume point is ${describeResume(resume)}.` : "";
+  // A data node recovers by itself, and so does a client that left in good order with a usable checkpoint.
+  const harmless =
+    connection.isReplication || (items > 0 && closed.how === "fin" && closed.from === connection.consumer);
+  report({
+    severity: harmless ? "note" : "warning",
+    cause: connection.name ?? "",
+    time: closed.time,
+    connection: connection.id,
+    vbucket,
+    frames: [snapshot.frame],
+    weight: items === 0 ? 1 : 0,
+    message: `On ${connection.label} the ${who} inside vBucket ${vbucket}'s ${snapshot.kind} snapshot${range}, after ${counted(items, "item")} of it.${trap}${advice}`,
+    details: { resume: resumeJson(resume), closed_by: closed.from, closed_with: closed.how },
+  });
+}
+
+export const snapshotCut = defineCheck({
+  code: "snapshot-cut",
+  kind: "incident",
+  severity: "warning",
+  exceptions: "note between nodes or after an orderly close",
+  meaning: "The connection closed inside a snapshot.",
+  advice:
+    "Resume from the point in the message. Straight after a marker, the last seqno with the new range is an invalid checkpoint.",
+  on: {
+    connection(connection, context) {
+      const who = closer(connection);
+      if (who) for (const stream of liveStreams(connection).filter(wasCut)) reportCut(stream, context, who);
+    },
+  },
+});

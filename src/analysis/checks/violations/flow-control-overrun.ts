@@ -1,0 +1,15 @@
+import { grouped } from "../../../text/words.ts";
+import { atFrame, defineCheck } from "../check.ts";
+
+export const flowControlOverrun = defineCheck({
+  code: "flow-control-overrun",
+  kind: "violation",
+  severity: "error",
+  meaning: "The producer sent into a full window.",
+  on: {
+    sentIntoFullWindow(sent, { report }) {
+      const message = `The producer of ${sent.connection.label} sent a message with ${grouped(sent.outstanding)} bytes already outstanding in a window of ${grouped(sent.window)}.`;
+      report({ ...atFrame(sent), message });
+    },
+  },
+});

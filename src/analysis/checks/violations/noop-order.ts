@@ -1,0 +1,25 @@
+import { hex } from "../../../../dissectors/integers.ts";
+import { atFrame, defineCheck } from "../check.ts";
+
+export const noopOrder = defineCheck({
+  code: "noop-order",
+  kind: "violation",
+  severity: "error",
+  meaning: "A second noop came before the first was answered, or a reply has the wrong opaque.",
+  on: {
+    noop(second, { report }) {
+      const { noop, label } = second.connection;
+      if (!noop?.binding) return;
+      const message = `The producer of ${label} sent a noop while the one in frame ${noop.frame} was unanswered.`;
+      report({ ...atFrame(second), cause: "second", message });
+    },
+    noopReply(reply, { report }) {
+      const { noop, wholeSession } = reply.connection;
+      const { opaque } = reply.seen.frame;
+      if (noop?.opaque === opaque || !(noop?.binding || wholeSession)) return;
+      const expected = noop ? `the noop had ${hex(noop.opaque, 8)}` : "no noop was outstanding";
+      const message = `A noop reply on ${reply.connection.label} has opaque ${hex(opaque, 8)}, but ${expected}. The producer disconnects on this.`;
+      report({ ...atFrame(reply), cause: "opaque", message });
+    },
+  },
+});
