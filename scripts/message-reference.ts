@@ -4,6 +4,8 @@ import { CONTROLS, FEATURE_NAMES, STATUS_NAMES } from "../dissectors/codes.ts";
 import { hex } from "../dissectors/integers.ts";
 import { FRAMING_FIELDS } from "../dissectors/parts/framing-extras.ts";
 
+import { table } from "./markdown.ts";
+
 const FAMILIES = {
   dcp: "DCP",
   cluster: "Handshake and cluster",
@@ -12,8 +14,6 @@ const FAMILIES = {
   "control-draft": "UPR control draft",
 };
 
-const table = (heading, rows) =>
-  [heading, heading.map(() => "---"), ...rows].map((row) => `| ${row.join(" | ")} |`).join("\n");
 const code = (text) => `\`${text}\``;
 const named = (names, digits = 2) =>
   Object.entries(names)

@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { withFindingTables } from "../scripts/findings-page.ts";
 import { messageReference } from "../scripts/message-reference.ts";
-import { FINDING_SEVERITY } from "../src/analysis/finding-codes.ts";
 import { compileFilter } from "../src/filter/filter.ts";
 import { analyse } from "../src/index.ts";
 import { FaultRule } from "../src/proxy/fault-rules.ts";
@@ -11,14 +11,19 @@ const read = (path) => readFileSync(path, "utf8");
 const captured = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1]);
 const PAGES = ["README.md", ...readdirSync("docs").flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : []))];
 
+const checkFiles = () =>
+  ["incidents", "violations", "view"].flatMap((kind) =>
+    readdirSync(`src/analysis/checks/${kind}`).map((file) => file.replace(".ts", "")),
+  );
+
 test("the message reference is current (npm run docs)", () => {
   expect(read("docs/messages.md")).toBe(messageReference());
 });
 
-test("the findings page lists exactly the codes that exist", () => {
-  expect(captured(read("docs/findings.md"), /^\| `([a-z-]+)` \|/gm).sort()).toEqual(
-    Object.keys(FINDING_SEVERITY).sort(),
-  );
+test("the tables of findings are current (npm run docs)", () => {
+  const page = read("docs/findings.md");
+  expect(page).toBe(withFindingTables(page));
+  expect(captured(page, /^\| `([a-z-]+)` \|/gm).sort()).toEqual(checkFiles().sort());
 });
 
 test("the API page names every key of the report", async () => {

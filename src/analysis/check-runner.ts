@@ -1,23 +1,21 @@
 // Hands announcements and parts of the model to the checks that listen for them, and logs what they report.
-
 import type { CheckContext, Inspections, Listeners, Subjects } from "./checks/check.ts";
 import { CHECKS } from "./checks/index.ts";
-import type { FindingLog } from "./finding-log.ts";
+import { FindingLog } from "./finding-log.ts";
 import type { Announce } from "./model/announcements.ts";
 import type { Model } from "./model/model.ts";
-import { isOurs } from "./tracker/coverage.ts";
+import { isOurs } from "./model/other-traffic.ts";
 
 type Listener<Name extends keyof Subjects> = [listen: NonNullable<Listeners[Name]>, context: CheckContext];
 
 export class CheckRunner {
   /** What has happened for good. */
-  readonly log: FindingLog;
-  private target: FindingLog;
+  readonly log = new FindingLog();
+  private target = this.log;
   private readonly clock = { now: 0 };
   private readonly listening: { [Name in keyof Subjects]?: Listener<Name>[] } = {};
 
   constructor(private readonly model: Model) {
-    this.log = this.target = model.log;
     const { clock } = this;
     for (const { code, severity, on } of CHECKS) {
       const context: CheckContext = {
@@ -34,8 +32,8 @@ export class CheckRunner {
   readonly announce: Announce = (name, what) => this.show(name, what as Subjects[typeof name]);
 
   /** Shows a part of the model for the last time, so that what is found in it outlasts it. */
-  settle<Name extends keyof Inspections>(name: Name, subject: Subjects[Name], now: number): void {
-    this.clock.now = now;
+  settle<Name extends keyof Inspections>(name: Name, subject: Subjects[Name]): void {
+    this.clock.now = this.model.lastTime;
     this.show(name, subject);
   }
 

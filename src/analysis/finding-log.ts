@@ -3,13 +3,14 @@ import { MAX_FINDINGS } from "../base/limits.ts";
 import { grouped, vbucketList } from "../text/words.ts";
 import type { Json } from "../wire/frame-json.ts";
 import { type Occurrence, SEVERITIES, type Severity, type Totals } from "./checks/occurrence.ts";
-import { FINDING_SEVERITY, type FindingCode } from "./finding-codes.ts";
+import { FINDING_KINDS, type FindingCode } from "./finding-codes.ts";
 
 const FRAMES_KEPT = 5;
-const CODE_ORDER = Object.keys(FINDING_SEVERITY);
+const CODE_ORDER = FINDING_KINDS.map(({ code }) => code);
 
 export interface Reported extends Occurrence {
   code: FindingCode;
+  severity: Severity;
 }
 
 export interface Finding {
@@ -63,7 +64,7 @@ export class FindingLog {
   private readonly groups = new Map<string, Group>();
 
   raise(occurrence: Reported): void {
-    const { code, time, connection, vbucket, count = 1, severity = FINDING_SEVERITY[code] } = occurrence;
+    const { code, time, connection, vbucket, count = 1, severity } = occurrence;
     const ownKey = `${code}/${occurrence.cause ?? ""}`;
     // Past the limit, new causes share one finding for their code.
     const key = this.groups.size < MAX_FINDINGS || this.groups.has(ownKey) ? ownKey : `${code}/`;

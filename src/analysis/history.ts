@@ -20,7 +20,6 @@ export class History {
   constructor(
     private readonly model: Model,
     private readonly checks: CheckRunner,
-    private readonly settleConnection: (connection: Connection) => void,
   ) {}
 
   /** Even a file can hold more failures than are worth keeping. */
@@ -66,7 +65,7 @@ export class History {
   }
 
   private dropFailure(failure: Failure): void {
-    this.checks.settle("failure", failure, this.model.now);
+    this.checks.settle("failure", failure);
     dropFailure(this.model, failure);
   }
 
@@ -74,7 +73,7 @@ export class History {
     const { model } = this;
     const { connection, subscription } = stream;
 
-    this.checks.settle("stream", stream, model.now);
+    this.checks.settle("stream", stream);
     model.streams.delete(stream);
     connection.streams.delete(stream);
     if (connection.takeoverStreams.get(stream.opaque) === stream) connection.takeoverStreams.delete(stream.opaque);
@@ -88,19 +87,18 @@ export class History {
     const { model } = this;
     for (const failure of model.failures) if (doomed.has(failure.connection)) this.dropFailure(failure);
     for (const connection of doomed) {
-      this.settleConnection(connection);
-      this.checks.settle("connection", connection, model.now);
+      this.checks.settle("connection", connection);
       for (const stream of connection.streams) this.dropStream(stream);
     }
     for (const takeover of takeovers) {
-      this.checks.settle("takeover", takeover, model.now);
+      this.checks.settle("takeover", takeover);
       model.dropTakeover(takeover);
     }
     for (const subscription of model.subscriptions.values())
       if (doomed.has(subscription.connection)) model.dropSubscription(subscription);
     for (const { id, peer, name } of doomed) {
       if (name !== null && model.named.get(name)?.every((namesake) => doomed.has(namesake))) model.named.delete(name);
-      model.log.forget(peer ? [id, peer.id] : [id]);
+      this.checks.log.forget(peer ? [id, peer.id] : [id]);
       model.connections.delete(id);
     }
     this.dropped.takeovers += takeovers.size;

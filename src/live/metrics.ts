@@ -2,7 +2,7 @@
 
 import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
-import { FINDING_SEVERITY } from "../analysis/finding-codes.ts";
+import { FINDING_KINDS } from "../analysis/finding-codes.ts";
 import { distinctSubscriptions, HEALTH_STATES, healthOf } from "../analysis/health.ts";
 import type { Clock } from "../base/clock.ts";
 import { listen } from "../proxy/sockets.ts";
@@ -82,7 +82,7 @@ function buildRegistry(observer: Observer, now: number): Registry {
     "Connections whose flow-control window is full.",
     open.filter(({ flow }) => flow.full).length,
   );
-  const usual: Samples = Object.entries(FINDING_SEVERITY).map(([code, severity]) => [{ code, severity }, 0]);
+  const usual: Samples = FINDING_KINDS.map((labels) => [labels, 0]);
   add(
     Gauge,
     "findings",

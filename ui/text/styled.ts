@@ -1,5 +1,5 @@
 // Lines of styled text, shared by the printed output and the terminal UI.
-import type { Severity } from "../../src/analysis/checks/occurrence.ts";
+import type { Severity } from "../../src/analysis/finding-codes.ts";
 import type { HealthState } from "../../src/analysis/health.ts";
 import { printable } from "../../src/text/printable.ts";
 

@@ -1,5 +1,6 @@
 // The shape of a check: one finding code, what it means, and the logic that raises it. A check only reads the model.
 import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
+import type { MarkEvent } from "../../wire/events.ts";
 import type { Announcements, OnConnection } from "../model/announcements.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Failure } from "../model/failure.ts";
@@ -63,3 +64,10 @@ export const atFailure = ({ time, lastTime, count, frames, request, connection }
   vbucket: request.vbucket,
   connection: connection.id,
 });
+
+/** A listener that passes on the observer's remarks of one kind, in their own words. */
+export const reportMarks =
+  (wanted: MarkEvent["kind"]): Listeners["mark"] =>
+  ({ kind, time, text }, { report }) => {
+    if (kind === wanted) report({ cause: text, time, message: () => text });
+  };

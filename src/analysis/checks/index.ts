@@ -14,12 +14,23 @@ import { streamNotReopened } from "./incidents/stream-not-reopened.ts";
 import { streamRefused } from "./incidents/stream-refused.ts";
 import { takeoverAborted } from "./incidents/takeover-aborted.ts";
 import { takeoverSlow } from "./incidents/takeover-slow.ts";
+import { bytesMissing } from "./view/bytes-missing.ts";
+import { faultInjected } from "./view/fault-injected.ts";
+import { frameCut } from "./view/frame-cut.ts";
+import { inputTruncated } from "./view/input-truncated.ts";
+import { joinedLate } from "./view/joined-late.ts";
 import { limitReached } from "./view/limit-reached.ts";
+import { noDcp } from "./view/no-dcp.ts";
+import { otherTraffic } from "./view/other-traffic.ts";
+import { packetsSkipped } from "./view/packets-skipped.ts";
+import { proxyBypassed } from "./view/proxy-bypassed.ts";
+import { tlsEncrypted } from "./view/tls-encrypted.ts";
 import { cacheTransferOrder } from "./violations/cache-transfer-order.ts";
 import { durabilityOrder } from "./violations/durability-order.ts";
 import { flowControlOverack } from "./violations/flow-control-overack.ts";
 import { flowControlOverrun } from "./violations/flow-control-overrun.ts";
 import { keyRepeated } from "./violations/key-repeated.ts";
+import { malformedFrame } from "./violations/malformed-frame.ts";
 import { markerInvalid } from "./violations/marker-invalid.ts";
 import { noopOrder } from "./violations/noop-order.ts";
 import { notNegotiated } from "./violations/not-negotiated.ts";
@@ -51,6 +62,7 @@ export const CHECKS = [
   rollback,
   streamEndedAtOnce,
   connectionClosed,
+  malformedFrame,
   openOrder,
   wrongRole,
   notNegotiated,
@@ -71,5 +83,15 @@ export const CHECKS = [
   flowControlOverack,
   noopOrder,
   cacheTransferOrder,
+  tlsEncrypted,
+  proxyBypassed,
+  bytesMissing,
+  inputTruncated,
   limitReached,
+  noDcp,
+  joinedLate,
+  frameCut,
+  otherTraffic,
+  packetsSkipped,
+  faultInjected,
 ];

@@ -1,7 +1,9 @@
 // What the tracker tells the checks. A plain item in its place is not announced, so it costs them nothing.
 import type { U64 } from "../../../dissectors/integers.ts";
+import type { Problem } from "../../../dissectors/reader.ts";
 import type { Fields, Message } from "../../../dissectors/schema.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
+import type { MarkEvent, Side } from "../../wire/events.ts";
 import type { Connection } from "./connection.ts";
 import type { Denial } from "./failure.ts";
 import type { PendingRequest } from "./pending-requests.ts";
@@ -25,6 +27,12 @@ export interface Marker {
 }
 
 export interface Announcements {
+  /** The observer's own remark, and the number of the frame before it. */
+  mark: MarkEvent & { frame: number };
+  /** Bytes that are not a frame. */
+  framingLost: { connection: Connection; from: Side; problem: Problem; time: number };
+  malformed: OnConnection & { name: string; problem: Problem };
+  clusterMap: OnConnection & { map: Fields };
   /** A request came from the end that may not send it. */
   wrongSender: OnConnection & { message: Message };
   /** A request on a connection whose Open has not been seen to succeed. */

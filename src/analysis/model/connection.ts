@@ -1,12 +1,9 @@
 // What is known about one TCP connection.
 import { Datatype } from "../../../dissectors/codes.ts";
 import type { Dialect, Message } from "../../../dissectors/schema.ts";
-import type { SeenFrame } from "../../wire/decoder.ts";
 import { type CloseEvent, NEVER, type OpenEvent, otherSide, type Side } from "../../wire/events.ts";
 import type { ForeignProtocol } from "../../wire/foreign.ts";
-import type { Occurrence } from "../checks/occurrence.ts";
-import type { FindingCode } from "../finding-codes.ts";
-import type { FindingLog, Reported } from "../finding-log.ts";
+import { Coverage } from "./coverage.ts";
 import { FlowLedger } from "./flow-ledger.ts";
 import { Spread } from "./spread.ts";
 import type { Stream } from "./stream.ts";
@@ -30,6 +27,7 @@ export class Connection {
   lineage: number;
   readonly fromClient = new Endpoint();
   readonly fromServer = new Endpoint();
+  readonly coverage = new Coverage();
   foreign: ForeignProtocol | null = null;
   unparsedBytes = 0;
   /** No bytes have been lost since it came into view. */
@@ -71,10 +69,7 @@ export class Connection {
   closed: CloseEvent | null = null;
   over = false;
 
-  constructor(
-    readonly open: OpenEvent,
-    private readonly log: FindingLog,
-  ) {
+  constructor(readonly open: OpenEvent) {
     this.id = this.lineage = open.connection;
   }
 
@@ -84,6 +79,10 @@ export class Connection {
 
   get label(): string {
     return this.name === null ? `connection ${this.id}` : `"${this.name}"`;
+  }
+
+  get encrypted(): boolean {
+    return this.frames === 0 && this.foreign === "TLS";
   }
 
   get consumer(): Side | null {
@@ -143,16 +142,5 @@ export class Connection {
     while (stream.streamId === 0 && this.plainStreams.length <= stream.vbucket) this.plainStreams.push(undefined);
     if (stream.streamId === 0) this.plainStreams[stream.vbucket] = stream;
     else this.streamsWithIds.set(streamKey(stream.vbucket, stream.streamId), stream);
-  }
-
-  /** Raises a finding about the frame in hand. */
-  raise(
-    code: FindingCode,
-    { frame, number, time }: SeenFrame,
-    message: Occurrence["message"],
-    more: Partial<Reported> = {},
-  ): void {
-    const vbucket = frame.isResponse ? null : frame.vbucketOrStatus;
-    this.log.raise({ code, time, connection: this.id, vbucket, frames: [number], message, ...more });
   }
 }

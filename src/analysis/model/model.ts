@@ -1,10 +1,10 @@
 // Everything seen so far, across connections.
 import type { DecodeOverrides } from "../../../dissectors/context-tracker.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
-import { FindingLog } from "../finding-log.ts";
 import { ClusterFacts } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
 import type { Failure } from "./failure.ts";
+import type { TrafficTally } from "./other-traffic.ts";
 import { Stream, type StreamRequest, Subscription } from "./stream.ts";
 import type { Takeover } from "./takeover.ts";
 
@@ -24,7 +24,6 @@ const STALE_STREAMS = 3;
 const NAMESAKES_KEPT = 256;
 
 export class Model {
-  readonly log = new FindingLog();
   readonly facts = new ClusterFacts();
   readonly connections = new Map<number, Connection>();
   readonly streams = new Set<Stream>();
@@ -33,12 +32,13 @@ export class Model {
   /** Failed requests, and of those the ones that no success has followed, by consumer and vBucket. */
   readonly failures = new Set<Failure>();
   readonly unresolvedFailures = new Map<string, Failure[]>();
-  /** Connections that carried no frames, by protocol and server port. */
-  readonly otherTraffic = new Map<string, { connections: number; bytes: number }>();
+  readonly otherTraffic: TrafficTally = new Map();
+  /** The times of the first event and the latest; null before any. */
+  startTime: number | null = null;
+  lastTime = 0;
   sawDcp = false;
   finished = false;
-  /** The moment for which findings are being worked out. */
-  now = 0;
+
   keptSnapshots = 0;
   rememberedKeys = 0;
   /** The latest few connections of each name. */

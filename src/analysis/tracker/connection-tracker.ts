@@ -1,4 +1,4 @@
-// Routes one connection's frames to the checks. Items and markers take a path that allocates nothing.
+// Applies one connection's frames to the model. Items and markers take a path that allocates nothing.
 import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
 import { Magic, Op, Status } from "../../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
@@ -7,18 +7,18 @@ import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
 import { headerProblems, MAX_DATATYPE } from "../../../dissectors/header.ts";
 import { isPlainlySound, isPlainOpening } from "../../../dissectors/hot-fields.ts";
 import { streamIdOf } from "../../../dissectors/parts/framing-extras.ts";
-import { describeProblem, type Problem } from "../../../dissectors/reader.ts";
-import { type Fields, type Message, numberOf } from "../../../dissectors/schema.ts";
+import type { Problem } from "../../../dissectors/reader.ts";
+import { type Fields, isFields, type Message, numberOf } from "../../../dissectors/schema.ts";
 import { type ConnectionListener, expectsProtocol, type SeenFrame } from "../../wire/decoder.ts";
 import { type CloseEvent, type GapEvent, otherSide, type Side } from "../../wire/events.ts";
-import { sniffForeign } from "../../wire/foreign.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
+import { isOurs, tallyForeign } from "../model/other-traffic.ts";
 import { type PendingRequest, PendingRequests } from "../model/pending-requests.ts";
 import type { Stream } from "../model/stream.ts";
 import { readStreamRequest } from "../rules/requests.ts";
-import { checkMap, trackHighSeqnos, trackStatistic, trackVbucketState } from "./cluster.ts";
-import { Coverage, isOurs, loseHistory, tallyForeign } from "./coverage.ts";
+import { trackHighSeqnos, trackStatistic, trackVbucketState } from "./cluster.ts";
+import { loseHistory, trackGap, trackUnparsed } from "./coverage.ts";
 import { trackDurability, trackSeqnoAcknowledged } from "./durability.ts";
 import { trackBufferAck, trackCharge } from "./flow-control.ts";
 import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, trackSender } from "./handshake.ts";
@@ -54,7 +54,6 @@ export interface FrameObserver {
 }
 
 export class ConnectionTracker implements ConnectionListener {
-  readonly coverage: Coverage;
   private framesAtLastLoss = -1;
   private readonly pending: Record<Side, PendingRequests<[PendingRequest, OnReply]>> = {
     client: new PendingRequests(),
@@ -69,7 +68,6 @@ export class ConnectionTracker implements ConnectionListener {
     private readonly observer: FrameObserver | undefined,
   ) {
     this.model = tracking.model;
-    this.coverage = new Coverage(connection);
   }
 
   frame(seen: SeenFrame): void {
@@ -92,9 +90,7 @@ export class ConnectionTracker implements ConnectionListener {
 
   unparsed(from: Side, bytes: Buffer, why: Unparsed, time: number): void {
     const { connection } = this;
-    connection.unparsedBytes += bytes.length;
-    if (connection.frames === 0) connection.foreign ??= sniffForeign(bytes);
-    this.coverage.unparsed(from, bytes.length, why, time);
+    trackUnparsed(connection, from, bytes, why, time);
     // Whole frames may have been passed over in the search for a boundary.
     if (why !== "head" && connection.endpoint(from).frames > 0) this.lose(time);
   }
@@ -102,22 +98,12 @@ export class ConnectionTracker implements ConnectionListener {
   broken(from: Side, problem: Problem, time: number): void {
     const { connection } = this;
     if (connection.frames === 0 && !expectsProtocol(connection.open)) return;
-    const { lastFrame } = connection.endpoint(from);
-    const where = lastFrame > 0 ? `after frame ${lastFrame}` : "at the start";
-    const message = `The ${from} of ${connection.label} sent bytes that are not a frame, ${where} (${describeProblem(problem)}). Reading resumes at the next frame found.`;
-    this.model.log.raise({
-      code: "malformed-frame",
-      cause: `framing/${problem.field}`,
-      time,
-      connection: connection.id,
-      frames: [lastFrame],
-      message,
-    });
+    this.tracking.announce("framingLost", { connection, from, problem, time });
     this.lose(time);
   }
 
   gap(event: GapEvent): void {
-    this.coverage.gap(event);
+    trackGap(this.connection, event);
     this.lose(event.time);
   }
 
@@ -144,23 +130,23 @@ export class ConnectionTracker implements ConnectionListener {
     this.pending.server.doubt();
   }
 
-  private malformed(seen: SeenFrame, name: string, problem: Problem): void {
-    const message = `A malformed ${name} on ${this.connection.label}: ${describeProblem(problem)}.`;
-    this.connection.raise("malformed-frame", seen, message, { cause: `${name}/${problem.field}` });
+  private announceMalformed(seen: SeenFrame, name: string, problem: Problem): void {
+    this.tracking.announce("malformed", { connection: this.connection, seen, name, problem });
   }
 
   /** Key-value traffic and unknown opcodes, of which only the header is judged. */
   private trackNeighbour(seen: SeenFrame, message: Message | undefined): void {
     const { frame } = seen;
     const [problem] = frame.overruns || frame.datatype > MAX_DATATYPE ? headerProblems(frame) : [];
-    if (problem) this.malformed(seen, message?.name ?? "frame", problem);
+    if (problem) this.announceMalformed(seen, message?.name ?? "frame", problem);
     if (!frame.isResponse) return;
     if (frame.opcode === Op.stat) trackStatistic(this.model, this.connection, frame);
-    if (frame.vbucketOrStatus === Status.not_my_vbucket) this.readMap(seen, dissect(frame, seen.context));
+    if (frame.vbucketOrStatus === Status.not_my_vbucket) this.announceMap(seen, dissect(frame, seen.context));
   }
 
-  private readMap(seen: SeenFrame, { fields }: Dissection): void {
-    if (fields.cluster_map) checkMap(this.model, this.connection, seen, fields.cluster_map);
+  private announceMap(seen: SeenFrame, { fields }: Dissection): void {
+    const map = fields.cluster_map;
+    if (isFields(map)) this.tracking.announce("clusterMap", { connection: this.connection, seen, map });
   }
 
   private trackOpening(seen: SeenFrame, message: Message): void {
@@ -185,7 +171,7 @@ export class ConnectionTracker implements ConnectionListener {
     const { connection, model } = this;
     const dissection = dissect(seen.frame, seen.context);
     const { problems } = dissection;
-    if (problems[0]) this.malformed(seen, message.name, problems[0]);
+    if (problems[0]) this.announceMalformed(seen, message.name, problems[0]);
     const unreadable = problems.some(
       ({ field }) => UNREADABLE.includes(field) || (field === "value" && message.name === "snapshot_marker"),
     );
@@ -194,7 +180,7 @@ export class ConnectionTracker implements ConnectionListener {
       connection.dialect = dissection.dialect;
       if (!trackSender(this.tracking, connection, seen, message)) return;
     }
-    this.readMap(seen, dissection);
+    this.announceMap(seen, dissection);
     if (seen.frame.isResponse) {
       this.trackResponse(seen, message, dissection.fields);
     } else if (unreadable) {

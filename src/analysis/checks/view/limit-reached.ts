@@ -1,6 +1,6 @@
 import { MAX_OPEN_PREPARES, MAX_PENDING_REQUESTS, MAX_REMEMBERED_KEYS } from "../../../base/limits.ts";
 import { grouped } from "../../../text/words.ts";
-import { atFrame, defineCheck } from "../check.ts";
+import { atFrame, defineCheck, reportMarks } from "../check.ts";
 
 const GIVEN_UP = {
   requests: `More than ${grouped(MAX_PENDING_REQUESTS)} requests were unanswered on one connection, so the oldest were forgotten.`,
@@ -15,6 +15,7 @@ export const limitReached = defineCheck({
   meaning: "A [limit](architecture.md#limits) was passed; the message says what was given up.",
   advice: "Narrow the input.",
   on: {
+    mark: reportMarks("limit-reached"),
     limit({ connection, seen, of }, { report }) {
       // With one direction out of view, no request is ever seen to be answered.
       if (of === "requests" && !connection.heardBoth) return;

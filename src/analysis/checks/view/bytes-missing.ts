@@ -1,0 +1,46 @@
+import { counted } from "../../../text/words.ts";
+import type { GapEvent } from "../../../wire/events.ts";
+import { defineCheck } from "../check.ts";
+
+const GAP_ADVICE: Record<GapEvent["cause"], string> = {
+  lost: "The capture lost them, not the peers; give tcpdump a larger buffer (-B) or a narrower filter.",
+  "snap-length": "The capture's snap length cut packets short; capture again with -s 0.",
+  limit: "More bytes arrived out of order than the limit on holding them allows.",
+};
+
+export const bytesMissing = defineCheck({
+  code: "bytes-missing",
+  kind: "view",
+  severity: "warning",
+  exceptions: "note for a partial first frame or a single direction",
+  meaning: "The capture lost bytes. Checks that need history are suspended for the streams under way.",
+  advice: "Capture with `-s 0`, a larger `-B` and a narrower filter.",
+  on: {
+    connection(connection, { model, report }) {
+      const { id, label, open, coverage } = connection;
+      if (connection.encrypted) return;
+      for (const [cause, { count, bytes, exact, time, frame }] of coverage.gaps) {
+        const amount = exact ? counted(bytes, "byte") : "Some bytes";
+        const message = () =>
+          `${amount} of ${label} ${bytes === 1 ? "is" : "are"} missing, in ${counted(count, "gap")}. ${GAP_ADVICE[cause]} Checks that need history are suspended for the streams under way.`;
+        const details = { bytes: exact ? bytes : null };
+        report({ cause, connection: id, time, frames: [frame], count, weight: bytes, message, details });
+      }
+      const note = { time: open.time, connection: id, severity: "note" } as const;
+      if (coverage.skippedAtStart > 0 && connection.frames > 0) {
+        const message = `The capture begins inside a frame of ${label}, so ${counted(coverage.skippedAtStart, "byte")} before the first whole frame went unread.`;
+        report({ ...note, cause: "start", message });
+      }
+      if (
+        connection.producer !== null &&
+        !connection.heardBoth &&
+        (model.finished || connection.over) &&
+        open.proxy === null
+      ) {
+        const silent = connection.fromClient.frames === 0 ? "client" : "server";
+        const message = `Nothing from the ${silent} of ${label} is in view, so its replies and acknowledgements are not checked. If it did speak, check the capture filter.`;
+        report({ ...note, cause: "direction", message });
+      }
+    },
+  },
+});

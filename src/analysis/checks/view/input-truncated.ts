@@ -1,0 +1,10 @@
+import { defineCheck, reportMarks } from "../check.ts";
+
+export const inputTruncated = defineCheck({
+  code: "input-truncated",
+  kind: "view",
+  severity: "warning",
+  meaning: "The file is cut off or damaged, and was read up to there.",
+  advice: "Stop tcpdump before copying its file.",
+  on: { mark: reportMarks("input-truncated") },
+});

@@ -1,0 +1,16 @@
+import { defineCheck } from "../check.ts";
+
+export const joinedLate = defineCheck({
+  code: "joined-late",
+  kind: "view",
+  severity: "note",
+  meaning: "The connection began before the capture.",
+  advice: "Capture a reconnect to have every check.",
+  on: {
+    connection({ id, open, producer, openFlags }, { report }) {
+      if (producer === null || !open.midstream || openFlags !== null) return;
+      const message = `Connection ${id} began before it came into view. Its roles and streams are inferred, and checks that need history are suspended.`;
+      report({ time: open.time, connection: id, message });
+    },
+  },
+});

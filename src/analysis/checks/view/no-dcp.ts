@@ -1,0 +1,34 @@
+import { counted } from "../../../text/words.ts";
+import { endedWithoutDcp, listForeignTraffic } from "../../evidence/other-traffic.ts";
+import type { Model } from "../../model/model.ts";
+import { isOurs } from "../../model/other-traffic.ts";
+import { defineCheck } from "../check.ts";
+
+function listTraffic(model: Model): string[] {
+  const ours = [...model.connections.values()].filter(isOurs);
+  const plain = ours.filter(({ frames }) => frames > 0);
+  const frames = plain.reduce((sum, connection) => sum + connection.frames, 0);
+  const unreadable = ours.filter((connection) => connection.frames === 0).slice(0, 3);
+  return [
+    ...(frames > 0
+      ? [`memcached key-value traffic (${counted(plain.length, "connection")}, ${counted(frames, "frame")})`]
+      : []),
+    ...listForeignTraffic(model),
+    ...unreadable.map(({ foreign, open }) => `${foreign ?? "unreadable bytes"} to ${open.server}`),
+  ];
+}
+
+export const noDcp = defineCheck({
+  code: "no-dcp",
+  kind: "view",
+  severity: "note",
+  meaning: "No DCP was found; the message says what was.",
+  advice: "Check the interface and the ports.",
+  on: {
+    session(model, { now, report }) {
+      if (!endedWithoutDcp(model)) return;
+      const message = `No DCP was found. The input holds ${listTraffic(model).join(", ") || "no TCP data"}.`;
+      report({ time: model.startTime ?? now, message });
+    },
+  },
+});

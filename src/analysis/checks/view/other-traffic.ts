@@ -1,0 +1,16 @@
+import { endedWithoutDcp, listForeignTraffic } from "../../evidence/other-traffic.ts";
+import { defineCheck } from "../check.ts";
+
+export const otherTraffic = defineCheck({
+  code: "other-traffic",
+  kind: "view",
+  severity: "note",
+  meaning: "Other TCP traffic was passed over.",
+  on: {
+    session(model, { now, report }) {
+      const listed = endedWithoutDcp(model) ? [] : listForeignTraffic(model);
+      if (listed.length > 0)
+        report({ time: model.startTime ?? now, message: `Other TCP traffic was passed over: ${listed.join(", ")}.` });
+    },
+  },
+});

@@ -1,0 +1,28 @@
+import { formatAddress, splitAddress } from "../../../wire/address.ts";
+import { dataNodes } from "../../../wire/cluster-map.ts";
+import { atFrame, defineCheck } from "../check.ts";
+
+export const proxyBypassed = defineCheck({
+  code: "proxy-bypassed",
+  kind: "view",
+  severity: "warning",
+  meaning: "A cluster map will lead the client around the proxy.",
+  advice: "Use [`--cluster`](capturing.md#in-front-of-a-client).",
+  on: {
+    clusterMap({ connection, seen, map }, { model, report }) {
+      const { proxy, server } = connection.open;
+      // Nodes find each other by configuration, not by the map.
+      if (proxy === null || connection.isReplication) return;
+      const direct = dataNodes(map, splitAddress(proxy).host)
+        .map(({ host, port, tlsPort }) =>
+          [port, tlsPort].filter(Boolean).map((each) => formatAddress({ host, port: each })),
+        )
+        .filter((addresses) => !addresses.some((address) => model.facts.proxyAddresses.has(address)))
+        .map(([address]) => address);
+      if (direct.length === 0) return;
+      const named = `${direct.slice(0, 3).join(", ")}${direct.length > 3 ? ` and ${direct.length - 3} more` : ""}`;
+      const message = `A cluster map from ${server} names ${named}. A client that follows it will dial there and bypass the proxy. Run the proxy with --cluster to rewrite maps.`;
+      report({ ...atFrame({ connection, seen }), message });
+    },
+  },
+});

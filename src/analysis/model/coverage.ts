@@ -1,0 +1,19 @@
+// What one connection failed to show.
+import type { GapEvent, Side } from "../../wire/events.ts";
+
+export interface GapTally {
+  count: number;
+  bytes: number;
+  /** The length of every gap is known. */
+  exact: boolean;
+  /** Of the first. */
+  time: number;
+  frame: number;
+}
+
+export class Coverage {
+  readonly gaps = new Map<GapEvent["cause"], GapTally>();
+  skippedAtStart = 0;
+  /** The frame inside which a direction ended. */
+  cutFrame: { from: Side; bytes: number; time: number } | null = null;
+}

@@ -1,0 +1,57 @@
+// Applies wire events to the model. It judges nothing: what is out of the ordinary, it announces.
+import { WireDecoder } from "../../wire/decoder.ts";
+import type { DataEvent, OpenEvent, WireEvent } from "../../wire/events.ts";
+import { Connection } from "../model/connection.ts";
+import { TrafficSeries } from "../model/traffic-series.ts";
+import { ConnectionTracker, type FrameObserver } from "./connection-tracker.ts";
+import { trackMark } from "./coverage.ts";
+import type { Tracking } from "./tracking.ts";
+
+export class Tracker {
+  readonly bytes = { client: 0, server: 0 };
+  private readonly decoder: WireDecoder;
+
+  constructor(
+    private readonly tracking: Tracking,
+    private readonly observer?: FrameObserver,
+  ) {
+    this.decoder = new WireDecoder((open) => this.trackConnection(open), tracking.model.options);
+  }
+
+  get frames(): number {
+    return this.decoder.frames;
+  }
+
+  push(event: WireEvent): void {
+    const { model } = this.tracking;
+    if (event.time > model.lastTime) model.lastTime = event.time;
+    this.decoder.push(event);
+    this.observer?.flush?.();
+    if (event.type === "mark") {
+      trackMark(this.tracking, event, this.frames);
+      return;
+    }
+    model.startTime = Math.min(model.startTime ?? event.time, event.time);
+    if (event.type === "data") this.countBytes(event);
+  }
+
+  private trackConnection(open: OpenEvent): ConnectionTracker {
+    const { model } = this.tracking;
+    const connection = new Connection(open);
+    if (open.proxy !== null) model.facts.proxyAddresses.add(open.proxy);
+    model.connections.set(connection.id, connection);
+    return new ConnectionTracker(this.tracking, connection, this.observer);
+  }
+
+  private countBytes({ connection: id, from, bytes, time }: DataEvent): void {
+    const { model } = this.tracking;
+    const connection = model.connections.get(id);
+    if (from === "client") this.bytes.client += bytes.length;
+    else this.bytes.server += bytes.length;
+    if (!connection) return;
+    connection.endpoint(from).bytes += bytes.length;
+    if (!model.options.timelines || connection.frames === 0) return;
+    connection.series ??= new TrafficSeries(connection.open.time);
+    connection.series.add(time, bytes.length, connection.outstandingBytes ?? 0);
+  }
+}
