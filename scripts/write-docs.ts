@@ -1,6 +1,4 @@
-import { readFileSync, writeFileSync } from "node:fs";
-import { withFindingTables } from "./findings-page.ts";
-import { messageReference } from "./message-reference.ts";
+import { writeFileSync } from "node:fs";
+import { generatedFiles } from "./generated.ts";
 
-writeFileSync("docs/messages.md", messageReference());
-writeFileSync("docs/findings.md", withFindingTables(readFileSync("docs/findings.md", "utf8")));
+for (const [path, text] of Object.entries(generatedFiles())) writeFileSync(path, text);

@@ -1,8 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { withFindingTables } from "../scripts/findings-page.ts";
-import { messageReference } from "../scripts/message-reference.ts";
+import { generatedFiles } from "../scripts/generated.ts";
 import { compileFilter } from "../src/filter/filter.ts";
 import { analyse } from "../src/index.ts";
 import { FaultRule } from "../src/proxy/fault-rules.ts";
@@ -16,13 +15,12 @@ const checkFiles = () =>
     readdirSync(`src/analysis/checks/${kind}`).map((file) => file.replace(".ts", "")),
   );
 
-test("the message reference is current (npm run docs)", () => {
-  expect(read("docs/messages.md")).toBe(messageReference());
+test.each(Object.entries(generatedFiles()))("%s is current (npm run docs)", (path, text) => {
+  expect(read(path)).toBe(text);
 });
 
-test("the tables of findings are current (npm run docs)", () => {
+test("each finding code is one file, and is on the list", () => {
   const page = read("docs/findings.md");
-  expect(page).toBe(withFindingTables(page));
   expect(captured(page, /^\| `([a-z-]+)` \|/gm).sort()).toEqual(checkFiles().sort());
 });
 

@@ -2,8 +2,8 @@
 
 import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
+import { distinctSubscriptions, HEALTH_STATES, healthOf } from "../analysis/evidence/health.ts";
 import { FINDING_KINDS } from "../analysis/finding-codes.ts";
-import { distinctSubscriptions, HEALTH_STATES, healthOf } from "../analysis/health.ts";
 import type { Clock } from "../base/clock.ts";
 import { listen } from "../proxy/sockets.ts";
 import type { Address } from "../wire/address.ts";

@@ -1,6 +1,7 @@
 // The printed report: a verdict and the findings first, folded to about one screen unless asked for all.
+
+import { HEALTH_STATES } from "../../src/analysis/evidence/health.ts";
 import { SEVERITIES, type Severity } from "../../src/analysis/finding-codes.ts";
-import { HEALTH_STATES } from "../../src/analysis/health.ts";
 import type { Report } from "../../src/analysis/report.ts";
 import { byteSize, counted, duration, grouped, ranges, vbucketList } from "../../src/text/words.ts";
 import { bold, type Colour, dim, HEALTH_COLOUR, type Line, SEVERITY_COLOUR, table, tinted, wrap } from "./styled.ts";

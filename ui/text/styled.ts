@@ -1,6 +1,7 @@
 // Lines of styled text, shared by the printed output and the terminal UI.
+
+import type { HealthState } from "../../src/analysis/evidence/health.ts";
 import type { Severity } from "../../src/analysis/finding-codes.ts";
-import type { HealthState } from "../../src/analysis/health.ts";
 import { printable } from "../../src/text/printable.ts";
 
 /** Mid-tones of the 256-colour palette, which read on dark and on light backgrounds. */

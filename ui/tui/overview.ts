@@ -1,6 +1,7 @@
 // The session as of one moment. Views draw from this, so pausing is only a matter of not taking a new one.
+
+import { distinctSubscriptions, type Health, healthOf } from "../../src/analysis/evidence/health.ts";
 import type { Finding } from "../../src/analysis/finding-log.ts";
-import { distinctSubscriptions, type Health, healthOf } from "../../src/analysis/health.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import type { NoActive, Outcome, Phase, Takeover } from "../../src/analysis/model/takeover.ts";
 import type { FilterScan } from "../../src/store/filter-scan.ts";

@@ -1,5 +1,5 @@
 // One vBucket's subscription as a row of cells.
-import { ASKED_FOR_ENDS } from "../../src/analysis/health.ts";
+import { ASKED_FOR_ENDS } from "../../src/analysis/evidence/health.ts";
 import { currentSnapshot, type Snapshot } from "../../src/analysis/model/snapshot-log.ts";
 import type { Stream, Subscription } from "../../src/analysis/model/stream.ts";
 import { markText } from "../text/mark-text.ts";

@@ -1,7 +1,7 @@
 // How a connection ended, and what that cut short.
 import type { Connection, Endpoint } from "../model/connection.ts";
 import type { Stream } from "../model/stream.ts";
-import { IN_FLIGHT, NOOP_UNANSWERED_AT_CLOSE } from "../thresholds.ts";
+import { IN_FLIGHT, NOOP_UNANSWERED_AT_CLOSE } from "../rules/thresholds.ts";
 
 export const lastFrameName = ({ lastMessage, lastWasResponse }: Endpoint): string =>
   `${lastMessage?.name ?? "unknown"}${lastWasResponse ? " reply" : ""}`;

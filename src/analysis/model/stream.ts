@@ -1,9 +1,9 @@
 // A stream, and the subscription that it serves: one consumer's successive streams of a vBucket on one node.
 import { MarkerFlag, StreamFlag } from "../../../dissectors/codes.ts";
 import type { U64 } from "../../../dissectors/integers.ts";
-import type { StreamPhase } from "../rules/life-cycles.ts";
 import type { Connection } from "./connection.ts";
 import type { Denial } from "./failure.ts";
+import type { StreamPhase } from "./life-cycles.ts";
 import { SnapshotLog } from "./snapshot-log.ts";
 import type { TakeoverLeg } from "./takeover.ts";
 

@@ -1,7 +1,7 @@
 // One move of a vBucket, and what the legs in view prove about it.
 import type { U64 } from "../../../dissectors/integers.ts";
 import type { FieldValue } from "../../../dissectors/schema.ts";
-import type { TakeoverStep } from "../rules/life-cycles.ts";
+import type { TakeoverStep } from "./life-cycles.ts";
 import type { Stream } from "./stream.ts";
 
 export interface Moment {

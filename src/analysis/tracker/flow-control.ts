@@ -3,7 +3,7 @@
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
-import { STALL } from "../thresholds.ts";
+import { STALL } from "../rules/thresholds.ts";
 import { succeeded, type Tracking } from "./tracking.ts";
 
 const STALLS_KEPT = 1000;

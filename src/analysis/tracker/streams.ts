@@ -2,8 +2,8 @@
 import type { Message } from "../../../dissectors/schema.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
+import { STREAM_LIFE, type StreamEvent } from "../model/life-cycles.ts";
 import type { Stream } from "../model/stream.ts";
-import { STREAM_LIFE, type StreamEvent } from "../rules/life-cycles.ts";
 import type { Tracking } from "./tracking.ts";
 
 /** Returns false, and leaves the stream as it was, for an event that cannot happen in its phase. */

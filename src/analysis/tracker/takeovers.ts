@@ -3,10 +3,10 @@ import { MarkerFlag, Status, StreamFlag, statusName } from "../../../dissectors/
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
+import { TAKEOVER_LIFE, type TakeoverEvent } from "../model/life-cycles.ts";
 import type { Model } from "../model/model.ts";
 import type { Stream, StreamRequest } from "../model/stream.ts";
 import { type Moment, Takeover, TakeoverLeg } from "../model/takeover.ts";
-import { TAKEOVER_LIFE, type TakeoverEvent } from "../rules/life-cycles.ts";
 import type { OnReply, Tracking } from "./tracking.ts";
 
 const MAX_UNANSWERED_MARKERS = 4096;

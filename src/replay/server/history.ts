@@ -3,7 +3,7 @@ import { MarkerFlag } from "../../../dissectors/codes.ts";
 import { hasKnownExtras, itemSeqno, markerFlags, markerStart } from "../../../dissectors/hot-fields.ts";
 import { MAX_U64, maxU64, type U64 } from "../../../dissectors/integers.ts";
 import { readVarint } from "../../../dissectors/parts/varint.ts";
-import { ASKED_FOR_ENDS } from "../../analysis/health.ts";
+import { ASKED_FOR_ENDS } from "../../analysis/evidence/health.ts";
 import type { Branch, Stream } from "../../analysis/model/stream.ts";
 import { framesByStream, type RecordedFrame, type RecordedSession } from "../recorded-session.ts";
 

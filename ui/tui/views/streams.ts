@@ -1,6 +1,7 @@
 // View 1: a timeline for each vBucket of each consumer.
+
+import type { Health } from "../../../src/analysis/evidence/health.ts";
 import { describeResume } from "../../../src/analysis/evidence/resume-point.ts";
-import type { Health } from "../../../src/analysis/health.ts";
 import type { Subscription } from "../../../src/analysis/model/stream.ts";
 import { byteSize, counted } from "../../../src/text/words.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, tinted } from "../../text/styled.ts";

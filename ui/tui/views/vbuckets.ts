@@ -1,6 +1,6 @@
 // View 3: every vBucket as one cell, showing the worst that any consumer has of it.
 import { USUAL_VBUCKETS } from "../../../dissectors/codes.ts";
-import { HEALTH_STATES, type Health, type HealthState } from "../../../src/analysis/health.ts";
+import { HEALTH_STATES, type Health, type HealthState } from "../../../src/analysis/evidence/health.ts";
 import { markText } from "../../text/mark-text.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, type Span, tinted } from "../../text/styled.ts";
 import { emptyView, lineWidth, rule } from "../cells.ts";

@@ -1,6 +1,6 @@
 import { duration, grouped, millis } from "../../../text/words.ts";
 import type { Connection } from "../../model/connection.ts";
-import { STALL } from "../../thresholds.ts";
+import { STALL } from "../../rules/thresholds.ts";
 import { type CheckContext, defineCheck, onOpenStreams } from "../check.ts";
 
 function whoOwes(connection: Connection): string {

@@ -1,7 +1,7 @@
 import { counted, duration, millis } from "../../../text/words.ts";
 import { closedOnNoop, describeClose } from "../../evidence/closing.ts";
 import type { Connection } from "../../model/connection.ts";
-import { NOOP_UNANSWERED } from "../../thresholds.ts";
+import { NOOP_UNANSWERED } from "../../rules/thresholds.ts";
 import { type CheckContext, defineCheck, onOpenStreams } from "../check.ts";
 
 function reportUnanswered(connection: Connection, { report }: CheckContext, until: number, outcome: string): void {

@@ -2,7 +2,7 @@ import { Status } from "../../../../dissectors/codes.ts";
 import { duration, millis, vbucketList } from "../../../text/words.ts";
 import { explainRollback } from "../../evidence/rollback-cause.ts";
 import type { StreamRequest } from "../../model/stream.ts";
-import { LOOP_REPEATS } from "../../thresholds.ts";
+import { LOOP_REPEATS } from "../../rules/thresholds.ts";
 import { atFailure, defineCheck } from "../check.ts";
 
 const describeRequest = ({ start, uuid, snapStart, snapEnd }: StreamRequest): string =>

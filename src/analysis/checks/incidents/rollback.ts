@@ -1,6 +1,6 @@
 import { Status } from "../../../../dissectors/codes.ts";
 import { explainRollback } from "../../evidence/rollback-cause.ts";
-import { LOOP_REPEATS } from "../../thresholds.ts";
+import { LOOP_REPEATS } from "../../rules/thresholds.ts";
 import { atFailure, defineCheck } from "../check.ts";
 
 export const rollback = defineCheck({

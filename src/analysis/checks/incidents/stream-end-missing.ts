@@ -1,7 +1,7 @@
 import { StreamFlag } from "../../../../dissectors/codes.ts";
 import { MAX_U64 } from "../../../../dissectors/integers.ts";
 import { duration } from "../../../text/words.ts";
-import { END_OVERDUE } from "../../thresholds.ts";
+import { END_OVERDUE } from "../../rules/thresholds.ts";
 import { defineCheck } from "../check.ts";
 
 export const streamEndMissing = defineCheck({

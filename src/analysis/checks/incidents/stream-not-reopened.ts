@@ -1,8 +1,8 @@
 import { duration, millis, vbucketList } from "../../../text/words.ts";
+import { ASKED_FOR_ENDS } from "../../evidence/health.ts";
 import { askedElsewhere, movedAway } from "../../evidence/reopening.ts";
 import { describeResume, resumePoint } from "../../evidence/resume-point.ts";
-import { ASKED_FOR_ENDS } from "../../health.ts";
-import { IN_FLIGHT, NOT_REOPENED } from "../../thresholds.ts";
+import { IN_FLIGHT, NOT_REOPENED } from "../../rules/thresholds.ts";
 import { defineCheck } from "../check.ts";
 
 export const streamNotReopened = defineCheck({

@@ -1,6 +1,6 @@
 import { counted, duration, grouped, millis } from "../../../text/words.ts";
 import type { Phase, Takeover, TakeoverLeg } from "../../model/takeover.ts";
-import { DEFAULT_SLOW_TAKEOVER } from "../../thresholds.ts";
+import { DEFAULT_SLOW_TAKEOVER } from "../../rules/thresholds.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
 /** With both legs in view, a wait for a reply splits into the way there, the node and the way back. */

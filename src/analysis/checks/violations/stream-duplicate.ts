@@ -1,4 +1,4 @@
-import { IN_FLIGHT } from "../../thresholds.ts";
+import { IN_FLIGHT } from "../../rules/thresholds.ts";
 import { defineCheck } from "../check.ts";
 
 export const streamDuplicate = defineCheck({

@@ -1,10 +1,10 @@
 // How each vBucket is doing for each consumer, and where that consumer could resume.
-import type { U64 } from "../../dissectors/integers.ts";
-import { movedAway } from "./evidence/reopening.ts";
-import { type ResumePoint, resumePoint } from "./evidence/resume-point.ts";
-import type { Model } from "./model/model.ts";
-import type { Subscription } from "./model/stream.ts";
-import { IDLE } from "./thresholds.ts";
+import type { U64 } from "../../../dissectors/integers.ts";
+import type { Model } from "../model/model.ts";
+import type { Subscription } from "../model/stream.ts";
+import { IDLE } from "../rules/thresholds.ts";
+import { movedAway } from "./reopening.ts";
+import { type ResumePoint, resumePoint } from "./resume-point.ts";
 
 /** Worst first. */
 export const HEALTH_STATES = [

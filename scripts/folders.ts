@@ -1,0 +1,59 @@
+// Each folder's job, and the folders that it may import. The linter's rules and the table in
+// docs/architecture.md are both written from this list.
+import { basename } from "node:path";
+import { table } from "./markdown.ts";
+
+/** A folder may import only folders that stand above it. */
+const FOLDERS: [path: string, imports: string, job: string][] = [
+  ["dissectors", "", "Bytes to frames and fields, and back. `messages/` describes each message once."],
+  ["src/base", "", "Errors, limits, the clock and searching"],
+  ["src/text", "base", "Numbers, times and wire text as people read them"],
+  ["src/wire", "", "Wire events, and the decoder that turns them into numbered frames"],
+  ["src/capture", "wire", "pcap, pcapng, links and TCP"],
+  ["src/privacy", "wire", "Blanking and redaction"],
+  ["src/recording", "wire capture privacy", "The file format, and conversion"],
+  ["src/input", "wire capture recording", "Opening and merging inputs"],
+  ["src/filter", "wire", "The filter language"],
+  ["src/store", "wire filter", "Past frames, for the UI"],
+  ["src/analysis/model", "wire", "What is known"],
+  ["src/analysis/rules", "wire model", "What the protocol allows, and how long is too long"],
+  ["src/analysis/tracker", "wire model rules", "Applies frames to the model"],
+  ["src/analysis/evidence", "wire model rules", "Questions put to the model, shared by checks and views"],
+  ["src/analysis/checks", "wire model rules evidence", "One file for each finding code"],
+  ["src/analysis", "wire model rules tracker evidence checks", "Runs the five above, and builds the report"],
+  ["src/proxy", "wire filter", "Forwarding, faults and map rewriting"],
+  ["src/live", "wire privacy recording analysis evidence proxy", "Analysis, recording and metrics beside a proxy"],
+  ["src/replay", "wire analysis model rules evidence proxy", "`server/` plays to clients, and `player/` to nodes"],
+  ["ui/text", "wire analysis model evidence", "What the commands print"],
+  ["ui/tui", "wire filter store analysis model evidence replay", "The terminal UI"],
+  ["ui/cli", "wire recording input filter analysis model proxy live replay tui", "The commands"],
+];
+
+/** What every folder of `src` and `ui` below them may use. `text` stands for both folders of that name. */
+const COMMON = ["dissectors", "base", "text"];
+
+function restrict(path: string, forbidden: string[]) {
+  const patterns = [{ group: forbidden.map((name) => `**/${name}/**`), message: "See scripts/folders.ts." }];
+  const rule = { level: "error", options: { patterns } };
+  // A folder's subfolders are its own unless they are listed.
+  const listed = FOLDERS.filter(([other]) => other.startsWith(`${path}/`)).map(([other]) => `!${other}/**`);
+  return { includes: [`${path}/**`, ...listed], linter: { rules: { style: { noRestrictedImports: rule } } } };
+}
+
+export function linterRules(): string {
+  const names = FOLDERS.map(([path]) => basename(path));
+  const overrides = FOLDERS.map(([path, imports], index) => {
+    const common = COMMON.filter((name) => names.indexOf(name) < index);
+    const allowed = [...path.split("/"), ...imports.split(" "), ...common];
+    const forbidden = new Set([...names, "ui", "scripts", "test"].filter((name) => !allowed.includes(name)));
+    return JSON.stringify(restrict(path, [...forbidden]));
+  });
+  const library = JSON.stringify({ ...restrict("src", ["ui", "scripts", "test"]), includes: ["src/*.ts"] });
+  return `{ "overrides": [\n${[...overrides, library].join(",\n")}\n] }\n`;
+}
+
+export const folderTable = (): string =>
+  table(
+    ["Folder", "Job", "May import"],
+    FOLDERS.map(([path, imports, job]) => [`\`${path}/\``, job, imports.replaceAll(" ", ", ")]),
+  );
