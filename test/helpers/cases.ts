@@ -1,0 +1,51 @@
+// The cases of test/cases, and what each key of a case's `expect` means.
+import { readFileSync } from "node:fs";
+import { expect } from "vitest";
+import { alarms } from "./captures.ts";
+
+export const CASES = JSON.parse(readFileSync("test/cases/cases.json", "utf8"));
+export const casePath = (file) => `test/cases/${file}`;
+
+const GRAVITY = ["note", "warning", "error"];
+const plain = (text) => text.toLowerCase().replace(/(?<=\d),(?=\d{3})/g, "");
+export const wordsOf = ({ findings }) =>
+  plain(findings.map(({ message, advice }) => `${message} ${advice ?? ""}`).join("\n"));
+
+/** A pair of numbers is a range. */
+function expectValues(actual, expected) {
+  for (const [key, value] of Object.entries(expected)) {
+    if (!Array.isArray(value)) {
+      expect(actual[key], key).toBe(value);
+      continue;
+    }
+    expect(actual[key], key).toBeGreaterThanOrEqual(value[0]);
+    expect(actual[key], key).toBeLessThanOrEqual(value[1]);
+  }
+}
+
+const EXPECTATIONS = {
+  quiet: (report) => expect(alarms(report)).toEqual([]),
+  severity(report, severity, { vbuckets = [] }) {
+    const grave = report.findings.filter((finding) => GRAVITY.indexOf(finding.severity) >= GRAVITY.indexOf(severity));
+    expect(grave.map((finding) => finding.vbuckets)).toContainEqual(expect.arrayContaining(vbuckets));
+  },
+  vbuckets: (_report, _vbuckets, { severity }) => expect(severity).toBeDefined(),
+  mentions(report, phrases) {
+    for (const phrase of phrases) expect(wordsOf(report)).toContain(plain(phrase));
+  },
+  never_says(report, phrases) {
+    for (const phrase of phrases) expect(wordsOf(report)).not.toContain(plain(phrase));
+  },
+  codes: (report, codes) => expect(report.findings.map(({ code }) => code)).toEqual(expect.arrayContaining(codes)),
+  no_codes: (report, codes) => expect(report.findings.filter(({ code }) => codes.includes(code))).toEqual([]),
+  state_is_not(report, state, { vbuckets }) {
+    expect(report.vbuckets.filter((health) => vbuckets.includes(health.vbucket) && health.state === state)).toEqual([]);
+  },
+  takeovers(report, takeovers) {
+    for (const [index, takeover] of takeovers.entries()) expectValues(report.takeovers[index], takeover);
+  },
+};
+
+export function expectCase(report, expected) {
+  for (const [key, value] of Object.entries(expected)) EXPECTATIONS[key](report, value, expected);
+}
