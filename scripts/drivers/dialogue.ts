@@ -19,11 +19,11 @@ export class Dialogue {
   dialect = "dcp";
 
   /** Connections `beside` one another share their events and their clock. */
-  constructor({ beside = null, midstream = false, server = "10.0.0.1:11210", proxy = null } = {}) {
+  constructor({ beside = null, midstream = false, host = "10.0.0.9", server = "10.0.0.1:11210", proxy = null } = {}) {
     this.events = beside?.events ?? [];
     this.clock = beside?.clock ?? { now: Date.UTC(2026, 0, 1) * 1000, connections: 0 };
     this.id = ++this.clock.connections;
-    this.event({ type: "open", client: `10.0.0.9:${40_000 + this.id}`, server, midstream, proxy });
+    this.event({ type: "open", client: `${host}:${40_000 + this.id}`, server, midstream, proxy });
   }
 
   event(event) {
@@ -63,9 +63,10 @@ export class Dialogue {
     return this.send("client", name, spec).send("server", name, { opaque: spec.vbucket ?? 5, status, fields: answer });
   }
 
-  open({ name = "feed", flags = 1, features = [], controls = {} } = {}) {
+  open({ name = "feed", bucket = null, flags = 1, features = [], controls = {} } = {}) {
     this.producerSide = flags & 1 ? "server" : "client";
     this.collection = features.includes("collections") ? 0 : null;
+    if (bucket) this.ask("select_bucket", { key: bucket });
     this.ask("hello", { key: "test", fields: { features } }, { features }).ask("open", {
       key: name,
       fields: { flags },

@@ -6,6 +6,7 @@ import type { Failure } from "./model/failure.ts";
 import type { Model } from "./model/model.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
+import { leaveConsumer } from "./tracker/consumers.ts";
 import { dropFailure } from "./tracker/failures.ts";
 
 /** The oldest items, down to three quarters of the limit, so that trimming is not needed again at once. */
@@ -96,8 +97,12 @@ export class History {
     }
     for (const subscription of model.subscriptions.values())
       if (doomed.has(subscription.connection)) model.dropSubscription(subscription);
-    for (const { id, peer, name } of doomed) {
-      if (name !== null && model.named.get(name)?.every((namesake) => doomed.has(namesake))) model.named.delete(name);
+    for (const connection of doomed) {
+      const { id, peer, name } = connection;
+      const namesakes = model.named.get(name ?? "")?.filter((namesake) => namesake !== connection) ?? [];
+      if (namesakes.length > 0) model.named.set(name ?? "", namesakes);
+      else model.named.delete(name ?? "");
+      leaveConsumer(model, connection);
       this.checks.log.forget(peer ? [id, peer.id] : [id]);
       model.connections.delete(id);
     }

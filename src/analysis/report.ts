@@ -5,10 +5,11 @@ import { isoTime, millis } from "../text/words.ts";
 import { valueToJson } from "../wire/frame-json.ts";
 import type { Analysis } from "./analysis.ts";
 import { lastFrameName } from "./evidence/closing.ts";
-import { distinctSubscriptions, type Health, healthOf } from "./evidence/health.ts";
+import { byConsumer, distinctSubscriptions, type Health, healthOf } from "./evidence/health.ts";
 import { resumeJson } from "./evidence/resume-point.ts";
 import type { Finding } from "./finding-log.ts";
 import type { Connection, Endpoint } from "./model/connection.ts";
+import type { Consumer } from "./model/consumer.ts";
 import type { Spread } from "./model/spread.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
@@ -123,12 +124,24 @@ function healthJson({ subscription, state, lastSeqno, resume, highSeqno, lag }: 
   };
 }
 
+function consumerJson({ name, connections }: Consumer, healths: Health[]) {
+  const own = [...connections];
+  return {
+    name,
+    bucket: own.map(({ bucket }) => bucket).find(Boolean) ?? null,
+    connections: own.map(({ id }) => id),
+    vbuckets: healths.map(healthJson),
+  };
+}
+
 function findingJson({ code, severity, message, vbuckets, count, frames, time, connections, details }: Finding) {
   return { code, severity, message, vbuckets, count, frames, time: isoTime(time), connections, details };
 }
 
 export function buildReport(analysis: Analysis, now = analysis.lastTime) {
   const { model, startTime } = analysis;
+  const healths = distinctSubscriptions(model).map((subscription) => healthOf(model, subscription, now));
+  const current = byConsumer(healths);
   return {
     frames: analysis.frames,
     start: startTime === null ? null : isoTime(startTime),
@@ -137,7 +150,8 @@ export function buildReport(analysis: Analysis, now = analysis.lastTime) {
     takeovers: [...model.takeovers].map((takeover) => takeoverJson(takeover, now)),
     connections: analysis.connections.map(connectionJson),
     streams: [...model.streams].map(streamJson),
-    vbuckets: distinctSubscriptions(model).map((subscription) => healthJson(healthOf(model, subscription, now))),
+    vbuckets: healths.map(healthJson),
+    consumers: [...model.consumers].map((consumer) => consumerJson(consumer, current.get(consumer) ?? [])),
     /** What a long live session no longer lists. */
     dropped: { ...analysis.history.dropped },
   };

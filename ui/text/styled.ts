@@ -27,6 +27,7 @@ export const SEVERITY_COLOUR: Record<Severity, Colour> = { error: "red", warning
 export const HEALTH_COLOUR: Record<HealthState, Colour> = {
   refused: "red",
   ended: "red",
+  disconnected: "dim",
   moving: "orange",
   backfilling: "blue",
   streaming: "green",

@@ -1,8 +1,11 @@
 // How each vBucket is doing for each consumer, and where that consumer could resume.
 import type { U64 } from "../../../dissectors/integers.ts";
+import { streamKey } from "../model/connection.ts";
+import type { Consumer } from "../model/consumer.ts";
 import type { Model } from "../model/model.ts";
 import type { Subscription } from "../model/stream.ts";
-import { IDLE } from "../rules/thresholds.ts";
+import { IDLE, IN_FLIGHT } from "../rules/thresholds.ts";
+import { askedElsewhere } from "./consumers.ts";
 import { movedAway } from "./reopening.ts";
 import { type ResumePoint, resumePoint } from "./resume-point.ts";
 
@@ -10,6 +13,7 @@ import { type ResumePoint, resumePoint } from "./resume-point.ts";
 export const HEALTH_STATES = [
   "refused",
   "ended",
+  "disconnected",
   "moving",
   "backfilling",
   "streaming",
@@ -33,17 +37,21 @@ export interface Health {
 
 function stateOf(model: Model, subscription: Subscription, now: number): HealthState {
   const stream = subscription.latest;
-  if (subscription.failure || !stream) return "refused";
+  const { failure } = subscription;
+  if (failure || !stream) return failure && askedElsewhere(model, subscription, failure.time) ? "moved" : "refused";
   const outcome = stream.takeover?.takeover.outcome;
   if (outcome) return outcome === "completed" ? "moved" : outcome === "aborted" ? "ended" : "moving";
   if (stream.closedByClient || ASKED_FOR_ENDS.includes(stream.endReason ?? "")) return "closed";
-  if (stream.phase === "ended") return movedAway(model, stream) ? "moved" : "ended";
+  if (stream.phase === "ended") {
+    const elsewhere = askedElsewhere(model, subscription, (stream.endTime ?? now) - IN_FLIGHT);
+    return elsewhere || movedAway(model, stream) ? "moved" : "ended";
+  }
+  if (stream.connection.hungUp) return "disconnected";
   const quiet = stream.connection.until(now) - stream.lastTime > IDLE;
   if (stream.midSnapshot && stream.inDiskSnapshot && (!quiet || stream.connection.flow.full)) return "backfilling";
   return quiet || stream.lastSeqno === null ? "idle" : "streaming";
 }
 
-/** A closed connection's streams are judged as of its last moment. */
 export function healthOf(model: Model, subscription: Subscription, now: number): Health {
   const stream = subscription.latest;
   const lastSeqno = subscription.streams.findLast((earlier) => earlier.lastSeqno !== null)?.lastSeqno ?? null;
@@ -70,4 +78,21 @@ export function distinctSubscriptions(model: Model, bothLegs = false): Subscript
   return [...model.subscriptions.values()]
     .filter((subscription) => told(subscription) && (bothLegs || !repeats(subscription)))
     .sort((a, b) => a.connection.id - b.connection.id || a.vbucket - b.vbucket || a.streamId - b.streamId);
+}
+
+/** For each consumer, its vBuckets where they stream now, or else where it last asked for them. */
+export function byConsumer<Row extends Pick<Health, "subscription">>(rows: Row[]): Map<Consumer, Row[]> {
+  const current = new Map<Consumer, Map<number, Row>>();
+  const rank = ({ subscription }: Row): number =>
+    subscription.latest?.live ? Number.MAX_VALUE : subscription.lastAsked;
+  for (const row of rows) {
+    const { connection, vbucket, streamId } = row.subscription;
+    if (!connection.owner) continue;
+    const own = current.get(connection.owner) ?? new Map<number, Row>();
+    const rival = own.get(streamKey(vbucket, streamId));
+    if (!rival || rank(row) >= rank(rival)) own.set(streamKey(vbucket, streamId), row);
+    current.set(connection.owner, own);
+  }
+  const inOrder = (own: Map<number, Row>): Row[] => [...own].sort(([a], [b]) => a - b).map(([, row]) => row);
+  return new Map([...current].map(([consumer, own]) => [consumer, inOrder(own)]));
 }

@@ -38,5 +38,5 @@ export class ClusterFacts {
 
 function keyOf(connection: Connection, vbucket: number): string {
   const direct = connection.producer === "client" ? connection.peer : connection;
-  return `${direct?.open.server ?? connection.id}/${direct?.bucket ?? ""}/${vbucket}`;
+  return `${direct?.node ?? connection.id}/${direct?.bucket ?? ""}/${vbucket}`;
 }

@@ -1,10 +1,13 @@
 // What is known about one TCP connection.
 import { Datatype } from "../../../dissectors/codes.ts";
 import type { Dialect, Message } from "../../../dissectors/schema.ts";
+import { isCouchbasePort, splitAddress } from "../../wire/address.ts";
 import { type CloseEvent, NEVER, type OpenEvent, otherSide, type Side } from "../../wire/events.ts";
 import type { ForeignProtocol } from "../../wire/foreign.ts";
+import type { Consumer } from "./consumer.ts";
 import { Coverage } from "./coverage.ts";
 import { FlowLedger } from "./flow-ledger.ts";
+import type { ReplicationName } from "./names.ts";
 import { Spread } from "./spread.ts";
 import type { Stream } from "./stream.ts";
 import type { TrafficSeries } from "./traffic-series.ts";
@@ -21,9 +24,21 @@ export class Endpoint {
   lastWasResponse = false;
 }
 
+/** On loopback, each port is taken for a node of its own, as in a cluster run on one machine. */
+function nodeAt(address: string): string {
+  const { host, port } = splitAddress(address);
+  return isCouchbasePort(port) && !/^(127\.|::1$|localhost$)/.test(host) ? host : address;
+}
+
 export class Connection {
   readonly id: number;
-  /** The id of the first connection of this consumer, whose subscriptions a reconnection continues. */
+  /** The client's host. */
+  readonly host: string;
+  /** The TCP server, by one name for all of its data ports. */
+  readonly node: string;
+  /** The consumer that it serves, once it is known to carry DCP. */
+  owner: Consumer | null = null;
+  /** The id of the consumer's first connection to this node, whose subscriptions a reconnection continues. */
   lineage: number;
   readonly fromClient = new Endpoint();
   readonly fromServer = new Endpoint();
@@ -39,6 +54,8 @@ export class Connection {
   /** The other leg of the same replication. */
   peer: Connection | null = null;
   name: string | null = null;
+  /** The nodes that a replication's name gives. */
+  route: ReplicationName | null = null;
   agent: string | null = null;
   bucket: string | null = null;
   openFlags: number | null = null;
@@ -71,6 +88,8 @@ export class Connection {
 
   constructor(readonly open: OpenEvent) {
     this.id = this.lineage = open.connection;
+    this.host = splitAddress(open.client).host;
+    this.node = nodeAt(open.server);
   }
 
   get frames(): number {
@@ -112,6 +131,24 @@ export class Connection {
   /** The consumer is a data node, which keeps its own checkpoints. */
   get isReplication(): boolean {
     return this.producer === "client" || this.peer !== null || this.name?.startsWith("replication:") === true;
+  }
+
+  /** The leg on which the producing node is the TCP server, if that is in view. */
+  get producerLeg(): Connection {
+    return this.producer === "client" && this.peer ? this.peer : this;
+  }
+
+  /** It closed, and was seen to. */
+  get hungUp(): boolean {
+    return this.closed !== null && this.closed.how !== "unseen";
+  }
+
+  sharesNodeWith(other: Connection): boolean {
+    return this.node === other.node && this.producer === other.producer;
+  }
+
+  mayShareBucketWith({ bucket }: Connection): boolean {
+    return this.bucket === null || bucket === null || this.bucket === bucket;
   }
 
   endpoint(side: Side): Endpoint {

@@ -3,6 +3,7 @@ import type { DecodeOverrides } from "../../../dissectors/context-tracker.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import { ClusterFacts } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
+import { Consumer } from "./consumer.ts";
 import type { Failure } from "./failure.ts";
 import type { TrafficTally } from "./other-traffic.ts";
 import { Stream, type StreamRequest, Subscription } from "./stream.ts";
@@ -21,11 +22,11 @@ export interface AnalysisOptions extends DecodeOverrides {
 
 /** How many of a vBucket's earlier streams stay addressable by their opaque. */
 const STALE_STREAMS = 3;
-const NAMESAKES_KEPT = 256;
 
 export class Model {
   readonly facts = new ClusterFacts();
   readonly connections = new Map<number, Connection>();
+  readonly consumers = new Set<Consumer>();
   readonly streams = new Set<Stream>();
   readonly subscriptions = new Map<number, Subscription>();
   readonly takeovers = new Set<Takeover>();
@@ -43,10 +44,18 @@ export class Model {
   rememberedKeys = 0;
   /** The latest few connections of each name. */
   readonly named = new Map<string, Connection[]>();
+  readonly consumersByFamily = new Map<string, Consumer[]>();
+  private consumersSeen = 0;
   private readonly subscriptionsByVbucket = new Map<number, Set<Subscription>>();
   private readonly takeoversByVbucket = new Map<number, Set<Takeover>>();
 
   constructor(readonly options: AnalysisOptions) {}
+
+  addConsumer(family: string | null): Consumer {
+    const consumer = new Consumer(++this.consumersSeen, family);
+    this.consumers.add(consumer);
+    return consumer;
+  }
 
   subscription(connection: Connection, vbucket: number, streamId: number): Subscription {
     const key = subscriptionKey(connection, vbucket, streamId);
@@ -87,7 +96,7 @@ export class Model {
     else subscription.streams.push(stream);
     subscription.failure = null;
     this.streams.add(stream);
-    if (!connection.peer) this.pairByStream(stream);
+
     return stream;
   }
 
@@ -104,39 +113,10 @@ export class Model {
     this.takeovers.delete(takeover);
     if (takeover.vbucket !== null) this.takeoversByVbucket.get(takeover.vbucket)?.delete(takeover);
   }
-
-  /** A name links a reconnection to its predecessor, and the two legs of a replication to each other. */
-  introduce(connection: Connection, name: string): void {
-    const namesakes = this.named.get(name) ?? [];
-    const predecessor = namesakes.findLast(
-      ({ open, producer }) => open.server === connection.open.server && producer === connection.producer,
-    );
-    const otherLeg = namesakes.findLast((candidate) => !candidate.over && mayPair(candidate, connection));
-    if (predecessor) connection.lineage = predecessor.lineage;
-    if (otherLeg) pair(connection, otherLeg);
-    this.named.set(name, [...namesakes.filter((other) => other !== predecessor).slice(-NAMESAKES_KEPT), connection]);
-  }
-
-  /** With no Open in view, the legs still show the same opaque for the same vBucket. */
-  private pairByStream({ connection, vbucket, opaque }: Stream): void {
-    const twin = this.subscriptionsOf(vbucket).findLast(({ latest, connection: other }) => {
-      const namesAgree = other.name === null || connection.name === null || other.name === connection.name;
-      return latest?.opaque === opaque && namesAgree && mayPair(other, connection);
-    });
-    if (twin) pair(connection, twin.connection);
-  }
 }
 
 const subscriptionKey = ({ lineage }: Connection, vbucket: number, streamId: number): number =>
   (lineage * 0x10000 + streamId) * 0x10000 + vbucket;
-
-const mayPair = (a: Connection, b: Connection): boolean =>
-  a.peer === null && b.peer === null && a.producer !== null && a.producer === b.consumer;
-
-function pair(a: Connection, b: Connection): void {
-  a.peer = b;
-  b.peer = a;
-}
 
 function index<Item>(map: Map<number, Set<Item>>, key: number): Set<Item> {
   const items = map.get(key) ?? new Set();

@@ -1,6 +1,7 @@
 // A stream, and the subscription that it serves: one consumer's successive streams of a vBucket on one node.
 import { MarkerFlag, StreamFlag } from "../../../dissectors/codes.ts";
 import type { U64 } from "../../../dissectors/integers.ts";
+import { NEVER } from "../../wire/events.ts";
 import type { Connection } from "./connection.ts";
 import type { Denial } from "./failure.ts";
 import type { StreamPhase } from "./life-cycles.ts";
@@ -105,6 +106,11 @@ export class Stream {
     return this.subscription.streamId;
   }
 
+  /** More may yet come on it. */
+  get live(): boolean {
+    return this.phase === "open" && !this.supersededAt && !this.connection.closed;
+  }
+
   get lastSeqno(): U64 | null {
     return this.highest === NO_SEQNO ? null : this.highest;
   }
@@ -174,6 +180,11 @@ export class Subscription {
 
   get latest(): Stream | undefined {
     return this.streams.at(-1);
+  }
+
+  /** When it was last asked for, or came into view. */
+  get lastAsked(): number {
+    return Math.max(this.lastRequest?.time ?? NEVER, this.latest?.startTime ?? NEVER);
   }
 
   addMark(mark: SubscriptionMark): void {

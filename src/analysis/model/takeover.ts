@@ -105,15 +105,13 @@ export class Takeover {
 
   /** Node names from a replication's name, or else the addresses in view. */
   get nodes(): { source: string | null; destination: string | null } {
-    const named = this.legs
-      .map((leg) => /^replication:(.+)->(.+?):[^:]+$/.exec(leg.stream.connection.name ?? ""))
-      .find(Boolean);
+    const named = this.legs.map((leg) => leg.stream.connection.route).find(Boolean);
     const address = (leg: TakeoverLeg | null): string | null => leg?.stream.connection.open.server ?? null;
     const direct =
       this.sourceLeg?.stream.connection.dialect === "upr-draft" ? this.sourceLeg.stream.connection.open.client : null;
     return {
-      source: named?.[1] ?? address(this.sourceLeg),
-      destination: named?.[2] ?? address(this.destinationLeg) ?? direct,
+      source: named?.source ?? address(this.sourceLeg),
+      destination: named?.destination ?? address(this.destinationLeg) ?? direct,
     };
   }
 

@@ -5,6 +5,8 @@ import { listOf, type Message, numberOf, textOf } from "../../../dissectors/sche
 import type { SeenFrame } from "../../wire/decoder.ts";
 import { otherSide } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
+import { parseReplicationName } from "../model/names.ts";
+import { introduce } from "./consumers.ts";
 import { trackWindowReply } from "./flow-control.ts";
 import { type OnReply, succeeded, type Tracking } from "./tracking.ts";
 
@@ -51,10 +53,11 @@ export function trackOpen(
   }
   const flags = numberOf(fields.flags);
   connection.name = key;
+  connection.route = parseReplicationName(key);
   connection.openFlags = flags;
   connection.producer = flags & (OpenFlag.producer | OpenFlag.notifier) ? otherSide(seen.from) : seen.from;
   agreeDatatypes(connection);
-  model.introduce(connection, key ?? "");
+  introduce(model, connection);
   return (reply) => {
     if (!succeeded(reply)) connection.openFlags = null;
   };

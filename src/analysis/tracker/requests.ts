@@ -1,5 +1,4 @@
 // Stream requests and closes, with their answers.
-
 import { Status } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { failoverLogOf } from "../../../dissectors/hot-fields.ts";
@@ -11,8 +10,9 @@ import type { Connection } from "../model/connection.ts";
 import type { Denial } from "../model/failure.ts";
 import type { Branch, StreamRequest } from "../model/stream.ts";
 import { requestFault } from "../rules/requests.ts";
+import { adopt } from "./consumers.ts";
 import { recordFailure, resolveFailures } from "./failures.ts";
-import { advance } from "./streams.ts";
+import { advance, beginStream } from "./streams.ts";
 import { joinTakeoverIfAsked } from "./takeovers.ts";
 import { type OnReply, succeeded, type Tracking } from "./tracking.ts";
 
@@ -35,7 +35,7 @@ function trackAcceptance(tracking: Tracking, connection: Connection, request: St
   const { vbucket, streamId } = request;
   const older = connection.newestStream(vbucket, streamId);
   if (older?.phase === "open") older.supersededAt = { time: reply.time, frame: reply.number };
-  const stream = model.addStream(model.subscription(connection, vbucket, streamId), request, reply);
+  const stream = beginStream(model, model.subscription(connection, vbucket, streamId), request, reply);
   // This makes good an earlier request that was refused for lacking a stream ID.
   if (streamId !== 0) model.subscription(connection, vbucket, 0).failure = null;
   stream.failoverLog = trackFailoverLog(tracking, connection, vbucket, reply);
@@ -47,6 +47,7 @@ function trackAcceptance(tracking: Tracking, connection: Connection, request: St
 export function trackStreamRequest(tracking: Tracking, connection: Connection, request: StreamRequest): OnReply {
   const { model } = tracking;
   const { vbucket, streamId } = request;
+  adopt(model, connection);
   model.subscription(connection, vbucket, streamId).lastRequest = request;
   return (reply, answer) => {
     if (succeeded(reply)) {

@@ -3,7 +3,9 @@ import type { Message } from "../../../dissectors/schema.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
 import { STREAM_LIFE, type StreamEvent } from "../model/life-cycles.ts";
-import type { Stream } from "../model/stream.ts";
+import type { Model } from "../model/model.ts";
+import type { Stream, StreamRequest, Subscription } from "../model/stream.ts";
+import { adopt, pairByStream } from "./consumers.ts";
 import type { Tracking } from "./tracking.ts";
 
 /** Returns false, and leaves the stream as it was, for an event that cannot happen in its phase. */
@@ -11,6 +13,19 @@ export function advance(stream: Stream, event: StreamEvent): boolean {
   const next = STREAM_LIFE[stream.phase][event];
   if (typeof next === "string") stream.phase = next;
   return typeof next === "string";
+}
+
+/** `request` is null for a stream joined midway. */
+export function beginStream(
+  model: Model,
+  subscription: Subscription,
+  request: StreamRequest | null,
+  seen: SeenFrame,
+): Stream {
+  const stream = model.addStream(subscription, request, seen);
+  adopt(model, stream.connection);
+  if (!stream.connection.peer) pairByStream(model, stream);
+  return stream;
 }
 
 export function findStream(connection: Connection, { frame }: SeenFrame, streamId: number): Stream | undefined {
@@ -31,7 +46,7 @@ export function streamFor(
   if (stream && (stream.phase === "open" || advance(stream, "data"))) return stream;
   const certain = connection.wholeSession || (stream?.historyKnown ?? false);
   if (!certain)
-    return model.addStream(model.subscription(connection, seen.frame.vbucketOrStatus, streamId), null, seen);
+    return beginStream(model, model.subscription(connection, seen.frame.vbucketOrStatus, streamId), null, seen);
   announce("strayMessage", { connection, seen, name: message.name, streamId, stream });
   return undefined;
 }

@@ -1,6 +1,6 @@
 // View 3: every vBucket as one cell, showing the worst that any consumer has of it.
 import { USUAL_VBUCKETS } from "../../../dissectors/codes.ts";
-import { HEALTH_STATES, type Health, type HealthState } from "../../../src/analysis/evidence/health.ts";
+import { byConsumer, HEALTH_STATES, type Health, type HealthState } from "../../../src/analysis/evidence/health.ts";
 import { markText } from "../../text/mark-text.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, type Span, tinted } from "../../text/styled.ts";
 import { emptyView, lineWidth, rule } from "../cells.ts";
@@ -12,6 +12,7 @@ const LABEL_WIDTH = 6;
 const GLYPHS: Record<HealthState, string> = {
   refused: "R",
   ended: "E",
+  disconnected: "D",
   moving: "T",
   backfilling: "▓",
   streaming: "●",
@@ -71,7 +72,8 @@ export class VbucketsView implements View {
 
   private byVbucket(): Map<number, Health[]> {
     const grouped = new Map<number, Health[]>();
-    for (const health of this.host.overview.healths.toSorted((a, b) => severity(a) - severity(b)))
+    const current = [...byConsumer(this.host.overview.healths).values()].flat();
+    for (const health of current.toSorted((a, b) => severity(a) - severity(b)))
       grouped.set(health.subscription.vbucket, [...(grouped.get(health.subscription.vbucket) ?? []), health]);
     return grouped;
   }

@@ -1,6 +1,7 @@
 import { duration, millis, vbucketList } from "../../../text/words.ts";
+import { askedElsewhere } from "../../evidence/consumers.ts";
 import { ASKED_FOR_ENDS } from "../../evidence/health.ts";
-import { askedElsewhere, movedAway } from "../../evidence/reopening.ts";
+import { movedAway } from "../../evidence/reopening.ts";
 import { describeResume, resumePoint } from "../../evidence/resume-point.ts";
 import { IN_FLIGHT, NOT_REOPENED } from "../../rules/thresholds.ts";
 import { defineCheck } from "../check.ts";

@@ -1,6 +1,6 @@
 import { Status, statusName } from "../../../../dissectors/codes.ts";
 import { counted, duration, vbucketList } from "../../../text/words.ts";
-import { askedElsewhere } from "../../evidence/reopening.ts";
+import { askedElsewhere } from "../../evidence/consumers.ts";
 import type { Failure } from "../../model/failure.ts";
 import type { Subscription } from "../../model/stream.ts";
 import { atFailure, atFrame, type CheckContext, defineCheck } from "../check.ts";

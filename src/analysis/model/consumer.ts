@@ -1,0 +1,50 @@
+// One client across its connections, nodes and reconnections. In a replication it is the destination node.
+
+import { NEVER } from "../../wire/events.ts";
+import type { Connection } from "./connection.ts";
+
+export class Consumer {
+  /** Oldest first. */
+  readonly connections = new Set<Connection>();
+  /** What the connections of its latest run share, and no other client's do. */
+  identity: string | null = null;
+  name: string | null = null;
+  /** The newest connection of each node and leg. */
+  private readonly newest = new Map<string, Connection>();
+
+  constructor(
+    readonly id: number,
+    /** What its connections share with those of a restart, and perhaps with other clients. Null if nothing was seen. */
+    readonly family: string | null,
+  ) {}
+
+  get connected(): boolean {
+    for (const connection of this.connections) if (!connection.closed) return true;
+    return false;
+  }
+
+  /** The last moment at which it could have spoken. */
+  until(now: number): number {
+    let last = NEVER;
+    for (const connection of this.connections) last = Math.max(last, connection.until(now));
+    return last;
+  }
+
+  /** The connection that this one would replace. */
+  predecessorOf(connection: Connection): Connection | undefined {
+    return this.newest.get(slotOf(connection));
+  }
+
+  add(connection: Connection): void {
+    connection.owner = this;
+    this.connections.add(connection);
+    this.newest.set(slotOf(connection), connection);
+  }
+
+  remove(connection: Connection): void {
+    this.connections.delete(connection);
+    if (this.predecessorOf(connection) === connection) this.newest.delete(slotOf(connection));
+  }
+}
+
+const slotOf = ({ node, producer, route }: Connection): string => `${node}/${producer}/${route?.source ?? ""}`;
