@@ -23,7 +23,11 @@ export class CheckRunner {
         get now() {
           return clock.now;
         },
-        report: (occurrence) => this.target.raise({ ...occurrence, code, severity: occurrence.severity ?? severity }),
+        report: (occurrence) => {
+          const connection = model.connections.get(occurrence.connection ?? 0);
+          const place = { node: connection?.open.server ?? null, bucket: connection?.bucket ?? null };
+          this.target.raise({ ...occurrence, ...place, code, severity: occurrence.severity ?? severity });
+        },
       };
       for (const name of Object.keys(on) as (keyof Subjects)[]) this.listen(name, on, context);
     }

@@ -1,16 +1,27 @@
 // Gathers occurrences into findings. One cause is one finding, however many vBuckets, repeats and legs it touches.
+
 import { MAX_FINDINGS } from "../base/limits.ts";
 import { grouped, vbucketList } from "../text/words.ts";
 import type { Json } from "../wire/frame-json.ts";
-import { type Occurrence, SEVERITIES, type Severity, type Totals } from "./checks/occurrence.ts";
+import {
+  type Occurrence,
+  SEVERITIES,
+  type Severity,
+  type Totals,
+  WAIT_OUTCOMES,
+  type WaitOutcome,
+} from "./checks/occurrence.ts";
 import { FINDING_KINDS, type FindingCode } from "./finding-codes.ts";
 
 const FRAMES_KEPT = 5;
+const NODES_NAMED = 3;
 const CODE_ORDER = FINDING_KINDS.map(({ code }) => code);
 
 export interface Reported extends Occurrence {
   code: FindingCode;
   severity: Severity;
+  node: string | null;
+  bucket: string | null;
 }
 
 export interface Finding {
@@ -19,6 +30,11 @@ export interface Finding {
   code: FindingCode;
   severity: Severity;
   message: string;
+  advice: string | null;
+  /** The key of the finding that it follows from. */
+  causedBy: string | null;
+  /** Null for what is not a wait. */
+  outcome: WaitOutcome | null;
   vbuckets: number[];
   count: number;
   frames: number[];
@@ -29,10 +45,13 @@ export interface Finding {
 
 interface Group {
   example: Reported;
-  severity: Severity;
   firstTime: number;
   lastTime: number;
+  outcome: WaitOutcome | null;
+  /** Some occurrence has no known cause, so the finding as a whole has none. */
+  standsAlone: boolean;
   vbuckets: Set<number>;
+  nodes: string[];
   frames: number[];
   countByConnection: Map<number, number>;
   /** Occurrences on no connection, or on those that have left the history. */
@@ -41,7 +60,8 @@ interface Group {
 
 type PeerOf = (connection: number) => number | undefined;
 
-const rank = (severity: Severity): number => SEVERITIES.indexOf(severity);
+const rank = ({ severity }: { severity: Severity }): number => SEVERITIES.indexOf(severity);
+const ascending = (numbers: Iterable<number>): number[] => [...numbers].sort((a, b) => a - b);
 
 /** The two legs of a replication show the same occurrences, so a pair counts as its larger half. */
 function countOf({ countByConnection, otherCount }: Group, peerOf: PeerOf): number {
@@ -54,48 +74,82 @@ function countOf({ countByConnection, otherCount }: Group, peerOf: PeerOf): numb
   return total;
 }
 
-function wordsFor({ message }: Occurrence, totals: Totals): string {
-  if (typeof message !== "string") return message(totals);
-  if (totals.count === 1) return message;
-  return `${message} Seen ${grouped(totals.count)} times${totals.vbuckets.length > 1 ? `, on ${vbucketList(totals.vbuckets)}` : ""}.`;
+function placeOf({ nodes, example: { bucket } }: Group, message: string): string {
+  const unsaid = nodes.filter((node) => !message.includes(node));
+  const listed = `${unsaid.slice(0, NODES_NAMED).join(", ")}${unsaid.length > NODES_NAMED ? " and more" : ""}`;
+  const parts = [
+    unsaid.length > 0 && `${unsaid.length === 1 ? "node" : "nodes"} ${listed}`,
+    bucket && `bucket ${bucket}`,
+  ];
+  const place = parts.filter(Boolean).join("; ");
+  return place && ` (${place})`;
+}
+
+function wordsFor(group: Group, totals: Totals): string {
+  const { message } = group.example;
+  const spread = totals.vbuckets.length > 1 ? `, on ${vbucketList(totals.vbuckets)}` : "";
+  const repeats = totals.count === 1 ? "" : ` Seen ${grouped(totals.count)} times${spread}.`;
+  const text = typeof message === "string" ? message + repeats : message(totals);
+  return text + placeOf(group, text);
+}
+
+/** Gravest story first, and within a story the cause ahead of its consequences. */
+function inReadingOrder(findings: Finding[]): Finding[] {
+  const byUrgency = (a: Finding, b: Finding): number =>
+    rank(a) - rank(b) || CODE_ORDER.indexOf(a.code) - CODE_ORDER.indexOf(b.code) || a.time - b.time;
+  const byKey = new Map(findings.map((finding) => [finding.key, finding]));
+  const consequences = new Map<string, Finding[]>();
+  const roots = new Set<Finding>();
+  for (const finding of findings.sort(byUrgency)) {
+    const chain = new Set([finding]);
+    let root = finding;
+    for (
+      let cause = byKey.get(root.causedBy ?? "");
+      cause && !chain.has(cause);
+      cause = byKey.get(root.causedBy ?? "")
+    ) {
+      chain.add(cause);
+      root = cause;
+    }
+    // Findings that explain each other in a ring are told from the last one reached.
+    root.causedBy = null;
+    roots.add(root);
+    if (finding.causedBy) consequences.set(finding.causedBy, [...(consequences.get(finding.causedBy) ?? []), finding]);
+  }
+  const storyOf = (finding: Finding): Finding[] => [
+    finding,
+    ...(consequences.get(finding.key) ?? []).filter(({ causedBy }) => causedBy !== null).flatMap(storyOf),
+  ];
+  return [...roots].flatMap(storyOf);
 }
 
 export class FindingLog {
   private readonly groups = new Map<string, Group>();
+  private readonly keyBySubject = new WeakMap<object, string>();
+
+  constructor(private readonly original?: FindingLog) {}
 
   raise(occurrence: Reported): void {
-    const { code, time, connection, vbucket, count = 1, severity } = occurrence;
-    const ownKey = `${code}/${occurrence.cause ?? ""}`;
+    const { code, time, connection, vbucket, node, outcome, count = 1 } = occurrence;
+    const ownKey = `${code}/${occurrence.cause ?? ""}/${occurrence.bucket ?? ""}`;
     // Past the limit, new causes share one finding for their code.
     const key = this.groups.size < MAX_FINDINGS || this.groups.has(ownKey) ? ownKey : `${code}/`;
-    let group = this.groups.get(key);
-    if (!group) {
-      group = {
-        example: occurrence,
-        severity,
-        firstTime: time,
-        lastTime: time,
-        vbuckets: new Set(),
-        frames: [],
-        countByConnection: new Map(),
-        otherCount: 0,
-      };
-      this.groups.set(key, group);
-    }
-    const graver = rank(group.severity) - rank(severity);
+    const group = this.groups.get(key) ?? this.addGroup(key, occurrence);
+    const graver = rank(group.example) - rank(occurrence);
     if (graver > 0 || (graver === 0 && (occurrence.weight ?? 0) > (group.example.weight ?? 0)))
-      Object.assign(group, { example: occurrence, severity });
+      group.example = occurrence;
     group.firstTime = Math.min(group.firstTime, time);
     group.lastTime = Math.max(group.lastTime, occurrence.lastTime ?? time);
+    group.outcome = WAIT_OUTCOMES.find((each) => each === outcome || each === group.outcome) ?? null;
+    group.standsAlone ||= occurrence.follows === undefined;
+    for (const subject of occurrence.about ?? []) this.keyBySubject.set(subject, key);
     if (typeof vbucket === "number") group.vbuckets.add(vbucket);
     for (const each of occurrence.vbuckets ?? []) group.vbuckets.add(each);
-    const { frames } = group;
-    const earlier =
-      occurrence.frames?.filter(
-        (frame) => frame > 0 && frame < (frames[FRAMES_KEPT - 1] ?? Number.POSITIVE_INFINITY),
-      ) ?? [];
-    if (earlier.length > 0)
-      group.frames = [...new Set([...frames, ...earlier])].sort((a, b) => a - b).slice(0, FRAMES_KEPT);
+    if (node !== null && group.nodes.length <= NODES_NAMED && !group.nodes.includes(node))
+      group.nodes = [...group.nodes, node];
+    const last = group.frames[FRAMES_KEPT - 1] ?? Number.POSITIVE_INFINITY;
+    const earlier = occurrence.frames?.filter((frame) => frame > 0 && frame < last) ?? [];
+    if (earlier.length > 0) group.frames = ascending(new Set([...group.frames, ...earlier])).slice(0, FRAMES_KEPT);
     if (connection) group.countByConnection.set(connection, (group.countByConnection.get(connection) ?? 0) + count);
     else group.otherCount += count;
   }
@@ -110,7 +164,7 @@ export class FindingLog {
 
   /** For adding what is true only for now, such as a wait that has not ended. */
   copy(): FindingLog {
-    const copy = new FindingLog();
+    const copy = new FindingLog(this);
     for (const [key, group] of this.groups)
       copy.groups.set(key, {
         ...group,
@@ -120,36 +174,48 @@ export class FindingLog {
     return copy;
   }
 
-  /** Gravest first; within a severity, the likely cause ahead of its symptoms. */
   list(peerOf: PeerOf): Finding[] {
-    const ascending = (numbers: Iterable<number>): number[] => [...numbers].sort((a, b) => a - b);
     const findings = [...this.groups].map(([key, group]): Finding => {
-      const { example, severity, frames, firstTime } = group;
-      const totals = {
-        count: countOf(group, peerOf),
-        vbuckets: ascending(group.vbuckets),
-        span: group.lastTime - firstTime,
-      };
-      const { count, vbuckets } = totals;
-      const connections = ascending(group.countByConnection.keys());
+      const { example, frames, firstTime, outcome } = group;
+      const count = countOf(group, peerOf);
+      const vbuckets = ascending(group.vbuckets);
       return {
         key,
         code: example.code,
-        severity,
-        message: wordsFor(example, totals),
+        severity: example.severity,
+        message: wordsFor(group, { count, vbuckets, span: group.lastTime - firstTime }),
+        advice: example.advice ?? null,
+        causedBy: example.follows && !group.standsAlone ? this.keyOf(example.follows) : null,
+        outcome,
         vbuckets,
         count,
         frames,
         time: firstTime,
-        connections,
+        connections: ascending(group.countByConnection.keys()),
         details: example.details ?? {},
       };
     });
-    return findings.sort(
-      (a, b) =>
-        rank(a.severity) - rank(b.severity) ||
-        CODE_ORDER.indexOf(a.code) - CODE_ORDER.indexOf(b.code) ||
-        a.time - b.time,
-    );
+    return inReadingOrder(findings);
+  }
+
+  private keyOf(subject: object): string | null {
+    return this.keyBySubject.get(subject) ?? this.original?.keyOf(subject) ?? null;
+  }
+
+  private addGroup(key: string, example: Reported): Group {
+    const group: Group = {
+      example,
+      firstTime: example.time,
+      lastTime: example.time,
+      outcome: null,
+      standsAlone: false,
+      vbuckets: new Set(),
+      nodes: [],
+      frames: [],
+      countByConnection: new Map(),
+      otherCount: 0,
+    };
+    this.groups.set(key, group);
+    return group;
   }
 }

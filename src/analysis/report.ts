@@ -134,8 +134,22 @@ function consumerJson({ name, connections }: Consumer, healths: Health[]) {
   };
 }
 
-function findingJson({ code, severity, message, vbuckets, count, frames, time, connections, details }: Finding) {
-  return { code, severity, message, vbuckets, count, frames, time: isoTime(time), connections, details };
+function findingJson(finding: Finding, _index: number, all: Finding[]) {
+  const { code, severity, message, advice, causedBy, vbuckets, count, frames, time, connections, details } = finding;
+  return {
+    code,
+    severity,
+    message,
+    advice,
+    caused_by: causedBy === null ? null : all.findIndex(({ key }) => key === causedBy),
+    ongoing: finding.outcome === "open",
+    vbuckets,
+    count,
+    frames,
+    time: isoTime(time),
+    connections,
+    details,
+  };
 }
 
 export function buildReport(analysis: Analysis, now = analysis.lastTime) {

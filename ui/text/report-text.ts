@@ -11,7 +11,7 @@ export interface ReportStyle {
   verbose: boolean;
 }
 
-type Finding = Pick<Report["findings"][number], "severity" | "code" | "message" | "frames">;
+type Finding = Pick<Report["findings"][number], "severity" | "code" | "message" | "advice" | "frames">;
 type Takeover = Report["takeovers"][number];
 type Connection = Report["connections"][number];
 
@@ -37,7 +37,7 @@ function verdict({ findings, frames, connections, streams, duration_ms, dropped 
   const counts = severityCounts(findings)
     .map(([, text]) => text)
     .join(", ");
-  const [worst] = findings;
+  const worst = SEVERITIES.flatMap((each) => findings.filter(({ severity }) => severity === each))[0];
   let headline = bold(`Healthy: no errors or warnings${counts && ` (${counts})`}`, "green");
   if (worst && worst.severity !== "note")
     headline = bold(
@@ -53,11 +53,19 @@ function verdict({ findings, frames, connections, streams, duration_ms, dropped 
   return [[headline], [dim(`${totals.join(", ")} in ${ms(duration_ms)}`)]];
 }
 
-export function findingLines({ severity, code, message, frames }: Finding, width: number): Line[] {
+/** A consequence is set in, under its cause. */
+export function findingLines(
+  { severity, code, message, advice, frames }: Finding,
+  width: number,
+  follows = false,
+): Line[] {
   const where = frames.length > 0 ? `  ${frames.length === 1 ? "frame" : "frames"} ${frames.join(", ")}` : "";
+  const indent = follows ? "    " : "  ";
+  const paragraph = (text: string): Line[] => wrap(text, width - indent.length).map((line) => [indent + line]);
   return [
-    [bold(`${severity} ${code}`, SEVERITY_COLOUR[severity]), dim(where)],
-    ...wrap(message, width - 2).map((line) => [`  ${line}`]),
+    [dim(follows ? "  so: " : ""), bold(`${severity} ${code}`, SEVERITY_COLOUR[severity]), dim(where)],
+    ...paragraph(message),
+    ...(advice ? paragraph(`What to do: ${advice}`) : []),
   ];
 }
 
@@ -224,7 +232,7 @@ export function reportLines(report: Report, style: ReportStyle): Line[] {
   return [
     ...verdict(report),
     ...(shown.length > 0 ? [[]] : []),
-    ...shown.flatMap((finding) => findingLines(finding, style.width)),
+    ...shown.flatMap((finding) => findingLines(finding, style.width, finding.caused_by !== null)),
     ...more(findings.length - shown.length, "finding"),
     ...takeoverLines(report, style),
     ...connectionLines(report, style),

@@ -4,6 +4,10 @@ import type { Json } from "../../wire/frame-json.ts";
 export const SEVERITIES = ["error", "warning", "note"] as const;
 export type Severity = (typeof SEVERITIES)[number];
 
+/** Least settled first. */
+export const WAIT_OUTCOMES = ["open", "closed", "settled"] as const;
+export type WaitOutcome = (typeof WAIT_OUTCOMES)[number];
+
 export interface Totals {
   count: number;
   vbuckets: number[];
@@ -29,5 +33,13 @@ export interface Occurrence {
   weight?: number;
   /** A plain string speaks of this occurrence, and gets the totals added. */
   message: string | ((totals: Totals) => string);
+  /** What to do. */
+  advice?: string;
   details?: Record<string, Json>;
+  /** How a wait stands: still going on, settled by what was owed, or ended by a close. */
+  outcome?: WaitOutcome;
+  /** The parts of the model that this is about, by which others can name it as their cause. */
+  about?: readonly object[];
+  /** What another occurrence is about, of which this one is a consequence. */
+  follows?: object;
 }

@@ -6,15 +6,19 @@ import { emptyView, paragraph, rule } from "../cells.ts";
 import { Selection } from "../selection.ts";
 import type { Host, Size, View } from "../view.ts";
 
-const DETAIL_ROWS = 10;
+const DETAIL_ROWS = 14;
 
 const columns = (code: string, at: string, count: string): string =>
-  `${code.padEnd(22)} ${at.padStart(9)} ${count.padStart(7)}  `;
+  `${code.padEnd(27)} ${at.padStart(9)} ${count.padStart(7)}  `;
 
-function listRow({ severity, code, time, count, vbuckets }: Finding, start: number): Line {
+function listRow({ severity, code, causedBy, time, count, vbuckets }: Finding, start: number): Line {
   return [
     bold(severity.padEnd(9), SEVERITY_COLOUR[severity]),
-    columns(code, `${(Math.max(0, time - start) / 1e6).toFixed(3)}s`, grouped(count)),
+    columns(
+      causedBy === null ? code : `so: ${code}`,
+      `${(Math.max(0, time - start) / 1e6).toFixed(3)}s`,
+      grouped(count),
+    ),
     ranges(vbuckets),
   ];
 }
@@ -42,7 +46,7 @@ export class FindingsView implements View {
     );
     const finding = findings[selection.index];
     if (!finding) return [];
-    const { severity, code, message, frames, connections } = finding;
+    const { severity, code, message, advice, frames, connections } = finding;
     const where = [
       frames.length > 0 && `frames ${frames.join(", ")}`,
       connections.length > 0 && `connections ${ranges(connections)}`,
@@ -55,6 +59,7 @@ export class FindingsView implements View {
       [],
       rule([bold(code, SEVERITY_COLOUR[severity])], width),
       ...paragraph(message, Math.min(width, 120)),
+      ...(advice ? paragraph(`What to do: ${advice}`, Math.min(width, 120)) : []),
       [],
       ...paragraph(where, width, dim),
     ];
