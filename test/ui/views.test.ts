@@ -29,10 +29,10 @@ describe("Streams", () => {
   test.each([
     ["rollback-loop", / 130 refused +- R/],
     ["range-error", / 402 refused +- !/],
-    ["flow-control-stall", / 3 streaming +160 .╌{20}/],
-    ["cut-after-marker", / 31 streaming +15 .*\?$/],
+    ["flow-control-stall", / 3 disconnected +160 .╌{20}/],
+    ["cut-after-marker", / 31 disconnected +15 .*\?$/],
     ["takeover-stuck", / 41 moved .*P╌{20,}A■/],
-    ["collections", / 9 streaming +41 ▒/],
+    ["collections", / 9 disconnected +41 ▒/],
     ["captures/synthetic-upr-draft.pcapng", / 5 moved +5 R.*├─+┤.*├─+┤.*P.*A.*■/],
   ])("%s shows on the timeline", async (name, pattern) => {
     const ui = await show(name);
@@ -146,7 +146,7 @@ test("Findings: Enter goes to the frame, and t to the moment", async () => {
   await ui.press(KEY.enter);
   expect(ui.line(/^▸/)).toMatch(/snapshot_marker vb=31 start=16 end=22/);
   await ui.press("6", "t");
-  expect(ui.line(/^▸/)).toMatch(/ 31 streaming/);
+  expect(ui.line(/^▸/)).toMatch(/ 31 disconnected/);
 });
 
 describe("throughout", () => {
@@ -178,7 +178,10 @@ describe("throughout", () => {
   test("it redraws on resize, and says when there is no room", async () => {
     const ui = await show("takeover");
     await ui.resize(160, 48);
-    expect([ui.line(/ 1023 idle/).length > 150, ui.lines()[47]]).toEqual([true, expect.stringContaining("q quit")]);
+    expect([ui.line(/ 1023 disconnected/).length > 150, ui.lines()[47]]).toEqual([
+      true,
+      expect.stringContaining("q quit"),
+    ]);
     await ui.resize(40, 10);
     expect(ui.text()).toContain("too small");
   });
