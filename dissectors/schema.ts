@@ -63,6 +63,8 @@ export interface Message {
   success: Layout[];
   /** Whether the header's vBucket field means anything in a request. */
   hasVbucket: boolean;
+  /** A request is always answered, whether it succeeds or not. */
+  answered: boolean;
   /** Counts against the flow-control window. */
   charged: boolean;
   /** Advances a stream by one seqno. */
@@ -94,7 +96,7 @@ export const answersWith = ({ statuses }: Layout, status: number): boolean =>
   statuses === "any" || statuses.includes(status);
 
 type MessageOptions = Partial<
-  Pick<Message, "request" | "response" | "hasVbucket" | "charged" | "item" | "secret" | "lenient">
+  Pick<Message, "request" | "response" | "hasVbucket" | "answered" | "charged" | "item" | "secret" | "lenient">
 >;
 
 /** Returns a function that describes the messages of one family, which name a vBucket or not unless they say otherwise. */
@@ -115,6 +117,7 @@ export function family(name: Family, { hasVbucket }: Pick<Message, "hasVbucket">
     response,
     success: response.filter((candidate) => answersWith(candidate, 0)),
     hasVbucket: options.hasVbucket ?? hasVbucket,
+    answered: options.answered ?? (from !== "producer" && from !== "server"),
     charged: options.charged ?? false,
     item: options.item ?? false,
     secret: options.secret ?? false,

@@ -197,11 +197,13 @@ export const DCP_MESSAGES: Message[] = [
     "Moves the destination of a takeover to pending, then active. Always answered; servers reject a value.",
     {
       ...charged,
+      answered: true,
       request: [layout({ extras: [takeoverState], value: [stateMetadata], check: refuseStateValue })],
     },
   ),
-  message(Op.noop, "noop", "producer", "Asks whether the consumer is alive.", { hasVbucket: false }),
+  message(Op.noop, "noop", "producer", "Asks whether the consumer is alive.", { answered: true, hasVbucket: false }),
   message(Op.buffer_ack, "buffer_ack", "consumer", "Frees bytes of the flow-control window.", {
+    answered: false,
     hasVbucket: false,
     request: [layout({ extras: [u32("bytes")] })],
   }),
@@ -225,6 +227,7 @@ export const DCP_MESSAGES: Message[] = [
     ],
   }),
   message(Op.seqno_acknowledged, "seqno_acknowledged", "consumer", "The replica holds every prepare up to a seqno.", {
+    answered: false,
     request: [layout({ extras: [u64("prepared_seqno")], cas: "zero" })],
   }),
   message(Op.commit, "commit", "producer", "A durable write succeeded.", { ...streamItem, request: outcome }),

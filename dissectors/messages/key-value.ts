@@ -15,6 +15,9 @@ const expiry = u32("expiry");
 const fetched = [keyed(flags)];
 const written = [keyed(), keyed(u64("vbucket_uuid"), u64("by_seqno"))];
 
+/** The quiet commands, which are answered only when there is something to say. */
+const QUIET = /q(_|$)/;
+
 function commands(
   summary: string,
   request: Layout[],
@@ -23,7 +26,13 @@ function commands(
   traits: Partial<Pick<Message, "secret" | "hasVbucket">> = {},
 ): Message[] {
   return Object.entries(opcodes).map(([name, opcode]) =>
-    message(opcode, name, "client", summary, { request, response, lenient: true, ...traits }),
+    message(opcode, name, "client", summary, {
+      request,
+      response,
+      lenient: true,
+      answered: !QUIET.test(name),
+      ...traits,
+    }),
   );
 }
 

@@ -7,20 +7,29 @@ import { History } from "./history.ts";
 import type { Connection } from "./model/connection.ts";
 import { type AnalysisOptions, Model } from "./model/model.ts";
 import { isOurs } from "./model/other-traffic.ts";
+import type { Wait } from "./model/wait.ts";
 import type { FrameObserver } from "./tracker/connection-tracker.ts";
 import { Tracker } from "./tracker/tracker.ts";
+import { WaitLog } from "./wait-log.ts";
+
+export interface Assessment {
+  findings: Finding[];
+  waits: Wait[];
+}
 
 export class Analysis {
   readonly model: Model;
   readonly history: History;
   private readonly tracker: Tracker;
   private readonly checks: CheckRunner;
+  private readonly waits: WaitLog;
 
   constructor(options: AnalysisOptions = {}, observer?: FrameObserver) {
     this.model = new Model(options);
     this.checks = new CheckRunner(this.model);
     this.tracker = new Tracker({ model: this.model, announce: this.checks.announce }, observer);
-    this.history = new History(this.model, this.checks);
+    this.waits = new WaitLog(this.model);
+    this.history = new History(this.model, this.checks, this.waits);
   }
 
   get frames(): number {
@@ -45,13 +54,21 @@ export class Analysis {
   }
 
   push(event: WireEvent): void {
+    this.waits.advanceTo(event);
     this.tracker.push(event);
-    this.history.trimFailures();
+    this.history.trimIncidents();
     if (this.model.options.bounded) this.history.trim();
   }
 
-  /** Everything that is wrong as of `now`, which a live caller sets ahead of the last event. */
+  /** How things stand as of `now`, which a live caller sets ahead of the last event. */
+  assess(now = this.lastTime): Assessment {
+    const { model } = this;
+    const waits = this.waits.list(now);
+    const findings = this.checks.inspect(now, waits).list((id) => model.connections.get(id)?.peer?.id);
+    return { findings, waits };
+  }
+
   findings(now = this.lastTime): Finding[] {
-    return this.checks.inspect(now).list((id) => this.model.connections.get(id)?.peer?.id);
+    return this.assess(now).findings;
   }
 }

@@ -5,6 +5,7 @@ import { FindingLog } from "./finding-log.ts";
 import type { Announce } from "./model/announcements.ts";
 import type { Model } from "./model/model.ts";
 import { isOurs } from "./model/other-traffic.ts";
+import type { Wait } from "./model/wait.ts";
 
 type Listener<Name extends keyof Subjects> = [listen: NonNullable<Listeners[Name]>, context: CheckContext];
 
@@ -12,16 +13,19 @@ export class CheckRunner {
   /** What has happened for good. */
   readonly log = new FindingLog();
   private target = this.log;
-  private readonly clock = { now: 0 };
+  private readonly moment: { now: number; waits: readonly Wait[] } = { now: 0, waits: [] };
   private readonly listening: { [Name in keyof Subjects]?: Listener<Name>[] } = {};
 
   constructor(private readonly model: Model) {
-    const { clock } = this;
+    const { moment } = this;
     for (const { code, severity, on } of CHECKS) {
       const context: CheckContext = {
         model,
         get now() {
-          return clock.now;
+          return moment.now;
+        },
+        get waits() {
+          return moment.waits;
         },
         report: (occurrence) => {
           const connection = model.connections.get(occurrence.connection ?? 0);
@@ -37,17 +41,18 @@ export class CheckRunner {
 
   /** Shows a part of the model for the last time, so that what is found in it outlasts it. */
   settle<Name extends keyof Inspections>(name: Name, subject: Subjects[Name]): void {
-    this.clock.now = this.model.lastTime;
+    this.moment.now = this.model.lastTime;
     this.show(name, subject);
   }
 
   /** The log, with what is true only as of `now`, such as a wait that has not ended. */
-  inspect(now: number): FindingLog {
+  inspect(now: number, waits: readonly Wait[]): FindingLog {
     const { model } = this;
     const current = this.log.copy();
     this.target = current;
-    this.clock.now = now;
+    Object.assign(this.moment, { now, waits });
     try {
+      for (const wait of waits) this.show("wait", wait);
       for (const connection of model.connections.values()) if (isOurs(connection)) this.show("connection", connection);
       for (const stream of model.streams) this.show("stream", stream);
       for (const failure of model.failures) this.show("failure", failure);
@@ -55,6 +60,7 @@ export class CheckRunner {
       this.show("session", model);
     } finally {
       this.target = this.log;
+      this.moment.waits = [];
     }
     return current;
   }

@@ -1,5 +1,5 @@
 // Bounds a session with no end: the oldest of what is over gives up its findings to the log and is let go.
-import { LIVE_HISTORY, MAX_FAILURES } from "../base/limits.ts";
+import { LIVE_HISTORY, MAX_FAILURES, MAX_SETTLED_WAITS } from "../base/limits.ts";
 import type { CheckRunner } from "./check-runner.ts";
 import type { Connection } from "./model/connection.ts";
 import type { Failure } from "./model/failure.ts";
@@ -8,6 +8,7 @@ import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
 import { leaveConsumer } from "./tracker/consumers.ts";
 import { dropFailure } from "./tracker/failures.ts";
+import type { WaitLog } from "./wait-log.ts";
 
 /** The oldest items, down to three quarters of the limit, so that trimming is not needed again at once. */
 const excess = <Item>(items: Item[], limit: number): Item[] =>
@@ -21,13 +22,17 @@ export class History {
   constructor(
     private readonly model: Model,
     private readonly checks: CheckRunner,
+    private readonly waits: WaitLog,
   ) {}
 
-  /** Even a file can hold more failures than are worth keeping. */
-  trimFailures(): void {
+  /** Even a file can hold more failures and waits than are worth keeping. */
+  trimIncidents(): void {
     const { failures } = this.model;
-    if (failures.size <= MAX_FAILURES) return;
-    for (const oldest of [...failures].slice(0, MAX_FAILURES / 2)) this.dropFailure(oldest);
+    const { settled } = this.waits;
+    if (failures.size > MAX_FAILURES)
+      for (const oldest of [...failures].slice(0, MAX_FAILURES / 2)) this.dropFailure(oldest);
+    if (settled.length > MAX_SETTLED_WAITS)
+      for (const wait of settled.splice(0, settled.length / 2)) this.checks.settle("wait", wait);
   }
 
   trim(): void {
@@ -87,6 +92,13 @@ export class History {
   private dropConnections(doomed: Set<Connection>, takeovers: Set<Takeover>): void {
     const { model } = this;
     for (const failure of model.failures) if (doomed.has(failure.connection)) this.dropFailure(failure);
+    const leaving = this.waits.settled.filter(({ connection }) => doomed.has(connection));
+    this.waits.settled = this.waits.settled.filter(({ connection }) => !doomed.has(connection));
+    for (const wait of [
+      ...leaving,
+      ...[...doomed].flatMap((connection) => this.waits.listOn(connection, model.lastTime)),
+    ])
+      this.checks.settle("wait", { ...wait, outcome: wait.outcome === "open" ? "closed" : wait.outcome });
     for (const connection of doomed) {
       this.checks.settle("connection", connection);
       for (const stream of connection.streams) this.dropStream(stream);

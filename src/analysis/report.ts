@@ -10,6 +10,7 @@ import { resumeJson } from "./evidence/resume-point.ts";
 import type { Finding } from "./finding-log.ts";
 import type { Connection, Endpoint } from "./model/connection.ts";
 import type { Consumer } from "./model/consumer.ts";
+import { bytesByName } from "./model/flow-ledger.ts";
 import type { Spread } from "./model/spread.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
@@ -44,7 +45,7 @@ function connectionJson(connection: Connection) {
       charged: flow.charged,
       acked: flow.acked,
       outstanding: connection.outstandingBytes,
-      charged_by_message: Object.fromEntries(flow.byMessage()),
+      charged_by_message: bytesByName(flow.byMessage()),
     },
     bytes: { client: connection.fromClient.bytes, server: connection.fromServer.bytes },
     dialect: connection.dialect,

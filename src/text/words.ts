@@ -19,6 +19,8 @@ export function duration(micros: number): string {
   return size < 7200e6 ? `${(micros / 60e6).toFixed(1)} min` : `${(micros / 3600e6).toFixed(1)} h`;
 }
 
+export const capitalised = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
+
 export const millis = (micros: number): number => Math.round(micros) / 1000;
 
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };

@@ -339,7 +339,12 @@ const SURPRISES = {
     streaming(endingOnClose).marker(0, 3).closeStream().mutations(1, 3).end("closed").wait(60),
   "a close with no Stream End, then a new stream": () => streaming().closeStream().request({ opaque: 6 }).wait(60),
   "an old stream's end after a new request": () =>
-    streaming().request({ opaque: 6 }).end("state_changed").marker(0, 1, MEMORY, {}, { opaque: 6 }).wait(60),
+    streaming()
+      .request({ opaque: 6 })
+      .end("state_changed")
+      .marker(0, 1, MEMORY, {}, { opaque: 6 })
+      .item("mutation", 1, "k", {}, { opaque: 6 })
+      .wait(60),
   "shutdown races": () =>
     [1, 2, 7, 0x0a, 0x0b].reduce(
       (dialogue, status) => dialogue.answer("mutation", status).ask("close_stream", { vbucket: 9 }, {}, status),

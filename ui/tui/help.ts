@@ -28,5 +28,5 @@ export const helpLines = (): Line[] => [
   [bold(" Timeline")],
   [" ", ...LEGEND],
   [dim(" │ is one short snapshot, ║ several; · an open stream with nothing to send")],
-  [dim(" ╌ a full window or a state change unanswered; ! a refusal; F an injected fault")],
+  [dim(" ╌ a wait that lasted too long; ! a refusal; F an injected fault")],
 ];

@@ -1,9 +1,9 @@
 // The session as of one moment. Views draw from this, so pausing is only a matter of not taking a new one.
-
 import { distinctSubscriptions, type Health, healthOf } from "../../src/analysis/evidence/health.ts";
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import type { NoActive, Outcome, Phase, Takeover } from "../../src/analysis/model/takeover.ts";
+import { isOverdue, type Wait } from "../../src/analysis/model/wait.ts";
 import type { FilterScan } from "../../src/store/filter-scan.ts";
 import { markText } from "../text/mark-text.ts";
 import type { Session } from "./session.ts";
@@ -50,11 +50,14 @@ export interface Overview {
   healths: SubscriptionRow[];
   moves: Move[];
   findings: Finding[];
+  /** Those that lasted too long. */
+  waits: Wait[];
 }
 
 export function takeOverview({ analysis, now: clock }: Session, bothLegs: boolean): Overview {
   const { model, frames, connections } = analysis;
   const now = clock();
+  const { findings, waits } = analysis.assess(now);
   const moves = [...model.takeovers].map((takeover): Move => {
     const { outcome, sourceState: source, destinationState: destination } = takeover;
     return { takeover, outcome, source, destination, phases: takeover.phases(now), noActive: takeover.noActive(now) };
@@ -70,7 +73,8 @@ export function takeOverview({ analysis, now: clock }: Session, bothLegs: boolea
     connections,
     healths,
     moves,
-    findings: analysis.findings(now),
+    findings,
+    waits: waits.filter(isOverdue),
   };
 }
 

@@ -2,6 +2,7 @@
 import { ASKED_FOR_ENDS } from "../../src/analysis/evidence/health.ts";
 import { currentSnapshot, type Snapshot } from "../../src/analysis/model/snapshot-log.ts";
 import type { Stream, Subscription } from "../../src/analysis/model/stream.ts";
+import { holdsUp, type Wait } from "../../src/analysis/model/wait.ts";
 import { markText } from "../text/mark-text.ts";
 import { bold, type Colour, dim, type Line, type Span, tinted } from "../text/styled.ts";
 import { cellOf, timeOf, type Window } from "./time-axis.ts";
@@ -145,16 +146,16 @@ function drawSnapshots(strip: Strip, stream: Stream, over: boolean): void {
   if (current && current.time <= now) strip.snapshot(current, crowdedAtEnd, over);
 }
 
-export function timeline(subscription: Subscription, window: Window, now: number): Line {
+export function timeline(subscription: Subscription, window: Window, now: number, waits: Wait[]): Line {
   const strip = new Strip(window, now);
   for (const stream of subscription.streams) {
     const { connection, startTime, endTime } = stream;
     const end = endTime ?? connection.until(now);
     if (startTime > now || end < window.from) continue;
     strip.fill(startTime, end, dim("·"));
-    const { stalls, full } = connection.flow;
-    for (const stall of full ? [...stalls, { start: full.time, end }] : stalls)
-      strip.fill(Math.max(stall.start, startTime), Math.min(stall.end, end), tinted("╌", "red"));
+    for (const wait of waits)
+      if (holdsUp(wait, stream))
+        strip.fill(Math.max(wait.since, startTime), Math.min(wait.until, end), tinted("╌", "red"));
     const { pendingSent, pendingAnswered, activeSent, activeAnswered } = stream.takeover ?? {};
     if (pendingSent)
       strip.fill(pendingSent.time, pendingAnswered?.time ?? activeSent?.time ?? end, tinted("╌", "orange"));

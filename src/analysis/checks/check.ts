@@ -1,12 +1,14 @@
 // The shape of a check: one finding code, what it means, and the logic that raises it. A check only reads the model.
 import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
 import type { MarkEvent } from "../../wire/events.ts";
+import { causeOfWait } from "../evidence/causes.ts";
 import type { Announcements, OnConnection } from "../model/announcements.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Failure } from "../model/failure.ts";
 import type { Model } from "../model/model.ts";
 import type { Stream } from "../model/stream.ts";
 import type { Takeover } from "../model/takeover.ts";
+import { lengthOf, type Wait } from "../model/wait.ts";
 import type { Occurrence, Severity } from "./occurrence.ts";
 
 /** The parts of the model that checks are shown each time findings are asked for, and once more before a part is let go. */
@@ -15,6 +17,8 @@ export interface Inspections {
   stream: Stream;
   failure: Failure;
   takeover: Takeover;
+  /** Overdue or not. */
+  wait: Wait;
   session: Model;
 }
 
@@ -24,6 +28,8 @@ export interface CheckContext {
   readonly model: Model;
   /** The moment for which findings are being worked out. */
   readonly now: number;
+  /** Every wait as of that moment. Empty while an announcement is made. */
+  readonly waits: readonly Wait[];
   report(occurrence: Occurrence): void;
 }
 
@@ -68,6 +74,22 @@ export const atFailure = ({ time, lastTime, count, frames, request, connection }
 /** A listener that passes on the observer's remarks of one kind, in their own words. */
 export const reportMarks =
   (wanted: MarkEvent["kind"]): Listeners["mark"] =>
-  ({ kind, time, text }, { report }) => {
+  ({ mark: { kind, time, text } }, { report }) => {
     if (kind === wanted) report({ cause: text, time, message: () => text });
   };
+
+/** Places an occurrence on a wait. */
+export function atWait(wait: Wait, { model, waits }: CheckContext) {
+  const { connection, since: time, frame, vbuckets, outcome } = wait;
+  const follows = causeOfWait(model, waits, wait);
+  return {
+    connection: connection.id,
+    time,
+    frames: [frame],
+    vbuckets,
+    outcome,
+    weight: lengthOf(wait),
+    about: [wait],
+    follows,
+  };
+}

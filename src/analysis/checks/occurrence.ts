@@ -1,12 +1,9 @@
 // What a check reports.
 import type { Json } from "../../wire/frame-json.ts";
+import type { WaitOutcome } from "../model/wait.ts";
 
 export const SEVERITIES = ["error", "warning", "note"] as const;
 export type Severity = (typeof SEVERITIES)[number];
-
-/** Least settled first. */
-export const WAIT_OUTCOMES = ["open", "closed", "settled"] as const;
-export type WaitOutcome = (typeof WAIT_OUTCOMES)[number];
 
 export interface Totals {
   count: number;
@@ -36,7 +33,7 @@ export interface Occurrence {
   /** What to do. */
   advice?: string;
   details?: Record<string, Json>;
-  /** How a wait stands: still going on, settled by what was owed, or ended by a close. */
+  /** For a wait. */
   outcome?: WaitOutcome;
   /** The parts of the model that this is about, by which others can name it as their cause. */
   about?: readonly object[];

@@ -1,6 +1,7 @@
 // How a connection ended, and what that cut short.
 import type { Connection, Endpoint } from "../model/connection.ts";
 import type { Stream } from "../model/stream.ts";
+import { isOverdue, lengthOf, type Wait } from "../model/wait.ts";
 import { IN_FLIGHT, NOOP_UNANSWERED_AT_CLOSE } from "../rules/thresholds.ts";
 
 export const lastFrameName = ({ lastMessage, lastWasResponse }: Endpoint): string =>
@@ -22,18 +23,27 @@ export function describeClose(connection: Connection): string | null {
   );
 }
 
-/** Whether the producer hung up on a noop that it had waited for. */
-export function closedOnNoop({ noop, closed, producer }: Connection): boolean {
-  return (
-    noop?.binding === true &&
-    closed?.from === producer &&
-    closed.how !== "unseen" &&
-    closed.time - noop.time >= NOOP_UNANSWERED_AT_CLOSE
-  );
+/** The noop on which the producer hung up, if it did. */
+export function closedOnNoop({ waitsAtClose, closed, producer, hungUp }: Connection): Wait | undefined {
+  if (!hungUp || closed?.from !== producer) return undefined;
+  return waitsAtClose.find((wait) => wait.kind === "noop" && lengthOf(wait) >= NOOP_UNANSWERED_AT_CLOSE);
 }
 
-export const liveStreams = (connection: Connection): Stream[] =>
-  [...connection.streams].filter((stream) => stream.phase === "open" && !stream.supersededAt);
+/** The leg that closed first. The relay then closes the other. */
+export function firstToClose(connection: Connection): Connection {
+  const { peer } = connection;
+  return peer?.hungUp && peer.until(0) < connection.until(Number.POSITIVE_INFINITY) ? peer : connection;
+}
+
+/** The TCP client, which is the consumer or the relay, left in good order. */
+export function leftInOrder(connection: Connection): boolean {
+  const { closed, waitsAtClose } = firstToClose(connection);
+  return (
+    closed?.from === "client" &&
+    closed.how === "fin" &&
+    !waitsAtClose.some((wait) => wait.debtor === "server" && isOverdue(wait))
+  );
+}
 
 /** Whether the close of its connection fell inside a snapshot of this stream. */
 export function wasCut(stream: Stream): boolean {

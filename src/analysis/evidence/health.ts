@@ -55,7 +55,7 @@ function stateOf(model: Model, subscription: Subscription, now: number): HealthS
 export function healthOf(model: Model, subscription: Subscription, now: number): Health {
   const stream = subscription.latest;
   const lastSeqno = subscription.streams.findLast((earlier) => earlier.lastSeqno !== null)?.lastSeqno ?? null;
-  const highSeqno = model.facts.of(subscription.connection, subscription.vbucket).highSeqno ?? null;
+  const highSeqno = model.facts.of(subscription.connection, subscription.vbucket).high?.seqno ?? null;
   const reached = stream?.lastSeqno ?? stream?.request?.start ?? null;
   const behind = highSeqno === null || reached === null ? null : BigInt(highSeqno) - BigInt(reached);
   return {

@@ -28,7 +28,7 @@ export interface Marker {
 
 export interface Announcements {
   /** The observer's own remark, and the number of the frame before it. */
-  mark: MarkEvent & { frame: number };
+  mark: { mark: MarkEvent; frame: number };
   /** Bytes that are not a frame. */
   framingLost: { connection: Connection; from: Side; problem: Problem; time: number };
   malformed: OnConnection & { name: string; problem: Problem };
@@ -54,12 +54,12 @@ export interface Announcements {
   /** An error in reply to a message that is otherwise not answered. */
   rejection: OnConnection & { name: string; status: number };
 
-  // These five come before the ledger, or the record of noops, has moved on.
-  /** A charged message began with `outstanding` bytes already filling the window. */
+  // These four come before the ledger, or the record of noops, has moved on.
+  /** A charged message began with `outstanding` bytes filling the window. */
   sentIntoFullWindow: OnConnection & { outstanding: number; window: number };
   /** A Buffer Ack for more than is outstanding. */
   excessAck: OnConnection & { bytes: number };
-  windowReopened: OnConnection;
+
   noop: OnConnection;
   noopReply: OnConnection;
 

@@ -5,10 +5,32 @@ import type { Connection } from "./connection.ts";
 import type { Branch } from "./stream.ts";
 
 const MAX_FACTS = 200_000;
+const MAX_MAPS = 256;
+
+/** Changes that a high seqno may count and a consumer may never be sent. */
+export const Counts = { allCollections: 1, prepares: 2 };
+
+export interface HighSeqno {
+  seqno: U64;
+  time: number;
+  frame: number;
+  counts: number;
+}
+
+/** Addresses are as the map gives them. */
+export interface BucketMap {
+  epoch: number;
+  revision: number;
+  frame: number;
+  servers: string[];
+  /** For each vBucket, the node of its active copy, and when a map first said so. */
+  owners: (string | null)[];
+  since: number[];
+}
 
 export interface VbucketFacts {
   state?: string;
-  highSeqno?: U64;
+  high?: HighSeqno;
   failoverLog?: Branch[];
 }
 
@@ -17,11 +39,35 @@ export class ClusterFacts {
   readonly topologies = new Map<number, FieldValue>();
   /** Where clients can reach the proxy. */
   readonly proxyAddresses = new Set<string>();
+  /** The newest map of each bucket. */
+  readonly maps = new Map<string, BucketMap>();
+  /** What each node calls itself in its maps. */
+  private readonly aliases = new Map<string, string>();
   private readonly byNode = new Map<string, VbucketFacts>();
+
+  noteMap(bucket: string, map: BucketMap): void {
+    if (this.maps.size < MAX_MAPS || this.maps.has(bucket)) this.maps.set(bucket, map);
+  }
+
+  noteAlias({ node }: Connection, address: string): void {
+    if (this.aliases.size < MAX_MAPS) this.aliases.set(node, address);
+  }
+
+  /** The address by which a map knows the TCP server of a connection, if it can be told. */
+  addressIn({ servers }: BucketMap, { node, open }: Connection): string | undefined {
+    return [this.aliases.get(node), open.proxy, open.server]
+      .map((address) => address ?? "")
+      .find((address) => servers.includes(address));
+  }
 
   /** About the TCP server of a connection; on a consumer leg, about the producer behind it. */
   of(connection: Connection, vbucket: number): Readonly<VbucketFacts> {
     return this.byNode.get(keyOf(connection, vbucket)) ?? {};
+  }
+
+  /** About the TCP server of a connection, even on a consumer leg. */
+  atServer({ node, bucket }: Connection, vbucket: number): Readonly<VbucketFacts> {
+    return this.byNode.get(`${node}/${bucket ?? ""}/${vbucket}`) ?? {};
   }
 
   edit(connection: Connection, vbucket: number): VbucketFacts {

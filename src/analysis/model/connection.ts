@@ -2,15 +2,17 @@
 import { Datatype } from "../../../dissectors/codes.ts";
 import type { Dialect, Message } from "../../../dissectors/schema.ts";
 import { isCouchbasePort, splitAddress } from "../../wire/address.ts";
-import { type CloseEvent, NEVER, type OpenEvent, otherSide, type Side } from "../../wire/events.ts";
+import { type CloseEvent, type MarkEvent, NEVER, type OpenEvent, otherSide, type Side } from "../../wire/events.ts";
 import type { ForeignProtocol } from "../../wire/foreign.ts";
 import type { Consumer } from "./consumer.ts";
 import { Coverage } from "./coverage.ts";
 import { FlowLedger } from "./flow-ledger.ts";
 import type { ReplicationName } from "./names.ts";
+import { type PendingRequest, PendingRequests } from "./pending-requests.ts";
 import { Spread } from "./spread.ts";
-import type { Stream } from "./stream.ts";
+import type { Stream, Subscription } from "./stream.ts";
 import type { TrafficSeries } from "./traffic-series.ts";
+import type { Wait } from "./wait.ts";
 
 /** Tells apart the streams of one connection. */
 export const streamKey = (vbucket: number, streamId: number): number => streamId * 0x10000 + vbucket;
@@ -20,9 +22,16 @@ export class Endpoint {
   frames = 0;
   bytes = 0;
   lastFrame = 0;
+  lastFrameTime = NEVER;
+  /** Later than the last frame while a long one is arriving. */
+  lastByteTime = NEVER;
+  /** Its requests that await a reply. */
+  readonly pending = new PendingRequests<PendingRequest>();
   lastMessage: Message | undefined = undefined;
   lastWasResponse = false;
 }
+
+const DEFAULT_NOOP_INTERVAL = 20e6;
 
 /** On loopback, each port is taken for a node of its own, as in a cluster run on one machine. */
 function nodeAt(address: string): string {
@@ -70,12 +79,21 @@ export class Connection {
   readonly flow = new FlowLedger();
   /** The unanswered noop. It binds only if the consumer had been heard by then: otherwise its reply may just be out of view. */
   noop: { time: number; frame: number; opaque: number; binding: boolean } | null = null;
+  /** When noops were agreed, or one was last answered. */
+  noopActivity = NEVER;
+  lastNoopTime = NEVER;
+  /** The times between the last three noops. */
+  noopGaps: number[] = [];
   series: TrafficSeries | null = null;
   readonly noopRoundTrips = new Spread();
   readonly commitLatency = new Spread();
   openPrepares = 0;
+  /** The faults that the proxy injected on it; the latest few. */
+  readonly faults: MarkEvent[] = [];
 
   readonly streams = new Set<Stream>();
+  /** Those for which it is the latest connection. */
+  readonly subscriptions = new Set<Subscription>();
   /** The newest stream of each vBucket, and of each pair of vBucket and stream ID. */
   private readonly plainStreams: (Stream | undefined)[] = [];
   private readonly streamsWithIds = new Map<number, Stream>();
@@ -84,6 +102,8 @@ export class Connection {
 
   /** The first FIN or reset. */
   closed: CloseEvent | null = null;
+  /** What was still owed at that moment, however briefly. */
+  waitsAtClose: Wait[] = [];
   over = false;
 
   constructor(readonly open: OpenEvent) {
@@ -94,6 +114,11 @@ export class Connection {
 
   get frames(): number {
     return this.fromClient.frames + this.fromServer.frames;
+  }
+
+  /** Its streams that have not ended, whether or not it has closed. */
+  get openStreams(): Stream[] {
+    return [...this.streams].filter((stream) => stream.phase === "open" && !stream.supersededAt);
   }
 
   get label(): string {
@@ -109,6 +134,9 @@ export class Connection {
   }
 
   /** Silence from one end means something only if that end can be heard at all. */
+  hears(side: Side): boolean {
+    return this.open.proxy !== null || this.endpoint(side).frames > 0;
+  }
   get heardBoth(): boolean {
     return this.fromClient.frames > 0 && this.fromServer.frames > 0;
   }
@@ -162,6 +190,18 @@ export class Connection {
 
   enabled(control: string): boolean {
     return this.controls.get(control)?.startsWith("true") === true;
+  }
+
+  /** How often the producer shows that it is alive; null if it does not, or that is not known. */
+  get noopInterval(): { micros: number; inferred: boolean } | null {
+    const seen = Math.max(0, ...this.noopGaps);
+    if (this.enabled("enable_noop")) {
+      const asked = Number(this.controls.get("set_noop_interval")) * 1e6;
+      return { micros: asked > 0 ? asked : Math.max(seen, DEFAULT_NOOP_INTERVAL), inferred: false };
+    }
+    // No noop is sent early, but one that was held up shortens the gap after it.
+    const believable = this.noopGaps.length > 1 || seen > 0.9e6;
+    return believable && !this.controls.has("enable_noop") ? { micros: seen, inferred: true } : null;
   }
 
   /** The last moment at which it could have spoken. */

@@ -1,13 +1,26 @@
 // A connection's flow-control account, kept as the producer keeps it.
+
 import { shippedMessage } from "../../../dissectors/catalog.ts";
 import { Op } from "../../../dissectors/codes.ts";
-
-export interface Stall {
-  start: number;
-  end: number;
-}
+import { NEVER } from "../../wire/events.ts";
 
 const CHARGED_OPCODES = Op.cache_transfer_end - Op.open + 1;
+
+export interface MessageTotal {
+  name: string;
+  bytes: number;
+  count: number;
+}
+
+/** The account at one moment. */
+export interface LedgerSummary {
+  window: number | null;
+  outstanding: number;
+  charged: number;
+  acked: number;
+  acks: number;
+  byMessage: MessageTotal[];
+}
 
 export class FlowLedger {
   /** Null when no window was seen to be agreed; 0 when it was turned off. */
@@ -16,33 +29,57 @@ export class FlowLedger {
   requestedWindow: number | null = null;
   charged = 0;
   acked = 0;
+  acks = 0;
+  largestAck = 0;
+  /** The producer's counter. It runs with or without a window, and stops at 0. After a late join it is a lower bound. */
+  outstanding = 0;
+  lastChargeTime = NEVER;
+  lastChargeFrame = 0;
+  lastAckTime = NEVER;
   /** When the window filled, and with which frame; null while there is room. */
   full: { time: number; frame: number } | null = null;
-  readonly stalls: Stall[] = [];
-  /** Bytes charged before the window was last switched on, which no ack will cover. */
-  private exempt = 0;
-  private readonly chargedByOpcode = new Float64Array(CHARGED_OPCODES);
-
-  /** Negative if the consumer has acknowledged more than it was sent. */
-  get outstanding(): number {
-    return this.charged - this.acked - this.exempt;
-  }
+  /** When it last had room again. */
+  reopened = NEVER;
+  private readonly bytesByOpcode = new Float64Array(CHARGED_OPCODES);
+  private readonly countByOpcode = new Float64Array(CHARGED_OPCODES);
 
   charge(opcode: number, bytes: number): void {
+    const index = opcode - Op.open;
     this.charged += bytes;
-    this.chargedByOpcode[opcode - Op.open] = (this.chargedByOpcode[opcode - Op.open] ?? 0) + bytes;
+    this.outstanding += bytes;
+    this.bytesByOpcode[index] = (this.bytesByOpcode[index] ?? 0) + bytes;
+    this.countByOpcode[index] = (this.countByOpcode[index] ?? 0) + 1;
+  }
+
+  acknowledge(bytes: number): void {
+    this.acked += bytes;
+    this.acks++;
+    this.largestAck = Math.max(this.largestAck, bytes);
+    this.outstanding = Math.max(0, this.outstanding - bytes);
   }
 
   resize(window: number): void {
-    if (!this.window) this.exempt = this.charged - this.acked;
+    if (window === 0) this.outstanding = 0;
     this.window = window;
   }
 
-  /** Charged bytes by message name, largest first. */
-  byMessage(): [name: string, bytes: number][] {
-    return [...this.chargedByOpcode]
-      .map((bytes, index): [string, number] => [shippedMessage(Op.open + index)?.name ?? "", bytes])
-      .filter(([, bytes]) => bytes > 0)
-      .sort((a, b) => b[1] - a[1]);
+  /** Largest first. */
+  byMessage(): MessageTotal[] {
+    return [...this.bytesByOpcode]
+      .map((bytes, index) => ({
+        name: shippedMessage(Op.open + index)?.name ?? "",
+        bytes,
+        count: this.countByOpcode[index] ?? 0,
+      }))
+      .filter(({ bytes }) => bytes > 0)
+      .sort((a, b) => b.bytes - a.bytes);
+  }
+
+  summary(): LedgerSummary {
+    const { window, outstanding, charged, acked, acks } = this;
+    return { window, outstanding, charged, acked, acks, byMessage: this.byMessage() };
   }
 }
+
+export const bytesByName = (totals: MessageTotal[]): Record<string, number> =>
+  Object.fromEntries(totals.map(({ name, bytes }) => [name, bytes]));

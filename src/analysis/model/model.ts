@@ -65,7 +65,9 @@ export class Model {
       this.subscriptions.set(key, subscription);
       index(this.subscriptionsByVbucket, vbucket).add(subscription);
     }
+    if (subscription.connection !== connection) subscription.connection.subscriptions.delete(subscription);
     subscription.connection = connection;
+    connection.subscriptions.add(subscription);
     return subscription;
   }
 
@@ -80,6 +82,7 @@ export class Model {
 
   dropSubscription(subscription: Subscription): void {
     this.subscriptions.delete(subscription.key);
+    subscription.connection.subscriptions.delete(subscription);
     this.subscriptionsByVbucket.get(subscription.vbucket)?.delete(subscription);
   }
 

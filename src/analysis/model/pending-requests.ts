@@ -9,6 +9,8 @@ export interface PendingRequest {
   frame: number;
   vbucket: number | null;
   streamId: number;
+  /** The bytes that had been charged on its connection by then. */
+  chargedBefore: number;
 }
 
 const keyOf = (frame: Frame): number => frame.opcode * 2 ** 32 + (frame.opaque >>> 0);
@@ -34,6 +36,11 @@ export class PendingRequests<Request> {
     this.size--;
     if (requests.length === 1) this.queues.delete(key);
     return requests.shift();
+  }
+
+  /** Less those whose answers may be among lost bytes. */
+  unanswered(): Request[] {
+    return [...this.queues.values()].flatMap(({ requests, doubtful }) => (doubtful ? [] : requests));
   }
 
   /** Their answers may be among lost bytes, so a new request with the same opaque replaces them. */

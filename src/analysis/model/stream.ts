@@ -1,7 +1,8 @@
 // A stream, and the subscription that it serves: one consumer's successive streams of a vBucket on one node.
 import { MarkerFlag, StreamFlag } from "../../../dissectors/codes.ts";
-import type { U64 } from "../../../dissectors/integers.ts";
+import { maxU64, type U64 } from "../../../dissectors/integers.ts";
 import { NEVER } from "../../wire/events.ts";
+import type { HighSeqno } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
 import type { Denial } from "./failure.ts";
 import type { StreamPhase } from "./life-cycles.ts";
@@ -52,6 +53,13 @@ export interface OpenPrepare {
   time: number;
 }
 
+export interface Unacknowledged extends OpenPrepare {
+  frame: number;
+  last: U64;
+  prepares: number;
+  aborted: number;
+}
+
 const NO_SEQNO = -1;
 
 export class Stream {
@@ -68,6 +76,10 @@ export class Stream {
   /** What the next seqno must exceed. */
   position: U64;
   highest: U64 = NO_SEQNO;
+  /** The first high seqno in view that it had not reached. */
+  owed: HighSeqno | null = null;
+  /** The prepares that the replica has yet to acknowledge: the first, and the seqno of the last. */
+  unacknowledged: Unacknowledged | null = null;
   lastTime: number;
   endReason: string | null = null;
   endTime: number | null = null;
@@ -115,6 +127,11 @@ export class Stream {
     return this.highest === NO_SEQNO ? null : this.highest;
   }
 
+  /** How far it has come, counting from its start if nothing was sent. */
+  get reached(): U64 {
+    return maxU64(this.position, this.highest);
+  }
+
   get itemsInSnapshot(): number {
     return this.items - (this.snapshot?.itemsBefore ?? 0);
   }
@@ -148,7 +165,7 @@ export class Stream {
     // The opaque may by now belong to a new stream that starts further back.
     this.position = 0;
     this.connection.openPrepares -= this.prepares?.size ?? 0;
-    this.prepares = null;
+    this.prepares = this.owed = this.unacknowledged = null;
   }
 }
 

@@ -1,19 +1,24 @@
 // Facts from the commands around DCP: states, topologies, high seqnos and cluster maps.
-import { Status } from "../../../dissectors/codes.ts";
+
+import { StreamFlag } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
-import type { Frame } from "../../../dissectors/frame.ts";
 import { toU64 } from "../../../dissectors/integers.ts";
-import { bigintOf, numberOf, recordsOf, textOf } from "../../../dissectors/schema.ts";
+import { bigintOf, type Fields, listOf, numberOf, recordsOf, textOf } from "../../../dissectors/schema.ts";
 import { HIGH_SEQNO_STAT } from "../../../dissectors/statistics.ts";
+import { formatAddress, splitAddress } from "../../wire/address.ts";
+import { dataNodes, objectAt, resolveAddress, serverList } from "../../wire/cluster-map.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
+import { Counts, type HighSeqno } from "../model/cluster-facts.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
-import type { OnReply } from "./tracking.ts";
+import type { Stream } from "../model/stream.ts";
+import { type OnReply, succeeded } from "./tracking.ts";
 
 /** Set VBucket tells the state in its request, and Get VBucket in its reply. */
 export function trackVbucketState(model: Model, connection: Connection, { frame, fields }: Dissection): OnReply {
   const vbucket = frame.vbucketOrStatus;
   return (reply, answer) => {
-    if (reply.frame.vbucketOrStatus !== Status.success) return;
+    if (!succeeded(reply)) return;
     model.facts.edit(connection, vbucket).state = textOf(fields.state ?? answer.state);
     const { topology } = fields;
     if (topology === undefined) return;
@@ -23,18 +28,68 @@ export function trackVbucketState(model: Model, connection: Connection, { frame,
   };
 }
 
+/** A stream is owed the seqno only if it is not to be kept from any of the changes that the seqno counts. */
+export function compareWithHighSeqno(stream: Stream, high: HighSeqno | undefined): void {
+  const { request, connection, owed, reached } = stream;
+  if (!high || !request || request.filter !== null || request.flags & (StreamFlag.disk_only | StreamFlag.from_latest))
+    return;
+  if (high.counts & ~visibleTo(connection) || (owed && reached < owed.seqno)) return;
+  const seqno = request.flags & StreamFlag.to_latest || request.end > high.seqno ? high.seqno : request.end;
+  stream.owed = reached < seqno ? { ...high, seqno } : null;
+}
+
+const visibleTo = ({ features, controls }: Connection): number =>
+  (features?.includes("collections") ? Counts.allCollections : 0) |
+  (controls.has("enable_sync_writes") ? Counts.prepares : 0);
+
+function noteHighSeqno(model: Model, connection: Connection, vbucket: number, high: HighSeqno): void {
+  model.facts.edit(connection, vbucket).high = high;
+  for (const { latest } of model.subscriptionsOf(vbucket)) {
+    const leg = latest?.connection.producerLeg;
+    if (latest?.live && leg?.node === connection.node && leg.bucket === connection.bucket)
+      compareWithHighSeqno(latest, high);
+  }
+}
+
 export function trackHighSeqnos(model: Model, connection: Connection, request: Dissection): OnReply {
   // One collection's high seqno says nothing of the vBucket's.
   const whole = !("collection_id" in request.fields);
-  return (_reply, fields) => {
-    for (const entry of whole ? recordsOf(fields.seqnos) : [])
-      model.facts.edit(connection, numberOf(entry.vbucket)).highSeqno = toU64(bigintOf(entry.seqno));
+  return ({ time, number: frame }, fields) => {
+    // A node answers in terms of what the asking connection could be sent.
+    const counts = connection.features ? visibleTo(connection) : Counts.allCollections;
+    for (const { vbucket, seqno } of whole ? recordsOf(fields.seqnos) : [])
+      noteHighSeqno(model, connection, numberOf(vbucket), { seqno: toU64(bigintOf(seqno)), time, frame, counts });
   };
 }
 
-export function trackStatistic(model: Model, connection: Connection, frame: Frame): void {
+export function trackStatistic(model: Model, connection: Connection, { frame, time, number }: SeenFrame): void {
   const vbucket = HIGH_SEQNO_STAT.exec(frame.key().toString("latin1"))?.[1];
   const digits = frame.value().toString("latin1", 0, 21);
-  if (vbucket && /^\d{1,20}$/.test(digits))
-    model.facts.edit(connection, Number(vbucket)).highSeqno = toU64(BigInt(digits));
+  if (!vbucket || !/^\d{1,20}$/.test(digits)) return;
+  const counts = Counts.allCollections | Counts.prepares;
+  noteHighSeqno(model, connection, Number(vbucket), { seqno: toU64(BigInt(digits)), time, frame: number, counts });
+}
+
+export function trackMap(
+  { facts }: Model,
+  connection: Connection,
+  { time, number: frame }: SeenFrame,
+  map: Fields,
+): void {
+  const dialled = splitAddress(connection.open.proxy ?? connection.open.server).host;
+  const self = dataNodes(map, dialled).find(({ thisNode }) => thisNode);
+  if (self) facts.noteAlias(connection, formatAddress(self));
+  const bucket = textOf(map.name) || (connection.bucket ?? "");
+  const [epoch, revision] = [numberOf(map.revEpoch), numberOf(map.rev)];
+  const known = facts.maps.get(bucket);
+  if (known && (epoch - known.epoch || revision - known.revision) <= 0) return;
+  const servers = serverList(map).map((server) => formatAddress(resolveAddress(server, dialled)));
+  const owners = listOf(objectAt(map, "vBucketServerMap").vBucketMap).map(
+    (chain) => servers[numberOf(listOf(chain)[0])] ?? null,
+  );
+  // A later revision does not renew the news that a vBucket has moved.
+  const since = owners.map((owner, vbucket) =>
+    known?.owners[vbucket] === owner ? (known.since[vbucket] ?? time) : time,
+  );
+  if (owners.length > 0) facts.noteMap(bucket, { epoch, revision, frame, servers, owners, since });
 }

@@ -14,10 +14,10 @@ import { type CloseEvent, type GapEvent, otherSide, type Side } from "../../wire
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import { isOurs, tallyForeign } from "../model/other-traffic.ts";
-import { type PendingRequest, PendingRequests } from "../model/pending-requests.ts";
+import type { PendingRequest } from "../model/pending-requests.ts";
 import type { Stream } from "../model/stream.ts";
 import { readStreamRequest } from "../rules/requests.ts";
-import { trackHighSeqnos, trackStatistic, trackVbucketState } from "./cluster.ts";
+import { trackHighSeqnos, trackMap, trackStatistic, trackVbucketState } from "./cluster.ts";
 import { loseHistory, trackGap, trackUnparsed } from "./coverage.ts";
 import { trackDurability, trackSeqnoAcknowledged } from "./durability.ts";
 import { trackBufferAck, trackCharge } from "./flow-control.ts";
@@ -55,10 +55,7 @@ export interface FrameObserver {
 
 export class ConnectionTracker implements ConnectionListener {
   private framesAtLastLoss = -1;
-  private readonly pending: Record<Side, PendingRequests<[PendingRequest, OnReply]>> = {
-    client: new PendingRequests(),
-    server: new PendingRequests(),
-  };
+  private readonly replyEffects = new WeakMap<PendingRequest, OnReply>();
 
   private readonly model: Model;
 
@@ -78,6 +75,7 @@ export class ConnectionTracker implements ConnectionListener {
     const response = frame.isResponse;
     endpoint.frames++;
     endpoint.lastFrame = seen.number;
+    endpoint.lastFrameTime = seen.time;
     endpoint.lastMessage = message;
     endpoint.lastWasResponse = response;
     this.observer?.add(seen);
@@ -126,8 +124,8 @@ export class ConnectionTracker implements ConnectionListener {
     if (connection.frames === this.framesAtLastLoss) return;
     this.framesAtLastLoss = connection.frames;
     loseHistory(connection);
-    this.pending.client.doubt();
-    this.pending.server.doubt();
+    connection.fromClient.pending.doubt();
+    connection.fromServer.pending.doubt();
   }
 
   private announceMalformed(seen: SeenFrame, name: string, problem: Problem): void {
@@ -139,14 +137,21 @@ export class ConnectionTracker implements ConnectionListener {
     const { frame } = seen;
     const [problem] = frame.overruns || frame.datatype > MAX_DATATYPE ? headerProblems(frame) : [];
     if (problem) this.announceMalformed(seen, message?.name ?? "frame", problem);
-    if (!frame.isResponse) return;
-    if (frame.opcode === Op.stat) trackStatistic(this.model, this.connection, frame);
+    if (!frame.isResponse) {
+      // Elsewhere such commands may be slow for reasons that are none of ours.
+      if (message?.answered && this.connection.producer !== null) this.expectReply(seen, message, NO_EFFECT);
+      return;
+    }
+    this.connection.endpoint(otherSide(seen.from)).pending.take(frame);
+    if (frame.opcode === Op.stat) trackStatistic(this.model, this.connection, seen);
     if (frame.vbucketOrStatus === Status.not_my_vbucket) this.announceMap(seen, dissect(frame, seen.context));
   }
 
   private announceMap(seen: SeenFrame, { fields }: Dissection): void {
     const map = fields.cluster_map;
-    if (isFields(map)) this.tracking.announce("clusterMap", { connection: this.connection, seen, map });
+    if (!isFields(map)) return;
+    trackMap(this.model, this.connection, seen, map);
+    this.tracking.announce("clusterMap", { connection: this.connection, seen, map });
   }
 
   private trackOpening(seen: SeenFrame, message: Message): void {
@@ -203,9 +208,16 @@ export class ConnectionTracker implements ConnectionListener {
   private expectReply(seen: SeenFrame, sent: Message, onReply: OnReply | undefined): void {
     if (!onReply) return;
     const { frame, time, number } = seen;
-    const streamId = frame.magic === Magic.request ? 0 : streamIdOf(frame);
-    const request = { name: sent.name, time, frame: number, vbucket: vbucketOf(frame, sent), streamId };
-    if (this.pending[seen.from].add(frame, [request, onReply])) return;
+    const request: PendingRequest = {
+      name: sent.name,
+      time,
+      frame: number,
+      vbucket: vbucketOf(frame, sent),
+      streamId: frame.magic === Magic.request ? 0 : streamIdOf(frame),
+      chargedBefore: this.connection.flow.charged,
+    };
+    if (onReply !== NO_EFFECT) this.replyEffects.set(request, onReply);
+    if (this.connection.endpoint(seen.from).pending.add(frame, request)) return;
     this.tracking.announce("limit", { connection: this.connection, seen, of: "requests" });
     this.lose(seen.time);
   }
@@ -267,7 +279,7 @@ export class ConnectionTracker implements ConnectionListener {
       case "open":
         return trackOpen(this.tracking, connection, seen, dissection);
       case "control":
-        return trackControl(this.tracking, connection, dissection);
+        return trackControl(connection, dissection);
       case "add_stream":
         return NO_EFFECT;
       case "stream_request":
@@ -283,7 +295,8 @@ export class ConnectionTracker implements ConnectionListener {
         return trackHighSeqnos(model, connection, dissection);
       default:
         this.trackUnansweredRequest(seen, message, dissection);
-        return undefined;
+        // A noop has a record of its own.
+        return message.answered && message.name !== "noop" ? NO_EFFECT : undefined;
     }
   }
 
@@ -307,9 +320,9 @@ export class ConnectionTracker implements ConnectionListener {
       name === "set_vbucket_state" || name === "snapshot_marker"
         ? connection.takeoverStreams.get(frame.opaque)?.takeover
         : null;
-    const [request, onReply] = this.pending[otherSide(seen.from)].take(frame) ?? [];
-    if (request && onReply) {
-      onReply(seen, answer);
+    const request = connection.endpoint(otherSide(seen.from)).pending.take(frame);
+    if (request) {
+      this.replyEffects.get(request)?.(seen, answer);
       this.tracking.announce("answered", { connection, seen, request, status });
     } else if (name === "noop") trackNoopReply(this.tracking, connection, seen);
     else if (leg) trackTakeoverReply(this.tracking, leg, seen, name);

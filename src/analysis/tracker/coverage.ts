@@ -32,13 +32,20 @@ export function trackUnparsed(connection: Connection, from: Side, bytes: Buffer,
   else if (why === "fragment" && coverage.gaps.size === 0) coverage.skippedAtStart += bytes.length;
 }
 
-export function trackMark({ model, announce }: Tracking, mark: MarkEvent, frame: number): void {
-  const { kind, time, text, connection, vbucket } = mark;
-  if (kind === "listening") model.facts.proxyAddresses.add(text);
-  if (kind === "end") model.finished = true;
-  for (const subscription of kind === "fault" ? model.subscriptions.values() : []) {
-    if (subscription.connection.id === connection && (vbucket ?? subscription.vbucket) === subscription.vbucket)
+const FAULTS_KEPT = 64;
+
+function trackFault(connection: Connection, fault: MarkEvent, frame: number): void {
+  const { time, text, vbucket } = fault;
+  if (connection.faults.push(fault) > FAULTS_KEPT) connection.faults.shift();
+  for (const subscription of connection.subscriptions)
+    if ((vbucket ?? subscription.vbucket) === subscription.vbucket)
       subscription.addMark({ kind: "fault", time, frame, text });
-  }
-  announce("mark", { ...mark, frame });
+}
+
+export function trackMark({ model, announce }: Tracking, mark: MarkEvent, frame: number): void {
+  const connection = model.connections.get(mark.connection ?? 0);
+  if (mark.kind === "listening") model.facts.proxyAddresses.add(mark.text);
+  if (mark.kind === "end") model.finished = true;
+  if (mark.kind === "fault" && connection) trackFault(connection, mark, frame);
+  announce("mark", { mark, frame });
 }

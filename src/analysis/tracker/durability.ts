@@ -21,7 +21,12 @@ function trackPrepare({ announce }: Tracking, stream: Stream, seen: SeenFrame, k
     return;
   }
   stream.prepares ??= new Map();
-  stream.prepares.set(key, { seqno: itemSeqno(seen.frame), time: seen.time });
+  const { time, number: frame } = seen;
+  const seqno = itemSeqno(seen.frame);
+  stream.prepares.set(key, { seqno, time });
+  stream.unacknowledged ??= { seqno, time, frame, last: seqno, prepares: 0, aborted: 0 };
+  stream.unacknowledged.last = seqno;
+  stream.unacknowledged.prepares++;
 }
 
 /** For a prepare, commit or abort, and for any item while prepares are open. */
@@ -40,10 +45,19 @@ export function trackDurability(tracking: Tracking, stream: Stream, seen: SeenFr
     if (open?.seqno !== preparedSeqno(seen.frame))
       tracking.announce("unmatchedOutcome", { connection, stream, seen, name, open });
     else if (opcode === Op.commit) connection.commitLatency.add(seen.time - open.time);
+    else if (stream.unacknowledged && open.seqno >= stream.unacknowledged.seqno) stream.unacknowledged.aborted++;
   }
   if (stream.prepares?.delete(key)) connection.openPrepares--;
 }
 
 export function trackSeqnoAcknowledged({ announce }: Tracking, stream: Stream, seen: SeenFrame): void {
-  announce("seqnoAcknowledged", { connection: stream.connection, stream, seen, seqno: preparedSeqno(seen.frame) });
+  const seqno = preparedSeqno(seen.frame);
+  announce("seqnoAcknowledged", { connection: stream.connection, stream, seen, seqno });
+  const { unacknowledged: owed } = stream;
+  if (!owed || seqno < owed.seqno) return;
+  // The replica is getting on, so the wait for the rest begins now.
+  stream.unacknowledged =
+    seqno >= owed.last
+      ? null
+      : { ...owed, seqno: owed.last, time: seen.time, frame: seen.number, prepares: 1, aborted: 0 };
 }

@@ -1,52 +1,45 @@
-// Keeps the flow-control ledger, and the times at which the window was full.
+// Keeps the flow-control ledger, and notes when the window fills and reopens.
 
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
-import { STALL } from "../rules/thresholds.ts";
 import { succeeded, type Tracking } from "./tracking.ts";
 
-const STALLS_KEPT = 1000;
-
-export function trackCharge(tracking: Tracking, connection: Connection, seen: SeenFrame): void {
+export function trackCharge({ announce }: Tracking, connection: Connection, seen: SeenFrame): void {
   const { flow } = connection;
-  const bytes = flowCharge(seen.frame);
-  flow.charge(seen.frame.opcode, bytes);
-  if (flow.window && flow.outstanding >= flow.window) fillWindow(tracking, connection, seen, flow.outstanding - bytes);
-}
-
-function fillWindow({ announce }: Tracking, connection: Connection, seen: SeenFrame, outstanding: number): void {
-  const { flow } = connection;
-  if (!connection.wholeSession) return;
-  flow.full ??= { time: seen.time, frame: seen.number };
-  const window = Math.max(flow.window ?? 0, flow.requestedWindow ?? 0);
-  if (outstanding < window || flow.requestedWindow === 0) return;
-  announce("sentIntoFullWindow", { connection, seen, outstanding, window });
-  // A producer that sends on is not stalled.
+  const { outstanding } = flow;
+  flow.charge(seen.frame.opcode, flowCharge(seen.frame));
+  flow.lastChargeTime = seen.time;
+  flow.lastChargeFrame = seen.number;
+  if (!flow.window || flow.outstanding < flow.window || !connection.wholeSession) return;
+  const window = Math.max(flow.window, flow.requestedWindow ?? 0);
+  if (outstanding >= window && flow.requestedWindow !== 0)
+    announce("sentIntoFullWindow", { connection, seen, outstanding, window });
+  // A producer that sends on is not stalled, so the wait begins anew.
   flow.full = { time: seen.time, frame: seen.number };
 }
 
-export function trackBufferAck(tracking: Tracking, connection: Connection, seen: SeenFrame, bytes: number): void {
-  const { flow, outstandingBytes } = connection;
-  if (outstandingBytes !== null && bytes > outstandingBytes)
-    tracking.announce("excessAck", { connection, seen, bytes });
-  if (flow.outstanding - bytes < (flow.window ?? 0)) reopenWindow(tracking, connection, seen);
-  flow.acked += bytes;
+function reviewWindow({ flow, wholeSession }: Connection, { time, number }: SeenFrame): void {
+  if (flow.window && flow.outstanding >= flow.window) {
+    if (wholeSession) flow.full ??= { time, frame: number };
+  } else if (flow.full) {
+    flow.full = null;
+    flow.reopened = time;
+  }
 }
 
-export function trackWindowReply(tracking: Tracking, connection: Connection, reply: SeenFrame, window: number): void {
+export function trackBufferAck({ announce }: Tracking, connection: Connection, seen: SeenFrame, bytes: number): void {
+  const { flow, outstandingBytes } = connection;
+  if (outstandingBytes !== null && bytes > outstandingBytes) announce("excessAck", { connection, seen, bytes });
+  flow.acknowledge(bytes);
+  flow.lastAckTime = seen.time;
+  reviewWindow(connection, seen);
+}
+
+export function trackWindowReply(connection: Connection, reply: SeenFrame, window: number): void {
   const { flow } = connection;
   if (flow.requestedWindow === window) flow.requestedWindow = null;
   if (!succeeded(reply)) return;
-  if (window === 0 || flow.outstanding < window) reopenWindow(tracking, connection, reply);
   flow.resize(window);
-}
-
-function reopenWindow({ announce }: Tracking, connection: Connection, seen: SeenFrame): void {
-  const { flow } = connection;
-  if (!flow.full) return;
-  announce("windowReopened", { connection, seen });
-  const stall = { start: flow.full.time, end: seen.time };
-  if (stall.end - stall.start >= STALL && flow.stalls.push(stall) > STALLS_KEPT) flow.stalls.shift();
-  flow.full = null;
+  reviewWindow(connection, reply);
 }

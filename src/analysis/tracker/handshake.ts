@@ -63,14 +63,15 @@ export function trackOpen(
   };
 }
 
-export function trackControl(tracking: Tracking, connection: Connection, { key, fields }: Dissection): OnReply {
+export function trackControl(connection: Connection, { key, fields }: Dissection): OnReply {
   const value = textOf(fields.value).slice(0, 256);
   const window = key === "connection_buffer_size" && /^\d+$/.test(value) ? Number(value) : null;
   if (window !== null) connection.flow.requestedWindow = window;
   return (reply) => {
     if (key !== null && succeeded(reply) && connection.controls.size < MAX_CONTROLS)
       connection.controls.set(key, value);
-    if (window !== null) trackWindowReply(tracking, connection, reply, window);
+    if (key === "enable_noop") connection.noopActivity = reply.time;
+    if (window !== null) trackWindowReply(connection, reply, window);
   };
 }
 

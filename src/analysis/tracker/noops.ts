@@ -6,6 +6,9 @@ import type { Tracking } from "./tracking.ts";
 
 export function trackNoop({ announce }: Tracking, connection: Connection, seen: SeenFrame): void {
   announce("noop", { connection, seen });
+  if (connection.lastNoopTime > connection.lastLoss)
+    connection.noopGaps = [...connection.noopGaps.slice(-1), seen.time - connection.lastNoopTime];
+  connection.lastNoopTime = seen.time;
   connection.noop = { time: seen.time, frame: seen.number, opaque: seen.frame.opaque, binding: connection.heardBoth };
 }
 
@@ -13,4 +16,5 @@ export function trackNoopReply({ announce }: Tracking, connection: Connection, s
   announce("noopReply", { connection, seen });
   if (connection.noop?.opaque === seen.frame.opaque) connection.noopRoundTrips.add(seen.time - connection.noop.time);
   connection.noop = null;
+  connection.noopActivity = seen.time;
 }

@@ -10,6 +10,8 @@ import type { Connection } from "../model/connection.ts";
 import type { Denial } from "../model/failure.ts";
 import type { Branch, StreamRequest } from "../model/stream.ts";
 import { requestFault } from "../rules/requests.ts";
+import { FRESH_HIGH_SEQNO } from "../rules/thresholds.ts";
+import { compareWithHighSeqno } from "./cluster.ts";
 import { adopt } from "./consumers.ts";
 import { recordFailure, resolveFailures } from "./failures.ts";
 import { advance, beginStream } from "./streams.ts";
@@ -39,6 +41,8 @@ function trackAcceptance(tracking: Tracking, connection: Connection, request: St
   // This makes good an earlier request that was refused for lacking a stream ID.
   if (streamId !== 0) model.subscription(connection, vbucket, 0).failure = null;
   stream.failoverLog = trackFailoverLog(tracking, connection, vbucket, reply);
+  const { high } = model.facts.of(connection, vbucket);
+  if (high && reply.time - high.time < FRESH_HIGH_SEQNO) compareWithHighSeqno(stream, high);
   resolveFailures(model, stream);
   joinTakeoverIfAsked(model, stream, request);
   tracking.announce("accepted", { connection, stream, seen: reply, request });

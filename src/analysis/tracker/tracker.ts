@@ -49,7 +49,9 @@ export class Tracker {
     if (from === "client") this.bytes.client += bytes.length;
     else this.bytes.server += bytes.length;
     if (!connection) return;
-    connection.endpoint(from).bytes += bytes.length;
+    const endpoint = connection.endpoint(from);
+    endpoint.bytes += bytes.length;
+    endpoint.lastByteTime = time;
     if (!model.options.timelines || connection.frames === 0) return;
     connection.series ??= new TrafficSeries(connection.open.time);
     connection.series.add(time, bytes.length, connection.outstandingBytes ?? 0);

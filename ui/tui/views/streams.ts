@@ -116,7 +116,13 @@ export class StreamsView implements View {
         tinted(state.padEnd(stateWidth), HEALTH_COLOUR[state]),
         `${lastSeqno ?? "-"}`,
       );
-      return [[...row(head, index === selection.index, left - 1), " ", ...timeline(subscription, window, now)]];
+      return [
+        [
+          ...row(head, index === selection.index, left - 1),
+          " ",
+          ...timeline(subscription, window, now, host.overview.waits),
+        ],
+      ];
     });
     const below = [
       ...(current ? details(current, size.width) : []),

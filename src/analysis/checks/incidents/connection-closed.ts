@@ -1,5 +1,5 @@
 import { counted } from "../../../text/words.ts";
-import { closedOnNoop, describeClose, liveStreams, wasCut } from "../../evidence/closing.ts";
+import { closedOnNoop, describeClose, wasCut } from "../../evidence/closing.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
 
 export const connectionClosed = defineCheck({
@@ -13,7 +13,7 @@ export const connectionClosed = defineCheck({
       const { closed } = connection;
       if (closed?.from !== "server" || closed.how === "unseen" || !connection.intact || closedOnNoop(connection))
         return;
-      const open = liveStreams(connection);
+      const open = connection.openStreams;
       if (open.length === 0 || open.some(wasCut)) return;
       report({
         ...onOpenStreams(connection),

@@ -1,60 +1,64 @@
-import { duration, grouped, millis } from "../../../text/words.ts";
-import type { Connection } from "../../model/connection.ts";
-import { STALL } from "../../rules/thresholds.ts";
-import { type CheckContext, defineCheck, onOpenStreams } from "../check.ts";
+import { capitalised, grouped } from "../../../text/words.ts";
+import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/wait-words.ts";
+import { bytesByName } from "../../model/flow-ledger.ts";
+import { isOverdue, type WaitOf } from "../../model/wait.ts";
+import { atWait, defineCheck } from "../check.ts";
 
-function whoOwes(connection: Connection): string {
-  const { flow, peer } = connection;
-  if (connection.producer === "server" && peer?.wholeSession && !peer.flow.full) {
-    const held = peer.flow.charged < flow.charged ? "the data" : "the consumer's Buffer Ack";
+function whoOwes(wait: WaitOf<"window">): string {
+  const { connection, blame } = wait;
+  const { outstanding, charged, acked, byMessage } = wait.facts.ledger;
+  if (blame === "relay") {
+    const held = (connection.peer?.flow.charged ?? 0) < charged ? "the data" : "the consumer's Buffer Ack";
     return `The relay between the legs owes the next move: it has not passed on ${held}.`;
   }
-  const { outstanding } = flow;
   const forgotten =
-    flow.acked > 0 ? flow.byMessage().find(([, bytes]) => bytes <= outstanding && bytes > outstanding / 2) : undefined;
-  const owes = "The consumer owes a Buffer Ack";
-  if (!forgotten) return `${owes}; check whether it is blocked, or acknowledges too late.`;
-  return `${owes}. It may never acknowledge ${forgotten[0]} messages, which come to ${grouped(forgotten[1])} of those bytes.`;
+    acked > 0 ? byMessage.find(({ bytes }) => bytes <= outstanding && bytes > outstanding / 2) : undefined;
+  const owes = `${capitalised(debtorOf(wait))} owes a Buffer Ack.`;
+  return forgotten
+    ? `${owes} It may never acknowledge ${forgotten.name} messages, which come to ${grouped(forgotten.bytes)} of those bytes.`
+    : owes;
 }
 
-function reportStall(connection: Connection, { report }: CheckContext, until: number, ongoing: string): void {
-  const { flow } = connection;
-  if (!flow.full || until - flow.full.time < STALL) return;
-  const waited = until - flow.full.time;
-  const kinds = flow.byMessage();
-  const sent = kinds
-    .slice(0, 4)
-    .map(([name, bytes]) => `${name} ${grouped(bytes)}`)
-    .join(", ");
-  report({
-    ...onOpenStreams(connection),
-    time: flow.full.time,
-    frames: [flow.full.frame],
-    weight: waited,
-    message: `${connection.label} stalled for ${duration(waited)}${ongoing}: ${grouped(flow.outstanding)} bytes were outstanding in a window of ${grouped(flow.window ?? 0)}. ${whoOwes(connection)} Bytes charged so far: ${sent}.`,
-    details: {
-      duration_ms: millis(waited),
-      window: flow.window,
-      outstanding: flow.outstanding,
-      bytes_by_message: Object.fromEntries(kinds),
-    },
-  });
+function describeInferred(wait: WaitOf<"window">): string {
+  const { ledger, signs } = wait.facts;
+  const unfinished = signs?.unfinished ? `, with vBucket ${signs.unfinished.vbucket} inside a snapshot` : "";
+  const stopped = `On ${wait.connection.label} every stream stopped ${howLong(wait)}${unfinished}, while noops went on.`;
+  return signs?.acksStopped
+    ? `${stopped} Buffer Acks had stopped too, with at least ${grouped(ledger.outstanding)} bytes unacknowledged. It is inferred that a window of about that size was full, and that ${debtorOf(wait)} owed a Buffer Ack.`
+    : `${stopped} No Buffer Ack is in view for the ${grouped(ledger.outstanding)} bytes sent, so a full window is inferred; but with the handshake out of view, a producer stuck without flow control would look the same.`;
 }
 
 export const flowControlStall = defineCheck({
   code: "flow-control-stall",
   kind: "incident",
   severity: "warning",
-  meaning: "The window was full for 2 s or more.",
+  meaning: "The window was full for 2 s or more. In a late capture that is inferred, and takes 3 s to 30 s.",
   advice:
     "The consumer is blocked, acknowledges late, or never counts one kind of message. The message splits the bytes by kind.",
   on: {
-    windowReopened({ connection, seen }, context) {
-      reportStall(connection, context, seen.time, "");
-    },
-    connection(connection, context) {
-      const ongoing = connection.closed ? ", until it closed" : " and is stalled still";
-      reportStall(connection, context, connection.until(context.now), ongoing);
+    wait(wait, context) {
+      if (wait.kind !== "window" || !isOverdue(wait)) return;
+      const { label, name } = wait.connection;
+      const { ledger, signs } = wait.facts;
+      const { window, outstanding, byMessage } = ledger;
+      const confirm = signs
+        ? " The connection's unacked_bytes and paused_reason in `cbstats dcp` would confirm it."
+        : "";
+      context.report({
+        ...atWait(wait, context),
+        cause: name ?? "",
+        message: signs
+          ? describeInferred(wait)
+          : `${label} stalled ${howLong(wait)}: ${grouped(outstanding)} bytes were outstanding in a window of ${grouped(window ?? 0)}. ${whoOwes(wait)}`,
+        advice: adviceFor(wait, `Check whether the consumer is blocked, or acknowledges too late.${confirm}`),
+        details: {
+          ...waitDetails(wait),
+          window,
+          outstanding,
+          inferred: signs !== null,
+          bytes_by_message: bytesByName(byMessage),
+        },
+      });
     },
   },
 });

@@ -1,21 +1,15 @@
-import { counted, duration, millis } from "../../../text/words.ts";
+import { counted, duration } from "../../../text/words.ts";
 import { closedOnNoop, describeClose } from "../../evidence/closing.ts";
-import type { Connection } from "../../model/connection.ts";
-import { NOOP_UNANSWERED } from "../../rules/thresholds.ts";
-import { type CheckContext, defineCheck, onOpenStreams } from "../check.ts";
+import { adviceFor, debtorOf, waitDetails } from "../../evidence/wait-words.ts";
+import { isOverdue, lengthOf, type WaitOf } from "../../model/wait.ts";
+import { atWait, defineCheck } from "../check.ts";
 
-function reportUnanswered(connection: Connection, { report }: CheckContext, until: number, outcome: string): void {
-  const { noop, closed } = connection;
-  if (!noop) return;
-  const waited = until - noop.time;
-  report({
-    ...onOpenStreams(connection),
-    time: noop.time,
-    frames: [noop.frame],
-    weight: waited,
-    message: `The consumer of ${connection.label} left a noop unanswered for ${duration(waited)}, having answered ${counted(connection.noopRoundTrips.count, "noop")}. ${outcome} Check whether the consumer's reading thread was blocked or paused.`,
-    details: { duration_ms: millis(waited), closed_by: closed?.from ?? null, closed_with: closed?.how ?? null },
-  });
+function whatFollowed(wait: WaitOf<"noop">): string {
+  if (wait.outcome === "settled") return "The answer came in the end.";
+  if (wait.outcome === "closed") return describeClose(wait.connection) ?? "";
+  return wait.facts.heardSince
+    ? "Other messages still come, and each resets the producer's idle timer, so the connection stays up."
+    : "A producer hangs up when it has heard nothing for its idle timeout, 360 s by default.";
 }
 
 export const noopUnanswered = defineCheck({
@@ -23,19 +17,27 @@ export const noopUnanswered = defineCheck({
   kind: "incident",
   severity: "warning",
   meaning: "A noop waited 5 s, or 1 s before the producer hung up.",
-  advice: "The consumer's reading thread was blocked or paused. Answer noops apart from processing items.",
+  advice: "See whether the consumer was blocked or paused. Answer noops apart from processing items.",
   on: {
-    noopReply({ connection, seen }, context) {
-      const { noop } = connection;
-      if (noop?.opaque === seen.frame.opaque && seen.time - noop.time >= NOOP_UNANSWERED)
-        reportUnanswered(connection, context, seen.time, "The answer came in the end.");
-    },
-    connection(connection, context) {
-      const { noop } = connection;
-      const until = connection.until(context.now);
-      if (!noop?.binding || (until - noop.time < NOOP_UNANSWERED && !closedOnNoop(connection))) return;
-      const outcome = describeClose(connection) ?? "It is still unanswered, and the producer will disconnect.";
-      reportUnanswered(connection, context, until, outcome);
+    wait(wait, context) {
+      const { connection } = wait;
+      if (wait.kind !== "noop" || !(isOverdue(wait) || closedOnNoop(connection) === wait)) return;
+      const closed = wait.outcome === "closed" ? connection.closed : null;
+      const length = duration(lengthOf(wait));
+      const what =
+        wait.blame === "relay"
+          ? `A noop on ${connection.label} went unanswered for ${length} on the producer leg, but none waited on the consumer leg, so the relay held the noop or its reply.`
+          : `On ${connection.label}, ${debtorOf(wait)} left a noop unanswered for ${length}, having answered ${counted(wait.facts.answered, "noop")}.`;
+      const advice = wait.facts.heardSince
+        ? "The consumer is running, so check how it handles noops, and whether they queue behind items."
+        : "Check whether the consumer's process or its reading thread was blocked or paused.";
+      context.report({
+        ...atWait(wait, context),
+        cause: connection.name ?? "",
+        message: `${what} ${whatFollowed(wait)}`.trim(),
+        advice: adviceFor(wait, advice),
+        details: { ...waitDetails(wait), closed_by: closed?.from ?? null, closed_with: closed?.how ?? null },
+      });
     },
   },
 });

@@ -1,5 +1,5 @@
 import { counted } from "../../../text/words.ts";
-import { closer, liveStreams, wasCut } from "../../evidence/closing.ts";
+import { closer, wasCut } from "../../evidence/closing.ts";
 import { describeResume, resumeJson, resumePoint } from "../../evidence/resume-point.ts";
 import type { Stream } from "../../model/stream.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
@@ -42,7 +42,7 @@ export const snapshotCut = defineCheck({
   on: {
     connection(connection, context) {
       const who = closer(connection);
-      if (who) for (const stream of liveStreams(connection).filter(wasCut)) reportCut(stream, context, who);
+      if (who) for (const stream of connection.openStreams.filter(wasCut)) reportCut(stream, context, who);
     },
   },
 });

@@ -1,34 +1,30 @@
-import { StreamFlag } from "../../../../dissectors/codes.ts";
-import { MAX_U64 } from "../../../../dissectors/integers.ts";
-import { duration } from "../../../text/words.ts";
-import { END_OVERDUE } from "../../rules/thresholds.ts";
-import { defineCheck } from "../check.ts";
+import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/wait-words.ts";
+import { isOverdue } from "../../model/wait.ts";
+import { atWait, defineCheck } from "../check.ts";
 
 export const streamEndMissing = defineCheck({
   code: "stream-end-missing",
   kind: "incident",
   severity: "warning",
-  meaning: "A stream reached its end seqno, and no Stream End came in 5 s.",
-  advice: "A fault in the producer or a relay. A consumer that waits for it hangs.",
+  meaning:
+    "A stream reached its end seqno and no Stream End came in 5 s, or a to-latest or disk-only stream sent nothing at all for 30 s.",
+  advice: "A consumer that waits for the end hangs. Close the stream, and read the producer's log.",
   on: {
-    stream(stream, { now, report }) {
-      const { connection, request, vbucket } = stream;
-      if (stream.phase !== "open" || !stream.historyKnown || stream.supersededAt || !request) return;
-      if (
-        request.end === MAX_U64 ||
-        request.flags & (StreamFlag.takeover | StreamFlag.disk_only | StreamFlag.to_latest)
-      )
-        return;
-      const waited = connection.until(now) - stream.lastTime;
-      if (stream.position < request.end || stream.midSnapshot || connection.flow.full || waited < END_OVERDUE) return;
-      const message = `vBucket ${vbucket} reached its end seqno ${request.end} on ${connection.label}, but no Stream End came in ${duration(waited)}. A consumer that waits for one will hang.`;
-      report({
-        time: stream.lastTime,
-        connection: connection.id,
-        vbucket,
-        frames: [request.frame],
-        weight: waited,
-        message,
+    wait(wait, context) {
+      if (wait.kind !== "end" || !isOverdue(wait)) return;
+      const { stream, reachedEnd } = wait.facts;
+      const { label } = wait.connection;
+      const what = reachedEnd
+        ? `reached its end, seqno ${stream.position}, on ${label}, but ${debtorOf(wait)} sent no Stream End`
+        : `was asked for up to the latest seqno on ${label}, but after seqno ${stream.position} ${debtorOf(wait)} sent neither an item nor a Stream End`;
+      context.report({
+        ...atWait(wait, context),
+        message: `vBucket ${stream.vbucket} ${what} ${howLong(wait)}.`,
+        advice: adviceFor(
+          wait,
+          "A consumer that waits for the end will hang. Have it close the stream once it has the seqno that it wants, and read the producer's log.",
+        ),
+        details: waitDetails(wait),
       });
     },
   },

@@ -1,40 +1,62 @@
-import { duration, millis, vbucketList } from "../../../text/words.ts";
-import { askedElsewhere } from "../../evidence/consumers.ts";
-import { ASKED_FOR_ENDS } from "../../evidence/health.ts";
-import { movedAway } from "../../evidence/reopening.ts";
+import { duration, vbucketList } from "../../../text/words.ts";
+import { closer, firstToClose, leftInOrder } from "../../evidence/closing.ts";
 import { describeResume, resumePoint } from "../../evidence/resume-point.ts";
-import { IN_FLIGHT, NOT_REOPENED } from "../../rules/thresholds.ts";
-import { defineCheck } from "../check.ts";
+import { waitDetails } from "../../evidence/wait-words.ts";
+import { isOverdue, lengthOf, type WaitOf } from "../../model/wait.ts";
+import { IN_FLIGHT } from "../../rules/thresholds.ts";
+import { atWait, defineCheck } from "../check.ts";
+
+function howLost({ facts: { subscription, loss }, connection }: WaitOf<"stream">, vbuckets: number[]): string {
+  const lost = vbucketList(vbuckets);
+  if (loss === "ended") return `The producer ended the stream of ${lost} with reason ${subscription.latest?.endReason}`;
+  if (loss === "rolled-back") return `The producer answered the request for ${lost} with a rollback`;
+  return `The ${closer(firstToClose(subscription.latest?.connection ?? connection))} while it streamed ${lost}`;
+}
+
+function meanwhile({ connection, since }: WaitOf<"stream">): string {
+  if (!connection.closed || connection.closed.time > since + IN_FLIGHT) return ", while its connection stayed up";
+  const others = [...(connection.owner?.connections ?? [])].filter(
+    (other) => other.until(Number.POSITIVE_INFINITY) > since + IN_FLIGHT,
+  );
+  return others.length > 0
+    ? `, while it went on with connection ${others.at(-1)?.id}`
+    : ". No later connection of it is in view";
+}
+
+function adviceAfter({ connection, facts: { subscription, loss } }: WaitOf<"stream">): string {
+  const { vbucket, latest, failure } = subscription;
+  if (connection.isReplication)
+    return "The cluster manager adds a replica's streams. Check its log on the destination, and that both nodes still hold the vBucket.";
+  if (loss === "rolled-back")
+    return `The consumer must rewind its checkpoint and ask again (vBucket ${vbucket}: from seqno ${failure?.rollbackTo}).`;
+  const resume = latest && resumePoint(latest);
+  return `Unless it did so on a node that is out of view, the consumer must request each again from the node that now holds it${resume ? ` (vBucket ${vbucket}: ${describeResume(resume)})` : ""}.`;
+}
 
 export const streamNotReopened = defineCheck({
   code: "stream-not-reopened",
   kind: "incident",
   severity: "warning",
-  meaning: "The producer ended a stream, and the consumer did not ask again for 5 s.",
-  advice:
-    "The consumer ignores the end reason, so that vBucket has silently stopped. Request it again from the resume point in the message.",
+  exceptions: "note if the consumer closed that connection itself",
+  meaning:
+    "A stream was ended or rolled back, or lost its connection, and for 5 s the consumer has not asked for the vBucket on any node in view.",
+  advice: "That vBucket has silently stopped. Request it again from the resume point given.",
   on: {
-    stream(stream, { model, now, report }) {
-      const { connection, subscription, endTime, endReason, vbucket } = stream;
-      if (stream.phase !== "ended" || endTime === null || stream.closedByClient || stream.takeover) return;
-      if (ASKED_FOR_ENDS.includes(endReason ?? "closed")) return;
-      const waited = connection.until(now) - endTime;
-      // The new request may be among lost bytes.
-      if (waited < NOT_REOPENED || !connection.heardBoth || connection.lastLoss >= endTime) return;
-      if (subscription.latest !== stream || (subscription.lastRequest?.frame ?? 0) > stream.endFrame) return;
-      if (movedAway(model, stream) || askedElsewhere(model, subscription, endTime - IN_FLIGHT)) return;
-      const resume = resumePoint(stream);
+    wait(wait, context) {
+      if (wait.kind !== "stream" || wait.facts.loss === "refused" || !isOverdue(wait)) return;
+      const { connection, facts } = wait;
+      const { latest } = facts.subscription;
+      const reason = facts.loss === "ended" ? (latest?.endReason ?? null) : null;
       const { label } = connection;
-      report({
-        cause: `${endReason}`,
-        time: endTime,
-        connection: connection.id,
-        vbucket,
-        frames: [stream.endFrame],
-        weight: waited,
-        details: { end_reason: endReason, duration_ms: millis(waited) },
+      const deliberate = facts.loss === "disconnected" && latest && leftInOrder(latest.connection);
+      context.report({
+        ...atWait(wait, context),
+        cause: `${reason ?? facts.loss}/${connection.owner?.id}`,
+        severity: deliberate ? "note" : "warning",
         message: ({ vbuckets }) =>
-          `The producer ended the stream of ${vbucketList(vbuckets)} with reason ${endReason}, and ${label} did not ask again for ${duration(waited)}, while its connection stayed up. The consumer must request each again from the node that now holds it${resume ? ` (vBucket ${vbucket}: ${describeResume(resume)})` : ""}.`,
+          `${howLost(wait, vbuckets)}, and ${label} did not ask again for ${duration(lengthOf(wait))}${meanwhile(wait)}.`,
+        advice: adviceAfter(wait),
+        details: { ...waitDetails(wait), end_reason: reason, loss: facts.loss },
       });
     },
   },

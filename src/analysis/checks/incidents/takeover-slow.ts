@@ -1,6 +1,7 @@
 import { counted, duration, grouped, millis } from "../../../text/words.ts";
+import { slowTakeoverLimit } from "../../evidence/waits/takeover-steps.ts";
 import type { Phase, Takeover, TakeoverLeg } from "../../model/takeover.ts";
-import { DEFAULT_SLOW_TAKEOVER } from "../../rules/thresholds.ts";
+import type { Wait } from "../../model/wait.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
 /** With both legs in view, a wait for a reply splits into the way there, the node and the way back. */
@@ -39,18 +40,22 @@ function whereTheWaitWas(takeover: Takeover, phase: Phase, leg: TakeoverLeg): st
   return parts.reduce((longest, part) => (part[0] > longest[0] ? part : longest))[1];
 }
 
-function windowDuring({ stream: { connection } }: TakeoverLeg, phase: Phase): string {
-  const { window, stalls, full } = connection.flow;
+function windowDuring({ stream: { connection } }: TakeoverLeg, phase: Phase, waits: readonly Wait[]): string {
+  const { window } = connection.flow;
   if (!window || connection.outstandingBytes === null) return "";
-  const stalled =
-    stalls.some(({ start, end }) => start < phase.end && end > phase.start) || (full !== null && full.time < phase.end);
+  const stalled = waits.some(
+    (wait) =>
+      wait.kind === "window" &&
+      wait.connection.producerLeg === connection.producerLeg &&
+      wait.since < phase.end &&
+      wait.until > phase.start,
+  );
   return ` The ${grouped(window)}-byte window ${stalled ? "was full" : "did not stall it"}.`;
 }
 
-function reportSlow(takeover: Takeover, { model, now, report }: CheckContext): void {
+function reportSlow(takeover: Takeover, { model, now, waits, report }: CheckContext): void {
   const leg = takeover.mainLeg;
-  const limit =
-    model.options.slowTakeoverMs === undefined ? DEFAULT_SLOW_TAKEOVER : model.options.slowTakeoverMs * 1000;
+  const limit = slowTakeoverLimit(model);
   for (const phase of takeover.phases(now)) {
     const took = phase.end - phase.start;
     // A phase with no end in view may have ended among lost bytes.
@@ -65,7 +70,7 @@ function reportSlow(takeover: Takeover, { model, now, report }: CheckContext): v
         ? `waiting for the reply to "${phase.name}"`
         : `in its ${phase.name} phase`;
     const tense = phase.finished || leg.stopped !== null ? "spent" : "has spent";
-    const message = `The takeover of vBucket ${takeover.vbucket} ${tense} ${duration(took)} ${what}, with ${counted(phase.items, "item")} sent in that time. ${whereTheWaitWas(takeover, phase, leg)}${windowDuring(leg, phase)}`;
+    const message = `The takeover of vBucket ${takeover.vbucket} ${tense} ${duration(took)} ${what}, with ${counted(phase.items, "item")} sent in that time. ${whereTheWaitWas(takeover, phase, leg)}${windowDuring(leg, phase, waits)}`;
     const details = {
       phase: phase.name,
       duration_ms: millis(took),

@@ -1,5 +1,4 @@
 import { itemSeqno, preparedSeqno } from "../../../../dissectors/hot-fields.ts";
-import { maxU64 } from "../../../../dissectors/integers.ts";
 import { atFrame, defineCheck } from "../check.ts";
 
 export const durabilityOrder = defineCheck({
@@ -26,7 +25,7 @@ export const durabilityOrder = defineCheck({
     },
     seqnoAcknowledged(acknowledgement, { report }) {
       const { stream, seqno } = acknowledgement;
-      const sent = maxU64(stream.position, stream.highest);
+      const sent = stream.reached;
       if (!stream.historyKnown || seqno <= sent) return;
       const message = `The consumer acknowledged seqno ${seqno} of vBucket ${stream.vbucket}, but only ${sent} had been sent. The producer disconnects on this.`;
       report({ ...atFrame(acknowledgement), cause: "ack-ahead", message });

@@ -9,7 +9,7 @@ export const flowControlOverack = defineCheck({
   on: {
     excessAck(ack, { report }) {
       const { connection, bytes } = ack;
-      const message = `The consumer of ${connection.label} acknowledged ${grouped(bytes)} bytes with only ${grouped(Math.max(0, connection.flow.outstanding))} outstanding. Check that it does not count noops or responses.`;
+      const message = `The consumer of ${connection.label} acknowledged ${grouped(bytes)} bytes with only ${grouped(connection.flow.outstanding)} outstanding. Check that it does not count noops or responses.`;
       report({ ...atFrame(ack), message });
     },
   },

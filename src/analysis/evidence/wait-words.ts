@@ -1,0 +1,28 @@
+// The phrases that every finding about a wait needs.
+
+import { duration, millis } from "../../text/words.ts";
+import { lengthOf, type Wait } from "../model/wait.ts";
+
+/** "for 6.0 s", and how the wait stands. */
+export function howLong(wait: Wait): string {
+  const length = `for ${duration(lengthOf(wait))}`;
+  if (wait.outcome === "open") return `${length} so far`;
+  return wait.outcome === "closed" && wait.connection.hungUp ? `${length}, until the connection closed` : length;
+}
+
+/** The party that held things up, as the subject of a sentence. */
+export function debtorOf({ connection, debtor, blame }: Wait): string {
+  if (blame === "relay") return "the relay between the legs";
+  const role = connection.producer === null ? debtor : debtor === connection.producer ? "producer" : "consumer";
+  return blame === "debtor" ? `the ${role}` : `the ${role} or the relay before it`;
+}
+
+export const CHECK_THE_RELAY = "Check the cluster manager on the destination node, which relays between the legs.";
+
+/** `advice` is for a wait that is the debtor's own doing. */
+export function adviceFor({ blame }: Wait, advice: string): string {
+  if (blame === "relay") return CHECK_THE_RELAY;
+  return blame === "debtor" ? advice : `${advice} A capture of both legs would tell the node from the relay.`;
+}
+
+export const waitDetails = (wait: Wait) => ({ duration_ms: millis(lengthOf(wait)) });

@@ -1,0 +1,88 @@
+// What a consumer owes: the reply to a noop, room in the window, and word that it holds a prepare.
+
+import type { Connection } from "../../model/connection.ts";
+import type { Debt } from "../../model/wait.ts";
+import {
+  IN_FLIGHT,
+  INFERRED_STALL,
+  NOOP_UNANSWERED,
+  PREPARE_UNACKNOWLEDGED,
+  SLOW_REQUEST_UNANSWERED,
+  STALL,
+  WEAKLY_INFERRED_STALL,
+} from "../../rules/thresholds.ts";
+import { snapshotDebt } from "./open-snapshots.ts";
+import { defineRow } from "./row.ts";
+
+export const noopRow = defineRow({
+  kind: "noop",
+  remembered: true,
+  find(connection) {
+    const { noop, consumer: debtor } = connection;
+    if (!noop?.binding || !debtor) return [];
+    const facts = {
+      answered: connection.noopRoundTrips.count,
+      heardSince: connection.endpoint(debtor).lastFrameTime > noop.time + IN_FLIGHT,
+    };
+    return [{ debtor, since: noop.time, frame: noop.frame, limit: NOOP_UNANSWERED, facts }];
+  },
+});
+
+/** A consumer acknowledges when it has taken about as much as its largest Buffer Ack, so well past that one is late. */
+const ACK_OVERDUE_FACTOR = 1.5;
+
+/** With no ledger to go by: the producer is alive but has stopped, and no Buffer Ack has come since. */
+export function inferFullWindow(connection: Connection): Debt<"window"> | null {
+  const { flow, consumer: debtor, lastNoopTime } = connection;
+  const { lastChargeTime: since, lastChargeFrame: frame } = flow;
+  if (!debtor || connection.wholeSession || !connection.intact || flow.window === 0) return null;
+  if (flow.outstanding === 0 || lastNoopTime <= since || flow.lastAckTime > since + IN_FLIGHT) return null;
+  const acksStopped = flow.acks > 0 && flow.outstanding > ACK_OVERDUE_FACTOR * flow.largestAck;
+  const unfinished = connection.openStreams.find((stream) => snapshotDebt(stream)?.doubtful === false);
+  if (!acksStopped && (!unfinished || flow.acks > 0)) return null;
+  // A data node also acknowledges on a timer, so its acknowledgements vary in size.
+  const twoSigns = acksStopped && unfinished && !connection.isReplication;
+  let limit = twoSigns ? INFERRED_STALL : WEAKLY_INFERRED_STALL;
+  if (!acksStopped && unfinished) limit = snapshotDebt(unfinished)?.limit ?? limit;
+  const doubtful = !unfinished && flow.acks < 3;
+  return {
+    debtor,
+    since,
+    frame,
+    limit,
+    doubtful,
+    facts: { ledger: flow.summary(), signs: { acksStopped, unfinished } },
+  };
+}
+
+export const windowRow = defineRow({
+  kind: "window",
+  remembered: true,
+  find(connection) {
+    const { flow, consumer: debtor } = connection;
+    if (!debtor || !flow.full) return [inferFullWindow(connection) ?? []].flat();
+    const { time: since, frame } = flow.full;
+    return [{ debtor, since, frame, limit: STALL, facts: { ledger: flow.summary(), signs: null } }];
+  },
+});
+
+export const acknowledgementRow = defineRow({
+  kind: "acknowledgement",
+  remembered: true,
+  find(connection) {
+    const { consumer: debtor } = connection;
+    if (!debtor || !(connection.wholeSession ? connection.syncReplication : connection.isReplication)) return [];
+    return connection.openStreams.flatMap((stream) => {
+      const { unacknowledged, snapshot, vbucket } = stream;
+      // A replica acknowledges a snapshot only once it has all of it, and a disk snapshot only once that is persisted.
+      if (!unacknowledged || (stream.midSnapshot && snapshot && unacknowledged.seqno >= snapshot.start)) return [];
+      const { seqno, time, frame, prepares, aborted } = unacknowledged;
+      const since = stream.inDiskSnapshot ? stream.lastTime : time;
+      const patience = stream.inDiskSnapshot ? SLOW_REQUEST_UNANSWERED : PREPARE_UNACKNOWLEDGED;
+      const limit = aborted > 0 ? IN_FLIGHT : patience;
+      return [
+        { key: vbucket, debtor, since, frame, limit, vbuckets: [vbucket], facts: { stream, seqno, prepares, aborted } },
+      ];
+    });
+  },
+});

@@ -1,0 +1,64 @@
+// The table of waits, and the one mechanism that reads it.
+import type { Connection } from "../../model/connection.ts";
+import type { Model } from "../../model/model.ts";
+import type { Wait, WaitKind, WaitOf } from "../../model/wait.ts";
+import { acknowledgementRow, noopRow, windowRow } from "./consumer-debts.ts";
+import { livenessRow } from "./liveness.ts";
+import { lostStreamRow } from "./lost-streams.ts";
+import { replyRow } from "./replies.ts";
+import type { WaitRow } from "./row.ts";
+import { endRow, itemRow } from "./stream-debts.ts";
+import { takeoverRow } from "./takeover-steps.ts";
+
+type AnyRow = { [Kind in WaitKind]: WaitRow<Kind> }[WaitKind];
+
+const ROWS: AnyRow[] = [
+  replyRow,
+  livenessRow,
+  noopRow,
+  windowRow,
+  itemRow,
+  endRow,
+  lostStreamRow,
+  acknowledgementRow,
+  takeoverRow,
+];
+
+function readRow<Kind extends WaitKind>(
+  row: WaitRow<Kind>,
+  connection: Connection,
+  model: Model,
+  now: number,
+): WaitOf<Kind>[] {
+  // What would have settled a debt may be out of view, or among lost bytes.
+  const debts = row
+    .find(connection, model, now)
+    .filter(({ debtor, since }) => connection.hears(debtor) && connection.lastLoss <= since);
+  if (debts.length === 0) return [];
+  const { peer } = connection;
+  const relayed = peer && debts.some(({ debtor }) => debtor === "client");
+  const owedOnOtherLeg = new Set(
+    relayed ? row.find(peer, model, now).flatMap(({ key, debtor }) => (debtor === "server" ? [key] : [])) : [],
+  );
+
+  return debts.flatMap((debt): WaitOf<Kind>[] => {
+    let blame: WaitOf<Kind>["blame"] = "debtor";
+    if (debt.debtor === "client" && connection.isReplication) {
+      // It began at the node behind the relay, and is reported on that node's leg.
+      if (owedOnOtherLeg.has(debt.key)) return [];
+      blame =
+        peer?.heardBoth && peer.lastLoss <= debt.since && peer.open.time <= debt.since ? "relay" : "relay-or-debtor";
+    }
+    const until = debt.until ?? connection.until(now);
+    const vbuckets = debt.vbuckets ?? connection.openStreams.map(({ vbucket }) => vbucket);
+    return [{ ...debt, kind: row.kind, connection, until, outcome: until < now ? "closed" : "open", blame, vbuckets }];
+  });
+}
+
+/** The waits on a connection as of `now`, of the kinds that are remembered or of the others. */
+export function waitsOn(connection: Connection, model: Model, now: number, remembered: boolean): Wait[] {
+  if (connection.encrypted || connection.dialect === "upr-draft") return [];
+  const read = <Kind extends WaitKind>(row: WaitRow<Kind>) => readRow(row, connection, model, now);
+  // The checker cannot follow a kind through a list of rows.
+  return ROWS.flatMap((row) => (row.remembered === remembered ? (read(row as WaitRow<WaitKind>) as Wait[]) : []));
+}

@@ -1,0 +1,33 @@
+// A producer that sends noops owes a sign of life every few intervals.
+
+import { NEVER } from "../../../wire/events.ts";
+import type { Connection } from "../../model/connection.ts";
+import { SHORTEST_SILENCE, SILENT_INTERVALS } from "../../rules/thresholds.ts";
+import { defineRow } from "./row.ts";
+
+/** When the producer last showed that it was there, or was last excused from doing so. */
+export function lastSignOfLife(connection: Connection): number {
+  const { producer, noopActivity, lastLoss, open } = connection;
+  return Math.max(open.time, producer ? connection.endpoint(producer).lastByteTime : NEVER, noopActivity, lastLoss);
+}
+
+export const livenessRow = defineRow({
+  kind: "liveness",
+  remembered: true,
+  find(connection) {
+    const { producer: debtor, noopInterval, producerLeg, streams, lastNoopTime } = connection;
+    // It sends no second noop while one is unanswered, and early servers send none before the first stream.
+    if (
+      !debtor ||
+      !noopInterval ||
+      connection.noop ||
+      producerLeg.noop ||
+      (streams.size === 0 && lastNoopTime === NEVER)
+    )
+      return [];
+    const { micros: interval, inferred } = noopInterval;
+    const limit = Math.max(SHORTEST_SILENCE, SILENT_INTERVALS * interval);
+    const frame = connection.endpoint(debtor).lastFrame;
+    return [{ debtor, since: lastSignOfLife(connection), frame, limit, facts: { interval, inferred } }];
+  },
+});

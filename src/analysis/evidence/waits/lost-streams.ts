@@ -1,0 +1,85 @@
+// A vBucket that has lost its stream is owed a new one, on any node.
+
+import { NEVER } from "../../../wire/events.ts";
+import { type Connection, streamKey } from "../../model/connection.ts";
+import type { Consumer } from "../../model/consumer.ts";
+import type { Model } from "../../model/model.ts";
+import type { Subscription } from "../../model/stream.ts";
+import type { Debt, Loss } from "../../model/wait.ts";
+import { IN_FLIGHT, NODE_ROLLBACK, NOT_REOPENED } from "../../rules/thresholds.ts";
+import { leftInOrder } from "../closing.ts";
+import { askedElsewhere } from "../consumers.ts";
+import { ASKED_FOR_ENDS } from "../health.ts";
+import { movedAway } from "../reopening.ts";
+import { defineRow } from "./row.ts";
+
+interface LossMoment {
+  loss: Loss;
+  time: number;
+  frame: number;
+}
+
+function lossOf({ latest, failure, lastRequest }: Subscription): LossMoment | null {
+  if (failure) {
+    const { kind, time, frame } = failure;
+    return (lastRequest?.frame ?? 0) > frame
+      ? null
+      : { loss: kind === "rollback" ? "rolled-back" : "refused", time, frame };
+  }
+  if (!latest || latest.closedByClient || latest.takeover) return null;
+  const { connection, endReason, endTime, endFrame } = latest;
+  if (endReason !== null) {
+    const asked = ASKED_FOR_ENDS.includes(endReason) || (lastRequest?.frame ?? 0) > endFrame;
+    return asked || endTime === null ? null : { loss: "ended", time: endTime, frame: endFrame };
+  }
+  if (!connection.closed || !connection.hungUp || (lastRequest?.time ?? NEVER) > connection.closed.time) return null;
+  return { loss: "disconnected", time: connection.closed.time, frame: connection.fromServer.lastFrame };
+}
+
+/** The cluster manager may decide that the destination needs no stream of the vBucket. */
+function noLongerReplica(model: Model, { connection, vbucket }: Subscription): boolean {
+  const consumerLeg = connection.producer === "client" ? connection : connection.peer;
+  const state = consumerLeg && model.facts.atServer(consumerLeg, vbucket).state;
+  const closedThere = connection.peer?.newestStream(vbucket, 0)?.closedByClient === true;
+  return closedThere || state === "active" || state === "dead";
+}
+
+/** A consumer that has gone of its own accord, or a replication that the cluster manager has shut down, wants nothing more. */
+function wantedUntil(connection: Connection, owner: Consumer, now: number): number {
+  if (connection.isReplication) return connection.hungUp && !leftInOrder(connection) ? now : connection.until(now);
+  return connection.hungUp && connection.closed?.from === "server" ? now : owner.until(now);
+}
+
+function findLoss(model: Model, subscription: Subscription, now: number): Debt<"stream">[] {
+  const { connection, vbucket, streamId, latest } = subscription;
+  const { owner, consumer: debtor } = connection;
+  const lost = lossOf(subscription);
+  if (!lost || !owner || !debtor) return [];
+  const { loss, time: since, frame } = lost;
+  const until = wantedUntil(connection, owner, now);
+  if (until < now && until - since < IN_FLIGHT) return [];
+  if (askedElsewhere(model, subscription, since - IN_FLIGHT) || (latest && movedAway(model, latest))) return [];
+  if (connection.isReplication && noLongerReplica(model, subscription)) return [];
+  if ([...owner.connections].some((other) => other.lastLoss > since)) return [];
+  // A data node takes as long as it needs to undo its own data.
+  const limit = loss === "rolled-back" && connection.isReplication ? NODE_ROLLBACK : NOT_REOPENED;
+  return [
+    {
+      key: streamKey(vbucket, streamId),
+      debtor,
+      since,
+      until,
+      frame,
+      limit,
+      vbuckets: [vbucket],
+      facts: { subscription, loss },
+    },
+  ];
+}
+
+export const lostStreamRow = defineRow({
+  kind: "stream",
+  remembered: false,
+  find: (connection, model, now) =>
+    [...connection.subscriptions].flatMap((subscription) => findLoss(model, subscription, now)),
+});

@@ -1,0 +1,85 @@
+// Remembers the waits that lasted too long. The tracker need not time anything: the table of waits is
+// read as the input's clock advances, just before each event that may settle one.
+
+import { NEVER, type WireEvent } from "../wire/events.ts";
+import { waitsOn } from "./evidence/waits/index.ts";
+import type { Connection } from "./model/connection.ts";
+import type { Model } from "./model/model.ts";
+import { isOverdue, lengthOf, type Wait } from "./model/wait.ts";
+
+/** No limit is shorter, so every wait is found before it is overdue. */
+const LONGEST_STEP = 1e6;
+const SHORTEST_STEP = 20_000;
+/** An overdue wait is timed to within this share of its length. */
+const PRECISION = 0.01;
+
+const identityOf = ({ kind, key, since }: Wait): string => `${kind}/${key ?? ""}/${since}`;
+
+/** Those that are no longer open, unless lost bytes may have hidden what settled them. */
+function settledAmong(earlier: Wait[], current: Wait[]): Wait[] {
+  const stillOpen = new Set(current.map(identityOf));
+  return earlier
+    .filter((wait) => !stillOpen.has(identityOf(wait)) && wait.connection.lastLoss <= wait.since)
+    .map((wait) => ({ ...wait, outcome: "settled" }));
+}
+
+export class WaitLog {
+  /** Oldest first. */
+  settled: Wait[] = [];
+  private readonly overdue = new Map<Connection, Wait[]>();
+  private lastReading = NEVER;
+  private nextReading = NEVER;
+
+  constructor(private readonly model: Model) {}
+
+  /** Call before the event is applied. */
+  advanceTo(event: WireEvent): void {
+    const { time } = event;
+    const { connections } = this.model;
+    if (time < this.lastReading && this.overdue.size > 0) this.forgetHeldUp(connections.get(event.connection ?? 0));
+    if (time >= this.nextReading) {
+      this.lastReading = time;
+      this.nextReading = time + LONGEST_STEP;
+      for (const connection of connections.values()) if (!connection.closed) this.read(connection, time);
+    }
+    const closing = event.type === "close" && connections.get(event.connection);
+    if (!closing || closing.closed) return;
+    closing.waitsAtClose = this.read(closing, time).map((wait) => ({ ...wait, outcome: "closed" }));
+    this.overdue.delete(closing);
+  }
+
+  /** Every wait that is open at `now` or was at a close, and those that were overdue before they were settled. */
+  list(now: number): Wait[] {
+    return [
+      ...this.settled,
+      ...[...this.model.connections.values()].flatMap((connection) => this.listOn(connection, now)),
+    ];
+  }
+
+  listOn(connection: Connection, now: number): Wait[] {
+    const forgettable = waitsOn(connection, this.model, now, false);
+    if (connection.closed)
+      return [...connection.waitsAtClose.filter(({ since }) => connection.lastLoss <= since), ...forgettable];
+    const open = waitsOn(connection, this.model, now, true);
+    return [...settledAmong(this.overdue.get(connection) ?? [], open), ...open, ...forgettable];
+  }
+
+  /** Reassembly held this connection's packets back while the clock ran on, so what it seemed to owe may have been paid. */
+  private forgetHeldUp(connection: Connection | undefined): void {
+    for (const leg of [connection, connection?.peer]) if (leg) this.overdue.delete(leg);
+    this.nextReading = NEVER;
+  }
+
+  private read(connection: Connection, time: number): Wait[] {
+    const open = waitsOn(connection, this.model, time, true);
+    const overdue = open.filter(isOverdue);
+    for (const wait of settledAmong(this.overdue.get(connection) ?? [], open)) this.settled.push(wait);
+    if (overdue.length > 0) this.overdue.set(connection, overdue);
+    else this.overdue.delete(connection);
+    for (const wait of open) {
+      const step = isOverdue(wait) ? lengthOf(wait) * PRECISION : wait.limit - lengthOf(wait);
+      if (!wait.doubtful) this.nextReading = Math.min(this.nextReading, time + Math.max(step, SHORTEST_STEP));
+    }
+    return open;
+  }
+}
