@@ -5,6 +5,9 @@ import { flowControlStall } from "./incidents/flow-control-stall.ts";
 import { handshakeFailed } from "./incidents/handshake-failed.ts";
 import { messageRejected } from "./incidents/message-rejected.ts";
 import { noopUnanswered } from "./incidents/noop-unanswered.ts";
+import { prepareUnacknowledged } from "./incidents/prepare-unacknowledged.ts";
+import { producerSilent } from "./incidents/producer-silent.ts";
+import { requestUnanswered } from "./incidents/request-unanswered.ts";
 import { rollback } from "./incidents/rollback.ts";
 import { rollbackLoop } from "./incidents/rollback-loop.ts";
 import { snapshotCut } from "./incidents/snapshot-cut.ts";
@@ -12,6 +15,7 @@ import { streamEndMissing } from "./incidents/stream-end-missing.ts";
 import { streamEndedAtOnce } from "./incidents/stream-ended-at-once.ts";
 import { streamNotReopened } from "./incidents/stream-not-reopened.ts";
 import { streamRefused } from "./incidents/stream-refused.ts";
+import { streamStalled } from "./incidents/stream-stalled.ts";
 import { takeoverAborted } from "./incidents/takeover-aborted.ts";
 import { takeoverSlow } from "./incidents/takeover-slow.ts";
 import { bytesMissing } from "./view/bytes-missing.ts";
@@ -48,6 +52,7 @@ import { takeoverOrder } from "./violations/takeover-order.ts";
 import { wrongRole } from "./violations/wrong-role.ts";
 
 export const CHECKS = [
+  producerSilent,
   takeoverAborted,
   takeoverSlow,
   rollbackLoop,
@@ -55,6 +60,9 @@ export const CHECKS = [
   streamNotReopened,
   flowControlStall,
   noopUnanswered,
+  requestUnanswered,
+  streamStalled,
+  prepareUnacknowledged,
   snapshotCut,
   streamEndMissing,
   messageRejected,

@@ -1,0 +1,30 @@
+import { counted, grouped } from "../../../text/words.ts";
+import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/wait-words.ts";
+import { isOverdue } from "../../model/wait.ts";
+import { atWait, defineCheck } from "../check.ts";
+
+export const prepareUnacknowledged = defineCheck({
+  code: "prepare-unacknowledged",
+  kind: "incident",
+  severity: "warning",
+  meaning: "A replica did not acknowledge a prepare for 5 s, or before it was aborted.",
+  advice: "Durable writes that need this replica time out. Check its persistence and its memory.",
+  on: {
+    wait(wait, context) {
+      if (wait.kind !== "acknowledgement" || !isOverdue(wait)) return;
+      const { stream, seqno, prepares, aborted } = wait.facts;
+      const outcome =
+        aborted > 0 ? ` The producer aborted ${prepares === 1 ? "it" : `${grouped(aborted)} of them`}.` : "";
+      context.report({
+        ...atWait(wait, context),
+        cause: wait.connection.name ?? "",
+        message: `On ${wait.connection.label}, ${debtorOf(wait)} left ${counted(prepares, "prepare")} of vBucket ${stream.vbucket} unacknowledged, from seqno ${seqno} on, ${howLong(wait)}.${outcome}`,
+        advice: adviceFor(
+          wait,
+          "Durable writes that need this replica wait, and are aborted when they time out. Check that it is persisting (disk queue, free space) and is not short of memory.",
+        ),
+        details: { ...waitDetails(wait), prepares, aborted },
+      });
+    },
+  },
+});

@@ -1,0 +1,60 @@
+import { counted, duration, millis, vbucketList } from "../../../text/words.ts";
+import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/wait-words.ts";
+import type { Model } from "../../model/model.ts";
+import { isOverdue, type Wait } from "../../model/wait.ts";
+import { IN_FLIGHT } from "../../rules/thresholds.ts";
+import { atWait, defineCheck } from "../check.ts";
+
+/** Whether the node was as quiet on its other connections, which tells the node or its network from one connection. */
+function onOtherConnections({ connection, since, until }: Wait, model: Model, waits: readonly Wait[]): string {
+  const others = [...model.connections.values()].filter(
+    (other) =>
+      other !== connection &&
+      other.node === connection.node &&
+      other.open.time < since &&
+      other.until(until) > since + IN_FLIGHT,
+  );
+  const silent = others.filter((other) =>
+    waits.some(
+      (wait) =>
+        wait.kind === "liveness" &&
+        wait.connection === other &&
+        isOverdue(wait) &&
+        wait.since < until &&
+        wait.until > since,
+    ),
+  );
+  const heard = others.some(
+    ({ fromServer: { lastByteTime } }) => lastByteTime > since + IN_FLIGHT && lastByteTime < until - IN_FLIGHT,
+  );
+  if (silent.length > 0 && !heard) return ` The node was silent on ${counted(silent.length, "other connection")} too.`;
+  return heard && silent.length === 0 ? " The node still spoke on other connections." : "";
+}
+
+export const producerSilent = defineCheck({
+  code: "producer-silent",
+  kind: "incident",
+  severity: "warning",
+  meaning: "Noops were agreed or seen, and the producer sent nothing at all for 2.5 intervals and at least 5 s.",
+  advice: "The node is frozen or gone, or the path to it is dead. Look at the node's log and load for that time.",
+  on: {
+    wait(wait, context) {
+      if (wait.kind !== "liveness" || !isOverdue(wait)) return;
+      const { connection, facts } = wait;
+      const due = `a noop was due every ${duration(facts.interval)}${facts.inferred ? " (inferred from those seen)" : ""}`;
+      const atNode = wait.debtor === "server";
+      const elsewhere = atNode ? onOtherConnections(wait, context.model, context.waits) : "";
+      context.report({
+        ...atWait(wait, context),
+        cause: atNode ? connection.node : (connection.name ?? ""),
+        message: ({ vbuckets }) =>
+          `On ${connection.label}, ${debtorOf(wait)} sent nothing ${howLong(wait)}, although ${due}.${elsewhere}${vbuckets.length > 0 ? ` That stopped ${vbucketList(vbuckets)}.` : ""}`,
+        advice: adviceFor(
+          wait,
+          "The node was frozen or gone, or the path to it was dead. Its log and load at that time, or a capture on the node itself, would tell which.",
+        ),
+        details: { ...waitDetails(wait), noop_interval_ms: millis(facts.interval), inferred: facts.inferred },
+      });
+    },
+  },
+});

@@ -1,0 +1,28 @@
+import { grouped, vbucketList } from "../../../text/words.ts";
+import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/wait-words.ts";
+import { isOverdue } from "../../model/wait.ts";
+import { atWait, defineCheck } from "../check.ts";
+
+export const requestUnanswered = defineCheck({
+  code: "request-unanswered",
+  kind: "incident",
+  severity: "warning",
+  meaning: "A request that always has a reply had none for 5 s, or 35 s if it waits on a disk, a login or a backlog.",
+  advice: "Whatever sent it is stuck until the reply comes. Read the log of the end that owes it.",
+  on: {
+    wait(wait, context) {
+      if (wait.kind !== "reply" || !isOverdue(wait)) return;
+      const { connection, vbuckets } = wait;
+      const { name, requests } = wait.facts;
+      const what = `${requests === 1 ? name : `${grouped(requests)} ${name} requests`}${vbuckets.length > 0 ? ` for ${vbucketList(vbuckets)}` : ""}`;
+      const stuck = name === "add_stream" ? "The cluster manager waits for this reply, so a rebalance hangs. " : "";
+      context.report({
+        ...atWait(wait, context),
+        cause: `${name}/${connection.node}`,
+        message: `On ${connection.label}, ${debtorOf(wait)} left ${what} unanswered ${howLong(wait)}.`,
+        advice: adviceFor(wait, `${stuck}Read the node's log from the time of the request.`),
+        details: { ...waitDetails(wait), request: name, requests },
+      });
+    },
+  },
+});

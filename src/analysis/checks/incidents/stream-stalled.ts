@@ -1,0 +1,36 @@
+import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/wait-words.ts";
+import { isOverdue } from "../../model/wait.ts";
+import { atWait, defineCheck } from "../check.ts";
+
+export const streamStalled = defineCheck({
+  code: "stream-stalled",
+  kind: "incident",
+  severity: "warning",
+  meaning:
+    "A stream stopped inside a snapshot, or behind a high seqno in view, for 10 s or more while nothing in view held the producer back.",
+  advice: "Read the stream's `items_remaining` and `backfill_*` in `cbstats dcp`. Reopening the stream often frees it.",
+  on: {
+    wait(wait, context) {
+      if (wait.kind !== "item" || !isOverdue(wait)) return;
+      const { connection } = wait;
+      const { stream, reached, owed, snapshot } = wait.facts;
+      const range = snapshot?.ranged ? ` ${snapshot.start}-${snapshot.end}` : "";
+      const place = snapshot
+        ? `inside its ${snapshot.kind} snapshot${range}`
+        : `although the node gave its high seqno as ${owed}`;
+      let window = "Whether the window was open is not in view.";
+      if (connection.wholeSession)
+        window = connection.flow.window ? "The window was open." : "There was no flow control.";
+      context.report({
+        ...atWait(wait, context),
+        cause: `${connection.owner?.id}/${snapshot !== null}`,
+        message: `On ${connection.label}, vBucket ${stream.vbucket} stopped at seqno ${reached}, ${place}: ${debtorOf(wait)} sent nothing on it ${howLong(wait)}. ${window}`,
+        advice: adviceFor(
+          wait,
+          "Look at this stream in the node's `cbstats dcp` (state, items_remaining, backfill). Closing and reopening it from its resume point often frees it.",
+        ),
+        details: { ...waitDetails(wait), last_seqno: String(reached), high_seqno: owed?.toString() ?? null },
+      });
+    },
+  },
+});
