@@ -6,7 +6,7 @@ import { table } from "./markdown.ts";
 /** A folder may import only folders that stand above it. */
 const FOLDERS: [path: string, imports: string, job: string][] = [
   ["dissectors", "", "Bytes to frames and fields, and back. `messages/` describes each message once."],
-  ["src/base", "", "Errors, limits, the clock and searching"],
+  ["src/base", "", "Errors, limits, the clock, searching and grouping"],
   ["src/text", "base", "Numbers, times and wire text as people read them"],
   ["src/wire", "", "Wire events, and the decoder that turns them into numbered frames"],
   ["src/capture", "wire", "pcap, pcapng, links and TCP"],

@@ -39,10 +39,10 @@ export class CheckRunner {
 
   readonly announce: Announce = (name, what) => this.show(name, what as Subjects[typeof name]);
 
-  /** Shows a part of the model for the last time, so that what is found in it outlasts it. */
-  settle<Name extends keyof Inspections>(name: Name, subject: Subjects[Name]): void {
-    this.moment.now = this.model.lastTime;
-    this.show(name, subject);
+  /** Shows parts of the model for the last time, so that what is found in them outlasts them. */
+  settle<Name extends keyof Inspections>(name: Name, subjects: Iterable<Subjects[Name]>): void {
+    Object.assign(this.moment, { now: this.model.lastTime, waits: [] });
+    for (const subject of subjects) this.show(name, subject);
   }
 
   /** The log, with what is true only as of `now`, such as a wait that has not ended. */

@@ -31,8 +31,7 @@ export class History {
     const { settled } = this.waits;
     if (failures.size > MAX_FAILURES)
       for (const oldest of [...failures].slice(0, MAX_FAILURES / 2)) this.dropFailure(oldest);
-    if (settled.length > MAX_SETTLED_WAITS)
-      for (const wait of settled.splice(0, settled.length / 2)) this.checks.settle("wait", wait);
+    if (settled.length > MAX_SETTLED_WAITS) this.checks.settle("wait", settled.splice(0, settled.length / 2));
   }
 
   trim(): void {
@@ -71,7 +70,7 @@ export class History {
   }
 
   private dropFailure(failure: Failure): void {
-    this.checks.settle("failure", failure);
+    this.checks.settle("failure", [failure]);
     dropFailure(this.model, failure);
   }
 
@@ -79,10 +78,11 @@ export class History {
     const { model } = this;
     const { connection, subscription } = stream;
 
-    this.checks.settle("stream", stream);
+    this.checks.settle("stream", [stream]);
     model.streams.delete(stream);
     connection.streams.delete(stream);
-    if (connection.takeoverStreams.get(stream.opaque) === stream) connection.takeoverStreams.delete(stream.opaque);
+    for (const byOpaque of [connection.streamsByOpaque, connection.takeoverStreams])
+      if (byOpaque.get(stream.opaque) === stream) byOpaque.delete(stream.opaque);
     subscription.streams = subscription.streams.filter((other) => other !== stream);
     if (subscription.streams.length === 0 && subscription.connection.over) model.dropSubscription(subscription);
     this.dropped.streams++;
@@ -94,17 +94,15 @@ export class History {
     for (const failure of model.failures) if (doomed.has(failure.connection)) this.dropFailure(failure);
     const leaving = this.waits.settled.filter(({ connection }) => doomed.has(connection));
     this.waits.settled = this.waits.settled.filter(({ connection }) => !doomed.has(connection));
-    for (const wait of [
-      ...leaving,
-      ...[...doomed].flatMap((connection) => this.waits.listOn(connection, model.lastTime)),
-    ])
-      this.checks.settle("wait", { ...wait, outcome: wait.outcome === "open" ? "closed" : wait.outcome });
-    for (const connection of doomed) {
-      this.checks.settle("connection", connection);
-      for (const stream of connection.streams) this.dropStream(stream);
-    }
+    const last = [...leaving, ...[...doomed].flatMap((connection) => this.waits.listOn(connection, model.lastTime))];
+    this.checks.settle(
+      "wait",
+      last.map((wait) => (wait.outcome === "open" ? { ...wait, outcome: "closed" } : wait)),
+    );
+    this.checks.settle("connection", doomed);
+    for (const connection of doomed) for (const stream of connection.streams) this.dropStream(stream);
     for (const takeover of takeovers) {
-      this.checks.settle("takeover", takeover);
+      this.checks.settle("takeover", [takeover]);
       model.dropTakeover(takeover);
     }
     for (const subscription of model.subscriptions.values())

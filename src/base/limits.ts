@@ -24,6 +24,8 @@ export const MAX_REMEMBERED_KEYS = 500_000;
 export const MAX_FINDINGS = 2000;
 /** Distinct refused or rolled-back requests that can still be made good. */
 export const MAX_FAILURES = 20_000;
+/** On one connection; later ones are told apart by their kind alone. */
+export const MAX_REJECTIONS = 4096;
 export const MAX_SETTLED_WAITS = 10_000;
 
 /** What a live session keeps of things that are over. Totals stay exact. */

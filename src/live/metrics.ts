@@ -5,13 +5,12 @@ import { Counter, Gauge, Registry } from "prom-client";
 import { distinctSubscriptions, HEALTH_STATES, healthOf } from "../analysis/evidence/health.ts";
 import { FINDING_KINDS } from "../analysis/finding-codes.ts";
 import type { Clock } from "../base/clock.ts";
+import { sum } from "../base/collections.ts";
 import { listen } from "../proxy/sockets.ts";
 import type { Address } from "../wire/address.ts";
 import type { Observer } from "./observer.ts";
 
 type Samples = [labels: Record<string, string>, value: number][];
-
-const sum = (values: number[]): number => values.reduce((total, value) => total + value, 0);
 
 function buildRegistry(observer: Observer, now: number): Registry {
   const { analysis } = observer;

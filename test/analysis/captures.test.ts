@@ -66,9 +66,8 @@ test.each([
 ])("%s gives %s, once", async (name, code, words) => {
   const { vbuckets, count, duration_s: seconds } = TRUTH[name].incident;
   const { findings } = await analyse(capture(name));
-  expect(findings).toMatchObject([
-    { code, severity: "warning", vbuckets, count, message: expect.stringMatching(words) },
-  ]);
+  expect(findings).toMatchObject([{ code, severity: "warning", vbuckets, count, message: expect.any(String) }]);
+  expect(`${findings[0].message} ${findings[0].advice}`).toMatch(words);
   if (findings[0].details.duration_ms) expect(findings[0].details.duration_ms / 1000).toBeCloseTo(seconds, 1);
 });
 

@@ -268,8 +268,8 @@ describe("live", () => {
         .open({ name: `c${index}` })
         .request({ start: 3, ...rolledBack(0) })
         .request()
-        .marker(0, 1)
-        .mutations(1)
+        .marker(0, index + 1)
+        .mutations(index + 1)
         .hangUp();
     const analysis = new Analysis({ bounded: true });
     for (const event of first.events) analysis.push(event);

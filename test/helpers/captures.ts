@@ -35,6 +35,9 @@ export async function eventsOf(...paths) {
 
 export const portOf = (address) => Number(address.split(":").at(-1));
 export const alarms = (report) => report.findings.filter(({ severity }) => severity !== "note").map(({ code }) => code);
+/** The codes in order, with each consequence set in. */
+export const story = (report) =>
+  report.findings.map(({ code, caused_by }) => (caused_by === null ? code : `  ${code}`));
 export const errors = (report) =>
   report.findings.filter(({ severity }) => severity === "error").map(({ message }) => message);
 

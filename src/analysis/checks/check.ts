@@ -1,7 +1,7 @@
 // The shape of a check: one finding code, what it means, and the logic that raises it. A check only reads the model.
 import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
-import type { MarkEvent } from "../../wire/events.ts";
-import { causeOfWait } from "../evidence/causes.ts";
+import { MAX_TIME, type MarkEvent } from "../../wire/events.ts";
+import { causeOfWait, type Situation } from "../evidence/causes.ts";
 import type { Announcements, OnConnection } from "../model/announcements.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Failure } from "../model/failure.ts";
@@ -24,12 +24,8 @@ export interface Inspections {
 
 export type Subjects = Announcements & Inspections;
 
-export interface CheckContext {
-  readonly model: Model;
-  /** The moment for which findings are being worked out. */
-  readonly now: number;
-  /** Every wait as of that moment. Empty while an announcement is made. */
-  readonly waits: readonly Wait[];
+/** `waits` is empty while an announcement is made. */
+export interface CheckContext extends Situation {
   report(occurrence: Occurrence): void;
 }
 
@@ -57,7 +53,7 @@ export function atFrame({ connection, seen }: OnConnection) {
 
 /** Places an occurrence on a whole connection, and so on every vBucket that it streams. */
 export function onOpenStreams(connection: Connection) {
-  const vbuckets = [...connection.streams].filter(({ phase }) => phase === "open").map(({ vbucket }) => vbucket);
+  const vbuckets = connection.openStreams.map(({ vbucket }) => vbucket);
   return { cause: connection.name ?? "", connection: connection.id, vbuckets };
 }
 
@@ -79,17 +75,10 @@ export const reportMarks =
   };
 
 /** Places an occurrence on a wait. */
-export function atWait(wait: Wait, { model, waits }: CheckContext) {
+export function atWait(wait: Wait, context: CheckContext) {
   const { connection, since: time, frame, vbuckets, outcome } = wait;
-  const follows = causeOfWait(model, waits, wait);
-  return {
-    connection: connection.id,
-    time,
-    frames: [frame],
-    vbuckets,
-    outcome,
-    weight: lengthOf(wait),
-    about: [wait],
-    follows,
-  };
+  const follows = causeOfWait(context, wait);
+  // What is still going on gives the finding its words, however long an earlier wait was.
+  const weight = lengthOf(wait) + (outcome === "open" ? MAX_TIME / 2 : 0);
+  return { connection: connection.id, time, frames: [frame], vbuckets, outcome, weight, about: [wait], follows };
 }

@@ -4,6 +4,7 @@ import { connectionClosed } from "./incidents/connection-closed.ts";
 import { flowControlStall } from "./incidents/flow-control-stall.ts";
 import { handshakeFailed } from "./incidents/handshake-failed.ts";
 import { messageRejected } from "./incidents/message-rejected.ts";
+import { nodeClosed } from "./incidents/node-closed.ts";
 import { noopUnanswered } from "./incidents/noop-unanswered.ts";
 import { prepareUnacknowledged } from "./incidents/prepare-unacknowledged.ts";
 import { producerSilent } from "./incidents/producer-silent.ts";
@@ -52,6 +53,7 @@ import { takeoverOrder } from "./violations/takeover-order.ts";
 import { wrongRole } from "./violations/wrong-role.ts";
 
 export const CHECKS = [
+  nodeClosed,
   producerSilent,
   takeoverAborted,
   takeoverSlow,

@@ -1,10 +1,30 @@
-// What explains a wait. The answer is a part of the model that some other finding is about.
+// What explains a close or a wait. The answer is a part of the model that some other finding is about.
 
 import type { MarkEvent } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
-import { isOverdue, type Wait, type WaitOf } from "../model/wait.ts";
+import type { Rejection } from "../model/refusal.ts";
+import { isOverdue, type Wait } from "../model/wait.ts";
 import { IN_FLIGHT } from "../rules/thresholds.ts";
+import { closedOnNoop, firstToClose, injectedCut } from "./closing.ts";
+import { deniesStream, judgeRejection } from "./rejections.ts";
+
+/** The model and its waits at one moment. */
+export interface Situation {
+  readonly model: Model;
+  readonly now: number;
+  readonly waits: readonly Wait[];
+}
+
+/** Works a question out once for each list of waits, which is new each time that findings are asked for. */
+export function oncePerSituation<Answer>(ask: (situation: Situation) => Answer): (situation: Situation) => Answer {
+  const answers = new WeakMap<readonly Wait[], Answer>();
+  return (situation) => {
+    const answer = answers.get(situation.waits) ?? ask(situation);
+    answers.set(situation.waits, answer);
+    return answer;
+  };
+}
 
 /** The fault that the proxy injected on either leg at about a time. */
 export function faultAt(connection: Connection, time: number, vbucket: number | null = null): MarkEvent | undefined {
@@ -13,22 +33,75 @@ export function faultAt(connection: Connection, time: number, vbucket: number | 
   );
 }
 
-/** A node's overdue silence, on any connection, during a stretch of time. */
-export function silenceOf(
-  waits: readonly Wait[],
-  node: string,
-  from: number,
-  to: number,
-): WaitOf<"liveness"> | undefined {
-  for (const wait of waits)
-    if (wait.kind === "liveness" && wait.debtor === "server" && wait.connection.node === node && isOverdue(wait))
-      if (wait.since < from + Math.max(IN_FLIGHT, (to - from) / 2) && wait.until > from) return wait;
-  return undefined;
+const silences = oncePerSituation(({ waits }) =>
+  waits.filter((wait) => wait.kind === "liveness" && wait.debtor === "server" && isOverdue(wait)),
+);
+
+/** A node's overdue silence, on any connection, that covers most of a stretch of time. */
+export function silenceOf(situation: Situation, node: string, from: number, to: number): Wait | undefined {
+  return silences(situation).find(
+    ({ connection, since, until }) =>
+      connection.node === node && Math.min(until, to) - Math.max(since, from) >= (to - from) / 2,
+  );
 }
 
-export function causeOfWait(_model: Model, waits: readonly Wait[], wait: Wait): object | undefined {
+/** The connection whose Open, under the same name on the same node, made the node close this one. */
+export function evictorOf(model: Model, connection: Connection): Connection | undefined {
+  const { closed, name, node, openTime } = connection;
+  if (name === null || closed?.from !== "server" || !connection.hungUp) return undefined;
+  return model.named
+    .get(name)
+    ?.find(
+      (other) =>
+        other.node === node &&
+        other.openTime > openTime &&
+        other.openTime <= closed.time &&
+        closed.time - other.openTime < IN_FLIGHT &&
+        other.mayShareBucketWith(connection),
+    );
+}
+
+export type CloseCause =
+  | { kind: "fault"; subject: MarkEvent }
+  | { kind: "eviction"; subject: Connection }
+  | { kind: "silence" | "noop"; subject: Wait }
+  | { kind: "rejection"; subject: Rejection };
+
+/** Why a connection closed, where what came just before proves it. In a replication that is why its first leg did. */
+export function causeOfClose({ model, now }: Situation, leg: Connection): CloseCause | null {
+  const connection = firstToClose(leg);
+  const { closed, peer } = connection;
+  if (!closed || !connection.hungUp) return null;
+  const legs = peer ? [connection, peer] : [connection];
+  const cut = injectedCut(connection);
+  if (cut) return { kind: "fault", subject: cut };
+  const evictor = evictorOf(model, connection);
+  if (evictor) return { kind: "eviction", subject: evictor };
+  const waits = legs.flatMap(({ waitsAtClose }) => waitsAtClose);
+  const silence = waits.find((wait) => wait.kind === "liveness" && isOverdue(wait));
+  if (silence) return { kind: "silence", subject: silence };
+  const noop = closedOnNoop(connection.producerLeg) && waits.find((wait) => wait.kind === "noop");
+  if (noop) return { kind: "noop", subject: noop };
+  const rejection = [...connection.rejections.values()].findLast(
+    (each) =>
+      Math.abs(closed.time - each.lastTime) < IN_FLIGHT &&
+      !deniesStream(each) &&
+      judgeRejection(connection, each, now) === "fault",
+  );
+  return rejection ? { kind: "rejection", subject: rejection } : null;
+}
+
+/** What a consequence of a close follows from: its cause, or else the close itself. */
+export function rootOfClose(situation: Situation, connection: Connection): object | undefined {
+  const cause = causeOfClose(situation, connection);
+  return cause && cause.kind !== "eviction" ? cause.subject : (firstToClose(connection).closed ?? undefined);
+}
+
+export function causeOfWait(situation: Situation, wait: Wait): object | undefined {
   const { connection, since, until } = wait;
+  if (wait.kind === "stream" && wait.facts.loss === "disconnected")
+    return rootOfClose(situation, wait.facts.subscription.latest?.connection ?? connection);
   const fault = faultAt(connection, since);
   if (fault || wait.kind === "liveness") return fault;
-  return wait.debtor === "server" ? silenceOf(waits, connection.node, since, until) : undefined;
+  return wait.debtor === "server" ? silenceOf(situation, connection.node, since, until) : undefined;
 }

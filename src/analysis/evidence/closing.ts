@@ -1,4 +1,6 @@
 // How a connection ended, and what that cut short.
+
+import type { MarkEvent } from "../../wire/events.ts";
 import type { Connection, Endpoint } from "../model/connection.ts";
 import type { Stream } from "../model/stream.ts";
 import { isOverdue, lengthOf, type Wait } from "../model/wait.ts";
@@ -7,10 +9,21 @@ import { IN_FLIGHT, NOOP_UNANSWERED_AT_CLOSE } from "../rules/thresholds.ts";
 export const lastFrameName = ({ lastMessage, lastWasResponse }: Endpoint): string =>
   `${lastMessage?.name ?? "unknown"}${lastWasResponse ? " reply" : ""}`;
 
-export function closer({ closed, producer }: Connection): string | null {
+/** The proxy's own cut shows as a close by one of the ends. */
+export function injectedCut(connection: Connection): MarkEvent | undefined {
+  const { closed, faults } = connection;
+  return faults.findLast(
+    ({ text, time }) => text.startsWith("cut") && closed !== null && Math.abs(closed.time - time) < IN_FLIGHT,
+  );
+}
+
+/** Who closed it and how, to follow "the". */
+export function closer(connection: Connection, what = "the connection"): string | null {
+  const { closed, producer, isReplication } = connection;
   if (!closed || closed.how === "unseen") return null;
-  const role = producer === null ? "" : ` (${closed.from === producer ? "producer" : "consumer"})`;
-  return `${closed.from}${role} closed the connection with ${closed.how.toUpperCase()}`;
+  if (injectedCut(connection)) return `injected fault cut ${what}`;
+  const role = isReplication && closed.from === "client" ? "relay" : closed.from === producer ? "producer" : "consumer";
+  return `${closed.from}${producer === null ? "" : ` (${role})`} closed ${what} with ${closed.how.toUpperCase()}`;
 }
 
 export function describeClose(connection: Connection): string | null {
@@ -37,8 +50,10 @@ export function firstToClose(connection: Connection): Connection {
 
 /** The TCP client, which is the consumer or the relay, left in good order. */
 export function leftInOrder(connection: Connection): boolean {
-  const { closed, waitsAtClose } = firstToClose(connection);
+  const first = firstToClose(connection);
+  const { closed, waitsAtClose } = first;
   return (
+    !injectedCut(first) &&
     closed?.from === "client" &&
     closed.how === "fin" &&
     !waitsAtClose.some((wait) => wait.debtor === "server" && isOverdue(wait))

@@ -41,7 +41,7 @@ export interface Announcements {
   /** A message or datatype that only some connections may carry. */
   optionalMessage: OnConnection & { message: Message; streamId: number };
   /** A reply, after it has been applied to the model. */
-  answered: OnConnection & { request: PendingRequest; status: number };
+  answered: OnConnection & { request: PendingRequest; status: number; context: string };
 
   /** The stream is in the model, and its request has been marked as made good. */
   accepted: OnStream & { request: StreamRequest };
@@ -51,8 +51,6 @@ export interface Announcements {
   /** A producer's message that belongs to no stream that could still carry it. */
   strayMessage: OnConnection & { name: string; streamId: number; stream: Stream | undefined };
   streamEnded: OnStream;
-  /** An error in reply to a message that is otherwise not answered. */
-  rejection: OnConnection & { name: string; status: number };
 
   // These four come before the ledger, or the record of noops, has moved on.
   /** A charged message began with `outstanding` bytes filling the window. */

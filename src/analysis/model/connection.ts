@@ -9,6 +9,7 @@ import { Coverage } from "./coverage.ts";
 import { FlowLedger } from "./flow-ledger.ts";
 import type { ReplicationName } from "./names.ts";
 import { type PendingRequest, PendingRequests } from "./pending-requests.ts";
+import type { Refusal, Rejection } from "./refusal.ts";
 import { Spread } from "./spread.ts";
 import type { Stream, Subscription } from "./stream.ts";
 import type { TrafficSeries } from "./traffic-series.ts";
@@ -68,7 +69,14 @@ export class Connection {
   agent: string | null = null;
   bucket: string | null = null;
   openFlags: number | null = null;
-  refusedLogin: { time: number; frame: number; status: number } | null = null;
+  /** When Open was sent. */
+  openTime = NEVER;
+  refusedLogin: Refusal | null = null;
+  /** The latest step of the handshake that was refused, and what it asked for. */
+  refusedStep: (Refusal & { subject: string }) | null = null;
+  /** A stream request has been refused or rolled back on it. */
+  denied = false;
+  readonly rejections = new Map<string, Rejection>();
   /** The names granted by the latest HELLO. */
   features: string[] | null = null;
   /** The datatype bits that HELLO and Open allow in an item. */
@@ -98,6 +106,7 @@ export class Connection {
   private readonly plainStreams: (Stream | undefined)[] = [];
   private readonly streamsWithIds = new Map<number, Stream>();
   /** Responses name no vBucket, so the streams that get them are found by opaque. */
+  readonly streamsByOpaque = new Map<number, Stream>();
   readonly takeoverStreams = new Map<number, Stream>();
 
   /** The first FIN or reset. */
@@ -215,6 +224,7 @@ export class Connection {
 
   addStream(stream: Stream): void {
     this.streams.add(stream);
+    this.streamsByOpaque.set(stream.opaque, stream);
     // Growing it in order keeps the array dense, and so fast.
     while (stream.streamId === 0 && this.plainStreams.length <= stream.vbucket) this.plainStreams.push(undefined);
     if (stream.streamId === 0) this.plainStreams[stream.vbucket] = stream;

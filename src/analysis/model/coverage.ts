@@ -1,4 +1,6 @@
 // What one connection failed to show.
+
+import type { U64 } from "../../../dissectors/integers.ts";
 import type { GapEvent, Side } from "../../wire/events.ts";
 
 export interface GapTally {
@@ -11,9 +13,15 @@ export interface GapTally {
   frame: number;
 }
 
+export interface SentItem {
+  vbucket: number;
+  seqno: U64;
+  bytes: number;
+}
+
 export class Coverage {
   readonly gaps = new Map<GapEvent["cause"], GapTally>();
   skippedAtStart = 0;
   /** The frame inside which a direction ended. */
-  cutFrame: { from: Side; bytes: number; time: number } | null = null;
+  cutFrame: { from: Side; bytes: number; time: number; item: SentItem | null } | null = null;
 }

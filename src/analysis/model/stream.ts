@@ -73,6 +73,7 @@ export class Stream {
   snapshots = 0;
   items = 0;
   bytes = 0;
+  lastItemBytes = 0;
   /** What the next seqno must exceed. */
   position: U64;
   highest: U64 = NO_SEQNO;
@@ -85,6 +86,8 @@ export class Stream {
   endTime: number | null = null;
   endFrame = 0;
   closedByClient = false;
+  /** When Close Stream first named it. */
+  closeAsked = Number.POSITIVE_INFINITY;
   /** A newer request for the vBucket was accepted while this stream was open. */
   supersededAt: { time: number; frame: number } | null = null;
   /** The stream before it on this connection, whose messages may still be arriving. */

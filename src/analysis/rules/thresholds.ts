@@ -30,5 +30,8 @@ export const IDLE = 5e6;
 /** Time enough for a message that is already on its way. */
 export const IN_FLIGHT = 1e6;
 
-/** Identical requests rolled back before it counts as a loop. */
+/** Attempts that gain nothing before it counts as a loop; more where the consumer ends each in good order. */
 export const LOOP_REPEATS = 3;
+export const ORDERLY_LOOP_REPEATS = 5;
+/** A connection that lasted longer was no mere attempt. */
+export const LONGEST_ROUND = 60e6;

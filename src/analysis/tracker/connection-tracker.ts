@@ -24,6 +24,7 @@ import { trackBufferAck, trackCharge } from "./flow-control.ts";
 import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, trackSender } from "./handshake.ts";
 import { trackItem, trackKey, trackSeqnoAdvanced } from "./items.ts";
 import { trackNoop, trackNoopReply } from "./noops.ts";
+import { errorContext, trackRejection } from "./refusals.ts";
 import { trackCloseStream, trackFailoverLog, trackStreamRequest } from "./requests.ts";
 import { trackBoundary, trackMarker } from "./snapshots.ts";
 import { findStream, streamFor, trackStreamEnd } from "./streams.ts";
@@ -323,12 +324,12 @@ export class ConnectionTracker implements ConnectionListener {
     const request = connection.endpoint(otherSide(seen.from)).pending.take(frame);
     if (request) {
       this.replyEffects.get(request)?.(seen, answer);
-      this.tracking.announce("answered", { connection, seen, request, status });
+      this.tracking.announce("answered", { connection, seen, request, status, context: errorContext(answer) });
     } else if (name === "noop") trackNoopReply(this.tracking, connection, seen);
     else if (leg) trackTakeoverReply(this.tracking, leg, seen, name);
     else if (name === "stream_request" && status === Status.success) this.forgetReusedOpaque(frame.opaque);
     else if (status !== Status.success && (message.charged || name === "buffer_ack" || name === "seqno_acknowledged"))
-      this.tracking.announce("rejection", { connection, seen, name, status });
+      trackRejection(connection, seen, message, answer);
   }
 
   /** A stream began whose request was not seen. If it reuses an opaque, the old stream's place says nothing of it. */

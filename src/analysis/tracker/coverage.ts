@@ -1,9 +1,13 @@
 // What the observer could not see, and its own remarks.
 
+import { shippedMessage } from "../../../dissectors/catalog.ts";
+import { Frame, frameLengthAt, HEADER_BYTES } from "../../../dissectors/frame.ts";
 import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
+import { itemSeqno } from "../../../dissectors/hot-fields.ts";
 import type { GapEvent, MarkEvent, Side } from "../../wire/events.ts";
 import { sniffForeign } from "../../wire/foreign.ts";
 import type { Connection } from "../model/connection.ts";
+import type { SentItem } from "../model/coverage.ts";
 import type { Tracking } from "./tracking.ts";
 
 /** Suspends the checks that need an unbroken history. */
@@ -24,11 +28,17 @@ export function trackGap({ coverage, fromClient, fromServer }: Connection, { cau
   coverage.cutFrame = null;
 }
 
+function itemBegunIn(head: Buffer): SentItem | null {
+  const frame = head.length >= HEADER_BYTES ? Frame.of(head) : null;
+  if (!frame || frame.isResponse || !shippedMessage(frame.opcode)?.item || frame.extrasLength < 16) return null;
+  return { vbucket: frame.vbucketOrStatus, seqno: itemSeqno(frame), bytes: frameLengthAt(head, 0) };
+}
+
 export function trackUnparsed(connection: Connection, from: Side, bytes: Buffer, why: Unparsed, time: number): void {
   const { coverage } = connection;
   connection.unparsedBytes += bytes.length;
   if (connection.frames === 0) connection.foreign ??= sniffForeign(bytes);
-  if (why === "head") coverage.cutFrame = { from, bytes: bytes.length, time };
+  if (why === "head") coverage.cutFrame = { from, bytes: bytes.length, time, item: itemBegunIn(bytes) };
   else if (why === "fragment" && coverage.gaps.size === 0) coverage.skippedAtStart += bytes.length;
 }
 

@@ -28,6 +28,7 @@ export function recordFailure(
   const rolledBack = status === Status.rollback;
   const mark: DenialMark = { ...denial, kind: rolledBack ? "rollback" : "refused", time, frame: number };
   subscription.addMark(mark);
+  connection.denied = true;
   const streaming = subscription.latest?.phase === "open" && !subscription.latest.connection.closed;
   if (!streaming) subscription.failure = mark;
 

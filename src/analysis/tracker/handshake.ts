@@ -8,6 +8,7 @@ import type { Connection } from "../model/connection.ts";
 import { parseReplicationName } from "../model/names.ts";
 import { introduce } from "./consumers.ts";
 import { trackWindowReply } from "./flow-control.ts";
+import { refusalOf } from "./refusals.ts";
 import { type OnReply, succeeded, type Tracking } from "./tracking.ts";
 
 const MAX_CONTROLS = 64;
@@ -28,16 +29,16 @@ export function trackHello(connection: Connection, { key }: Dissection): OnReply
 }
 
 export function trackLogin(connection: Connection): OnReply {
-  return ({ frame, time, number }) => {
-    const status = frame.vbucketOrStatus;
-    connection.refusedLogin =
-      status === Status.success || status === Status.auth_continue ? null : { time, frame: number, status };
+  return (reply, answer) => {
+    const refused = !succeeded(reply) && reply.frame.vbucketOrStatus !== Status.auth_continue;
+    connection.refusedLogin = refused ? refusalOf(reply, "sasl_auth", answer) : null;
   };
 }
 
 export function trackSelectBucket(connection: Connection, { key }: Dissection): OnReply {
-  return (reply) => {
+  return (reply, answer) => {
     if (succeeded(reply)) connection.bucket = key;
+    else connection.refusedStep = { ...refusalOf(reply, "select_bucket", answer), subject: key ?? "" };
   };
 }
 
@@ -55,11 +56,14 @@ export function trackOpen(
   connection.name = key;
   connection.route = parseReplicationName(key);
   connection.openFlags = flags;
+  connection.openTime = seen.time;
   connection.producer = flags & (OpenFlag.producer | OpenFlag.notifier) ? otherSide(seen.from) : seen.from;
   agreeDatatypes(connection);
   introduce(model, connection);
-  return (reply) => {
-    if (!succeeded(reply)) connection.openFlags = null;
+  return (reply, answer) => {
+    if (succeeded(reply)) return;
+    connection.openFlags = null;
+    connection.refusedStep = { ...refusalOf(reply, "open", answer), subject: key ?? "" };
   };
 }
 
@@ -67,7 +71,9 @@ export function trackControl(connection: Connection, { key, fields }: Dissection
   const value = textOf(fields.value).slice(0, 256);
   const window = key === "connection_buffer_size" && /^\d+$/.test(value) ? Number(value) : null;
   if (window !== null) connection.flow.requestedWindow = window;
-  return (reply) => {
+  return (reply, answer) => {
+    if (!succeeded(reply))
+      connection.refusedStep = { ...refusalOf(reply, "control", answer), subject: `${key} = ${value}` };
     if (key !== null && succeeded(reply) && connection.controls.size < MAX_CONTROLS)
       connection.controls.set(key, value);
     if (key === "enable_noop") connection.noopActivity = reply.time;

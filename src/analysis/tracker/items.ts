@@ -21,6 +21,7 @@ export function trackItem({ announce }: Tracking, stream: Stream, seen: SeenFram
   }
   if (seqno > stream.highest) stream.highest = seqno;
   stream.items++;
+  stream.lastItemBytes = seen.frame.length;
   stream.bytes += seen.frame.length;
   stream.lastTime = seen.time;
 }

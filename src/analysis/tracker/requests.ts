@@ -3,8 +3,7 @@ import { Status } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { failoverLogOf } from "../../../dissectors/hot-fields.ts";
 import { toU64 } from "../../../dissectors/integers.ts";
-import { bigintOf, isFields, textOf } from "../../../dissectors/schema.ts";
-import { objectAt } from "../../wire/cluster-map.ts";
+import { bigintOf } from "../../../dissectors/schema.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Denial } from "../model/failure.ts";
@@ -14,6 +13,7 @@ import { FRESH_HIGH_SEQNO } from "../rules/thresholds.ts";
 import { compareWithHighSeqno } from "./cluster.ts";
 import { adopt } from "./consumers.ts";
 import { recordFailure, resolveFailures } from "./failures.ts";
+import { errorContext } from "./refusals.ts";
 import { advance, beginStream } from "./streams.ts";
 import { joinTakeoverIfAsked } from "./takeovers.ts";
 import { type OnReply, succeeded, type Tracking } from "./tracking.ts";
@@ -62,7 +62,7 @@ export function trackStreamRequest(tracking: Tracking, connection: Connection, r
       request,
       status: reply.frame.vbucketOrStatus,
       broken: requestFault(connection, request),
-      context: isFields(answer.error) ? textOf(objectAt(answer.error, "error").context).slice(0, 200) : "",
+      context: errorContext(answer),
       rollbackTo: "rollback_seqno" in answer ? toU64(bigintOf(answer.rollback_seqno)) : null,
     };
     recordFailure(model, model.subscription(connection, vbucket, streamId), denial, reply);
@@ -73,6 +73,7 @@ export function trackStreamRequest(tracking: Tracking, connection: Connection, r
 export function trackCloseStream(connection: Connection, seen: SeenFrame, { streamId }: Dissection): OnReply {
   const stream = connection.newestStream(seen.frame.vbucketOrStatus, streamId ?? 0);
   if (stream?.phase === "open") stream.closedByClient = true;
+  if (stream) stream.closeAsked = Math.min(stream.closeAsked, seen.time);
   if (stream) advance(stream, "close");
   return (reply) => {
     if (!stream) return;

@@ -1,25 +1,63 @@
 import { counted } from "../../../text/words.ts";
-import { closedOnNoop, describeClose, wasCut } from "../../evidence/closing.ts";
+import { type CloseCause, causeOfClose } from "../../evidence/causes.ts";
+import { describeClose, firstToClose, wasCut } from "../../evidence/closing.ts";
+import { inLoop } from "../../evidence/loops.ts";
+import { nodeCloses } from "../../evidence/node-closes.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
+
+function explain(cause: CloseCause | null): { why: string; advice?: string } {
+  switch (cause?.kind) {
+    case "eviction":
+      return {
+        why: ` A second connection of the same name, from ${cause.subject.open.client}, had just sent Open, and a node keeps only the newest.`,
+        advice: "If the two are different clients, give each a name of its own.",
+      };
+    case "silence":
+      return { why: " That followed the producer's silence." };
+    case "rejection":
+      return { why: ` That followed its rejection of ${cause.subject.name}.` };
+    case "fault":
+      return { why: "" };
+    default:
+      return { why: " Nothing in view says why.", advice: "Read the node's log at that time." };
+  }
+}
 
 export const connectionClosed = defineCheck({
   code: "connection-closed",
   kind: "incident",
   severity: "note",
-  meaning: "The server hung up with streams open.",
-  advice: "Often a second connection of the same name. Read the server's log.",
+  meaning: "The server hung up with streams open. The message gives the reason if one is in view.",
+  advice: "Read the node's log at that time.",
   on: {
-    connection(connection, { report }) {
-      const { closed } = connection;
-      if (closed?.from !== "server" || closed.how === "unseen" || !connection.intact || closedOnNoop(connection))
+    connection(connection, context) {
+      const { closed, openStreams: open } = connection;
+      if (
+        closed?.from !== "server" ||
+        !connection.hungUp ||
+        !connection.intact ||
+        firstToClose(connection) !== connection
+      )
         return;
-      const open = connection.openStreams;
       if (open.length === 0 || open.some(wasCut)) return;
-      report({
+      const cause = causeOfClose(context, connection);
+      // The findings about these tell of the close themselves.
+      if (
+        cause?.kind === "noop" ||
+        inLoop(context, connection) ||
+        nodeCloses(context).some((burst) => burst.includes(connection))
+      )
+        return;
+      const { why, advice } = explain(cause);
+      context.report({
         ...onOpenStreams(connection),
+        cause: `${connection.owner?.id}/${cause?.kind}`,
         time: closed.time,
         frames: [connection.fromServer.lastFrame, connection.fromClient.lastFrame],
-        message: `${connection.label} ended with ${counted(open.length, "stream")} open. ${describeClose(connection)} The server's log says why; a second connection of the same name is a common cause.`,
+        about: [closed],
+        follows: cause?.subject,
+        message: `${connection.label} ended with ${counted(open.length, "stream")} open. ${describeClose(connection)}${why}`,
+        advice,
       });
     },
   },

@@ -1,5 +1,5 @@
 import { capitalised, grouped } from "../../../text/words.ts";
-import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/wait-words.ts";
+import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
 import { bytesByName } from "../../model/flow-ledger.ts";
 import { isOverdue, type WaitOf } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";

@@ -1,41 +1,66 @@
-import { Status, statusName } from "../../../../dissectors/codes.ts";
+import { Status } from "../../../../dissectors/codes.ts";
+import { grouped, vbucketList } from "../../../text/words.ts";
+import { faultAt } from "../../evidence/causes.ts";
+import { firstToClose } from "../../evidence/closing.ts";
+import { refusedWith } from "../../evidence/phrases.ts";
+import { deniesStream, judgeRejection } from "../../evidence/rejections.ts";
+import type { Connection } from "../../model/connection.ts";
+import type { Rejection } from "../../model/refusal.ts";
 import { streamIdFault } from "../../rules/requests.ts";
-import { atFrame, defineCheck } from "../check.ts";
+import { IN_FLIGHT } from "../../rules/thresholds.ts";
+import { atFrame, type CheckContext, defineCheck } from "../check.ts";
 
-/** What a consumer answers when a stream has just been closed under it. */
-const SHUTDOWN_RACES: number[] = [
-  Status.not_found,
-  Status.exists,
-  Status.not_my_vbucket,
-  Status.stream_not_found,
-  Status.opaque_no_match,
-];
+function reportRejection(connection: Connection, rejection: Rejection, { report }: CheckContext): void {
+  const { name, status, context, from, stream, time, lastTime, frame, count } = rejection;
+  const role = from === connection.producer ? "producer" : "consumer";
+  const lostStream = deniesStream(rejection);
+  const what = lostStream ? "the messages of a stream" : name;
+  const { closed } = firstToClose(connection);
+  const sentOn = lostStream && stream && (!closed || closed.time - time > IN_FLIGHT);
+  report({
+    connection: connection.id,
+    vbucket: stream?.vbucket,
+    cause: `${what}/${status}`,
+    time,
+    lastTime,
+    count,
+    frames: [frame],
+    about: [rejection],
+    follows: faultAt(connection, time),
+    message: ({ vbuckets, count: total }) =>
+      `The ${role} of ${connection.label} rejected ${what}${vbuckets.length > 0 ? ` for ${vbucketList(vbuckets)}` : ""} with ${refusedWith(status, context)}${total > 1 ? `, ${grouped(total)} times` : ""}.${sentOn ? " Nothing in view had closed that stream, and the producer ignores such replies, so the consumer misses every later change." : ""}`,
+    advice: lostStream
+      ? "The consumer no longer has the stream, as when its vBucket is deleted or changes state. Check the vBucket's state there, then close the stream and, if it is wanted, add it again."
+      : `Read the ${role}'s log at that time for its reason.`,
+  });
+}
 
 export const messageRejected = defineCheck({
   code: "message-rejected",
   kind: "incident",
   severity: "warning",
-  meaning: "A peer answered a stream message, an acknowledgement or Close Stream with an error.",
-  advice: "The rejecting side's log has the reason.",
+  meaning:
+    "A peer answered a stream message, an acknowledgement or Close Stream with an error, and no close of that stream explains it.",
+  advice: "The rejecting side's log has the reason. If it has lost the stream, it misses every later change.",
   on: {
-    rejection(reply, { report }) {
-      const { connection, seen, name, status } = reply;
-      // This status only asks the producer to stop the transfer.
-      if (SHUTDOWN_RACES.includes(status) || (name === "cache_transfer" && status === Status.no_memory)) return;
-      report({
-        ...atFrame(reply),
-        vbucket: [...connection.streams].findLast((stream) => stream.opaque === seen.frame.opaque)?.vbucket ?? null,
-        cause: `${name}/${status}`,
-        message: `The ${seen.from} of ${connection.label} rejected ${name} with ${statusName(status)}. Its log has the reason; the sender usually disconnects.`,
-      });
+    connection(connection, context) {
+      for (const rejection of connection.rejections.values())
+        if (judgeRejection(connection, rejection, context.now) === "fault")
+          reportRejection(connection, rejection, context);
     },
     answered(reply, { report }) {
       const { name, vbucket, streamId } = reply.request;
       const broken =
         name === "close_stream" && reply.status !== Status.success && streamIdFault(reply.connection, streamId);
       if (!broken) return;
-      const message = `Close Stream for vBucket ${vbucket} was refused with ${statusName(reply.status)}: ${broken.text}.`;
-      report({ ...atFrame(reply), vbucket, cause: broken.rule, message });
+      const message = `Close Stream for vBucket ${vbucket} was refused with ${refusedWith(reply.status, reply.context)}: ${broken.text}.`;
+      report({
+        ...atFrame(reply),
+        vbucket,
+        cause: broken.rule,
+        message,
+        advice: "Send a stream ID exactly when enable_stream_id is on.",
+      });
     },
   },
 });

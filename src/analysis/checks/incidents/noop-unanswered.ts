@@ -1,6 +1,6 @@
 import { counted, duration } from "../../../text/words.ts";
 import { closedOnNoop, describeClose } from "../../evidence/closing.ts";
-import { adviceFor, debtorOf, waitDetails } from "../../evidence/wait-words.ts";
+import { adviceFor, debtorOf, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue, lengthOf, type WaitOf } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 

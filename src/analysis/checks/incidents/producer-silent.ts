@@ -1,5 +1,5 @@
 import { counted, duration, millis, vbucketList } from "../../../text/words.ts";
-import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/wait-words.ts";
+import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
 import type { Model } from "../../model/model.ts";
 import { isOverdue, type Wait } from "../../model/wait.ts";
 import { IN_FLIGHT } from "../../rules/thresholds.ts";

@@ -1,32 +1,41 @@
 import { counted } from "../../../text/words.ts";
-import { closer, wasCut } from "../../evidence/closing.ts";
+import { causeOfClose, rootOfClose } from "../../evidence/causes.ts";
+import { closer, firstToClose, wasCut } from "../../evidence/closing.ts";
+import { inLoop } from "../../evidence/loops.ts";
+import { nodeCloses } from "../../evidence/node-closes.ts";
 import { describeResume, resumeJson, resumePoint } from "../../evidence/resume-point.ts";
 import type { Stream } from "../../model/stream.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
-function reportCut(stream: Stream, { report }: CheckContext, who: string): void {
+function reportCut(stream: Stream, context: CheckContext, who: string): void {
   const { connection, snapshot, vbucket, itemsInSnapshot: items } = stream;
   const { closed } = connection;
   if (!snapshot || !closed) return;
   const range = snapshot.ranged ? ` ${snapshot.start}-${snapshot.end}` : "";
   const resume = resumePoint(stream);
   const trap =
-    items === 0 && snapshot.ranged
+    snapshot.ranged && stream.reached < snapshot.start
       ? " A checkpoint that pairs the last seqno with this marker's range is invalid."
       : "";
-  const advice = resume ? ` A valid resume point is ${describeResume(resume)}.` : "";
+  const cause = causeOfClose(context, connection);
+  const toldOfElsewhere =
+    inLoop(context, connection) || nodeCloses(context).some((burst) => burst.includes(firstToClose(connection)));
   // A data node recovers by itself, and so does a client that left in good order with a usable checkpoint.
   const harmless =
     connection.isReplication || (items > 0 && closed.how === "fin" && closed.from === connection.consumer);
-  report({
+  context.report({
+    about: toldOfElsewhere ? [] : [closed],
+    follows: cause || toldOfElsewhere ? rootOfClose(context, connection) : undefined,
     severity: harmless ? "note" : "warning",
-    cause: connection.name ?? "",
+    cause: `${connection.owner?.id}`,
     time: closed.time,
     connection: connection.id,
     vbucket,
     frames: [snapshot.frame],
     weight: items === 0 ? 1 : 0,
-    message: `On ${connection.label} the ${who} inside vBucket ${vbucket}'s ${snapshot.kind} snapshot${range}, after ${counted(items, "item")} of it.${trap}${advice}`,
+    message: `On ${connection.label} the ${who} inside vBucket ${vbucket}'s ${snapshot.kind} snapshot${range}, after ${counted(items, "item")} of it.${trap}`,
+    advice:
+      resume && !connection.isReplication ? `Resume vBucket ${vbucket} from ${describeResume(resume)}.` : undefined,
     details: { resume: resumeJson(resume), closed_by: closed.from, closed_with: closed.how },
   });
 }

@@ -1,7 +1,7 @@
 import { duration, vbucketList } from "../../../text/words.ts";
 import { closer, firstToClose, leftInOrder } from "../../evidence/closing.ts";
+import { waitDetails } from "../../evidence/phrases.ts";
 import { describeResume, resumePoint } from "../../evidence/resume-point.ts";
-import { waitDetails } from "../../evidence/wait-words.ts";
 import { isOverdue, lengthOf, type WaitOf } from "../../model/wait.ts";
 import { IN_FLIGHT } from "../../rules/thresholds.ts";
 import { atWait, defineCheck } from "../check.ts";

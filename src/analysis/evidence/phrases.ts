@@ -1,5 +1,6 @@
-// The phrases that every finding about a wait needs.
+// Phrases that several checks share.
 
+import { statusName } from "../../../dissectors/codes.ts";
 import { duration, millis } from "../../text/words.ts";
 import { lengthOf, type Wait } from "../model/wait.ts";
 
@@ -26,3 +27,7 @@ export function adviceFor({ blame }: Wait, advice: string): string {
 }
 
 export const waitDetails = (wait: Wait) => ({ duration_ms: millis(lengthOf(wait)) });
+
+/** A status, with the replier's own words if it gave any. */
+export const refusedWith = (status: number, context: string): string =>
+  `${statusName(status)}${context && ` ("${context}")`}`;

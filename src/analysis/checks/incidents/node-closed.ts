@@ -1,0 +1,30 @@
+import { grouped, vbucketList } from "../../../text/words.ts";
+import { nodeCloses } from "../../evidence/node-closes.ts";
+import { defineCheck, onOpenStreams } from "../check.ts";
+
+export const nodeClosed = defineCheck({
+  code: "node-closed",
+  kind: "incident",
+  severity: "warning",
+  meaning: "A node closed all of its connections in view at once, with streams open.",
+  advice: "Its process ended or was restarted. Read its log and the babysitter's at that time.",
+  on: {
+    connection(connection, context) {
+      const burst = nodeCloses(context).find((connections) => connections.includes(connection));
+      const { closed, open, node } = connection;
+      if (!burst || !closed) return;
+      context.report({
+        ...onOpenStreams(connection),
+        cause: node,
+        time: closed.time,
+        count: Number(connection === burst[0]),
+        frames: [connection.fromServer.lastFrame],
+        about: [closed],
+        message: ({ vbuckets, count }) =>
+          `The node ${open.server} closed all ${burst.length} of its connections in view at once${count > 1 ? `, ${grouped(count)} times` : ""}, while it streamed ${vbucketList(vbuckets)}.`,
+        advice:
+          "That is how a crash, a kill or a restart of its memcached looks, or a deleted bucket, or a device in between that reset them all. The node's memcached and babysitter logs at that time tell which.",
+      });
+    },
+  },
+});

@@ -1,0 +1,31 @@
+// Handshakes that came to nothing.
+
+import type { Connection } from "../model/connection.ts";
+import type { PendingRequest } from "../model/pending-requests.ts";
+import type { Refusal } from "../model/refusal.ts";
+import { injectedCut } from "./closing.ts";
+
+export const HANDSHAKE_STEPS: Record<string, string> = {
+  hello: "HELLO",
+  sasl_list_mechanisms: "The login",
+  sasl_auth: "The login",
+  sasl_step: "The login",
+  select_bucket: "Select Bucket",
+  open: "Open",
+};
+
+export type HandshakeFailure =
+  { how: "refused"; refusal: Refusal & { subject?: string } } | { how: "hung-up"; request: PendingRequest };
+
+export function failedHandshake(connection: Connection): HandshakeFailure | null {
+  const { refusedLogin, refusedStep, closed, bucket, openFlags, fromClient } = connection;
+  // Clients try one mechanism after another, and the cluster manager creates a bucket that it does not find.
+  if (refusedLogin && closed) return { how: "refused", refusal: refusedLogin };
+  if (refusedStep?.name === "open" && openFlags === null) return { how: "refused", refusal: refusedStep };
+  const madeGood = bucket === refusedStep?.subject || fromClient.lastMessage?.name === "create_bucket";
+  if (refusedStep?.name === "select_bucket" && !madeGood) return { how: "refused", refusal: refusedStep };
+  if (closed?.from !== "server" || !connection.hungUp || !connection.hears("server") || injectedCut(connection))
+    return null;
+  const request = fromClient.pending.unanswered().find(({ name }) => name in HANDSHAKE_STEPS);
+  return request ? { how: "hung-up", request } : null;
+}

@@ -1,0 +1,32 @@
+// Replies that carry an error.
+import { type Fields, isFields, type Message, textOf } from "../../../dissectors/schema.ts";
+import { MAX_REJECTIONS } from "../../base/limits.ts";
+import { objectAt } from "../../wire/cluster-map.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
+import type { Connection } from "../model/connection.ts";
+import type { Refusal } from "../model/refusal.ts";
+
+const MAX_CONTEXT = 200;
+
+export const errorContext = ({ error }: Fields): string =>
+  (isFields(error) ? textOf(objectAt(error, "error").context) : textOf(error)).slice(0, MAX_CONTEXT);
+
+export function refusalOf({ frame, from, time, number }: SeenFrame, name: string, answer: Fields): Refusal {
+  return { name, status: frame.vbucketOrStatus, context: errorContext(answer), from, time, frame: number };
+}
+
+export function trackRejection(
+  connection: Connection,
+  seen: SeenFrame,
+  { name, charged }: Message,
+  answer: Fields,
+): void {
+  const { rejections } = connection;
+  const stream = name === "buffer_ack" ? undefined : connection.streamsByOpaque.get(seen.frame.opaque);
+  const kind = `${name}/${seen.frame.vbucketOrStatus}`;
+  const key = rejections.size < MAX_REJECTIONS && charged ? `${kind}/${stream?.startFrame}` : kind;
+  const rejection = rejections.get(key) ?? { ...refusalOf(seen, name, answer), stream, count: 0, lastTime: seen.time };
+  rejections.set(key, rejection);
+  rejection.count++;
+  rejection.lastTime = seen.time;
+}
