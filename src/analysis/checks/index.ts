@@ -4,6 +4,8 @@ import { connectionClosed } from "./incidents/connection-closed.ts";
 import { flowControlStall } from "./incidents/flow-control-stall.ts";
 import { handshakeFailed } from "./incidents/handshake-failed.ts";
 import { messageRejected } from "./incidents/message-rejected.ts";
+import { nameConflict } from "./incidents/name-conflict.ts";
+import { noProgress } from "./incidents/no-progress.ts";
 import { nodeClosed } from "./incidents/node-closed.ts";
 import { noopUnanswered } from "./incidents/noop-unanswered.ts";
 import { prepareUnacknowledged } from "./incidents/prepare-unacknowledged.ts";
@@ -55,6 +57,8 @@ import { wrongRole } from "./violations/wrong-role.ts";
 export const CHECKS = [
   nodeClosed,
   producerSilent,
+  nameConflict,
+  noProgress,
   takeoverAborted,
   takeoverSlow,
   rollbackLoop,

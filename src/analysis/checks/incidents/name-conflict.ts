@@ -1,0 +1,40 @@
+import { duration, grouped } from "../../../text/words.ts";
+import { evictorOf } from "../../evidence/causes.ts";
+import { closesOf, findLoops } from "../../evidence/loops.ts";
+import { defineCheck } from "../check.ts";
+
+export const nameConflict = defineCheck({
+  code: "name-conflict",
+  kind: "incident",
+  severity: "warning",
+  meaning: "Connections of one name keep evicting each other: a node closes the older when a newer sends Open.",
+  advice: "Give each client a connection name of its own.",
+  on: {
+    session(model, context) {
+      for (const { of, rounds } of findLoops(context)) {
+        const [first, last] = [rounds[0], rounds.at(-1)];
+        if (of !== "evictions" || !first || !last) continue;
+        const hosts = new Set(
+          rounds.flatMap(({ connection }) => [connection.host, evictorOf(model, connection)?.host ?? connection.host]),
+        );
+        const who =
+          hosts.size > 1
+            ? `Clients on ${[...hosts].join(" and ")} use`
+            : `More than one connection from ${first.connection.host} uses`;
+        context.report({
+          cause: first.connection.name ?? "",
+          connection: last.connection.id,
+          vbuckets: rounds.flatMap(({ streams }) => streams.map(({ vbucket }) => vbucket)),
+          time: first.time,
+          count: rounds.length,
+          frames: rounds.map(({ frame }) => frame),
+          about: rounds.flatMap(closesOf),
+          message: () =>
+            `${who} the name ${first.connection.label}. Each Open made the node close the connection before it: ${grouped(rounds.length)} times in ${duration(last.time - first.time)}.`,
+          advice: "Give each client a connection name of its own.",
+          details: { hosts: [...hosts], repeats: rounds.length },
+        });
+      }
+    },
+  },
+});

@@ -1,0 +1,71 @@
+import { groupBy } from "../../../base/collections.ts";
+import { byteSize, duration, grouped, millis, vbucketList } from "../../../text/words.ts";
+import { causeOfClose } from "../../evidence/causes.ts";
+import { closesOf, findLoops, type Loop, type Round } from "../../evidence/loops.ts";
+import { LOOP_REPEATS, ORDERLY_LOOP_REPEATS } from "../../rules/thresholds.ts";
+import { type CheckContext, defineCheck } from "../check.ts";
+
+function describeEndings(rounds: Round[]): string {
+  const [[ending = "", alike = []] = []] = [...groupBy(rounds, (round) => round.ending)].sort(
+    (a, b) => b[1].length - a[1].length,
+  );
+  return `${alike.length === rounds.length ? "Each time" : `In ${alike.length} of them`} ${ending}`;
+}
+
+function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
+  const [first, last] = [rounds[0], rounds.at(-1)];
+  if (!first || !last) return;
+  const { connection } = last;
+  const who = connection.name === null ? `A client on ${connection.host}` : connection.label;
+  const attempt =
+    of === "connections"
+      ? "connected"
+      : `asked for vBucket ${last.streams[0]?.vbucket} from seqno ${last.streams[0]?.request?.start}`;
+  const atItem = item
+    ? `, at the same document: seqno ${item.seqno} of vBucket ${item.vbucket}, ${byteSize(item.bytes)} (${grouped(item.bytes)} bytes) on the wire`
+    : "";
+  const streamed = rounds.flatMap(({ streams }) => streams);
+  const asked = [connection, connection.peer].flatMap((leg) => leg?.fromClient.pending.unanswered() ?? []);
+  let advice = "Read the log of the end that gives up, at the time of one round.";
+  if (item)
+    advice =
+      "See whether the consumer can take that document: its size limits and its handling of the value. Until then it will stop there every time.";
+  else if (of === "streams")
+    advice =
+      "The consumer's checkpoint does not move. See why each round is ended, in the producer's log, and whether the consumer saves what it has received.";
+  const cause = causeOfClose(context, connection);
+  context.report({
+    cause: `${connection.owner?.id ?? connection.host}/${of}/${last.ending}`,
+    connection: connection.id,
+    vbuckets: item ? [item.vbucket] : [...streamed, ...asked].flatMap(({ vbucket }) => vbucket ?? []),
+    time: first.time,
+    lastTime: last.time,
+    count: rounds.length,
+    weight: rounds.length,
+    frames: rounds.map(({ frame }) => frame),
+    about: rounds.flatMap(closesOf),
+    follows: cause?.kind === "fault" || cause?.kind === "rejection" ? cause.subject : undefined,
+    message: ({ vbuckets }) =>
+      `${who} ${attempt} ${grouped(rounds.length)} times in ${duration(last.time - first.time)} and got no further. ${describeEndings(rounds)}${atItem}.${of === "streams" && vbuckets.length > 1 ? ` It loops on ${vbucketList(vbuckets)}.` : ""}`,
+    advice,
+    details: {
+      repeats: rounds.length,
+      duration_ms: millis(last.time - first.time),
+      seqno: item && String(item.seqno),
+      bytes: item?.bytes ?? null,
+    },
+  });
+}
+
+export const noProgress = defineCheck({
+  code: "no-progress",
+  kind: "incident",
+  severity: "warning",
+  meaning: `A consumer connected, or asked for a stream, ${LOOP_REPEATS} times or more and gained nothing; ${ORDERLY_LOOP_REPEATS} times if it left each connection in good order. The message says what ends each round, and names a document at which all of them stop.`,
+  advice: "Read the log of the end that gives up.",
+  on: {
+    session(_model, context) {
+      for (const loop of findLoops(context)) if (loop.of !== "evictions") reportLoop(loop, context);
+    },
+  },
+});
