@@ -4,16 +4,19 @@ import { connectionClosed } from "./incidents/connection-closed.ts";
 import { flowControlStall } from "./incidents/flow-control-stall.ts";
 import { handshakeFailed } from "./incidents/handshake-failed.ts";
 import { messageRejected } from "./incidents/message-rejected.ts";
+import { mixedStarts } from "./incidents/mixed-starts.ts";
 import { nameConflict } from "./incidents/name-conflict.ts";
 import { noProgress } from "./incidents/no-progress.ts";
 import { nodeClosed } from "./incidents/node-closed.ts";
 import { noopUnanswered } from "./incidents/noop-unanswered.ts";
+import { noopsOff } from "./incidents/noops-off.ts";
 import { prepareUnacknowledged } from "./incidents/prepare-unacknowledged.ts";
 import { producerSilent } from "./incidents/producer-silent.ts";
 import { requestUnanswered } from "./incidents/request-unanswered.ts";
 import { rollback } from "./incidents/rollback.ts";
 import { rollbackLoop } from "./incidents/rollback-loop.ts";
 import { snapshotCut } from "./incidents/snapshot-cut.ts";
+import { staleOwner } from "./incidents/stale-owner.ts";
 import { streamEndMissing } from "./incidents/stream-end-missing.ts";
 import { streamEndedAtOnce } from "./incidents/stream-ended-at-once.ts";
 import { streamNotReopened } from "./incidents/stream-not-reopened.ts";
@@ -64,17 +67,20 @@ export const CHECKS = [
   rollbackLoop,
   streamRefused,
   streamNotReopened,
+  staleOwner,
   flowControlStall,
   noopUnanswered,
   requestUnanswered,
   streamStalled,
   prepareUnacknowledged,
+  noopsOff,
   snapshotCut,
   streamEndMissing,
   messageRejected,
   handshakeFailed,
   rollback,
   streamEndedAtOnce,
+  mixedStarts,
   connectionClosed,
   malformedFrame,
   openOrder,

@@ -1,8 +1,9 @@
 // Phrases that several checks share.
-
 import { statusName } from "../../../dissectors/codes.ts";
 import { duration, millis } from "../../text/words.ts";
 import { lengthOf, type Wait } from "../model/wait.ts";
+import { IN_FLIGHT } from "../rules/thresholds.ts";
+import { lastSignOfLife } from "./waits/liveness.ts";
 
 /** "for 6.0 s", and how the wait stands. */
 export function howLong(wait: Wait): string {
@@ -31,3 +32,9 @@ export const waitDetails = (wait: Wait) => ({ duration_ms: millis(lengthOf(wait)
 /** A status, with the replier's own words if it gave any. */
 export const refusedWith = (status: number, context: string): string =>
   `${statusName(status)}${context && ` ("${context}")`}`;
+
+/** With noops off and nothing else on the connection, a debt of the producer's may be a dead path. */
+export const unlessDead = ({ connection, since }: Wait): string =>
+  connection.noopInterval === null && lastSignOfLife(connection) < since + IN_FLIGHT
+    ? " No noop is in view and nothing else came either, so a dead connection would look the same."
+    : "";

@@ -50,7 +50,6 @@ export interface Announcements {
   failoverLog: OnConnection & { vbucket: number; log: Branch[] };
   /** A producer's message that belongs to no stream that could still carry it. */
   strayMessage: OnConnection & { name: string; streamId: number; stream: Stream | undefined };
-  streamEnded: OnStream;
 
   // These four come before the ledger, or the record of noops, has moved on.
   /** A charged message began with `outstanding` bytes filling the window. */

@@ -77,6 +77,8 @@ export class Stream {
   /** What the next seqno must exceed. */
   position: U64;
   highest: U64 = NO_SEQNO;
+  /** The vBucket's high seqno just before it was accepted, if that was in view. */
+  highAtStart: U64 | null = null;
   /** The first high seqno in view that it had not reached. */
   owed: HighSeqno | null = null;
   /** The prepares that the replica has yet to acknowledge: the first, and the seqno of the last. */

@@ -258,7 +258,7 @@ export class ConnectionTracker implements ConnectionListener {
     else if (name === "cache_transfer" || name === "cache_transfer_end")
       this.tracking.announce("cacheTransfer", { connection: this.connection, stream, seen, fields });
     else if (name === "stream_end") {
-      trackStreamEnd(this.tracking, stream, seen, String(fields.reason));
+      trackStreamEnd(stream, seen, String(fields.reason));
       if (stream.takeover) trackTakeoverEnd(this.tracking, stream.takeover, seen);
     }
   }

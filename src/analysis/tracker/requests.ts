@@ -42,7 +42,10 @@ function trackAcceptance(tracking: Tracking, connection: Connection, request: St
   if (streamId !== 0) model.subscription(connection, vbucket, 0).failure = null;
   stream.failoverLog = trackFailoverLog(tracking, connection, vbucket, reply);
   const { high } = model.facts.of(connection, vbucket);
-  if (high && reply.time - high.time < FRESH_HIGH_SEQNO) compareWithHighSeqno(stream, high);
+  if (high && reply.time - high.time < FRESH_HIGH_SEQNO) {
+    stream.highAtStart = high.seqno;
+    compareWithHighSeqno(stream, high);
+  }
   resolveFailures(model, stream);
   joinTakeoverIfAsked(model, stream, request);
   tracking.announce("accepted", { connection, stream, seen: reply, request });

@@ -51,10 +51,9 @@ export function streamFor(
   return undefined;
 }
 
-export function trackStreamEnd({ announce }: Tracking, stream: Stream, seen: SeenFrame, reason: string): void {
+export function trackStreamEnd(stream: Stream, seen: SeenFrame, reason: string): void {
   advance(stream, "end");
   stream.endReason = reason;
   stream.endTime = seen.time;
   stream.endFrame = seen.number;
-  announce("streamEnded", { connection: stream.connection, stream, seen });
 }

@@ -1,4 +1,4 @@
-import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
+import { adviceFor, debtorOf, howLong, unlessDead, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 
@@ -19,7 +19,7 @@ export const streamEndMissing = defineCheck({
         : `was asked for up to the latest seqno on ${label}, but after seqno ${stream.position} ${debtorOf(wait)} sent neither an item nor a Stream End`;
       context.report({
         ...atWait(wait, context),
-        message: `vBucket ${stream.vbucket} ${what} ${howLong(wait)}.`,
+        message: `vBucket ${stream.vbucket} ${what} ${howLong(wait)}.${unlessDead(wait)}`,
         advice: adviceFor(
           wait,
           "A consumer that waits for the end will hang. Have it close the stream once it has the seqno that it wants, and read the producer's log.",

@@ -1,33 +1,62 @@
 import { StreamFlag } from "../../../../dissectors/codes.ts";
-import type { StreamRequest } from "../../model/stream.ts";
-import { atFrame, defineCheck } from "../check.ts";
+import { MAX_U64, type U64 } from "../../../../dissectors/integers.ts";
+import { askedElsewhere } from "../../evidence/consumers.ts";
+import type { Stream, StreamRequest } from "../../model/stream.ts";
+import { defineCheck } from "../check.ts";
 
 const REQUEST_FIELDS = ["start", "end", "uuid", "snapStart", "snapEnd", "flags", "filter"] as const;
+
+const shown = (value: U64 | string | null): string => (value === MAX_U64 || value === null ? "none" : `${value}`);
 
 function changes(before: StreamRequest, after: StreamRequest): string {
   const changed = REQUEST_FIELDS.filter((name) => before[name] !== after[name]).map(
     (name) =>
-      `${name.replace(/[A-Z]/, (capital) => `_${capital.toLowerCase()}`)} from ${before[name]} to ${after[name]}`,
+      `${name.replace(/[A-Z]/, (capital) => `_${capital.toLowerCase()}`)} from ${shown(before[name])} to ${shown(after[name])}`,
   );
   return changed.length > 0
     ? ` Since the request before it: ${changed.join(", ")}.`
     : " The request before it was the same.";
 }
 
+/** The request before the one that a stream answered, even if it was refused. */
+function requestBefore({ subscription, request }: Stream): StreamRequest | undefined {
+  const requests = [...subscription.streams, ...subscription.marks.filter((mark) => mark.kind !== "fault")].flatMap(
+    (each) => each.request ?? [],
+  );
+  return requests
+    .filter(({ frame }) => frame < (request?.frame ?? 0))
+    .sort((a, b) => a.frame - b.frame)
+    .at(-1);
+}
+
 export const streamEndedAtOnce = defineCheck({
   code: "stream-ended-at-once",
   kind: "incident",
   severity: "note",
-  meaning: "A stream ended with nothing sent.",
-  advice: "Its end seqno was not above its start. The message shows what changed since the request before.",
+  exceptions: "warning if the request before it had no end, and none came after",
+  meaning: "A stream ended with nothing sent. The message shows what changed since the request before.",
+  advice: "An end seqno of 0 is an ordinary end. For no end, send 2^64-1.",
   on: {
-    streamEnded(end, { report }) {
-      const { request, vbucket, endReason, historyKnown, snapshots, takeover, subscription } = end.stream;
-      if (endReason !== "ok" || !request || !historyKnown || snapshots > 0 || takeover) return;
-      const before = subscription.streams.at(-2)?.request;
-      const bounded = request.flags & (StreamFlag.disk_only | StreamFlag.to_latest) ? "the latest seqno" : request.end;
-      const message = `The stream of vBucket ${vbucket} ended at once with nothing to send: it asked from ${request.start} to ${bounded}.${before ? changes(before, request) : ""}`;
-      report({ ...atFrame(end), message });
+    stream(stream, { model, report }) {
+      const { request, vbucket, endReason, endTime, historyKnown, snapshots, takeover, subscription, connection } =
+        stream;
+      if (endReason !== "ok" || endTime === null || !request || !historyKnown || snapshots > 0 || takeover) return;
+      const before = requestBefore(stream);
+      const byFlag = (request.flags & (StreamFlag.disk_only | StreamFlag.to_latest)) !== 0;
+      const last = subscription.lastRequest === request && !askedElsewhere(model, subscription, endTime);
+      const lostItsEnd = last && !byFlag && before?.end === MAX_U64 && request.end <= request.start;
+      report({
+        cause: `${lostItsEnd}`,
+        severity: lostItsEnd ? "warning" : "note",
+        connection: connection.id,
+        vbucket,
+        time: endTime,
+        frames: [stream.endFrame],
+        message: `The stream of vBucket ${vbucket} ended at once with nothing to send: ${connection.label} asked from ${request.start} to ${byFlag ? "the latest seqno" : request.end}.${before ? changes(before, request) : ""}`,
+        advice: lostItsEnd
+          ? "The consumer lost its end seqno when it rebuilt the request, and will be sent nothing more. For no end it must send 2^64-1."
+          : undefined,
+      });
     },
   },
 });

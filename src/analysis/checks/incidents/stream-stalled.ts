@@ -1,4 +1,4 @@
-import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
+import { adviceFor, debtorOf, howLong, unlessDead, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 
@@ -24,7 +24,7 @@ export const streamStalled = defineCheck({
       context.report({
         ...atWait(wait, context),
         cause: `${connection.owner?.id}/${snapshot !== null}`,
-        message: `On ${connection.label}, vBucket ${stream.vbucket} stopped at seqno ${reached}, ${place}: ${debtorOf(wait)} sent nothing on it ${howLong(wait)}. ${window}`,
+        message: `On ${connection.label}, vBucket ${stream.vbucket} stopped at seqno ${reached}, ${place}: ${debtorOf(wait)} sent nothing on it ${howLong(wait)}. ${window}${unlessDead(wait)}`,
         advice: adviceFor(
           wait,
           "Look at this stream in the node's `cbstats dcp` (state, items_remaining, backfill). Closing and reopening it from its resume point often frees it.",

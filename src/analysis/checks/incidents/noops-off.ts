@@ -1,0 +1,52 @@
+import { duration, millis } from "../../../text/words.ts";
+import { lastSignOfLife } from "../../evidence/waits/liveness.ts";
+import { isOverdue } from "../../model/wait.ts";
+import { IN_FLIGHT, UNPROVEN_SILENCE } from "../../rules/thresholds.ts";
+import { defineCheck, onOpenStreams } from "../check.ts";
+
+/** Fewer changes than this may have been made just as their high seqno was asked for. */
+const SURELY_NOT_IN_FLIGHT = 10n;
+
+export const noopsOff = defineCheck({
+  code: "noops-off",
+  kind: "incident",
+  severity: "note",
+  exceptions: "warning if high seqnos moved meanwhile",
+  meaning: "Noops are off and the producer has said nothing for 10 s, so an idle feed cannot be told from a dead one.",
+  advice: "Have the consumer send `enable_noop`, and reconnect when no noop comes.",
+  on: {
+    connection(connection, { now, waits, report }) {
+      const { openStreams, label, producer, closed, flow } = connection;
+      if (
+        !producer ||
+        closed ||
+        flow.full ||
+        !connection.wholeSession ||
+        connection.noopInterval ||
+        openStreams.length === 0
+      )
+        return;
+      const since = lastSignOfLife(connection);
+      if (now - since < UNPROVEN_SILENCE || connection.dialect === "upr-draft") return;
+      // A finding about what is overdue says this itself.
+      if (waits.some((wait) => wait.connection === connection && wait.outcome === "open" && isOverdue(wait))) return;
+      const behind = openStreams.filter(({ owed, reached }) => owed && reached < owed.seqno);
+      const lag = behind.reduce((total, { owed, reached }) => total + BigInt(owed?.seqno ?? 0) - BigInt(reached), 0n);
+      const dead = lag >= SURELY_NOT_IN_FLIGHT || behind.some(({ owed }) => owed && now - owed.time > IN_FLIGHT);
+      const verdict = dead
+        ? `The node's high seqnos show ${lag} changes that it has not been sent, so it is not merely idle.`
+        : "An idle feed and a dead connection look the same.";
+      report({
+        ...onOpenStreams(connection),
+        cause: `${connection.owner?.id}/${dead}`,
+        severity: dead ? "warning" : "note",
+        outcome: "open",
+        time: since,
+        frames: [connection.endpoint(producer).lastFrame],
+        message: `Noops were never enabled on ${label}, and nothing has come for ${duration(now - since)}. ${verdict}`,
+        advice: `${dead ? "Reconnect. " : ""}Have the consumer send enable_noop, and reconnect when none comes: firewalls drop idle connections without a word.`,
+        details: { duration_ms: millis(now - since) },
+      });
+    },
+  },
+});

@@ -1,0 +1,39 @@
+import { vbucketList } from "../../../text/words.ts";
+import { siblingsOf, streamBefore } from "../../evidence/consumers.ts";
+import { NOT_REOPENED } from "../../rules/thresholds.ts";
+import { defineCheck } from "../check.ts";
+
+export const staleOwner = defineCheck({
+  code: "stale-owner",
+  kind: "incident",
+  severity: "warning",
+  meaning: "A vBucket was reopened on a node that, by the newest map in view, has not owned it for 5 s.",
+  advice: "The consumer now reads a replica. It should follow the map, and set the `active_only` flag.",
+  on: {
+    stream(stream, { model, now, report }) {
+      const { connection, vbucket, request, subscription, startTime } = stream;
+      const map = model.facts.maps.get(connection.bucket ?? "");
+      const owner = map?.owners[vbucket];
+      if (!map || !owner || !request || connection.isReplication || stream.phase !== "open" || stream.supersededAt)
+        return;
+      const here = model.facts.addressIn(map, connection);
+      const since = Math.max(startTime, map.since[vbucket] ?? now);
+      if (here === undefined || here === owner || connection.until(now) - since < NOT_REOPENED) return;
+      // A consumer that reads replicas on purpose was not first told that the vBucket had changed its state.
+      if (streamBefore(model, subscription, request.time)?.endReason !== "state_changed") return;
+      if (siblingsOf(model, subscription).some(({ latest }) => latest && latest.startTime > startTime)) return;
+      report({
+        cause: `${connection.owner?.id}`,
+        connection: connection.id,
+        vbucket,
+        time: startTime,
+        frames: [request.frame, map.frame],
+        message: ({ vbuckets }) =>
+          `After a change of state ${connection.label} reopened ${vbucketList(vbuckets)} on ${connection.open.server}, which no longer holds the active copy: map revision ${map.revision} gives vBucket ${vbucket} to ${owner}.`,
+        advice:
+          "It is reading a replica, which lags and may be removed. Have it fetch the map before it reopens a stream, and set the active_only flag so that a replica refuses.",
+        details: { owner, revision: map.revision },
+      });
+    },
+  },
+});
