@@ -3,6 +3,7 @@ import { MAX_HELD_BYTES, MAX_OPEN_CONNECTIONS } from "../base/limits.ts";
 import { counted, grouped } from "../text/words.ts";
 import { isCouchbasePort } from "../wire/address.ts";
 import { type EventSink, mark, NEVER, type Side } from "../wire/events.ts";
+import { InputSpans } from "./input-spans.ts";
 import { type Host, peel, type Segment, Tcp } from "./layers.ts";
 import type { Packet } from "./packet.ts";
 import { TcpFlow } from "./tcp-flow.ts";
@@ -10,6 +11,8 @@ import { ahead, MAX_WINDOW } from "./tcp-half.ts";
 
 /** Another capture of the same connection is never further off than this. */
 const SAME_CONNECTION_BYTES = 64 * 1024 * 1024;
+/** A capture that stopped this long before the others does not show its connections' silence since. */
+const OUT_OF_VIEW_MICROS = 1e6;
 const EXPIRY_INTERVAL_MICROS = 10_000;
 /** A hole is older than capture reordering can explain once this many packets have followed it. */
 const BUSY_PACKETS = 64;
@@ -52,6 +55,7 @@ function belongs(flow: TcpFlow, from: Side, segment: Segment, input: number): bo
 export class Reassembler {
   private readonly table = new Map<number, TcpFlow[]>();
   private readonly waiting = new Set<TcpFlow>();
+  private readonly spans = new InputSpans();
   private readonly skipped = new Map<string, number>();
   private readonly recentTimes = new Float64Array(BUSY_PACKETS);
   private packets = 0;
@@ -67,6 +71,7 @@ export class Reassembler {
 
   push(packet: Packet, input = 0): void {
     this.now = packet.time;
+    this.spans.see(input, packet.time);
     this.recentTimes[this.packets++ % BUSY_PACKETS] = packet.time;
     const segment = peel(packet);
     if (typeof segment === "string") this.skipped.set(segment, (this.skipped.get(segment) ?? 0) + 1);
@@ -84,6 +89,10 @@ export class Reassembler {
 
   finish(): void {
     for (const flow of this.waiting) flow.flush();
+    for (const flow of [...this.table.values()].flat()) {
+      const until = this.spans.watchedUntil(flow.input);
+      if (until < this.now - OUT_OF_VIEW_MICROS) flow.end(until);
+    }
     const kinds = [...this.skipped].sort((a, b) => b[1] - a[1]).map(([kind, count]) => `${grouped(count)} ${kind}`);
     if (kinds.length > 0)
       this.emit(
@@ -111,6 +120,7 @@ export class Reassembler {
     const hash = flowHash(segment.sourceHost, segment.sourcePort, segment.targetHost, segment.targetPort);
     const flow = this.find(hash, segment, input) ?? this.create(hash, segment, input);
     const from = flow.sideOf(segment) ?? "client";
+    if (flow.input !== input) this.spans.share(flow.input, input);
     flow.input = input;
     const heldBefore = flow.heldBytes;
     flow.add(from, segment);

@@ -116,9 +116,9 @@ export class TcpFlow {
   }
 
   /** Lets go of the connection for good. */
-  end(): void {
+  end(time = this.lastTime): void {
     this.flush();
-    if (!this.over) this.close("client", "unseen", this.lastTime);
+    if (!this.over) this.close("client", "unseen", time);
   }
 
   private begin(half: TcpHalf, peer: TcpHalf, segment: Segment): void {
@@ -143,10 +143,14 @@ export class TcpFlow {
     if (!oldest) return;
     const { from, hole } = oldest;
     const half = this[from];
-    const length = ahead(hole.end, half.next);
-    if (length === 1 && half.queue.length === 0) {
+    // What the peer sent between two lost segments belongs between their gaps.
+    const waiter = this[otherSide(from)].queue[0];
+    const end = waiter && awaits(waiter, half) && ahead(hole.end, waiter.ack) > 1 ? waiter.ack : hole.end;
+    const length = ahead(end, half.next);
+    if (length === 1 && end === hole.end && half.queue.length === 0) {
       // One number and no data after it is a FIN that the capture lost.
-      half.forgive(hole.end);
+      half.finished = true;
+      this.close(from, "fin", Math.max(hole.since, half.lastTime));
     } else {
       // A keep-alive probe, seen first, starts a direction one byte early.
       const probe = length === 1 && !half.delivered && this.midstream;
@@ -159,7 +163,7 @@ export class TcpFlow {
           length,
           cause,
         });
-      half.advanceTo(hole.end);
+      half.advanceTo(end);
     }
     this.drain();
   }

@@ -28,8 +28,6 @@ export class TcpHalf {
   /** The furthest byte that the peer acknowledged or this end's later packets imply, and since when it has been ahead. */
   private proven = 0;
   private provenSince = NEVER;
-  /** Acknowledgements up to here need not be waited for. */
-  private forgiven: number | null = null;
 
   start(seq: number): void {
     this.started = true;
@@ -50,7 +48,7 @@ export class TcpHalf {
   /** Whether bytes before `seq` are yet to be delivered. */
   owes(seq: number): boolean {
     const distance = ahead(seq, this.next);
-    return distance > 0 && distance < MAX_WINDOW && this.started && !this.finished && seq !== this.forgiven;
+    return distance > 0 && distance < MAX_WINDOW && this.started && !this.finished;
   }
 
   /** The bytes missing before anything more can be delivered, if any. */
@@ -59,10 +57,6 @@ export class TcpHalf {
     const neverComing = this.owes(this.proven);
     if (first) return ahead(first.seq, this.next) > 0 ? { end: first.seq, since: first.time, neverComing } : null;
     return neverComing ? { end: this.proven, since: this.provenSince, neverComing } : null;
-  }
-
-  forgive(seq: number): void {
-    this.forgiven = seq;
   }
 
   hold(segment: Segment): void {
