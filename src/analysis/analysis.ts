@@ -2,19 +2,22 @@
 // sockets, files or clock, so live traffic, a capture and a recording give the same answers.
 import type { Side, WireEvent } from "../wire/events.ts";
 import { CheckRunner } from "./check-runner.ts";
+import type { Situation } from "./evidence/causes.ts";
+import { type Doubt, findDoubts } from "./evidence/doubts.ts";
 import type { Finding } from "./finding-log.ts";
 import { History } from "./history.ts";
 import type { Connection } from "./model/connection.ts";
 import { type AnalysisOptions, Model } from "./model/model.ts";
 import { isOurs } from "./model/other-traffic.ts";
-import type { Wait } from "./model/wait.ts";
 import type { FrameObserver } from "./tracker/connection-tracker.ts";
 import { Tracker } from "./tracker/tracker.ts";
+import { type Verdict, verdictOf, withSettledCleared } from "./verdict.ts";
 import { WaitLog } from "./wait-log.ts";
 
-export interface Assessment {
+export interface Assessment extends Situation {
   findings: Finding[];
-  waits: Wait[];
+  doubts: Doubt[];
+  verdict: Verdict;
 }
 
 export class Analysis {
@@ -60,12 +63,14 @@ export class Analysis {
     if (this.model.options.bounded) this.history.trim();
   }
 
-  /** How things stand as of `now`, which a live caller sets ahead of the last event. */
-  assess(now = this.lastTime): Assessment {
+  /** How things stand as of `now`, which a live caller sets ahead of the last event. `live` clears the waits that are over. */
+  assess(now = this.lastTime, { live = false } = {}): Assessment {
     const { model } = this;
     const waits = this.waits.list(now);
-    const findings = this.checks.inspect(now, waits).list((id) => model.connections.get(id)?.peer?.id);
-    return { findings, waits };
+    const all = this.checks.inspect(now, waits).list((id) => model.connections.get(id)?.peer?.id);
+    const findings = live && !model.finished ? withSettledCleared(all) : all;
+    const doubts = findDoubts({ model, now, waits });
+    return { model, now, waits, findings, doubts, verdict: verdictOf(findings, doubts) };
   }
 
   findings(now = this.lastTime): Finding[] {

@@ -155,13 +155,16 @@ function findingJson(finding: Finding, _index: number, all: Finding[]) {
 
 export function buildReport(analysis: Analysis, now = analysis.lastTime) {
   const { model, startTime } = analysis;
-  const healths = distinctSubscriptions(model).map((subscription) => healthOf(model, subscription, now));
+  const assessment = analysis.assess(now);
+  const healths = distinctSubscriptions(model).map((subscription) => healthOf(assessment, subscription));
   const current = byConsumer(healths);
   return {
+    verdict: assessment.verdict,
+    doubts: assessment.doubts,
     frames: analysis.frames,
     start: startTime === null ? null : isoTime(startTime),
     duration_ms: startTime === null ? 0 : millis(now - startTime),
-    findings: analysis.findings(now).map(findingJson),
+    findings: assessment.findings.map(findingJson),
     takeovers: [...model.takeovers].map((takeover) => takeoverJson(takeover, now)),
     connections: analysis.connections.map(connectionJson),
     streams: [...model.streams].map(streamJson),

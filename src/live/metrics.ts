@@ -2,9 +2,10 @@
 
 import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
-import { distinctSubscriptions, HEALTH_STATES, healthOf } from "../analysis/evidence/health.ts";
+import { leftInOrder } from "../analysis/evidence/closing.ts";
+import { byConsumer, distinctSubscriptions, HEALTH_STATES, healthOf } from "../analysis/evidence/health.ts";
 import { FINDING_KINDS } from "../analysis/finding-codes.ts";
-import type { Clock } from "../base/clock.ts";
+import { VERDICTS } from "../analysis/verdict.ts";
 import { sum } from "../base/collections.ts";
 import { listen } from "../proxy/sockets.ts";
 import type { Address } from "../wire/address.ts";
@@ -12,7 +13,7 @@ import type { Observer } from "./observer.ts";
 
 type Samples = [labels: Record<string, string>, value: number][];
 
-function buildRegistry(observer: Observer, now: number): Registry {
+function buildRegistry(observer: Observer): Registry {
   const { analysis } = observer;
   const { model, history } = analysis;
   const registry = new Registry();
@@ -30,10 +31,15 @@ function buildRegistry(observer: Observer, now: number): Registry {
   const tally = (label: string, words: readonly string[], found: string[]): Samples =>
     words.map((word) => [{ [label]: word }, found.filter((each) => each === word).length]);
   const open = analysis.connections.filter((connection) => !connection.over);
-  const findings = observer.findings();
-  const states = distinctSubscriptions(model)
-    .filter((subscription) => !subscription.connection.over)
-    .map((subscription) => healthOf(model, subscription, now).state);
+  const assessment = observer.assess();
+  const { findings, verdict } = assessment;
+  const healths = distinctSubscriptions(model).map((subscription) => healthOf(assessment, subscription));
+  // A consumer that has left in good order has no vBuckets to count.
+  const states = [...byConsumer(healths)].flatMap(([consumer, own]) =>
+    own
+      .filter(({ subscription }) => consumer.connected || !leftInOrder(subscription.connection))
+      .map(({ state }) => state),
+  );
 
   add(Counter, "frames_total", "Frames seen.", analysis.frames);
   add(
@@ -51,13 +57,9 @@ function buildRegistry(observer: Observer, now: number): Registry {
   );
   add(Counter, "connections_total", "Connections accepted.", history.dropped.connections + analysis.connections.length);
   add(Gauge, "open_connections", "Connections open now.", open.length);
-  add(
-    Gauge,
-    "vbuckets",
-    "Streams of open connections, by the health of their vBucket.",
-    tally("state", HEALTH_STATES, states),
-    ["state"],
-  );
+  add(Gauge, "vbuckets", "The vBuckets of each consumer, by their health.", tally("state", HEALTH_STATES, states), [
+    "state",
+  ]);
   add(
     Gauge,
     "takeovers",
@@ -81,11 +83,12 @@ function buildRegistry(observer: Observer, now: number): Registry {
     "Connections whose flow-control window is full.",
     open.filter(({ flow }) => flow.full).length,
   );
+  add(Gauge, "verdict", "1 for the present verdict.", tally("verdict", VERDICTS, [verdict]), ["verdict"]);
   const usual: Samples = FINDING_KINDS.map((labels) => [labels, 0]);
   add(
     Gauge,
     "findings",
-    "Occurrences of each finding.",
+    "Occurrences of each finding. A wait that has been settled counts as a note.",
     [...usual, ...findings.map(({ code, severity, count }): Samples[number] => [{ code, severity }, count])],
     ["code", "severity"],
   );
@@ -99,18 +102,14 @@ function buildRegistry(observer: Observer, now: number): Registry {
   return registry;
 }
 
-export async function serveMetrics(
-  observer: Observer,
-  at: Address,
-  clock: Clock,
-): Promise<{ address: Address; close(): void }> {
+export async function serveMetrics(observer: Observer, at: Address): Promise<{ address: Address; close(): void }> {
   const server = createServer(async (request, response) => {
     if (request.url?.split("?")[0] !== "/metrics") {
       response.writeHead(404).end("Metrics are at /metrics.\n");
       return;
     }
     try {
-      const registry = buildRegistry(observer, clock());
+      const registry = buildRegistry(observer);
       response.setHeader("Content-Type", registry.contentType).end(await registry.metrics());
     } catch (error) {
       observer.fail("analysis", error);

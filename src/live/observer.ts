@@ -1,7 +1,8 @@
 // Everything that watches live traffic: the analysis and the recording. Forwarding comes first, so a
 // part that fails is switched off and reported, and never throws into the proxy.
+
 import { randomUUID } from "node:crypto";
-import type { Analysis } from "../analysis/analysis.ts";
+import type { Analysis, Assessment } from "../analysis/analysis.ts";
 import type { Finding } from "../analysis/finding-log.ts";
 import type { Clock } from "../base/clock.ts";
 import { causeOf } from "../base/errors.ts";
@@ -68,8 +69,12 @@ export class Observer {
     return this.draining;
   }
 
+  assess(): Assessment {
+    return this.analysis.assess(this.options.clock(), { live: true });
+  }
+
   findings(): Finding[] {
-    return this.guard("analysis", () => this.analysis.findings(this.options.clock())) ?? [];
+    return this.guard("analysis", () => this.assess().findings) ?? [];
   }
 
   guard<Result>(part: Part, action: () => Result): Result | undefined {

@@ -1,8 +1,9 @@
-// Prints each finding as it appears, for a session without the UI.
+// Prints each finding as it appears, and each wait as it clears, for a session without the UI.
 import type { Finding } from "../../src/analysis/finding-log.ts";
+import type { Clock } from "../../src/base/clock.ts";
 import { isoTime } from "../../src/text/words.ts";
 import { findingLines } from "../text/report-text.ts";
-import { dim, paint } from "../text/styled.ts";
+import { bold, dim, type Line, paint } from "../text/styled.ts";
 import type { ReportFlags } from "./options.ts";
 import { say, width, writeLines } from "./output.ts";
 
@@ -11,20 +12,33 @@ const POLL_MS = 250;
 const REST_PER_POLL = 40;
 
 /** Returns a function that stops it. */
-export function printFindingsAsTheyCome(findings: () => Finding[], { json }: ReportFlags): () => void {
-  const printed = new Set<string>();
+export function printFindingsAsTheyCome(findings: () => Finding[], clock: Clock, { json }: ReportFlags): () => void {
+  /** Each as it last stood. */
+  const printed = new Map<string, Finding>();
+  const print = (lines: Line[]): void => {
+    // With --json, standard output holds the final report and nothing else.
+    if (json) for (const line of lines) say(paint(line, "plain"));
+    // A failed write comes up again with the final report; it must not stop the traffic now.
+    else writeLines(lines).catch(() => {});
+  };
+  const printCleared = ({ code }: Finding): void =>
+    print([[dim(`${isoTime(clock())} `), bold(`cleared ${code}`, "green")]]);
   const poll = (): void => {
     const started = performance.now();
-    for (const finding of findings()) {
-      const key = `${finding.key}/${finding.severity}`;
-      if (printed.has(key)) continue;
-      printed.add(key);
+    const current = new Map(findings().map((finding) => [finding.key, finding]));
+    for (const [key, earlier] of printed) {
+      const finding = current.get(key);
+      if (earlier.outcome !== "open" || (finding && finding.outcome !== "settled")) continue;
+      printCleared(earlier);
+      if (finding) printed.set(key, finding);
+      else printed.delete(key);
+    }
+    for (const [key, finding] of current) {
+      const news = printed.get(key)?.severity !== finding.severity;
+      printed.set(key, finding);
+      if (!news) continue;
       const [heading = [], ...rest] = findingLines(finding, width());
-      const lines = [[dim(`${isoTime(finding.time)} `), ...heading], ...rest];
-      // With --json, standard output holds the final report and nothing else.
-      if (json) for (const line of lines) say(paint(line, "plain"));
-      // A failed write comes up again with the final report; it must not stop the traffic now.
-      else writeLines(lines).catch(() => {});
+      print([[dim(`${isoTime(finding.time)} `), ...heading], ...rest]);
     }
     timer = setTimeout(poll, Math.max(POLL_MS, REST_PER_POLL * (performance.now() - started)));
   };

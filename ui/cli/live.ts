@@ -85,7 +85,6 @@ class LiveRun {
         : await (await import("../../src/live/metrics.ts")).serveMetrics(
             observer,
             parseAddress(flags.metrics, "listen"),
-            clock,
           );
     observer.startRecording();
     this.started = true;
@@ -149,7 +148,7 @@ class LiveRun {
   }
 
   private async watchInPrint(): Promise<void> {
-    const stopPrinting = printFindingsAsTheyCome(() => this.observer.findings(), this.flags);
+    const stopPrinting = printFindingsAsTheyCome(() => this.observer.findings(), clock, this.flags);
     await stopped(this.stop.signal);
     stopPrinting();
   }

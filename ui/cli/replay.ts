@@ -99,7 +99,8 @@ async function inPrint(progress: Progress, flags: ReplayFlags): Promise<number> 
     false,
   );
   stopOnSignals().signal.addEventListener("abort", () => playback.stop());
-  const stopPrinting = printFindingsAsTheyCome(() => analysis.findings(playback.position ?? undefined), flags);
+  const now = (): number => playback.position ?? analysis.lastTime;
+  const stopPrinting = printFindingsAsTheyCome(() => analysis.assess(now(), { live: true }).findings, now, flags);
   await playback.run(false).finally(stopPrinting);
   return printReport(analysis, flags);
 }

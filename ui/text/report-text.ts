@@ -1,10 +1,20 @@
 // The printed report: a verdict and the findings first, folded to about one screen unless asked for all.
-
 import { HEALTH_STATES } from "../../src/analysis/evidence/health.ts";
 import { SEVERITIES, type Severity } from "../../src/analysis/finding-codes.ts";
 import type { Report } from "../../src/analysis/report.ts";
 import { byteSize, counted, duration, grouped, ranges, vbucketList } from "../../src/text/words.ts";
-import { bold, type Colour, dim, HEALTH_COLOUR, type Line, SEVERITY_COLOUR, table, tinted, wrap } from "./styled.ts";
+import {
+  bold,
+  type Colour,
+  dim,
+  HEALTH_COLOUR,
+  type Line,
+  SEVERITY_COLOUR,
+  table,
+  tinted,
+  VERDICT_COLOUR,
+  wrap,
+} from "./styled.ts";
 
 export interface ReportStyle {
   width: number;
@@ -33,24 +43,33 @@ export function severityCounts(findings: { severity: Severity }[]): [Severity, s
   });
 }
 
-function verdict({ findings, frames, connections, streams, duration_ms, dropped }: Report): Line[] {
+function headline({ verdict, findings }: Report): string {
   const counts = severityCounts(findings)
     .map(([, text]) => text)
     .join(", ");
-  const worst = SEVERITIES.flatMap((each) => findings.filter(({ severity }) => severity === each))[0];
-  let headline = bold(`Healthy: no errors or warnings${counts && ` (${counts})`}`, "green");
-  if (worst && worst.severity !== "note")
-    headline = bold(
-      `${worst.severity === "error" ? "Broken" : "Needs attention"}: ${counts}`,
-      SEVERITY_COLOUR[worst.severity],
-    );
-  else if (findings.some(({ code }) => code === "no-dcp")) headline = bold("No DCP traffic");
+  const notes = counts && ` (${counts})`;
+  if (verdict === "healthy") return `Healthy: no errors or warnings${notes}`;
+  if (verdict !== "inconclusive") return `${verdict === "broken" ? "Broken" : "Needs attention"}: ${counts}`;
+  return findings.some(({ code }) => code === "no-dcp")
+    ? "No DCP traffic"
+    : `Inconclusive: no fault was seen, but one could have been missed${notes}`;
+}
+
+export const doubtText = ({ message, advice }: Report["doubts"][number]): string => `${message} ${advice}`;
+
+function verdictLines(report: Report, width: number): Line[] {
+  const { verdict, doubts, frames, connections, streams, duration_ms, dropped } = report;
   const totals = [
     counted(frames, "frame"),
     counted(connections.length + dropped.connections, "connection"),
     counted(streams.length + dropped.streams, "stream"),
   ];
-  return [[headline], [dim(`${totals.join(", ")} in ${ms(duration_ms)}`)]];
+  const reasons = verdict === "inconclusive" ? doubts.flatMap((doubt) => wrap(doubtText(doubt), width - 2)) : [];
+  return [
+    [bold(headline(report), VERDICT_COLOUR[verdict])],
+    ...reasons.map((line) => [`  ${line}`]),
+    [dim(`${totals.join(", ")} in ${ms(duration_ms)}`)],
+  ];
 }
 
 /** A consequence is set in, under its cause. */
@@ -230,7 +249,7 @@ export function reportLines(report: Report, style: ReportStyle): Line[] {
   const shown = style.verbose ? findings : findings.slice(0, MOST.findings);
   const forgotten = dropped.connections + dropped.streams + dropped.takeovers > 0;
   return [
-    ...verdict(report),
+    ...verdictLines(report, style.width),
     ...(shown.length > 0 ? [[]] : []),
     ...shown.flatMap((finding) => findingLines(finding, style.width, finding.caused_by !== null)),
     ...more(findings.length - shown.length, "finding"),

@@ -1,7 +1,7 @@
 // Lines of styled text, shared by the printed output and the terminal UI.
-
 import type { HealthState } from "../../src/analysis/evidence/health.ts";
 import type { Severity } from "../../src/analysis/finding-codes.ts";
+import type { Verdict } from "../../src/analysis/verdict.ts";
 import { printable } from "../../src/text/printable.ts";
 
 /** Mid-tones of the 256-colour palette, which read on dark and on light backgrounds. */
@@ -24,8 +24,15 @@ export const bold = (text: string, colour?: Colour): Span => ({ text, colour, bo
 export const spanOf = (part: Span | string): Span => (typeof part === "string" ? { text: part } : part);
 
 export const SEVERITY_COLOUR: Record<Severity, Colour> = { error: "red", warning: "orange", note: "blue" };
+export const VERDICT_COLOUR: Record<Verdict, Colour> = {
+  broken: "red",
+  "needs-attention": "orange",
+  inconclusive: "purple",
+  healthy: "green",
+};
 export const HEALTH_COLOUR: Record<HealthState, Colour> = {
   refused: "red",
+  stalled: "red",
   ended: "red",
   disconnected: "dim",
   moving: "orange",

@@ -1,7 +1,7 @@
 // The two lines above a view, and the one below.
 import { counted, duration } from "../../src/text/words.ts";
 import { severityCounts } from "../text/report-text.ts";
-import { bold, dim, type Line, SEVERITY_COLOUR, tinted } from "../text/styled.ts";
+import { bold, dim, type Line, SEVERITY_COLOUR, tinted, VERDICT_COLOUR } from "../text/styled.ts";
 import { fit, lineWidth } from "./cells.ts";
 import type { Overview } from "./overview.ts";
 
@@ -17,7 +17,7 @@ export function titleBar(title: string, status: string, overview: Overview, widt
   const verdict: Line =
     grave.length > 0
       ? grave.map(([severity, text]) => bold(` ${text}`, SEVERITY_COLOUR[severity]))
-      : [tinted(frames > 0 ? " healthy" : "", "green")];
+      : [tinted(frames > 0 ? ` ${overview.verdict}` : "", VERDICT_COLOUR[overview.verdict])];
   const right: Line = [bold(status && ` ${status} `, "teal"), ...verdict, " "];
   const totals = (noun: string): string =>
     `  ${counted(connections.length, noun)}  ${counted(frames, "frame")}  ${duration(now - start)}`;

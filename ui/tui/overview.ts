@@ -1,9 +1,12 @@
 // The session as of one moment. Views draw from this, so pausing is only a matter of not taking a new one.
+
+import type { Doubt } from "../../src/analysis/evidence/doubts.ts";
 import { distinctSubscriptions, type Health, healthOf } from "../../src/analysis/evidence/health.ts";
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import type { NoActive, Outcome, Phase, Takeover } from "../../src/analysis/model/takeover.ts";
 import { isOverdue, type Wait } from "../../src/analysis/model/wait.ts";
+import type { Verdict } from "../../src/analysis/verdict.ts";
 import type { FilterScan } from "../../src/store/filter-scan.ts";
 import { markText } from "../text/mark-text.ts";
 import type { Session } from "./session.ts";
@@ -49,21 +52,24 @@ export interface Overview {
   connections: Connection[];
   healths: SubscriptionRow[];
   moves: Move[];
+  verdict: Verdict;
+  doubts: Doubt[];
   findings: Finding[];
   /** Those that lasted too long. */
   waits: Wait[];
 }
 
-export function takeOverview({ analysis, now: clock }: Session, bothLegs: boolean): Overview {
+export function takeOverview({ analysis, now: clock, traits }: Session, bothLegs: boolean): Overview {
   const { model, frames, connections } = analysis;
   const now = clock();
-  const { findings, waits } = analysis.assess(now);
+  const assessment = analysis.assess(now, traits);
+  const { findings, waits, verdict, doubts } = assessment;
   const moves = [...model.takeovers].map((takeover): Move => {
     const { outcome, sourceState: source, destinationState: destination } = takeover;
     return { takeover, outcome, source, destination, phases: takeover.phases(now), noActive: takeover.noActive(now) };
   });
   const healths = distinctSubscriptions(model, bothLegs).map((subscription) =>
-    subscriptionRow(healthOf(model, subscription, now)),
+    subscriptionRow(healthOf(assessment, subscription)),
   );
   return {
     start: Math.min(analysis.startTime ?? now, now),
@@ -73,6 +79,8 @@ export function takeOverview({ analysis, now: clock }: Session, bothLegs: boolea
     connections,
     healths,
     moves,
+    verdict,
+    doubts,
     findings,
     waits: waits.filter(isOverdue),
   };

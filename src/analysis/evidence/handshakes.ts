@@ -1,8 +1,10 @@
 // Handshakes that came to nothing.
 
+import { Status } from "../../../dissectors/codes.ts";
 import type { Connection } from "../model/connection.ts";
 import type { PendingRequest } from "../model/pending-requests.ts";
 import type { Refusal } from "../model/refusal.ts";
+import { IN_FLIGHT } from "../rules/thresholds.ts";
 import { injectedCut } from "./closing.ts";
 
 export const HANDSHAKE_STEPS: Record<string, string> = {
@@ -17,15 +19,18 @@ export const HANDSHAKE_STEPS: Record<string, string> = {
 export type HandshakeFailure =
   { how: "refused"; refusal: Refusal & { subject?: string } } | { how: "hung-up"; request: PendingRequest };
 
-export function failedHandshake(connection: Connection): HandshakeFailure | null {
+export function failedHandshake(connection: Connection, now: number): HandshakeFailure | null {
   const { refusedLogin, refusedStep, closed, bucket, openFlags, fromClient } = connection;
   // Clients try one mechanism after another, and the cluster manager creates a bucket that it does not find.
-  if (refusedLogin && closed) return { how: "refused", refusal: refusedLogin };
+  if (refusedLogin && closed && connection.intact) return { how: "refused", refusal: refusedLogin };
   if (refusedStep?.name === "open" && openFlags === null) return { how: "refused", refusal: refusedStep };
-  const madeGood = bucket === refusedStep?.subject || fromClient.lastMessage?.name === "create_bucket";
+  const mayCreateIt =
+    refusedStep?.status === Status.not_found && (!connection.intact || (!closed && now - refusedStep.time < IN_FLIGHT));
+  const madeGood = bucket === refusedStep?.subject || connection.createdBucket || mayCreateIt;
   if (refusedStep?.name === "select_bucket" && !madeGood) return { how: "refused", refusal: refusedStep };
-  if (closed?.from !== "server" || !connection.hungUp || !connection.hears("server") || injectedCut(connection))
-    return null;
+  if (closed?.from !== "server" || !connection.hungUp || injectedCut(connection)) return null;
   const request = fromClient.pending.unanswered().find(({ name }) => name in HANDSHAKE_STEPS);
-  return request ? { how: "hung-up", request } : null;
+  return request && (!connection.open.midstream || connection.hears("server", request.time))
+    ? { how: "hung-up", request }
+    : null;
 }

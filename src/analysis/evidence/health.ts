@@ -1,10 +1,13 @@
 // How each vBucket is doing for each consumer, and where that consumer could resume.
 import type { U64 } from "../../../dissectors/integers.ts";
+import { groupBy } from "../../base/collections.ts";
 import { streamKey } from "../model/connection.ts";
 import type { Consumer } from "../model/consumer.ts";
 import type { Model } from "../model/model.ts";
 import type { Subscription } from "../model/stream.ts";
+import { HOLDING_KINDS, isOverdue } from "../model/wait.ts";
 import { IDLE, IN_FLIGHT } from "../rules/thresholds.ts";
+import { oncePerSituation, type Situation } from "./causes.ts";
 import { askedElsewhere } from "./consumers.ts";
 import { movedAway } from "./reopening.ts";
 import { type ResumePoint, resumePoint } from "./resume-point.ts";
@@ -12,6 +15,7 @@ import { type ResumePoint, resumePoint } from "./resume-point.ts";
 /** Worst first. */
 export const HEALTH_STATES = [
   "refused",
+  "stalled",
   "ended",
   "disconnected",
   "moving",
@@ -35,7 +39,17 @@ export interface Health {
   lag: bigint | null;
 }
 
-function stateOf(model: Model, subscription: Subscription, now: number): HealthState {
+/** The vBuckets of each producer leg that an overdue wait holds up now. */
+const stalledVbuckets = oncePerSituation(({ waits }) => {
+  const holding = waits.filter(
+    (wait) => wait.outcome === "open" && HOLDING_KINDS.includes(wait.kind) && isOverdue(wait),
+  );
+  const byLeg = groupBy(holding, ({ connection }) => connection.producerLeg);
+  return new Map([...byLeg].map(([leg, own]) => [leg, new Set(own.flatMap(({ vbuckets }) => vbuckets))]));
+});
+
+function stateOf(situation: Situation, subscription: Subscription): HealthState {
+  const { model, now } = situation;
   const stream = subscription.latest;
   const { failure } = subscription;
   if (failure || !stream) return failure && askedElsewhere(model, subscription, failure.time) ? "moved" : "refused";
@@ -46,13 +60,15 @@ function stateOf(model: Model, subscription: Subscription, now: number): HealthS
     const elsewhere = askedElsewhere(model, subscription, (stream.endTime ?? now) - IN_FLIGHT);
     return elsewhere || movedAway(model, stream) ? "moved" : "ended";
   }
-  if (stream.connection.hungUp) return "disconnected";
+  if (stream.connection.closed && stream.connection.closed.how !== "unseen") return "disconnected";
+  if (stalledVbuckets(situation).get(stream.connection.producerLeg)?.has(stream.vbucket)) return "stalled";
   const quiet = stream.connection.until(now) - stream.lastTime > IDLE;
   if (stream.midSnapshot && stream.inDiskSnapshot && (!quiet || stream.connection.flow.full)) return "backfilling";
   return quiet || stream.lastSeqno === null ? "idle" : "streaming";
 }
 
-export function healthOf(model: Model, subscription: Subscription, now: number): Health {
+export function healthOf(situation: Situation, subscription: Subscription): Health {
+  const { model } = situation;
   const stream = subscription.latest;
   const lastSeqno = subscription.streams.findLast((earlier) => earlier.lastSeqno !== null)?.lastSeqno ?? null;
   const highSeqno = model.facts.of(subscription.connection, subscription.vbucket).high?.seqno ?? null;
@@ -60,7 +76,7 @@ export function healthOf(model: Model, subscription: Subscription, now: number):
   const behind = highSeqno === null || reached === null ? null : BigInt(highSeqno) - BigInt(reached);
   return {
     subscription,
-    state: stateOf(model, subscription, now),
+    state: stateOf(situation, subscription),
     lastSeqno,
     resume: stream ? resumePoint(stream) : null,
     highSeqno,

@@ -59,7 +59,7 @@ function connectionRound(situation: Situation, connection: Connection): Round | 
   const first = firstToClose(connection);
   const { closed, refusedStep, fromServer, fromClient } = first;
   if (!closed || !first.hungUp || !connection.intact || closed.time - connection.open.time > LONGEST_ROUND) return null;
-  if (failedHandshake(connection) || evictorOf(situation.model, first)) return null;
+  if (failedHandshake(connection, situation.now) || evictorOf(situation.model, first)) return null;
   const streams = [...connection.streams];
   const round = {
     connection,

@@ -24,6 +24,7 @@ export class Endpoint {
   bytes = 0;
   lastFrame = 0;
   lastFrameTime = NEVER;
+  firstByteTime = Number.POSITIVE_INFINITY;
   /** Later than the last frame while a long one is arriving. */
   lastByteTime = NEVER;
   /** Its requests that await a reply. */
@@ -71,6 +72,7 @@ export class Connection {
   openFlags: number | null = null;
   /** When Open was sent. */
   openTime = NEVER;
+  createdBucket = false;
   refusedLogin: Refusal | null = null;
   /** The latest step of the handshake that was refused, and what it asked for. */
   refusedStep: (Refusal & { subject: string }) | null = null;
@@ -142,9 +144,10 @@ export class Connection {
     return this.producer && otherSide(this.producer);
   }
 
-  /** Silence from one end means something only if that end can be heard at all. */
-  hears(side: Side): boolean {
-    return this.open.proxy !== null || this.endpoint(side).frames > 0;
+  /** Silence from one end means something only if that end can be heard, and already could at the time in question. */
+  hears(side: Side, since = Number.POSITIVE_INFINITY): boolean {
+    const { frames, firstByteTime } = this.endpoint(side);
+    return this.open.proxy !== null || (frames > 0 && (!this.open.midstream || firstByteTime <= since));
   }
   get heardBoth(): boolean {
     return this.fromClient.frames > 0 && this.fromServer.frames > 0;
@@ -175,9 +178,9 @@ export class Connection {
     return this.producer === "client" && this.peer ? this.peer : this;
   }
 
-  /** It closed, and was seen to. */
+  /** It closed, and who closed it is known: the other end's close would have been seen. */
   get hungUp(): boolean {
-    return this.closed !== null && this.closed.how !== "unseen";
+    return this.closed !== null && this.closed.how !== "unseen" && this.hears(otherSide(this.closed.from));
   }
 
   sharesNodeWith(other: Connection): boolean {
@@ -206,11 +209,12 @@ export class Connection {
     const seen = Math.max(0, ...this.noopGaps);
     if (this.enabled("enable_noop")) {
       const asked = Number(this.controls.get("set_noop_interval")) * 1e6;
-      return { micros: asked > 0 ? asked : Math.max(seen, DEFAULT_NOOP_INTERVAL), inferred: false };
+      if (asked > 0) return { micros: asked, inferred: false };
+      if (this.wholeSession) return { micros: Math.max(seen, DEFAULT_NOOP_INTERVAL), inferred: false };
     }
     // No noop is sent early, but one that was held up shortens the gap after it.
     const believable = this.noopGaps.length > 1 || seen > 0.9e6;
-    return believable && !this.controls.has("enable_noop") ? { micros: seen, inferred: true } : null;
+    return believable && this.controls.get("enable_noop") !== "false" ? { micros: seen, inferred: true } : null;
   }
 
   /** The last moment at which it could have spoken. */

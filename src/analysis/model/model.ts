@@ -38,6 +38,7 @@ export class Model {
   startTime: number | null = null;
   lastTime = 0;
   sawDcp = false;
+  sawStream = false;
   finished = false;
 
   keptSnapshots = 0;
@@ -99,6 +100,7 @@ export class Model {
     else subscription.streams.push(stream);
     subscription.failure = null;
     this.streams.add(stream);
+    this.sawStream = true;
 
     return stream;
   }

@@ -63,7 +63,8 @@ export type Wait = { [Kind in WaitKind]: WaitOf<Kind> }[WaitKind];
 export const lengthOf = ({ since, until }: Wait): number => until - since;
 export const isOverdue = (wait: Wait): boolean => !wait.doubtful && lengthOf(wait) >= wait.limit;
 
-const HOLDING_KINDS: WaitKind[] = ["liveness", "window", "item", "end"];
+/** The waits during which an open stream gets no messages. */
+export const HOLDING_KINDS: WaitKind[] = ["liveness", "window", "item", "end"];
 
 /** Whether a wait, on either leg, kept an open stream from going on. */
 export const holdsUp = ({ kind, connection, vbuckets }: Wait, stream: Stream): boolean =>

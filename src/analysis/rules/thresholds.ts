@@ -20,6 +20,7 @@ export const NOOP_UNANSWERED = 5e6;
 /** When the producer hangs up on an unanswered noop, a shorter wait tells as much. */
 export const NOOP_UNANSWERED_AT_CLOSE = 1e6;
 export const NOT_REOPENED = 5e6;
+export const FAILOVER = 15e6;
 export const NODE_ROLLBACK = 600e6;
 export const END_OVERDUE = 5e6;
 /** A backfill may have to wait its turn, and a filtered one to read much that it does not send. */

@@ -139,6 +139,7 @@ export class ConnectionTracker implements ConnectionListener {
     const [problem] = frame.overruns || frame.datatype > MAX_DATATYPE ? headerProblems(frame) : [];
     if (problem) this.announceMalformed(seen, message?.name ?? "frame", problem);
     if (!frame.isResponse) {
+      this.connection.createdBucket ||= message?.name === "create_bucket";
       // Elsewhere such commands may be slow for reasons that are none of ours.
       if (message?.answered && this.connection.producer !== null) this.expectReply(seen, message, NO_EFFECT);
       return;

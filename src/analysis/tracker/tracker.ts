@@ -52,6 +52,7 @@ export class Tracker {
     const endpoint = connection.endpoint(from);
     endpoint.bytes += bytes.length;
     endpoint.lastByteTime = time;
+    if (time < endpoint.firstByteTime) endpoint.firstByteTime = time;
     if (!model.options.timelines || connection.frames === 0) return;
     connection.series ??= new TrafficSeries(connection.open.time);
     connection.series.add(time, bytes.length, connection.outstandingBytes ?? 0);

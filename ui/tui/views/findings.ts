@@ -32,14 +32,16 @@ export class FindingsView implements View {
 
   render(size: Size): Line[] {
     const { host, selection } = this;
-    const { findings, start } = host.overview;
+    const { findings, start, doubts } = host.overview;
     const { width } = size;
     if (findings.length === 0)
       return emptyView(
         host,
         size,
-        "No findings: this traffic looks healthy.",
-        "Press 1 for the streams, or 5 for throughput.",
+        doubts[0]
+          ? `No findings, but that is inconclusive. ${doubts[0].message}`
+          : "No findings: this traffic looks healthy.",
+        doubts[0]?.advice ?? "Press 1 for the streams, or 5 for throughput.",
       );
     const rows = selection.rows(findings, { width, height: size.height - 1 - DETAIL_ROWS }, (finding) =>
       listRow(finding, start),

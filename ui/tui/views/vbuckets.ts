@@ -11,6 +11,7 @@ const GROUP = 8;
 const LABEL_WIDTH = 6;
 const GLYPHS: Record<HealthState, string> = {
   refused: "R",
+  stalled: "S",
   ended: "E",
   disconnected: "D",
   moving: "T",
@@ -24,7 +25,7 @@ const GLYPHS: Record<HealthState, string> = {
 const glyph = (state: HealthState): Span => ({
   text: GLYPHS[state],
   colour: HEALTH_COLOUR[state],
-  inverse: state === "refused" || state === "ended",
+  inverse: state === "refused" || state === "stalled" || state === "ended",
   bold: state === "moving",
 });
 const severity = ({ state }: Health): number => HEALTH_STATES.indexOf(state);
@@ -158,6 +159,6 @@ export class VbucketsView implements View {
       .map(({ subscription }) => subscription.vbucket)
       .sort((a, b) => a - b);
     this.cursor = troubled.find((vbucket) => vbucket > cursor) ?? troubled[0] ?? cursor;
-    if (troubled.length === 0) this.host.tell("No vBucket is refused or ended.");
+    if (troubled.length === 0) this.host.tell("No vBucket is refused, stalled or ended.");
   }
 }

@@ -25,8 +25,8 @@ export const handshakeFailed = defineCheck({
   meaning: "The login, Select Bucket or Open was refused and not made good, or the server hung up on it.",
   advice: "The message has the node's reason if it gave one. Otherwise read its log.",
   on: {
-    connection(connection, { report }) {
-      const failure = failedHandshake(connection);
+    connection(connection, { now, report }) {
+      const failure = failedHandshake(connection, now);
       if (!failure) return;
       const { id, host, name: ownName, closed } = connection;
       const who = ownName === null ? `a client on ${host}` : connection.label;

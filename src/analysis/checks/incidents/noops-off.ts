@@ -1,7 +1,7 @@
 import { duration, millis } from "../../../text/words.ts";
-import { lastSignOfLife } from "../../evidence/waits/liveness.ts";
+import { lastSignOfLife, silentWithoutNoops } from "../../evidence/waits/liveness.ts";
 import { isOverdue } from "../../model/wait.ts";
-import { IN_FLIGHT, UNPROVEN_SILENCE } from "../../rules/thresholds.ts";
+import { IN_FLIGHT } from "../../rules/thresholds.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
 
 /** Fewer changes than this may have been made just as their high seqno was asked for. */
@@ -16,18 +16,10 @@ export const noopsOff = defineCheck({
   advice: "Have the consumer send `enable_noop`, and reconnect when no noop comes.",
   on: {
     connection(connection, { now, waits, report }) {
-      const { openStreams, label, producer, closed, flow } = connection;
-      if (
-        !producer ||
-        closed ||
-        flow.full ||
-        !connection.wholeSession ||
-        connection.noopInterval ||
-        openStreams.length === 0
-      )
-        return;
+      const { producer } = connection;
+      if (!producer || !connection.wholeSession || !silentWithoutNoops(connection, now)) return;
+      const { openStreams, label } = connection;
       const since = lastSignOfLife(connection);
-      if (now - since < UNPROVEN_SILENCE || connection.dialect === "upr-draft") return;
       // A finding about what is overdue says this itself.
       if (waits.some((wait) => wait.connection === connection && wait.outcome === "open" && isOverdue(wait))) return;
       const behind = openStreams.filter(({ owed, reached }) => owed && reached < owed.seqno);

@@ -33,7 +33,7 @@ function readRow<Kind extends WaitKind>(
   // What would have settled a debt may be out of view, or among lost bytes.
   const debts = row
     .find(connection, model, now)
-    .filter(({ debtor, since }) => connection.hears(debtor) && connection.lastLoss <= since);
+    .filter(({ debtor, since }) => connection.hears(debtor, since) && connection.lastLoss <= since);
   if (debts.length === 0) return [];
   const { peer } = connection;
   const relayed = peer && debts.some(({ debtor }) => debtor === "client");

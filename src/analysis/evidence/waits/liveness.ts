@@ -1,14 +1,20 @@
 // A producer that sends noops owes a sign of life every few intervals.
-
 import { NEVER } from "../../../wire/events.ts";
 import type { Connection } from "../../model/connection.ts";
-import { SHORTEST_SILENCE, SILENT_INTERVALS } from "../../rules/thresholds.ts";
+import { SHORTEST_SILENCE, SILENT_INTERVALS, UNPROVEN_SILENCE } from "../../rules/thresholds.ts";
 import { defineRow } from "./row.ts";
 
 /** When the producer last showed that it was there, or was last excused from doing so. */
 export function lastSignOfLife(connection: Connection): number {
   const { producer, noopActivity, lastLoss, open } = connection;
   return Math.max(open.time, producer ? connection.endpoint(producer).lastByteTime : NEVER, noopActivity, lastLoss);
+}
+
+/** Nothing would tell this connection's silence from its death. */
+export function silentWithoutNoops(connection: Connection, now: number): boolean {
+  const { closed, flow, noopInterval, dialect } = connection;
+  if (closed || flow.full || noopInterval || dialect === "upr-draft") return false;
+  return now - lastSignOfLife(connection) >= UNPROVEN_SILENCE && connection.openStreams.length > 0;
 }
 
 export const livenessRow = defineRow({

@@ -1,14 +1,13 @@
 // A vBucket that has lost its stream is owed a new one, on any node.
-
 import { NEVER } from "../../../wire/events.ts";
 import { type Connection, streamKey } from "../../model/connection.ts";
 import type { Consumer } from "../../model/consumer.ts";
 import type { Model } from "../../model/model.ts";
 import type { Subscription } from "../../model/stream.ts";
 import type { Debt, Loss } from "../../model/wait.ts";
-import { IN_FLIGHT, NODE_ROLLBACK, NOT_REOPENED } from "../../rules/thresholds.ts";
+import { FAILOVER, IN_FLIGHT, NODE_ROLLBACK, NOT_REOPENED } from "../../rules/thresholds.ts";
 import { leftInOrder } from "../closing.ts";
-import { askedElsewhere } from "../consumers.ts";
+import { askedElsewhere, mayServeOneConsumer } from "../consumers.ts";
 import { ASKED_FOR_ENDS } from "../health.ts";
 import { movedAway } from "../reopening.ts";
 import { defineRow } from "./row.ts";
@@ -50,6 +49,21 @@ function wantedUntil(connection: Connection, owner: Consumer, now: number): numb
   return connection.hungUp && connection.closed?.from === "server" ? now : owner.until(now);
 }
 
+function patienceFor(model: Model, { connection, vbucket }: Subscription, { loss, time }: LossMoment): number {
+  // A data node takes as long as it needs to undo its own data.
+  if (connection.isReplication) return loss === "rolled-back" ? NODE_ROLLBACK : NOT_REOPENED;
+  if (loss !== "disconnected" || connection.closed?.from !== "server") return NOT_REOPENED;
+  const onward = [...model.connections.values()].filter(
+    (other) => !other.closed && other.producer && mayServeOneConsumer(connection, other),
+  );
+  if (onward.length === 0 || onward.some((other) => other.sharesNodeWith(connection))) return NOT_REOPENED;
+  // Its node is gone, and there is nowhere to ask until a failover gives the vBucket to another.
+  const map = model.facts.maps.get(connection.bucket ?? "");
+  const here = map && model.facts.addressIn(map, connection);
+  const moved = map?.owners[vbucket] && map.owners[vbucket] !== here ? map.since[vbucket] : undefined;
+  return moved === undefined ? FAILOVER : Math.max(0, moved - time) + NOT_REOPENED;
+}
+
 function findLoss(model: Model, subscription: Subscription, now: number): Debt<"stream">[] {
   const { connection, vbucket, streamId, latest } = subscription;
   const { owner, consumer: debtor } = connection;
@@ -60,9 +74,8 @@ function findLoss(model: Model, subscription: Subscription, now: number): Debt<"
   if (until < now && until - since < IN_FLIGHT) return [];
   if (askedElsewhere(model, subscription, since - IN_FLIGHT) || (latest && movedAway(model, latest))) return [];
   if (connection.isReplication && noLongerReplica(model, subscription)) return [];
-  if ([...owner.connections].some((other) => other.lastLoss > since)) return [];
-  // A data node takes as long as it needs to undo its own data.
-  const limit = loss === "rolled-back" && connection.isReplication ? NODE_ROLLBACK : NOT_REOPENED;
+
+  const limit = patienceFor(model, subscription, lost);
   return [
     {
       key: streamKey(vbucket, streamId),
@@ -80,6 +93,13 @@ function findLoss(model: Model, subscription: Subscription, now: number): Debt<"
 export const lostStreamRow = defineRow({
   kind: "stream",
   remembered: false,
-  find: (connection, model, now) =>
-    [...connection.subscriptions].flatMap((subscription) => findLoss(model, subscription, now)),
+  find(connection, model, now) {
+    const debts = [...connection.subscriptions].flatMap((subscription) => findLoss(model, subscription, now));
+    if (debts.length === 0) return debts;
+    // The new request may be among the lost bytes of any of the consumer's connections.
+    const lossy = [...model.connections.values()].filter(
+      (other) => !other.intact && mayServeOneConsumer(connection, other),
+    );
+    return debts.filter(({ since }) => lossy.every(({ lastLoss }) => lastLoss <= since));
+  },
 });

@@ -1,0 +1,97 @@
+// Why a view in which no fault was seen could not have shown one.
+
+import { groupBy } from "../../base/collections.ts";
+import { capitalised, duration } from "../../text/words.ts";
+import { MAX_TIME } from "../../wire/events.ts";
+import type { Connection } from "../model/connection.ts";
+import { lengthOf, type Wait, type WaitKind } from "../model/wait.ts";
+import { IN_FLIGHT, UNPROVEN_SILENCE } from "../rules/thresholds.ts";
+import type { Situation } from "./causes.ts";
+import { judgeRejection } from "./rejections.ts";
+import { silentWithoutNoops } from "./waits/liveness.ts";
+
+export interface Doubt {
+  message: string;
+  /** What to capture next time. */
+  advice: string;
+}
+
+const CAPTURE_LONGER = "Capture for longer: a minute, or three noop intervals.";
+/** A noop is this late only if something is wrong. */
+const LATE_NOOP = 1.5;
+
+const AWAITED: Record<WaitKind, string> = {
+  reply: "a reply",
+  liveness: "a noop",
+  noop: "the reply to a noop",
+  window: "a Buffer Ack",
+  item: "a stream's next item",
+  end: "a Stream End",
+  stream: "a new request for a vBucket that lost its stream",
+  acknowledgement: "the acknowledgement of a prepare",
+  takeover: "a takeover's next step",
+};
+
+/** A wait that had begun to look wrong, but had not lasted long enough to tell. */
+function isSuspect(wait: Wait): boolean {
+  if (wait.outcome !== "open") return false;
+  if (wait.kind !== "liveness") return wait.kind === "stream" || lengthOf(wait) > IN_FLIGHT;
+  const { connection, since, facts } = wait;
+  // Until an idle producer has sent a noop, nothing shows that it outlived its last item.
+  const proven = connection.lastNoopTime > since - IN_FLIGHT;
+  const patience = LATE_NOOP * facts.interval + IN_FLIGHT;
+  return (
+    connection.openStreams.length > 0 && lengthOf(wait) > (proven ? patience : Math.min(patience, UNPROVEN_SILENCE))
+  );
+}
+
+/** A later connection from the same host, seen from its start, shows all that this one could not. */
+const isReplaced = (connection: Connection, all: Connection[]): boolean =>
+  all.some(
+    (other) =>
+      other.wholeSession &&
+      other.host === connection.host &&
+      other.sharesNodeWith(connection) &&
+      other.open.time >= connection.until(MAX_TIME),
+  );
+
+function doubtAbout(connection: Connection, all: Connection[], now: number): Doubt | null {
+  const { label, producer, open } = connection;
+  if (!connection.hears("client") || !connection.hears("server"))
+    return {
+      message: `Only one direction of ${label} is in view.`,
+      advice: "Capture both directions: filter by port, not by source or destination.",
+    };
+  if (open.midstream && connection.openFlags === null && !isReplaced(connection, all))
+    return {
+      message: `${capitalised(label)} began before the capture, so a vBucket that had already stopped would not show.`,
+      advice: "Start the capture first, then have the consumer reconnect.",
+    };
+  if (
+    [...connection.rejections.values()].some((rejection) => judgeRejection(connection, rejection, now) === "undecided")
+  )
+    return { message: `A message on ${label} was rejected just as the view ends.`, advice: CAPTURE_LONGER };
+  return producer && silentWithoutNoops(connection, now)
+    ? {
+        message: `Noops are off on ${label}, so its silence may be idleness or death.`,
+        advice: "Turn noops on, or write to the bucket while capturing.",
+      }
+    : null;
+}
+
+/** One for each kind of advice. */
+export function findDoubts({ model, now, waits }: Situation): Doubt[] {
+  const feeds = [...model.connections.values()].filter(({ producer }) => producer !== null);
+  const doubts = feeds.flatMap((connection) => doubtAbout(connection, feeds, now) ?? []);
+  const suspect = waits.find(isSuspect);
+  if (suspect) {
+    const message = `When the view ends, ${suspect.connection.label} has waited ${duration(lengthOf(suspect))} for ${AWAITED[suspect.kind]}.`;
+    doubts.push({ message, advice: CAPTURE_LONGER });
+  }
+  if (doubts.length === 0 && !model.sawStream)
+    doubts.push({
+      message: "No stream is in view.",
+      advice: "Capture the data port (11210, or 11209 between nodes) while a consumer connects.",
+    });
+  return [...groupBy(doubts, ({ advice }) => advice).values()].flatMap((alike) => alike.slice(0, 1));
+}
