@@ -26,7 +26,7 @@ test("each finding code is one file, and is on the list", () => {
 
 test("the API page names every key of the report", async () => {
   const report = await analyse("captures/takeover-stuck.pcap");
-  const rows = Object.values(report).flatMap((value) => (Array.isArray(value) ? value[0] : []));
+  const rows = Object.values(report).flatMap((value) => (Array.isArray(value) ? value.slice(0, 1) : []));
   const keys = [report, ...rows, report.takeovers[0].phases[0], report.connections[0].flow].flatMap(Object.keys);
   const named = captured(read("docs/api.md"), /`([a-z_]+)(?:\[\])?`/g);
   expect(keys.filter((key) => !named.includes(key))).toEqual([]);

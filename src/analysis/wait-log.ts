@@ -27,6 +27,8 @@ export class WaitLog {
   /** Oldest first. */
   settled: Wait[] = [];
   private readonly overdue = new Map<Connection, Wait[]>();
+  /** For a wait that began on the other leg: when it was last seen there. Only what follows that can be the relay's doing. */
+  private readonly onOtherLeg = new WeakMap<Connection, Map<string, number>>();
   private lastReading = NEVER;
   private nextReading = NEVER;
 
@@ -57,10 +59,10 @@ export class WaitLog {
   }
 
   listOn(connection: Connection, now: number): Wait[] {
-    const forgettable = waitsOn(connection, this.model, now, false);
+    const forgettable = waitsOn(connection, this.model, now, false).filter(({ blame }) => blame !== "other-leg");
     if (connection.closed)
       return [...connection.waitsAtClose.filter(({ since }) => connection.lastLoss <= since), ...forgettable];
-    const open = waitsOn(connection, this.model, now, true);
+    const open = this.ownAmong(waitsOn(connection, this.model, now, true));
     return [...settledAmong(this.overdue.get(connection) ?? [], open), ...open, ...forgettable];
   }
 
@@ -70,8 +72,26 @@ export class WaitLog {
     this.nextReading = NEVER;
   }
 
+  private ownAmong(waits: Wait[]): Wait[] {
+    return waits.flatMap((wait) => {
+      const since = this.onOtherLeg.get(wait.connection)?.get(identityOf(wait));
+      return wait.blame === "other-leg" ? [] : since === undefined ? wait : { ...wait, since };
+    });
+  }
+
+  private noteOtherLeg(connection: Connection, waits: Wait[], time: number): void {
+    const known = this.onOtherLeg.get(connection);
+    const entries = waits.flatMap((wait): [string, number][] => {
+      const last = wait.blame === "other-leg" ? time : known?.get(identityOf(wait));
+      return last === undefined ? [] : [[identityOf(wait), last]];
+    });
+    if (known || entries.length > 0) this.onOtherLeg.set(connection, new Map(entries));
+  }
+
   private read(connection: Connection, time: number): Wait[] {
-    const open = waitsOn(connection, this.model, time, true);
+    const found = waitsOn(connection, this.model, time, true);
+    this.noteOtherLeg(connection, found, time);
+    const open = this.ownAmong(found);
     const overdue = open.filter(isOverdue);
     for (const wait of settledAmong(this.overdue.get(connection) ?? [], open)) this.settled.push(wait);
     if (overdue.length > 0) this.overdue.set(connection, overdue);

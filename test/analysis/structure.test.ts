@@ -5,6 +5,7 @@ import { streaming } from "../../scripts/drivers/dialogue.ts";
 import { Analysis } from "../../src/analysis/analysis.ts";
 import { Model } from "../../src/analysis/model/model.ts";
 import { Tracker } from "../../src/analysis/tracker/tracker.ts";
+import { WaitLog } from "../../src/analysis/wait-log.ts";
 import { capture, eventsOf, TRUTH } from "../helpers/captures.ts";
 
 const everything = (model) => inspect(model, { depth: 6, maxArrayLength: null, breakLength: Number.POSITIVE_INFINITY });
@@ -12,7 +13,11 @@ const everything = (model) => inspect(model, { depth: 6, maxArrayLength: null, b
 function trackAlone(events, announce) {
   const model = new Model({});
   const tracker = new Tracker({ model, announce });
-  for (const event of events) tracker.push(event);
+  const waits = new WaitLog(model);
+  for (const event of events) {
+    waits.advanceTo(event);
+    tracker.push(event);
+  }
   return model;
 }
 

@@ -117,6 +117,13 @@ describe("with both legs in view", () => {
     ]);
   });
 
+  test("the relay is not blamed for a node's wait in the moment that it takes to pass the answer on", () => {
+    const [consumerLeg, producerLeg] = legs();
+    producerLeg.producer("noop");
+    consumerLeg.producer("noop").wait(6).answer("noop");
+    expect(producerLeg.wait(0.5).answer("noop").report().findings).toMatchObject([{ count: 1, connections: [1] }]);
+  });
+
   test("a wait on the far leg alone is the relay's", () => {
     const [, producerLeg] = legs();
     expect(producerLeg.producer("noop").wait(6).report().findings).toMatchObject([

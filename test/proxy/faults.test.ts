@@ -35,8 +35,8 @@ test("once lets the client recover, and the fault is in the recording", async ()
   await until(() => streamed(second).length === 4);
   await proxy.close();
   expect((await analyse(record)).findings).toMatchObject([
-    { code: "snapshot-cut" },
     { code: "fault-injected", vbuckets: [7], count: 1 },
+    { code: "snapshot-cut", caused_by: 0 },
   ]);
 });
 

@@ -53,11 +53,16 @@ test("each pair of --listen and --upstream is its own route", async () => {
   expect([a.ends.length, b.ends.length]).toEqual([0, 1]);
 });
 
-test("a finding that depends on time is printed while the connection is silent", async () => {
-  const proxy = await proxyTo((await agreeableProducer()).address);
+test("a wait is printed and counted while the connection is silent, and cleared when it ends", async () => {
+  const proxy = await proxyTo((await agreeableProducer()).address, "--metrics", "0");
+  const scrape = async () => (await fetch(/http:\S+/.exec(proxy.stderr)[0])).text();
   const client = await (await dial(proxy.port)).open({ controls: { connection_buffer_size: "200" } });
   await client.request(7);
   await until(() => proxy.stdout.includes("warning flow-control-stall"));
+  expect(await scrape()).toMatch(/state="stalled"\} 1\n.*code="flow-control-stall",severity="warning"\} 1\n/s);
+  client.send("buffer_ack", { fields: { bytes: 100 } });
+  await until(() => proxy.stdout.includes("cleared flow-control-stall"));
+  expect(await scrape()).toMatch(/state="stalled"\} 0\n.*code="flow-control-stall",severity="warning"\} 0\n/s);
   expect(proxy.code).toBe(null);
 });
 

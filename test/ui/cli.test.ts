@@ -137,7 +137,7 @@ test("decode prints the tree beside the bytes, from arguments or from UTF-16 on 
 test("replay with no terminal keeps the pace, then prints the report", async () => {
   const started = performance.now();
   const { stdout } = await dcpscope(["replay", capture("noop-unanswered"), "--speed", "10"]);
-  expect(stdout).toMatch(/Z warning noop-unanswered.*still unanswered.*Needs attention: 1 warning/s);
+  expect(stdout).toMatch(/Z warning noop-unanswered.*idle\s+timeout.*Needs attention: 1 warning/s);
   expect(performance.now() - started).toBeGreaterThan(1400);
 });
 

@@ -53,7 +53,7 @@ export interface WaitOf<Kind extends WaitKind> extends Debt<Kind> {
   /** Still going on, ended by a close, or settled by what was owed. */
   outcome: WaitOutcome;
   /** In a replication the TCP client is the relay, and only the other leg tells its delays from those of the node behind it. */
-  blame: "debtor" | "relay" | "relay-or-debtor";
+  blame: "debtor" | "other-leg" | "relay" | "relay-or-debtor";
 
   vbuckets: number[];
 }

@@ -33,6 +33,7 @@ export function compareWithHighSeqno(stream: Stream, high: HighSeqno | undefined
   const { request, connection, owed, reached } = stream;
   if (!high || !request || request.filter !== null || request.flags & (StreamFlag.disk_only | StreamFlag.from_latest))
     return;
+  if (stream.lastTime < connection.lastLoss) return;
   if (high.counts & ~visibleTo(connection) || (owed && reached < owed.seqno)) return;
   const seqno = request.flags & StreamFlag.to_latest || request.end > high.seqno ? high.seqno : request.end;
   stream.owed = reached < seqno ? { ...high, seqno } : null;

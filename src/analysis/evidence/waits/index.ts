@@ -33,7 +33,7 @@ function readRow<Kind extends WaitKind>(
   // What would have settled a debt may be out of view, or among lost bytes.
   const debts = row
     .find(connection, model, now)
-    .filter(({ debtor, since }) => connection.hears(debtor, since) && connection.lastLoss <= since);
+    .filter(({ debtor, since }) => connection.hears(debtor) && connection.lastLoss <= since);
   if (debts.length === 0) return [];
   const { peer } = connection;
   const relayed = peer && debts.some(({ debtor }) => debtor === "client");
@@ -41,17 +41,15 @@ function readRow<Kind extends WaitKind>(
     relayed ? row.find(peer, model, now).flatMap(({ key, debtor }) => (debtor === "server" ? [key] : [])) : [],
   );
 
-  return debts.flatMap((debt): WaitOf<Kind>[] => {
+  return debts.map((debt): WaitOf<Kind> => {
     let blame: WaitOf<Kind>["blame"] = "debtor";
     if (debt.debtor === "client" && connection.isReplication) {
-      // It began at the node behind the relay, and is reported on that node's leg.
-      if (owedOnOtherLeg.has(debt.key)) return [];
-      blame =
-        peer?.heardBoth && peer.lastLoss <= debt.since && peer.open.time <= debt.since ? "relay" : "relay-or-debtor";
+      const bothLegs = peer?.heardBoth && peer.lastLoss <= debt.since && peer.open.time <= debt.since;
+      blame = owedOnOtherLeg.has(debt.key) ? "other-leg" : bothLegs ? "relay" : "relay-or-debtor";
     }
     const until = debt.until ?? connection.until(now);
     const vbuckets = debt.vbuckets ?? connection.openStreams.map(({ vbucket }) => vbucket);
-    return [{ ...debt, kind: row.kind, connection, until, outcome: until < now ? "closed" : "open", blame, vbuckets }];
+    return { ...debt, kind: row.kind, connection, until, outcome: until < now ? "closed" : "open", blame, vbuckets };
   });
 }
 

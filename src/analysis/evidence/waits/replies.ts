@@ -28,7 +28,7 @@ function repliesOwedBy(debtor: Side, connection: Connection, model: Model): Debt
   const requests = connection.endpoint(otherSide(debtor)).pending.unanswered();
   for (const request of requests.sort((a, b) => a.frame - b.frame)) {
     const { name, time: since, frame, vbucket, chargedBefore } = request;
-    if (waitsOnStreamRequest(model, connection, request)) continue;
+    if (!connection.hears(debtor, since) || waitsOnStreamRequest(model, connection, request)) continue;
     const slow = SLOW_REQUESTS.includes(name) || connection.flow.charged - chargedBefore > BACKLOG_BYTES;
     const limit = slow ? SLOW_REQUEST_UNANSWERED : REQUEST_UNANSWERED;
     const debt = debts.get(name) ?? {
