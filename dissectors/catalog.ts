@@ -26,6 +26,13 @@ export const MESSAGES: readonly Message[] = [
   ...KEY_VALUE_MESSAGES,
 ];
 
+/** Names that a release gave to messages, by today's name. Filters still match them. */
+export const FORMER_NAMES: ReadonlyMap<string, string> = new Map([
+  ["config_reload", "shutdown"],
+  ["register_auth_token", "set_auth_token"],
+  ["set_chronicle_auth_token", "register_auth_token"],
+]);
+
 function byOpcode(messages: Message[]): (Message | undefined)[] {
   const table = new Array<Message | undefined>(256).fill(undefined);
   for (const message of messages) table[message.opcode] = message;

@@ -1,5 +1,5 @@
 // docs/messages.md, from the descriptions that decode and encode the messages.
-import { MESSAGES } from "../dissectors/catalog.ts";
+import { FORMER_NAMES, MESSAGES } from "../dissectors/catalog.ts";
 import { CONTROLS, FEATURE_NAMES, STATUS_NAMES } from "../dissectors/codes.ts";
 import { hex } from "../dissectors/integers.ts";
 import { FRAMING_FIELDS } from "../dissectors/parts/framing-extras.ts";
@@ -80,6 +80,7 @@ export function messageReference() {
     "## Key-value commands",
     "These show their key, status and common extras. An opcode that is not on this page shows as `unknown`, with its bytes.",
     table(["What it does", "Commands"], groups),
+    `In a filter, ${[...FORMER_NAMES].map(([name, former]) => `${code(former)} also matches ${code(name)}`).join(", ")}: an earlier release named them so.`,
     "## Framing extras",
     `${[...new Set(FRAMING_FIELDS.map(({ name }) => code(name)))].join(", ")}.`,
     "## Statuses",

@@ -1,6 +1,6 @@
 // The names that a filter can use: those of the JSON. Header fields are read in place; only the
 // others make a frame be dissected.
-import { allFields, MESSAGES, messageOf } from "../../dissectors/catalog.ts";
+import { allFields, FORMER_NAMES, MESSAGES, messageOf } from "../../dissectors/catalog.ts";
 import { type Names, STATUS_NAMES } from "../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../dissectors/dissect.ts";
 import { u64 } from "../../dissectors/integers.ts";
@@ -39,6 +39,12 @@ const decoded = (kind: FilterField["kind"], read: (dissection: Dissection) => Fi
   read: (subject) => read(subject.dissected),
 });
 
+function namesOf({ frame, context }: SeenFrame): string | string[] {
+  const name = messageOf(frame, context)?.name ?? "unknown";
+  const former = FORMER_NAMES.get(name);
+  return former ? [name, former] : name;
+}
+
 const FRAME_FIELDS: Record<string, FilterField> = {
   frame: number((seen) => seen.number),
   time: { kind: "text", read: ({ seen }) => isoTime(seen.time) },
@@ -47,8 +53,8 @@ const FRAME_FIELDS: Record<string, FilterField> = {
   dialect: { ...decoded("text", ({ dialect }) => dialect), words: ["dcp", "upr-draft"] },
   name: {
     kind: "text",
-    words: [...MESSAGES.map(({ name }) => name), "unknown"],
-    read: ({ seen }) => messageOf(seen.frame, seen.context)?.name ?? "unknown",
+    words: [...MESSAGES.map(({ name }) => name), ...FORMER_NAMES.values(), "unknown"],
+    read: ({ seen }) => namesOf(seen),
   },
   response: { kind: "boolean", read: ({ seen }) => seen.frame.isResponse },
   magic: number(({ frame }) => frame.magic),
