@@ -1,12 +1,11 @@
 // The handshake, cluster management and server pushes: the messages that travel beside DCP.
-import { Datatype, Op, Status, VBUCKET_STATES } from "../codes.ts";
+import { Op, Status, VBUCKET_STATES } from "../codes.ts";
 import { jsonOrText } from "../parts/json.ts";
 import { failoverLog, features, raw, records, text } from "../parts/lists.ts";
 import { i64, u16, u32, u64, word } from "../parts/scalars.ts";
 import { stateMetadata } from "../parts/vbucket-state.ts";
-import type { Reader } from "../reader.ts";
 import { family, layout, type Message } from "../schema.ts";
-import { requireDatatype } from "./dcp.ts";
+import { requireJsonDatatype } from "./dcp.ts";
 
 const message = family("cluster", { hasVbucket: false });
 
@@ -21,11 +20,6 @@ const sasl = {
   request: [layout({ key: "name", value: payload })],
   response: [layout({ statuses: [Status.success, Status.auth_continue], value: payload })],
 };
-
-function checkStateDatatype(reader: Reader): void {
-  if (reader.frame.valueLength > 0) requireDatatype(reader, Datatype.json, " with a JSON value");
-  else requireDatatype(reader, 0, " without a value");
-}
 
 export const CLUSTER_MESSAGES: Message[] = [
   message(Op.hello, "hello", "client", "Negotiates features. The key names the client.", {
@@ -45,7 +39,7 @@ export const CLUSTER_MESSAGES: Message[] = [
     {
       hasVbucket: true,
       request: [
-        layout({ extras: [word("state", 1, VBUCKET_STATES)], value: [stateMetadata], check: checkStateDatatype }),
+        layout({ extras: [word("state", 1, VBUCKET_STATES)], value: [stateMetadata], check: requireJsonDatatype }),
         layout({ extras: [wideState] }),
         layout({ value: [wideState] }),
       ],

@@ -1,6 +1,7 @@
 // DCP as servers have shipped it since 3.0.
 import {
   CONTROLS,
+  Datatype,
   DURABILITY_LEVELS,
   END_REASONS,
   MARKER_FLAG_NAMES,
@@ -23,9 +24,15 @@ import { SYSTEM_EVENT_LAYOUTS } from "./system-events.ts";
 
 const message = family("dcp", { hasVbucket: true });
 
-export function requireDatatype(reader: Reader, datatype: number, circumstance: string): void {
+function requireDatatype(reader: Reader, datatype: number, circumstance: string): void {
   const { frame } = reader;
   if (frame.datatype !== datatype) reader.problem("datatype", `must be ${datatype}${circumstance}`, frame.start + 5);
+}
+
+/** For a message whose value is JSON or absent, and must be marked as such. */
+export function requireJsonDatatype(reader: Reader): void {
+  if (reader.frame.valueLength > 0) requireDatatype(reader, Datatype.json, " with a JSON value");
+  else requireDatatype(reader, 0, " without a value");
 }
 
 function checkOpenFlags(reader: Reader): void {
@@ -35,6 +42,20 @@ function checkOpenFlags(reader: Reader): void {
   if (has(OpenFlag.no_values) && has(OpenFlag.no_values_original_datatype)) refuse("0x08 and 0x40 exclude each other");
   if (has(OpenFlag.deleted_user_xattrs) && !has(OpenFlag.xattrs)) refuse("deleted_user_xattrs needs xattrs");
   if (has(OpenFlag.skip_backfill_deletes) && !has(OpenFlag.producer)) refuse("skip_backfill_deletes needs producer");
+}
+
+/** Every server refuses a longer key. Some stop at 200 bytes for a name, which only their answer shows. */
+const MAX_NAME_BYTES = 251;
+
+function checkOpen(reader: Reader): void {
+  const { frame, fields } = reader;
+  checkOpenFlags(reader);
+  if (frame.keyLength > MAX_NAME_BYTES)
+    reader.problem("key", `a name of ${frame.keyLength} bytes is longer than any server takes`, frame.keyAt);
+  requireJsonDatatype(reader);
+  if (isFields(fields.other_keys)) reader.problem("value", "consumer_name is the only key allowed", frame.valueAt);
+  if ("consumer_name" in fields && numberOf(fields.flags) & OpenFlag.producer)
+    reader.problem("consumer_name", "cannot be combined with the producer flag", frame.valueAt);
 }
 
 function checkStreamFlags(reader: Reader): void {
@@ -120,7 +141,7 @@ export const DCP_MESSAGES: Message[] = [
               { name: "consumer_name", type: "text", fault: mustBe("a string", (name) => typeof name === "string") },
             ]),
           ],
-          check: checkOpenFlags,
+          check: checkOpen,
         }),
       ],
     },

@@ -1,5 +1,5 @@
 // A connection to a real node, for playing one side of a recording to it.
-import { OpenFlag, Status, statusName } from "../../../dissectors/codes.ts";
+import { Datatype, OpenFlag, Status, statusName } from "../../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
 import { encodeFrame, type FrameSpec } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
@@ -153,7 +153,8 @@ export class NodeLink {
     const key = Buffer.from(`dcpscope:${recorded.name}`).subarray(0, MAX_NAME_BYTES);
     const flags = ((recorded.openFlags ?? 0) & ~OpenFlag.producer) | (producer ? OpenFlag.producer : 0);
     const consumerName = producer ? undefined : recorded.controls.get("consumer_name");
-    await must("open", { key, fields: { flags, ...(consumerName && { consumer_name: consumerName }) } });
+    const named = consumerName && { datatype: Datatype.json, fields: { flags, consumer_name: consumerName } };
+    await must("open", { key, fields: { flags }, ...named });
   }
 
   close(): void {
