@@ -1,9 +1,10 @@
-// Learns from a connection's frames what is needed to decode them: the dialect and the collection prefix.
+// Learns from a connection's frames what is needed to decode them: the dialect, the collection prefix
+// and what the datatype describes.
 import { isControlDraftRequest, messageOf } from "./catalog.ts";
-import { Feature, Magic, Op, Status } from "./codes.ts";
+import { Feature, Magic, Op, OpenFlag, Status } from "./codes.ts";
 import { dialectShownBy } from "./dialect.ts";
 import type { Frame } from "./frame.ts";
-import { u16 } from "./integers.ts";
+import { u16, u32 } from "./integers.ts";
 import { prefixFault } from "./parts/document-key.ts";
 import { streamIdOf } from "./parts/framing-extras.ts";
 import type { DecodeContext, Dialect } from "./schema.ts";
@@ -65,6 +66,7 @@ export class ContextTracker {
     if (opcode === Op.hello && frame.isResponse && frame.vbucketOrStatus === Status.success)
       this.setCollections(grantsCollections(frame));
     if (this.context.collections === null) this.setCollections(this.inferCollections(frame));
+    if (opcode === Op.open && !frame.isResponse && frame.extrasLength === 8) this.followOpen(frame);
     if (opcode >= 0xb3 && opcode <= 0xb7) return this.followControlDraft(frame);
     if (opcode === Op.set_vbucket_state && !frame.isResponse) return this.followTakeover(frame, fromServer);
     if (opcode === Op.stream_request && !frame.isResponse) this.takeoversUnderWay.delete(frame.opaque);
@@ -90,6 +92,12 @@ export class ContextTracker {
     if (opcode === Op.snapshot_marker && frame.extrasLength === 1 && frame.bytes[frame.extrasAt] === 2) return true;
     const hasKey = messageOf(frame, this.context)?.item && frame.keyLength > 0;
     return hasKey && prefixFault(frame.bytes, frame.keyAt, frame.valueAt) ? false : null;
+  }
+
+  private followOpen({ bytes, extrasAt }: Frame): void {
+    const ofStored = (u32(bytes, extrasAt + 4) & OpenFlag.no_values_original_datatype) !== 0;
+    // A second Open may be refused, and leave the first in force.
+    this.context = { ...this.context, datatypeIsOfValue: !ofStored && this.context.datatypeIsOfValue !== false };
   }
 
   private followControlDraft(frame: Frame): DecodeContext {

@@ -135,6 +135,8 @@ export interface DecodeContext {
   readonly answersControlDraft?: boolean;
   /** This is the first state change of its stream, so a 2 is an old producer's "pending". */
   readonly opensTakeover?: boolean;
+  /** An Open was seen, and did not ask for the stored document's datatype in place of the value's. */
+  readonly datatypeIsOfValue?: boolean;
 }
 
 export const NO_CONTEXT: DecodeContext = { dialect: null, collections: null };

@@ -38,6 +38,24 @@ function readXattrs(reader: Reader, plain: Buffer, compressed: boolean): number 
   return bodyAt;
 }
 
+/**
+ * Open flag 0x40 sends the stored document's datatype with no body, so Snappy may be set on xattrs that
+ * were inflated. The bytes alone tell: xattrs begin with a 0, which in Snappy declares an empty block.
+ */
+export function isInflatedXattrs(value: Buffer, datatype: number): boolean {
+  if (!(datatype & Datatype.snappy && datatype & Datatype.xattr) || value[0] !== 0) return false;
+  const { bodyAt, fault } = splitXattrs(value);
+  return fault === null && bodyAt === value.length;
+}
+
+function datatypeOfRest(reader: Reader): number {
+  const { datatype } = reader.frame;
+  if (!(datatype & Datatype.snappy) || reader.context.datatypeIsOfValue || !isInflatedXattrs(reader.rest(), datatype))
+    return datatype;
+  reader.notes.push("The xattrs are not compressed. Under Open flag 0x40, the datatype describes the stored document.");
+  return datatype & ~Datatype.snappy;
+}
+
 export function readDocument(reader: Reader, datatype: number): void {
   const { at, end } = reader;
   const plain = plainRest(reader, datatype);
@@ -81,7 +99,7 @@ export const document: Part = {
       reader.problem("nmeta", `${claimed} bytes of metadata do not fit in a ${reader.remaining}-byte value`);
     const metadata = claimed > reader.remaining ? 0 : claimed;
     reader.end -= metadata;
-    readDocument(reader, reader.frame.datatype);
+    readDocument(reader, datatypeOfRest(reader));
     reader.end += metadata;
     if (metadata > 0) reader.take("extended_metadata", metadata, reader.rest());
   },

@@ -4,6 +4,7 @@ import { createHmac } from "node:crypto";
 import { Datatype, Op } from "../../dissectors/codes.ts";
 import { type DissectionTree, dissectTree } from "../../dissectors/dissect.ts";
 import { type Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
+import { isInflatedXattrs } from "../../dissectors/parts/document.ts";
 import { inflate } from "../../dissectors/parts/snappy.ts";
 import { splitXattrs } from "../../dissectors/parts/xattrs.ts";
 import type { FieldNode } from "../../dissectors/reader.ts";
@@ -96,7 +97,7 @@ export class Redactor {
   }
 
   private replaceDocument(value: Buffer, datatype: number): void {
-    if (!(datatype & Datatype.snappy)) {
+    if (!(datatype & Datatype.snappy) || isInflatedXattrs(value, datatype)) {
       this.replacePlain(value, datatype);
       return;
     }

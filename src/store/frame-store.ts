@@ -11,7 +11,7 @@ import type { ByteLog } from "./byte-log.ts";
 const Column = { firstFrame: 0, time: 1, position: 2, traits: 3 } as const;
 const COLUMNS = 4;
 const PAGE_RUNS = 4096;
-const TRAIT_VALUES = 128;
+const TRAIT_VALUES = 256;
 const DIALECTS = [null, "dcp", "upr-draft"] as const;
 const TRUTHS = [null, false, true];
 /** How far from a frame its request or response is looked for. */
@@ -21,7 +21,8 @@ function packTraits({ connection, from, context }: SeenFrame): number {
   const flags =
     Number(from === "server") |
     (Number(context.answersControlDraft === true) << 1) |
-    (Number(context.opensTakeover === true) << 2);
+    (Number(context.opensTakeover === true) << 2) |
+    (Number(context.datatypeIsOfValue === true) << 7);
   return (
     connection * TRAIT_VALUES +
     (flags | (DIALECTS.indexOf(context.dialect) << 3) | (TRUTHS.indexOf(context.collections) << 5))
@@ -32,9 +33,10 @@ function unpackTraits(traits: number): Pick<SeenFrame, "connection" | "from" | "
   const bits = traits % TRAIT_VALUES;
   const context = {
     dialect: DIALECTS[(bits >> 3) & 3] ?? null,
-    collections: TRUTHS[bits >> 5] ?? null,
+    collections: TRUTHS[(bits >> 5) & 3] ?? null,
     answersControlDraft: (bits & 2) !== 0,
     opensTakeover: (bits & 4) !== 0,
+    datatypeIsOfValue: (bits & 128) !== 0,
   };
   return { connection: Math.floor(traits / TRAIT_VALUES), from: bits & 1 ? "server" : "client", context };
 }
