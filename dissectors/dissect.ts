@@ -150,6 +150,7 @@ function remarkOnHeader({ frame, problems, notes }: Dissection, context: DecodeC
   // Where the header itself is wrong, the body's problems are only its echo.
   if (headerWrong) problems.length = 0;
   if (headerWrong || frame.datatype > MAX_DATATYPE) problems.unshift(...headerProblems(frame));
+  if (frame.passedOver > 0) notes.push(`The value is ${frame.passedOver} bytes of a file, passed over by its length.`);
   if (frame.hidesStreamId)
     notes.push(
       "The header gives a framing length of 0, yet a stream ID precedes the extras. Servers send this; it is decoded as they mean it.",

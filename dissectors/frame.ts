@@ -1,6 +1,7 @@
 // A frame's header and section boundaries, read in place.
-import { Magic, Op } from "./codes.ts";
+import { Magic, Op, Status } from "./codes.ts";
 import { i32, u8, u16, u32 } from "./integers.ts";
+import { MAX_FILE_BYTES, MAX_FRAME_BYTES } from "./limits.ts";
 
 export const HEADER_BYTES = 24;
 export const EMPTY: Buffer = Buffer.alloc(0);
@@ -12,6 +13,22 @@ for (const magic of Object.values(Magic)) MAGICS[magic] = 1;
 
 export const isMagic = (byte: number): boolean => MAGICS[byte] === 1;
 export const frameLengthAt = (bytes: Buffer, start: number): number => HEADER_BYTES + u32(bytes, start + 8);
+
+/** The size of the file in a reply that is too long to hold, or 0 for any other header. */
+export function passedOverAt(bytes: Buffer, start: number): number {
+  if (bytes[start + 1] !== Op.get_file_fragment || frameLengthAt(bytes, start) <= MAX_FRAME_BYTES) return 0;
+  const flexible = bytes[start] === Magic.flexible_response;
+  if (!flexible && bytes[start] !== Magic.response) return 0;
+  const framing = flexible ? u8(bytes, start + 2) : 0;
+  const keyLength = flexible ? u8(bytes, start + 3) : u16(bytes, start + 2);
+  const onlyValue = keyLength === 0 && u8(bytes, start + 4) === 0 && u8(bytes, start + 5) === 0;
+  const file = u32(bytes, start + 8) - framing;
+  return onlyValue && u16(bytes, start + 6) === Status.success && file <= MAX_FILE_BYTES ? file : 0;
+}
+
+/** How much of a frame is held in memory: all of it, but for a file that is passed over. */
+export const heldLengthAt = (bytes: Buffer, start: number): number =>
+  frameLengthAt(bytes, start) - passedOverAt(bytes, start);
 
 /**
  * A cursor over one frame. The parser moves a single cursor from frame to frame, over bytes that
@@ -32,6 +49,8 @@ export class Frame {
   opaque = 0;
   /** The header's sections do not fit in the frame; the offsets above are clamped to it. */
   overruns = false;
+  /** Bytes of a file that follow `end` on the wire. Only `length` counts them. */
+  passedOver = 0;
 
   static of(bytes: Buffer): Frame {
     return new Frame().load(bytes, 0, bytes.length);
@@ -55,6 +74,10 @@ export class Frame {
     this.extrasAt = Math.min(extrasAt, end);
     this.keyAt = Math.min(keyAt, end);
     this.valueAt = Math.min(valueAt, end);
+    this.passedOver =
+      this.opcode === Op.get_file_fragment && end - start === heldLengthAt(bytes, start)
+        ? passedOverAt(bytes, start)
+        : 0;
     return this;
   }
 
@@ -83,7 +106,7 @@ export class Frame {
   }
 
   get length(): number {
-    return this.end - this.start;
+    return this.end - this.start + this.passedOver;
   }
 
   get extrasLength(): number {

@@ -1,6 +1,6 @@
 // Finds the next frame boundary after a late join, lost bytes or garbage. A document may hold bytes
 // that look like headers, so a candidate counts only once a chain of frames has followed from it.
-import { frameLengthAt, HEADER_BYTES, isMagic } from "../frame.ts";
+import { frameLengthAt, HEADER_BYTES, isMagic, passedOverAt } from "../frame.ts";
 import { u8 } from "../integers.ts";
 import { GrowingBuffer } from "./growing-buffer.ts";
 import { isConsistentHeader, isLikelyHeader } from "./plausible.ts";
@@ -22,6 +22,8 @@ interface Chain {
   frames: number;
   end: number;
   broken: boolean;
+  /** It stops at a file too long to hold, so it can be followed no further. */
+  atFile?: boolean;
 }
 
 function followChain(bytes: Buffer, start: number): Chain {
@@ -30,6 +32,7 @@ function followChain(bytes: Buffer, start: number): Chain {
   while (frames < CONVINCING_FRAMES && end < bytes.length) {
     const whole = end + HEADER_BYTES <= bytes.length;
     if (whole ? !isConsistentHeader(bytes, end) : !isMagic(u8(bytes, end))) return { frames, end, broken: true };
+    if (whole && passedOverAt(bytes, end) > 0) return { frames, end, broken: false, atFile: true };
     if (!whole || end + frameLengthAt(bytes, end) > bytes.length) break;
     end += frameLengthAt(bytes, end);
     frames++;
@@ -81,14 +84,14 @@ export class BoundaryHunter {
         break;
       }
       if (!isLikelyHeader(bytes, at)) continue;
-      const { frames, end, broken } = followChain(bytes, at);
-      if (broken) continue;
+      const { frames, end, broken, atFile } = followChain(bytes, at);
+      if (broken || (atFile && frames === 0 && !this.startsChunk(at))) continue;
       const needed = final || (at === 0 && this.atChunkStart) ? 1 : 2;
       const endsWithData = end === bytes.length && frames >= needed;
       const long = frames >= CONVINCING_FRAMES || (frames >= 2 && end - at >= CONVINCING_BYTES);
       const cutShort =
         final && frames >= 1 && (frames >= 2 || (end + HEADER_BYTES <= bytes.length && isLikelyHeader(bytes, end)));
-      if (endsWithData || long || cutShort) {
+      if (endsWithData || long || cutShort || atFile) {
         this.skipTo(at);
         return this.release(this.held.length);
       }
@@ -96,6 +99,13 @@ export class BoundaryHunter {
     }
     this.skipTo(at);
     return null;
+  }
+
+  private startsChunk(at: number): boolean {
+    if (at === 0) return this.atChunkStart;
+    let left = at;
+    for (const { length } of this.chunks) if (left > 0) left -= length;
+    return left === 0;
   }
 
   private skipTo(at: number): void {

@@ -1,6 +1,6 @@
 // Bytes of one direction to frames. Whole frames are read in place; only one that straddles chunks is copied.
 import { Magic, Op } from "../codes.ts";
-import { Frame, frameLengthAt, HEADER_BYTES, isMagic } from "../frame.ts";
+import { Frame, frameLengthAt, HEADER_BYTES, heldLengthAt, isMagic } from "../frame.ts";
 import { framingFault } from "../header.ts";
 import { u8 } from "../integers.ts";
 import { MAX_FRAME_BYTES } from "../limits.ts";
@@ -17,10 +17,12 @@ import { isConsistentHeader } from "./plausible.ts";
  */
 export type Unparsed = "head" | "fragment" | "garbage";
 
-/** Every byte pushed comes out exactly once and in order, through `frame`, `mutations` or `unparsed`. */
+/** Every byte pushed comes out exactly once and in order, through `frame`, `file`, `mutations` or `unparsed`. */
 export interface FrameSink {
   frame(frame: Frame, time: number): void;
   unparsed(bytes: Buffer, why: Unparsed, time: number): void;
+  /** The next part of the file that the last frame passed over. */
+  file?(bytes: Buffer, time: number): void;
   /** The sender broke framing at a known boundary. */
   broken?(problem: Problem, time: number): void;
   /** A sink that has this gets neighbouring mutations as one stretch of bytes, several times as fast as one by one. */
@@ -58,6 +60,7 @@ export class FrameParser {
   private hunter: BoundaryHunter | null = null;
   /** What is left of a frame that lost bytes from its middle. */
   private damagedBytesLeft = 0;
+  private fileBytesLeft = 0;
   private probation = 0;
   private wary: boolean;
   private passingThrough = false;
@@ -88,7 +91,13 @@ export class FrameParser {
   /** Tells the parser that bytes were lost here; `length` is null when their number is unknown. */
   gap(length: number | null): void {
     this.settleHunt();
-    const left = this.partialLength > 0 ? this.partialLength - this.partial.length : this.damagedBytesLeft;
+    if (this.fileBytesLeft > 0 && length !== null && length <= this.fileBytesLeft) {
+      this.fileBytesLeft -= length;
+      return;
+    }
+    this.fileBytesLeft = 0;
+    const left =
+      this.partialLength > 0 ? frameLengthAt(this.unfinished, 0) - this.partial.length : this.damagedBytesLeft;
     this.releasePartial();
     const boundaryKnown = length !== null && length <= left;
     this.damagedBytesLeft = boundaryKnown ? left - length : 0;
@@ -155,9 +164,9 @@ export class FrameParser {
     return this.walk(bytes, at, time);
   }
 
-  /** The length of the frame whose whole header is at `at`, or 0 if it cannot be one. */
+  /** The length to hold of the frame whose whole header is at `at`, or 0 if it cannot be one. */
   private lengthAt(bytes: Buffer, at: number): number {
-    const length = frameLengthAt(bytes, at);
+    const length = heldLengthAt(bytes, at);
     if (!isMagic(u8(bytes, at)) || length > MAX_FRAME_BYTES) return 0;
     if (this.wary) {
       if (!isConsistentHeader(bytes, at)) return 0;
@@ -190,7 +199,7 @@ export class FrameParser {
   private walk(bytes: Buffer, start: number, time: number): TimedChunk[] | null {
     const available = bytes.length;
     const { mutations } = this.sink;
-    let at = start;
+    let at = this.passOver(bytes, start, time);
     while (at + HEADER_BYTES <= available) {
       const length = this.lengthAt(bytes, at);
       if (length === 0) return this.loseFraming(bytes.subarray(at), time);
@@ -201,7 +210,7 @@ export class FrameParser {
       const end = mutations && this.probation === 0 ? endOfMutations(bytes, at) : at;
       if (end > at) mutations?.(bytes, at, end, time);
       else this.emit(bytes, at, at + length, time);
-      at = Math.max(end, at + length);
+      at = this.passOver(bytes, Math.max(end, at + length), time);
     }
     if (at === available) return null;
     if (!isMagic(u8(bytes, at))) return this.loseFraming(bytes.subarray(at), time);
@@ -212,7 +221,17 @@ export class FrameParser {
 
   private emit(bytes: Buffer, start: number, end: number, time: number): void {
     if (this.probation > 0) this.probation--;
-    this.sink.frame(this.cursor.load(bytes, start, end), time);
+    this.fileBytesLeft = this.cursor.load(bytes, start, end).passedOver;
+    this.sink.frame(this.cursor, time);
+  }
+
+  /** Hands on what belongs to a file, and returns where that ends. */
+  private passOver(bytes: Buffer, at: number, time: number): number {
+    if (this.fileBytesLeft === 0 || at === bytes.length) return at;
+    const end = Math.min(at + this.fileBytesLeft, bytes.length);
+    this.fileBytesLeft -= end - at;
+    this.sink.file?.(bytes.subarray(at, end), time);
+    return end;
   }
 
   private loseFraming(bytes: Buffer, time: number): TimedChunk[] {

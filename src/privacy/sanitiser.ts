@@ -1,5 +1,6 @@
 // Wire events in, the same events out with credentials blanked and, if asked, user data replaced.
-// Sizes never change. A frame is passed on once it is whole, so data events end at frame boundaries.
+// Sizes never change. A frame is passed on once it is whole, so data events end at frame boundaries,
+// except inside a file that is too long to hold.
 import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import { EMPTY, Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
 import type { Unparsed } from "../../dissectors/framing/frame-parser.ts";
@@ -49,6 +50,10 @@ export class Sanitiser {
       frame: (seen) => {
         sawFrame = true;
         this.frame(seen);
+      },
+      file: (from, bytes, time) => {
+        const clean = this.options.redactor ? Buffer.alloc(bytes.length) : bytes;
+        this.append(open.connection, from, time, clean, 0, clean.length);
       },
       unparsed: (from, bytes, why, time) => {
         const clean = this.cleanUnparsed(bytes, why, sawFrame, expectsProtocol(open));

@@ -58,6 +58,8 @@ export class Gate {
   private shut = false;
   /** How much of the unfinished frame has gone ahead. */
   private sentEarly = 0;
+  /** The file that is passing: what is left of it, whether its frame went on, and what must wait for its end. */
+  private file: { left: number; dropped: boolean; afterwards: (() => void)[] } | null = null;
 
   constructor(
     private readonly from: Side,
@@ -66,6 +68,7 @@ export class Gate {
   ) {
     const sink = {
       frame: (frame: Frame, time: number) => this.frame(frame, time),
+      file: (bytes: Buffer) => this.passFile(bytes),
       unparsed: (bytes: Buffer) => this.passRest(bytes),
     };
     this.parser = new FrameParser(sink, { resynchronise: false });
@@ -83,7 +86,7 @@ export class Gate {
 
   /** Sends bytes of our own, between two frames. */
   inject(bytes: Buffer): void {
-    this.enqueue(bytes);
+    this.betweenFrames(() => this.enqueue(bytes));
     this.pump();
   }
 
@@ -110,9 +113,25 @@ export class Gate {
     this.sentEarly = 0;
   }
 
+  private betweenFrames(step: () => void): void {
+    if (this.file && !this.file.dropped) this.file.afterwards.push(step);
+    else step();
+  }
+
+  private passFile(bytes: Buffer): void {
+    const { file } = this;
+    if (!file) return;
+    if (!file.dropped) this.enqueue(bytes);
+    file.left -= bytes.length;
+    if (file.left > 0) return;
+    this.file = null;
+    for (const step of file.afterwards) step();
+  }
+
   private frame(frame: Frame, time: number): void {
     const { policy, from } = this;
     const bytes = frame.raw();
+    if (frame.passedOver > 0) this.file = { left: frame.passedOver, dropped: false, afterwards: [] };
     if (this.shut || this.sentEarly > 0) {
       this.passRest(bytes);
       return;
@@ -129,13 +148,17 @@ export class Gate {
     for (const rule of policy.rules) {
       if (!rule.firesOn(seen)) continue;
       if (rule.action.kind === "cut-after") cutAfter = rule;
-      else if (!this.apply(rule, seen)) return;
+      else if (!this.apply(rule, seen)) {
+        // Behind a stall the file must queue, so that its sender is held up.
+        if (this.file) this.file.dropped = !this.shut;
+        return;
+      }
     }
     const { rewriteMap } = policy;
     if (rewriteMap && mayHoldMap(frame))
       this.enqueue(() => rewriteMap(Frame.of(bytes)).then((rewritten) => this.outlet.forward(rewritten)));
     else this.enqueue(bytes);
-    if (cutAfter) this.apply(cutAfter, seen);
+    if (cutAfter) this.betweenFrames(this.apply.bind(this, cutAfter, seen));
   }
 
   /** Returns whether the frame goes on. */

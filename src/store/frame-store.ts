@@ -1,7 +1,7 @@
 // Past frames by number. Frames that lay side by side in one chunk form a run, and only runs are
 // indexed, at 32 bytes each; a frame is found by walking its run.
 
-import { EMPTY, Frame, frameLengthAt } from "../../dissectors/frame.ts";
+import { EMPTY, Frame, heldLengthAt } from "../../dissectors/frame.ts";
 import { type DecodeContext, NO_CONTEXT } from "../../dissectors/schema.ts";
 import { withoutSecrets } from "../../dissectors/secrets.ts";
 import { firstIndex } from "../base/search.ts";
@@ -86,9 +86,9 @@ export class FrameStore {
     const { connection, from, context } = unpackTraits(this.cell(run, Column.traits));
     const [firstFrame, time] = [this.cell(run, Column.firstFrame), this.cell(run, Column.time)];
     const frames: SeenFrame[] = [];
-    for (let at = 0; at < bytes.length; at += frameLengthAt(bytes, at)) {
+    for (let at = 0; at < bytes.length; at += heldLengthAt(bytes, at)) {
       frames.push({
-        frame: new Frame().load(bytes, at, at + frameLengthAt(bytes, at)),
+        frame: new Frame().load(bytes, at, at + heldLengthAt(bytes, at)),
         number: firstFrame + frames.length,
         time,
         connection,

@@ -23,6 +23,8 @@ export interface ConnectionListener {
   frame(seen: SeenFrame): void;
   /** For a listener that need not look inside mutations. They then come in stretches, and are not numbered. */
   mutations?(from: Side, bytes: Buffer, start: number, end: number, time: number): void;
+  /** The next part of the file that the last frame from this side passed over. */
+  file?(from: Side, bytes: Buffer, time: number): void;
   unparsed?(from: Side, bytes: Buffer, why: Unparsed, time: number): void;
   broken?(from: Side, problem: Problem, time: number): void;
   gap?(event: GapEvent): void;
@@ -77,6 +79,10 @@ class Direction implements FrameSink {
     seen.time = time;
     seen.context = this.tracker.observe(frame, this.fromServer);
     this.listener.frame(seen);
+  }
+
+  file(bytes: Buffer, time: number): void {
+    this.listener.file?.(this.seen.from, bytes, time);
   }
 
   unparsed(bytes: Buffer, why: Unparsed, time: number): void {

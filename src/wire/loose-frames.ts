@@ -25,6 +25,12 @@ export function dissectLoose(bytes: Buffer, options: LooseOptions = {}): Dissect
     { resynchronise: false },
   );
   parser.push(bytes);
+  if (used > bytes.length)
+    dissections.at(-1)?.problems.push({
+      field: "body_length",
+      offset: 8,
+      message: `truncated: the last ${used - bytes.length} bytes are not here`,
+    });
   const rest = bytes.subarray(used);
   if (rest.length === 0) return dissections;
   const fault = framingFault(rest, 0);
