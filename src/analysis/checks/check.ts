@@ -1,7 +1,7 @@
 // The shape of a check: one finding code, what it means, and the logic that raises it. A check only reads the model.
 import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
 import { MAX_TIME, type MarkEvent } from "../../wire/events.ts";
-import { causeOfWait, type Situation } from "../evidence/causes.ts";
+import { causeOfWait, injectedReply, type Situation } from "../evidence/causes.ts";
 import type { Announcements, OnConnection } from "../model/announcements.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Failure } from "../model/failure.ts";
@@ -58,7 +58,9 @@ export function onOpenStreams(connection: Connection) {
 }
 
 /** Places an occurrence on a failed request and its repeats. */
-export const atFailure = ({ time, lastTime, count, frames, request, connection }: Failure) => ({
+export const atFailure = ({ time, lastTime, count, frames, request, lastRequest, connection }: Failure) => ({
+  about: [request, lastRequest],
+  follows: injectedReply(connection, time, request.vbucket),
   time,
   lastTime,
   count,

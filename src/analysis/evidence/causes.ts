@@ -33,6 +33,11 @@ export function faultAt(connection: Connection, time: number, vbucket: number | 
   );
 }
 
+export function injectedReply(connection: Connection, time: number, vbucket: number): MarkEvent | undefined {
+  const fault = faultAt(connection, time, vbucket);
+  return fault?.text.startsWith("reply") ? fault : undefined;
+}
+
 const silences = oncePerSituation(({ waits }) =>
   waits.filter((wait) => wait.kind === "liveness" && wait.debtor === "server" && isOverdue(wait)),
 );
@@ -101,7 +106,8 @@ export function causeOfWait(situation: Situation, wait: Wait): object | undefine
   const { connection, since, until } = wait;
   if (wait.kind === "stream" && wait.facts.loss === "disconnected")
     return rootOfClose(situation, wait.facts.subscription.latest?.connection ?? connection);
-  const fault = faultAt(connection, since);
+  if (wait.kind === "stream" && wait.facts.subscription.failure) return wait.facts.subscription.failure.request;
+  const fault = faultAt(connection, since, wait.vbuckets.length === 1 ? wait.vbuckets[0] : null);
   if (fault || wait.kind === "liveness") return fault;
   return wait.debtor === "server" ? silenceOf(situation, connection.node, since, until) : undefined;
 }

@@ -9,10 +9,7 @@ export function movedAway(model: Model, stream: Stream): boolean {
     .some(
       (takeover) =>
         takeover.outcome !== "aborted" &&
-        takeover.legs.some(
-          (leg) =>
-            leg.stream.connection.mayShareBucketWith(stream.connection) &&
-            (leg.stopped ?? Number.POSITIVE_INFINITY) >= stream.startTime,
-        ),
+        takeover.mayBeOfBucket(stream.connection) &&
+        takeover.legs.some((leg) => (leg.stopped ?? Number.POSITIVE_INFINITY) >= stream.startTime),
     );
 }

@@ -7,15 +7,27 @@ export interface ResumePoint {
   start: U64;
   snapStart: U64;
   snapEnd: U64;
+  /** A start below the producer's purge seqno is rolled back to 0, unless the request repeats that seqno. */
+  purgeSeqno: U64 | null;
 }
 
 /** The arguments of a Stream Request that a server would accept, and that would miss nothing. */
 export function resumePoint(stream: Stream): ResumePoint | null {
   const { request, snapshot, lastSeqno } = stream;
+  const purgeAbove = (start: U64): U64 | null =>
+    start > 0 && start < (stream.purgeSeqno ?? 0) ? stream.purgeSeqno : null;
   const uuid = stream.failoverLog[0]?.uuid ?? null;
   // Items in key order give no position until the last has come.
   if (lastSeqno === null || (snapshot?.kind === "oso" && !snapshot.closed)) {
-    return request && { uuid, start: request.start, snapStart: request.snapStart, snapEnd: request.snapEnd };
+    return (
+      request && {
+        uuid,
+        start: request.start,
+        snapStart: request.snapStart,
+        snapEnd: request.snapEnd,
+        purgeSeqno: purgeAbove(request.start),
+      }
+    );
   }
   if (!stream.snapshotKnown) return null;
   const inside = snapshot?.ranged && stream.midSnapshot && lastSeqno >= snapshot.start;
@@ -24,11 +36,12 @@ export function resumePoint(stream: Stream): ResumePoint | null {
     start: lastSeqno,
     snapStart: inside ? snapshot.start : lastSeqno,
     snapEnd: inside ? snapshot.end : lastSeqno,
+    purgeSeqno: purgeAbove(lastSeqno),
   };
 }
 
-export const describeResume = ({ uuid, start, snapStart, snapEnd }: ResumePoint): string =>
-  `start ${start}, snapshot ${snapStart}-${snapEnd}${uuid === null ? "" : `, UUID ${uuid}`}`;
+export const describeResume = ({ uuid, start, snapStart, snapEnd, purgeSeqno }: ResumePoint): string =>
+  `start ${start}, snapshot ${snapStart}-${snapEnd}${uuid === null ? "" : `, UUID ${uuid}`}${purgeSeqno === null ? "" : `, with "purge_seqno":"${purgeSeqno}" in the request's JSON`}`;
 
 export const resumeJson = (point: ResumePoint | null) =>
   point && {
@@ -36,4 +49,5 @@ export const resumeJson = (point: ResumePoint | null) =>
     start_seqno: String(point.start),
     snap_start_seqno: String(point.snapStart),
     snap_end_seqno: String(point.snapEnd),
+    purge_seqno: point.purgeSeqno?.toString() ?? null,
   };

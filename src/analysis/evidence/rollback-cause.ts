@@ -1,57 +1,212 @@
-// Why a producer rolled a request back.
+// Why a producer rolled a request back. It follows the producer's own reasoning, with whatever the
+// input shows of the producer's inputs, and names a cause only when the others are ruled out.
 
 import { StreamFlag } from "../../../dissectors/codes.ts";
+import type { U64 } from "../../../dissectors/integers.ts";
+import { duration } from "../../text/words.ts";
 import type { Failure } from "../model/failure.ts";
 import type { Model } from "../model/model.ts";
-import type { Branch } from "../model/stream.ts";
+import type { Branch, Stream, StreamRequest } from "../model/stream.ts";
+import { injectedReply } from "./causes.ts";
+import { streamBefore } from "./consumers.ts";
 
-export function explainRollback(model: Model, failure: Failure) {
-  const { connection, request, rollbackTo } = failure;
-  const [cause, why] = rollbackCause(
-    failure,
-    failure.failoverLog ?? model.facts.of(connection, request.vbucket).failoverLog,
-  );
+export type RollbackCause =
+  "diverged" | "wrong-entry" | "ahead" | "unknown-uuid" | "purge" | "from-latest" | "injected" | "unknown";
+
+export interface Explanation {
+  cause: RollbackCause;
+  /** Whole sentences. */
+  why: string;
+  advice?: string;
+}
+
+interface Evidence {
+  request: StreamRequest;
+  rollbackTo: U64;
+  /** The producer's failover log, if it was seen late enough to be the one that it judged by. */
+  log: Branch[] | undefined;
+  /** The consumer's last stream before the request, and the next after it. */
+  before: Stream | undefined;
+  next: Stream | null;
+  high: U64 | undefined;
+  /** The purge seqno only rises: one seen before is a lower bound, and one seen after an upper bound. */
+  purge: { seqno: U64; later: boolean } | undefined;
+}
+
+/** A failover log or a high seqno this much older than the request is taken to have still held. */
+const STILL_HOLDS = 5e6;
+const ASK_FOR_THE_LOG =
+  "Capture the consumer's next accepted request, whose reply holds the failover log, or run `cbstats failovers` and `cbstats vbucket-seqno`.";
+
+function gather(model: Model, { connection, subscription, request, rollbackTo, time, next }: Failure): Evidence {
+  const { failover, high, purge } = model.facts.of(connection, request.vbucket);
+  const nextLog = next?.failoverLog.length && next.connection.dialect === "dcp" ? next.failoverLog : undefined;
   return {
-    cause,
-    why,
-    details: { cause, start_seqno: String(request.start), rollback_seqno: rollbackTo?.toString() ?? null },
+    request,
+    rollbackTo: rollbackTo ?? 0,
+    log: nextLog ?? (failover && failover.time > time - STILL_HOLDS ? failover.log : undefined),
+    before: streamBefore(model, subscription, request.time),
+    next,
+    high: high && Math.abs(high.time - time) < STILL_HOLDS ? high.seqno : undefined,
+    purge: purge && { seqno: purge.seqno, later: purge.time >= time },
   };
 }
 
-/** Follows the producer's own reasoning, as far as the wire shows its inputs. */
-function rollbackCause({ request, rollbackTo }: Failure, log: Branch[] | undefined): [cause: string, text: string] {
-  const { uuid, start, snapStart, snapEnd } = request;
+const uuidOf = (stream: Stream | undefined): bigint | undefined => stream?.failoverLog[0]?.uuid;
+
+function explainUnknownUuid({ request: { uuid }, before }: Evidence): Explanation {
+  const why = `UUID ${uuid} is not in the producer's failover log.`;
+  return before?.failoverLog.some((branch) => branch.uuid === uuid)
+    ? {
+        cause: "unknown-uuid",
+        why: `${why} The consumer was given it earlier, so the vBucket's history has been replaced since.`,
+        advice:
+          "That follows a flush, a recreated bucket, or a failover to a copy that never had that history. The consumer must start again from 0.",
+      }
+    : {
+        cause: "unknown-uuid",
+        why,
+        advice:
+          "See where the checkpoint came from: another cluster, bucket or vBucket, or this bucket before it was flushed or recreated.",
+      };
+}
+
+function explainOldBranch(
+  { request: { uuid, start }, before, log = [] }: Evidence,
+  index: number,
+  end: U64,
+): Explanation {
+  const ends = `UUID ${uuid} ends at seqno ${end} on the producer`;
+  const sentUnder = log.findIndex((branch) => branch.uuid === uuidOf(before));
+  if (before && sentUnder >= 0 && sentUnder < index && before.reached >= start)
+    return {
+      cause: "wrong-entry",
+      why: `Nothing diverged: it was sent those seqnos under UUID ${uuidOf(before)}, but resumed with an older entry of the failover log, and ${ends}.`,
+      advice: `Have the consumer save the first entry of the failover log, which is the newest: ${uuidOf(before)}.`,
+    };
+  if (before && uuidOf(before) === uuid)
+    return {
+      cause: "diverged",
+      why: `It had been sent up to seqno ${before.reached} under that history, but ${ends}: a failover or a crash lost what came after.`,
+      advice: `The changes after seqno ${end} no longer exist. Undo or overwrite whatever was derived from them.`,
+    };
+  return {
+    cause: "diverged",
+    why: `The histories have diverged: ${ends}, where a failover or a crash began a new one.`,
+    advice: `If the consumer was sent seqnos after ${end} under that UUID, they no longer exist. If this recurs with no failover, it saves the wrong entry of the failover log.`,
+  };
+}
+
+function explainAhead({ request, rollbackTo, high }: Evidence, cutPoint: U64): Explanation {
+  const top = rollbackTo < cutPoint ? rollbackTo : high;
+  const what =
+    request.start > (top ?? request.start)
+      ? `seqno ${request.start}`
+      : `snapshot ${request.snapStart}-${request.snapEnd}`;
+  return {
+    cause: "ahead",
+    why: `The checkpoint is from the future: its UUID is the producer's newest, so there was no failover, but its ${what} lies beyond the high seqno${top === undefined ? "" : `, ${top}`}.`,
+    advice:
+      "See how the consumer came by that seqno: from another vBucket, a restored or copied checkpoint, or its own arithmetic.",
+  };
+}
+
+function explainPurge({ request: { start }, before, purge }: Evidence, time: number): Explanation {
+  const proof =
+    purge && purge.seqno > start
+      ? `the purge seqno is ${purge.seqno}`
+      : "its UUID and snapshot are sound, which leaves only the purge seqno";
+  const why = `A purge has removed tombstones after seqno ${start}: ${proof}.`;
+  const away = before ? duration(Math.max(0, time - (before.endTime ?? before.connection.until(time)))) : "";
+  if (before && before.reached > start)
+    return {
+      cause: "purge",
+      why: `${why} The checkpoint was stale: ${away} before, the consumer had been sent up to seqno ${before.reached}.`,
+      advice: "Have the consumer save its checkpoint as it goes, including for changes that it filters out.",
+    };
+  if (before?.midSnapshot && before.inDiskSnapshot)
+    return {
+      cause: "purge",
+      why: `${why} The consumer had left a backfill half-way, ${away} before.`,
+      advice:
+        "A backfill can be resumed below the purge seqno only with the marker's purge_seqno (8.0) or the ignore_purged_tombstones flag (7.2).",
+    };
+  return {
+    cause: "purge",
+    why,
+    advice:
+      "Resume within the bucket's metadata purge interval, or set the ignore_purged_tombstones flag if missed deletions do not matter.",
+  };
+}
+
+/** For a rollback to 0 that the failover log does not explain. */
+function explainZero(evidence: Evidence, mayBeAhead: boolean, time: number): Explanation {
+  const { request, log, purge, high, before, next } = evidence;
+  const waived =
+    (request.flags & StreamFlag.ignore_purged_tombstones) !== 0 || (purge?.later && request.purgeSeqno === purge.seqno);
+  const mayBePurge = request.start > 0 && !waived && !(purge?.later && purge.seqno <= request.start);
+  const endsSeen = [high, uuidOf(before) === request.uuid ? before?.snapshot?.end : null, next?.firstSnapshotEnd];
+  const ahead = mayBeAhead && !endsSeen.some((end) => (end ?? -1) >= request.snapEnd);
+  if (mayBePurge && ((purge && purge.seqno > request.start) || (log && !ahead))) return explainPurge(evidence, time);
+  if (log && ahead && (!mayBePurge || (high !== undefined && high < request.snapEnd))) return explainAhead(evidence, 0);
+  const possible = [
+    !log && "an unknown UUID",
+    mayBePurge && "a purge",
+    ahead && "a snapshot that reaches past the producer's history",
+  ].filter(Boolean);
+  if (possible.length === 0)
+    return {
+      cause: "unknown",
+      why: "Nothing in view explains it.",
+      advice: "Read the node's log, which gives its reason.",
+    };
+  return {
+    cause: "unknown",
+    why: `The capture cannot tell why: ${possible.join(" or ")} would give 0${log ? "" : ", and no failover log is in view"}.`,
+    advice: log
+      ? "The node's log gives its reason, and `cbstats vbucket-seqno` its purge and high seqnos."
+      : ASK_FOR_THE_LOG,
+  };
+}
+
+export function explainRollback(model: Model, failure: Failure): Explanation {
+  if (injectedReply(failure.connection, failure.time, failure.request.vbucket))
+    return { cause: "injected", why: "The proxy gave that answer, by a fault rule." };
+  const evidence = gather(model, failure);
+  const { request, rollbackTo, log } = evidence;
+  const { uuid, start, snapStart, snapEnd, flags } = request;
+  if (flags & StreamFlag.from_latest)
+    return {
+      cause: "from-latest",
+      why: `The from_latest flag puts the high seqno in place of the start, and UUID ${uuid} does not reach that far.`,
+      advice: "With that flag, send the newest UUID of the vBucket's failover log.",
+    };
+  if (uuid === 0n && rollbackTo === 0)
+    return {
+      cause: "unknown-uuid",
+      why: "Its UUID is 0, so the consumer saved a seqno but never a UUID.",
+      advice:
+        "Have it save the first UUID of the failover log, from the reply to its stream request, with each checkpoint.",
+    };
   const index = log?.findIndex((branch) => branch.uuid === uuid);
-  const branchEnd = index === undefined ? undefined : log?.[index - 1]?.seqno;
-  if (index === -1 || (uuid === 0n && rollbackTo === 0)) {
-    return [
-      "unknown-uuid",
-      `unknown UUID: ${uuid} is not in the producer's failover log, so the checkpoint is from another history or a recreated bucket`,
-    ];
-  }
+  if (index === -1) return explainUnknownUuid(evidence);
   const reach = start === snapStart ? start : snapEnd;
   const cutPoint = start === snapEnd ? start : snapStart;
-  const pastBranch = branchEnd !== undefined && reach > branchEnd;
-  if (rollbackTo !== 0 || (pastBranch && (branchEnd === 0 || cutPoint === 0))) {
-    const where =
-      branchEnd === undefined
-        ? "the consumer holds seqnos that the producer does not"
-        : `UUID ${uuid} ends at seqno ${branchEnd} on the producer`;
-    return ["diverged", `diverged branch: ${where}, as after a failover`];
-  }
-  if (!log)
-    return [
-      "unknown",
-      "cannot tell: no failover log for this vBucket is in view, and both an unknown UUID and a purge give 0",
-    ];
-  if (index === 0 && cutPoint === 0 && !(request.flags & StreamFlag.strict_uuid)) {
-    return [
-      "unknown",
-      "cannot tell: the UUID is current, so either tombstones were purged or the snapshot reaches past the producer's high seqno",
-    ];
-  }
-  return [
-    "purge",
-    "purge: the UUID is in the failover log, so tombstones after the checkpoint were purged; the consumer was away longer than the metadata purge interval",
-  ];
+  const branchEnd = index === undefined ? undefined : log?.[index - 1]?.seqno;
+  if (index && branchEnd !== undefined && reach > branchEnd && (rollbackTo > 0 || branchEnd === 0 || cutPoint === 0))
+    return explainOldBranch(evidence, index, branchEnd);
+  if (rollbackTo === 0) return explainZero(evidence, cutPoint === 0 && !index, failure.time);
+  if (index === 0) return explainAhead(evidence, cutPoint);
+  return {
+    cause: "unknown",
+    why: "The consumer holds seqnos that the producer does not. The capture cannot tell a failover from a wrong checkpoint.",
+    advice: ASK_FOR_THE_LOG,
+  };
 }
+
+export const rollbackDetails = ({ request, rollbackTo, next }: Failure, { cause }: Explanation) => ({
+  cause,
+  start_seqno: String(request.start),
+  rollback_seqno: rollbackTo?.toString() ?? null,
+  resumed_seqno: next?.request?.start.toString() ?? null,
+});

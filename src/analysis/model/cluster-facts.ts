@@ -31,12 +31,13 @@ export interface BucketMap {
 export interface VbucketFacts {
   state?: string;
   high?: HighSeqno;
-  failoverLog?: Branch[];
+  failover?: { log: Branch[]; time: number };
+  purge?: { seqno: U64; time: number };
 }
 
 export class ClusterFacts {
-  /** The latest replication chains set for each vBucket. */
-  readonly topologies = new Map<number, FieldValue>();
+  /** The latest replication chains set for each bucket's vBuckets. */
+  private readonly topologies = new Map<string, FieldValue>();
   /** Where clients can reach the proxy. */
   readonly proxyAddresses = new Set<string>();
   /** The newest map of each bucket. */
@@ -44,6 +45,24 @@ export class ClusterFacts {
   /** What each node calls itself in its maps. */
   private readonly aliases = new Map<string, string>();
   private readonly byNode = new Map<string, VbucketFacts>();
+
+  topologyOf({ bucket }: Connection, vbucket: number): FieldValue {
+    return this.topologies.get(`${bucket ?? ""}/${vbucket}`) ?? null;
+  }
+
+  noteTopology({ bucket }: Connection, vbucket: number, topology: FieldValue): void {
+    if (this.topologies.size >= MAX_FACTS) this.topologies.clear();
+    this.topologies.set(`${bucket ?? ""}/${vbucket}`, topology);
+  }
+
+  /** Whether the producer is known, from a state or a map in view, to hold something other than the active copy. */
+  isReplicaSource(connection: Connection, vbucket: number): boolean {
+    const { state } = this.of(connection, vbucket);
+    if (state !== undefined || connection.producer === "client") return (state ?? "active") !== "active";
+    const map = this.maps.get(connection.bucket ?? "");
+    const here = map && this.addressIn(map, connection);
+    return here !== undefined && (map?.owners[vbucket] ?? here) !== here;
+  }
 
   noteMap(bucket: string, map: BucketMap): void {
     if (this.maps.size < MAX_MAPS || this.maps.has(bucket)) this.maps.set(bucket, map);

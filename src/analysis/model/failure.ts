@@ -1,6 +1,6 @@
 import type { U64 } from "../../../dissectors/integers.ts";
 import type { Connection } from "./connection.ts";
-import type { Branch, StreamRequest, Subscription } from "./stream.ts";
+import type { Stream, StreamRequest, Subscription } from "./stream.ts";
 
 /** A rule that a request breaks, and its numbers. */
 export interface Breach {
@@ -23,8 +23,10 @@ export interface Denial {
 export interface Failure extends Denial {
   connection: Connection;
   subscription: Subscription;
-  /** The producer's log as of the success that followed. */
-  failoverLog: Branch[] | null;
+  /** The latest of its repeats. */
+  lastRequest: StreamRequest;
+  /** The stream that the consumer was granted next. */
+  next: Stream | null;
   resolved: boolean;
   count: number;
   time: number;

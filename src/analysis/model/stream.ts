@@ -29,6 +29,8 @@ export interface StreamRequest {
   group: string | null;
   /** The collections or scope asked for, in words. */
   filter: string | null;
+  /** The purge seqno under which the consumer was sent what it has. */
+  purgeSeqno: U64 | null;
 }
 
 export type SnapshotKind = "memory" | "disk" | "oso" | "draft";
@@ -77,6 +79,9 @@ export class Stream {
   /** What the next seqno must exceed. */
   position: U64;
   highest: U64 = NO_SEQNO;
+  firstSnapshotEnd: U64 | null = null;
+  /** The producer's, as of the stream's last backfill. */
+  purgeSeqno: U64 | null;
   /** The vBucket's high seqno just before it was accepted, if that was in view. */
   highAtStart: U64 | null = null;
   /** The first high seqno in view that it had not reached. */
@@ -91,7 +96,7 @@ export class Stream {
   /** When Close Stream first named it. */
   closeAsked = Number.POSITIVE_INFINITY;
   /** A newer request for the vBucket was accepted while this stream was open. */
-  supersededAt: { time: number; frame: number } | null = null;
+  supersededAt: { time: number; frame: number; windowShut: boolean } | null = null;
   /** The stream before it on this connection, whose messages may still be arriving. */
   previous: Stream | undefined;
   failoverLog: Branch[] = [];
@@ -113,6 +118,7 @@ export class Stream {
     this.historyKnown = this.snapshotKnown = request !== null;
     this.position = request && !(request.flags & StreamFlag.from_latest) ? request.start : 0;
     this.lastTime = startTime;
+    this.purgeSeqno = request?.purgeSeqno ?? null;
   }
 
   get vbucket(): number {

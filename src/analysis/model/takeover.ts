@@ -1,6 +1,7 @@
 // One move of a vBucket, and what the legs in view prove about it.
 import type { U64 } from "../../../dissectors/integers.ts";
 import type { FieldValue } from "../../../dissectors/schema.ts";
+import type { Connection } from "./connection.ts";
 import type { TakeoverStep } from "./life-cycles.ts";
 import type { Stream } from "./stream.ts";
 
@@ -181,6 +182,10 @@ export class Takeover {
         },
       ];
     });
+  }
+
+  mayBeOfBucket(connection: Connection): boolean {
+    return this.legs.every(({ stream }) => stream.connection.mayShareBucketWith(connection));
   }
 
   private some(test: (leg: TakeoverLeg) => boolean): boolean {

@@ -1,8 +1,8 @@
 // Reading a Stream Request, and what a producer requires of one.
-
 import { StreamFlag } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { requestedRange } from "../../../dissectors/hot-fields.ts";
+import { toU64 } from "../../../dissectors/integers.ts";
 import { listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Breach } from "../model/failure.ts";
@@ -32,14 +32,14 @@ export function readStreamRequest(
     snapEnd,
     group: key,
     filter,
+    purgeSeqno: /^\d{1,20}$/.test(textOf(fields.purge_seqno)) ? toU64(BigInt(textOf(fields.purge_seqno))) : null,
   };
 }
 
 /** The inequality that a request breaks, with its numbers. */
 export function rangeFault({ flags, start, end, snapStart, snapEnd }: StreamRequest): Breach | null {
   if (flags & StreamFlag.from_latest) return null;
-  const endCounts = !(flags & (StreamFlag.takeover | StreamFlag.disk_only | StreamFlag.to_latest));
-  if (endCounts && start > end) return { rule: "start <= end", text: `start ${start} is above end ${end}` };
+  if (start > end) return { rule: "start <= end", text: `start ${start} is above end ${end}` };
   if (start < snapStart)
     return {
       rule: "snap_start <= start",
@@ -61,6 +61,9 @@ export function streamIdFault(connection: Connection, streamId: number): Breach 
     text: on ? "stream IDs are on, but it has none" : `it has stream ID ${streamId}, but stream IDs are off`,
   };
 }
+
+/** The flags under which the producer chooses the end. */
+export const END_REPLACED = StreamFlag.takeover | StreamFlag.disk_only | StreamFlag.to_latest;
 
 export const requestFault = (connection: Connection, request: StreamRequest): Breach | null =>
   rangeFault(request) ?? streamIdFault(connection, request.streamId);

@@ -1,10 +1,9 @@
 // Facts from the commands around DCP: states, topologies, high seqnos and cluster maps.
-
 import { StreamFlag } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { toU64 } from "../../../dissectors/integers.ts";
 import { bigintOf, type Fields, listOf, numberOf, recordsOf, textOf } from "../../../dissectors/schema.ts";
-import { HIGH_SEQNO_STAT } from "../../../dissectors/statistics.ts";
+import { HIGH_SEQNO_STAT, PURGE_SEQNO_STAT } from "../../../dissectors/statistics.ts";
 import { formatAddress, splitAddress } from "../../wire/address.ts";
 import { dataNodes, objectAt, resolveAddress, serverList } from "../../wire/cluster-map.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
@@ -22,8 +21,8 @@ export function trackVbucketState(model: Model, connection: Connection, { frame,
     model.facts.edit(connection, vbucket).state = textOf(fields.state ?? answer.state);
     const { topology } = fields;
     if (topology === undefined) return;
-    model.facts.topologies.set(vbucket, topology);
-    const takeover = model.takeoversOf(vbucket).at(-1);
+    model.facts.noteTopology(connection, vbucket, topology);
+    const takeover = model.takeoversOf(vbucket).findLast((move) => move.mayBeOfBucket(connection));
     if (takeover) takeover.topologyAfter ??= topology;
   };
 }
@@ -64,9 +63,13 @@ export function trackHighSeqnos(model: Model, connection: Connection, request: D
 }
 
 export function trackStatistic(model: Model, connection: Connection, { frame, time, number }: SeenFrame): void {
-  const vbucket = HIGH_SEQNO_STAT.exec(frame.key().toString("latin1"))?.[1];
+  const key = frame.key().toString("latin1");
   const digits = frame.value().toString("latin1", 0, 21);
-  if (!vbucket || !/^\d{1,20}$/.test(digits)) return;
+  if (!/^\d{1,20}$/.test(digits)) return;
+  const purged = PURGE_SEQNO_STAT.exec(key)?.[1];
+  if (purged) model.facts.edit(connection, Number(purged)).purge = { seqno: toU64(BigInt(digits)), time };
+  const vbucket = HIGH_SEQNO_STAT.exec(key)?.[1];
+  if (!vbucket) return;
   const counts = Counts.allCollections | Counts.prepares;
   noteHighSeqno(model, connection, Number(vbucket), { seqno: toU64(BigInt(digits)), time, frame: number, counts });
 }

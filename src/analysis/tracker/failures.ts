@@ -46,7 +46,13 @@ export function recordFailure(
       sameClient(failure),
   );
   if (repeated) {
-    Object.assign(repeated, { count: repeated.count + 1, lastTime: time, connection, subscription });
+    Object.assign(repeated, {
+      count: repeated.count + 1,
+      lastTime: time,
+      lastRequest: request,
+      connection,
+      subscription,
+    });
     if (repeated.frames.length < FRAMES_PER_FAILURE) repeated.frames.push(number);
     return;
   }
@@ -54,7 +60,8 @@ export function recordFailure(
     ...denial,
     connection,
     subscription,
-    failoverLog: null,
+    lastRequest: request,
+    next: null,
     resolved: streaming,
     count: 1,
     time,
@@ -65,14 +72,14 @@ export function recordFailure(
   model.unresolvedFailures.set(key, [...earlier.slice(-UNRESOLVED_PER_VBUCKET), failure]);
 }
 
-export function resolveFailures(model: Model, { connection, subscription, failoverLog }: Stream): void {
+export function resolveFailures(model: Model, stream: Stream): void {
+  const { connection, subscription } = stream;
   if (model.unresolvedFailures.size === 0) return;
   const key = consumerKey(connection, subscription);
   const [resolved, others] = [[], []] as [Failure[], Failure[]];
   for (const failure of model.unresolvedFailures.get(key) ?? [])
     (failure.subscription === subscription || failure.connection.closed ? resolved : others).push(failure);
-  for (const failure of resolved)
-    Object.assign(failure, { resolved: true, failoverLog: failoverLog.length > 0 ? failoverLog : null });
+  for (const failure of resolved) Object.assign(failure, { resolved: true, next: stream });
   if (others.length > 0) model.unresolvedFailures.set(key, others);
   else model.unresolvedFailures.delete(key);
 }

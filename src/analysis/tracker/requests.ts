@@ -27,7 +27,7 @@ export function trackFailoverLog(
   const log = succeeded(reply) ? failoverLogOf(reply.frame) : [];
   // The draft promises no order, so its logs explain nothing.
   if (reply.context.dialect === "upr-draft" || log.length === 0) return log;
-  model.facts.edit(connection, vbucket).failoverLog = log;
+  model.facts.edit(connection, vbucket).failover = { log, time: reply.time };
   announce("failoverLog", { connection, seen: reply, vbucket, log });
   return log;
 }
@@ -36,7 +36,12 @@ function trackAcceptance(tracking: Tracking, connection: Connection, request: St
   const { model } = tracking;
   const { vbucket, streamId } = request;
   const older = connection.newestStream(vbucket, streamId);
-  if (older?.phase === "open") older.supersededAt = { time: reply.time, frame: reply.number };
+  if (older?.phase === "open")
+    older.supersededAt = {
+      time: reply.time,
+      frame: reply.number,
+      windowShut: connection.flow.full !== null || connection.flow.reopened > request.time,
+    };
   const stream = beginStream(model, model.subscription(connection, vbucket, streamId), request, reply);
   // This makes good an earlier request that was refused for lacking a stream ID.
   if (streamId !== 0) model.subscription(connection, vbucket, 0).failure = null;

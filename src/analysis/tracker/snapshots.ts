@@ -1,6 +1,12 @@
 // Snapshot boundaries: markers, OSO pairs and the draft's start and end.
 import { MarkerFlag } from "../../../dissectors/codes.ts";
-import { markerEnd, markerFlags, markerStart } from "../../../dissectors/hot-fields.ts";
+import {
+  markerEnd,
+  markerFlags,
+  markerPurgeSeqno,
+  markerStart,
+  markerVersion,
+} from "../../../dissectors/hot-fields.ts";
 import { maxU64, type U64 } from "../../../dissectors/integers.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Model } from "../model/model.ts";
@@ -49,6 +55,11 @@ export function trackMarker({ model, announce }: Tracking, stream: Stream, seen:
   const flags = markerFlags(frame);
   announce("marker", { connection: stream.connection, stream, seen, start, end, flags });
   stream.position = stream.positionFor(flags);
+  if (stream.snapshots === 0) stream.firstSnapshotEnd = end;
+  if (flags & MarkerFlag.disk && markerVersion(frame) === 2) {
+    stream.purgeSeqno = markerPurgeSeqno(frame);
+    model.facts.edit(stream.connection, stream.vbucket).purge = { seqno: stream.purgeSeqno, time: seen.time };
+  }
   beginSnapshot(model, stream, seen, flags & MarkerFlag.disk ? "disk" : "memory", start, end, flags);
   // No item could be inside a backwards range, and blaming each would hide the cause.
   if (start > end) stream.snapshotKnown = false;

@@ -34,7 +34,7 @@ function joinLeg(model: Model, stream: Stream, started: Moment, commanded?: Take
   const leg = new TakeoverLeg(takeover, stream, started);
   takeover.vbucket = vbucket;
   takeover[own] = leg;
-  takeover.topologyBefore ??= model.facts.topologies.get(vbucket) ?? null;
+  takeover.topologyBefore ??= model.facts.topologyOf(connection, vbucket);
   model.addTakeover(takeover);
   stream.takeover = leg;
   connection.takeoverStreams.set(opaque, stream);

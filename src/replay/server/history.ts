@@ -166,7 +166,7 @@ export function buildHistories({ analysis: { model }, frames }: RecordedSession)
         .flatMap((subscription) => subscription.streams)
         .sort((a, b) => a.startFrame - b.startFrame);
       const askedLog = streams
-        .map(({ connection }) => model.facts.of(connection, vbucket).failoverLog)
+        .map(({ connection }) => model.facts.of(connection, vbucket).failover?.log)
         .findLast(Boolean);
       return [vbucket, historyOf(vbucket, streams, byStream, askedLog)];
     }),

@@ -1,6 +1,6 @@
 import { Status } from "../../../../dissectors/codes.ts";
 import { duration, millis, vbucketList } from "../../../text/words.ts";
-import { explainRollback } from "../../evidence/rollback-cause.ts";
+import { explainRollback, rollbackDetails } from "../../evidence/rollback-cause.ts";
 import type { StreamRequest } from "../../model/stream.ts";
 import { LOOP_REPEATS } from "../../rules/thresholds.ts";
 import { atFailure, defineCheck } from "../check.ts";
@@ -19,14 +19,16 @@ export const rollbackLoop = defineCheck({
     failure(failure, { model, report }) {
       const { request, status, count, rollbackTo, time, lastTime } = failure;
       if (status !== Status.rollback || count < LOOP_REPEATS) return;
-      const { why, details } = explainRollback(model, failure);
+      const explanation = explainRollback(model, failure);
       const { label } = failure.connection;
       report({
         ...atFailure(failure),
         weight: count,
         message: (totals) =>
-          `${label} was told to roll back ${totals.count} times in ${duration(totals.span)} on ${vbucketList(totals.vbuckets)}, and keeps sending the same request. vBucket ${request.vbucket} asked ${count} times for ${describeRequest(request)}, and was told ${rollbackTo}. The consumer must rewind its checkpoint to that seqno before it asks again. Cause of the rollback: ${why}.`,
-        details: { ...details, repeats: count, duration_ms: millis(lastTime - time) },
+          `${label} was told to roll back ${totals.count} times in ${duration(totals.span)} on ${vbucketList(totals.vbuckets)}, and ${failure.resolved ? "kept" : "keeps"} sending the same request. vBucket ${request.vbucket} asked ${count} times for ${describeRequest(request)}, and was told ${rollbackTo}. ${explanation.why}`,
+        advice:
+          `The consumer must rewind its checkpoint to the seqno that it is told before it asks again. ${explanation.advice ?? ""}`.trim(),
+        details: { ...rollbackDetails(failure, explanation), repeats: count, duration_ms: millis(lastTime - time) },
       });
     },
   },

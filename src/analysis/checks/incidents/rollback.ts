@@ -1,5 +1,5 @@
-import { Status } from "../../../../dissectors/codes.ts";
-import { explainRollback } from "../../evidence/rollback-cause.ts";
+import { Status, StreamFlag } from "../../../../dissectors/codes.ts";
+import { explainRollback, rollbackDetails } from "../../evidence/rollback-cause.ts";
 import { LOOP_REPEATS } from "../../rules/thresholds.ts";
 import { atFailure, defineCheck } from "../check.ts";
 
@@ -8,16 +8,24 @@ export const rollback = defineCheck({
   kind: "incident",
   severity: "note",
   meaning: "The producer told a consumer to go back.",
-  advice:
-    "The message names the cause: a diverged branch (a failover), an unknown UUID (a recreated bucket), or purged tombstones (a long absence). With no failover log in view it says that it cannot tell.",
+  advice: "The message gives the [cause](#rollbacks) with its evidence, or says what would tell.",
   on: {
     failure(failure, { model, report }) {
       const { connection, request, status, count, rollbackTo } = failure;
       if (status !== Status.rollback || count >= LOOP_REPEATS) return;
-      const { cause, why, details } = explainRollback(model, failure);
-      const back = BigInt(request.start) - BigInt(rollbackTo ?? 0);
-      const message = `${connection.label} rolled vBucket ${request.vbucket} back from seqno ${request.start} to ${rollbackTo} (${back} back). Likely cause: ${why}.`;
-      report({ ...atFailure(failure), cause, weight: Number(back), message, details });
+      const explanation = explainRollback(model, failure);
+      const resumed = failure.next?.request?.start;
+      const from = request.flags & StreamFlag.from_latest ? "the latest seqno" : `seqno ${request.start}`;
+      const further =
+        resumed !== undefined && resumed < (rollbackTo ?? 0) ? `, and went further back, to ${resumed}` : "";
+      report({
+        ...atFailure(failure),
+        cause: `${explanation.cause}/${explanation.advice?.replace(/\d+/g, "")}`,
+        weight: Number(request.start) - Number(resumed ?? rollbackTo ?? 0),
+        message: `${connection.label} was told to roll vBucket ${request.vbucket} back from ${from} to ${rollbackTo}${further}. ${explanation.why}`,
+        advice: explanation.advice,
+        details: rollbackDetails(failure, explanation),
+      });
     },
   },
 });

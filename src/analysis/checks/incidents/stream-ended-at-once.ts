@@ -47,6 +47,7 @@ export const streamEndedAtOnce = defineCheck({
       const lostItsEnd = last && !byFlag && before?.end === MAX_U64 && request.end <= request.start;
       report({
         cause: `${lostItsEnd}`,
+        follows: lostItsEnd ? before : undefined,
         severity: lostItsEnd ? "warning" : "note",
         connection: connection.id,
         vbucket,

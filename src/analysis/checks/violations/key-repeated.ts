@@ -13,10 +13,10 @@ export const keyRepeated = defineCheck({
       const { connection, seen } = item;
       const { snapshot, vbucket } = item.stream;
       const range = snapshot?.ranged ? ` ${snapshot.start}-${snapshot.end}` : "";
-      const state = model.facts.of(connection, vbucket).state ?? "active";
+      const fromReplica = model.facts.isReplicaSource(connection, vbucket);
       report({
         ...atFrame(item),
-        severity: state === "active" ? "warning" : "note",
+        severity: fromReplica ? "note" : "warning",
         message: `A key occurs twice in snapshot${range} of vBucket ${vbucket}, again at seqno ${itemSeqno(seen.frame)}. That is legal only from a replica or with history.`,
       });
     },

@@ -1,3 +1,4 @@
+import { StreamFlag } from "../../../../dissectors/codes.ts";
 import { atFrame, defineCheck } from "../check.ts";
 
 export const replyInvalid = defineCheck({
@@ -8,8 +9,9 @@ export const replyInvalid = defineCheck({
   on: {
     denied(reply, { report }) {
       const { rollbackTo } = reply;
-      const { vbucket, start } = reply.request;
-      if (rollbackTo === null || rollbackTo <= start) return;
+      const { vbucket, start, flags } = reply.request;
+      // That flag puts the high seqno in place of the start.
+      if (rollbackTo === null || rollbackTo <= start || flags & StreamFlag.from_latest) return;
       const message = `vBucket ${vbucket} was told to roll back to ${rollbackTo}, which is ahead of the requested start ${start}.`;
       report({ ...atFrame(reply), vbucket, cause: "rollback", message });
     },

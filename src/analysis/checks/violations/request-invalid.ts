@@ -1,6 +1,7 @@
 import { Status } from "../../../../dissectors/codes.ts";
+import { MAX_U64 } from "../../../../dissectors/integers.ts";
 import type { Breach } from "../../model/failure.ts";
-import { requestFault, streamIdFault } from "../../rules/requests.ts";
+import { END_REPLACED, requestFault, streamIdFault } from "../../rules/requests.ts";
 import { atFrame, defineCheck } from "../check.ts";
 
 function acceptedDespite(what: string, vbucket: number | null, { rule, text }: Breach) {
@@ -18,7 +19,9 @@ export const requestInvalid = defineCheck({
   meaning: "A request that breaks the range or stream-ID rules was accepted.",
   on: {
     accepted(reply, { report }) {
-      const broken = requestFault(reply.connection, reply.request);
+      const { connection, request } = reply;
+      // Today's nodes check the end before they replace it, but one that does not is harming nobody.
+      const broken = requestFault(connection, request.flags & END_REPLACED ? { ...request, end: MAX_U64 } : request);
       if (broken) report({ ...atFrame(reply), ...acceptedDespite("A stream request", reply.request.vbucket, broken) });
     },
     answered(reply, { report }) {

@@ -11,10 +11,10 @@ export const snapshotOverlap = defineCheck({
     marker(marker, { model, report }) {
       if (markerDisorder(marker) !== "overlap") return;
       const { connection, stream, start, end } = marker;
-      const state = model.facts.of(connection, stream.vbucket).state ?? "active";
+      const fromReplica = model.facts.isReplicaSource(connection, stream.vbucket);
       report({
         ...atFrame(marker),
-        severity: state === "active" ? "warning" : "note",
+        severity: fromReplica ? "note" : "warning",
         message: `Snapshot ${start}-${end} of vBucket ${stream.vbucket} overlaps ${stream.snapshot?.start}-${stream.snapshot?.end}. That is legal from a replica, but not from an active vBucket; check which the source is.`,
       });
     },

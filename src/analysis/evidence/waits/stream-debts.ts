@@ -1,15 +1,13 @@
 // What a producer owes on a stream: its next item, and its end.
-import { StreamFlag } from "../../../../dissectors/codes.ts";
 import { NEVER } from "../../../wire/events.ts";
 import { type Connection, streamKey } from "../../model/connection.ts";
 import type { Stream } from "../../model/stream.ts";
 import type { Debt, WaitKind } from "../../model/wait.ts";
+import { END_REPLACED } from "../../rules/requests.ts";
 import { END_OVERDUE, ITEM_OVERDUE, SLOW_FILTERED_SCAN, SLOW_SCAN } from "../../rules/thresholds.ts";
 import { inferFullWindow } from "./consumer-debts.ts";
 import { snapshotDebt } from "./open-snapshots.ts";
 import { defineRow } from "./row.ts";
-
-const ENDS_BY_ITSELF = StreamFlag.disk_only | StreamFlag.to_latest;
 
 /** Since when nothing has kept the producer from serving any of its streams. Backfills take turns, and may take minutes each. */
 function freeSince(connection: Connection, streams: Stream[]): number {
@@ -57,7 +55,7 @@ export const itemRow = defineRow({
       const rest = snapshotDebt(stream);
       const facts = { stream, reached, owed: behind?.seqno ?? null, snapshot: rest && snapshot };
       // A replica may itself be waiting for the rest of the snapshot.
-      const mayPause = (model.facts.of(connection, vbucket).state ?? "active") !== "active";
+      const mayPause = model.facts.isReplicaSource(connection, vbucket);
       if (rest && snapshot && (!behind || !rest.doubtful))
         return {
           since: stream.lastTime,
@@ -79,7 +77,7 @@ export const endRow = defineRow({
     onIdleStreams(connection, (stream) => {
       const { request, position } = stream;
       if (!request || !stream.historyKnown || stream.midSnapshot) return null;
-      const byFlag = (request.flags & ENDS_BY_ITSELF) !== 0;
+      const byFlag = (request.flags & END_REPLACED) !== 0;
       const high = byFlag ? model.facts.of(connection, stream.vbucket).high?.seqno : request.end;
       const reachedEnd = high !== undefined && position >= high;
       if (!reachedEnd && (!byFlag || stream.owed)) return null;
