@@ -63,6 +63,71 @@ describe("rollbacks", () => {
     expect(only(dialogue)).toMatchObject({ code: "rollback", details: { cause } });
   });
 
+  const sent = (answer) => streaming({}, answer).marker(0, 50).mutations(50).closeStream();
+  const afterPurge = (purge) => ({ version: 2, purge_seqno: purge });
+  const V22 = { features: ["collections"], controls: { max_marker_version: "2.2" } };
+  const halfway = { start: 30, snap_start_seqno: 0, snap_end_seqno: 50, ...rolledBack(0) };
+
+  test.each([
+    [
+      "diverged",
+      /sent up to seqno 50 .* ends at seqno 40/,
+      () =>
+        sent({})
+          .request({ start: 50, ...rolledBack(40) })
+          .request({ start: 40, ...log }),
+    ],
+    [
+      "wrong-entry",
+      /newest: 88/,
+      () =>
+        sent(log)
+          .request({ start: 50, ...rolledBack(40) })
+          .request({ start: 40, ...log }),
+    ],
+    [
+      "ahead",
+      /seqno 50 lies beyond the high seqno, 40/,
+      () =>
+        opened()
+          .request({ start: 50, ...rolledBack(40) })
+          .request({ start: 40 }),
+    ],
+    [
+      "ahead",
+      /snapshot 0-50/,
+      () =>
+        opened()
+          .request({ ...halfway, flags: 0x80 })
+          .request(),
+    ],
+    [
+      "purge",
+      /stale: 5\.0 s before.*seqno 50/,
+      () =>
+        sent({})
+          .wait(5)
+          .request({ start: 9, ...rolledBack(0) })
+          .request(),
+    ],
+    ["purge", /purge seqno is 35/, () => opened(V22).request(halfway).request().marker(0, 45, DISK, afterPurge(35))],
+    ["ahead", /future/, () => opened(V22).request(halfway).request().marker(0, 45, DISK, afterPurge(10))],
+    ["unknown", /a purge or a snapshot/, () => opened().request(halfway).request()],
+    ["unknown", /cannot tell a failover from/, () => opened().request({ start: 50, ...rolledBack(40) })],
+    ["unknown-uuid", /never a UUID/, () => opened().request({ start: 9, vbucket_uuid: 0, ...rolledBack(0) })],
+    [
+      "diverged",
+      /further back, to 0/,
+      () =>
+        opened()
+          .request({ start: 50, ...rolledBack(40) })
+          .request(log),
+    ],
+  ])("the cause is %s, with %s", (cause, words, play) => {
+    const { details, message, advice } = only(play());
+    expect([details.cause, `${message} ${advice}`]).toEqual([cause, expect.stringMatching(words)]);
+  });
+
   test("a loop is seen across reconnections under new names", () => {
     const first = opened({ name: "a" })
       .request({ start: 9, ...rolledBack(0) })
@@ -87,6 +152,39 @@ describe("rollbacks", () => {
         .request()
         .hangUp();
     expect(only(first)).toMatchObject({ code: "rollback", count: 3 });
+  });
+});
+
+describe("refusals", () => {
+  const COLLECTIONS = { features: ["collections"] };
+
+  test.each([
+    [/requires enable_noop/, () => streaming(COLLECTIONS, { status: 0x83 })],
+    [
+      /Nothing in view says why/,
+      () => streaming({ ...COLLECTIONS, controls: { enable_noop: "true" } }, { status: 0x83 }),
+    ],
+    [/"the reason"/, () => streaming({}, { status: 4, answer: { error: { error: { context: "the reason" } } } })],
+    [
+      /marker that had only just come/,
+      () =>
+        streaming()
+          .marker(0, 2)
+          .mutations(2)
+          .marker(3, 9)
+          .closeStream()
+          .request({ start: 2, snap_start_seqno: 3, snap_end_seqno: 9, status: 0x22 }),
+    ],
+  ])("one is explained by %s", (words, play) => {
+    const { message, advice } = only(play());
+    expect(`${message} ${advice}`).toMatch(words);
+  });
+
+  test("not_my_vbucket is routine until the consumer has had time to ask elsewhere", () => {
+    expect([1, 6].map((seconds) => only(streaming({}, { status: 7 }).wait(seconds)).severity)).toEqual([
+      "note",
+      "warning",
+    ]);
   });
 });
 
@@ -276,6 +374,7 @@ describe("live", () => {
     const { connections, streams, dropped, findings } = buildReport(analysis);
     expect(connections.length).toBeLessThan(1.2 * LIVE_HISTORY.connections);
     expect([streams.length + dropped.streams, streams.length + dropped.items]).toEqual([total, total]);
-    expect(findings).toMatchObject([{ code: "rollback", count: total }]);
+    expect(new Set(findings.map(({ code }) => code))).toEqual(new Set(["rollback"]));
+    expect(findings.reduce((sum, { count }) => sum + count, 0)).toBe(total);
   });
 });

@@ -1,5 +1,5 @@
 // What is known about one TCP connection.
-import { Datatype } from "../../../dissectors/codes.ts";
+import { Datatype, Op } from "../../../dissectors/codes.ts";
 import type { Dialect, Message } from "../../../dissectors/schema.ts";
 import { isCouchbasePort, splitAddress } from "../../wire/address.ts";
 import { type CloseEvent, type MarkEvent, NEVER, type OpenEvent, otherSide, type Side } from "../../wire/events.ts";
@@ -78,6 +78,8 @@ export class Connection {
   refusedStep: (Refusal & { subject: string }) | null = null;
   /** A stream request has been refused or rolled back on it. */
   denied = false;
+  /** For each opcode of a stream's messages, a bit for each datatype that it was sent with. */
+  readonly datatypesSent = new Uint8Array(Op.cache_transfer_end + 1);
   readonly rejections = new Map<string, Rejection>();
   /** The names granted by the latest HELLO. */
   features: string[] | null = null;

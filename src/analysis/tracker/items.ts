@@ -21,6 +21,8 @@ export function trackItem({ announce }: Tracking, stream: Stream, seen: SeenFram
   }
   if (seqno > stream.highest) stream.highest = seqno;
   stream.items++;
+  const { datatypesSent } = stream.connection;
+  datatypesSent[seen.frame.opcode] = (datatypesSent[seen.frame.opcode] ?? 0) | (1 << seen.frame.datatype);
   stream.lastItemBytes = seen.frame.length;
   stream.bytes += seen.frame.length;
   stream.lastTime = seen.time;

@@ -1,4 +1,5 @@
-import { Status } from "../../../../dissectors/codes.ts";
+import { messageNamed } from "../../../../dissectors/catalog.ts";
+import { bitNames, DATATYPE_NAMES, Datatype, Status } from "../../../../dissectors/codes.ts";
 import { grouped, vbucketList } from "../../../text/words.ts";
 import { faultAt } from "../../evidence/causes.ts";
 import { firstToClose } from "../../evidence/closing.ts";
@@ -10,12 +11,27 @@ import { streamIdFault } from "../../rules/requests.ts";
 import { IN_FLIGHT } from "../../rules/thresholds.ts";
 import { atFrame, type CheckContext, defineCheck } from "../check.ts";
 
+/** A reply does not say which item it refuses, so all of that kind are described. */
+function datatypesOf({ datatypesSent }: Connection, { name, status, context }: Rejection): string {
+  const sent = status === Status.invalid && !context ? (datatypesSent[messageNamed(name, "dcp")?.opcode ?? 0] ?? 0) : 0;
+  const names = [...Array(8).keys()]
+    .filter((datatype) => sent & (1 << datatype))
+    .map((datatype) => bitNames(DATATYPE_NAMES, datatype).join("+") || "raw");
+  if (names.length === 0) return "";
+  const refused =
+    name === "deletion" && sent & (1 << Datatype.json)
+      ? ", and a node takes no deletion whose datatype is json alone"
+      : "";
+  return ` Each ${name} sent had the datatype ${names.join(" or ")}${refused}.`;
+}
+
 function reportRejection(connection: Connection, rejection: Rejection, { report }: CheckContext): void {
   const { name, status, context, from, stream, time, lastTime, frame, count } = rejection;
   const role = from === connection.producer ? "producer" : "consumer";
   const lostStream = deniesStream(rejection);
   const what = lostStream ? "the messages of a stream" : name;
   const { closed } = firstToClose(connection);
+  const datatypes = datatypesOf(connection, rejection);
   const sentOn = lostStream && stream && (!closed || closed.time - time > IN_FLIGHT);
   report({
     connection: connection.id,
@@ -28,7 +44,7 @@ function reportRejection(connection: Connection, rejection: Rejection, { report 
     about: [rejection],
     follows: faultAt(connection, time),
     message: ({ vbuckets, count: total }) =>
-      `The ${role} of ${connection.label} rejected ${what}${vbuckets.length > 0 ? ` for ${vbucketList(vbuckets)}` : ""} with ${refusedWith(status, context)}${total > 1 ? `, ${grouped(total)} times` : ""}.${sentOn ? " Nothing in view had closed that stream, and the producer ignores such replies, so the consumer misses every later change." : ""}`,
+      `The ${role} of ${connection.label} rejected ${what}${vbuckets.length > 0 ? ` for ${vbucketList(vbuckets)}` : ""} with ${refusedWith(status, context)}${total > 1 ? `, ${grouped(total)} times` : ""}.${datatypes}${sentOn ? " Nothing in view had closed that stream, and the producer ignores such replies, so the consumer misses every later change." : ""}`,
     advice: lostStream
       ? "The consumer no longer has the stream, as when its vBucket is deleted or changes state. Check the vBucket's state there, then close the stream and, if it is wanted, add it again."
       : `Read the ${role}'s log at that time for its reason.`,

@@ -18,10 +18,8 @@ function missingAgreement(connection: Connection, { frame }: SeenFrame): string 
   if (unagreed & Datatype.xattr) return "the xattrs flag in Open";
   switch (frame.opcode) {
     case Op.expiration:
-      return needs(
-        connection.enabled("enable_expiry_opcode") && (flags & OpenFlag.delete_times) !== 0,
-        "enable_expiry_opcode and the delete_times flag",
-      );
+      // Later nodes want the delete_times flag as well, but 6.5.0 sends them without it.
+      return needs(connection.enabled("enable_expiry_opcode"), "enable_expiry_opcode");
     case Op.system_event:
       return needs(connection.hasFeature("collections"), "the collections feature in HELLO");
     case Op.seqno_advanced:
