@@ -26,6 +26,8 @@ export const MAX_FINDINGS = 2000;
 export const MAX_FAILURES = 20_000;
 /** On one connection; later ones are told apart by their kind alone. */
 export const MAX_REJECTIONS = 4096;
+/** Unacknowledged messages on one connection whose sizes are kept, to see how the consumer counts them. */
+export const MAX_AUDITED_MESSAGES = 131_072;
 export const MAX_SETTLED_WAITS = 10_000;
 
 /** What a live session keeps of things that are over. Totals stay exact. */

@@ -256,13 +256,31 @@ describe("streams that stop", () => {
   });
 });
 
-test("a client that never acknowledges markers is caught by the bytes per message", () => {
-  const dialogue = streaming({ controls: { connection_buffer_size: "440" } });
-  for (let seqno = 1; seqno < 10; seqno++)
-    dialogue.marker(seqno, seqno).item("mutation", seqno, "k").consumer("buffer_ack", { bytes: 56 });
-  expect(only(dialogue.marker(10, 10).wait(9)).message).toContain(
-    "never acknowledge snapshot_marker messages, which come to 440",
-  );
+describe("a window that stays shut", () => {
+  /** Each round is a marker of 44 bytes and a mutation of 56 and more, until the window of 300 is full. */
+  function stalled(acknowledged) {
+    const dialogue = streaming({ controls: { connection_buffer_size: "300" } });
+    for (let seqno = 1, outstanding = 0; outstanding < 300; seqno++) {
+      const size = 56 + (seqno % 5);
+      dialogue.marker(seqno, seqno);
+      outstanding += 44;
+      if (outstanding >= 300) break;
+      dialogue.item("mutation", seqno, "k", { value: "x".repeat(seqno % 5) });
+      const bytes = outstanding + size < 300 ? acknowledged(size, seqno) : 0;
+      if (bytes > 0) dialogue.consumer("buffer_ack", { bytes });
+      outstanding += size - bytes;
+    }
+    return only(dialogue.wait(9)).message;
+  }
+
+  test.each([
+    ["never counts snapshot_marker messages", (size) => size],
+    ["counts each item 3 bytes short", (size) => 44 + size - 3],
+    ["owes a Buffer Ack", (size, seqno) => (seqno < 5 ? 44 + size : 0)],
+    ["owes a Buffer Ack", (size, seqno) => size + (seqno % 7)],
+  ])("is put down to a consumer that %s", (words, acknowledged) => {
+    expect(stalled(acknowledged)).toContain(words);
+  });
 });
 
 describe("takeovers", () => {

@@ -51,11 +51,9 @@ export interface Announcements {
   /** A producer's message that belongs to no stream that could still carry it. */
   strayMessage: OnConnection & { name: string; streamId: number; stream: Stream | undefined };
 
-  // These four come before the ledger, or the record of noops, has moved on.
+  // The two about noops come before the record of them has moved on.
   /** A charged message began with `outstanding` bytes filling the window. */
   sentIntoFullWindow: OnConnection & { outstanding: number; window: number };
-  /** A Buffer Ack for more than is outstanding. */
-  excessAck: OnConnection & { bytes: number };
 
   noop: OnConnection;
   noopReply: OnConnection;

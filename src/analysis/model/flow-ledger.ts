@@ -1,8 +1,8 @@
 // A connection's flow-control account, kept as the producer keeps it.
-
 import { shippedMessage } from "../../../dissectors/catalog.ts";
 import { Op } from "../../../dissectors/codes.ts";
 import { NEVER } from "../../wire/events.ts";
+import { AckAudit } from "./ack-audit.ts";
 
 const CHARGED_OPCODES = Op.cache_transfer_end - Op.open + 1;
 
@@ -40,6 +40,10 @@ export class FlowLedger {
   full: { time: number; frame: number } | null = null;
   /** When it last had room again. */
   reopened = NEVER;
+  readonly audit = new AckAudit();
+  /** The Buffer Acks that were for more than was outstanding: the first, their number, and by how much in all. */
+  excess: { time: number; frame: number; bytes: number; outstanding: number; count: number; total: number } | null =
+    null;
   private readonly bytesByOpcode = new Float64Array(CHARGED_OPCODES);
   private readonly countByOpcode = new Float64Array(CHARGED_OPCODES);
 
@@ -51,7 +55,12 @@ export class FlowLedger {
     this.countByOpcode[index] = (this.countByOpcode[index] ?? 0) + 1;
   }
 
+  countOf(opcode: number): number {
+    return this.countByOpcode[opcode - Op.open] ?? 0;
+  }
+
   acknowledge(bytes: number): void {
+    if (this.audit.running) this.audit.acknowledge(bytes);
     this.acked += bytes;
     this.acks++;
     this.largestAck = Math.max(this.largestAck, bytes);

@@ -305,7 +305,7 @@ export class ConnectionTracker implements ConnectionListener {
   private trackUnansweredRequest(seen: SeenFrame, message: Message, { fields }: Dissection): void {
     const { connection } = this;
     if (message.name === "noop") trackNoop(this.tracking, connection, seen);
-    if (message.name === "buffer_ack") trackBufferAck(this.tracking, connection, seen, numberOf(fields.bytes));
+    if (message.name === "buffer_ack") trackBufferAck(connection, seen, numberOf(fields.bytes));
     if (message.name !== "seqno_acknowledged") return;
     if (connection.openFlags !== null)
       this.tracking.announce("optionalMessage", { connection, seen, message, streamId: 0 });

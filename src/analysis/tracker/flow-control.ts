@@ -1,14 +1,24 @@
 // Keeps the flow-control ledger, and notes when the window fills and reopens.
 
+import { Datatype } from "../../../dissectors/codes.ts";
+import type { Frame } from "../../../dissectors/frame.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
+import { readVarint } from "../../../dissectors/parts/varint.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
 import { succeeded, type Tracking } from "./tracking.ts";
 
+const inflationOf = ({ bytes, valueAt, end, valueLength }: Frame): number =>
+  valueLength === 0 ? 0 : (readVarint(bytes, valueAt, end)?.value ?? valueLength) - valueLength;
+
 export function trackCharge({ announce }: Tracking, connection: Connection, seen: SeenFrame): void {
   const { flow } = connection;
   const { outstanding } = flow;
-  flow.charge(seen.frame.opcode, flowCharge(seen.frame));
+  const { frame } = seen;
+  const bytes = flowCharge(frame);
+  flow.charge(frame.opcode, bytes);
+  if (flow.audit.running)
+    flow.audit.note(frame.opcode, bytes, frame.datatype & Datatype.snappy ? inflationOf(frame) : 0);
   flow.lastChargeTime = seen.time;
   flow.lastChargeFrame = seen.number;
   if (!flow.window || flow.outstanding < flow.window || !connection.wholeSession) return;
@@ -28,9 +38,14 @@ function reviewWindow({ flow, wholeSession }: Connection, { time, number }: Seen
   }
 }
 
-export function trackBufferAck({ announce }: Tracking, connection: Connection, seen: SeenFrame, bytes: number): void {
+export function trackBufferAck(connection: Connection, seen: SeenFrame, bytes: number): void {
   const { flow, outstandingBytes } = connection;
-  if (outstandingBytes !== null && bytes > outstandingBytes) announce("excessAck", { connection, seen, bytes });
+  if (outstandingBytes !== null && bytes > outstandingBytes) {
+    flow.excess ??= { time: seen.time, frame: seen.number, bytes, outstanding: outstandingBytes, count: 0, total: 0 };
+    flow.excess.count++;
+    flow.excess.total += bytes - outstandingBytes;
+  }
+  if (!connection.wholeSession) flow.audit.giveUp();
   flow.acknowledge(bytes);
   flow.lastAckTime = seen.time;
   reviewWindow(connection, seen);

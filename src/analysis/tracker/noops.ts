@@ -1,5 +1,6 @@
 // Noops and their round trips.
 
+import { Op } from "../../../dissectors/codes.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Tracking } from "./tracking.ts";
@@ -9,6 +10,7 @@ export function trackNoop({ announce }: Tracking, connection: Connection, seen: 
   if (connection.lastNoopTime > connection.lastLoss)
     connection.noopGaps = [...connection.noopGaps.slice(-1), seen.time - connection.lastNoopTime];
   connection.lastNoopTime = seen.time;
+  if (connection.flow.audit.running) connection.flow.audit.note(Op.noop, 0, 0);
   connection.noop = { time: seen.time, frame: seen.number, opaque: seen.frame.opaque, binding: connection.heardBoth };
 }
 

@@ -1,22 +1,38 @@
 import { capitalised, grouped } from "../../../text/words.ts";
+import { describeMiscount } from "../../evidence/miscounts.ts";
 import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
+import type { Connection } from "../../model/connection.ts";
 import { bytesByName } from "../../model/flow-ledger.ts";
 import { isOverdue, type WaitOf } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 
+function leakOn({ flow: { audit } }: Connection) {
+  const miscount = audit.miscount && describeMiscount(audit.miscount);
+  return miscount?.leaks ? miscount : null;
+}
+
+function adviceOn({ connection, facts: { ledger, signs } }: WaitOf<"window">): string {
+  const blocked = "Check whether the consumer was blocked, or acknowledges too late";
+  if (signs) return `${blocked}. The connection's unacked_bytes and paused_reason in \`cbstats dcp\` would confirm it.`;
+  if (ledger.acks === 0 && connection.flow.acks === 0)
+    return "It has sent no Buffer Ack at all. Check that it sends them, and sooner than the window fills.";
+  return (
+    leakOn(connection)?.advice ??
+    `${blocked}${connection.flow.audit.agrees ? "" : ", or counts fewer bytes than it is sent"}.`
+  );
+}
+
 function whoOwes(wait: WaitOf<"window">): string {
   const { connection, blame } = wait;
-  const { outstanding, charged, acked, byMessage } = wait.facts.ledger;
+  const { charged } = wait.facts.ledger;
   if (blame === "relay") {
     const held = (connection.peer?.flow.charged ?? 0) < charged ? "the data" : "the consumer's Buffer Ack";
     return `The relay between the legs owes the next move: it has not passed on ${held}.`;
   }
-  const forgotten =
-    acked > 0 ? byMessage.find(({ bytes }) => bytes <= outstanding && bytes > outstanding / 2) : undefined;
-  const owes = `${capitalised(debtorOf(wait))} owes a Buffer Ack.`;
-  return forgotten
-    ? `${owes} It may never acknowledge ${forgotten.name} messages, which come to ${grouped(forgotten.bytes)} of those bytes.`
-    : owes;
+  const leak = leakOn(connection);
+  return leak
+    ? `The consumer acknowledges too little, so the window has leaked shut: its ${grouped(connection.flow.acks)} Buffer Acks add up exactly if ${leak.what}.`
+    : `${capitalised(debtorOf(wait))} ${wait.outcome === "open" ? "owes" : "owed"} a Buffer Ack.`;
 }
 
 function describeInferred(wait: WaitOf<"window">): string {
@@ -34,23 +50,21 @@ export const flowControlStall = defineCheck({
   severity: "warning",
   meaning: "The window was full for 2 s or more. In a late capture that is inferred, and takes 3 s to 30 s.",
   advice:
-    "The consumer is blocked, acknowledges late, or never counts one kind of message. The message splits the bytes by kind.",
+    "The consumer is blocked, acknowledges late, or acknowledges too little. The message names a leak only if every Buffer Ack bears it out.",
   on: {
     wait(wait, context) {
       if (wait.kind !== "window" || !isOverdue(wait)) return;
       const { label, name } = wait.connection;
       const { ledger, signs } = wait.facts;
       const { window, outstanding, byMessage } = ledger;
-      const confirm = signs
-        ? " The connection's unacked_bytes and paused_reason in `cbstats dcp` would confirm it."
-        : "";
+
       context.report({
         ...atWait(wait, context),
         cause: name ?? "",
         message: signs
           ? describeInferred(wait)
           : `${label} stalled ${howLong(wait)}: ${grouped(outstanding)} bytes were outstanding in a window of ${grouped(window ?? 0)}. ${whoOwes(wait)}`,
-        advice: adviceFor(wait, `Check whether the consumer is blocked, or acknowledges too late.${confirm}`),
+        advice: adviceFor(wait, adviceOn(wait)),
         details: {
           ...waitDetails(wait),
           window,

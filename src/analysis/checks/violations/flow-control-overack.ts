@@ -1,16 +1,31 @@
+import { Op } from "../../../../dissectors/codes.ts";
 import { grouped } from "../../../text/words.ts";
-import { atFrame, defineCheck } from "../check.ts";
+import { describeMiscount } from "../../evidence/miscounts.ts";
+import { defineCheck } from "../check.ts";
 
 export const flowControlOverack = defineCheck({
   code: "flow-control-overack",
   kind: "violation",
   severity: "warning",
-  meaning: "The consumer acknowledged more than was outstanding, usually by counting noops or responses.",
+  meaning:
+    "The consumer acknowledged more than was outstanding. The message says what it miscounts, if its Buffer Acks show that.",
+  advice: "The window no longer holds the producer back as meant. Acknowledge sizes as they are on the wire.",
   on: {
-    excessAck(ack, { report }) {
-      const { connection, bytes } = ack;
-      const message = `The consumer of ${connection.label} acknowledged ${grouped(bytes)} bytes with only ${grouped(connection.flow.outstanding)} outstanding. Check that it does not count noops or responses.`;
-      report({ ...atFrame(ack), message });
+    connection({ id, label, flow }, { report }) {
+      const { excess, audit } = flow;
+      // Both ends of 6.5.0 to 6.6.2 count a byte more for each commit and abort.
+      if (!excess || excess.total <= flow.countOf(Op.commit) + flow.countOf(Op.abort)) return;
+      const miscount = audit.miscount && describeMiscount(audit.miscount);
+      report({
+        connection: id,
+        time: excess.time,
+        frames: [excess.frame],
+        count: excess.count,
+        message: `The consumer of ${label} acknowledged ${grouped(excess.bytes)} bytes with only ${grouped(excess.outstanding)} outstanding.${miscount ? ` Its Buffer Acks add up exactly if ${miscount.what}.` : ""}`,
+        advice:
+          miscount?.advice ??
+          "The acknowledgements do not show what it miscounts. It should count each stream message once, at its size on the wire.",
+      });
     },
   },
 });
