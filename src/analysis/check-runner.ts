@@ -9,6 +9,9 @@ import type { Wait } from "./model/wait.ts";
 
 type Listener<Name extends keyof Subjects> = [listen: NonNullable<Listeners[Name]>, context: CheckContext];
 
+const REPORT_IT =
+  "The sender, or something in between, breaks the protocol. Show that frame to whoever maintains it; convert --redact makes a recording fit to send.";
+
 export class CheckRunner {
   /** What has happened for good. */
   readonly log = new FindingLog();
@@ -18,7 +21,7 @@ export class CheckRunner {
 
   constructor(private readonly model: Model) {
     const { moment } = this;
-    for (const { code, severity, on } of CHECKS) {
+    for (const { code, kind, severity, on } of CHECKS) {
       const context: CheckContext = {
         model,
         get now() {
@@ -30,7 +33,13 @@ export class CheckRunner {
         report: (occurrence) => {
           const connection = model.connections.get(occurrence.connection ?? 0);
           const place = { node: connection?.open.server ?? null, bucket: connection?.bucket ?? null };
-          this.target.raise({ ...occurrence, ...place, code, severity: occurrence.severity ?? severity });
+          this.target.raise({
+            advice: kind === "violation" ? REPORT_IT : undefined,
+            ...occurrence,
+            ...place,
+            code,
+            severity: occurrence.severity ?? severity,
+          });
         },
       };
       for (const name of Object.keys(on) as (keyof Subjects)[]) this.listen(name, on, context);

@@ -2,10 +2,13 @@ import { counted } from "../../../text/words.ts";
 import type { GapEvent } from "../../../wire/events.ts";
 import { defineCheck } from "../check.ts";
 
-const GAP_ADVICE: Record<GapEvent["cause"], string> = {
-  lost: "The capture lost them, not the peers; give tcpdump a larger buffer (-B) or a narrower filter.",
-  "snap-length": "The capture's snap length cut packets short; capture again with -s 0.",
-  limit: "More bytes arrived out of order than the limit on holding them allows.",
+const GAPS: Record<GapEvent["cause"], { why: string; advice: string }> = {
+  lost: {
+    why: "The capture lost them, not the peers.",
+    advice: "Give tcpdump a larger buffer (-B) or a narrower filter.",
+  },
+  "snap-length": { why: "The capture's snap length cut packets short.", advice: "Capture again with -s 0." },
+  limit: { why: "More bytes came than the limit on holding them allows.", advice: "Narrow the input." },
 };
 
 export const bytesMissing = defineCheck({
@@ -22,9 +25,19 @@ export const bytesMissing = defineCheck({
       for (const [cause, { count, bytes, exact, time, frame }] of coverage.gaps) {
         const amount = exact ? counted(bytes, "byte") : "Some bytes";
         const message = () =>
-          `${amount} of ${label} ${bytes === 1 ? "is" : "are"} missing, in ${counted(count, "gap")}. ${GAP_ADVICE[cause]} Checks that need history are suspended for the streams under way.`;
+          `${amount} of ${label} ${bytes === 1 ? "is" : "are"} missing, in ${counted(count, "gap")}. ${GAPS[cause].why} Checks that need history are suspended for the streams under way.`;
         const details = { bytes: exact ? bytes : null };
-        report({ cause, connection: id, time, frames: [frame], count, weight: bytes, message, details });
+        report({
+          cause,
+          connection: id,
+          time,
+          frames: [frame],
+          count,
+          weight: bytes,
+          message,
+          advice: GAPS[cause].advice,
+          details,
+        });
       }
       const note = { time: open.time, connection: id, severity: "note" } as const;
       if (coverage.skippedAtStart > 0 && connection.frames > 0) {
@@ -38,8 +51,8 @@ export const bytesMissing = defineCheck({
         open.proxy === null
       ) {
         const silent = connection.fromClient.frames === 0 ? "client" : "server";
-        const message = `Nothing from the ${silent} of ${label} is in view, so its replies and acknowledgements are not checked. If it did speak, check the capture filter.`;
-        report({ ...note, cause: "direction", message });
+        const message = `Nothing from the ${silent} of ${label} is in view, so its replies and acknowledgements are not checked.`;
+        report({ ...note, cause: "direction", message, advice: "If it did speak, check the capture filter." });
       }
     },
   },

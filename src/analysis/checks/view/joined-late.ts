@@ -10,7 +10,7 @@ export const joinedLate = defineCheck({
     connection({ id, open, producer, openFlags }, { report }) {
       if (producer === null || !open.midstream || openFlags !== null) return;
       const message = `Connection ${id} began before it came into view. Its roles and streams are inferred, and checks that need history are suspended.`;
-      report({ time: open.time, connection: id, message });
+      report({ time: open.time, connection: id, message, advice: "Capture a reconnect to have every check." });
     },
   },
 });

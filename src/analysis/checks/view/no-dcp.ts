@@ -28,7 +28,11 @@ export const noDcp = defineCheck({
     session(model, { now, report }) {
       if (!endedWithoutDcp(model)) return;
       const message = `No DCP was found. The input holds ${listTraffic(model).join(", ") || "no TCP data"}.`;
-      report({ time: model.startTime ?? now, message });
+      report({
+        time: model.startTime ?? now,
+        message,
+        advice: "Check the interface and the ports: 11210 for clients, 11209 between nodes.",
+      });
     },
   },
 });

@@ -21,8 +21,12 @@ export const proxyBypassed = defineCheck({
         .map(([address]) => address);
       if (direct.length === 0) return;
       const named = `${direct.slice(0, 3).join(", ")}${direct.length > 3 ? ` and ${direct.length - 3} more` : ""}`;
-      const message = `A cluster map from ${server} names ${named}. A client that follows it will dial there and bypass the proxy. Run the proxy with --cluster to rewrite maps.`;
-      report({ ...atFrame({ connection, seen }), message });
+      const message = `A cluster map from ${server} names ${named}. A client that follows it will dial there and bypass the proxy.`;
+      report({
+        ...atFrame({ connection, seen }),
+        message,
+        advice: "Run the proxy with --cluster, which rewrites maps.",
+      });
     },
   },
 });

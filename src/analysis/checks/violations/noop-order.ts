@@ -18,7 +18,7 @@ export const noopOrder = defineCheck({
       const { opaque } = reply.seen.frame;
       if (noop?.opaque === opaque || !(noop?.binding || wholeSession)) return;
       const expected = noop ? `the noop had ${hex(noop.opaque, 8)}` : "no noop was outstanding";
-      const message = `A noop reply on ${reply.connection.label} has opaque ${hex(opaque, 8)}, but ${expected}. The producer disconnects on this.`;
+      const message = `A noop reply on ${reply.connection.label} has opaque ${hex(opaque, 8)}, but ${expected}. A producer disconnects on this.`;
       report({ ...atFrame(reply), cause: "opaque", message });
     },
   },

@@ -15,7 +15,8 @@ export const snapshotOverlap = defineCheck({
       report({
         ...atFrame(marker),
         severity: fromReplica ? "note" : "warning",
-        message: `Snapshot ${start}-${end} of vBucket ${stream.vbucket} overlaps ${stream.snapshot?.start}-${stream.snapshot?.end}. That is legal from a replica, but not from an active vBucket; check which the source is.`,
+        message: `Snapshot ${start}-${end} of vBucket ${stream.vbucket} overlaps ${stream.snapshot?.start}-${stream.snapshot?.end}. That is legal from a replica, but not from an active vBucket.`,
+        advice: fromReplica ? undefined : "Check the vBucket's state on the source.",
       });
     },
   },

@@ -14,7 +14,8 @@ export const wrongRole = defineCheck({
       report({
         ...atFrame({ connection, seen }),
         cause: message.name,
-        message: `The ${seen.from} of ${connection.label} sent ${message.name}, which comes only from the ${owner}. Check the producer flag in its Open.`,
+        message: `The ${seen.from} of ${connection.label} sent ${message.name}, which comes only from the ${owner}.`,
+        advice: "Check the producer flag in its Open.",
       });
     },
   },
