@@ -22,7 +22,11 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ["src/analysis/checks", "wire model rules evidence", "One file for each finding code"],
   ["src/analysis", "wire model rules tracker evidence checks", "Runs the five above, and builds the report"],
   ["src/proxy", "wire filter", "Forwarding, faults and map rewriting"],
-  ["src/live", "wire privacy recording analysis evidence proxy", "Analysis, recording and metrics beside a proxy"],
+  [
+    "src/live",
+    "wire privacy recording analysis model evidence proxy",
+    "Analysis, recording and metrics beside a proxy",
+  ],
   ["src/replay", "wire analysis model rules evidence proxy", "`server/` plays to clients, and `player/` to nodes"],
   ["ui/text", "wire analysis model evidence", "What the commands print"],
   ["ui/tui", "wire filter store analysis model evidence replay", "The terminal UI"],

@@ -86,7 +86,7 @@ function streamJson(stream: Stream) {
 
 function takeoverJson(takeover: Takeover, now: number) {
   const noActive = takeover.noActive(now);
-  const alwaysActive = takeover.sourceState === "active";
+  const alwaysActive = takeover.sourceLeft === "active";
   return {
     vbucket: takeover.vbucket,
     connections: takeover.connections,
@@ -99,8 +99,8 @@ function takeoverJson(takeover: Takeover, now: number) {
       duration_ms: millis(end - start),
       items,
       finished,
-      source_state: finished ? source : takeover.sourceState,
-      destination_state: finished ? destination : takeover.destinationState,
+      source_state: finished ? source : takeover.sourceLeft,
+      destination_state: finished ? destination : takeover.destinationLeft,
     })),
     no_active_ms: noActive ? millis(noActive.end - noActive.start) : alwaysActive ? 0 : null,
     no_active_bound: noActive?.bound ?? (alwaysActive ? "exact" : null),

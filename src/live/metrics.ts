@@ -5,6 +5,7 @@ import { Counter, Gauge, Registry } from "prom-client";
 import { leftInOrder } from "../analysis/evidence/closing.ts";
 import { byConsumer, distinctSubscriptions, HEALTH_STATES, healthOf } from "../analysis/evidence/health.ts";
 import { FINDING_KINDS } from "../analysis/finding-codes.ts";
+import { OUTCOMES } from "../analysis/model/takeover.ts";
 import { VERDICTS } from "../analysis/verdict.ts";
 import { sum } from "../base/collections.ts";
 import { listen } from "../proxy/sockets.ts";
@@ -66,7 +67,7 @@ function buildRegistry(observer: Observer): Registry {
     "Takeovers in the history, by outcome.",
     tally(
       "outcome",
-      ["completed", "aborted", "in-progress"],
+      OUTCOMES,
       [...model.takeovers].map(({ outcome }) => outcome),
     ),
     ["outcome"],

@@ -55,7 +55,7 @@ test.each([
   ["rollback-loop", "rollback-loop", /18 times in 3\.5 s.*start 5, UUID 280298068508677/],
   ["range-error", "stream-refused", /start 8 is below snap_start 9.*14, 402 were left with no stream for 4\.2 s/],
   ["never-reopened", "stream-not-reopened", /state_changed.*9\.1 s/],
-  ["flow-control-stall", "flow-control-stall", /6\.0 s: 4,131 bytes .* window of 4,096\. The consumer owes/],
+  ["flow-control-stall", "flow-control-stall", /6\.0 s: 4,131 bytes .* window of 4,096\. The consumer owed/],
   [
     "noop-unanswered",
     "noop-unanswered",
@@ -115,4 +115,25 @@ test("the draft's conversation has a rollback, two snapshots and a takeover of t
     streams: [{ vbucket: 5, items: 5, snapshots: 2, takeover: true, end_reason: "ok" }],
     takeovers: [{ vbucket: 5, stream_name: "synthetic-stream", outcome: "completed", connections: [1, 2] }],
   });
+});
+
+test("a source that was killed in a takeover is in no known state", async () => {
+  expect((await analyse("test/cases/manager-source-lost.pcap")).takeovers).toMatchObject([
+    { vbucket: 1, outcome: "completed" },
+    { vbucket: 2, outcome: "aborted", source_state: null, destination_state: "pending", no_active_ms: null },
+  ]);
+});
+
+test.each([
+  ["manager-takeover-stopped.pcap.gz", "producer-silent"],
+  ["source-frozen.pcap", "producer-silent"],
+  ["manager-source-lost.pcap", "node-closed"],
+  ["deletion-refused.pcap", "message-rejected"],
+  ["fault-cut-pending.dcprec", "fault-injected"],
+  ["poison-item.pcap", "no-progress"],
+])("%s is one story, which begins with %s", async (file, code) => {
+  const { findings } = await analyse(`test/cases/${file}`);
+  expect(findings.length).toBeGreaterThan(1);
+  expect(findings.map(({ caused_by }) => caused_by)).toEqual(findings.map((_, index) => (index === 0 ? null : 0)));
+  expect(findings[0].code).toBe(code);
 });

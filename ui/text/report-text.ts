@@ -30,6 +30,7 @@ export const OUTCOME_COLOUR: Record<Takeover["outcome"], Colour> = {
   completed: "green",
   aborted: "red",
   "in-progress": "orange",
+  unknown: "dim",
 };
 
 const ms = (milliseconds: number): string => duration(milliseconds * 1000);

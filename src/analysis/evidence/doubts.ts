@@ -1,10 +1,9 @@
 // Why a view in which no fault was seen could not have shown one.
-
 import { groupBy } from "../../base/collections.ts";
 import { capitalised, duration } from "../../text/words.ts";
 import { MAX_TIME } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
-import { lengthOf, type Wait, type WaitKind } from "../model/wait.ts";
+import { isOverdue, lengthOf, type Wait, type WaitKind } from "../model/wait.ts";
 import { IN_FLIGHT, UNPROVEN_SILENCE } from "../rules/thresholds.ts";
 import type { Situation } from "./causes.ts";
 import { judgeRejection } from "./rejections.ts";
@@ -34,7 +33,7 @@ const AWAITED: Record<WaitKind, string> = {
 
 /** A wait that had begun to look wrong, but had not lasted long enough to tell. */
 function isSuspect(wait: Wait): boolean {
-  if (wait.outcome !== "open") return false;
+  if (wait.outcome !== "open" || isOverdue(wait)) return false;
   if (wait.kind !== "liveness") return wait.kind === "stream" || lengthOf(wait) > IN_FLIGHT;
   const { connection, since, facts } = wait;
   // Until an idle producer has sent a noop, nothing shows that it outlived its last item.

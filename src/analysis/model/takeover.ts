@@ -21,8 +21,8 @@ export class TakeoverLeg {
   activeAnswered: Moment | null = null;
   /** The producer has sent more since "pending", which it does only once it is dead. */
   drained = false;
-  /** A state change was answered with an error. */
-  refused = false;
+  /** The state changes that were answered with an error. */
+  readonly refused = { pending: false, active: false };
   /** The end seqnos of the markers that await their acknowledgement. */
   readonly unanswered: U64[] = [];
 
@@ -36,6 +36,21 @@ export class TakeoverLeg {
     return `${this === this.takeover.sourceLeg ? "producer" : "consumer"} leg (connection ${this.stream.connection.id})`;
   }
 
+  /** It stopped short, and nothing that would have finished it can have been missed. */
+  get brokeOff(): boolean {
+    const { connection, endReason, closedByClient, supersededAt } = this.stream;
+    if (endReason !== null && endReason !== "ok") return true;
+    const lastStep = this.activeSent ?? this.pendingAnswered ?? this.pendingSent ?? this.started;
+    if (connection.lastLoss >= lastStep.time || !connection.producer || !connection.hears(connection.producer))
+      return false;
+    return (
+      endReason !== null ||
+      supersededAt !== null ||
+      (closedByClient && this.stopped !== null) ||
+      (connection.closed?.how ?? "unseen") !== "unseen"
+    );
+  }
+
   /** When its stream or connection stopped. */
   get stopped(): number | null {
     const { stream } = this;
@@ -43,7 +58,9 @@ export class TakeoverLeg {
   }
 }
 
-export type Outcome = "completed" | "aborted" | "in-progress";
+/** "unknown" is for one whose end was lost by the capture, or lies beyond it. */
+export const OUTCOMES = ["completed", "aborted", "in-progress", "unknown"] as const;
+export type Outcome = (typeof OUTCOMES)[number];
 export type PhaseName = "catch-up" | "pending" | "drain" | "active";
 
 export interface Phase {
@@ -83,6 +100,10 @@ export class Takeover {
   /** The chains that Set VBucket gave this vBucket before and after. */
   topologyBefore: FieldValue = null;
   topologyAfter: FieldValue = null;
+  /** The states that came into view after it had stopped. */
+  readonly laterStates: { source?: string; destination?: string } = {};
+  /** When a copy was first known to be active again, on the "source", the "destination" or another address. `exact` if it was seen being made so. */
+  repair: { time: number; frame: number; on: string; exact: boolean } | null = null;
 
   constructor(
     public vbucket: number | null,
@@ -119,27 +140,47 @@ export class Takeover {
   private get handedOver(): boolean {
     const endedWell = ({ stream, activeSent }: TakeoverLeg): boolean =>
       stream.endReason === "ok" && (activeSent !== null || !stream.historyKnown);
-    return !this.some((leg) => leg.refused) && this.some((leg) => leg.activeAnswered !== null || endedWell(leg));
+    return !this.some((leg) => leg.refused.active) && this.some((leg) => leg.activeAnswered !== null || endedWell(leg));
   }
 
   get outcome(): Outcome {
     if (this.handedOver) return "completed";
-    return this.command?.failure || this.some((leg) => leg.stopped !== null) ? "aborted" : "in-progress";
+    if (this.command?.failure || this.some((leg) => leg.brokeOff)) return "aborted";
+    return this.some((leg) => leg.stopped !== null) ? "unknown" : "in-progress";
   }
 
-  /** The source goes dead, with no message, on reading the reply to "pending". */
-  get sourceState(): "active" | "dead" | null {
+  get sourceState(): string | null {
+    return this.laterStates.source ?? this.sourceLeft;
+  }
+
+  get destinationState(): string | null {
+    return this.laterStates.destination ?? this.destinationLeft;
+  }
+
+  /** The source node closed its leg, so it may be gone, whatever the state of its copy. */
+  get sourceHungUp(): boolean {
+    const connection = this.sourceLeg?.stream.connection;
+    return (
+      connection?.hungUp === true &&
+      connection.closed?.from === "server" &&
+      connection.faults.length === 0 &&
+      this.sourceLeg?.stream.endReason === null
+    );
+  }
+
+  /** As the takeover left it. The source goes dead, with no message, on reading the reply to "pending". */
+  get sourceLeft(): "active" | "dead" | null {
     const { sourceLeg } = this;
     if (this.handedOver || this.some((leg) => leg.drained || leg.activeSent !== null)) return "dead";
     if (sourceLeg?.pendingAnswered) return isDraft(sourceLeg) ? null : "dead";
-    return this.some((leg) => leg.stream.historyKnown && !leg.pendingAnswered) ? "active" : null;
+    return !this.sourceHungUp && this.some((leg) => leg.stream.historyKnown && !leg.pendingAnswered) ? "active" : null;
   }
 
   /** A state counts once the destination has answered it; one sent and unanswered leaves it unknown. */
-  get destinationState(): "replica" | "pending" | "active" | null {
+  get destinationLeft(): "replica" | "pending" | "active" | null {
     if (this.handedOver) return "active";
     const witness = [this.destinationLeg, this.sourceLeg].find((leg) => leg?.stream.historyKnown);
-    if (!witness || witness.activeSent || this.some((leg) => leg.refused)) return null;
+    if (!witness || witness.activeSent || this.some(({ refused }) => refused.pending || refused.active)) return null;
     if (this.some((leg) => leg.pendingAnswered !== null)) return "pending";
     return witness.pendingSent ? null : "replica";
   }
@@ -148,14 +189,20 @@ export class Takeover {
   noActive(now: number): NoActive | null {
     const { sourceLeg, destinationLeg } = this;
     const start = (sourceLeg?.pendingAnswered ?? destinationLeg?.pendingAnswered)?.time;
-    if (start === undefined || this.sourceState !== "dead") return null;
+    if (start === undefined || this.sourceLeft !== "dead") return null;
     const exactStart = sourceLeg?.pendingAnswered != null && !isDraft(sourceLeg);
-    const arrived = destinationLeg?.activeSent?.time;
+    const arrived = destinationLeg?.refused.active ? undefined : destinationLeg?.activeSent?.time;
     // Times from two machines' clocks may cross.
     if (arrived !== undefined) return { start, end: Math.max(start, arrived), bound: exactStart ? "exact" : "at-most" };
-    if (this.destinationState === "pending") return { start, end: Math.max(start, now), bound: "at-least" };
+    if (this.destinationLeft === "pending") {
+      const { repair } = this;
+      if (!repair) return { start, end: Math.max(start, now), bound: "at-least" };
+      return { start, end: Math.max(start, repair.time), bound: exactStart && repair.exact ? "exact" : "at-most" };
+    }
     const sent = sourceLeg?.activeSent?.time;
-    return sent === undefined ? null : { start, end: sent, bound: exactStart ? "at-least" : "at-most" };
+    return sent === undefined || (!exactStart && !isDraft(sourceLeg))
+      ? null
+      : { start, end: sent, bound: exactStart ? "at-least" : "at-most" };
   }
 
   phases(now: number, leg = this.mainLeg): Phase[] {
@@ -166,7 +213,10 @@ export class Takeover {
       const from = moments[index];
       const to = moments[index + 1];
       // Without its end in view, a phase that is known to be over cannot be timed.
-      if (!from || (!to && (moments.slice(index + 1).some(Boolean) || (this.handedOver && leg.stopped !== null))))
+      if (
+        !from ||
+        (!to && (moments.slice(index + 1).some(Boolean) || (leg.stopped !== null && this.outcome !== "aborted")))
+      )
         return [];
       const end = to ?? stop;
       return [
@@ -193,4 +243,4 @@ export class Takeover {
   }
 }
 
-const isDraft = (leg: TakeoverLeg): boolean => leg.stream.connection.dialect === "upr-draft";
+const isDraft = (leg: TakeoverLeg | null): boolean => leg?.stream.connection.dialect === "upr-draft";

@@ -11,6 +11,7 @@ import { Counts, type HighSeqno } from "../model/cluster-facts.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import type { Stream } from "../model/stream.ts";
+import { trackLaterState } from "./takeovers.ts";
 import { type OnReply, succeeded } from "./tracking.ts";
 
 /** Set VBucket tells the state in its request, and Get VBucket in its reply. */
@@ -18,7 +19,13 @@ export function trackVbucketState(model: Model, connection: Connection, { frame,
   const vbucket = frame.vbucketOrStatus;
   return (reply, answer) => {
     if (!succeeded(reply)) return;
-    model.facts.edit(connection, vbucket).state = textOf(fields.state ?? answer.state);
+    const state = textOf(fields.state ?? answer.state);
+    model.facts.edit(connection, vbucket).state = state;
+    trackLaterState(model, connection, vbucket, state, {
+      time: reply.time,
+      frame: reply.number,
+      exact: "state" in fields,
+    });
     const { topology } = fields;
     if (topology === undefined) return;
     model.facts.noteTopology(connection, vbucket, topology);

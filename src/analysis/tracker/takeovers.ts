@@ -2,6 +2,7 @@
 import { MarkerFlag, Status, StreamFlag, statusName } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
+import { NEVER } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import { TAKEOVER_LIFE, type TakeoverEvent } from "../model/life-cycles.ts";
 import type { Model } from "../model/model.ts";
@@ -17,6 +18,25 @@ const momentOf = (stream: Stream, { time, number }: SeenFrame): Moment => ({
   items: stream.items,
 });
 
+/** A vBucket's state has come into view on the TCP server of a connection. It may tell what became of an aborted takeover. */
+export function trackLaterState(
+  model: Model,
+  connection: Connection,
+  vbucket: number,
+  state: string,
+  { time, frame, exact }: { time: number; frame: number; exact: boolean },
+): void {
+  const takeover = model
+    .takeoversOf(vbucket)
+    .findLast((move) => move.mayBeOfBucket(connection) && move.outcome !== "in-progress");
+  if (takeover?.outcome !== "aborted") return;
+  const role = (["source", "destination"] as const).find(
+    (each) => takeover[`${each}Leg`]?.stream.connection.node === connection.node,
+  );
+  if (role) takeover.laterStates[role] = state;
+  if (state === "active") takeover.repair ??= { time, frame, exact, on: role ?? connection.open.server };
+}
+
 /** The relay copies opaques unchanged, so the other leg of a move has the same one. */
 function joinLeg(model: Model, stream: Stream, started: Moment, commanded?: Takeover): TakeoverLeg {
   const { connection, vbucket, opaque } = stream;
@@ -27,10 +47,15 @@ function joinLeg(model: Model, stream: Stream, started: Moment, commanded?: Take
   const sameMove = (candidate: Takeover): boolean => {
     const twin = candidate[other]?.stream;
     return (
-      candidate[own] === null && twin?.opaque === opaque && (connection.peer ?? twin.connection) === twin.connection
+      candidate[own] === null &&
+      candidate.mayBeOfBucket(connection) &&
+      twin?.opaque === opaque &&
+      (connection.peer ?? twin.connection) === twin.connection
     );
   };
   const takeover = commanded ?? model.takeoversOf(vbucket).findLast(sameMove) ?? new Takeover(vbucket, started.time);
+  // Only an active copy can be taken over.
+  if (own === "sourceLeg") trackLaterState(model, connection, vbucket, "active", { ...started, exact: false });
   const leg = new TakeoverLeg(takeover, stream, started);
   takeover.vbucket = vbucket;
   takeover[own] = leg;
@@ -121,7 +146,9 @@ export function trackStateChange(
 }
 
 function settleStateChange(tracking: Tracking, leg: TakeoverLeg, seen: SeenFrame): void {
-  if (leg.step === "pending-sent") leg.pendingAnswered ??= momentOf(leg.stream, seen);
+  // After a loss, this may be the reply to an "active" that was not seen.
+  const unbroken = leg.stream.connection.lastLoss < (leg.pendingSent?.time ?? NEVER);
+  if (leg.step === "pending-sent" && unbroken) leg.pendingAnswered ??= momentOf(leg.stream, seen);
   if (leg.step === "active-sent") leg.activeAnswered ??= momentOf(leg.stream, seen);
   takeStep(tracking, leg, seen, "reply");
 }
@@ -134,7 +161,7 @@ export function trackTakeoverReply(tracking: Tracking, leg: TakeoverLeg, seen: S
     leg.unanswered.shift();
     return;
   }
-  leg.refused ||= status !== Status.success;
+  if (status !== Status.success) leg.refused[leg.step === "pending-sent" ? "pending" : "active"] = true;
   settleStateChange(tracking, leg, seen);
 }
 

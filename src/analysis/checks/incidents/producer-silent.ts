@@ -17,7 +17,7 @@ function onOtherConnections({ connection, since, until }: Wait, model: Model, wa
   const silent = others.filter((other) =>
     waits.some(
       (wait) =>
-        wait.kind === "liveness" &&
+        wait.debtor === "server" &&
         wait.connection === other &&
         isOverdue(wait) &&
         wait.since < until &&

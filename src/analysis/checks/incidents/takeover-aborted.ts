@@ -1,37 +1,68 @@
-import type { Takeover } from "../../model/takeover.ts";
+import { duration } from "../../../text/words.ts";
+import { rootOfClose } from "../../evidence/causes.ts";
+import { closer } from "../../evidence/closing.ts";
+import type { Takeover, TakeoverLeg } from "../../model/takeover.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
-function howItStopped({ command, legs }: Takeover): string {
-  if (command?.failure) return `Takeover Stream was refused with ${command.failure}`;
-  const [first] = legs.filter((leg) => leg.stopped !== null).sort((a, b) => (a.stopped ?? 0) - (b.stopped ?? 0));
-  const { endReason, connection, closedByClient } = first?.stream ?? {};
+function howItStopped({ command }: Takeover, first: TakeoverLeg | undefined): string {
+  if (command?.failure || !first) return `Takeover Stream was refused with ${command?.failure}`;
+  const { endReason, connection, closedByClient, supersededAt } = first.stream;
+  if (first.takeover.legs.some(({ refused }) => refused.active)) return '"active" was refused';
   if (endReason) return `the stream ended with reason ${endReason}`;
-  if (closedByClient) return "the stream was closed";
-  const closed = connection?.closed;
-  return first && closed && closed.how !== "unseen"
-    ? `the ${closed.from} closed the ${first.label} with ${closed.how.toUpperCase()}`
-    : "its stream went out of view";
+  if (closedByClient || supersededAt) return `the stream was ${closedByClient ? "closed" : "replaced"}`;
+  return `the ${closer(connection, `the ${first.label}`)}`;
 }
 
-function reportAborted(takeover: Takeover, { now, report }: CheckContext): void {
-  const { sourceState: source, destinationState: destination, vbucket, command, mainLeg } = takeover;
-  const phase = takeover.phases(now).at(-1);
-  const stranded = source === "dead" && destination !== null && destination !== "active";
-  let advice = "What is in view does not prove both states; check them on the nodes.";
-  if (stranded)
-    advice =
-      "No copy is active, so the vBucket takes no writes until the rebalance is retried or a copy is made active.";
-  else if (source === "active") advice = "The source still takes writes; retry the rebalance.";
+function aftermath(takeover: Takeover, now: number): { text: string; advice: string; stranded: boolean } {
+  const { sourceLeft: source, destinationLeft: destination, repair } = takeover;
+  const gap = takeover.noActive(now);
+  const length = gap && `${gap.bound === "at-most" ? "at most " : ""}${duration(gap.end - gap.start)}`;
+  const retry = "Retry the rebalance.";
+  if (repair) {
+    const who = repair.on === "source" || repair.on === "destination" ? `the ${repair.on}` : repair.on;
+    const again = `${who} was ${repair.exact ? "made" : "seen to be"} active${repair.on === "source" ? " again" : ""} (frame ${repair.frame})`;
+    return {
+      text: length ? ` No copy was active for ${length}, until ${again}.` : ` Later ${again}.`,
+      advice: retry,
+      stranded: false,
+    };
+  }
+  if (source === "dead" && destination !== null && destination !== "active")
+    return {
+      text: ` No copy is active, as far as is in view${length ? `, ${length} after the source went dead` : ""}.`,
+      advice:
+        "The vBucket takes no writes until a copy is made active. The cluster manager usually repairs that within seconds; check both nodes' states, then retry the rebalance.",
+      stranded: true,
+    };
+  if (takeover.sourceHungUp)
+    return {
+      text: " The source node itself closed the connection, so it may be down.",
+      advice: "See to the source node, then retry the rebalance.",
+      stranded: false,
+    };
+  if (source === "active")
+    return { text: " The source's copy never stopped being active.", advice: retry, stranded: false };
+  return { text: "", advice: "What is in view does not prove both states; check them on the nodes.", stranded: false };
+}
+
+function reportAborted(takeover: Takeover, context: CheckContext): void {
+  const { sourceLeft: source, destinationLeft: destination, vbucket, command, mainLeg, legs, repair } = takeover;
+  const phase = takeover.phases(context.now).at(-1);
+  const [first] = legs.filter(({ brokeOff }) => brokeOff).sort((a, b) => (a.stopped ?? 0) - (b.stopped ?? 0));
+  const { text, advice, stranded } = aftermath(takeover, context.now);
   const subject = vbucket === null ? `stream "${command?.name}"` : `vBucket ${vbucket}`;
-  report({
-    cause: `${source}/${destination}`,
+  const byClose = first?.stream.endTime === null && first.stream.connection.closed;
+  context.report({
+    cause: `${source}/${destination}/${repair !== null}`,
     severity: stranded ? "error" : "warning",
     time: mainLeg?.stopped ?? takeover.time,
     connection: mainLeg?.stream.connection.id,
     vbucket,
     frames: [phase?.frame ?? command?.frame ?? 0],
-    message: `The takeover of ${subject} was aborted${phase ? ` in its ${phase.name} phase` : ""}: ${howItStopped(takeover)}. It left the source ${source ?? "in an unknown state"} and the destination ${destination ?? "in an unknown state"}. ${advice}`,
-    details: { source_state: source, destination_state: destination },
+    follows: byClose ? rootOfClose(context, first.stream.connection) : undefined,
+    message: `The takeover of ${subject} was aborted${phase ? ` in its ${phase.name} phase` : ""}: ${howItStopped(takeover, first)}. It left the source ${source ?? "in an unknown state"} and the destination ${destination ?? "in an unknown state"}.${text}`,
+    advice,
+    details: { source_state: source, destination_state: destination, repaired: repair !== null },
   });
 }
 
@@ -39,10 +70,10 @@ export const takeoverAborted = defineCheck({
   code: "takeover-aborted",
   kind: "incident",
   severity: "warning",
-  exceptions: "error if no copy is active",
+  exceptions: "error if it left no copy active, and no repair is in view",
   meaning: "A move stopped early. The message gives the state of each node, as far as the legs in view prove it.",
   advice:
-    "A stopped rebalance or a lost connection. Retry the rebalance. If the source is dead and the destination pending, the vBucket takes no writes until you do.",
+    "Retry the rebalance. With the source dead and the destination pending, the vBucket takes no writes until a copy is made active.",
   on: {
     takeover(takeover, context) {
       if (takeover.outcome === "aborted") reportAborted(takeover, context);

@@ -1,101 +1,181 @@
-import { counted, duration, grouped, millis } from "../../../text/words.ts";
+import { counted, duration, millis } from "../../../text/words.ts";
+import { faultAt } from "../../evidence/causes.ts";
+import { CHECK_THE_RELAY, debtorOf } from "../../evidence/phrases.ts";
 import { slowTakeoverLimit } from "../../evidence/waits/takeover-steps.ts";
 import type { Phase, Takeover, TakeoverLeg } from "../../model/takeover.ts";
-import type { Wait } from "../../model/wait.ts";
+import type { Wait, WaitKind } from "../../model/wait.ts";
+import { IN_FLIGHT } from "../../rules/thresholds.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
+/** After this long in a sending phase the source refuses writes to the vBucket. */
+const WRITES_REFUSED_AFTER = 60e6;
+
+interface Reason {
+  why: string;
+  advice: string;
+  follows?: object;
+}
+
 /** With both legs in view, a wait for a reply splits into the way there, the node and the way back. */
-function whereTheWaitWas(takeover: Takeover, phase: Phase, leg: TakeoverLeg): string {
-  const { sourceLeg, destinationLeg } = takeover;
-  if (phase.name !== "pending" && phase.name !== "active") {
-    const owed = phase.finished ? 0 : leg.unanswered.length;
-    const cause =
-      owed > 0
-        ? `The destination has yet to acknowledge ${counted(owed, "snapshot")}`
-        : phase.items > 0
-          ? "Check the write rate against the replication rate"
-          : "Nothing was sent; check the source's log";
-    return `${cause}. Timed on the ${leg.label}.`;
-  }
+function whoHeldTheReply({ sourceLeg, destinationLeg }: Takeover, phase: Phase, leg: TakeoverLeg): Reason {
+  const state = phase.name === "active" ? "active" : "pending";
+  const checkDestination = "Check the destination's log and its queue of unprocessed items.";
   if (!sourceLeg || !destinationLeg?.stream.historyKnown) {
-    const beyond = leg === sourceLeg ? "the relay or the destination" : "the destination";
-    return `The wait for the reply was on the ${leg.label}, so ${beyond} held it.`;
+    return leg === sourceLeg
+      ? {
+          why: `The wait was on the ${leg.label}, so the relay or the destination held the reply.`,
+          advice: "A capture on the destination node, of both legs, would tell which.",
+        }
+      : { why: `The wait was on the ${leg.label}, so the destination held the reply.`, advice: checkDestination };
   }
-  const arrived = destinationLeg[`${phase.name}Sent`]?.time ?? phase.end;
-  const answered = destinationLeg[`${phase.name}Answered`]?.time ?? phase.end;
-  const parts: [number, string][] = [
+  const arrived = destinationLeg[`${state}Sent`]?.time ?? phase.end;
+  const answered = destinationLeg[`${state}Answered`]?.time ?? phase.end;
+  const parts: [number, Reason][] = [
     [
       arrived - phase.start,
-      `The relay held the state change: it crossed the ${sourceLeg.label} but not the consumer leg. Check the cluster manager on the destination.`,
+      {
+        why: `The relay held the state change: it crossed the ${sourceLeg.label} but not the consumer leg.`,
+        advice: CHECK_THE_RELAY,
+      },
     ],
     [
       answered - arrived,
-      `The destination node was slow to answer on the ${destinationLeg.label}. Check its log and its queue of unprocessed items.`,
+      { why: `The destination node was slow to answer on the ${destinationLeg.label}.`, advice: checkDestination },
     ],
     [
       phase.end - answered,
-      `The destination answered in ${duration(answered - arrived)} on the consumer leg, but the relay held the reply, so the wait was on the ${sourceLeg.label}. Check the cluster manager on the destination.`,
+      {
+        why: `The destination answered in ${duration(answered - arrived)} on the consumer leg, but the relay held the reply, so the wait was on the ${sourceLeg.label}.`,
+        advice: CHECK_THE_RELAY,
+      },
     ],
   ];
   return parts.reduce((longest, part) => (part[0] > longest[0] ? part : longest))[1];
 }
 
-function windowDuring({ stream: { connection } }: TakeoverLeg, phase: Phase, waits: readonly Wait[]): string {
-  const { window } = connection.flow;
-  if (!window || connection.outstandingBytes === null) return "";
-  const stalled = waits.some(
-    (wait) =>
-      wait.kind === "window" &&
-      wait.connection.producerLeg === connection.producerLeg &&
-      wait.since < phase.end &&
-      wait.until > phase.start,
-  );
-  return ` The ${grouped(window)}-byte window ${stalled ? "was full" : "did not stall it"}.`;
+function whySendingWasSlow(context: CheckContext, phase: Phase, leg: TakeoverLeg): Reason {
+  const { stream } = leg;
+  const covering = (kind: WaitKind): Wait | undefined =>
+    context.waits.find(
+      (wait) =>
+        wait.kind === kind &&
+        wait.connection.producerLeg === stream.connection.producerLeg &&
+        Math.min(wait.until, phase.end) - Math.max(wait.since, phase.start) > (phase.end - phase.start) / 2,
+    );
+  const silence = covering("liveness");
+  if (silence)
+    return {
+      why: `For most of it ${debtorOf(silence)} was silent, on every stream.`,
+      advice: "See why it was silent.",
+      follows: silence,
+    };
+  const stall = covering("window");
+  if (stall)
+    return {
+      why: "For most of it the flow-control window was full.",
+      advice: "See why the destination held back its Buffer Acks.",
+      follows: stall,
+    };
+  // A snapshot is acknowledged only once all of it has come.
+  const owed = phase.finished ? 0 : leg.unanswered.filter((end) => stream.reached >= end).length;
+  if (owed > 0 && phase.end - stream.lastTime > IN_FLIGHT)
+    return {
+      why: `The destination has yet to acknowledge ${counted(owed, "snapshot")} on the ${leg.label}.`,
+      advice: "Check the destination's log and its queue of unprocessed items.",
+    };
+  if (phase.name === "catch-up" && stream.snapshots > 2 && phase.items > 0)
+    return {
+      why: `The stream took ${counted(stream.snapshots, "snapshot")}, as new writes kept coming.`,
+      advice:
+        "The source hands over only once nothing is left to send or acknowledge. Compare the write rate with the replication rate.",
+    };
+  return { why: "Nothing in view says why.", advice: "Read the source's log." };
 }
 
-function reportSlow(takeover: Takeover, { model, now, waits, report }: CheckContext): void {
-  const leg = takeover.mainLeg;
-  const limit = slowTakeoverLimit(model);
-  for (const phase of takeover.phases(now)) {
-    const took = phase.end - phase.start;
-    // A phase with no end in view may have ended among lost bytes.
-    if (
-      !leg ||
-      took <= limit ||
-      (!phase.finished && (!leg.stream.connection.heardBoth || leg.stream.connection.lastLoss >= phase.start))
-    )
-      continue;
-    const what =
-      phase.name === "pending" || phase.name === "active"
-        ? `waiting for the reply to "${phase.name}"`
-        : `in its ${phase.name} phase`;
-    const tense = phase.finished || leg.stopped !== null ? "spent" : "has spent";
-    const message = `The takeover of vBucket ${takeover.vbucket} ${tense} ${duration(took)} ${what}, with ${counted(phase.items, "item")} sent in that time. ${whereTheWaitWas(takeover, phase, leg)}${windowDuring(leg, phase, waits)}`;
-    const details = {
-      phase: phase.name,
-      duration_ms: millis(took),
-      items: phase.items,
-      window: leg.stream.connection.flow.window,
-    };
-    report({
-      cause: phase.name,
-      time: phase.start,
-      connection: leg.stream.connection.id,
-      vbucket: takeover.vbucket,
-      frames: [phase.frame],
-      weight: took,
-      message,
-      details,
-    });
-  }
+function reportSlow(
+  takeover: Takeover,
+  context: CheckContext,
+  leg: TakeoverLeg,
+  phase: Phase,
+  what: string,
+  { why, advice, follows }: Reason,
+): void {
+  const { connection } = leg.stream;
+  const took = phase.end - phase.start;
+  const going = !phase.finished && leg.stopped === null;
+  const refusing =
+    phase.name === "catch-up" && took > WRITES_REFUSED_AFTER
+      ? " Past 60 s the source refuses writes to the vBucket, with temporary_failure."
+      : "";
+  const sent = phase.items > 0 ? `, with ${counted(phase.items, "item")} sent in that time` : "";
+  context.report({
+    cause: phase.name,
+    time: phase.start,
+    connection: connection.id,
+    vbucket: takeover.vbucket,
+    frames: [phase.frame],
+    weight: took,
+    outcome: going ? "open" : phase.finished ? "settled" : "closed",
+    follows: follows ?? faultAt(connection, phase.start, takeover.vbucket),
+    message: `The takeover of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}${sent}. ${why}${refusing}`,
+    advice,
+    details: { phase: phase.name, duration_ms: millis(took), items: phase.items, window: connection.flow.window },
+  });
 }
 
 export const takeoverSlow = defineCheck({
   code: "takeover-slow",
   kind: "incident",
   severity: "warning",
-  meaning: "A phase took over 5 s (`--slow-takeover`).",
-  advice:
-    "In catch-up, writes outrun replication. In a wait for a reply, the relay or the destination held it; with both legs in view the message says which.",
-  on: { takeover: reportSlow },
+  meaning:
+    "A phase took over 5 s (`--slow-takeover`). The message says who held it up, as far as the legs in view show.",
+  advice: 'Past 60 s of catch-up the source refuses writes, and from the reply to "pending" on, no copy takes them.',
+  on: {
+    takeover(takeover, context) {
+      const leg = takeover.mainLeg;
+      if (!leg) return;
+      const { connection } = leg.stream;
+      const limit = slowTakeoverLimit(context.model);
+      for (const phase of takeover.phases(context.now)) {
+        // A phase with no end in view may have ended among lost bytes.
+        const timed = phase.finished || (connection.heardBoth && connection.lastLoss < phase.start);
+        if (!timed || phase.end - phase.start <= limit) continue;
+        if (phase.name === "pending" || phase.name === "active")
+          reportSlow(
+            takeover,
+            context,
+            leg,
+            phase,
+            `waiting for the reply to "${phase.name}"`,
+            whoHeldTheReply(takeover, phase, leg),
+          );
+        else
+          reportSlow(
+            takeover,
+            context,
+            leg,
+            phase,
+            `in its ${phase.name} phase`,
+            whySendingWasSlow(context, phase, leg),
+          );
+      }
+      const { pendingSent, pendingAnswered, activeSent } = leg;
+      if (!pendingSent || pendingAnswered || !activeSent || activeSent.time - pendingSent.time <= limit) return;
+      const { time: start, frame } = pendingSent;
+      const both: Phase = {
+        name: "pending",
+        start,
+        end: activeSent.time,
+        finished: true,
+        frame,
+        items: activeSent.items - pendingSent.items,
+        source: "dead",
+        destination: "pending",
+      };
+      reportSlow(takeover, context, leg, both, 'between "pending" and "active"', {
+        why: 'The reply to "pending" is not in view, so a late reply cannot be told from a slow drain.',
+        advice: "Capture both directions, on the destination node.",
+      });
+    },
+  },
 });

@@ -1,4 +1,5 @@
 import { Status, statusName } from "../../../../dissectors/codes.ts";
+import { injectedReply } from "../../evidence/causes.ts";
 import type { OnStream } from "../../model/announcements.ts";
 import { atFrame, type CheckContext, defineCheck } from "../check.ts";
 
@@ -9,6 +10,7 @@ function reportBreach(at: OnStream, { report }: CheckContext, what: string, caus
       ...atFrame(at),
       vbucket,
       cause,
+      follows: at.stream.takeover?.takeover,
       message: `In the takeover of vBucket ${vbucket} on ${connection.label}, ${what}.`,
     });
 }
@@ -46,8 +48,23 @@ export const takeoverOrder = defineCheck({
       const { stream, leg, name, status } = reply;
       const { vbucket } = stream;
       if (status !== Status.success && stream.phase === "open") {
-        const message = `In the takeover of vBucket ${vbucket}, the destination answered ${name} with ${statusName(status)}. The source ignores the status and carries on, so check both nodes' states.`;
-        context.report({ ...atFrame(reply), vbucket, cause: "error-reply", message });
+        const { sourceLeg, destinationLeg } = leg.takeover;
+        const sent = leg.step === "pending-sent" ? "pendingSent" : "activeSent";
+        const neverArrived =
+          name === "set_vbucket_state" &&
+          leg === sourceLeg &&
+          destinationLeg?.stream.historyKnown &&
+          !destinationLeg[sent];
+        const what = name === "set_vbucket_state" ? `"${leg.step === "pending-sent" ? "pending" : "active"}"` : name;
+        context.report({
+          ...atFrame(reply),
+          vbucket,
+          cause: "error-reply",
+          about: [leg.takeover],
+          follows: injectedReply(reply.connection, reply.seen.time, vbucket),
+          message: `In the takeover of vBucket ${vbucket}, ${what} was answered with ${statusName(status)}${neverArrived ? ", by something in the destination's place: it never crossed the consumer leg" : ""}. The source ignores the status and carries on.`,
+          advice: "Check the vBucket's state on both nodes.",
+        });
       }
       if (name !== "snapshot_marker" || status !== Status.success) return;
       const [end] = leg.unanswered;

@@ -74,6 +74,7 @@ export const acknowledgementRow = defineRow({
     if (!debtor || !(connection.wholeSession ? connection.syncReplication : connection.isReplication)) return [];
     return connection.openStreams.flatMap((stream) => {
       const { unacknowledged, snapshot, vbucket } = stream;
+      if (connection.peer?.newestStream(vbucket, 0)?.closedByClient) return [];
       // A replica acknowledges a snapshot only once it has all of it, and a disk snapshot only once that is persisted.
       if (!unacknowledged || (stream.midSnapshot && snapshot && unacknowledged.seqno >= snapshot.start)) return [];
       const { seqno, time, frame, prepares, aborted } = unacknowledged;

@@ -45,7 +45,8 @@ function readRow<Kind extends WaitKind>(
     let blame: WaitOf<Kind>["blame"] = "debtor";
     if (debt.debtor === "client" && connection.isReplication) {
       const bothLegs = peer?.heardBoth && peer.lastLoss <= debt.since && peer.open.time <= debt.since;
-      blame = owedOnOtherLeg.has(debt.key) ? "other-leg" : bothLegs ? "relay" : "relay-or-debtor";
+      const beganThere = owedOnOtherLeg.has(debt.key) || (peer?.hungUp && row.remembered);
+      blame = beganThere ? "other-leg" : bothLegs ? "relay" : "relay-or-debtor";
     }
     const until = debt.until ?? connection.until(now);
     const vbuckets = debt.vbuckets ?? connection.openStreams.map(({ vbucket }) => vbucket);
