@@ -21,6 +21,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ["src/analysis/evidence", "wire model rules", "Questions put to the model, shared by checks and views"],
   ["src/analysis/checks", "wire model rules evidence", "One file for each finding code"],
   ["src/analysis", "wire model rules tracker evidence checks", "Runs the five above, and builds the report"],
+  ["src/stats", "wire filter analysis model", "Counts what a feed is made of"],
   ["src/proxy", "wire filter", "Forwarding, faults and map rewriting"],
   [
     "src/live",
@@ -28,9 +29,9 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
     "Analysis, recording and metrics beside a proxy",
   ],
   ["src/replay", "wire analysis model rules evidence proxy", "`server/` plays to clients, and `player/` to nodes"],
-  ["ui/text", "wire analysis model evidence", "What the commands print"],
+  ["ui/text", "wire analysis model evidence stats", "What the commands print"],
   ["ui/tui", "wire filter store analysis model evidence replay", "The terminal UI"],
-  ["ui/cli", "wire recording input filter analysis model proxy live replay tui", "The commands"],
+  ["ui/cli", "wire recording input filter analysis model stats proxy live replay tui", "The commands"],
 ];
 
 /** What every folder of `src` and `ui` below them may use. `text` stands for both folders of that name. */

@@ -1,4 +1,4 @@
-// report and dump beside tshark, and their memory on ten times the input.
+// report, dump and stats beside tshark, and their memory on ten times the input.
 import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
@@ -33,10 +33,11 @@ export function benchFiles({ bulk, tenfold }) {
     ["tshark", "-r", bulk, ...tsharkOptions([11209, 11210]), "-T", "fields", ...fields],
     [...DCPSCOPE, "report", bulk],
     [...DCPSCOPE, "dump", "--json", bulk],
+    [...DCPSCOPE, "stats", bulk],
   ];
   // Taking turns spreads the machine's moods over all of them.
   const rounds = Array.from({ length: ROUNDS }, () => commands.map(timed));
-  const [tshark, report, dump] = commands.map((_, index) => ({
+  const [tshark, report, dump, stats] = commands.map((_, index) => ({
     seconds: median(rounds.map((round) => round[index].seconds)),
     mib: Math.max(...rounds.map((round) => round[index].mib)),
   }));
@@ -45,6 +46,7 @@ export function benchFiles({ bulk, tenfold }) {
   for (const [words, once] of [
     [["report"], report],
     [["dump", "--json"], dump],
+    [["stats"], stats],
   ]) {
     const ten = timed([...DCPSCOPE, ...words, tenfold]);
     rows.push(row(words.join(" "), once, `${(tshark.seconds / once.seconds).toFixed(1)} times as fast as tshark`));

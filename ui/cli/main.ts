@@ -88,6 +88,19 @@ withDecodeFlags(
 
 withDecodeFlags(
   command(
+    "stats",
+    "Print what a feed is made of: messages, collections, vBuckets and keys",
+    "dcpscope stats incident.pcap",
+    `dcpscope stats --json --top 50 --filter 'name == "deletion"' incident.pcap`,
+  )
+    .argument("<input...>", INPUTS)
+    .option("--json", "print one JSON object")
+    .option("--filter <expr>", "count only the frames that match")
+    .option("--top <count>", "how many rows a table has (default: 10)", count),
+).action(async (inputs, flags) => finish(await (await import("./stats.ts")).stats(inputs, flags)));
+
+withDecodeFlags(
+  command(
     "decode",
     "Dissect pasted bytes",
     "dcpscope decode 805b00000100000000000001deadbeef000000000000000003",
