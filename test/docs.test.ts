@@ -20,7 +20,7 @@ test.each(Object.entries(generatedFiles()))("%s is current (npm run docs)", (pat
 });
 
 test("each finding code is one file, and is on the list", () => {
-  const page = read("docs/findings.md");
+  const [page] = read("docs/findings.md").split("## Waits");
   expect(captured(page, /^\| `([a-z-]+)` \|/gm).sort()).toEqual(checkFiles().sort());
 });
 

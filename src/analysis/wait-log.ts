@@ -75,7 +75,11 @@ export class WaitLog {
   private ownAmong(waits: Wait[]): Wait[] {
     return waits.flatMap((wait) => {
       const since = this.onOtherLeg.get(wait.connection)?.get(identityOf(wait));
-      return wait.blame === "other-leg" ? [] : since === undefined ? wait : { ...wait, since };
+      return wait.blame === "other-leg"
+        ? []
+        : since === undefined
+          ? wait
+          : { ...wait, since: Math.max(since, wait.since) };
     });
   }
 

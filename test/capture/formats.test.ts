@@ -121,7 +121,7 @@ describe("other traffic", () => {
   test("TLS points to the proxy", async () => {
     expect((await analyse(capture("tls"))).findings[0]).toMatchObject({
       code: "tls-encrypted",
-      message: expect.stringContaining("dcpscope proxy"),
+      advice: expect.stringContaining("dcpscope proxy"),
     });
   });
 });

@@ -122,7 +122,7 @@ test("a late join infers roles and streams, and still finds the takeovers", () =
 test("a short snap length gets advice, and no blame", async () => {
   const report = await analyse(scratch("short", pcap(segmentsOf("takeover"), { snap: 128 })));
   expect(errors(report)).toEqual([]);
-  expect(report.findings[0]).toMatchObject({ code: "bytes-missing", message: expect.stringContaining("-s 0") });
+  expect(report.findings[0]).toMatchObject({ code: "bytes-missing", advice: expect.stringContaining("-s 0") });
 });
 
 test("reused ports make a new connection", () => {
