@@ -128,7 +128,7 @@ export function statsLines(stats: Stats, { width, top, filtered }: StatsStyle): 
       stats.hottest_keys,
       (row) => [...sizes(row, row.items_error).slice(0, 2), ...place(row), row.key],
       !!keyError &&
-        `Approximate: there were too many keys to keep. One marked >=, or left out, may have had up to ${counted(keyError, "more item")}.`,
+        `Approximate: there were too many keys to keep${(stats.hottest_keys[0]?.items ?? 0) <= keyError ? ", and none stands out" : ""}. One marked >=, or left out, may have had up to ${counted(keyError, "more item")}.`,
     ),
     ...section(
       "Largest values",
