@@ -21,7 +21,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ["src/analysis/evidence", "wire model rules", "Questions put to the model, shared by checks and views"],
   ["src/analysis/checks", "wire model rules evidence", "One file for each finding code"],
   ["src/analysis", "wire model rules tracker evidence checks", "Runs the five above, and builds the report"],
-  ["src/stats", "wire filter analysis model", "Counts what a feed is made of"],
+  ["src/stats", "wire filter analysis model tracker", "Counts what a feed is made of"],
   ["src/proxy", "wire filter", "Forwarding, faults and map rewriting"],
   [
     "src/live",

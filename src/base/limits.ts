@@ -31,7 +31,7 @@ export const MAX_AUDITED_MESSAGES = 131_072;
 export const MAX_SETTLED_WAITS = 10_000;
 
 /** What `stats` keeps. `keys` and `collections` are powers of two. */
-export const STATS_LIMITS = { keys: 65_536, keyBytes: 256, collections: 16_384, names: 65_536, top: 1000 };
+export const STATS_LIMITS = { keys: 32_768, keyBytes: 256, collections: 16_384, names: 65_536, top: 1000 };
 
 /** What a live session keeps of things that are over. Totals stay exact. */
 export const LIVE_HISTORY = {

@@ -1,4 +1,5 @@
-// Counts what producers send. It rides on the analysis, which knows each connection's bucket and other leg.
+// Counts what producers send. It rides on the tracker, which knows each connection's bucket and other leg.
+// No check runs, as nothing is judged here.
 import { messageOf, vbucketOf } from "../../dissectors/catalog.ts";
 import { Status } from "../../dissectors/codes.ts";
 import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
@@ -7,9 +8,11 @@ import { EMPTY, type Frame } from "../../dissectors/frame.ts";
 import { u8 } from "../../dissectors/integers.ts";
 import { readVarint } from "../../dissectors/parts/varint.ts";
 import type { Message } from "../../dissectors/schema.ts";
-import { Analysis } from "../analysis/analysis.ts";
 import type { Connection } from "../analysis/model/connection.ts";
-import { STATS_LIMITS } from "../base/limits.ts";
+import { Model } from "../analysis/model/model.ts";
+import { dropFailure } from "../analysis/tracker/failures.ts";
+import { Tracker } from "../analysis/tracker/tracker.ts";
+import { MAX_FAILURES, STATS_LIMITS } from "../base/limits.ts";
 import type { Filter } from "../filter/filter.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
 import type { WireEvent } from "../wire/events.ts";
@@ -68,7 +71,8 @@ function tallyOf<Key>(tallies: Map<Key, Tally>, key: Key): Tally {
 }
 
 export class Census {
-  readonly analysis: Analysis;
+  readonly model: Model;
+  readonly tracker: Tracker;
   readonly total = new Tally();
   readonly messages = new Map<string, Tally>();
   readonly feeds = new Map<number, Feed>();
@@ -84,14 +88,17 @@ export class Census {
   constructor(readonly options: CensusOptions) {
     const { dialect, collections, top } = options;
     this.largest = new LargestValues(top);
-    this.analysis = new Analysis(
-      { dialect, collections },
+    this.model = new Model({ dialect, collections });
+    this.tracker = new Tracker(
+      { model: this.model, announce: () => {} },
       { add: (seen) => this.observe(seen), flush: () => this.release() },
     );
   }
 
   push(event: WireEvent): void {
-    this.analysis.push(event);
+    const { model } = this;
+    this.tracker.push(event);
+    if (model.failures.size > MAX_FAILURES) for (const failure of model.failures) dropFailure(model, failure);
   }
 
   private observe(seen: SeenFrame): void {
@@ -107,7 +114,7 @@ export class Census {
     if (message.name === "system_event") this.names.learnEvent(this.bucketOf(feed).id, dissect(frame, context));
     if (this.options.filter && !this.options.filter(seen)) return;
     const vbucket = vbucketOf(frame, message) ?? NO_VBUCKET;
-    // Legs that were joined midway are paired by this very frame, once the analysis has had it.
+    // Legs that were joined midway are paired by this very frame, once the tracker has had it.
     if (!feed.connection.peer && !feed.leads.has(vbucket))
       this.held = { feed, seen: { ...seen, frame: frame.copy() }, message, vbucket };
     else this.count(feed, seen, message, vbucket);
@@ -121,7 +128,7 @@ export class Census {
   }
 
   private addFeed(id: number): Feed | undefined {
-    const connection = this.analysis.model.connections.get(id);
+    const connection = this.model.connections.get(id);
     if (!connection) return undefined;
     const feed = {
       connection,

@@ -101,7 +101,9 @@ export class HeavyHitters {
   }
 
   private sorted(valueOfRow: (row: number) => number): Float64Array {
-    return new Float64Array(this.size).map((_, row) => valueOfRow(row)).sort();
+    const values = new Float64Array(this.size);
+    for (let row = 0; row < values.length; row++) values[row] = valueOfRow(row);
+    return values.sort();
   }
 
   private find(subject: Subject, hash: number): number {
@@ -131,7 +133,8 @@ export class HeavyHitters {
     rows[base + Column.hash] = hash;
     rows[base + Column.items] = rows[base + Column.bytes] = rows[base + Column.peak] = 0;
     rows[base + Column.error] = this.floor;
-    for (let at = this.keptLength(row) - 1; at >= 0; at--) keys[row * this.keyBytes + at] = u8(bytes, start + at);
+    const last = Math.min(end, start + this.keyBytes);
+    for (let from = start, to = row * this.keyBytes; from < last; ) keys[to++] = u8(bytes, from++);
     this.link(row);
     return row;
   }

@@ -1,5 +1,6 @@
 // A census as the object that `stats --json` prints, and from which the text is drawn.
 import { bytesToText } from "../../dissectors/text.ts";
+import { isOurs } from "../analysis/model/other-traffic.ts";
 import { STATS_LIMITS } from "../base/limits.ts";
 import { counted, isoTime, millis, ranges } from "../text/words.ts";
 import { type Census, UNKNOWN_COLLECTION } from "./census.ts";
@@ -10,8 +11,8 @@ const heaviestFirst = <Row extends { bytes: number }>(rows: Row[]): Row[] => row
 const connectionList = (ids: number[]): string => `${ids.length === 1 ? "connection" : "connections"} ${ranges(ids)}`;
 
 /** What the figures leave out, or cannot tell. */
-function notesOn({ analysis, feeds, buckets }: Census, rawKeys: boolean): string[] {
-  const { connections } = analysis;
+function notesOn({ model, feeds, buckets }: Census, rawKeys: boolean): string[] {
+  const connections = [...model.connections.values()].filter(isOurs);
   const fed = [...feeds.values()].filter(({ carried }) => carried.messages > 0);
   const lossy = connections.filter(({ intact, producer }) => !intact && producer !== null).map(({ id }) => id);
   const encrypted = connections.filter((connection) => connection.encrypted).length;
@@ -33,7 +34,7 @@ function notesOn({ analysis, feeds, buckets }: Census, rawKeys: boolean): string
 }
 
 export function buildStats(census: Census) {
-  const { analysis, buckets, names, keys, options } = census;
+  const { model, tracker, buckets, names, keys, options } = census;
   const inBucket = (id: number) => {
     const { name = null, connection = null } = buckets[id] ?? {};
     return { bucket: name, bucket_of_connection: name === null ? connection : null };
@@ -53,9 +54,9 @@ export function buildStats(census: Census) {
     ...(keys.floor > 0 ? { key_items: keys.floor } : {}),
     ...(census.collections.floor > 0 ? { collection_bytes: census.collections.floor } : {}),
   };
-  const { startTime, lastTime } = analysis;
+  const { startTime, lastTime } = model;
   return {
-    frames: analysis.frames,
+    frames: tracker.frames,
     start: startTime === null ? null : isoTime(startTime),
     duration_ms: millis(lastTime - (startTime ?? lastTime)),
     total: { ...census.total },
