@@ -4,13 +4,16 @@ import type { U64 } from "../../dissectors/integers.ts";
 import { isoTime, millis } from "../text/words.ts";
 import { valueToJson } from "../wire/frame-json.ts";
 import type { Analysis } from "./analysis.ts";
+import type { Situation } from "./evidence/causes.ts";
 import { lastFrameName } from "./evidence/closing.ts";
 import { byConsumer, distinctSubscriptions, type Health, healthOf } from "./evidence/health.ts";
+import { paceOf, remedyFor } from "./evidence/pace.ts";
 import { resumeJson } from "./evidence/resume-point.ts";
 import type { Finding } from "./finding-log.ts";
 import type { Connection, Endpoint } from "./model/connection.ts";
 import type { Consumer } from "./model/consumer.ts";
 import { bytesByName } from "./model/flow-ledger.ts";
+import type { Spender } from "./model/pace.ts";
 import type { Spread } from "./model/spread.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
@@ -30,7 +33,52 @@ const spreadJson = (spread: Spread) =>
 const lastFrameJson = (endpoint: Endpoint) =>
   endpoint.frames === 0 ? null : { frame: endpoint.lastFrame, name: lastFrameName(endpoint) };
 
-function connectionJson(connection: Connection) {
+const rounded = (value: number): number => Math.round(value * 1000) / 1000;
+
+function paceJson(situation: Situation, connection: Connection) {
+  const summary = paceOf(situation, connection);
+  if (!summary) return null;
+  const { spent, total, limitedBy, ages, growth, backfill } = summary;
+  const share = (spender: Spender): number =>
+    total > 0 ? rounded(spent[spender] / total) : Number(spender === "idle");
+  const perSecond = (count: number): number => (total > 0 ? rounded((count * 1e6) / total) : 0);
+  return {
+    limited_by: limitedBy,
+    advice: limitedBy && remedyFor(connection, limitedBy),
+    shares: {
+      consumer: share("consumer"),
+      relay: share("relay"),
+      network: share("network"),
+      producer: share("producer"),
+      idle: share("idle"),
+    },
+    items_per_second: perSecond(connection.pace?.items ?? 0),
+    bytes_per_second: perSecond(connection.flow.charged),
+    change_age_ms: ages && {
+      median: millis(ages.median),
+      max: millis(ages.greatest),
+      latest: millis(ages.latest),
+      growing: growth?.recovered === false,
+    },
+    backfill: backfill && {
+      done: rounded(backfill.done),
+      left_ms: backfill.microsLeft === null ? null : millis(backfill.microsLeft),
+    },
+  };
+}
+
+function tcpJson({ fromClient: { path: client }, fromServer: { path: server }, open }: Connection) {
+  if (open.proxy !== null || (!client && !server)) return null;
+  // Each direction times the way from the observer to its receiver and back.
+  const roundTrip = (client?.roundTrip ?? Number.NaN) + (server?.roundTrip ?? Number.NaN);
+  return {
+    round_trip_ms: Number.isNaN(roundTrip) ? null : millis(roundTrip),
+    retransmissions: { client: client?.resent ?? 0, server: server?.resent ?? 0 },
+    unacknowledged_bytes: { client: client?.unacked ?? 0, server: server?.unacked ?? 0 },
+  };
+}
+
+function connectionJson(situation: Situation, connection: Connection) {
   const { open, flow, openFlags } = connection;
   const closed = connection.closed?.how === "unseen" ? null : connection.closed;
   return {
@@ -48,6 +96,8 @@ function connectionJson(connection: Connection) {
       charged_by_message: bytesByName(flow.byMessage()),
     },
     bytes: { client: connection.fromClient.bytes, server: connection.fromServer.bytes },
+    pace: paceJson(situation, connection),
+    tcp: tcpJson(connection),
     dialect: connection.dialect,
     joined_midway: open.midstream,
     other_leg: connection.peer?.id ?? null,
@@ -166,7 +216,7 @@ export function buildReport(analysis: Analysis, now = analysis.lastTime) {
     duration_ms: startTime === null ? 0 : millis(now - startTime),
     findings: assessment.findings.map(findingJson),
     takeovers: [...model.takeovers].map((takeover) => takeoverJson(takeover, now)),
-    connections: analysis.connections.map(connectionJson),
+    connections: analysis.connections.map((connection) => connectionJson(assessment, connection)),
     streams: [...model.streams].map(streamJson),
     vbuckets: healths.map(healthJson),
     consumers: [...model.consumers].map((consumer) => consumerJson(consumer, current.get(consumer) ?? [])),

@@ -38,7 +38,8 @@ export class WaitLog {
   advanceTo(event: WireEvent): void {
     const { time } = event;
     const { connections } = this.model;
-    if (time < this.lastReading && this.overdue.size > 0) this.forgetHeldUp(connections.get(event.connection ?? 0));
+    if (time < this.lastReading && this.overdue.size > 0 && event.type !== "path")
+      this.forgetHeldUp(connections.get(event.connection ?? 0));
     if (time >= this.nextReading) {
       this.lastReading = time;
       this.nextReading = time + LONGEST_STEP;

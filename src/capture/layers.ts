@@ -19,9 +19,29 @@ export interface Segment {
   seq: number;
   ack: number;
   flags: number;
+  /** As written, before scaling. */
+  window: number;
+  /** What a SYN offers. */
+  options: SynOptions | null;
   payload: Buffer;
   /** Payload bytes that the snap length cut off. */
   missing: number;
+}
+
+export interface SynOptions {
+  mss: number | null;
+  scale: number | null;
+  timestamps: boolean;
+}
+
+function synOptions(bytes: Buffer, start: number, end: number): SynOptions {
+  const options: SynOptions = { mss: null, scale: null, timestamps: false };
+  for (let at = start; at + 1 < end && bytes[at] !== 0; at += bytes[at] === 1 ? 1 : Math.max(2, u8(bytes, at + 1))) {
+    if (bytes[at] === 2 && at + 4 <= end) options.mss = u16(bytes, at + 2);
+    if (bytes[at] === 3 && at + 3 <= end) options.scale = Math.min(14, u8(bytes, at + 2));
+    if (bytes[at] === 8) options.timestamps = true;
+  }
+  return options;
 }
 
 /** A segment, or what kind of packet it was instead. */
@@ -154,6 +174,8 @@ function transport(
     seq: i32(bytes, at + 4),
     ack: i32(bytes, at + 8),
     flags: u8(bytes, at + 13),
+    window: at + 16 <= packet.end ? u16(bytes, at + 14) : 0xffff,
+    options: u8(bytes, at + 13) & Tcp.syn && payloadAt <= packet.end ? synOptions(bytes, at + 20, payloadAt) : null,
     payload: captured === 0 ? EMPTY : bytes.subarray(payloadAt, payloadAt + captured),
     missing: end - payloadAt - captured,
   };

@@ -19,6 +19,7 @@ interface End {
   port: number;
   seq: number;
   closed: boolean;
+  shut: boolean;
 }
 
 function block(type: number, ...parts: Buffer[]): Buffer {
@@ -96,6 +97,12 @@ export class PcapngWriter {
       for (let at = 0; at < event.bytes.length; at += MAX_SEGMENT_BYTES) {
         this.segment(ends, from, Tcp.ack | Tcp.psh, time, event.bytes.subarray(at, at + MAX_SEGMENT_BYTES));
       }
+    } else if (event.type === "path") {
+      // Of TCP's evidence, only a shut window can be written without inventing packets.
+      const receiver = ends[otherSide(from)];
+      const changed = receiver.shut !== (event.state === "shut");
+      receiver.shut = event.state === "shut";
+      if (changed && !receiver.closed) this.segment(ends, otherSide(from), Tcp.ack, time);
     } else if (event.type === "gap") {
       ends[from].seq += event.length ?? UNKNOWN_GAP_BYTES;
       this.segment(ends, from, Tcp.ack, time);
@@ -116,6 +123,7 @@ export class PcapngWriter {
         port: port & 0xffff,
         seq: Math.imul(connection, 0x9e3779b1) >>> 0,
         closed: false,
+        shut: false,
       };
     };
     const ends = { client: end(client), server: end(server) };
@@ -135,7 +143,7 @@ export class PcapngWriter {
     tcp.writeUInt32BE(source.seq >>> 0, 4);
     tcp.writeUInt32BE(flags & Tcp.ack ? target.seq >>> 0 : 0, 8);
     tcp.writeUInt16BE(0x5000 | flags, 12);
-    tcp.writeUInt16BE(0xffff, 14);
+    tcp.writeUInt16BE(source.shut ? 0 : 0xffff, 14);
     const tcpLength = tcp.length + payload.length;
     tcp.writeUInt16BE(checksum([source.host, target.host, tcp, payload], Protocol.tcp + tcpLength), 16);
     source.seq += payload.length + (flags & (Tcp.syn | Tcp.fin) ? 1 : 0);

@@ -90,6 +90,7 @@ export class Reassembler {
   finish(): void {
     for (const flow of this.waiting) flow.flush();
     for (const flow of [...this.table.values()].flat()) {
+      flow.reportPaths();
       const until = this.spans.watchedUntil(flow.input);
       if (until < this.now - OUT_OF_VIEW_MICROS) flow.end(until);
     }

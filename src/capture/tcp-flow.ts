@@ -3,8 +3,9 @@
 // the gap where the question was lost.
 import { MAX_HELD_BYTES_PER_DIRECTION } from "../base/limits.ts";
 import { type EventSink, type GapEvent, otherSide, type Side } from "../wire/events.ts";
-import { type Host, hostText, type Segment, Tcp } from "./layers.ts";
+import { type Host, hostText, type Segment, type SynOptions, Tcp } from "./layers.ts";
 import { ahead, endOf, TcpHalf } from "./tcp-half.ts";
+import { TcpPath } from "./tcp-path.ts";
 
 const SIDES: Side[] = ["client", "server"];
 /** How long a hole may be a matter of capture order, on a busy and on a quiet capture. */
@@ -27,6 +28,8 @@ export class TcpFlow {
   over = false;
   lastTime: number;
   private readonly firstTime: number;
+  private readonly paths: Record<Side, TcpPath>;
+  private clientOptions: SynOptions | null = null;
   private reset: { from: Side; time: number } | null = null;
 
   constructor(
@@ -39,6 +42,8 @@ export class TcpFlow {
     private readonly nextId: () => number,
   ) {
     this.firstTime = this.lastTime = time;
+    const loopback = clientEnd.host === serverEnd.host;
+    this.paths = { client: new TcpPath(loopback), server: new TcpPath(loopback) };
   }
 
   get heldBytes(): number {
@@ -83,6 +88,7 @@ export class TcpFlow {
     }
     if (flags & Tcp.syn) segment.seq = (segment.seq + 1) | 0;
     if (!half.started) this.begin(half, peer, segment);
+    this.watchPaths(from, segment);
     if (flags & Tcp.ack) peer.prove(segment.ack, time);
     if (endOf(segment) === segment.seq) {
       half.prove(segment.seq, time);
@@ -115,10 +121,34 @@ export class TcpFlow {
     if (this.reset && !this.over) this.close(this.reset.from, "rst", this.reset.time);
   }
 
+  /** The totals, for a connection that outlasts the input. */
+  reportPaths(): void {
+    if (!this.over) for (const from of SIDES) this.reportPath(from, this.lastTime);
+  }
+
   /** Lets go of the connection for good. */
   end(time = this.lastTime): void {
     this.flush();
     if (!this.over) this.close("client", "unseen", time);
+  }
+
+  private watchPaths(from: Side, segment: Segment): void {
+    const { client, server } = this.paths;
+    const { options, time } = segment;
+    if (options && from === "client") this.clientOptions = options;
+    if (options && from === "server" && this.clientOptions) {
+      client.negotiate(this.clientOptions, options);
+      server.negotiate(options, this.clientOptions);
+    }
+    const fromClient = from === "client";
+    const last = (segment.flags & Tcp.fin) !== 0;
+    if ((fromClient ? server : client).acknowledge(segment) || last) this.reportPath(otherSide(from), time);
+    if ((fromClient ? client : server).send(segment) || last) this.reportPath(from, time);
+  }
+
+  private reportPath(from: Side, time: number): void {
+    const report = this.id === 0 ? null : this.paths[from].report(time);
+    if (report) this.emit({ type: "path", time, connection: this.id, from, ...report });
   }
 
   private begin(half: TcpHalf, peer: TcpHalf, segment: Segment): void {

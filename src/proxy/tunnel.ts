@@ -2,7 +2,7 @@
 // written to the peer first and shown to the tap afterwards.
 import { EMPTY } from "../../dissectors/frame.ts";
 import type { Clock } from "../base/clock.ts";
-import { otherSide, type Side, type WireEvent } from "../wire/events.ts";
+import { otherSide, type PathState, type Side, type WireEvent } from "../wire/events.ts";
 import { Gate, type GatePolicy } from "./gate.ts";
 import { type Peer, reset } from "./sockets.ts";
 
@@ -22,6 +22,7 @@ type Hold = "peer" | "tap" | "gate";
 class Link {
   readonly gate: Gate | null;
   private readonly holds = new Set<Hold>();
+  private path: PathState = "clear";
 
   constructor(
     private readonly tunnel: Tunnel,
@@ -99,6 +100,27 @@ class Link {
     } else if (this.holds.delete(reason) && this.holds.size === 0) {
       stream.resume();
     }
+    this.showPath();
+  }
+
+  /** Back-pressure is to the proxy what a shut window is to a capture. */
+  private showPath(): void {
+    const { holds, tunnel, from, target } = this;
+    const state = holds.has("peer") ? "shut" : holds.size > 0 ? "held" : "clear";
+    if (state === this.path || tunnel.ending) return;
+    this.path = state;
+    const [time, unacked] = [tunnel.clock(), target.stream.writableLength];
+    tunnel.tap.push({
+      type: "path",
+      time,
+      connection: tunnel.connection,
+      from,
+      state,
+      since: time,
+      unacked,
+      resent: 0,
+      roundTrip: null,
+    });
   }
 
   /** Node reports a reset that arrives together with data as a plain end. An empty write brings the error out. */

@@ -1,5 +1,5 @@
 // The recording format: a header, then one msgpack map for each wire event. docs/recording-format.md specifies it.
-import { CLOSE_KINDS, GAP_CAUSES, MARK_KINDS, MAX_TIME, type WireEvent } from "../wire/events.ts";
+import { CLOSE_KINDS, GAP_CAUSES, MARK_KINDS, MAX_TIME, PATH_STATES, type WireEvent } from "../wire/events.ts";
 
 export const FORMAT_NAME = "dcpscope";
 export const FORMAT_VERSION = 1;
@@ -30,7 +30,12 @@ export const storeHeader = ({ time, session, part }: RecordingHeader): Stored =>
   session,
   part,
 });
-export const storeEvent = (event: WireEvent): Stored => ({ ...event, time: BigInt(Math.round(event.time)) });
+const storeTime = (time: number): bigint => BigInt(Math.round(time));
+
+export const storeEvent = (event: WireEvent): Stored =>
+  event.type === "path"
+    ? { ...event, time: storeTime(event.time), since: storeTime(event.since) }
+    : { ...event, time: storeTime(event.time) };
 
 export function wholeNumber(value: unknown): number | null {
   const number = typeof value === "bigint" ? Number(value) : value;
@@ -80,6 +85,15 @@ export function loadEvent(stored: Stored): WireEvent | "unknown" | null {
       return connection !== null && from
         ? { type, time, connection, from, how: among(CLOSE_KINDS, stored.how) ?? "unseen" }
         : null;
+    case "path": {
+      const state = among(PATH_STATES, stored.state);
+      if (connection === null || !from) return null;
+      const [unacked, resent] = [wholeNumber(stored.unacked) ?? 0, wholeNumber(stored.resent) ?? 0];
+      const since = Math.min(wholeNumber(stored.since) ?? time, time);
+      return state
+        ? { type, time, connection, from, state, since, unacked, resent, roundTrip: wholeNumber(stored.roundTrip) }
+        : "unknown";
+    }
     case "mark": {
       const kind = among(MARK_KINDS, stored.kind);
       const text = typeof stored.text === "string" ? stored.text : "";

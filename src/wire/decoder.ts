@@ -118,7 +118,7 @@ export class WireDecoder {
       if (!decoding) this.open(event);
       return;
     }
-    if (!decoding) return;
+    if (!decoding || event.type === "path") return;
     const direction = event.from === "client" ? decoding.client : decoding.server;
     // A reset can still follow a FIN; nothing else can.
     if (direction.closed && (event.type !== "close" || event.how === "fin")) return;

@@ -56,6 +56,32 @@ export interface CloseEvent {
   how: (typeof CLOSE_KINDS)[number];
 }
 
+/**
+ * What keeps one direction's bytes from flowing:
+ * - `shut`: the receiver's TCP window is shut, or nearly so
+ * - `queued`: the sender has more, and waits on the path
+ * - `resending`: nothing gets through, and the sender tries again
+ * - `held`: the proxy itself has stopped reading
+ */
+export const PATH_STATES = ["clear", "shut", "queued", "resending", "held"] as const;
+export type PathState = (typeof PATH_STATES)[number];
+
+/** TCP's own evidence about the bytes that one end sends. It also shows that the other end is in view. */
+export interface PathEvent {
+  type: "path";
+  time: number;
+  connection: number;
+  from: Side;
+  state: PathState;
+  /** When the state began, which can often be told only afterwards. */
+  since: number;
+  unacked: number;
+  /** Segments sent again, so far. */
+  resent: number;
+  /** The shortest time yet from the observer to the receiver and back, in microseconds. */
+  roundTrip: number | null;
+}
+
 export const MARK_KINDS = ["listening", "fault", "input-truncated", "packets-skipped", "limit-reached", "end"] as const;
 
 /** The observer's own remark: an address it listens on, a fault it injected, a limit it met, or the moment it stopped looking. */
@@ -68,7 +94,7 @@ export interface MarkEvent {
   vbucket: number | null;
 }
 
-export type WireEvent = OpenEvent | DataEvent | GapEvent | CloseEvent | MarkEvent;
+export type WireEvent = OpenEvent | DataEvent | GapEvent | CloseEvent | PathEvent | MarkEvent;
 export type EventSink = (event: WireEvent) => void;
 
 export const kept = (event: WireEvent): WireEvent =>

@@ -1,10 +1,9 @@
 // What explains a close or a wait. The answer is a part of the model that some other finding is about.
-
 import type { MarkEvent } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import type { Rejection } from "../model/refusal.ts";
-import { isOverdue, type Wait } from "../model/wait.ts";
+import { isOverdue, type Wait, type WaitOf } from "../model/wait.ts";
 import { IN_FLIGHT } from "../rules/thresholds.ts";
 import { closedOnNoop, firstToClose, injectedCut } from "./closing.ts";
 import { deniesStream, judgeRejection } from "./rejections.ts";
@@ -69,7 +68,7 @@ export function evictorOf(model: Model, connection: Connection): Connection | un
 export type CloseCause =
   | { kind: "fault"; subject: MarkEvent }
   | { kind: "eviction"; subject: Connection }
-  | { kind: "silence" | "noop"; subject: Wait }
+  | { kind: "silence" | "noop" | "path"; subject: Wait }
   | { kind: "rejection"; subject: Rejection };
 
 /** Why a connection closed, where what came just before proves it. In a replication that is why its first leg did. */
@@ -83,6 +82,8 @@ export function causeOfClose({ model, now }: Situation, leg: Connection): CloseC
   const evictor = evictorOf(model, connection);
   if (evictor) return { kind: "eviction", subject: evictor };
   const waits = legs.flatMap(({ waitsAtClose }) => waitsAtClose);
+  const dead = waits.find((wait) => wait.kind === "tcp" && wait.facts.state === "resending" && isOverdue(wait));
+  if (dead) return { kind: "path", subject: dead };
   const silence = waits.find((wait) => wait.kind === "liveness" && isOverdue(wait));
   if (silence) return { kind: "silence", subject: silence };
   const noop = closedOnNoop(connection.producerLeg) && waits.find((wait) => wait.kind === "noop");
@@ -102,12 +103,27 @@ export function rootOfClose(situation: Situation, connection: Connection): objec
   return cause && cause.kind !== "eviction" ? cause.subject : (firstToClose(connection).closed ?? undefined);
 }
 
+const blockages = oncePerSituation(({ waits }) => waits.filter((wait) => wait.kind === "tcp" && isOverdue(wait)));
+
+/** The wait in TCP that kept what was sent from reaching the debtor, for most of a wait of its own. */
+export function blockageOf(
+  situation: Situation,
+  { connection, debtor, since, until }: Wait,
+): WaitOf<"tcp"> | undefined {
+  for (const wait of blockages(situation))
+    if (wait.kind === "tcp" && wait.connection === connection && wait.debtor === debtor)
+      if (Math.min(wait.until, until) - Math.max(wait.since, since) >= (until - since) / 2) return wait;
+  return undefined;
+}
+
 export function causeOfWait(situation: Situation, wait: Wait): object | undefined {
   const { connection, since, until } = wait;
   if (wait.kind === "stream" && wait.facts.loss === "disconnected")
     return rootOfClose(situation, wait.facts.subscription.latest?.connection ?? connection);
   if (wait.kind === "stream" && wait.facts.subscription.failure) return wait.facts.subscription.failure.request;
   const fault = faultAt(connection, since, wait.vbuckets.length === 1 ? wait.vbuckets[0] : null);
-  if (fault || wait.kind === "liveness") return fault;
+  if (fault || wait.kind === "tcp") return fault;
+  const blocked = blockageOf(situation, wait);
+  if (blocked || wait.kind === "liveness") return blocked;
   return wait.debtor === "server" ? silenceOf(situation, connection.node, since, until) : undefined;
 }

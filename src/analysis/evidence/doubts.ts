@@ -29,6 +29,7 @@ const AWAITED: Record<WaitKind, string> = {
   stream: "a new request for a vBucket that lost its stream",
   acknowledgement: "the acknowledgement of a prepare",
   takeover: "a takeover's next step",
+  tcp: "TCP to take more bytes",
 };
 
 /** A wait that had begun to look wrong, but had not lasted long enough to tell. */

@@ -2,12 +2,22 @@
 import { Datatype, Op } from "../../../dissectors/codes.ts";
 import type { Dialect, Message } from "../../../dissectors/schema.ts";
 import { isCouchbasePort, splitAddress } from "../../wire/address.ts";
-import { type CloseEvent, type MarkEvent, NEVER, type OpenEvent, otherSide, type Side } from "../../wire/events.ts";
+import {
+  type CloseEvent,
+  type MarkEvent,
+  NEVER,
+  type OpenEvent,
+  otherSide,
+  type PathEvent,
+  type PathState,
+  type Side,
+} from "../../wire/events.ts";
 import type { ForeignProtocol } from "../../wire/foreign.ts";
 import type { Consumer } from "./consumer.ts";
 import { Coverage } from "./coverage.ts";
 import { FlowLedger } from "./flow-ledger.ts";
 import type { ReplicationName } from "./names.ts";
+import type { Pace } from "./pace.ts";
 import { type PendingRequest, PendingRequests } from "./pending-requests.ts";
 import type { Refusal, Rejection } from "./refusal.ts";
 import { Spread } from "./spread.ts";
@@ -27,6 +37,9 @@ export class Endpoint {
   firstByteTime = Number.POSITIVE_INFINITY;
   /** Later than the last frame while a long one is arriving. */
   lastByteTime = NEVER;
+  /** What TCP last showed of the bytes that it sends, and when they were last stopped. */
+  path: PathEvent | null = null;
+  pathStopped = NEVER;
   /** Its requests that await a reply. */
   readonly pending = new PendingRequests<PendingRequest>();
   lastMessage: Message | undefined = undefined;
@@ -96,6 +109,8 @@ export class Connection {
   lastNoopTime = NEVER;
   /** The times between the last three noops. */
   noopGaps: number[] = [];
+  /** From its first stream on. */
+  pace: Pace | null = null;
   series: TrafficSeries | null = null;
   readonly noopRoundTrips = new Spread();
   readonly commitLatency = new Spread();
@@ -149,7 +164,11 @@ export class Connection {
   /** Silence from one end means something only if that end can be heard, and already could at the time in question. */
   hears(side: Side, since = Number.POSITIVE_INFINITY): boolean {
     const { frames, firstByteTime } = this.endpoint(side);
-    return this.open.proxy !== null || (frames > 0 && (!this.open.midstream || firstByteTime <= since));
+    if (this.open.proxy !== null) return true;
+    const acknowledges = this.endpoint(otherSide(side)).path !== null;
+    return this.open.midstream && since < Number.POSITIVE_INFINITY
+      ? frames > 0 && firstByteTime <= since
+      : frames > 0 || acknowledges;
   }
   get heardBoth(): boolean {
     return this.fromClient.frames > 0 && this.fromServer.frames > 0;
@@ -178,6 +197,11 @@ export class Connection {
   /** The leg on which the producing node is the TCP server, if that is in view. */
   get producerLeg(): Connection {
     return this.producer === "client" && this.peer ? this.peer : this;
+  }
+
+  /** What TCP shows of the producer's bytes. */
+  get feedPath(): PathState {
+    return (this.producer === "server" ? this.fromServer : this.fromClient).path?.state ?? "clear";
   }
 
   /** It closed, and who closed it is known: the other end's close would have been seen. */

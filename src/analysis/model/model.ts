@@ -6,6 +6,7 @@ import type { Connection } from "./connection.ts";
 import { Consumer } from "./consumer.ts";
 import type { Failure } from "./failure.ts";
 import type { TrafficTally } from "./other-traffic.ts";
+import { nothingSpent } from "./pace.ts";
 import { Stream, type StreamRequest, Subscription } from "./stream.ts";
 import type { Takeover } from "./takeover.ts";
 
@@ -39,6 +40,8 @@ export class Model {
   lastTime = 0;
   sawDcp = false;
   sawStream = false;
+  /** The time of all feeds so far. */
+  readonly spent = nothingSpent();
   finished = false;
 
   keptSnapshots = 0;

@@ -76,6 +76,8 @@ export class Stream {
   items = 0;
   bytes = 0;
   lastItemBytes = 0;
+  /** The time of the newest write among the changes whose age was taken. */
+  newestWrite = NEVER;
   /** What the next seqno must exceed. */
   position: U64;
   highest: U64 = NO_SEQNO;

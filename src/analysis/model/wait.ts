@@ -20,6 +20,7 @@ export interface WaitFacts {
   stream: { subscription: Subscription; loss: Loss };
   acknowledgement: { stream: Stream; seqno: U64; prepares: number; aborted: number };
   takeover: { stream: Stream };
+  tcp: { state: "shut" | "resending"; unacked: number; resent: number };
 }
 
 export type WaitKind = keyof WaitFacts;
@@ -64,7 +65,7 @@ export const lengthOf = ({ since, until }: Wait): number => until - since;
 export const isOverdue = (wait: Wait): boolean => !wait.doubtful && lengthOf(wait) >= wait.limit;
 
 /** The waits during which an open stream gets no messages. */
-export const HOLDING_KINDS: WaitKind[] = ["liveness", "window", "item", "end"];
+export const HOLDING_KINDS: WaitKind[] = ["liveness", "window", "item", "end", "tcp"];
 
 /** Whether a wait, on either leg, kept an open stream from going on. */
 export const holdsUp = ({ kind, connection, vbuckets }: Wait, stream: Stream): boolean =>

@@ -5,6 +5,12 @@ export const STALL = 2e6;
 /** A window that is only inferred: with two signs of its being full, and with one. */
 export const INFERRED_STALL = 3e6;
 export const WEAKLY_INFERRED_STALL = 10e6;
+export const PATH_DEAD = 5e6;
+/** Time lost to retransmission timeouts before it matters, in all and as a share of the time that the feed was busy. */
+export const LOSS_COST = 1e6;
+export const LOSS_SHARE = 0.1;
+/** By how much the age of changes must have grown. */
+export const FALLING_BEHIND = 3e6;
 export const SHORTEST_SILENCE = 5e6;
 export const SILENT_INTERVALS = 2.5;
 /** With noops off, a producer that has said nothing for this long may as well be dead. */

@@ -24,6 +24,7 @@ import { trackBufferAck, trackCharge } from "./flow-control.ts";
 import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, trackSender } from "./handshake.ts";
 import { trackItem, trackKey, trackSeqnoAdvanced } from "./items.ts";
 import { trackNoop, trackNoopReply } from "./noops.ts";
+import { claimPause, trackAge } from "./pace.ts";
 import { errorContext, trackRejection } from "./refusals.ts";
 import { trackCloseStream, trackFailoverLog, trackStreamRequest } from "./requests.ts";
 import { trackBoundary, trackMarker } from "./snapshots.ts";
@@ -235,7 +236,10 @@ export class ConnectionTracker implements ConnectionListener {
       this.tracking.announce("optionalMessage", { connection, seen, message, streamId });
     const stream = streamFor(this.tracking, connection, seen, message, streamId);
     if (!stream) return;
+    const { pace } = connection;
+    if (pace && pace.unclaimed > 0) claimPause(model, stream, pace, seen);
     if (message.item) {
+      if (pace) trackAge(stream, pace, seen);
       trackItem(this.tracking, stream, seen, message);
       if (stream.prepares !== null || frame.opcode >= Op.prepare) trackDurability(this.tracking, stream, seen, message);
       if (model.options.checkKeys) trackKey(this.tracking, stream, seen, message);

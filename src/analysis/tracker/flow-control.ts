@@ -1,11 +1,11 @@
 // Keeps the flow-control ledger, and notes when the window fills and reopens.
-
 import { Datatype } from "../../../dissectors/codes.ts";
 import type { Frame } from "../../../dissectors/frame.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
 import { readVarint } from "../../../dissectors/parts/varint.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
+import { notePauseBeforeAck } from "./pace.ts";
 import { succeeded, type Tracking } from "./tracking.ts";
 
 const inflationOf = ({ bytes, valueAt, end, valueLength }: Frame): number =>
@@ -48,6 +48,7 @@ export function trackBufferAck(connection: Connection, seen: SeenFrame, bytes: n
   if (!connection.wholeSession) flow.audit.giveUp();
   flow.acknowledge(bytes);
   flow.lastAckTime = seen.time;
+  notePauseBeforeAck(connection, seen.time);
   reviewWindow(connection, seen);
 }
 

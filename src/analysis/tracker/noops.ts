@@ -1,7 +1,7 @@
 // Noops and their round trips.
-
 import { Op } from "../../../dissectors/codes.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
+import { otherSide } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Tracking } from "./tracking.ts";
 
@@ -11,7 +11,12 @@ export function trackNoop({ announce }: Tracking, connection: Connection, seen: 
     connection.noopGaps = [...connection.noopGaps.slice(-1), seen.time - connection.lastNoopTime];
   connection.lastNoopTime = seen.time;
   if (connection.flow.audit.running) connection.flow.audit.note(Op.noop, 0, 0);
-  connection.noop = { time: seen.time, frame: seen.number, opaque: seen.frame.opaque, binding: connection.heardBoth };
+  connection.noop = {
+    time: seen.time,
+    frame: seen.number,
+    opaque: seen.frame.opaque,
+    binding: connection.hears(otherSide(seen.from), seen.time),
+  };
 }
 
 export function trackNoopReply({ announce }: Tracking, connection: Connection, seen: SeenFrame): void {

@@ -6,6 +6,7 @@ import { STREAM_LIFE, type StreamEvent } from "../model/life-cycles.ts";
 import type { Model } from "../model/model.ts";
 import type { Stream, StreamRequest, Subscription } from "../model/stream.ts";
 import { adopt, pairByStream } from "./consumers.ts";
+import { beginPace } from "./pace.ts";
 import type { Tracking } from "./tracking.ts";
 
 /** Returns false, and leaves the stream as it was, for an event that cannot happen in its phase. */
@@ -24,6 +25,7 @@ export function beginStream(
 ): Stream {
   const stream = model.addStream(subscription, request, seen);
   adopt(model, stream.connection);
+  beginPace(model, stream);
   if (!stream.connection.peer) pairByStream(model, stream);
   return stream;
 }

@@ -5,6 +5,7 @@ import { Connection } from "../model/connection.ts";
 import { TrafficSeries } from "../model/traffic-series.ts";
 import { ConnectionTracker, type FrameObserver } from "./connection-tracker.ts";
 import { trackMark } from "./coverage.ts";
+import { advancePace, trackPath } from "./pace.ts";
 import type { Tracking } from "./tracking.ts";
 
 export class Tracker {
@@ -25,6 +26,9 @@ export class Tracker {
   push(event: WireEvent): void {
     const { model } = this.tracking;
     if (event.time > model.lastTime) model.lastTime = event.time;
+    const connection = event.type === "mark" ? undefined : model.connections.get(event.connection);
+    if (connection && event.type === "path") trackPath(model, connection, event);
+    else if (connection) advancePace(model, connection, event.time);
     this.decoder.push(event);
     this.observer?.flush?.();
     if (event.type === "mark") {

@@ -14,6 +14,8 @@ function explain(cause: CloseCause | null): { why: string; advice?: string } {
       };
     case "silence":
       return { why: " That followed the producer's silence." };
+    case "path":
+      return { why: " Nothing had been getting through." };
     case "rejection":
       return { why: ` That followed its rejection of ${cause.subject.name}.` };
     case "fault":

@@ -1,4 +1,5 @@
 import { counted, duration } from "../../../text/words.ts";
+import { blockageOf } from "../../evidence/causes.ts";
 import { closedOnNoop, describeClose } from "../../evidence/closing.ts";
 import { adviceFor, debtorOf, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue, lengthOf, type WaitOf } from "../../model/wait.ts";
@@ -24,6 +25,21 @@ export const noopUnanswered = defineCheck({
       if (wait.kind !== "noop" || !(isOverdue(wait) || closedOnNoop(connection) === wait)) return;
       const closed = wait.outcome === "closed" ? connection.closed : null;
       const length = duration(lengthOf(wait));
+      const blocked = blockageOf(context, wait)?.facts.state;
+      if (blocked) {
+        const why =
+          blocked === "shut"
+            ? "it waited behind what the consumer had not read"
+            : "it never reached the consumer's host";
+        const message = `A noop on ${connection.label} went unanswered for ${length}: ${why}.`;
+        context.report({
+          ...atWait(wait, context),
+          cause: `${connection.name}/${blocked}`,
+          message,
+          details: waitDetails(wait),
+        });
+        return;
+      }
       const what =
         wait.blame === "relay"
           ? `A noop on ${connection.label} went unanswered for ${length} on the producer leg, but none waited on the consumer leg, so the relay held the noop or its reply.`

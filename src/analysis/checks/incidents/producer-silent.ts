@@ -1,4 +1,5 @@
 import { counted, duration, millis, vbucketList } from "../../../text/words.ts";
+import { otherSide } from "../../../wire/events.ts";
 import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
 import type { Model } from "../../model/model.ts";
 import { isOverdue, type Wait } from "../../model/wait.ts";
@@ -31,6 +32,13 @@ function onOtherConnections({ connection, since, until }: Wait, model: Model, wa
   return heard && silent.length === 0 ? " The node still spoke on other connections." : "";
 }
 
+/** A host that acknowledges bytes during the silence is up, and the path to it works. */
+function hostAnswered({ connection, debtor, since, until }: Wait): boolean {
+  const { path, lastByteTime } = connection.endpoint(otherSide(debtor));
+  const spoke = lastByteTime > since + IN_FLIGHT && lastByteTime < until - IN_FLIGHT;
+  return spoke && path?.state === "clear" && path.unacked === 0 && path.time > lastByteTime;
+}
+
 export const producerSilent = defineCheck({
   code: "producer-silent",
   kind: "incident",
@@ -51,7 +59,9 @@ export const producerSilent = defineCheck({
           `On ${connection.label}, ${debtorOf(wait)} sent nothing ${howLong(wait)}, although ${due}.${elsewhere}${vbuckets.length > 0 ? ` That stopped ${vbucketList(vbuckets)}.` : ""}`,
         advice: adviceFor(
           wait,
-          "The node was frozen or gone, or the path to it was dead. Its log and load at that time, or a capture on the node itself, would tell which.",
+          hostAnswered(wait)
+            ? "Its host still acknowledged bytes, so the path worked and the process was frozen or stuck. Read its log and load at that time."
+            : "The node was frozen or gone, or the path to it was dead. Its log and load at that time, or a capture on the node itself, would tell which.",
         ),
         details: { ...waitDetails(wait), noop_interval_ms: millis(facts.interval), inferred: facts.inferred },
       });

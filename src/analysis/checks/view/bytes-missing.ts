@@ -46,7 +46,7 @@ export const bytesMissing = defineCheck({
       }
       if (
         connection.producer !== null &&
-        !connection.heardBoth &&
+        !(connection.hears("client") && connection.hears("server")) &&
         (model.finished || connection.over) &&
         open.proxy === null
       ) {

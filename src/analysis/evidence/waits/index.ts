@@ -9,6 +9,7 @@ import { replyRow } from "./replies.ts";
 import type { WaitRow } from "./row.ts";
 import { endRow, itemRow } from "./stream-debts.ts";
 import { takeoverRow } from "./takeover-steps.ts";
+import { flowingSince, tcpRow } from "./tcp.ts";
 
 type AnyRow = { [Kind in WaitKind]: WaitRow<Kind> }[WaitKind];
 
@@ -22,6 +23,7 @@ const ROWS: AnyRow[] = [
   lostStreamRow,
   acknowledgementRow,
   takeoverRow,
+  tcpRow,
 ];
 
 function readRow<Kind extends WaitKind>(
@@ -33,7 +35,9 @@ function readRow<Kind extends WaitKind>(
   // What would have settled a debt may be out of view, or among lost bytes.
   const debts = row
     .find(connection, model, now)
-    .filter(({ debtor, since }) => connection.hears(debtor) && connection.lastLoss <= since);
+    .filter(({ debtor, since }) => connection.hears(debtor) && connection.lastLoss <= since)
+    // No end can pay while its bytes cannot get through; that is a wait of its own.
+    .filter(({ debtor }) => row.kind === "tcp" || row.kind === "stream" || flowingSince(connection, debtor) <= now);
   if (debts.length === 0) return [];
   const { peer } = connection;
   const relayed = peer && debts.some(({ debtor }) => debtor === "client");

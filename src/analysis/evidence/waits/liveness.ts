@@ -7,13 +7,14 @@ import { defineRow } from "./row.ts";
 /** When the producer last showed that it was there, or was last excused from doing so. */
 export function lastSignOfLife(connection: Connection): number {
   const { producer, noopActivity, lastLoss, open } = connection;
-  return Math.max(open.time, producer ? connection.endpoint(producer).lastByteTime : NEVER, noopActivity, lastLoss);
+  const { lastByteTime, pathStopped } = connection.endpoint(producer ?? "server");
+  return Math.max(open.time, lastByteTime, pathStopped, noopActivity, lastLoss);
 }
 
 /** Nothing would tell this connection's silence from its death. */
 export function silentWithoutNoops(connection: Connection, now: number): boolean {
   const { closed, flow, noopInterval, dialect } = connection;
-  if (closed || flow.full || noopInterval || dialect === "upr-draft") return false;
+  if (closed || flow.full || connection.feedPath !== "clear" || noopInterval || dialect === "upr-draft") return false;
   return now - lastSignOfLife(connection) >= UNPROVEN_SILENCE && connection.openStreams.length > 0;
 }
 

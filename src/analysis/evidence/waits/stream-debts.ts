@@ -13,11 +13,11 @@ import { defineRow } from "./row.ts";
 function freeSince(connection: Connection, streams: Stream[]): number {
   const { flow, producer } = connection;
   if (flow.full || !producer || inferFullWindow(connection)) return Number.POSITIVE_INFINITY;
-  const { lastByteTime, lastFrameTime } = connection.endpoint(producer);
+  const { lastByteTime, lastFrameTime, pathStopped } = connection.endpoint(producer);
   const longFrame = lastByteTime > lastFrameTime ? lastByteTime : NEVER;
   return streams.reduce(
     (latest, stream) => (stream.inDiskSnapshot ? Math.max(latest, stream.lastTime) : latest),
-    Math.max(flow.reopened, longFrame),
+    Math.max(flow.reopened, longFrame, pathStopped),
   );
 }
 
