@@ -41,6 +41,9 @@ const EXPECTATIONS = {
   state_is_not(report, state, { vbuckets }) {
     expect(report.vbuckets.filter((health) => vbuckets.includes(health.vbucket) && health.state === state)).toEqual([]);
   },
+  limited_by: (report, holder) => expect(report.connections[0].pace.limited_by).toBe(holder),
+  share: (report, shares) => expectValues(report.connections[0].pace.shares, shares),
+  max_change_age_ms: (report, max) => expectValues(report.connections[0].pace.change_age_ms, { max }),
   takeovers(report, takeovers) {
     for (const [index, takeover] of takeovers.entries()) expectValues(report.takeovers[index], takeover);
   },

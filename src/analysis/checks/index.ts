@@ -1,6 +1,7 @@
 // Every check. Findings of one severity are listed in this order, so likely causes stand ahead of their symptoms.
 
 import { connectionClosed } from "./incidents/connection-closed.ts";
+import { fallingBehind } from "./incidents/falling-behind.ts";
 import { flowControlStall } from "./incidents/flow-control-stall.ts";
 import { handshakeFailed } from "./incidents/handshake-failed.ts";
 import { messageRejected } from "./incidents/message-rejected.ts";
@@ -10,6 +11,9 @@ import { noProgress } from "./incidents/no-progress.ts";
 import { nodeClosed } from "./incidents/node-closed.ts";
 import { noopUnanswered } from "./incidents/noop-unanswered.ts";
 import { noopsOff } from "./incidents/noops-off.ts";
+import { notReading } from "./incidents/not-reading.ts";
+import { packetLoss } from "./incidents/packet-loss.ts";
+import { pathDead } from "./incidents/path-dead.ts";
 import { prepareUnacknowledged } from "./incidents/prepare-unacknowledged.ts";
 import { producerSilent } from "./incidents/producer-silent.ts";
 import { requestUnanswered } from "./incidents/request-unanswered.ts";
@@ -59,7 +63,9 @@ import { wrongRole } from "./violations/wrong-role.ts";
 
 export const CHECKS = [
   nodeClosed,
+  pathDead,
   producerSilent,
+  notReading,
   nameConflict,
   noProgress,
   takeoverAborted,
@@ -73,6 +79,8 @@ export const CHECKS = [
   requestUnanswered,
   streamStalled,
   prepareUnacknowledged,
+  packetLoss,
+  fallingBehind,
   noopsOff,
   snapshotCut,
   streamEndMissing,

@@ -1,0 +1,33 @@
+import { sum } from "../../../base/collections.ts";
+import { duration, millis } from "../../../text/words.ts";
+import { mainHolder, paceOf, remedyFor } from "../../evidence/pace.ts";
+import { SPENDERS } from "../../model/pace.ts";
+import { FALLING_BEHIND } from "../../rules/thresholds.ts";
+import { defineCheck, onOpenStreams } from "../check.ts";
+
+export const fallingBehind = defineCheck({
+  code: "falling-behind",
+  kind: "incident",
+  severity: "warning",
+  meaning: "Changes arrived later and later, by 3 s or more in all, while something held the feed back.",
+  advice: "Writes outrun the feed. The message says who [sets the pace](pace.md).",
+  on: {
+    connection(connection, context) {
+      const growth = connection.producerLeg === connection ? paceOf(context, connection)?.growth : null;
+      // A feed that is idle gets each change as soon as the node has it, so old ones were old when they reached the node.
+      const holder = growth && mainHolder(growth.spent);
+      if (!growth || !holder || growth.to - growth.from < FALLING_BEHIND) return;
+      const { start, end, from, to, spent, recovered } = growth;
+      const share = Math.round((100 * spent[holder]) / sum(SPENDERS.map((spender) => spent[spender])));
+      context.report({
+        ...onOpenStreams(connection),
+        time: start,
+        weight: to - from,
+        outcome: recovered ? "settled" : connection.closed ? "closed" : "open",
+        message: `${connection.label} fell ever further behind: in ${duration(end - start)} the age of the changes that it was sent grew from ${duration(Math.max(0, from))} to ${duration(to)}, while the ${holder} held it back ${share}% of the time.${recovered ? " It has caught up since." : ""}`,
+        advice: remedyFor(connection, holder),
+        details: { limited_by: holder, from_ms: millis(from), to_ms: millis(to), duration_ms: millis(end - start) },
+      });
+    },
+  },
+});
