@@ -30,7 +30,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ],
   ["src/replay", "wire analysis model rules evidence proxy", "`server/` plays to clients, and `player/` to nodes"],
   ["ui/text", "wire analysis model evidence stats", "What the commands print"],
-  ["ui/tui", "wire filter store analysis model evidence replay", "The terminal UI"],
+  ["ui/tui", "wire filter store analysis model rules evidence replay", "The terminal UI"],
   ["ui/cli", "wire recording input filter analysis model stats proxy live replay tui", "The commands"],
 ];
 

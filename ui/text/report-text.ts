@@ -169,6 +169,34 @@ function trafficFacts({
   return facts.filter(Boolean).join("; ");
 }
 
+export function paceText({
+  limited_by: holder,
+  shares,
+  advice,
+  change_age_ms: age,
+  backfill,
+  items_per_second: rate,
+}: NonNullable<Connection["pace"]>): string {
+  const percent = (share: number): string => `${Math.round(100 * share)}%`;
+  const left = backfill?.left_ms ? `, about ${ms(backfill.left_ms)} to go` : "";
+  return [
+    holder
+      ? `The ${holder} sets the pace, ${percent(shares[holder])} of the time, at ${grouped(Math.round(rate))} items/s. ${advice}`
+      : shares.idle > 0.5 && "Nothing holds it back.",
+    age &&
+      `Changes are ${ms(age.median)} old as they pass, at most ${ms(age.max)}${age.growing ? ", and that is growing" : ""}.`,
+    backfill && `The backfill is ${percent(backfill.done)} done${left}.`,
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
+
+function paceLines({ pace, producer, other_leg: otherLeg }: Connection, { width }: ReportStyle): Line[] {
+  // The legs of a replication share one pace.
+  if (!pace || (producer === "client" && otherLeg !== null)) return [];
+  return wrap(paceText(pace), width - 5).map((line) => [tinted(`     ${line}`, pace.limited_by ? "orange" : "dim")]);
+}
+
 function healthLines(report: Report, { id }: Connection, { verbose, width }: ReportStyle): Line[] {
   const own = report.vbuckets.filter(({ connection }) => connection === id);
   const lag = own.reduce((sum, health) => sum + BigInt(health.lag ?? 0), 0n);
@@ -221,7 +249,8 @@ function connectionLines(report: Report, style: ReportStyle): Line[] {
   const troubled = new Set(
     report.findings.filter(({ severity }) => severity !== "note").flatMap((finding) => finding.connections),
   );
-  const interest = ({ id, producer }: Connection): number => Number(troubled.has(id)) * 2 + Number(producer !== null);
+  const interest = ({ id, producer, pace }: Connection): number =>
+    Number(troubled.has(id)) * 2 + Number(producer !== null) + Number(Boolean(pace?.limited_by));
   const shown = style.verbose
     ? connections
     : connections
@@ -238,6 +267,7 @@ function connectionLines(report: Report, style: ReportStyle): Line[] {
       ...wrap(`${name === null ? "" : `${ends}; `}${trafficFacts(connection)}`, style.width - 5).map((line) => [
         dim(`     ${line}`),
       ]),
+      ...paceLines(connection, style),
       ...healthLines(report, connection, style),
       ...(style.verbose ? streamLines(report, connection) : []),
     ];

@@ -1,5 +1,6 @@
 // The session as of one moment. Views draw from this, so pausing is only a matter of not taking a new one.
 
+import type { Situation } from "../../src/analysis/evidence/causes.ts";
 import type { Doubt } from "../../src/analysis/evidence/doubts.ts";
 import { distinctSubscriptions, type Health, healthOf } from "../../src/analysis/evidence/health.ts";
 import type { Finding } from "../../src/analysis/finding-log.ts";
@@ -45,6 +46,7 @@ function subscriptionRow(health: Health): SubscriptionRow {
 }
 
 export interface Overview {
+  situation: Situation;
   start: number;
   now: number;
   frames: number;
@@ -72,6 +74,7 @@ export function takeOverview({ analysis, now: clock, traits }: Session, bothLegs
     subscriptionRow(healthOf(assessment, subscription)),
   );
   return {
+    situation: assessment,
     start: Math.min(analysis.startTime ?? now, now),
     now,
     frames,

@@ -4,6 +4,7 @@ import type { Connection } from "../../../src/analysis/model/connection.ts";
 import { byteSize, duration } from "../../../src/text/words.ts";
 import { bold, dim, type Line, tinted, wrap } from "../../text/styled.ts";
 import { emptyView, padRows, paragraph, rule, sideBySide } from "../cells.ts";
+import { paceStrip } from "../pace-strip.ts";
 import { Selection } from "../selection.ts";
 import type { Chart, Host, Size, View } from "../view.ts";
 
@@ -72,8 +73,9 @@ export class FlowView implements View {
     const rows = selection.rows(connections, { width, height: listHeight }, listRow);
     const connection = connections[selection.index];
     if (!connection) return [];
+    const pace = paceStrip(host.overview.situation, connection, width);
     const negotiated = [rule([bold("negotiated")], width), ...settings(connection, width)];
-    const chartsHeight = Math.max(9, height - 1 - listHeight - negotiated.length);
+    const chartsHeight = Math.max(9, height - 1 - listHeight - pace.length - negotiated.length);
     const stacked = chartsHeight >= 24;
     const each = stacked
       ? { width, height: Math.floor(chartsHeight / 2) }
@@ -86,6 +88,7 @@ export class FlowView implements View {
     return [
       [dim(` ${columns("conn", "sent", "outstanding", "window")}name${position}`)],
       ...rows,
+      ...pace,
       ...padRows(charts, chartsHeight),
       ...negotiated,
     ];
