@@ -4,6 +4,7 @@ import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
 import { leftInOrder } from "../analysis/evidence/closing.ts";
 import { byConsumer, distinctSubscriptions, HEALTH_STATES, healthOf } from "../analysis/evidence/health.ts";
+import { totalSpent } from "../analysis/evidence/pace.ts";
 import { FINDING_KINDS } from "../analysis/finding-codes.ts";
 import { OUTCOMES } from "../analysis/model/takeover.ts";
 import { VERDICTS } from "../analysis/verdict.ts";
@@ -13,6 +14,9 @@ import type { Address } from "../wire/address.ts";
 import type { Observer } from "./observer.ts";
 
 type Samples = [labels: Record<string, string>, value: number][];
+
+/** A feed that has sent nothing for this long is not late with anything. */
+const AGE_HOLDS_MICROS = 60e6;
 
 function buildRegistry(observer: Observer): Registry {
   const { analysis } = observer;
@@ -36,11 +40,10 @@ function buildRegistry(observer: Observer): Registry {
   const { findings, verdict } = assessment;
   const healths = distinctSubscriptions(model).map((subscription) => healthOf(assessment, subscription));
   // A consumer that has left in good order has no vBuckets to count.
-  const states = [...byConsumer(healths)].flatMap(([consumer, own]) =>
-    own
-      .filter(({ subscription }) => consumer.connected || !leftInOrder(subscription.connection))
-      .map(({ state }) => state),
+  const current = [...byConsumer(healths)].flatMap(([consumer, own]) =>
+    own.filter(({ subscription }) => consumer.connected || !leftInOrder(subscription.connection)),
   );
+  const states = current.map(({ state }) => state);
 
   add(Counter, "frames_total", "Frames seen.", analysis.frames);
   add(
@@ -83,6 +86,28 @@ function buildRegistry(observer: Observer): Registry {
     "stalled_connections",
     "Connections whose flow-control window is full.",
     open.filter(({ flow }) => flow.full).length,
+  );
+  add(
+    Counter,
+    "feed_seconds_total",
+    "The time of all feeds, by who held them back.",
+    Object.entries(totalSpent(assessment)).map(([by, micros]) => [{ by }, micros / 1e6]),
+    ["by"],
+  );
+  const ages = open.flatMap(({ pace }) =>
+    pace && assessment.now - pace.lastSampleTime < AGE_HOLDS_MICROS ? (pace.latestAge ?? 0) : [],
+  );
+  add(
+    Gauge,
+    "change_age_seconds",
+    "The age of the latest change, on the feed that is furthest behind.",
+    Math.max(0, ...ages) / 1e6,
+  );
+  add(
+    Gauge,
+    "lag_seqnos",
+    "How far all streams are behind the high seqnos in view.",
+    sum(current.map(({ lag }) => Number(lag ?? 0))),
   );
   add(Gauge, "verdict", "1 for the present verdict.", tally("verdict", VERDICTS, [verdict]), ["verdict"]);
   const usual: Samples = FINDING_KINDS.map((labels) => [labels, 0]);

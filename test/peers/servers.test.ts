@@ -1,5 +1,6 @@
 // The proxy in front of a real memcached, and its metrics in front of promtool.
 import { spawn, spawnSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { expect, onTestFinished, test } from "vitest";
 import { proxyTo } from "../helpers/cli.ts";
@@ -35,4 +36,10 @@ test("promtool accepts the metrics", async () => {
   const input = await (await fetch(/http:\S+/.exec(proxy.stderr)[0])).text();
   expect(input).toContain("dcpscope_frames_total");
   expect(run("promtool", ["check", "metrics"], { input })).toBe("");
+  for (const name of readFileSync("docs/alerts.yml", "utf8").match(/dcpscope_\w+/g))
+    expect(input).toContain(`# TYPE ${name} `);
+});
+
+test("the alert rules fire when they should, by promtool", () => {
+  expect(run("promtool", ["test", "rules", "test/fixtures/alerts.test.yml"])).toContain("SUCCESS");
 });
