@@ -137,3 +137,17 @@ test.each([
   expect(findings.map(({ caused_by }) => caused_by)).toEqual(findings.map((_, index) => (index === 0 ? null : 0)));
   expect(findings[0].code).toBe(code);
 });
+
+test("a frozen process is told from a dead path by its host's TCP acknowledgements", async () => {
+  expect((await analyse("test/cases/source-frozen.pcap")).findings[0].advice).toContain("the path worked");
+  expect((await analyse("test/cases/producer-goes-silent.pcap")).findings[0].advice).toContain(
+    "or the path to it was dead",
+  );
+});
+
+test("a snapshot that the same close cut short is not given as the cause of an abort", async () => {
+  expect((await analyse(capture("takeover-aborted-late"))).findings[0]).toMatchObject({
+    code: "takeover-aborted",
+    caused_by: null,
+  });
+});

@@ -5,7 +5,7 @@ import type { Connection } from "../model/connection.ts";
 import { HOLDERS, type Holder, joinSteps, type Pace, SPENDERS, type Spent } from "../model/pace.ts";
 import { isOverdue, lengthOf, type WaitKind } from "../model/wait.ts";
 import { holderOf } from "../rules/holders.ts";
-import { ITEM_OVERDUE } from "../rules/thresholds.ts";
+import { FALLING_BEHIND, ITEM_OVERDUE } from "../rules/thresholds.ts";
 import type { Situation } from "./causes.ts";
 import { CHECK_THE_RELAY } from "./phrases.ts";
 
@@ -91,7 +91,7 @@ function ageGrowth({ steps, stepMicros, start }: Pace): AgeGrowth | null {
     )
     .filter(({ age }) => Number.isFinite(age));
   const [best] = risesIn(points)
-    .filter((rise) => rise.steps >= GROWTH_STEPS)
+    .filter((rise) => rise.steps >= GROWTH_STEPS && rise.peak.age - rise.first.age >= FALLING_BEHIND)
     .sort((a, b) => b.peak.age - b.first.age - (a.peak.age - a.first.age));
   if (!best) return null;
   const { first, peak } = best;

@@ -41,7 +41,7 @@ export const connectionClosed = defineCheck({
         firstToClose(connection) !== connection
       )
         return;
-      if (open.length === 0 || open.some(wasCut)) return;
+      if (open.length === 0 || (!connection.isReplication && open.some(wasCut))) return;
       const cause = causeOfClose(context, connection);
       // The findings about these tell of the close themselves.
       if (

@@ -2,7 +2,6 @@ import { sum } from "../../../base/collections.ts";
 import { duration, millis } from "../../../text/words.ts";
 import { mainHolder, paceOf, remedyFor } from "../../evidence/pace.ts";
 import { SPENDERS } from "../../model/pace.ts";
-import { FALLING_BEHIND } from "../../rules/thresholds.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
 
 export const fallingBehind = defineCheck({
@@ -16,7 +15,7 @@ export const fallingBehind = defineCheck({
       const growth = connection.producerLeg === connection ? paceOf(context, connection)?.growth : null;
       // A feed that is idle gets each change as soon as the node has it, so old ones were old when they reached the node.
       const holder = growth && mainHolder(growth.spent);
-      if (!growth || !holder || growth.to - growth.from < FALLING_BEHIND) return;
+      if (!growth || !holder) return;
       const { start, end, from, to, spent, recovered } = growth;
       const share = Math.round((100 * spent[holder]) / sum(SPENDERS.map((spender) => spent[spender])));
       context.report({

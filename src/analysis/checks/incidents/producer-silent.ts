@@ -1,5 +1,4 @@
 import { counted, duration, millis, vbucketList } from "../../../text/words.ts";
-import { otherSide } from "../../../wire/events.ts";
 import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
 import type { Model } from "../../model/model.ts";
 import { isOverdue, type Wait } from "../../model/wait.ts";
@@ -33,10 +32,18 @@ function onOtherConnections({ connection, since, until }: Wait, model: Model, wa
 }
 
 /** A host that acknowledges bytes during the silence is up, and the path to it works. */
-function hostAnswered({ connection, debtor, since, until }: Wait): boolean {
-  const { path, lastByteTime } = connection.endpoint(otherSide(debtor));
-  const spoke = lastByteTime > since + IN_FLIGHT && lastByteTime < until - IN_FLIGHT;
-  return spoke && path?.state === "clear" && path.unacked === 0 && path.time > lastByteTime;
+function hostAnswered(model: Model, { connection, debtor, since, until }: Wait): boolean {
+  return [...model.connections.values()].some(({ node, open, fromClient: { path, lastByteTime } }) => {
+    const spoke = node === connection.node && lastByteTime > since + IN_FLIGHT && lastByteTime < until - IN_FLIGHT;
+    return (
+      debtor === "server" &&
+      open.proxy === null &&
+      spoke &&
+      path?.state === "clear" &&
+      path.unacked === 0 &&
+      path.time > lastByteTime
+    );
+  });
 }
 
 export const producerSilent = defineCheck({
@@ -59,7 +66,7 @@ export const producerSilent = defineCheck({
           `On ${connection.label}, ${debtorOf(wait)} sent nothing ${howLong(wait)}, although ${due}.${elsewhere}${vbuckets.length > 0 ? ` That stopped ${vbucketList(vbuckets)}.` : ""}`,
         advice: adviceFor(
           wait,
-          hostAnswered(wait)
+          hostAnswered(context.model, wait)
             ? "Its host still acknowledged bytes, so the path worked and the process was frozen or stuck. Read its log and load at that time."
             : "The node was frozen or gone, or the path to it was dead. Its log and load at that time, or a capture on the node itself, would tell which.",
         ),

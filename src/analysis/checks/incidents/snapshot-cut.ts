@@ -19,7 +19,9 @@ function reportCut(stream: Stream, context: CheckContext, who: string): void {
       : "";
   const cause = causeOfClose(context, connection);
   const toldOfElsewhere =
-    inLoop(context, connection) || nodeCloses(context).some((burst) => burst.includes(firstToClose(connection)));
+    connection.isReplication ||
+    inLoop(context, connection) ||
+    nodeCloses(context).some((burst) => burst.includes(firstToClose(connection)));
   // A data node recovers by itself, and so does a client that left in good order with a usable checkpoint.
   const harmless =
     connection.isReplication || (items > 0 && closed.how === "fin" && closed.from === connection.consumer);
