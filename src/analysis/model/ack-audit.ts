@@ -16,8 +16,9 @@ export type Miscount =
 /** Buffer Acks in a row that a miscount must explain, so that it is no coincidence. */
 const PROOF = 3;
 const MOST_BYTES_SHORT = 32;
-/** Beside the opcode, each entry of `traits` holds how many bytes inflating would add. */
+/** Beside the opcode, a message's trait holds how many bytes inflating would add. */
 const OPCODES = 256;
+const FIRST_ROOM = 16;
 
 interface Cursor {
   miscount: Miscount | null;
@@ -26,9 +27,9 @@ interface Cursor {
 
 const isItem = (opcode: number): boolean => shippedMessage(opcode)?.item === true;
 
-function countAs(miscount: Miscount | null, charge: number, trait: number): number {
+function countAs(miscount: Miscount, charge: number, trait: number): number {
   const opcode = trait & (OPCODES - 1);
-  switch (miscount?.kind) {
+  switch (miscount.kind) {
     case "skips":
       return opcode === miscount.opcode ? 0 : charge;
     case "short":
@@ -37,8 +38,6 @@ function countAs(miscount: Miscount | null, charge: number, trait: number): numb
       return charge + (trait - opcode) / OPCODES;
     case "noops":
       return opcode === Op.noop ? HEADER_BYTES : charge;
-    default:
-      return charge;
   }
 }
 
@@ -56,9 +55,9 @@ function allMiscounts(): Miscount[] {
 }
 
 export class AckAudit {
-  /** The messages since the last Buffer Ack that every count still in the running has passed. */
-  private charges: number[] = [];
-  private traits: number[] = [];
+  /** A charge and a trait for each message that some count still in the running has not yet passed. */
+  private messages = new Int32Array(FIRST_ROOM);
+  private length = 0;
   private cursors: Cursor[] = [{ miscount: null, index: 0 }];
   private explained = 0;
 
@@ -80,8 +79,9 @@ export class AckAudit {
   }
 
   note(opcode: number, charge: number, inflation: number): void {
-    this.traits.push(opcode + inflation * OPCODES);
-    if (this.charges.push(charge) > MAX_AUDITED_MESSAGES) this.giveUp();
+    if (this.length === this.messages.length && !this.grow()) return;
+    this.messages[this.length++] = charge;
+    this.messages[this.length++] = opcode + inflation * OPCODES;
   }
 
   acknowledge(bytes: number): void {
@@ -92,23 +92,37 @@ export class AckAudit {
         .map((miscount) => ({ miscount, index: 0 }))
         .filter((cursor) => this.lands(cursor, bytes));
     if (!this.agrees) this.explained++;
-    const passed = Math.min(this.charges.length, ...this.cursors.map(({ index }) => index));
-    this.charges.splice(0, passed);
-    this.traits.splice(0, passed);
+    const passed = Math.min(this.length, ...this.cursors.map(({ index }) => index));
+    this.messages.copyWithin(0, passed, this.length);
+    this.length -= passed;
     for (const cursor of this.cursors) cursor.index -= passed;
   }
 
   giveUp(): void {
     this.cursors = [];
-    this.charges = [];
-    this.traits = [];
+    this.messages = new Int32Array(0);
+    this.length = 0;
+  }
+
+  private grow(): boolean {
+    if (this.length >= 2 * MAX_AUDITED_MESSAGES) {
+      this.giveUp();
+      return false;
+    }
+    const larger = new Int32Array(2 * this.length);
+    larger.set(this.messages);
+    this.messages = larger;
+    return true;
   }
 
   private lands(cursor: Cursor, bytes: number): boolean {
-    const { charges, traits } = this;
+    const { messages, length } = this;
+    const { miscount } = cursor;
     let counted = 0;
-    for (; counted < bytes && cursor.index < charges.length; cursor.index++)
-      counted += countAs(cursor.miscount, charges[cursor.index] ?? 0, traits[cursor.index] ?? 0);
+    let { index } = cursor;
+    for (; counted < bytes && index < length; index += 2)
+      counted += miscount ? countAs(miscount, messages[index] ?? 0, messages[index + 1] ?? 0) : (messages[index] ?? 0);
+    cursor.index = index;
     return counted === bytes;
   }
 }

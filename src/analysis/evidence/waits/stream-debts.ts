@@ -1,36 +1,49 @@
 // What a producer owes on a stream: its next item, and its end.
+
+import { MAX_U64 } from "../../../../dissectors/integers.ts";
 import { NEVER } from "../../../wire/events.ts";
 import { type Connection, streamKey } from "../../model/connection.ts";
 import type { Stream } from "../../model/stream.ts";
 import type { Debt, WaitKind } from "../../model/wait.ts";
 import { END_REPLACED } from "../../rules/requests.ts";
-import { END_OVERDUE, ITEM_OVERDUE, SLOW_FILTERED_SCAN, SLOW_SCAN } from "../../rules/thresholds.ts";
+import { END_OVERDUE, IN_FLIGHT, ITEM_OVERDUE, SLOW_FILTERED_SCAN, SLOW_SCAN } from "../../rules/thresholds.ts";
 import { inferFullWindow } from "./consumer-debts.ts";
 import { snapshotDebt } from "./open-snapshots.ts";
 import { defineRow } from "./row.ts";
 
 /** Since when nothing has kept the producer from serving any of its streams. Backfills take turns, and may take minutes each. */
-function freeSince(connection: Connection, streams: Stream[]): number {
+function freeSince(connection: Connection): number {
   const { flow, producer } = connection;
   if (flow.full || !producer || inferFullWindow(connection)) return Number.POSITIVE_INFINITY;
   const { lastByteTime, lastFrameTime, pathStopped } = connection.endpoint(producer);
   const longFrame = lastByteTime > lastFrameTime ? lastByteTime : NEVER;
-  return streams.reduce(
-    (latest, stream) => (stream.inDiskSnapshot ? Math.max(latest, stream.lastTime) : latest),
-    Math.max(flow.reopened, longFrame, pathStopped),
-  );
+  let free = Math.max(flow.reopened, longFrame, pathStopped);
+  for (const stream of connection.streams) if (stream.lastTime > free && stream.inDiskSnapshot) free = stream.lastTime;
+  return free;
 }
 
-/** Finds a debt, or none, for each open stream that the producer is free to serve. */
+/** Finds a debt, or none, for each open stream that may be owed something, and has been quiet although the producer was free. */
 function onIdleStreams<Kind extends WaitKind>(
   connection: Connection,
+  now: number,
+  mayBeOwed: (stream: Stream) => boolean,
   find: (stream: Stream) => Pick<Debt<Kind>, "since" | "frame" | "limit" | "doubtful" | "facts"> | null,
 ): Debt<Kind>[] {
   const { producer: debtor } = connection;
-  const free = freeSince(connection, [...connection.streams]);
-  if (!debtor || free === Number.POSITIVE_INFINITY) return [];
-  return connection.openStreams.flatMap((stream) => {
-    const debt = stream.takeover ? null : find(stream);
+  const quiet: Stream[] = [];
+  for (const stream of connection.streams)
+    if (
+      now - stream.lastTime >= IN_FLIGHT &&
+      mayBeOwed(stream) &&
+      stream.phase === "open" &&
+      !stream.supersededAt &&
+      !stream.takeover
+    )
+      quiet.push(stream);
+  const free = quiet.length > 0 ? freeSince(connection) : now;
+  if (!debtor || now - free < IN_FLIGHT) return [];
+  return quiet.flatMap((stream) => {
+    const debt = find(stream);
     if (!debt) return [];
     const { vbucket, streamId, lastTime } = stream;
     return [
@@ -45,11 +58,16 @@ function onIdleStreams<Kind extends WaitKind>(
   });
 }
 
+const isUnfinished = (stream: Stream): boolean =>
+  stream.midSnapshot || (stream.owed !== null && stream.reached < stream.owed.seqno);
+const isBounded = ({ request }: Stream): boolean =>
+  request !== null && (request.end !== MAX_U64 || (request.flags & END_REPLACED) !== 0);
+
 export const itemRow = defineRow({
   kind: "item",
   remembered: true,
-  find: (connection, model) =>
-    onIdleStreams(connection, (stream) => {
+  find: (connection, model, now) =>
+    onIdleStreams(connection, now, isUnfinished, (stream) => {
       const { reached, snapshot, owed, vbucket } = stream;
       const behind = owed && reached < owed.seqno && !stream.isInside("oso") ? owed : null;
       const rest = snapshotDebt(stream);
@@ -73,8 +91,8 @@ export const itemRow = defineRow({
 export const endRow = defineRow({
   kind: "end",
   remembered: false,
-  find: (connection, model) =>
-    onIdleStreams(connection, (stream) => {
+  find: (connection, model, now) =>
+    onIdleStreams(connection, now, isBounded, (stream) => {
       const { request, position } = stream;
       if (!request || !stream.historyKnown || stream.midSnapshot) return null;
       const byFlag = (request.flags & END_REPLACED) !== 0;
