@@ -42,7 +42,7 @@ const silences = oncePerSituation(({ waits }) =>
 );
 
 /** A node's overdue silence, on any connection, that covers most of a stretch of time. */
-export function silenceOf(situation: Situation, node: string, from: number, to: number): Wait | undefined {
+function silenceOf(situation: Situation, node: string, from: number, to: number): Wait | undefined {
   return silences(situation).find(
     ({ connection, since, until }) =>
       connection.node === node && Math.min(until, to) - Math.max(since, from) >= (to - from) / 2,
