@@ -50,6 +50,23 @@ function networkOf(nodes: DataNode[], { upstream, upstreamTls }: MapRoute): stri
   return nodes.flatMap(({ entry }) => Object.keys(objectAt(entry ?? {}, "alternateAddresses"))).find(reached) ?? null;
 }
 
+function pointAt(ports: Fields, port: number, { listenerTls }: MapRoute): void {
+  ports.kv = port;
+  // A TLS port that the proxy does not serve would lead nowhere.
+  if (listenerTls) ports.kvSSL = port;
+  else delete ports.kvSSL;
+}
+
+/** A client that is set to use another network looks for its nodes there alone, so every network leads to the proxy. */
+function rewriteAlternates(entry: Fields, port: number, route: MapRoute): void {
+  for (const alternate of Object.values(objectAt(entry, "alternateAddresses"))) {
+    if (!isFields(alternate)) continue;
+    alternate.hostname = route.proxyHost;
+    // Without ports of its own, a network uses the node's.
+    if (isFields(alternate.ports)) pointAt(alternate.ports, port, route);
+  }
+}
+
 /** Changes `map` in place. */
 export async function rewriteMap(map: Fields, route: MapRoute): Promise<void> {
   const { upstream, proxyHost } = route;
@@ -63,13 +80,9 @@ export async function rewriteMap(map: Fields, route: MapRoute): Promise<void> {
     for (const own of [node.port, node.tlsPort]) ports.set(formatAddress({ host: node.host, port: own }), port);
     if (!node.entry) continue;
     if (node.entry.hostname === undefined) ports.set(`:${node.port}`, port);
-    const services = objectAt(node.entry, "services");
-    services.kv = port;
-    // A TLS port that the proxy does not serve would lead nowhere.
-    if (route.listenerTls) services.kvSSL = port;
-    else delete services.kvSSL;
+    pointAt(objectAt(node.entry, "services"), port, route);
     node.entry.hostname = proxyHost;
-    delete node.entry.alternateAddresses;
+    rewriteAlternates(node.entry, port, route);
   }
   // An entry of `nodesExt` with no host name is matched to the older lists by its port alone.
   const portOf = async (address: Address): Promise<number> =>
@@ -82,9 +95,10 @@ export async function rewriteMap(map: Fields, route: MapRoute): Promise<void> {
     const own = objectAt(node, "ports");
     if (!numberOf(own.direct)) continue;
     const management = resolveAddress(textOf(node.hostname), upstream.host);
-    own.direct = await portOf({ host: management.host, port: numberOf(own.direct) });
+    const port = await portOf({ host: management.host, port: numberOf(own.direct) });
+    own.direct = port;
     node.hostname = `${formatHost(proxyHost)}:${management.port}`;
-    delete node.alternateAddresses;
+    rewriteAlternates(node, port, route);
   }
 }
 

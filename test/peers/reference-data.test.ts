@@ -107,7 +107,10 @@ describe("cluster maps, rewritten as data", () => {
     expect(map.vBucketServerMap?.serverList.map(portOf)).toEqual(
       before.vBucketServerMap?.serverList.map((_, index) => ports[index]),
     );
-    expect(JSON.stringify(map)).not.toContain("alternateAddresses");
+    const external = ({ alternateAddresses }) => alternateAddresses?.external;
+    expect(map.nodesExt.map(external).map((at) => at && [at.hostname, at.ports?.kv, at.ports?.kvSSL])).toEqual(
+      before.nodesExt.map(external).map((at, index) => at && ["proxy.example", at.ports && ports[index], undefined]),
+    );
     const rest = ({ nodes: _nodes, nodesExt: _ext, vBucketServerMap, ...others }) => [
       others,
       vBucketServerMap?.vBucketMap,

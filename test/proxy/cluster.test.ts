@@ -104,8 +104,41 @@ test("reached through an alternate address, the proxy reaches the other nodes th
   });
   expect(asked).toEqual([31_000, 31_001].map((port) => ({ host: "outer.example", port })));
   expect(map.nodesExt).toEqual([
-    { hostname: "::1", services: { kv: 1 } },
-    { hostname: "::1", services: { kv: 2 } },
+    ...[1, 2].map((kv) => ({
+      hostname: "::1",
+      services: { kv },
+      alternateAddresses: { external: { hostname: "::1", ports: { kv } } },
+    })),
     { hostname: "query.example", services: { n1ql: 8093 } },
   ]);
+});
+
+/** Nodes that answer everything with the map that `entries` gives for them. */
+async function mapServers(entries) {
+  const nodes = [];
+  for (const self of [0, 1]) {
+    const serve = (end) => {
+      end.onFrame = (frame) => end.reply(frame, { cluster_map: { nodesExt: entries(nodes, self) } });
+    };
+    nodes.push(await node(serve));
+  }
+  return nodes;
+}
+
+const entriesAt = async (port) => (await (await dial(port)).ask("get_cluster_config")).fields.cluster_map.nodesExt;
+
+test("a client on the external network finds every node, through the proxy", async () => {
+  const nodes = await mapServers((all) =>
+    all.map(({ port }, index) => ({
+      hostname: "127.0.0.1",
+      services: { kv: all[index].port },
+      alternateAddresses: { external: { hostname: "localhost", ports: { kv: port } } },
+    })),
+  );
+  const proxy = await managed(startProxy({ upstream: nodes[0].address, cluster: true }));
+  for (const { alternateAddresses } of await entriesAt(proxy.port)) {
+    const { hostname, ports } = alternateAddresses.external;
+    await (await dial(ports.kv, { host: hostname })).ask("get_cluster_config");
+  }
+  expect(proxy.report().connections.map(({ server }) => server)).toEqual([0, 0, 1].map((at) => nodes[at].address));
 });
