@@ -18,8 +18,8 @@ export interface MapRoute {
   listenerTls: boolean;
   /** The host at which this client reaches the proxy. */
   proxyHost: string;
-  /** The port of the listener for an upstream, opened if need be. */
-  portFor(upstream: Address): Promise<number>;
+  /** The port of the listener for an upstream, opened if need be. `alias` is the map's own name for it. */
+  portFor(upstream: Address, alias?: Address): Promise<number>;
 }
 
 /** Judged by the header alone, so that other frames need not be held. */
@@ -74,9 +74,8 @@ export async function rewriteMap(map: Fields, route: MapRoute): Promise<void> {
   const network = networkOf(nodes, route);
   const ports = new Map<string, number>();
   for (const node of nodes) {
-    const port = await route.portFor(
-      node.thisNode || nodes.length === 1 ? upstream : addressOn(node, network, route.upstreamTls),
-    );
+    const named = addressOn(node, network, route.upstreamTls);
+    const port = await (node.thisNode || nodes.length === 1 ? route.portFor(upstream, named) : route.portFor(named));
     for (const own of [node.port, node.tlsPort]) ports.set(formatAddress({ host: node.host, port: own }), port);
     if (!node.entry) continue;
     if (node.entry.hostname === undefined) ports.set(`:${node.port}`, port);

@@ -23,6 +23,7 @@ import {
   localAddress,
   type Peer,
   reset,
+  sameEndpoint,
   secureContext,
   type UpstreamTls,
 } from "./sockets.ts";
@@ -54,6 +55,8 @@ export class TcpProxy {
   private readonly sockets = new Set<Socket>();
   private readonly tunnels = new Set<Tunnel>();
   private readonly listenerOfNode = new Map<string, Promise<Address>>();
+  /** The upstreams that the user named, as opposed to those learnt from maps, each with its listener. */
+  private readonly seeds = new Map<Address, Address>();
   private readonly advertised = new Set<string>();
   private readonly stopping = new AbortController();
   private readonly context: SecureContext | null;
@@ -72,6 +75,12 @@ export class TcpProxy {
   }
 
   async listen(at: Address, upstream: Upstream): Promise<Address> {
+    const bound = await this.open(at, upstream);
+    if (typeof upstream !== "function") this.seeds.set(upstream, bound);
+    return bound;
+  }
+
+  private async open(at: Address, upstream: Upstream): Promise<Address> {
     const server = createServer({ allowHalfOpen: true, pauseOnConnect: !this.context, noDelay: true });
     const bound = await listen(server, at);
     const loops =
@@ -164,7 +173,10 @@ export class TcpProxy {
 
   private async rewrite(frame: Frame, listener: Address, reachedAt: Address, upstream: Address): Promise<Buffer> {
     const { advertise: proxyHost = reachedAt.host, upstreamTls, onProblem } = this.options;
-    const portFor = async (node: Address): Promise<number> => {
+    const portFor = async (node: Address, alias?: Address): Promise<number> => {
+      // Other nodes' maps will call this one by that name.
+      if (alias && !this.listenerOfNode.has(formatAddress(alias)) && this.listenerOfNode.size < MAX_CLUSTER_LISTENERS)
+        this.listenerOfNode.set(formatAddress(alias), Promise.resolve(listener));
       const { port } = node === upstream ? listener : await this.listenerFor(node, listener);
       this.advertise({ host: proxyHost, port });
       return port;
@@ -197,11 +209,12 @@ export class TcpProxy {
   }
 
   private async listenNear({ host, port }: Address, node: Address): Promise<Address> {
-    const first = port + this.listenerOfNode.size;
+    for (const [seed, bound] of this.seeds) if (await sameEndpoint(seed, node)) return bound;
+    const first = port + this.servers.length;
     for (let nearby = first; nearby < first + NEARBY_PORTS && nearby <= 0xffff; nearby++) {
-      const bound = await this.listen({ host, port: nearby }, node).catch(() => null);
+      const bound = await this.open({ host, port: nearby }, node).catch(() => null);
       if (bound) return bound;
     }
-    return this.listen({ host, port: 0 }, node);
+    return this.open({ host, port: 0 }, node);
   }
 }

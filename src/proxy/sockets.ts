@@ -1,12 +1,15 @@
 // Listening and dialling, in plain TCP or TLS.
+import { lookup } from "node:dns/promises";
 import { once } from "node:events";
 import { connect, isIP, type Server, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { setTimeout as sleep } from "node:timers/promises";
 import { createSecureContext, type SecureContext, TLSSocket, connect as tlsConnect } from "node:tls";
 import { causeOf, errorCode, UserError } from "../base/errors.ts";
 import { type Address, formatAddress } from "../wire/address.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;
+const LOOKUP_TIMEOUT_MS = 1000;
 const SMALL_READ_BYTES = 16 * 1024;
 const LARGE_READ_BYTES = 256 * 1024;
 
@@ -63,6 +66,15 @@ export const localAddress = (socket: Socket): Address => ({
 });
 const remoteAddress = (socket: Socket): string =>
   formatAddress({ host: unmapped(socket.remoteAddress), port: socket.remotePort ?? 0 });
+
+/** Whether two names lead to one socket. A name that is not found soon matches nothing. */
+export async function sameEndpoint(one: Address, other: Address): Promise<boolean> {
+  if (one.port !== other.port) return false;
+  const find = ({ host }: Address) =>
+    Promise.race([lookup(host, { all: true }).catch(() => []), sleep(LOOKUP_TIMEOUT_MS, [], { ref: false })]);
+  const [ours, theirs] = await Promise.all([find(one), find(other)]);
+  return ours.some(({ address }) => theirs.some((found) => found.address === address));
+}
 
 export async function listen(server: Server, { host, port }: Address): Promise<Address> {
   try {

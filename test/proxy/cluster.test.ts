@@ -142,3 +142,20 @@ test("a client on the external network finds every node, through the proxy", asy
   }
   expect(proxy.report().connections.map(({ server }) => server)).toEqual([0, 0, 1].map((at) => nodes[at].address));
 });
+
+test.each([
+  ["the map says which node sent it", "127.0.0.2", true],
+  ["only the name's address tells", "localhost", false],
+])("a seed that maps call by another name keeps its one port, when %s", async (_how, name, marked) => {
+  const nodes = await mapServers((all, self) =>
+    all.map(({ port }, index) => ({
+      hostname: index === 0 ? name : "127.0.0.1",
+      services: { kv: port },
+      thisNode: marked && index === self,
+    })),
+  );
+  const proxy = await managed(startProxy({ upstream: nodes[0].address, cluster: true }));
+  const portsAt = async (port) => (await entriesAt(port)).map(({ services }) => services.kv);
+  const ports = await portsAt(proxy.port);
+  expect([ports[0], await portsAt(ports[1])]).toEqual([proxy.port, ports]);
+});
