@@ -131,7 +131,7 @@ export class TcpProxy {
       const server: Peer =
         typeof upstream === "function"
           ? { stream: upstream(reachedAt), socket: null, address: formatAddress(reachedAt) }
-          : await dial(upstream, upstreamTls, { signal, lender });
+          : await dial(upstream, this.tlsFor(upstream), { signal, lender });
       const connection = ++this.lastConnection;
       const policy = this.policy(connection, listener, reachedAt, upstream);
       const tunnel: Tunnel = new Tunnel(connection, client, server, tap, clock, policy, () =>
@@ -152,6 +152,12 @@ export class TcpProxy {
       if (!signal.aborted) onProblem?.(causeOf(error));
       reset({ stream: socket, socket });
     }
+  }
+
+  /** The name that the user gave is the seed's. A node from a map must prove the name that the map gives it. */
+  private tlsFor(node: Address): UpstreamTls | undefined {
+    const { upstreamTls } = this.options;
+    return upstreamTls && !this.seeds.has(node) ? { ...upstreamTls, servername: undefined } : upstreamTls;
   }
 
   private policy(connection: number, listener: Address, reachedAt: Address, upstream: Upstream): GatePolicy | null {

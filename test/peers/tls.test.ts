@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { connect, createServer } from "node:tls";
 import { afterAll, expect, test } from "vitest";
 import { encodeFrame } from "../../dissectors/encode.ts";
+import { scratch } from "../helpers/captures.ts";
 import { proxyTo } from "../helpers/cli.ts";
 import { dial, End, echoServer, listening, until } from "../helpers/sockets.ts";
 import { run } from "./programs.ts";
@@ -117,4 +118,22 @@ test("a node's reset reaches a TLS client as a reset", async () => {
   for (const socket of upstream.sockets) socket.resetAndDestroy();
   await until(() => client.ending);
   expect(client.ending).toBe("ECONNRESET");
+});
+
+test("--upstream-servername names the seed, and not the nodes in its map", async () => {
+  const other = await tlsEcho(nodeId);
+  const nodesExt = [
+    { thisNode: true, services: { kvSSL: 11207 } },
+    { hostname: "127.0.0.1", services: { kvSSL: other.port } },
+  ];
+  const seed = await listening(
+    createServer(namedId, (socket) => {
+      const end = new End(socket);
+      end.onFrame = (frame) => end.reply(frame, { cluster_map: { nodesExt } });
+    }),
+  );
+  const both = scratch("ca.pem", Buffer.concat([namedId.cert, nodeId.cert]));
+  const proxy = await proxyTo(seed.address, "--cluster", "--upstream-ca", both, "--upstream-servername", "db.example");
+  const { cluster_map } = (await (await dial(proxy.port)).ask("get_cluster_config")).fields;
+  expect(await echoes(await dial(cluster_map.nodesExt[1].services.kv))).toBe(true);
 });
