@@ -1,7 +1,7 @@
 // Remembers the waits that lasted too long. The tracker need not time anything: the table of waits is
 // read as the input's clock advances, just before each event that may settle one.
 
-import { NEVER, type WireEvent } from "../wire/events.ts";
+import { NEVER, type Side, type WireEvent } from "../wire/events.ts";
 import { waitsOn } from "./evidence/waits/index.ts";
 import type { Connection } from "./model/connection.ts";
 import type { Model } from "./model/model.ts";
@@ -40,6 +40,7 @@ export class WaitLog {
     const { connections } = this.model;
     if (time < this.lastReading && this.overdue.size > 0 && event.type !== "path")
       this.forgetHeldUp(connections.get(event.connection ?? 0));
+    if (event.type === "gap") this.forgetHidden(connections.get(event.connection), event.from);
     if (time >= this.nextReading) {
       this.lastReading = time;
       this.nextReading = time + LONGEST_STEP;
@@ -71,6 +72,14 @@ export class WaitLog {
   private forgetHeldUp(connection: Connection | undefined): void {
     for (const leg of [connection, connection?.peer]) if (leg) this.overdue.delete(leg);
     this.nextReading = NEVER;
+  }
+
+  /** Lost bytes may have been sent at any time since the last that were seen from that end. */
+  private forgetHidden(connection: Connection | undefined, from: Side): void {
+    const lastSeen = connection?.endpoint(from).lastByteTime ?? 0;
+    this.settled = this.settled.filter(
+      (wait) => wait.connection !== connection || wait.debtor !== from || wait.kind === "tcp" || wait.until <= lastSeen,
+    );
   }
 
   private ownAmong(waits: Wait[]): Wait[] {

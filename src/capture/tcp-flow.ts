@@ -163,7 +163,10 @@ export class TcpFlow {
   private oldestHole() {
     const holes = SIDES.flatMap((from) => {
       const hole = this[from].hole();
-      return hole ? [{ from, hole }] : [];
+      // What the peer sent before it had these bytes goes first, or their gap would come out ahead of its question.
+      const earlier = this[otherSide(from)].queue[0];
+      const deferred = earlier && this[from].queue.length === 0 && !awaits(earlier, this[from]);
+      return hole && !deferred ? [{ from, hole }] : [];
     });
     return holes.sort((a, b) => a.hole.since - b.hole.since)[0];
   }

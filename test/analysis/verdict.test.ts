@@ -133,6 +133,16 @@ describe("no peer is blamed for what the capture lacks", () => {
     },
   );
 
+  test.each(["takeover", "durable-takeover"])("%s with a third of its packets lost blames nobody", async (name) => {
+    const { records, write } = recordsOf(capture(name));
+    const last = new Set(new Map(records.map((record) => [portsOf(record), record])).values());
+    const property = fc.asyncProperty(fc.noBias(fc.infiniteStream(fc.noBias(fc.nat(2)))), async (dice) => {
+      const { findings } = await analyse(write(records.filter((record) => dice.next().value > 0 || last.has(record))));
+      expect(findings.filter(({ code, severity }) => severity !== "note" && !ofTheView.includes(code))).toEqual([]);
+    });
+    await fc.assert(property, { seed: 1, numRuns: Number(process.env.RUNS ?? 40), endOnFailure: true });
+  });
+
   test("a capture that stops before another does not make its connections silent", async () => {
     const short = recordsOf(casePath("producer-goes-silent-ok.pcap"));
     const start = timeOf(short.records[0]);
