@@ -57,6 +57,9 @@ export interface FrameObserver {
 
 export class ConnectionTracker implements ConnectionListener {
   private framesAtLastLoss = -1;
+  /** How many bytes each end had been seen to send when it last lost a packet. */
+  private readonly bytesAtLastLoss = { client: -1, server: -1 };
+  private firstClose: CloseEvent | null = null;
   private readonly replyEffects = new WeakMap<PendingRequest, OnReply>();
 
   private readonly model: Model;
@@ -104,11 +107,18 @@ export class ConnectionTracker implements ConnectionListener {
 
   gap(event: GapEvent): void {
     trackGap(this.connection, event);
+    if (event.cause === "lost") this.bytesAtLastLoss[event.from] = this.connection.endpoint(event.from).bytes;
     this.lose(event.time);
   }
 
   close(event: CloseEvent): void {
-    this.connection.closed ??= event;
+    const { connection } = this;
+    const other = otherSide(event.from);
+    // Unless its FIN follows, the other end may have closed first, in the last packets that it lost.
+    const doubtful = !this.firstClose && this.bytesAtLastLoss[other] === connection.endpoint(other).bytes;
+    if (this.firstClose && (event.how !== "fin" || event.from === this.firstClose.from)) return;
+    this.firstClose ??= event;
+    connection.closed = doubtful ? { ...event, how: "unseen" } : this.firstClose;
   }
 
   end(): void {

@@ -15,6 +15,8 @@ function reportRefusal(failure: Failure, { model, now, report }: CheckContext): 
   const passing = PASSING_REFUSALS.includes(status);
   const stranded = (candidate: Subscription): boolean =>
     candidate.failure?.status === status &&
+    // Where history is missing, the stream that exists may be one whose start was not seen.
+    (status !== Status.exists || candidate.connection.wholeSession) &&
     candidate.connection.lastLoss < candidate.failure.time &&
     !askedElsewhere(model, candidate, candidate.failure.time);
   const waited = connection.until(now) - failure.time;
