@@ -7,7 +7,7 @@ import type { Frame } from "./frame.ts";
 import { u16, u32 } from "./integers.ts";
 import { prefixFault } from "./parts/document-key.ts";
 import { streamIdOf } from "./parts/framing-extras.ts";
-import type { DecodeContext, Dialect } from "./schema.ts";
+import type { DecodeContext, Dialect, Family } from "./schema.ts";
 
 export interface DecodeOverrides {
   dialect?: Dialect;
@@ -15,6 +15,7 @@ export interface DecodeOverrides {
 }
 
 const MAX_REMEMBERED = 4096;
+const DCP_FAMILIES: (Family | undefined)[] = ["dcp", "transport-draft"];
 
 function remember<T>(set: Set<T>, key: T): void {
   if (set.size >= MAX_REMEMBERED) set.clear();
@@ -52,7 +53,8 @@ export class ContextTracker {
   /** Returns the context for this frame. It stays the same object until something changes. */
   observe(frame: Frame, fromServer: boolean | null): DecodeContext {
     const { context } = this;
-    if (frame.opcode === Op.mutation && context.dialect !== null && context.collections !== null) return context;
+    const settled = context.carriesDcp && context.dialect !== null && context.collections !== null;
+    if (frame.opcode === Op.mutation && settled) return context;
     return this.learn(frame, fromServer);
   }
 
@@ -63,6 +65,8 @@ export class ContextTracker {
       if (dialect) this.context = { ...this.context, dialect };
     }
     if (frame.isPush) return this.context;
+    if (!this.context.carriesDcp && DCP_FAMILIES.includes(messageOf(frame, this.context)?.family))
+      this.context = { ...this.context, carriesDcp: true };
     if (opcode === Op.hello && frame.isResponse && frame.vbucketOrStatus === Status.success)
       this.setCollections(grantsCollections(frame));
     if (this.context.collections === null) this.setCollections(this.inferCollections(frame));

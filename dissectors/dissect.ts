@@ -193,10 +193,10 @@ function read(frame: Frame, context: DecodeContext, nodes: FieldNode[] | null): 
 
 /** A frame may be cut short; its header must be whole. */
 export const dissect = (frame: Frame, context: DecodeContext, keepSecrets = false): Dissection =>
-  read(keepSecrets ? frame : withoutSecrets(frame), context, null);
+  read(keepSecrets ? frame : withoutSecrets(frame, context), context, null);
 
 /** The same, with each field's byte range. */
 export function dissectTree(frame: Frame, context: DecodeContext, keepSecrets = false): DissectionTree {
   const nodes: FieldNode[] = [];
-  return { ...read(keepSecrets ? frame : withoutSecrets(frame), context, nodes), nodes };
+  return { ...read(keepSecrets ? frame : withoutSecrets(frame, context), context, nodes), nodes };
 }

@@ -71,6 +71,8 @@ export interface Message {
   item: boolean;
   /** Values in both directions are credentials. */
   secret: boolean;
+  /** Values are known to hold no credentials: always, or under the keys that match. All others are blanked. */
+  safe: boolean | RegExp;
   /** Only the common shapes are described, so another shape is no fault. */
   lenient: boolean;
 }
@@ -96,11 +98,11 @@ export const answersWith = ({ statuses }: Layout, status: number): boolean =>
   statuses === "any" || statuses.includes(status);
 
 type MessageOptions = Partial<
-  Pick<Message, "request" | "response" | "hasVbucket" | "answered" | "charged" | "item" | "secret" | "lenient">
+  Pick<Message, "request" | "response" | "hasVbucket" | "answered" | "charged" | "item" | "secret" | "safe" | "lenient">
 >;
 
-/** Returns a function that describes the messages of one family, which name a vBucket or not unless they say otherwise. */
-export function family(name: Family, { hasVbucket }: Pick<Message, "hasVbucket">) {
+/** Returns a function that describes the messages of one family, which share its traits unless they say otherwise. */
+export function family(name: Family, { hasVbucket, safe = false }: { hasVbucket: boolean; safe?: boolean }) {
   return (
     opcode: number,
     messageName: string,
@@ -121,6 +123,7 @@ export function family(name: Family, { hasVbucket }: Pick<Message, "hasVbucket">
     charged: options.charged ?? false,
     item: options.item ?? false,
     secret: options.secret ?? false,
+    safe: !options.secret && (options.safe ?? safe),
     lenient: options.lenient ?? false,
   });
 }
@@ -137,6 +140,8 @@ export interface DecodeContext {
   readonly opensTakeover?: boolean;
   /** An Open was seen, and did not ask for the stored document's datatype in place of the value's. */
   readonly datatypeIsOfValue?: boolean;
+  /** A DCP message has been seen on the connection. */
+  readonly carriesDcp?: boolean;
 }
 
 export const NO_CONTEXT: DecodeContext = { dialect: null, collections: null };

@@ -39,7 +39,7 @@ function layoutRow(kind, { extras, extrasLength, key, value, statuses }, when) {
   ];
 }
 
-function section({ opcode, name, from, summary, request, response, charged, secret }) {
+function section({ opcode, name, from, summary, request, response, charged, secret, safe }) {
   const layouts = [...request.map((layout) => ["request", layout]), ...response.map((layout) => ["response", layout])];
   const rows = layouts
     .map(([kind, layout]) => layoutRow(kind, layout, layout.when))
@@ -52,6 +52,8 @@ function section({ opcode, name, from, summary, request, response, charged, secr
     `From the ${from}.`,
     charged && "Charged to the flow-control window.",
     secret && "Its values are credentials.",
+    !secret && !safe && "Its values are blanked.",
+    safe instanceof RegExp && `Its values are blanked, unless the key matches \`${safe.source}\`.`,
   ].filter(Boolean);
   return [
     `### ${hex(opcode)} ${name}`,

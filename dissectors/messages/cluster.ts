@@ -7,7 +7,7 @@ import { stateMetadata } from "../parts/vbucket-state.ts";
 import { family, layout, type Message } from "../schema.ts";
 import { requireJsonDatatype } from "./dcp.ts";
 
-const message = family("cluster", { hasVbucket: false });
+const message = family("cluster", { hasVbucket: false, safe: true });
 
 export const clusterMap = jsonOrText("cluster_map");
 const mapVersion = [i64("epoch"), i64("revision")];
@@ -86,6 +86,7 @@ const uninterpreted = { lenient: true, request: opaqueBody, response: opaqueBody
 
 export const PUSH_MESSAGES: Message[] = [
   push(0x01, "cluster_map_changed", "server", "Announces a new map for the bucket that the key names.", {
+    safe: true,
     request: [
       layout({ extras: [u32("revision")], key: "optional-name", value: [clusterMap] }),
       layout({ extras: mapVersion, key: "optional-name", value: [clusterMap] }),

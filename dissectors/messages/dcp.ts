@@ -22,7 +22,7 @@ import type { Reader } from "../reader.ts";
 import { type FieldValue, family, isFields, layout, type Message, numberOf, type Part, textOf } from "../schema.ts";
 import { SYSTEM_EVENT_LAYOUTS } from "./system-events.ts";
 
-const message = family("dcp", { hasVbucket: true });
+const message = family("dcp", { hasVbucket: true, safe: true });
 
 function requireDatatype(reader: Reader, datatype: number, circumstance: string): void {
   const { frame } = reader;

@@ -6,7 +6,7 @@ import { u16, u32, u64, unused, word } from "../parts/scalars.ts";
 import { family, layout, type Message } from "../schema.ts";
 import { storedItem } from "./dcp.ts";
 
-const transport = family("transport-draft", { hasVbucket: true });
+const transport = family("transport-draft", { hasVbucket: true, safe: true });
 const removal = { item: true, request: [layout({ extras: [u64("by_seqno"), u64("rev_seqno")], key: "document" })] };
 const rollbackSeqno = [u64("rollback_seqno")];
 
@@ -45,7 +45,7 @@ export const TRANSPORT_DRAFT_MESSAGES: Message[] = [
   }),
 ];
 
-const control = family("control-draft", { hasVbucket: false });
+const control = family("control-draft", { hasVbucket: false, safe: true });
 
 const forVbuckets = {
   request: [layout({ extras: [u64("connection_uuid"), vbucketList], value: [text("connection_name")] })],

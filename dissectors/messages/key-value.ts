@@ -20,6 +20,25 @@ const QUIET = /q(_|$)/;
 
 const TAP = "Retired; TAP, which DCP replaced.";
 
+/** The commands, other than those on documents, whose values are known to hold no credentials. */
+const SAFE: Record<string, Message["safe"]> = {
+  stat: /^vb_\d+(:|$)/,
+  version: true,
+  list_buckets: true,
+  observe: true,
+  observe_seqno: true,
+  compact_db: true,
+  set_cluster_config: true,
+  set_collections_manifest: true,
+  get_collections_manifest: true,
+  get_collection_id: true,
+  get_scope_id: true,
+  get_file_fragment: true,
+  range_scan_create: true,
+  range_scan_continue: true,
+  tap_mutation: true,
+};
+
 function commands(
   summary: string,
   request: Layout[],
@@ -33,6 +52,7 @@ function commands(
       response,
       lenient: true,
       answered: !QUIET.test(name),
+      safe: SAFE[name] ?? request.every(({ key }) => key === "optional-document"),
       ...traits,
     }),
   );

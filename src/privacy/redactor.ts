@@ -9,7 +9,8 @@ import { inflate } from "../../dissectors/parts/snappy.ts";
 import { splitXattrs } from "../../dissectors/parts/xattrs.ts";
 import type { FieldNode } from "../../dissectors/reader.ts";
 import { type DecodeContext, numberOf, recordsOf } from "../../dissectors/schema.ts";
-import { HIGH_SEQNO_STAT } from "../../dissectors/statistics.ts";
+import { HIGH_SEQNO_STAT, PURGE_SEQNO_STAT } from "../../dissectors/statistics.ts";
+import type { MarkEvent } from "../wire/events.ts";
 import { snappyOfSize } from "./sized-snappy.ts";
 
 const ALPHABET = Buffer.from("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789");
@@ -20,6 +21,15 @@ const MAX_SHORT_KEYS = 200_000;
 const FIRST_PRINTABLE = 0x20;
 /** Nodes outside the key and value that name a user, or whose meaning is not known. */
 const PERSONAL_NODES = /^(impersonated_user|framing_entry_\d+|framing_bytes|leftover)$/;
+
+/** A fault's mark is its rule, which starts with the action, and then the frame that it met. */
+const FAULT_ACTION = /^(cut-before|cut-after|cut|reply|delay|drop|stall)/;
+const FAULT_TARGET = / \([a-z0-9_ ]+(, vBucket \d+)?\)$/;
+const MARK_WORDS = {
+  "input-truncated": "An input was cut off or damaged",
+  "packets-skipped": "Some packets were skipped",
+  "limit-reached": "A limit was reached",
+};
 
 /** Valid JSON at any length: a digit or a string. */
 function fillJson(bytes: Buffer): void {
@@ -34,6 +44,7 @@ const child = (nodes: FieldNode[] | undefined, name: string): FieldNode | undefi
 export class Redactor {
   private readonly shortAliases = new Map<string, string>();
   private readonly shortAliasesTaken = new Set<string>();
+  private readonly markNumbers = new Map<string, number>();
 
   /** With a random `secret` that is then forgotten, an alias cannot be traced back by guessing keys. */
   constructor(private readonly secret: Buffer) {}
@@ -44,7 +55,8 @@ export class Redactor {
     const dissection = dissectTree(frame, context, true);
     const { message, layout, nodes, problems } = dissection;
     const understood = message !== undefined && layout !== undefined && !frame.overruns;
-    if (message?.secret || (frame.opcode === Op.stat && HIGH_SEQNO_STAT.test(dissection.key ?? ""))) return frame;
+    const isSeqno = (pattern: RegExp): boolean => frame.opcode === Op.stat && pattern.test(dissection.key ?? "");
+    if (message?.secret || isSeqno(HIGH_SEQNO_STAT) || isSeqno(PURGE_SEQNO_STAT)) return frame;
     if (problems.some(({ field }) => field === "extras") || !message || frame.overruns) {
       // The sections are not where the header says, or not known: any of them may hold anything.
       frame.bytes.fill(FILLER, HEADER_BYTES);
@@ -61,6 +73,19 @@ export class Redactor {
     )
       this.replaceValue(dissection);
     return frame;
+  }
+
+  /** Keeps only what the analysis reads: a listener's address, a fault's action, and which texts are equal. */
+  redactMark(mark: MarkEvent): MarkEvent {
+    const { kind, text } = mark;
+    if (kind === "listening") return mark;
+    if (kind === "end") return { ...mark, text: "" };
+    const target = kind === "fault" ? (FAULT_TARGET.exec(text)?.[0] ?? "") : "";
+    const cause = text.slice(0, text.length - target.length);
+    const number = this.markNumbers.get(cause) ?? this.markNumbers.size + 1;
+    this.markNumbers.set(cause, number);
+    const words = kind === "fault" ? (FAULT_ACTION.exec(text)?.[0] ?? "rule") : MARK_WORDS[kind];
+    return { ...mark, text: `${words} [redacted ${number}]${kind === "fault" ? target : "."}` };
   }
 
   private replaceNamed(bytes: Buffer, nodes: FieldNode[]): void {

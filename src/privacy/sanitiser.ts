@@ -4,6 +4,7 @@
 import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import { EMPTY, Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
 import type { Unparsed } from "../../dissectors/framing/frame-parser.ts";
+import { type DecodeContext, NO_CONTEXT } from "../../dissectors/schema.ts";
 import { withoutSecrets, withoutStraySecrets } from "../../dissectors/secrets.ts";
 import { type ConnectionListener, expectsProtocol, type SeenFrame, WireDecoder } from "../wire/decoder.ts";
 import type { EventSink, OpenEvent, Side, WireEvent } from "../wire/events.ts";
@@ -36,11 +37,15 @@ export class Sanitiser {
   push(event: WireEvent): void {
     this.decoder.push(event);
     this.flush();
-    if (event.type !== "data") this.emit(event);
+    if (event.type === "mark") this.emit(this.options.redactor?.redactMark(event) ?? event);
+    else if (event.type !== "data") this.emit(event);
   }
 
   private listenTo(open: OpenEvent): ConnectionListener {
     let sawFrame = false;
+    let context = NO_CONTEXT;
+    /** How much of a broken header is still to come. A reader needs it to say what was wrong. */
+    const headerLeft: Partial<Record<Side, number>> = {};
     const mutations: ConnectionListener["mutations"] = (from, bytes, start, end, time) => {
       sawFrame = true;
       this.append(open.connection, from, time, bytes, start, end);
@@ -49,14 +54,24 @@ export class Sanitiser {
       mutations: this.options.redactor ? undefined : mutations,
       frame: (seen) => {
         sawFrame = true;
+        context = seen.context;
         this.frame(seen);
+      },
+      broken: (from) => {
+        headerLeft[from] = HEADER_BYTES;
       },
       file: (from, bytes, time) => {
         const clean = this.options.redactor ? Buffer.alloc(bytes.length) : bytes;
         this.append(open.connection, from, time, clean, 0, clean.length);
       },
       unparsed: (from, bytes, why, time) => {
-        const clean = this.cleanUnparsed(bytes, why, sawFrame, expectsProtocol(open));
+        let clean = this.cleanUnparsed(bytes, why, context, sawFrame, expectsProtocol(open));
+        const left = headerLeft[from];
+        if (why === "garbage" && left !== undefined && !context.carriesDcp && !this.options.keepSecrets) {
+          // With framing lost, nothing shows these bytes to be safe.
+          clean = Buffer.concat([clean.subarray(0, left)], clean.length);
+          headerLeft[from] = Math.max(0, left - clean.length);
+        }
         this.append(open.connection, from, time, clean, 0, clean.length);
       },
     };
@@ -65,11 +80,17 @@ export class Sanitiser {
   private frame({ frame, context, connection, from, time }: SeenFrame): void {
     const { keepSecrets, redactor } = this.options;
     const redacted = redactor ? redactor.redact(frame, context) : frame;
-    const clean = keepSecrets ? redacted : withoutSecrets(redacted);
+    const clean = keepSecrets ? redacted : withoutSecrets(redacted, context);
     this.append(connection, from, time, clean.bytes, clean.start, clean.end);
   }
 
-  private cleanUnparsed(bytes: Buffer, why: Unparsed, sawFrame: boolean, expected: boolean): Buffer {
+  private cleanUnparsed(
+    bytes: Buffer,
+    why: Unparsed,
+    context: DecodeContext,
+    sawFrame: boolean,
+    expected: boolean,
+  ): Buffer {
     const { keepSecrets, redactor } = this.options;
     // The header tells a reader how long the frame is, and so where the next one starts.
     if (redactor)
@@ -77,9 +98,11 @@ export class Sanitiser {
         ? Buffer.concat([bytes.subarray(0, HEADER_BYTES)], bytes.length)
         : blanked(bytes, !sawFrame);
     if (keepSecrets) return bytes;
-    if (why === "head") return withoutSecrets(Frame.of(bytes)).raw();
+    if (why === "head") return withoutSecrets(Frame.of(bytes), context).raw();
     // A frame whose start was missed may be a login, and another protocol has credentials of its own.
-    return why === "fragment" || !(sawFrame || expected) ? blanked(bytes, !sawFrame) : withoutStraySecrets(bytes);
+    return why === "fragment" || !(sawFrame || expected)
+      ? blanked(bytes, !sawFrame)
+      : withoutStraySecrets(bytes, context);
   }
 
   private append(connection: number, from: Side, time: number, bytes: Buffer, start: number, end: number): void {

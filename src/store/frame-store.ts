@@ -11,7 +11,7 @@ import type { ByteLog } from "./byte-log.ts";
 const Column = { firstFrame: 0, time: 1, position: 2, traits: 3 } as const;
 const COLUMNS = 4;
 const PAGE_RUNS = 4096;
-const TRAIT_VALUES = 256;
+const TRAIT_VALUES = 512;
 const DIALECTS = [null, "dcp", "upr-draft"] as const;
 const TRUTHS = [null, false, true];
 /** How far from a frame its request or response is looked for. */
@@ -22,7 +22,8 @@ function packTraits({ connection, from, context }: SeenFrame): number {
     Number(from === "server") |
     (Number(context.answersControlDraft === true) << 1) |
     (Number(context.opensTakeover === true) << 2) |
-    (Number(context.datatypeIsOfValue === true) << 7);
+    (Number(context.datatypeIsOfValue === true) << 7) |
+    (Number(context.carriesDcp === true) << 8);
   return (
     connection * TRAIT_VALUES +
     (flags | (DIALECTS.indexOf(context.dialect) << 3) | (TRUTHS.indexOf(context.collections) << 5))
@@ -37,6 +38,7 @@ function unpackTraits(traits: number): Pick<SeenFrame, "connection" | "from" | "
     answersControlDraft: (bits & 2) !== 0,
     opensTakeover: (bits & 4) !== 0,
     datatypeIsOfValue: (bits & 128) !== 0,
+    carriesDcp: (bits & 256) !== 0,
   };
   return { connection: Math.floor(traits / TRAIT_VALUES), from: bits & 1 ? "server" : "client", context };
 }
@@ -64,7 +66,7 @@ export class FrameStore {
 
   add(seen: SeenFrame): void {
     const { open } = this;
-    const frame = this.keepSecrets ? seen.frame : withoutSecrets(seen.frame);
+    const frame = this.keepSecrets ? seen.frame : withoutSecrets(seen.frame, seen.context);
     if (frame.bytes !== open.bytes || frame.start !== open.end || seen.context !== open.context)
       this.beginRun(seen, frame);
     open.end = frame.end;

@@ -17,7 +17,9 @@ export function dissectLoose(bytes: Buffer, options: LooseOptions = {}): Dissect
   const dissections: DissectionTree[] = [];
   let used = 0;
   const add = (frame: Frame): void => {
-    dissections.push(dissectTree(frame, tracker.observe(frame, null), options.keepSecrets));
+    // Whoever pastes an unknown message has its bytes already, and wants to see them.
+    const context = { ...tracker.observe(frame, null), carriesDcp: true };
+    dissections.push(dissectTree(frame, context, options.keepSecrets));
     used += frame.length;
   };
   const parser = new FrameParser(

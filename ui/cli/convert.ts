@@ -20,8 +20,10 @@ export async function convertInputs(inputs: string[], flags: ConvertFlags): Prom
     overwrite: force,
   });
   const documents = redact
-    ? "keys, values and xattrs replaced; host, bucket and connection names kept"
+    ? "keys, values, xattrs and remarks replaced; host, bucket and connection names kept"
     : "documents kept (--redact replaces them)";
-  say(`wrote ${output}: credentials ${keepSecrets ? "KEPT" : "blanked"}; ${documents}`);
+  say(
+    `wrote ${output}: credentials ${keepSecrets ? "KEPT" : "blanked, with the values of administrative commands"}; ${documents}`,
+  );
   return Exit.done;
 }
