@@ -1,6 +1,8 @@
 // Any mix of captures and recordings as one series of wire events, merged by time.
 import { resolve } from "node:path";
+import { UserError } from "../base/errors.ts";
 import { Reassembler } from "../capture/reassembler.ts";
+import { seriesOf } from "../recording/paths.ts";
 import { Renumbering } from "../recording/renumbering.ts";
 import { mark, type WireEvent } from "../wire/events.ts";
 import { STDIN } from "./chunks.ts";
@@ -15,9 +17,32 @@ interface Cursor {
 
 const headTime = ({ batch, at }: Cursor): number => batch[at]?.time ?? Number.POSITIVE_INFINITY;
 
-async function refill(cursor: Cursor): Promise<void> {
-  cursor.batch = (await cursor.batches.next()).value ?? [];
+/** Once `stop` fires, standard input is taken to have ended. */
+async function refill(cursor: Cursor, stop?: AbortSignal): Promise<void> {
+  const signal = cursor.path === STDIN ? stop : undefined;
+  let giveUp = (): void => {};
+  cursor.batch = await new Promise<InputRecord[]>((settle, fail) => {
+    giveUp = () => settle([]);
+    signal?.addEventListener("abort", giveUp);
+    if (signal?.aborted) giveUp();
+    else cursor.batches.next().then(({ value }) => settle(value ?? []), fail);
+  }).finally(() => signal?.removeEventListener("abort", giveUp));
   cursor.at = 0;
+}
+
+/** Files that are numbered as one recording, and are not, would pass for one history. */
+function refuseMixedParts(cursors: Cursor[]): void {
+  const firsts = new Map<string, { path: string; session: string }>();
+  for (const { path, batch } of cursors) {
+    const [series, header] = [seriesOf(path), batch[0]];
+    if (series === null || header?.type !== "header") continue;
+    const first = firsts.get(series) ?? { path, session: header.session };
+    firsts.set(series, first);
+    if (first.session !== header.session)
+      throw new UserError(
+        `${first.path} and ${path} are parts of different sessions; read them apart, or rename one session's files to merge them`,
+      );
+  }
 }
 
 /** The order in which inputs were named must not matter, so ties go to the one that starts first. */
@@ -30,6 +55,7 @@ function byStart(a: Cursor, b: Cursor): number {
 export async function* readInputs(
   paths: readonly string[],
   onRead?: (bytes: number) => void,
+  stop?: AbortSignal,
 ): AsyncGenerator<WireEvent[], void> {
   const distinct = new Map(paths.map((path) => [path === STDIN ? path : resolve(path), path]));
   const cursors = [...distinct.values()].map(
@@ -47,7 +73,8 @@ export async function* readInputs(
   const reassembler = new Reassembler(emit, nextId);
   const renumbering = new Renumbering(emit, nextId);
   try {
-    for (const cursor of cursors) await refill(cursor);
+    for (const cursor of cursors) await refill(cursor, stop);
+    refuseMixedParts(cursors);
     cursors.sort(byStart);
     for (;;) {
       let input = 0;
@@ -63,7 +90,7 @@ export async function* readInputs(
       if (cursor.at < cursor.batch.length) continue;
       yield events;
       events = [];
-      await refill(cursor);
+      await refill(cursor, stop);
     }
     reassembler.finish();
     yield [...events, mark(endTime, "end")];

@@ -1,6 +1,5 @@
 // Inputs to one recording or pcapng that is safe to pass on.
 import { randomBytes, randomUUID } from "node:crypto";
-import { statSync } from "node:fs";
 import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import { UserError } from "../base/errors.ts";
 import { MAX_WRITE_BACKLOG_BYTES } from "../base/limits.ts";
@@ -9,6 +8,7 @@ import { Redactor } from "../privacy/redactor.ts";
 import { Sanitiser } from "../privacy/sanitiser.ts";
 import type { EventSink, WireEvent } from "../wire/events.ts";
 import { OutputFile } from "./output-file.ts";
+import { refuseInputsAsOutputs } from "./paths.ts";
 import { RecordingWriter } from "./writer.ts";
 
 export interface ConvertOptions extends DecodeOverrides {
@@ -16,19 +16,21 @@ export interface ConvertOptions extends DecodeOverrides {
   overwrite?: boolean;
   redact?: boolean;
   keepSecrets?: boolean;
+  /** Fires when the process is about to end, so that no half-written replacement is left behind. */
+  signal?: AbortSignal;
 }
 
 interface Output {
   push: EventSink;
-  file: Pick<OutputFile, "backlog" | "drained" | "close">;
+  file: Pick<OutputFile, "backlog" | "drained" | "discard" | "close">;
 }
 
 function openOutput({ output, overwrite = false }: ConvertOptions, startTime: number): Output {
   if (output.toLowerCase().endsWith(".dcprec")) {
-    const file = new RecordingWriter({ path: output, overwrite }, randomUUID(), startTime);
+    const file = new RecordingWriter({ path: output, overwrite, replaceAtClose: true }, randomUUID(), startTime);
     return { file, push: (event) => file.push(event) };
   }
-  const file = new OutputFile(output, overwrite);
+  const file = new OutputFile(output, { overwrite });
   const writer = new PcapngWriter((bytes) => file.write(bytes));
   return { file, push: (event) => writer.push(event) };
 }
@@ -36,13 +38,7 @@ function openOutput({ output, overwrite = false }: ConvertOptions, startTime: nu
 export function checkOutput(output: string, inputs: readonly string[]): void {
   if (!/\.(dcprec|pcapng)$/i.test(output))
     throw new UserError(`cannot write ${output}: its name must end in .dcprec or .pcapng, which chooses the format`);
-  const identity = (path: string): string | undefined => {
-    const stats = statSync(path, { throwIfNoEntry: false });
-    return stats && `${stats.dev}/${stats.ino}`;
-  };
-  const target = identity(output);
-  if (target && inputs.some((input) => identity(input) === target))
-    throw new UserError(`cannot write ${output}: it is also an input`);
+  refuseInputsAsOutputs([output], inputs);
 }
 
 export async function convert(batches: AsyncIterable<WireEvent[]>, options: ConvertOptions): Promise<void> {
@@ -55,11 +51,16 @@ export async function convert(batches: AsyncIterable<WireEvent[]>, options: Conv
     },
     { ...options, redactor: options.redact ? new Redactor(randomBytes(32)) : undefined },
   );
+  const discard = (): void => output?.file.discard();
+  options.signal?.addEventListener("abort", discard);
   try {
     for await (const events of batches) {
       for (const event of events) sanitiser.push(event);
       if (output && output.file.backlog > MAX_WRITE_BACKLOG_BYTES) await output.file.drained();
     }
+  } catch (error) {
+    discard();
+    throw error;
   } finally {
     await output?.file.close();
   }

@@ -1,20 +1,73 @@
 // A private file that is written in the background and never replaces another unasked.
-import { closeSync, fchmodSync, fstatSync, openSync, writev } from "node:fs";
+import { close, fsync, open, openSync, rmSync, statSync, writev } from "node:fs";
+import { rename, rm, stat } from "node:fs/promises";
+import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
-import { causeOf, UserError } from "../base/errors.ts";
+import { causeOf, errorCode, UserError } from "../base/errors.ts";
+import { type Destination, destinationLater, destinationNow } from "./destination.ts";
 
 const PRIVATE = 0o600;
 /** Small writes are gathered for this long, which is also the most that a killed process loses. */
 const GATHER_MS = 100;
 const BLOCK_BYTES = 1024 * 1024;
 
+/** A write shows no progress until it returns, so a slow disk is given small ones. */
+const STEP_BYTES = { least: 64 * 1024, most: 4 * BLOCK_BYTES };
+const QUICK_STEP_MS = 100;
+const MAX_RETRY_MS = 20;
+
 const writeAsync = promisify(writev);
+const openAsync = promisify(open);
+
+/** What the files of one output have in common. */
+export class Disk {
+  /** Rises whenever the disk does something. */
+  progress = 0;
+  /** Nobody waits for the disk any more. */
+  abandoned = false;
+  /** A system call has not returned. */
+  busy = false;
+
+  /** Tries again for as long as `notYet` says so of the error. */
+  async call<Result>(action: () => Promise<Result>, notYet?: (code: string) => boolean): Promise<Result> {
+    for (let tries = 1; ; tries++) {
+      if (this.abandoned) throw new Error("the disk does not answer");
+      this.busy = true;
+      try {
+        const result = await action();
+        this.progress++;
+        return result;
+      } catch (error) {
+        if (!notYet?.(errorCode(error))) throw error;
+      } finally {
+        this.busy = false;
+      }
+      await sleep(Math.min(tries, MAX_RETRY_MS));
+    }
+  }
+
+  abandon(): void {
+    this.abandoned = true;
+    // Node's exit waits for every thread, and so for ever for one that is stuck in the kernel.
+    if (this.busy) process.once("exit", () => this.busy && process.kill(process.pid, "SIGKILL"));
+  }
+}
+
+export interface OutputOptions {
+  overwrite?: boolean;
+  disk?: Disk;
+  /** Opens the file in the background once this settles. Without it the file is opened at once, or throws. */
+  after?: Promise<void>;
+}
 
 export class OutputFile {
   written = 0;
   /** Bytes that the disk has not yet taken. */
   backlog = 0;
-  private readonly descriptor: number;
+  private descriptor: number | undefined;
+  private destination: Destination | undefined;
+  private readonly disk: Disk;
+  private step = STEP_BYTES.least;
   /** Blocks are used again, because fresh memory costs more than copying does. */
   private readonly spare: Buffer[] = [];
   private block: Buffer = Buffer.allocUnsafeSlow(BLOCK_BYTES);
@@ -26,9 +79,12 @@ export class OutputFile {
 
   constructor(
     readonly path: string,
-    overwrite: boolean,
+    { overwrite = false, disk = new Disk(), after }: OutputOptions = {},
   ) {
-    this.descriptor = openPrivate(path, overwrite);
+    this.disk = disk;
+    if (!after && this.openNow(overwrite)) return;
+    if (after) this.lastWrite = after;
+    this.enqueue(() => this.openLater(overwrite));
   }
 
   /** Throws if an earlier write has failed. */
@@ -57,14 +113,67 @@ export class OutputFile {
     return this.lastWrite;
   }
 
+  /** Once what has been written so far is on disk, takes the place of the old file, if any, and of `others`. */
+  commit(others: readonly string[] = []): void {
+    this.flush();
+    this.enqueue(async () => {
+      const { destination, descriptor, disk } = this;
+      if (destination?.replaces && descriptor !== undefined) {
+        const { path, replaces } = destination;
+        await disk.call(() => promisify(fsync)(descriptor));
+        await disk.call(() => rename(path, replaces));
+        destination.replaces = null;
+      }
+      for (const other of others) await disk.call(() => removeFile(other));
+    });
+  }
+
+  /** Removes a replacement that has not taken the old file's place. */
+  discard(): void {
+    if (this.destination?.replaces) rmSync(this.destination.path, { force: true });
+    this.destination = undefined;
+  }
+
   async close(): Promise<void> {
-    await this.drained();
+    this.commit();
+    await this.lastWrite;
+    const { descriptor, destination, disk } = this;
     try {
-      closeSync(this.descriptor);
+      if (descriptor !== undefined) await disk.call(() => promisify(close)(descriptor));
+      if (destination?.replaces) await disk.call(() => rm(destination.path, { force: true }));
     } catch (error) {
       this.failure ??= cannotWrite(this.path, error);
     }
     this.check();
+  }
+
+  /** False for a FIFO that nobody reads yet. */
+  private openNow(overwrite: boolean): boolean {
+    try {
+      this.destination = destinationNow(this.path, overwrite);
+      this.descriptor = openSync(this.destination.path, this.destination.flags, PRIVATE);
+      return true;
+    } catch (error) {
+      if (errorCode(error) === "ENXIO" && statSync(this.path).isFIFO()) return false;
+      throw cannotWrite(this.path, error);
+    }
+  }
+
+  private async openLater(overwrite: boolean): Promise<void> {
+    const destination = await this.disk.call(() => destinationLater(this.path, overwrite));
+    this.destination = destination;
+    this.descriptor = await this.disk.call(
+      () => openAsync(destination.path, destination.flags, PRIVATE),
+      (code) => code === "ENXIO",
+    );
+  }
+
+  private enqueue(task: () => Promise<void>): void {
+    this.lastWrite = this.lastWrite
+      .then(() => (this.failure ? undefined : task()))
+      .catch((error) => {
+        this.failure = cannotWrite(this.path, error);
+      });
   }
 
   private flush(): void {
@@ -75,44 +184,45 @@ export class OutputFile {
     this.block = this.spare.pop() ?? Buffer.allocUnsafeSlow(BLOCK_BYTES);
     this.filled = 0;
     // One system call takes all that has queued up meanwhile; a busy event loop would starve the disk otherwise.
-    if (this.queued.push({ block, length: filled }) === 1)
-      this.lastWrite = this.lastWrite.then(() => this.writeQueued());
+    if (this.queued.push({ block, length: filled }) === 1) this.enqueue(() => this.writeQueued());
   }
 
   private async writeQueued(): Promise<void> {
+    const { descriptor } = this;
     const blocks = this.queued.splice(0);
     let rest = blocks.map(({ block, length }) => block.subarray(0, length));
-    try {
-      while (rest.length > 0 && !this.failure) {
-        let { bytesWritten } = await writeAsync(this.descriptor, rest);
-        rest = rest.flatMap((bytes) => {
-          const taken = Math.min(bytesWritten, bytes.length);
-          bytesWritten -= taken;
-          return taken < bytes.length ? [bytes.subarray(taken)] : [];
-        });
-      }
-    } catch (error) {
-      this.failure = cannotWrite(this.path, error);
+    while (rest.length > 0 && descriptor !== undefined) {
+      const [next] = split(rest, this.step);
+      const began = performance.now();
+      const { bytesWritten } = await this.disk.call(
+        () => writeAsync(descriptor, next),
+        (code) => code === "EAGAIN",
+      );
+      const quick = performance.now() - began < QUICK_STEP_MS;
+      this.step = quick ? Math.min(4 * this.step, STEP_BYTES.most) : Math.max(this.step / 4, STEP_BYTES.least);
+      this.backlog -= bytesWritten;
+      [, rest] = split(rest, bytesWritten);
     }
-    for (const { block, length } of blocks) {
-      this.backlog -= length;
-      this.spare.push(block);
-    }
+    this.spare.push(...blocks.map(({ block }) => block));
   }
+}
+
+/** The first `count` bytes, and the rest. */
+function split(buffers: Buffer[], count: number): [Buffer[], Buffer[]] {
+  const halves: [Buffer[], Buffer[]] = [[], []];
+  let left = count;
+  for (const bytes of buffers) {
+    if (left > 0) halves[0].push(bytes.subarray(0, left));
+    if (left < bytes.length) halves[1].push(bytes.subarray(left));
+    left = Math.max(0, left - bytes.length);
+  }
+  return halves;
+}
+
+/** Leaves a device or a FIFO alone. */
+export async function removeFile(path: string): Promise<void> {
+  if ((await stat(path).catch(() => null))?.isFile() !== false) await rm(path, { force: true });
 }
 
 const cannotWrite = (path: string, error: unknown): UserError =>
   new UserError(`cannot write ${path}: ${causeOf(error)}`);
-
-function openPrivate(path: string, overwrite: boolean): number {
-  let descriptor: number | undefined;
-  try {
-    descriptor = openSync(path, overwrite ? "w" : "wx", PRIVATE);
-    // A file that is being overwritten would keep its old mode.
-    if (fstatSync(descriptor).isFile()) fchmodSync(descriptor, PRIVATE);
-    return descriptor;
-  } catch (error) {
-    if (descriptor !== undefined) closeSync(descriptor);
-    throw cannotWrite(path, error);
-  }
-}

@@ -1,12 +1,11 @@
 // Writes wire events to a recording, or to a rotating series of them.
-import { existsSync, readdirSync } from "node:fs";
-import { rm } from "node:fs/promises";
-import { format, join, parse } from "node:path";
+import { resolve } from "node:path";
 import msgpackr from "msgpackr/index-no-eval";
 import { UserError } from "../base/errors.ts";
 import type { OpenEvent, WireEvent } from "../wire/events.ts";
 import { storeEvent, storeHeader } from "./format.ts";
-import { OutputFile } from "./output-file.ts";
+import { Disk, OutputFile, removeFile } from "./output-file.ts";
+import { existingParts, partPath } from "./paths.ts";
 
 /** Larger data is split, so that a reader never needs much memory for one event. */
 const MAX_DATA_BYTES = 1024 * 1024;
@@ -18,26 +17,12 @@ export interface RecordingOptions {
   rotateBytes?: number;
   /** The oldest files beyond this many are deleted. */
   keepFiles?: number;
-}
-
-function partPath(path: string, part: number): string {
-  const { dir, name, ext } = parse(path);
-  return format({ dir, name: `${name}.${String(part).padStart(6, "0")}`, ext });
-}
-
-/** A clash is better found now than at the rotation that meets it. */
-function refuseEarlierParts(path: string): void {
-  const { dir, name, ext } = parse(path);
-  const isPart = (file: string): boolean =>
-    file.startsWith(`${name}.`) &&
-    file.endsWith(ext) &&
-    /^\d{6,}$/.test(file.slice(name.length + 1, file.length - ext.length));
-  const earlier = existsSync(dir || ".") ? readdirSync(dir || ".").find(isPart) : undefined;
-  if (earlier)
-    throw new UserError(`cannot write ${path}: ${join(dir, earlier)} already exists (give --force to overwrite it)`);
+  /** An old file stays until this one is closed. Otherwise it goes once the header is on disk, as a live session may be killed. */
+  replaceAtClose?: boolean;
 }
 
 export class RecordingWriter {
+  readonly disk = new Disk();
   private readonly packr = new msgpackr.Packr({ useRecords: false, variableMapSize: true });
   private readonly scratch = Buffer.allocUnsafeSlow(2 * MAX_DATA_BYTES);
   private readonly open = new Map<number, { event: OpenEvent; halfClosed: boolean }>();
@@ -53,9 +38,14 @@ export class RecordingWriter {
     private readonly session: string,
     startTime: number,
   ) {
-    if (options.rotateBytes && !options.overwrite) refuseEarlierParts(options.path);
+    const { path, rotateBytes, overwrite, replaceAtClose } = options;
+    const earlier = rotateBytes ? existingParts(path) : [];
+    // A clash is better found now than at the rotation that meets it.
+    if (earlier[0] && !overwrite)
+      throw new UserError(`cannot write ${path}: ${earlier[0]} already exists (give --force to overwrite it)`);
     this.lastTime = startTime;
     this.file = this.startFile();
+    if (!replaceAtClose) this.file.commit(earlier.filter((part) => resolve(part) !== resolve(this.path)));
   }
 
   get path(): string {
@@ -96,6 +86,10 @@ export class RecordingWriter {
     await this.file.drained();
   }
 
+  discard(): void {
+    this.file.discard();
+  }
+
   async close(): Promise<void> {
     await this.closed;
     await this.file.close();
@@ -107,9 +101,9 @@ export class RecordingWriter {
     this.file.write(this.packr.pack(storeEvent(event)));
   }
 
-  private startFile(): OutputFile {
-    const { path, rotateBytes, overwrite = false } = this.options;
-    const file = new OutputFile(rotateBytes ? partPath(path, this.part) : path, overwrite);
+  private startFile(after?: Promise<void>): OutputFile {
+    const { path, rotateBytes, overwrite } = this.options;
+    const file = new OutputFile(rotateBytes ? partPath(path, this.part) : path, { overwrite, disk: this.disk, after });
     file.write(
       this.packr.pack(storeHeader({ type: "header", time: this.lastTime, session: this.session, part: this.part })),
     );
@@ -120,13 +114,18 @@ export class RecordingWriter {
     const { path, keepFiles = Number.POSITIVE_INFINITY } = this.options;
     const full = this.file;
     this.part++;
-    this.file = this.startFile();
     this.closing.add(full);
     const doomed = this.part > keepFiles ? partPath(path, this.part - keepFiles) : null;
-    const closed = Promise.all([full.close(), doomed && rm(doomed, { force: true })]).catch((error) => {
-      this.failure = error;
-    });
-    this.closed = Promise.all([this.closed, closed]).then(() => void this.closing.delete(full));
+    // One thing at a time, so that a disk that hangs ties up one of Node's few threads and no more.
+    this.closed = full
+      .close()
+      .then(() => (doomed ? this.disk.call(() => removeFile(doomed)) : undefined))
+      .catch((error) => {
+        this.failure ??= error;
+      })
+      .then(() => void this.closing.delete(full));
+    this.file = this.startFile(this.closed);
+    this.file.commit();
     // Each file introduces the connections under way, so that it opens by itself.
     for (const { event } of this.open.values()) this.write({ ...event, time: this.lastTime, midstream: true });
   }

@@ -12,12 +12,19 @@ interface ConvertFlags extends DecodeFlags {
 export async function convertInputs(inputs: string[], flags: ConvertFlags): Promise<number> {
   const { output, redact, keepSecrets, force } = flags;
   checkOutput(output, inputs);
+  const interrupt = new AbortController();
+  for (const name of force ? ["SIGINT", "SIGTERM"] : [])
+    process.once(name, () => {
+      interrupt.abort();
+      process.kill(process.pid, name);
+    });
   await convert(readAloud(inputs, { announce: true }), {
     ...overrides(flags),
     output,
     redact,
     keepSecrets,
     overwrite: force,
+    signal: interrupt.signal,
   });
   const documents = redact
     ? "keys, values, xattrs and remarks replaced; host, bucket and connection names kept"

@@ -6,6 +6,7 @@ import { readInputs } from "../../src/input/read-inputs.ts";
 import { byteSize } from "../../src/text/words.ts";
 import type { WireEvent } from "../../src/wire/events.ts";
 import { complain } from "./output.ts";
+import { stopOnSignals } from "./screen.ts";
 
 const PROGRESS_AFTER_MS = 500;
 const PROGRESS_EVERY_MS = 200;
@@ -39,25 +40,33 @@ export class Progress {
     return this.streaming ? byteSize(this.read) : `${Math.floor((100 * this.read) / this.total)}%`;
   }
 
-  events(): AsyncGenerator<WireEvent[], void> {
+  events(stop?: AbortSignal): AsyncGenerator<WireEvent[], void> {
     this.read = 0;
-    return readInputs(this.paths, (bytes) => {
-      this.read += bytes;
-    });
+    return readInputs(
+      this.paths,
+      (bytes) => {
+        this.read += bytes;
+      },
+      stop,
+    );
   }
 }
 
-/** `announce` is for commands that print no findings, and so would not mention a cut-off file. */
+/**
+ * `announce` is for commands that print no findings, and so would not mention a cut-off file.
+ * `interruptible` is for those that print at the end: a signal then ends standard input, not the process.
+ */
 export async function* readAloud(
   paths: string[],
-  { announce = false, quiet = false } = {},
+  { announce = false, quiet = false, interruptible = false } = {},
 ): AsyncGenerator<WireEvent[], void> {
   const progress = new Progress(paths);
+  const stop = interruptible && paths.includes(STDIN) ? stopOnSignals().signal : undefined;
   let nextUpdate = process.stderr.isTTY && !quiet ? performance.now() + PROGRESS_AFTER_MS : Number.POSITIVE_INFINITY;
   let shown = false;
   const clear = (): void => void (shown && process.stderr.write("\r\x1b[K"));
   try {
-    for await (const events of progress.events()) {
+    for await (const events of progress.events(stop)) {
       for (const event of announce ? events : []) {
         if (event.type !== "mark" || event.kind !== "input-truncated") continue;
         clear();
@@ -72,4 +81,5 @@ export async function* readAloud(
   } finally {
     clear();
   }
+  if (stop?.aborted) complain("interrupted; this covers what had been read");
 }

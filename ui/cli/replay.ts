@@ -1,6 +1,7 @@
 import { Analysis } from "../../src/analysis/analysis.ts";
 import { systemClock as clock } from "../../src/base/clock.ts";
 import { UserError } from "../../src/base/errors.ts";
+import { existingParts, refuseInputsAsOutputs } from "../../src/recording/paths.ts";
 import { Playback } from "../../src/replay/playback.ts";
 import { playToNode } from "../../src/replay/player/play.ts";
 import { loadSession } from "../../src/replay/recorded-session.ts";
@@ -45,6 +46,8 @@ function credentials({ user = process.env.DCPSCOPE_USER }: ReplayFlags): Credent
 
 async function toClient(inputs: string[], listen: string, flags: ReplayFlags): Promise<number> {
   const at = parseAddress(listen, "listen");
+  if (flags.record !== undefined)
+    refuseInputsAsOutputs(flags.rotateSize ? existingParts(flags.record) : [flags.record], inputs);
   const options = { speed: flags.speed ?? 1, credentials: credentials(flags), clock };
   const upstream = replayUpstream(await loadSession(readAloud(inputs, { announce: true }), overrides(flags)), options);
   // The overrides describe the input, not the clients.

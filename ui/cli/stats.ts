@@ -20,7 +20,8 @@ export async function stats(inputs: string[], flags: StatsFlags): Promise<number
   if (top > STATS_LIMITS.top) throw new UserError(`--top can be at most ${STATS_LIMITS.top}`);
   const filter = flags.filter === undefined ? undefined : compileFilter(flags.filter);
   const census = new Census({ ...overrides(flags), filter, top });
-  for await (const events of readAloud(inputs, { announce: true })) for (const event of events) census.push(event);
+  for await (const events of readAloud(inputs, { announce: true, interruptible: true }))
+    for (const event of events) census.push(event);
   const built = buildStats(census);
   await (flags.json ? writeJson(built) : writeLines(statsLines(built, { width: width(), top, filtered: !!filter })));
   return Exit.done;
