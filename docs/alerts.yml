@@ -37,3 +37,9 @@ groups:
           urgency: warning
         annotations:
           summary: "dcpscope's {{ $labels.part }} has stopped; traffic is still forwarded"
+      - alert: DcpscopeDiskHangs
+        expr: dcpscope_recording_stalled > 0 or increase(dcpscope_recording_gaps_total[15m]) > 0
+        labels:
+          urgency: warning
+        annotations:
+          summary: "The disk under dcpscope's recording hangs, or did; traffic is still forwarded"

@@ -13,6 +13,8 @@ export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Bytes waiting for a slow disk before the proxy stops reading. */
 export const MAX_WRITE_BACKLOG_BYTES = 16 * MiB;
+/** How long a disk may take nothing before the proxy stops waiting for it. */
+export const DISK_STALL_MS = 2000;
 /** Bytes waiting behind a fault before the proxy stops reading. */
 export const MAX_DELAYED_BYTES = 4 * MiB;
 export const MAX_CLUSTER_LISTENERS = 256;

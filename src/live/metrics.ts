@@ -125,6 +125,10 @@ function buildRegistry(observer: Observer): Registry {
     tally("part", ["analysis", "recording", "UI"], [...observer.failures.keys()]),
     ["part"],
   );
+  const { stalled, gaps, skippedBytes } = observer.disk;
+  add(Gauge, "recording_stalled", "1 while the recording's disk hangs.", Number(stalled));
+  add(Counter, "recording_gaps_total", "Gaps that the recording took because its disk hung.", gaps);
+  add(Counter, "recording_skipped_bytes_total", "Bytes forwarded in those gaps, and not recorded.", skippedBytes);
   return registry;
 }
 

@@ -6,12 +6,10 @@ import type { Analysis, Assessment } from "../analysis/analysis.ts";
 import type { Finding } from "../analysis/finding-log.ts";
 import type { Clock } from "../base/clock.ts";
 import { causeOf } from "../base/errors.ts";
-import { MAX_WRITE_BACKLOG_BYTES } from "../base/limits.ts";
 import { Sanitiser } from "../privacy/sanitiser.ts";
+import { CHECK_MS, LiveRecording } from "../recording/live-recording.ts";
 import { type RecordingOptions, RecordingWriter } from "../recording/writer.ts";
 import { kept, mark, type WireEvent } from "../wire/events.ts";
-
-const HEALTH_CHECK_MS = 250;
 
 export interface ObserverOptions {
   analysis: Analysis;
@@ -19,6 +17,8 @@ export interface ObserverOptions {
   recording?: RecordingOptions;
   keepSecrets?: boolean;
   onFailure?(message: string): void;
+  /** The disk has hung, or has come back. Without this, `onFailure` is told. */
+  onNotice?(message: string): void;
 }
 
 type Part = "analysis" | "recording" | "UI";
@@ -26,10 +26,9 @@ type Part = "analysis" | "recording" | "UI";
 export class Observer {
   readonly analysis: Analysis;
   readonly failures = new Map<Part, string>();
-  private writer: RecordingWriter | null = null;
+  private writer: LiveRecording | null = null;
   private sanitiser: Sanitiser | null = null;
   private healthCheck: NodeJS.Timeout | undefined;
-  private draining: Promise<void> | null = null;
   /** Events from before the recording was opened. */
   private readonly early: WireEvent[] = [];
 
@@ -41,15 +40,22 @@ export class Observer {
     return this.writer?.path ?? null;
   }
 
+  get disk(): Pick<LiveRecording, "stalled" | "gaps" | "skippedBytes"> {
+    return this.writer ?? { stalled: false, gaps: 0, skippedBytes: 0 };
+  }
+
   /** Throws if the file cannot be created. Called once the ports are bound, so that a busy one leaves no file behind. */
   startRecording(): void {
     if (!this.options.recording) return;
-    const writer = new RecordingWriter(this.options.recording, randomUUID(), this.options.clock());
+    const writer = new LiveRecording(
+      new RecordingWriter(this.options.recording, randomUUID(), this.options.clock()),
+      (message) => (this.options.onNotice ?? this.options.onFailure)?.(message),
+    );
     this.writer = writer;
     this.sanitiser = new Sanitiser((event) => writer.push(event), { keepSecrets: this.options.keepSecrets });
     for (const event of this.early.splice(0)) this.sanitiser.push(event);
     // A write fails in the background, and the traffic may by then have gone quiet.
-    this.healthCheck = setInterval(() => this.guard("recording", () => writer.check()), HEALTH_CHECK_MS).unref();
+    this.healthCheck = setInterval(() => this.guard("recording", () => writer.check()), CHECK_MS).unref();
   }
 
   push(event: WireEvent): void {
@@ -61,12 +67,7 @@ export class Observer {
 
   /** While the disk is behind, a promise of its catching up. */
   congestion(): Promise<void> | null {
-    const { writer } = this;
-    if (!writer || writer.backlog <= MAX_WRITE_BACKLOG_BYTES || this.failures.has("recording")) return null;
-    this.draining ??= writer.drained().then(() => {
-      this.draining = null;
-    });
-    return this.draining;
+    return this.failures.has("recording") ? null : (this.writer?.congestion() ?? null);
   }
 
   assess(): Assessment {
@@ -91,6 +92,7 @@ export class Observer {
     if (this.failures.has(part)) return;
     const message = `the ${part} has stopped: ${causeOf(error)}. Traffic is still forwarded.`;
     this.failures.set(part, message);
+    if (part === "recording") this.writer?.release();
     this.options.onFailure?.(message);
   }
 

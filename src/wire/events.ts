@@ -33,7 +33,7 @@ export interface DataEvent {
   bytes: Buffer;
 }
 
-export const GAP_CAUSES = ["lost", "snap-length", "limit"] as const;
+export const GAP_CAUSES = ["lost", "snap-length", "limit", "disk"] as const;
 
 /** Bytes that the peers exchanged but the observer did not see. */
 export interface GapEvent {

@@ -9,6 +9,10 @@ const GAPS: Record<GapEvent["cause"], { why: string; advice: string }> = {
   },
   "snap-length": { why: "The capture's snap length cut packets short.", advice: "Capture again with -s 0." },
   limit: { why: "More bytes came than the limit on holding them allows.", advice: "Narrow the input." },
+  disk: {
+    why: "The recording's disk hung, so the proxy forwarded them without recording them.",
+    advice: "Record to a local disk.",
+  },
 };
 
 export const bytesMissing = defineCheck({
