@@ -90,7 +90,7 @@ test("reply answers in the producer's place", async () => {
   });
   expect(server.named("stream_request")).toEqual([]);
   expect((await client.request(7)).status).toBe(0);
-  expect(proxy.report().findings.map(({ code }) => code)).toEqual(["rollback", "fault-injected"]);
+  expect(proxy.report().findings.map(({ code }) => code)).toEqual(["fault-injected", "rollback"]);
 });
 
 test("reply on a response replaces its status", async () => {
