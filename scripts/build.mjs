@@ -1,7 +1,8 @@
 // Compiles the library, and bundles the command into one CommonJS file: starting Node's module loader
-// and reading a hundred modules would take a fifth of a short run.
+// and reading a hundred modules would take a fifth of a short run. The forwarding thread gets its own.
 import { execSync } from "node:child_process";
 import { readFileSync, rmSync } from "node:fs";
+import { dirname } from "node:path";
 import { build } from "esbuild";
 
 // This package has no CommonJS build, so it alone goes into the bundle, with its licence.
@@ -11,8 +12,9 @@ const { dependencies, bin } = JSON.parse(readFileSync("package.json", "utf8"));
 rmSync("dist", { recursive: true, force: true });
 execSync("tsc", { stdio: ["ignore", 2, 2] });
 await build({
-  entryPoints: ["ui/cli/main.ts"],
-  outfile: bin.dcpscope,
+  entryPoints: { dcpscope: "ui/cli/main.ts", forwarder: "src/live/forwarder.ts" },
+  outdir: dirname(bin.dcpscope),
+  outExtension: { ".js": ".cjs" },
   bundle: true,
   format: "cjs",
   platform: "node",

@@ -6,11 +6,11 @@ import { systemClock } from "./base/clock.ts";
 import { UserError } from "./base/errors.ts";
 import { readInputs } from "./input/read-inputs.ts";
 import { Observer } from "./live/observer.ts";
-import { FaultRule } from "./proxy/fault-rules.ts";
-import { type ProxyOptions, TcpProxy, type Upstream } from "./proxy/proxy.ts";
+import { ProxyThread } from "./live/proxy-thread.ts";
+import type { Upstream } from "./proxy/proxy.ts";
 import { loadSession } from "./replay/recorded-session.ts";
 import { replayUpstream } from "./replay/server/upstream.ts";
-import { formatAddress, parseAddress } from "./wire/address.ts";
+import { type Address, formatAddress, parseAddress } from "./wire/address.ts";
 import { WireDecoder } from "./wire/decoder.ts";
 import { type FrameJson, frameJson } from "./wire/frame-json.ts";
 import { dissectLoose } from "./wire/loose-frames.ts";
@@ -79,21 +79,17 @@ export async function analyse(input: Input, options: DecodeOptions = {}): Promis
 async function serve(
   upstream: Upstream,
   { listen = 0, faults = [], record }: ServerOptions,
-  more: Partial<ProxyOptions> = {},
+  cluster = false,
 ): Promise<RunningServer> {
   const observer = new Observer({
     analysis: new Analysis({ bounded: true }),
     clock: systemClock,
     recording: record === undefined ? undefined : { path: record },
   });
-  const proxy = new TcpProxy({
-    ...more,
-    tap: observer,
-    clock: systemClock,
-    faults: faults.map((rule) => new FaultRule(rule)),
-  });
-  const bound = await proxy.listen(parseAddress(String(listen), "listen"), upstream);
+  const proxy = new ProxyThread({ tap: observer, faults, cluster });
+  let bound: Address;
   try {
+    bound = await proxy.listen(parseAddress(String(listen), "listen"), upstream);
     observer.startRecording();
   } catch (error) {
     await proxy.close();
@@ -103,12 +99,16 @@ async function serve(
   const close = async (): Promise<void> => {
     await proxy.close();
     await observer.close();
+    if (proxy.failure) throw new UserError(proxy.failure);
     if (observer.failures.size > 0) throw new UserError([...observer.failures.values()].join(" "));
   };
   return {
     ...bound,
     address: formatAddress(bound),
-    report: () => buildReport(observer.analysis, closing ? undefined : systemClock()),
+    report() {
+      proxy.drain();
+      return buildReport(observer.analysis, closing ? undefined : proxy.now());
+    },
     close: () => (closing ??= close()),
   };
 }
@@ -117,7 +117,7 @@ async function serve(
 export async function startProxy(
   options: ServerOptions & { upstream: string; cluster?: boolean },
 ): Promise<RunningServer> {
-  return serve(parseAddress(options.upstream, "dial"), options, { cluster: options.cluster });
+  return serve(parseAddress(options.upstream, "dial"), options, options.cluster);
 }
 
 export interface ReplayOptions extends ServerOptions {

@@ -15,6 +15,10 @@ export const MAX_TIMER_MS = 2 ** 31 - 1;
 export const MAX_WRITE_BACKLOG_BYTES = 16 * MiB;
 /** How long a disk may take nothing before the proxy stops waiting for it. */
 export const DISK_STALL_MS = 2000;
+/** Bytes forwarded and not yet analysed before the proxy stops reading. */
+export const MAX_UNANALYSED_BYTES = 16 * MiB;
+/** Output of a live session that waits for its reader before more is skipped. */
+export const MAX_UNREAD_OUTPUT_BYTES = MiB / 4;
 /** Bytes waiting behind a fault before the proxy stops reading. */
 export const MAX_DELAYED_BYTES = 4 * MiB;
 export const MAX_CLUSTER_LISTENERS = 256;

@@ -16,7 +16,10 @@ import { mayHoldMap } from "./map-rewriter.ts";
 
 /** What the gates of one connection share. */
 export interface GatePolicy {
+  /** They may change while the connection is open. */
   rules: FaultRule[];
+  /** No rule will ever apply, so only frames that may hold a map need be held. */
+  mapsOnly?: boolean;
   /** Resolves to the frame to send in place of one that may hold a cluster map. */
   rewriteMap: ((frame: Frame) => Promise<Buffer>) | null;
   tracker: ContextTracker;
@@ -77,7 +80,7 @@ export class Gate {
   push(bytes: Buffer): void {
     this.parser.push(bytes, this.policy.clock());
     const { unfinished } = this.parser;
-    if (this.policy.rules.length === 0 && unfinished.length >= HEADER_BYTES && !mayHoldMap(Frame.of(unfinished))) {
+    if (this.policy.mapsOnly && unfinished.length >= HEADER_BYTES && !mayHoldMap(Frame.of(unfinished))) {
       this.enqueue(unfinished.subarray(this.sentEarly));
       this.sentEarly = unfinished.length;
     }

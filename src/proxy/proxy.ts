@@ -36,6 +36,8 @@ export interface ProxyOptions {
   tap: Tap;
   clock: Clock;
   faults?: FaultRule[];
+  /** Forwards frame by frame even with no fault, which is slower, so that one can be added later. */
+  framed?: boolean;
   /** Opens a listener for each data node in a cluster map, and rewrites maps to name them. */
   cluster?: boolean;
   /** The host to write into maps, where clients reach us through NAT. */
@@ -51,9 +53,11 @@ export interface ProxyOptions {
 const NEARBY_PORTS = 16;
 
 export class TcpProxy {
-  private readonly servers: Server[] = [];
+  private readonly servers = new Map<string, Server>();
   private readonly sockets = new Set<Socket>();
-  private readonly tunnels = new Set<Tunnel>();
+  private readonly tunnels = new Map<Tunnel, Address>();
+  /** Null where bytes pass without regard to frames. */
+  private readonly faults: FaultRule[] | null;
   private readonly listenerOfNode = new Map<string, Promise<Address>>();
   /** The upstreams that the user named, as opposed to those learnt from maps, each with its listener. */
   private readonly seeds = new Map<Address, Address>();
@@ -64,6 +68,7 @@ export class TcpProxy {
   private lastFrame = 0;
 
   constructor(private readonly options: ProxyOptions) {
+    this.faults = options.framed || options.faults?.length ? [...(options.faults ?? [])] : null;
     this.context = options.tls ? secureContext(options.tls) : null;
     // Bad files should fail now, not at the first connection.
     if (options.upstreamTls) secureContext(options.upstreamTls);
@@ -80,6 +85,32 @@ export class TcpProxy {
     return bound;
   }
 
+  /** Closes a listener and resets its connections, as if its node had gone. */
+  async unlisten(at: Address): Promise<void> {
+    const key = formatAddress(at);
+    const server = this.servers.get(key);
+    if (!server) throw new UserError(`the proxy does not listen on ${key}`);
+    this.servers.delete(key);
+    server.close();
+    const isIt = (listener: Address | null): boolean => listener !== null && formatAddress(listener) === key;
+    for (const [tunnel, listener] of this.tunnels) if (isIt(listener)) tunnel.reset("server");
+    for (const [seed, listener] of this.seeds) if (isIt(listener)) this.seeds.delete(seed);
+    for (const [node, opening] of this.listenerOfNode)
+      if (isIt(await opening.catch(() => null))) this.listenerOfNode.delete(node);
+  }
+
+  addFault(rule: FaultRule): void {
+    if (!this.faults) throw new UserError("this proxy was not started to take fault rules");
+    this.faults.push(rule);
+  }
+
+  /** Returns whether there was a rule with this text. What it has already done stays done. */
+  removeFault(text: string): boolean {
+    const index = this.faults?.findIndex((rule) => rule.text === text) ?? -1;
+    if (index >= 0) this.faults?.splice(index, 1);
+    return index >= 0;
+  }
+
   private async open(at: Address, upstream: Upstream): Promise<Address> {
     const server = createServer({ allowHalfOpen: true, pauseOnConnect: !this.context, noDelay: true });
     const bound = await listen(server, at);
@@ -91,7 +122,7 @@ export class TcpProxy {
         loops ? `the upstream ${formatAddress(upstream)} is the proxy's own listener` : "the proxy is stopping",
       );
     }
-    this.servers.push(server);
+    this.servers.set(formatAddress(bound), server);
     server.on("error", (error) =>
       this.options.onProblem?.(`cannot accept on ${formatAddress(bound)}: ${causeOf(error)}`),
     );
@@ -105,9 +136,9 @@ export class TcpProxy {
 
   async close(): Promise<void> {
     this.stopping.abort();
-    for (const tunnel of this.tunnels) tunnel.destroy();
+    for (const tunnel of this.tunnels.keys()) tunnel.destroy();
     for (const socket of this.sockets) socket.destroy();
-    await Promise.all(this.servers.map((server) => new Promise((resolve) => server.close(resolve))));
+    await Promise.all([...this.servers.values()].map((server) => new Promise((resolve) => server.close(resolve))));
   }
 
   /** Lets the analysis tell a map that names us from one that leads around us. */
@@ -137,7 +168,7 @@ export class TcpProxy {
       const tunnel: Tunnel = new Tunnel(connection, client, server, tap, clock, policy, () =>
         this.tunnels.delete(tunnel),
       );
-      this.tunnels.add(tunnel);
+      this.tunnels.set(tunnel, listener);
       tap.push({
         type: "open",
         time: clock(),
@@ -148,6 +179,7 @@ export class TcpProxy {
         proxy: formatAddress(reachedAt),
       });
       tunnel.start();
+      if (!this.servers.has(formatAddress(listener))) tunnel.reset("server");
     } catch (error) {
       if (!signal.aborted) onProblem?.(causeOf(error));
       reset({ stream: socket, socket });
@@ -161,14 +193,16 @@ export class TcpProxy {
   }
 
   private policy(connection: number, listener: Address, reachedAt: Address, upstream: Upstream): GatePolicy | null {
-    const { faults = [], cluster, clock } = this.options;
+    const { faults } = this;
+    const { cluster, clock } = this.options;
     const rewriteMap =
       cluster && typeof upstream !== "function"
         ? (frame: Frame) => this.rewrite(frame, listener, reachedAt, upstream)
         : null;
-    if (faults.length === 0 && !rewriteMap) return null;
+    if (!faults && !rewriteMap) return null;
     return {
-      rules: faults,
+      rules: faults ?? [],
+      mapsOnly: !faults,
       rewriteMap,
       tracker: new ContextTracker(true),
       connection,
@@ -216,7 +250,7 @@ export class TcpProxy {
 
   private async listenNear({ host, port }: Address, node: Address): Promise<Address> {
     for (const [seed, bound] of this.seeds) if (await sameEndpoint(seed, node)) return bound;
-    const first = port + this.servers.length;
+    const first = port + this.servers.size;
     for (let nearby = first; nearby < first + NEARBY_PORTS && nearby <= 0xffff; nearby++) {
       const bound = await this.open({ host, port: nearby }, node).catch(() => null);
       if (bound) return bound;

@@ -15,13 +15,13 @@ const LARGE_READ_BYTES = 256 * 1024;
 
 /** PEM text, not paths. */
 export interface ListenerTls {
-  cert: string | Buffer;
-  key: string | Buffer;
+  cert: string;
+  key: string;
 }
 
 export interface UpstreamTls extends Partial<ListenerTls> {
   /** Trusted in place of Node's own authorities. */
-  ca?: string | Buffer;
+  ca?: string;
   /** The name to verify, if not the host dialled. */
   servername?: string;
   /** Accepts any certificate. */

@@ -31,7 +31,7 @@ class Link {
     readonly target: Peer,
     policy: GatePolicy | null,
   ) {
-    const gated = policy !== null && (policy.rules.length > 0 || from === "server");
+    const gated = policy !== null && (!policy.mapsOnly || from === "server");
     this.gate = gated ? new Gate(from, from === "server" ? policy : { ...policy, rewriteMap: null }, this) : null;
   }
 

@@ -11,7 +11,7 @@ export class BothEnds {
   private readonly nodes = new Map<string, { server: Server; viaProxy: Address }>();
   private readonly connections = new Map<number, Record<Side, Socket>>();
 
-  constructor(private readonly proxy: TcpProxy) {}
+  constructor(private readonly proxy: Pick<TcpProxy, "listen">) {}
 
   /** Gives each recorded server a stand-in and a listener of the proxy's. */
   async prepare(events: WireEvent[]): Promise<void> {

@@ -1,10 +1,10 @@
 // A live session, as `proxy`, `replay --listen` and `demo` all run it: listen, watch until told to stop, flush, report.
-import { Analysis } from "../../src/analysis/analysis.ts";
+import { Analysis, type Assessment } from "../../src/analysis/analysis.ts";
 import { systemClock as clock } from "../../src/base/clock.ts";
 import { UserError } from "../../src/base/errors.ts";
-import { Observer } from "../../src/live/observer.ts";
-import { FaultRule } from "../../src/proxy/fault-rules.ts";
-import { type ProxyOptions, TcpProxy } from "../../src/proxy/proxy.ts";
+import { Observer, type ObserverOptions } from "../../src/live/observer.ts";
+import { ProxyThread } from "../../src/live/proxy-thread.ts";
+import type { ProxyOptions } from "../../src/proxy/proxy.ts";
 import type { RecordingOptions } from "../../src/recording/writer.ts";
 import { type Address, formatAddress, parseAddress } from "../../src/wire/address.ts";
 import { Session } from "../tui/session.ts";
@@ -18,7 +18,7 @@ import { listenerTls, upstreamTls } from "./tls-files.ts";
 export interface LivePlan extends Pick<ProxyOptions, "cluster" | "advertise"> {
   title: string;
   /** Opens the listeners, and returns those to announce. */
-  listen(proxy: TcpProxy): Promise<Address[]>;
+  listen(proxy: ProxyThread): Promise<Address[]>;
   /** Traffic of our own making. Without the UI, the session ends when it does. */
   drive?(signal: AbortSignal, withUi: boolean): Promise<void>;
 }
@@ -35,10 +35,24 @@ function recordingOptions({ record, force, rotateSize, rotateKeep }: LiveFlags):
     : { path: record, overwrite: force, rotateBytes: rotateSize, keepFiles: rotateKeep ?? DEFAULT_FILES_KEPT };
 }
 
+/** Judges waits at the moment that the analysis has reached, which under load is behind the clock. */
+class TrailingObserver extends Observer {
+  constructor(
+    options: ObserverOptions,
+    private readonly reached: () => number,
+  ) {
+    super(options);
+  }
+
+  override assess(): Assessment {
+    return this.analysis.assess(this.reached(), { live: true });
+  }
+}
+
 class LiveRun {
   private readonly session: Session | null;
   private readonly observer: Observer;
-  private readonly proxy: TcpProxy;
+  private readonly proxy: ProxyThread;
   private readonly stop = stopOnSignals();
   private onScreen = false;
   private started = false;
@@ -53,24 +67,27 @@ class LiveRun {
     const options = analysisOptions(flags);
     this.session = wantsUi(flags) ? new Session(plan.title, options, { live: true, keepSecrets }) : null;
     const analysis = this.session?.analysis ?? new Analysis({ ...options, bounded: true });
-    this.observer = new Observer({
-      analysis,
-      clock,
-      keepSecrets,
-      recording: recordingOptions(flags),
-      onFailure: (message) => this.onScreen || complain(`ERROR: ${message}`),
-    });
-    this.proxy = new TcpProxy({
+    this.observer = new TrailingObserver(
+      {
+        analysis,
+        clock,
+        keepSecrets,
+        recording: recordingOptions(flags),
+        onFailure: (message) => this.onScreen || complain(`ERROR: ${message}`),
+      },
+      () => this.proxy.now(),
+    );
+    this.proxy = new ProxyThread({
       tap: this.observer,
-      clock,
       cluster: plan.cluster,
       advertise: plan.advertise,
-      faults: flags.fault?.map((rule) => new FaultRule(rule)),
+      faults: flags.fault,
       tls: listenerTls(flags),
       upstreamTls: upstreamTls(flags),
       onProblem: (message) => this.problem(message),
+      onFailure: () => this.stop.abort(),
       onListening: (address, upstream) => {
-        if (this.started && !this.onScreen && typeof upstream !== "function")
+        if (this.started && !this.onScreen)
           say(`listening on ${formatAddress(address)} for ${formatAddress(upstream)}`);
       },
     });
@@ -100,6 +117,7 @@ class LiveRun {
     if (observer.recordingPath && !observer.failures.has("recording")) say(`recorded to ${observer.recordingPath}`);
     for (const message of observer.failures.values())
       complain(`ERROR: ${message.replace(" Traffic is still forwarded.", "")}`);
+    if (this.proxy.failure) throw new UserError(this.proxy.failure);
     return observer.failures.size > 0 ? Exit.failed : code;
   }
 
@@ -128,7 +146,7 @@ class LiveRun {
   private async watchOnScreen(session: Session, listeners: Address[]): Promise<void> {
     const { observer, stop } = this;
     const over = (): boolean => session.analysis.model.finished;
-    session.now = () => (over() ? session.analysis.lastTime : clock());
+    session.now = () => (over() ? session.analysis.lastTime : this.proxy.now());
     session.status = () =>
       over() ? "finished" : `live${observer.recordingPath && !observer.failures.has("recording") ? ", recording" : ""}`;
     session.alert = () =>

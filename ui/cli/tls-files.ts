@@ -3,9 +3,9 @@ import { causeOf, UserError } from "../../src/base/errors.ts";
 import type { ListenerTls, UpstreamTls } from "../../src/proxy/sockets.ts";
 import type { TlsFlags } from "./options.ts";
 
-function read(path: string): Buffer {
+function read(path: string): string {
   try {
-    return readFileSync(path);
+    return readFileSync(path, "utf8");
   } catch (error) {
     throw new UserError(`cannot read ${path}: ${causeOf(error)}`);
   }

@@ -1,0 +1,181 @@
+// The proxy as the main thread sees it: it forwards on a thread of its own, so that drawing and
+// analysis add nothing to a round trip, and what it forwarded reaches the tap a little later.
+import { createRequire } from "node:module";
+import { dirname, extname, join as joinPath } from "node:path";
+import { fileURLToPath } from "node:url";
+import { Worker } from "node:worker_threads";
+import { systemClock } from "../base/clock.ts";
+import { causeOf, UserError } from "../base/errors.ts";
+import { MAX_UNANALYSED_BYTES } from "../base/limits.ts";
+import { FaultRule } from "../proxy/fault-rules.ts";
+import type { Upstream } from "../proxy/proxy.ts";
+import { secureContext } from "../proxy/sockets.ts";
+import type { Tap } from "../proxy/tunnel.ts";
+import type { Address } from "../wire/address.ts";
+import { RingReader, ringMemory } from "./event-ring.ts";
+import { join, PortStream } from "./port-stream.ts";
+import { type Calls, clockOrigin, type Notice, type ProxySettings, type ThreadData } from "./thread-messages.ts";
+
+export interface ProxyThreadOptions extends ProxySettings {
+  tap: Tap;
+  onListening?(address: Address, upstream: Address): void;
+  /** Trouble with one connection or listener. The proxy carries on. */
+  onProblem?(message: string): void;
+  /** The thread has died, and `failure` says why. */
+  onFailure?(): void;
+}
+
+/** While traffic flows the ring is read on a timer, which spares the forwarding thread from waking this one. */
+const POLL_MS = 2;
+/** How long the tap is fed before timers, keys and signals get a turn. */
+const TURN_MS = 8;
+/** A forwarding thread that is silent for this long is taken to be gone. */
+const BARRIER_TIMEOUT_MS = 5000;
+
+let bundledSource: string | undefined;
+
+/** The thread's program lies beside this code and is of its kind: bundled, compiled or source. */
+function startThread(workerData: ThreadData): Worker {
+  const here = import.meta.url.startsWith("file:") ? fileURLToPath(import.meta.url) : import.meta.url;
+  const program = joinPath(dirname(here), `forwarder${extname(here)}`);
+  if (extname(here) !== ".ts") return new Worker(program, { workerData, execArgv: [] });
+  // A thread does not inherit the loader that runs the source, and starting another would take half a second.
+  const esbuild: typeof import("esbuild") = createRequire(here)("esbuild");
+  bundledSource ??= esbuild.buildSync({ entryPoints: [program], bundle: true, platform: "node", write: false })
+    .outputFiles[0]?.text;
+  return new Worker(bundledSource ?? "", { workerData, execArgv: [], eval: true });
+}
+
+export class ProxyThread {
+  failure: string | null = null;
+  private readonly worker: Worker;
+  private readonly ring: RingReader;
+  private readonly standIns: Exclude<Upstream, Address>[] = [];
+  private readonly pending = new Map<number, { resolve(value: unknown): void; reject(error: Error): void }>();
+  private lastId = 0;
+  private barrierPassed = 0;
+  private reading = false;
+  private ended = false;
+  private closing: Promise<void> | undefined;
+
+  constructor(private readonly options: ProxyThreadOptions) {
+    const { faults, cluster, advertise, tls, upstreamTls, framed } = options;
+    // Mistakes are thrown here, where they keep their type.
+    for (const rule of faults ?? []) new FaultRule(rule);
+    for (const files of [tls, upstreamTls]) if (files) secureContext(files);
+    const memory = ringMemory(MAX_UNANALYSED_BYTES);
+    this.ring = new RingReader(memory);
+    this.ring.sleep();
+    const settings = { faults, cluster, advertise, tls, upstreamTls, framed };
+    this.worker = startThread({ settings, memory, clockOrigin: clockOrigin() });
+    this.worker.on("message", (notice: Notice) => this.hear(notice)).on("error", (error) => this.fail(error));
+  }
+
+  /** A stand-in runs on this thread. */
+  listen(at: Address, upstream: Upstream): Promise<Address> {
+    return this.call("listen", at, typeof upstream === "function" ? this.standIns.push(upstream) - 1 : upstream);
+  }
+
+  /** Closes the listener that `listen` resolved to, and resets its connections. */
+  unlisten(at: Address): Promise<void> {
+    return this.call("unlisten", at);
+  }
+
+  /** The rule acts on open connections too. It needs `framed`, or a rule from the start. */
+  async addFault(rule: string): Promise<void> {
+    await this.call("addFault", new FaultRule(rule).text);
+  }
+
+  /** Resolves to whether there was a rule with this text. */
+  removeFault(rule: string): Promise<boolean> {
+    return this.call("removeFault", rule);
+  }
+
+  /** The moment up to which the tap has seen everything. Judged by the clock, an answer still in the ring would seem late. */
+  now(): number {
+    const now = systemClock();
+    return Math.min(now, this.ring.nextTime ?? now);
+  }
+
+  /** Gives the tap all that has been forwarded so far, congested or not. */
+  drain(): void {
+    const id = ++this.lastId;
+    this.call("barrier", id).catch(() => {});
+    let heard = performance.now();
+    while (this.barrierPassed < id) {
+      if (this.feed()) heard = performance.now();
+      else if (this.ended || performance.now() - heard > BARRIER_TIMEOUT_MS) return;
+      else this.ring.pause();
+    }
+  }
+
+  close(): Promise<void> {
+    this.closing ??= this.call("close")
+      .catch(() => {})
+      .then(async () => {
+        this.drain();
+        this.end("the proxy has stopped");
+        await this.worker.terminate();
+      });
+    return this.closing;
+  }
+
+  private call<Name extends keyof Calls>(
+    name: Name,
+    ...given: Parameters<Calls[Name]>
+  ): Promise<Awaited<ReturnType<Calls[Name]>>> {
+    if (this.ended) return Promise.reject(new UserError(this.failure ?? "the proxy has stopped"));
+    const id = ++this.lastId;
+    this.worker.postMessage({ id, name, given });
+    return new Promise((resolve, reject) => this.pending.set(id, { resolve, reject }));
+  }
+
+  private hear(notice: Notice): void {
+    if (notice.type === "wake") {
+      if (!this.reading) this.read();
+    } else if (notice.type === "problem") {
+      this.options.onProblem?.(notice.message);
+    } else if (notice.type === "listening") {
+      this.options.onListening?.(notice.address, notice.upstream);
+    } else if (notice.type === "connection") {
+      const standIn = this.standIns[notice.standIn];
+      if (standIn) join(new PortStream(notice.port), standIn(notice.reachedAt));
+    } else {
+      const caller = this.pending.get(notice.id);
+      this.pending.delete(notice.id);
+      if (notice.type === "returned") caller?.resolve(notice.value);
+      else caller?.reject(new UserError(notice.message));
+    }
+  }
+
+  /** A congested tap is not fed, so the ring fills and the senders are held. */
+  private readonly read = (): void => {
+    this.reading = this.ring.nextTime !== null || !this.ring.sleep();
+    if (!this.reading) return;
+    const turnEnds = performance.now() + TURN_MS;
+    let congestion = this.options.tap.congestion();
+    while (!congestion && performance.now() < turnEnds && this.feed()) congestion = this.options.tap.congestion();
+    if (congestion) void congestion.then(this.read, this.read);
+    else if (this.ring.nextTime === null) setTimeout(this.read, POLL_MS);
+    else setImmediate(this.read);
+  };
+
+  private feed(): boolean {
+    const entry = this.ring.take();
+    if (entry?.type === "barrier") this.barrierPassed = entry.id;
+    else if (entry) this.options.tap.push(entry);
+    return entry !== null;
+  }
+
+  private fail(error: unknown): void {
+    this.failure = `forwarding has stopped: ${causeOf(error)}`;
+    this.end(this.failure);
+    this.options.onFailure?.();
+  }
+
+  private end(reason: string): void {
+    this.ended = true;
+    for (const { reject } of this.pending.values()) reject(new UserError(reason));
+    this.pending.clear();
+  }
+}
