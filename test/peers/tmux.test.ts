@@ -1,10 +1,12 @@
 // The real program on a real terminal.
-import { readdirSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { analyse } from "../../src/index.ts";
 import { capture, scratch } from "../helpers/captures.ts";
 import { BIN } from "../helpers/cli.ts";
+import { freePort } from "../helpers/free-port.ts";
 import { agreeableProducer, dial, until } from "../helpers/sockets.ts";
 import { run } from "./programs.ts";
 
@@ -79,4 +81,74 @@ test("an unreadable input leaves one line on a restored terminal", async () => {
   const { restored, screen } = terminal(`echo hello | ${DCPSCOPE} view -`);
   await restored(2);
   expect(screen()).toContain("dcpscope: cannot read standard input: it is text");
+});
+
+/** A proxy with one open connection, under a shell that outlives the terminal to note the exit code. */
+async function proxyOnTerminal(flags = "") {
+  const [port, metrics, { address }] = [await freePort(), await freePort(), await agreeableProducer()];
+  const command = `${DCPSCOPE} proxy --listen ${port} --upstream ${address} --metrics ${metrics} --record a.dcprec ${flags}`;
+  const shown = terminal(`trap : HUP; sh -c 'echo $$ > pid; exec ${command}'; echo $? > code; exit`);
+  shown.tmux("set", "-s", "exit-empty", "off");
+  await shown.sees(/istening on/);
+  const file = (name) => join(shown.folder, name);
+  const pid = Number(readFileSync(file("pid")));
+  const ended = () => existsSync(file("code")) && readFileSync(file("code"), "utf8");
+  onTestFinished(() => void (ended() || process.kill(pid, "SIGKILL")));
+  const client = await (await dial(port)).open({ controls: { connection_buffer_size: "200" } });
+  /** Traffic and the analysis both move. */
+  const carries = async (vbucket) => {
+    await client.request(vbucket);
+    const counted = `dcpscope_items_total ${3 * vbucket}\n`;
+    await until(async () => (await (await fetch(`http://127.0.0.1:${metrics}/metrics`)).text()).includes(counted));
+  };
+  const endsCleanly = async (streams) => {
+    process.kill(pid, "SIGTERM");
+    await until(ended);
+    expect([ended(), (await analyse(file("a.dcprec"))).streams.length]).toEqual(["0\n", streams]);
+  };
+  /** Stops or starts the terminal's output as Ctrl-S does, which to the UI is only a key. */
+  const flow = (action) =>
+    run("perl", [
+      "-MPOSIX",
+      "-e",
+      `tcflow(POSIX::open($ARGV[0], O_WRONLY | O_NOCTTY), ${action}) or die`,
+      shown.tmux("display", "-p", "#{pane_tty}").trim(),
+    ]);
+  return { ...shown, pid, carries, endsCleanly, flow };
+}
+
+test("Ctrl-S stops neither traffic nor SIGTERM", async () => {
+  const { type, carries, endsCleanly, screen } = await proxyOnTerminal("--no-ui");
+  type("C-s");
+  await carries(1);
+  await sleep(1500);
+  await carries(2);
+  expect(screen()).not.toContain("flow-control");
+  await endsCleanly(2);
+});
+
+test("a frozen terminal stops nothing, and the UI catches up when it thaws", async () => {
+  const { flow, carries, endsCleanly, sees, screen } = await proxyOnTerminal();
+  flow("TCOOFF");
+  await carries(1);
+  await sleep(1000);
+  await carries(2);
+  expect(screen()).not.toMatch(/ 2 (streaming|stalled)/);
+  flow("TCOON");
+  await sees(/ 2 (streaming|stalled)/);
+  flow("TCOOFF");
+  await endsCleanly(2);
+});
+
+test.each([
+  ["the terminal closes", "", ({ tmux }) => tmux("kill-session")],
+  ["the terminal closes on --no-ui", "--no-ui", ({ tmux }) => tmux("kill-session")],
+  ["SIGHUP comes", "", ({ pid }) => process.kill(pid, "SIGHUP")],
+])("when %s, the proxy carries on and later exits cleanly", async (_what, flags, hangUp) => {
+  const proxy = await proxyOnTerminal(flags);
+  await proxy.carries(1);
+  hangUp(proxy);
+  await sleep(500);
+  await proxy.carries(2);
+  await proxy.endsCleanly(2);
 });

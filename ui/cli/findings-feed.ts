@@ -5,7 +5,7 @@ import { isoTime } from "../../src/text/words.ts";
 import { findingLines } from "../text/report-text.ts";
 import { bold, dim, type Line, paint } from "../text/styled.ts";
 import type { ReportFlags } from "./options.ts";
-import { say, width, writeLines } from "./output.ts";
+import { say, width, writeNews } from "./output.ts";
 
 const POLL_MS = 250;
 /** Looking takes at most about one part in this many of the time, leaving the rest to the traffic. */
@@ -18,8 +18,7 @@ export function printFindingsAsTheyCome(findings: () => Finding[], clock: Clock,
   const print = (lines: Line[]): void => {
     // With --json, standard output holds the final report and nothing else.
     if (json) for (const line of lines) say(paint(line, "plain"));
-    // A failed write comes up again with the final report; it must not stop the traffic now.
-    else writeLines(lines).catch(() => {});
+    else writeNews(lines);
   };
   const printCleared = ({ code }: Finding): void =>
     print([[dim(`${isoTime(clock())} `), bold(`cleared ${code}`, "green")]]);

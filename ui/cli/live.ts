@@ -10,7 +10,7 @@ import { type Address, formatAddress, parseAddress } from "../../src/wire/addres
 import { Session } from "../tui/session.ts";
 import { printFindingsAsTheyCome } from "./findings-feed.ts";
 import { analysisOptions, type LiveFlags } from "./options.ts";
-import { complain, Exit, say } from "./output.ts";
+import { complain, Exit, neverBlockOnOutput, say } from "./output.ts";
 import { printReport } from "./report.ts";
 import { showUi, stopOnSignals, stopped, wantsUi } from "./screen.ts";
 import { listenerTls, upstreamTls } from "./tls-files.ts";
@@ -53,7 +53,8 @@ class LiveRun {
   private readonly session: Session | null;
   private readonly observer: Observer;
   private readonly proxy: ProxyThread;
-  private readonly stop = stopOnSignals();
+  private readonly hungUp = new AbortController();
+  private readonly stop = stopOnSignals(() => this.hungUp.abort());
   private onScreen = false;
   private started = false;
   private flushed: Promise<void> | undefined;
@@ -63,6 +64,7 @@ class LiveRun {
     private readonly plan: LivePlan,
     private readonly flags: LiveFlags,
   ) {
+    neverBlockOnOutput(this.stop.signal);
     const { keepSecrets } = flags;
     const options = analysisOptions(flags);
     this.session = wantsUi(flags) ? new Session(plan.title, options, { live: true, keepSecrets }) : null;
@@ -105,12 +107,16 @@ class LiveRun {
           );
     observer.startRecording();
     this.started = true;
+    // The forwarding thread would go down with this one. While the UI is up, it takes the blame itself.
+    const survive = (error: Error): void => void (this.onScreen || observer.fail("analysis", error));
+    process.on("uncaughtException", survive);
     if (!session && metrics) say(`metrics at http://${formatAddress(metrics.address)}/metrics`);
     if (!session) for (const address of listeners) say(`listening on ${formatAddress(address)}`);
     const driven = this.drive();
     if (session) await this.watchOnScreen(session, listeners);
     if (!stop.signal.aborted) await this.watchInPrint();
     await driven;
+    process.off("uncaughtException", survive);
     metrics?.close();
     await this.flush();
     const code = observer.failures.has("analysis") ? Exit.failed : await printReport(observer.analysis, flags);
@@ -128,7 +134,9 @@ class LiveRun {
       .drive(stop.signal, session !== null)
       .catch((error) => stop.signal.aborted || this.observer.fail("analysis", error));
     await this.flush();
-    if (!session) stop.abort();
+    // With no screen left to read, there is nothing to stay for.
+    if (session) await stopped(AbortSignal.any([stop.signal, this.hungUp.signal]));
+    stop.abort();
   }
 
   private flush(): Promise<void> {
@@ -144,7 +152,7 @@ class LiveRun {
   }
 
   private async watchOnScreen(session: Session, listeners: Address[]): Promise<void> {
-    const { observer, stop } = this;
+    const { observer, stop, hungUp } = this;
     const over = (): boolean => session.analysis.model.finished;
     session.now = () => (over() ? session.analysis.lastTime : this.proxy.now());
     session.status = () =>
@@ -156,11 +164,11 @@ class LiveRun {
       session.advice = `Listening on ${listeners.map(formatAddress).join(", ")}. Point a DCP client there.`;
     this.onScreen = true;
     try {
-      await showUi(session, this.flags, stop.signal);
-      stop.abort();
+      await showUi(session, this.flags, AbortSignal.any([stop.signal, hungUp.signal]), () => hungUp.abort());
+      if (!hungUp.signal.aborted) stop.abort();
     } catch (error) {
       this.onScreen = false;
-      observer.fail("UI", error);
+      if (!hungUp.signal.aborted) observer.fail("UI", error);
     }
     this.onScreen = false;
   }

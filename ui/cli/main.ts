@@ -15,7 +15,7 @@ import {
   withReportFlags,
   withViewFlags,
 } from "./options.ts";
-import { complain, Exit, say } from "./output.ts";
+import { complain, Exit, exitAfterOutput, say } from "./output.ts";
 import { packageFile } from "./package-file.ts";
 
 const INPUTS = "pcap, pcapng or recording files, gzipped or not, or - for standard input";
@@ -204,8 +204,7 @@ async function main(): Promise<void> {
     if (error instanceof FilterError) for (const line of error.pointer.split("\n")) say(line);
     finish(error instanceof CommanderError && error.exitCode === 0 ? Exit.done : Exit.failed);
   }
-  // Standard input may still be open, and would keep the process alive.
-  process.stderr.write("", () => process.stdout.write("", () => process.exit()));
+  exitAfterOutput();
 }
 
 void main();

@@ -4,7 +4,7 @@ import { ReadStream } from "node:tty";
 import { compileFilter } from "../../src/filter/filter.ts";
 import type { Session } from "../tui/session.ts";
 import type { ViewFlags } from "./options.ts";
-import { Exit, wantsColour } from "./output.ts";
+import { stdout, wantsColour } from "./output.ts";
 
 /** When standard input carries the capture, keys come from the controlling terminal. */
 function openKeyboard(): number | null {
@@ -24,18 +24,29 @@ export function wantsUi({ ui, json, filter }: ViewFlags): boolean {
   return keyboard !== null;
 }
 
-/** The first signal asks for an orderly stop; a second one does not wait for it. */
-export function stopOnSignals(): AbortController {
+/** npm and `timeout` pass on a signal that has already come directly, so a repeat this soon may be an echo. */
+const ECHO_MS = 1000;
+
+/**
+ * The first signal asks for an orderly stop. A second one is left to the system, which ends the process
+ * whatever it is stuck in; `process.exit` would wait for a disk that hangs.
+ */
+export function stopOnSignals(onHangUp?: () => void): AbortController {
   const stop = new AbortController();
-  let signals = 0;
-  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"]) {
-    // npm passes on the interrupt that the terminal has already sent, so the second must come later to count.
-    process.on(signal, () => {
-      if (signals > 0) process.exit(Exit.failed);
-      setTimeout(() => signals++, 1000).unref();
-      stop.abort();
-    });
-  }
+  const signals: NodeJS.Signals[] = ["SIGINT", "SIGTERM", "SIGQUIT"];
+  if (onHangUp) process.on("SIGHUP", onHangUp);
+  else signals.push("SIGHUP");
+  let signalled = false;
+  const leaveToSystem = (): void => {
+    for (const signal of signals) process.removeAllListeners(signal);
+  };
+  const handle = (signal: NodeJS.Signals): void => {
+    if (signalled) setTimeout(() => process.kill(process.pid, signal), 1.5 * ECHO_MS).unref();
+    else setTimeout(leaveToSystem, ECHO_MS).unref();
+    signalled = true;
+    stop.abort();
+  };
+  for (const signal of signals) process.on(signal, handle);
   return stop;
 }
 
@@ -49,16 +60,22 @@ function localeIsAscii(): boolean {
 }
 
 /** Resolves when the user quits or `signal` fires, and rejects if the UI fails. The terminal is restored either way. */
-export async function showUi(session: Session, flags: ViewFlags, signal: AbortSignal): Promise<void> {
+export async function showUi(
+  session: Session,
+  flags: ViewFlags,
+  signal: AbortSignal,
+  onHangUp?: () => void,
+): Promise<void> {
   const { runUi } = await import("../tui/run.ts");
   const keyboard = process.stdin.isTTY ? null : openKeyboard();
   const input = keyboard === null ? process.stdin : new ReadStream(keyboard);
   await runUi(session, {
     input,
-    output: process.stdout,
+    output: stdout(),
     colour: wantsColour(),
     ascii: flags.ascii ?? localeIsAscii(),
     filter: flags.filter,
     signal,
+    onHangUp,
   });
 }

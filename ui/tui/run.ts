@@ -8,6 +8,8 @@ import { Terminal, type TerminalOptions } from "./terminal.ts";
 export interface UiOptions extends TerminalOptions {
   filter?: string;
   signal: AbortSignal;
+  /** Called before the UI closes because its terminal has. */
+  onHangUp?(): void;
 }
 
 const TICK_MS = 100;
@@ -56,12 +58,12 @@ export function runUi(session: Session, options: UiOptions): Promise<void> {
         setImmediate(scanOn);
       }
       if (app.quit) close();
-      else terminal.draw(app.render(terminal.size));
+      else if (terminal.ready()) terminal.draw(app.render(terminal.size));
     };
     const tick = guarded(() => {
       const started = performance.now();
       const status = `${session.status()}/${session.alert()}`;
-      if (app.refresh() || scanning || status !== lastStatus) draw();
+      if (app.refresh() || scanning || status !== lastStatus || terminal.stale) draw();
       else if (!chartsWarm) {
         chartsWarm = true;
         warmCharts(terminal.screen);
@@ -86,7 +88,11 @@ export function runUi(session: Session, options: UiOptions): Promise<void> {
     // With no other listener, blessed would exit the process here, and with it the proxy.
     process.on("uncaughtException", close);
     options.signal.addEventListener("abort", () => close());
-    options.input.on("end", () => close()).on("error", () => close());
+    const hangUp = (): void => {
+      if (!closed) options.onHangUp?.();
+      close();
+    };
+    options.input.on("end", hangUp).on("error", hangUp);
     tick();
   });
 }

@@ -36,9 +36,13 @@ function keyName(character: string | undefined, key: Widgets.Events.IKeyEventArg
     : (key.name ?? null);
 }
 
+/** A terminal that was away for this long may show anything, so it is drawn afresh. */
+const AWAY_MS = 500;
+
 export class Terminal {
   readonly screen: Widgets.Screen;
   private readonly box: Widgets.BoxElement;
+  private skippedSince: number | null = null;
 
   constructor(
     private readonly options: TerminalOptions,
@@ -64,12 +68,26 @@ export class Terminal {
     return { width: Number(this.screen.width), height: Number(this.screen.height) };
   }
 
+  /** A picture has been skipped since the last was drawn. */
+  get stale(): boolean {
+    return this.skippedSince !== null;
+  }
+
+  /** False while the terminal has not taken the last picture, in which case this one is skipped. */
+  ready(): boolean {
+    if (this.options.output.writableLength === 0) return true;
+    this.skippedSince ??= performance.now();
+    return false;
+  }
+
   /** Every character passes through `fit` here, which is what keeps wire text from acting on the terminal. */
   draw(lines: Line[]): void {
     const { ascii, colour } = this.options;
     const { width } = this.size;
     const fitted = lines.map((line) => (ascii ? toAscii(fit(toAscii(line), width)) : fit(line, width)));
     this.box.setContent(fitted.map((line) => paint(line, colour ? "colour" : "monochrome")).join("\n"));
+    if (this.skippedSince !== null && performance.now() - this.skippedSince > AWAY_MS) this.screen.realloc();
+    this.skippedSince = null;
     this.screen.render();
   }
 
