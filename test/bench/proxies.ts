@@ -3,6 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
+import { loadavg } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { encodeFrame } from "../../dissectors/encode.ts";
@@ -12,8 +13,11 @@ import { DCPSCOPE, median, memoryMib, onTerminal, printTable } from "./measure.t
 const VBUCKETS = 1024;
 const MUTATIONS = 2000 * VBUCKETS;
 const MUTATION_BYTES = 110;
-const ROUNDS = 7;
+const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
 const ROUND_TRIPS = 3000;
+const BUSY_MS = 2000;
+/** 100,000 a second. */
+const BUSY_MUTATIONS_PER_MS = 100;
 
 function workload() {
   const each = (make) => Array.from({ length: VBUCKETS }, (_, vbucket) => make({ vbucket, opaque: vbucket }));
@@ -60,7 +64,29 @@ async function throughput(node, port, { asked, answered }) {
   return received / 1e3 / (performance.now() - started);
 }
 
-async function roundTrip(node, port) {
+/** Round trips on one connection while another keeps every vBucket busy. */
+async function busyRoundTrips(node, port, { asked, answered }) {
+  const client = connect({ port, host: "127.0.0.1" }).resume();
+  const [server] = await once(node, "connection");
+  client.write(asked);
+  while (server.bytesRead < asked.length) await once(server, "data");
+  const firstMutation = answered.length - MUTATIONS * MUTATION_BYTES;
+  const started = performance.now();
+  let sent = 0;
+  const feed = setInterval(() => {
+    const due = firstMutation + Math.floor(performance.now() - started) * BUSY_MUTATIONS_PER_MS * MUTATION_BYTES;
+    server.write(answered.subarray(sent, due));
+    sent = due;
+  }, 5);
+  // Each trip waits a moment, or the quick ones between two pauses would outnumber and hide them.
+  const micros = await roundTrips(node, port, () => performance.now() - started < BUSY_MS && sleep(1, true));
+  clearInterval(feed);
+  server.end();
+  await once(client, "close");
+  return micros;
+}
+
+async function roundTrips(node, port, goOn) {
   const client = connect({ port, host: "127.0.0.1", noDelay: true });
   const [server] = await once(node, "connection");
   const [noop, answer] = [encodeFrame("noop"), encodeFrame("noop", { status: 0 })];
@@ -68,7 +94,7 @@ async function roundTrip(node, port) {
   await once(server, "data");
   client.on("data", () => client.write(answer));
   const micros = [];
-  for (let trip = 0; trip < ROUND_TRIPS; trip++) {
+  while (await goOn(micros.length)) {
     const started = performance.now();
     server.write(noop);
     await once(server, "data");
@@ -76,7 +102,7 @@ async function roundTrip(node, port) {
   }
   server.end();
   await once(client, "close");
-  return median(micros);
+  return micros;
 }
 
 function contenders(folder, upstream) {
@@ -115,14 +141,18 @@ export async function benchProxies(folder) {
   const running = [];
   for (const [name, start] of Object.entries(contenders(folder, `127.0.0.1:${node.address().port}`))) {
     const port = await freePort();
-    running.push({ name, port, ...start(port), rates: [], trips: [] });
+    running.push({ name, port, ...start(port), rates: [], trips: [], busy: [] });
   }
   try {
     const work = workload();
     await sleep(1500);
     // Taking turns spreads the machine's moods over all of them.
     for (let round = 0; round < ROUNDS; round++) {
-      for (const each of running) each.trips.push(await roundTrip(node, each.port));
+      for (const each of running)
+        each.trips.push(median(await roundTrips(node, each.port, (done) => done < ROUND_TRIPS)));
+    }
+    for (let round = 0; round < ROUNDS; round++) {
+      for (const each of running) each.busy.push(...(await busyRoundTrips(node, each.port, work)));
     }
     for (let round = 0; round < ROUNDS; round++) {
       for (const each of running) {
@@ -151,6 +181,16 @@ export async function benchProxies(folder) {
       ["", "rate", "", "round trip", "", "peak memory"],
       ...rows,
       ["writing a file, alone", `${disk.toFixed(0)} MB/s`, "", "", "", ""],
+    ]);
+    const tail = ({ busy }, share) => busy.toSorted((a, b) => a - b)[Math.ceil(share * busy.length) - 1] / 1000;
+    printTable(`Round trips beside ${VBUCKETS} busy vBuckets, at a load average of ${loadavg()[0].toFixed(1)}`, [
+      ["", "99th", "99.9th", "", "worst"],
+      ...running.map((each) => [
+        each.name,
+        ...[0.99, 0.999].map((share) => `${tail(each, share).toFixed(1)} ms`),
+        `${(tail(each, 0.999) / tail(running[1], 0.999)).toFixed(2)} of HAProxy`,
+        `${tail(each, 1).toFixed(1)} ms`,
+      ]),
     ]);
   } finally {
     node.close();
