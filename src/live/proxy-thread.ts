@@ -97,6 +97,12 @@ export class ProxyThread {
     return Math.min(now, this.ring.nextTime ?? now);
   }
 
+  /** Feeds the tap for one turn, which is enough unless it is far behind. */
+  catchUp(): void {
+    const turnEnds = performance.now() + TURN_MS;
+    while (!this.options.tap.congestion() && performance.now() < turnEnds) if (!this.feed()) return;
+  }
+
   /** Gives the tap all that has been forwarded so far, congested or not. */
   drain(): void {
     const id = ++this.lastId;
@@ -152,9 +158,8 @@ export class ProxyThread {
   private readonly read = (): void => {
     this.reading = this.ring.nextTime !== null || !this.ring.sleep();
     if (!this.reading) return;
-    const turnEnds = performance.now() + TURN_MS;
-    let congestion = this.options.tap.congestion();
-    while (!congestion && performance.now() < turnEnds && this.feed()) congestion = this.options.tap.congestion();
+    this.catchUp();
+    const congestion = this.options.tap.congestion();
     if (congestion) void congestion.then(this.read, this.read);
     else if (this.ring.nextTime === null) setTimeout(this.read, POLL_MS);
     else setImmediate(this.read);

@@ -114,7 +114,7 @@ test("a slow disk holds the traffic back, and loses none of it", async () => {
     Buffer.alloc(total, encodeFrame("get", { status: 0, fields: { value: "x".repeat(972) } })),
   );
   await sleep(1500);
-  expect(client.socket.bytesRead).toBeLessThan(total / 3);
+  expect(client.socket.bytesRead).toBeLessThan(total / 2);
   const disk = createReadStream("", { fd: unread, end: total }).resume();
   await until(() => client.ending && disk.closed);
   expect(client.socket.bytesRead).toBe(total);

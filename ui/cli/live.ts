@@ -39,13 +39,14 @@ function recordingOptions({ record, force, rotateSize, rotateKeep }: LiveFlags):
 class TrailingObserver extends Observer {
   constructor(
     options: ObserverOptions,
-    private readonly reached: () => number,
+    private readonly proxy: () => ProxyThread,
   ) {
     super(options);
   }
 
   override assess(): Assessment {
-    return this.analysis.assess(this.reached(), { live: true });
+    this.proxy().catchUp();
+    return this.analysis.assess(this.proxy().now(), { live: true });
   }
 }
 
@@ -77,7 +78,7 @@ class LiveRun {
         recording: recordingOptions(flags),
         onFailure: (message) => this.onScreen || complain(`ERROR: ${message}`),
       },
-      () => this.proxy.now(),
+      () => this.proxy,
     );
     this.proxy = new ProxyThread({
       tap: this.observer,
