@@ -14,7 +14,7 @@ import { dial, node, until } from "../helpers/sockets.ts";
 
 const WRITE = encodeFrame("set", { key: "k", fields: { value: "v".repeat(1 << 20) } });
 const LOGIN = encodeFrame("sasl_auth", { key: "PLAIN", fields: { payload: "\0admin\0hunter2" } });
-const FLOOD = Buffer.concat(Array(24).fill(WRITE));
+const FLOOD = Buffer.concat(Array(40).fill(WRITE));
 
 /** A disk that takes nothing until it is told to. */
 function fifoAt(path) {
@@ -81,7 +81,7 @@ test("a slow disk loses nothing", async () => {
   await arrived(FLOOD.length);
   expect(Date.now()).toBeGreaterThan(slowUntil);
   expect((await run.stop()).stderr).not.toContain("disk");
-  expect((await analyse(scratch("copy.dcprec", await whole))).frames).toBe(24);
+  expect((await analyse(scratch("copy.dcprec", await whole))).frames).toBe(40);
 }, 30_000);
 
 test("a next part that never opens holds up neither traffic nor shutdown", async () => {
