@@ -77,6 +77,7 @@ class LiveRun {
         keepSecrets,
         recording: recordingOptions(flags),
         onFailure: (message) => this.onScreen || complain(`ERROR: ${message}`),
+        onNotice: (message) => this.problem(message),
       },
       () => this.proxy,
     );
