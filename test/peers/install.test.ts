@@ -33,6 +33,15 @@ function checkInstalled(source) {
   expect(run(process.execPath, ["use.js"], { cwd })).toBe(
     "874 analyse,parseFrames,readFrames,startProxy,startReplay\n",
   );
+  const replaying = `
+    import { startReplay } from "dcpscope";
+    const server = await startReplay("node_modules/dcpscope/captures/backfill.pcap");
+    const client = (await import("node:net")).connect(server.port, server.host);
+    await new Promise((resolve) => client.once("data", resolve).write("800b".padEnd(48, "0"), "hex"));
+    console.log(server.report().frames);
+    client.destroy();
+    await server.close();`;
+  expect(run(process.execPath, ["--input-type=module", "-e", replaying], { cwd })).toBe("2\n");
 }
 
 test("npm start works in a fresh clone, and so does the tarball packed there", () => {
