@@ -1,5 +1,6 @@
 // Fault rules: `ACTION when FILTER`, with `once` or `every N` if wanted.
-import { codeOf, STATUS_NAMES, Status } from "../../dissectors/codes.ts";
+import { messageOf } from "../../dissectors/catalog.ts";
+import { codeOf, END_REASONS, type Names, STATUS_NAMES, Status } from "../../dissectors/codes.ts";
 import { MAX_U64 } from "../../dissectors/integers.ts";
 import { compileFilter, type Filter } from "../filter/filter.ts";
 import { suggestion } from "../filter/nearest.ts";
@@ -10,10 +11,15 @@ import type { SeenFrame } from "../wire/decoder.ts";
 export type FaultAction =
   | { kind: "delay"; ms: number }
   | { kind: "drop" | "stall" | "cut-before" | "cut-after" }
-  | { kind: "reply"; status: number; rollbackSeqno: bigint };
+  | { kind: "reply"; status: number; rollbackSeqno: bigint }
+  | { kind: "end-stream"; reason: number };
 
-const ACTIONS = ["delay", "drop", "stall", "cut-before", "cut-after", "reply"];
+const ACTIONS = ["delay", "drop", "stall", "cut-before", "cut-after", "reply", "end-stream"];
 const REPEAT = /\s(once|every\s+(\d+))\s*$/;
+
+/** A producer's message on a stream. */
+export const isStreamed = ({ frame, context }: SeenFrame): boolean =>
+  !frame.isResponse && messageOf(frame, context)?.charged === true;
 
 function parseAction(words: string[], fail: (problem: string, word?: string) => never): FaultAction {
   const [kind = "", first = "", second] = words;
@@ -22,12 +28,15 @@ function parseAction(words: string[], fail: (problem: string, word?: string) => 
       kind,
       ms: parseDuration(words.slice(1).join("")) ?? fail("delay needs a time such as 250ms or 2s", first),
     };
+  const code = (names: Names, what: string): number =>
+    (/^(0x[0-9a-f]{1,4}|\d{1,4})$/i.test(first) ? Number(first) : codeOf(names, first.replaceAll("-", "_"))) ??
+    fail(`${kind} needs ${what}, by number or name${first && suggestion(first, Object.values(names))}`, first);
+  if (kind === "end-stream")
+    return second === undefined
+      ? { kind, reason: code(END_REASONS, "a reason") }
+      : fail(`${kind} takes one reason`, second);
   if (kind === "reply") {
-    const status = /^(0x[0-9a-f]{1,4}|\d{1,4})$/i.test(first)
-      ? Number(first)
-      : codeOf(STATUS_NAMES, first.replaceAll("-", "_"));
-    if (status === undefined)
-      fail(`reply needs a status, by number or name${first && suggestion(first, Object.values(STATUS_NAMES))}`, first);
+    const status = code(STATUS_NAMES, "a status");
     const seqnoFits =
       status === Status.rollback && /^\d+$/.test(second ?? "") && BigInt(second ?? 0) <= MAX_U64 && words.length === 3;
     if (second !== undefined && !seqnoFits) fail('only "reply rollback" takes a seqno after its status', second);
@@ -70,6 +79,7 @@ export class FaultRule {
 
   /** Counts across all connections, so that `once` lets a client recover when it reconnects. */
   firesOn(seen: SeenFrame): boolean {
+    if (this.action.kind === "end-stream" && !isStreamed(seen)) return false;
     if ((this.once && this.matches > 0) || !this.filter(seen)) return false;
     return ++this.matches % this.every === 0;
   }

@@ -11,7 +11,8 @@ import type { Clock } from "../base/clock.ts";
 import { MAX_DELAYED_BYTES } from "../base/limits.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
 import type { Side } from "../wire/events.ts";
-import type { FaultAction, FaultRule } from "./fault-rules.ts";
+import { EndedStreams } from "./ended-streams.ts";
+import { type FaultAction, type FaultRule, isStreamed } from "./fault-rules.ts";
 import { mayHoldMap } from "./map-rewriter.ts";
 
 /** What the gates of one connection share. */
@@ -32,6 +33,9 @@ export interface GateOutlet {
   forward(bytes: Buffer): void;
   /** Answers a request in the receiver's place. */
   answer(request: Buffer, reply: Buffer): void;
+  /** Sends the sender bytes that the other end did not send, and that are therefore not shown to the tap. */
+  tellSender(bytes: Buffer): void;
+  forwardUnseen(bytes: Buffer): void;
   cut(): void;
   markFault(text: string, vbucket: number | null): void;
   setFull(full: boolean): void;
@@ -53,6 +57,7 @@ function replyTo(frame: Frame, { status, rollbackSeqno }: FaultAction & { kind: 
 export class Gate {
   stalled = false;
   private readonly parser: FrameParser;
+  private readonly endedStreams = new EndedStreams((bytes) => this.outlet.tellSender(bytes));
   private queue: Entry[] = [];
   private queuedBytes = 0;
   private waiting = false;
@@ -88,8 +93,8 @@ export class Gate {
   }
 
   /** Sends bytes of our own, between two frames. */
-  inject(bytes: Buffer): void {
-    this.betweenFrames(() => this.enqueue(bytes));
+  inject(bytes: Buffer, { unseen = false } = {}): void {
+    this.betweenFrames(() => this.enqueue(unseen ? () => void this.outlet.forwardUnseen(bytes) : bytes));
     this.pump();
   }
 
@@ -147,6 +152,7 @@ export class Gate {
       connection: policy.connection,
       context: policy.tracker.observe(frame, from === "server"),
     };
+    if (this.endedStreams.swallows(frame, isStreamed(seen))) return;
     let cutAfter: FaultRule | undefined;
     for (const rule of policy.rules) {
       if (!rule.firesOn(seen)) continue;
@@ -178,6 +184,8 @@ export class Gate {
     if (action.kind === "reply") {
       const [request, reply] = [frame.raw(), replyTo(frame, action)];
       this.enqueue(frame.isResponse ? reply : () => void outlet.answer(request, reply));
+    } else if (action.kind === "end-stream") {
+      this.enqueue(this.endedStreams.end(frame, action.reason));
     } else if (action.kind !== "drop") {
       this.shut = true;
       this.stalled = action.kind === "stall";

@@ -58,11 +58,19 @@ class Link {
   }
 
   forward(bytes: Buffer): void {
+    if (this.forwardUnseen(bytes)) this.show(bytes);
+  }
+
+  forwardUnseen(bytes: Buffer): boolean {
     const { stream } = this.target;
-    if (!stream.writable || bytes.length === 0) return;
+    if (!stream.writable || bytes.length === 0) return false;
     stream.write(bytes);
     if (stream.writableLength > WRITE_BUFFER_BYTES) this.hold("peer", true);
-    this.show(bytes);
+    return true;
+  }
+
+  tellSender(bytes: Buffer): void {
+    this.tunnel.links[otherSide(this.from)].gate?.inject(bytes, { unseen: true });
   }
 
   answer(request: Buffer, reply: Buffer): void {

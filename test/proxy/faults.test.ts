@@ -93,6 +93,21 @@ test("reply answers in the producer's place", async () => {
   expect(proxy.report().findings.map(({ code }) => code)).toEqual(["fault-injected", "rollback"]);
 });
 
+test("end-stream ends it for both ends, and keeps the window whole", async () => {
+  const { client, server } = await withFault("end-stream too_slow when vbucket == 7 and by_seqno == 2 once");
+  await client.request(7);
+  await until(() => client.named("stream_end").length === 1);
+  await client.request(7);
+  await until(() => streamed(client).length === 6);
+  expect(streamed(client)).toEqual(["marker", "k1", "marker", "k1", "k2", "k3"]);
+  expect(client.named("stream_end")).toMatchObject([
+    { vbucket: 7, opaque: "0x00000107", fields: { reason: "too_slow" } },
+  ]);
+  expect([server.named("close_stream"), client.named("close_stream")]).toMatchObject([[{ vbucket: 7 }], []]);
+  // Two mutations of 57 bytes were withheld, and the consumer will acknowledge a Stream End of 28.
+  expect(server.named("buffer_ack").reduce((sum, { fields }) => sum + fields.bytes, 0)).toBe(2 * 57 - 28);
+});
+
 test("reply on a response replaces its status", async () => {
   const { client } = await withFault('reply 0x86 when name == "kv_noop" and response');
   expect((await client.ask("kv_noop")).status).toBe(0x86);
@@ -103,6 +118,7 @@ test.each([
   ["dorp when frame > 1", 1, 'did you mean "drop"'],
   ["delay soon when frame > 1", 7, "a time such as"],
   ["reply rolback when frame > 1", 7, 'did you mean "rollback"'],
+  ["end-stream too_slo when frame > 1", 12, 'did you mean "too_slow"'],
   ["drop when vbuckt == 1", 11, 'did you mean "vbucket"'],
   ["drop when frame > 1 every 0", 21, "from 1"],
 ])("%s is a mistake at column %i", (rule, column, words) => {
