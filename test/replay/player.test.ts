@@ -1,8 +1,10 @@
 // replay --to, against our own replay server and against a stand-in for a consumer node.
 import { describe, expect, test } from "vitest";
+import { assemble } from "../../dissectors/encode.ts";
 import { NO_END } from "../../scripts/drivers/dialogue.ts";
 import { startReplay } from "../../src/index.ts";
-import { capture, TRUTH } from "../helpers/captures.ts";
+import { proofsOf } from "../../src/replay/scram.ts";
+import { capture, scratch, TRUTH } from "../helpers/captures.ts";
 import { dcpscope } from "../helpers/cli.ts";
 import { agreeableProducer, managed, node } from "../helpers/sockets.ts";
 
@@ -35,6 +37,58 @@ describe("as the consumer", () => {
   });
 });
 
+describe("logging in", () => {
+  test("SCRAM keeps the password off the wire", async () => {
+    const credentials = { user: "a,b=c", password: "pencil" };
+    const record = scratch("login.dcprec");
+    const replay = await managed(startReplay(capture("range-error"), { credentials, record }));
+    const played = await play("range-error", replay, [], { DCPSCOPE_USER: "a,b=c", DCPSCOPE_PASSWORD: "pencil" });
+    await replay.close();
+    const { stdout } = await dcpscope(["dump", record, "--json", "--filter", 'name == "sasl_auth" and not response']);
+    expect([played.code, JSON.parse(stdout).key]).toEqual([0, "SCRAM-SHA512"]);
+  });
+
+  const scramNode = (verifier) =>
+    node((end) => {
+      end.onFrame = (frame) => {
+        if (frame.name === "sasl_list_mechanisms") end.reply(frame, { mechanisms: "SCRAM-SHA1" });
+        else if (frame.name === "sasl_auth")
+          end.reply(frame, { payload: `r=${/r=(.*)$/.exec(end.received)[1]}x,s=QQ==,i=1` }, 0x21);
+        else end.reply(frame, { payload: verifier });
+      };
+    });
+
+  test("a node that cannot prove the password is not trusted", async () => {
+    const env = { DCPSCOPE_USER: "me", DCPSCOPE_PASSWORD: "mine" };
+    expect(await play("range-error", await scramNode("v=QQ=="), [], env)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("could not prove"),
+    });
+  });
+
+  test("the proofs are those of RFC 5802's example", () => {
+    const nonce = "fyko+d2lbbFgONRv9qkxdawL3rfcNHYJY1ZVvWVs7j";
+    const transcript = `n=user,r=fyko+d2lbbFgONRv9qkxdawL,r=${nonce},s=QSXCR+Q6sek8bf92,i=4096,c=biws,r=${nonce}`;
+    const challenge = { hash: "sha1", salt: Buffer.from("QSXCR+Q6sek8bf92", "base64"), iterations: 4096 };
+    expect(proofsOf("pencil", challenge, transcript)).toEqual({
+      client: "v0X8v3Bz2T0CJGbJQyF0X+HI4Ts=",
+      server: "rmF9pqV8S7suAoZWja4dJRkFsKQ=",
+    });
+  });
+
+  test("a refusal comes with the node's own words", async () => {
+    const refusing = await node((end) => {
+      end.onFrame = ({ opcode, opaque }) => {
+        const value = Buffer.from('{"error":{"context":"Request datatype invalid"}}');
+        end.socket.write(
+          assemble({ magic: 0x81, opcode, opaque: Number(opaque), vbucketOrStatus: 4, datatype: 1, value }),
+        );
+      };
+    });
+    expect((await play("range-error", refusing)).stderr).toContain('invalid ("Request datatype invalid")');
+  });
+});
+
 /** Behaves as a replica that holds `start` seqnos of each vBucket already. */
 function consumerNode({ start = 0, rejects = false } = {}) {
   const held = new Map();
@@ -63,7 +117,7 @@ function consumerNode({ start = 0, rejects = false } = {}) {
         });
       } else if (!["snapshot_marker", "mutation", "deletion", "stream_end", "set_vbucket_state"].includes(name)) {
         if (name === "close_stream") stream.closed = true;
-        end.reply(frame);
+        end.reply(frame, name === "hello" ? fields : {});
       } else if (stream.closed || stream.opaque !== Number(frame.opaque)) end.reply(frame, {}, 1);
       else if (name === "snapshot_marker") stream.marker = frame;
       else if (name === "set_vbucket_state") states.set(vbucket, fields.state) && end.reply(frame);
@@ -102,6 +156,15 @@ describe("as the producer", () => {
     expect(await play("takeover", target, WRITING)).toMatchObject({ code: 0 });
     expect(Object.fromEntries(target.states)).toEqual({ 1: "active", 512: "active", 3: "active" });
     expect([0, 1, 512, 3].map((vbucket) => target.held.get(vbucket))).toEqual([34, 33, 38, 40]);
+  });
+
+  test("the consumer's name goes as JSON, which HELLO has agreed", async () => {
+    const target = await consumerNode();
+    await play("durable-takeover", target, WRITING);
+    expect(target.ends[0].named("hello", "open")).toMatchObject([
+      { fields: { features: expect.arrayContaining(["json"]) } },
+      { datatype: 1, fields: { consumer_name: expect.any(String) } },
+    ]);
   });
 
   test("a node that holds other data is sent nothing", async () => {

@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { Analysis } from "../../src/analysis/analysis.ts";
 import { systemClock as clock } from "../../src/base/clock.ts";
 import { UserError } from "../../src/base/errors.ts";
@@ -63,6 +64,7 @@ async function toNode(inputs: string[], to: string, flags: ReplayFlags): Promise
     target: parseAddress(to, "dial"),
     tls: upstreamTls(flags),
     credentials: credentials(flags),
+    nonce: randomUUID,
     as,
     allowWrites,
     connection,

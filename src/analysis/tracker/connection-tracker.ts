@@ -10,6 +10,7 @@ import { streamIdOf } from "../../../dissectors/parts/framing-extras.ts";
 import type { Problem } from "../../../dissectors/reader.ts";
 import { type Fields, isFields, type Message, numberOf } from "../../../dissectors/schema.ts";
 import { type ConnectionListener, expectsProtocol, type SeenFrame } from "../../wire/decoder.ts";
+import { errorContext } from "../../wire/error-context.ts";
 import { type CloseEvent, type GapEvent, otherSide, type Side } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
@@ -25,7 +26,7 @@ import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, tra
 import { trackItem, trackKey, trackSeqnoAdvanced } from "./items.ts";
 import { trackNoop, trackNoopReply } from "./noops.ts";
 import { claimPause, trackAge } from "./pace.ts";
-import { errorContext, trackRejection } from "./refusals.ts";
+import { trackRejection } from "./refusals.ts";
 import { trackCloseStream, trackFailoverLog, trackStreamRequest } from "./requests.ts";
 import { trackBoundary, trackMarker } from "./snapshots.ts";
 import { findStream, streamFor, trackStreamEnd } from "./streams.ts";

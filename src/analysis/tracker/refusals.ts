@@ -1,15 +1,10 @@
 // Replies that carry an error.
-import { type Fields, isFields, type Message, textOf } from "../../../dissectors/schema.ts";
+import type { Fields, Message } from "../../../dissectors/schema.ts";
 import { MAX_REJECTIONS } from "../../base/limits.ts";
-import { objectAt } from "../../wire/cluster-map.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
+import { errorContext } from "../../wire/error-context.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Refusal } from "../model/refusal.ts";
-
-const MAX_CONTEXT = 200;
-
-export const errorContext = ({ error }: Fields): string =>
-  (isFields(error) ? textOf(objectAt(error, "error").context) : textOf(error)).slice(0, MAX_CONTEXT);
 
 export function refusalOf({ frame, from, time, number }: SeenFrame, name: string, answer: Fields): Refusal {
   return { name, status: frame.vbucketOrStatus, context: errorContext(answer), from, time, frame: number };

@@ -1,4 +1,7 @@
+import type { Dissection } from "../../../dissectors/dissect.ts";
+import { refusedWith } from "../../analysis/evidence/phrases.ts";
 import { PendingRequests } from "../../analysis/model/pending-requests.ts";
+import { errorContext } from "../../wire/error-context.ts";
 import { otherSide } from "../../wire/events.ts";
 import type { RecordedFrame } from "../recorded-session.ts";
 
@@ -20,6 +23,10 @@ export function pairAnswers(frames: RecordedFrame[]): Map<RecordedFrame, Recorde
   }
   return answers;
 }
+
+/** Its status, with the node's own words. */
+export const answerText = ({ frame, fields }: Dissection): string =>
+  refusedWith(frame.vbucketOrStatus, errorContext(fields));
 
 export interface Played {
   requests: number;

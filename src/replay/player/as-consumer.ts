@@ -7,8 +7,9 @@ import { maxU64, type U64 } from "../../../dissectors/integers.ts";
 import { bytesOf, numberOf } from "../../../dissectors/schema.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
 import type { Stream } from "../../analysis/model/stream.ts";
+import { errorContext } from "../../wire/error-context.ts";
 import { framesByStream, type RecordedFrame } from "../recorded-session.ts";
-import { type Played, pairAnswers } from "./answers.ts";
+import { answerText, type Played, pairAnswers } from "./answers.ts";
 import { Divergence, type NodeLink } from "./node-link.ts";
 
 /** Nothing else is repeated: the connection may also have carried writes. */
@@ -168,7 +169,7 @@ export async function playAsConsumer(
     if (answer && expected !== describeAnswer(live))
       played.differences.push({
         frame: answer.number,
-        text: `${subject}: recorded ${expected}, but the node answered ${describeAnswer(live)}`,
+        text: `${subject}: recorded ${expected}, but the node answered ${errorContext(live.fields) ? answerText(live) : describeAnswer(live)}`,
       });
   }
   await settle([...comparisons.keys()]);

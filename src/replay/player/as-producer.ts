@@ -1,6 +1,6 @@
 // Plays a recorded producer into a consumer node. A node that holds other data refuses the items yet
 // obeys the state changes, so this stops at the first thing that differs from the recording.
-import { Op, Status, statusName } from "../../../dissectors/codes.ts";
+import { Op, Status } from "../../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
 import { bareReply, encodeFrame, withOpaque } from "../../../dissectors/encode.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
@@ -9,7 +9,7 @@ import type { Connection } from "../../analysis/model/connection.ts";
 import type { StreamRequest } from "../../analysis/model/stream.ts";
 import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import type { RecordedFrame } from "../recorded-session.ts";
-import { type Played, pairAnswers } from "./answers.ts";
+import { answerText, type Played, pairAnswers } from "./answers.ts";
 import { Divergence, type NodeLink } from "./node-link.ts";
 
 const COMPARED = ["flags", "start", "end", "uuid", "snapStart", "snapEnd", "filter"] as const;
@@ -88,13 +88,14 @@ class ProducerPlayer {
     return true;
   }
 
-  private noteResponse({ frame, message, name }: Dissection): boolean {
+  private noteResponse(response: Dissection): boolean {
+    const { frame, message, name } = response;
     if (!message?.charged || frame.vbucketOrStatus === Status.success) return false;
     const stream = [...this.streams.values()].findLast(({ opaque }) => opaque === frame.opaque);
     if (stream?.closed) return true;
     this.rejection ??= new Divergence(
       stream?.lastFrame ?? 0,
-      `the node rejected a ${name}, sent in this frame or shortly before it, with ${statusName(frame.vbucketOrStatus)}`,
+      `the node rejected a ${name}, sent in this frame or shortly before it, with ${answerText(response)}`,
     );
     return true;
   }
@@ -117,9 +118,7 @@ class ProducerPlayer {
     };
     if (!live) return stop(`no Stream Request came, as ${link.silence}`);
     if (live.frame.isResponse)
-      stop(
-        `the node refused Add Stream with ${statusName(live.frame.vbucketOrStatus)}; it must hold the vBucket as a replica`,
-      );
+      stop(`the node refused Add Stream with ${answerText(live)}; it must hold the vBucket as a replica`);
     const changed = differences(expected, readStreamRequest(live));
     if (changed.length > 0)
       stop(`the node asked with ${changed.join(", ")}, so it holds other data than the recorded consumer did`);

@@ -1,5 +1,5 @@
 // A connection to a real node, for playing one side of a recording to it.
-import { Datatype, OpenFlag, Status, statusName } from "../../../dissectors/codes.ts";
+import { Datatype, OpenFlag, Status } from "../../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
 import { encodeFrame, type FrameSpec } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
@@ -10,11 +10,15 @@ import { UserError } from "../../base/errors.ts";
 import { dial, type Peer, type UpstreamTls } from "../../proxy/sockets.ts";
 import { type Address, formatAddress } from "../../wire/address.ts";
 import type { Credentials } from "../server/sasl.ts";
+import { answerText } from "./answers.ts";
+import { type Ask, logIn } from "./log-in.ts";
 
 export interface NodeOptions {
   target: Address;
   tls?: UpstreamTls;
   credentials?: Credentials;
+  /** Fresh random text, for a login. */
+  nonce(): string;
   /** In place of the recorded one. */
   bucket?: string;
   /** How long the node may stay silent when something is expected of it. */
@@ -54,7 +58,8 @@ export class NodeLink {
     private readonly options: NodeOptions,
   ) {
     const receive = (frame: Frame): void => {
-      const dissection = dissect(Frame.of(frame.raw()), { dialect: "dcp", collections: this.collections });
+      // With its secrets, for the challenge of a login.
+      const dissection = dissect(Frame.of(frame.raw()), { dialect: "dcp", collections: this.collections }, true);
       if (dissection.name !== "noop") this.lastActivity++;
       if (!this.onFrame(dissection)) this.inbox.push(dissection);
     };
@@ -133,26 +138,29 @@ export class NodeLink {
   async open(recorded: Connection, producer: boolean): Promise<void> {
     const { credentials, bucket = recorded.bucket } = this.options;
     const advice = credentials ? "" : " (set DCPSCOPE_USER and DCPSCOPE_PASSWORD to log in)";
-    const must = async (name: string, spec: FrameSpec): Promise<Dissection> => {
-      const answer = await this.ask(encodeFrame(name, spec));
+    const ask: Ask = (name, spec) => this.ask(encodeFrame(name, spec));
+    const accepted = (name: string, answer: Dissection | undefined): Dissection => {
       if (answer?.frame.vbucketOrStatus === Status.success) return answer;
-      throw new UserError(
-        `${name} failed on ${formatAddress(this.options.target)}: ${answer ? statusName(answer.frame.vbucketOrStatus) + advice : this.silence}`,
-      );
+      const why = answer
+        ? answerText(answer) + (answer.frame.vbucketOrStatus === Status.invalid ? "" : advice)
+        : this.silence;
+      throw new UserError(`${name} failed on ${formatAddress(this.options.target)}: ${why}`);
     };
-    if (credentials)
-      await must("sasl_auth", { key: "PLAIN", fields: { payload: `\0${credentials.user}\0${credentials.password}` } });
-    if (recorded.features) {
-      const granted = await must("hello", { key: "dcpscope", fields: { features: recorded.features } });
+    const must = async (name: string, spec: FrameSpec): Promise<Dissection> => accepted(name, await ask(name, spec));
+    if (credentials) accepted("sasl_auth", await logIn(ask, credentials, this.options.nonce()));
+    const consumerName = producer ? undefined : recorded.controls.get("consumer_name");
+    // A node takes the JSON of a consumer's Open only if that datatype was agreed.
+    const features = consumerName ? [...new Set([...(recorded.features ?? []), "json"])] : recorded.features;
+    if (features) {
+      const granted = await must("hello", { key: "dcpscope", fields: { features } });
       this.collections = listOf(granted.fields.features).includes("collections");
-      if (recorded.features.includes("collections") && !this.collections)
+      if (features.includes("collections") && !this.collections)
         throw new UserError("the recording uses collections, and the node does not grant them");
     }
     if (bucket) await must("select_bucket", { key: bucket });
     // Opening under the recorded name would disconnect the real connection that has it.
     const key = Buffer.from(`dcpscope:${recorded.name}`).subarray(0, MAX_NAME_BYTES);
     const flags = ((recorded.openFlags ?? 0) & ~OpenFlag.producer) | (producer ? OpenFlag.producer : 0);
-    const consumerName = producer ? undefined : recorded.controls.get("consumer_name");
     const named = consumerName && { datatype: Datatype.json, fields: { flags, consumer_name: consumerName } };
     await must("open", { key, fields: { flags }, ...named });
   }
