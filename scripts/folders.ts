@@ -28,7 +28,11 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
     "wire privacy recording analysis model evidence proxy",
     "Analysis, recording and metrics beside a proxy",
   ],
-  ["src/replay", "wire analysis model rules evidence proxy", "`server/` plays to clients, and `player/` to nodes"],
+  [
+    "src/replay",
+    "wire analysis model rules evidence proxy",
+    "`cluster/` is a simulated cluster, `server/` speaks for it to clients, and `player/` plays to nodes",
+  ],
   ["ui/text", "wire analysis model evidence stats", "What the commands print"],
   ["ui/tui", "wire filter store analysis model rules evidence replay", "The terminal UI"],
   ["ui/cli", "wire recording input filter analysis model stats proxy live replay tui", "The commands"],

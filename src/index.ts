@@ -7,9 +7,9 @@ import { UserError } from "./base/errors.ts";
 import { readInputs } from "./input/read-inputs.ts";
 import { Observer } from "./live/observer.ts";
 import { ProxyThread } from "./live/proxy-thread.ts";
-import type { Upstream } from "./proxy/proxy.ts";
+import { clusterFromRecording } from "./replay/from-recording.ts";
 import { loadSession } from "./replay/recorded-session.ts";
-import { replayUpstream } from "./replay/server/upstream.ts";
+import { serveCluster } from "./replay/server/serve.ts";
 import { type Address, formatAddress, parseAddress } from "./wire/address.ts";
 import { WireDecoder } from "./wire/decoder.ts";
 import { type FrameJson, frameJson } from "./wire/frame-json.ts";
@@ -77,7 +77,7 @@ export async function analyse(input: Input, options: DecodeOptions = {}): Promis
 }
 
 async function serve(
-  upstream: Upstream,
+  open: (proxy: ProxyThread, at: Address) => Promise<Address[]>,
   { listen = 0, faults = [], record }: ServerOptions,
   cluster = false,
 ): Promise<RunningServer> {
@@ -89,7 +89,8 @@ async function serve(
   const proxy = new ProxyThread({ tap: observer, faults, cluster });
   let bound: Address;
   try {
-    bound = await proxy.listen(parseAddress(String(listen), "listen"), upstream);
+    const at = parseAddress(String(listen), "listen");
+    [bound = at] = await open(proxy, at);
     observer.startRecording();
   } catch (error) {
     await proxy.close();
@@ -117,7 +118,8 @@ async function serve(
 export async function startProxy(
   options: ServerOptions & { upstream: string; cluster?: boolean },
 ): Promise<RunningServer> {
-  return serve(parseAddress(options.upstream, "dial"), options, options.cluster);
+  const upstream = parseAddress(options.upstream, "dial");
+  return serve(async (proxy, at) => [await proxy.listen(at, upstream)], options, options.cluster);
 }
 
 export interface ReplayOptions extends ServerOptions {
@@ -131,13 +133,7 @@ export interface ReplayOptions extends ServerOptions {
 export async function startReplay(input: Input, options: ReplayOptions = {}): Promise<RunningServer> {
   const { speed = "max", credentials } = options;
   if (speed !== "max" && !(speed > 0)) throw new UserError(`the speed must be above 0, or "max"`);
-  const session = await loadSession(readInputs(paths(input)));
-  return serve(
-    replayUpstream(session, {
-      speed: speed === "max" ? Number.POSITIVE_INFINITY : speed,
-      credentials,
-      clock: systemClock,
-    }),
-    options,
-  );
+  const cluster = clusterFromRecording(await loadSession(readInputs(paths(input))), systemClock);
+  const serving = { speed: speed === "max" ? Number.POSITIVE_INFINITY : speed, credentials };
+  return serve((proxy, at) => serveCluster(cluster, proxy, at, serving), options);
 }

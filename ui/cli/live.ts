@@ -18,7 +18,7 @@ import { listenerTls, upstreamTls } from "./tls-files.ts";
 export interface LivePlan extends Pick<ProxyOptions, "cluster" | "advertise"> {
   title: string;
   /** Opens the listeners, and returns those to announce. */
-  listen(proxy: ProxyThread): Promise<Address[]>;
+  listen(proxy: ProxyThread, notify: (message: string) => void): Promise<Address[]>;
   /** Traffic of our own making. Without the UI, the session ends when it does. */
   drive?(signal: AbortSignal, withUi: boolean): Promise<void>;
 }
@@ -99,7 +99,7 @@ class LiveRun {
 
   async run(): Promise<number> {
     const { observer, flags, session, stop } = this;
-    const listeners = await this.plan.listen(this.proxy);
+    const listeners = await this.plan.listen(this.proxy, (message) => this.problem(message));
     const metrics =
       flags.metrics === undefined
         ? null

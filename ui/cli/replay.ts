@@ -3,11 +3,12 @@ import { Analysis } from "../../src/analysis/analysis.ts";
 import { systemClock as clock } from "../../src/base/clock.ts";
 import { UserError } from "../../src/base/errors.ts";
 import { existingParts, refuseInputsAsOutputs } from "../../src/recording/paths.ts";
+import { clusterFromRecording } from "../../src/replay/from-recording.ts";
 import { Playback } from "../../src/replay/playback.ts";
 import { playToNode } from "../../src/replay/player/play.ts";
 import { loadSession } from "../../src/replay/recorded-session.ts";
 import type { Credentials } from "../../src/replay/server/sasl.ts";
-import { replayUpstream } from "../../src/replay/server/upstream.ts";
+import { serveCluster } from "../../src/replay/server/serve.ts";
 import { counted } from "../../src/text/words.ts";
 import { parseAddress } from "../../src/wire/address.ts";
 import type { WireEvent } from "../../src/wire/events.ts";
@@ -49,11 +50,17 @@ async function toClient(inputs: string[], listen: string, flags: ReplayFlags): P
   const at = parseAddress(listen, "listen");
   if (flags.record !== undefined)
     refuseInputsAsOutputs(flags.rotateSize ? existingParts(flags.record) : [flags.record], inputs);
-  const options = { speed: flags.speed ?? 1, credentials: credentials(flags), clock };
-  const upstream = replayUpstream(await loadSession(readAloud(inputs, { announce: true }), overrides(flags)), options);
+  const options = { speed: flags.speed ?? 1, credentials: credentials(flags), tls: flags.tlsCert !== undefined };
+  const cluster = clusterFromRecording(
+    await loadSession(readAloud(inputs, { announce: true }), overrides(flags)),
+    clock,
+  );
   // The overrides describe the input, not the clients.
   return runLive(
-    { title: `serving ${titleOf(inputs)}`, listen: async (proxy) => [await proxy.listen(at, upstream)] },
+    {
+      title: `serving ${titleOf(inputs)}`,
+      listen: (proxy, notify) => serveCluster(cluster, proxy, at, { ...options, notify }),
+    },
     { ...flags, dialect: undefined, collections: undefined },
   );
 }

@@ -1,24 +1,24 @@
-// A node's answers to the questions that clients ask about the bucket. None of them changes anything.
+// A node's answers to the questions that clients ask about the bucket.
 import { Magic, STATUS_NAMES, Status } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { assemble, bareReply, encodeMessage } from "../../../dissectors/encode.ts";
 import { EMPTY } from "../../../dissectors/frame.ts";
-import { maxU64, type U64 } from "../../../dissectors/integers.ts";
 import { writeParts } from "../../../dissectors/parts/lists.ts";
-import { u32, u64 } from "../../../dissectors/parts/scalars.ts";
+import { u8, u16, u32, u64 } from "../../../dissectors/parts/scalars.ts";
 import { type Fields, numberOf } from "../../../dissectors/schema.ts";
-import type { Bucket } from "./bucket.ts";
-import { collectionOf, type VbucketHistory } from "./history.ts";
+import type { Cluster } from "../cluster/cluster.ts";
+import { DEFAULT_NAME, type Manifest } from "../cluster/manifest.ts";
+import type { Vbucket } from "../cluster/vbucket.ts";
 
 export function reply({ frame, message }: Dissection, fields: Fields = {}, status: number = Status.success): Buffer {
   return message ? encodeMessage(message, { status, opaque: frame.opaque, fields }) : bareReply(frame, status);
 }
 
-export const failoverLogFields = ({ failoverLog }: VbucketHistory): Fields => ({
+export const failoverLogFields = ({ failoverLog }: Vbucket): Fields => ({
   failover_log: failoverLog.map(({ uuid, seqno }) => ({ uuid, seqno })),
 });
 
-const rawReply = ({ frame }: Dissection, key: string, value: string, extras = EMPTY): Buffer =>
+const rawReply = ({ frame }: Dissection, key: string, value: string | Buffer, extras = EMPTY): Buffer =>
   assemble({
     magic: Magic.response,
     opcode: frame.opcode,
@@ -36,52 +36,59 @@ function errorMap(version: number): Fields {
   return { version: Math.min(Math.max(version, 1), 2), revision: 1, errors: Object.fromEntries(errors) };
 }
 
-function highSeqno(history: VbucketHistory | null, collection: number | null): U64 {
-  if (!history || collection === null) return history?.highSeqno ?? 0;
-  return history.snapshots
-    .flatMap(({ items }) => items)
-    .reduce<U64>(
-      (high, { seqno, recorded }) => (collectionOf(recorded) === collection ? maxU64(high, seqno) : high),
-      0,
-    );
-}
-
-const everyVbucket = (bucket: Bucket): number[] => Array.from({ length: bucket.vbucketCount }, (_, vbucket) => vbucket);
-
-function statistics(request: Dissection, bucket: Bucket): Buffer {
+function statistics(request: Dissection, held: Vbucket[]): Buffer {
   const [group, only] = (request.key ?? "").split(" ");
-  const vbuckets =
-    group === "vbucket-seqno"
-      ? everyVbucket(bucket).filter((vbucket) => only === undefined || vbucket === Number(only))
-      : [];
-  const rows = vbuckets.flatMap((vbucket) => {
-    const history = bucket.history(vbucket);
-    return [
-      rawReply(request, `vb_${vbucket}:high_seqno`, `${history?.highSeqno}`),
-      rawReply(request, `vb_${vbucket}:uuid`, `${history?.failoverLog[0]?.uuid}`),
-    ];
-  });
+  const rows = held
+    .filter(({ id }) => group === "vbucket-seqno" && (only === undefined || id === Number(only)))
+    .flatMap(({ id, highSeqno, uuid, purgeSeqno }) => [
+      rawReply(request, `vb_${id}:high_seqno`, `${highSeqno}`),
+      rawReply(request, `vb_${id}:uuid`, `${uuid}`),
+      rawReply(request, `vb_${id}:purge_seqno`, `${purgeSeqno}`),
+    ]);
   return Buffer.concat([...rows, reply(request)]);
 }
 
-function lookUpId(request: Dissection, bucket: Bucket): Buffer {
+const OBSERVED = [u8("format"), u16("id"), u64("uuid"), u64("persisted"), u64("current")];
+const OBSERVED_AFTER_FAILOVER = [...OBSERVED, u64("asked"), u64("lastShared")];
+
+/** Everything is persisted as soon as it is written. An older branch's UUID is also told where that branch ended. */
+function observeSeqno(request: Dissection, { id, uuid, highSeqno, failoverLog }: Vbucket): Buffer {
+  const { frame } = request;
+  if (frame.valueLength !== 8) return bareReply(frame, Status.invalid);
+  const asked = frame.value().readBigUInt64BE();
+  const index = failoverLog.findIndex((branch) => branch.uuid === asked);
+  if (index < 0) return bareReply(frame, Status.not_found);
+  const lastShared = failoverLog[index - 1]?.seqno ?? 0;
+  const fields = { format: Number(index > 0), id, uuid, persisted: highSeqno, current: highSeqno, asked, lastShared };
+  return rawReply(request, "", writeParts(index > 0 ? OBSERVED_AFTER_FAILOVER : OBSERVED, fields, 0));
+}
+
+function lookUpId(request: Dissection, manifest: Manifest): Buffer {
   const [scopeName, collectionName] = (request.key ?? request.frame.value().toString())
     .split(".")
-    .map((name) => name || "_default");
-  const scope = [...bucket.scopes].find(([, name]) => name === scopeName)?.[0];
-  const collection = [...bucket.collections].find(
+    .map((name) => name || DEFAULT_NAME);
+  const scope = [...manifest.scopes].find(([, name]) => name === scopeName)?.[0];
+  const collection = [...manifest.collections].find(
     ([, known]) => known.scope === scope && known.name === collectionName,
   )?.[0];
   const id = request.name === "get_scope_id" ? scope : collection;
   if (id === undefined)
     return bareReply(request.frame, scope === undefined ? Status.unknown_scope : Status.unknown_collection);
-  return rawReply(request, "", "", writeParts([u64("uid"), u32("id")], { uid: bucket.manifestUid, id }, 0));
+  return rawReply(request, "", "", writeParts([u64("uid"), u32("id")], { uid: manifest.uid, id }, 0));
 }
 
 /** Undefined for a request that is not one of these. */
-export function answerQuestion(request: Dissection, bucket: Bucket, clusterMap: () => Fields): Buffer | undefined {
+export function answerQuestion(
+  request: Dissection,
+  cluster: Cluster,
+  node: number,
+  clusterMap: () => Fields,
+): Buffer | undefined {
   const { name, fields, frame } = request;
-  const history = bucket.history(frame.vbucketOrStatus);
+  const asked = cluster.vbuckets[frame.vbucketOrStatus];
+  const history = asked?.isOn(node) ? asked : null;
+  const held = (): Vbucket[] => cluster.vbuckets.filter((vbucket) => vbucket.isOn(node));
+  const stateOf = ({ owner }: Vbucket): string => (owner === node ? "active" : "replica");
   const notHere = (): Buffer => reply(request, { cluster_map: clusterMap() }, Status.not_my_vbucket);
   switch (name) {
     case "get_cluster_config":
@@ -91,23 +98,27 @@ export function answerQuestion(request: Dissection, bucket: Bucket, clusterMap: 
     case "get_failover_log":
       return history ? reply(request, failoverLogFields(history)) : notHere();
     case "get_vbucket":
-      return history ? reply(request, { state: "active" }) : notHere();
+      return history ? reply(request, { state: stateOf(history) }) : notHere();
+    case "observe_seqno":
+      if (history) cluster.persistencePolled(history);
+      return history ? observeSeqno(request, history) : notHere();
     case "get_all_vbucket_seqnos": {
       const collection = "collection_id" in fields ? numberOf(fields.collection_id) : null;
-      const vbuckets = ["active", "alive", undefined].some((state) => state === fields.state)
-        ? everyVbucket(bucket)
-        : [];
-      return reply(request, {
-        seqnos: vbuckets.map((vbucket) => ({ vbucket, seqno: highSeqno(bucket.history(vbucket), collection) })),
-      });
+      const seqnos = held()
+        .filter((vbucket) => [stateOf(vbucket), "alive", undefined].some((state) => state === fields.state))
+        .map((vbucket) => ({
+          vbucket: vbucket.id,
+          seqno: collection === null ? vbucket.highSeqno : vbucket.highSeqnoOf((id) => id === collection),
+        }));
+      return reply(request, { seqnos });
     }
     case "get_collections_manifest":
-      return rawReply(request, "", JSON.stringify(bucket.manifest()));
+      return rawReply(request, "", JSON.stringify(cluster.manifest.json()));
     case "get_collection_id":
     case "get_scope_id":
-      return lookUpId(request, bucket);
+      return lookUpId(request, cluster.manifest);
     case "stat":
-      return statistics(request, bucket);
+      return statistics(request, held());
     case "version":
       return rawReply(request, "", "7.0.0-dcpscope");
     case "kv_noop":

@@ -2,55 +2,126 @@
 // front of it and lend it faults, recording and the UI.
 
 import { Duplex } from "node:stream";
-import { OpenFlag, Status } from "../../../dissectors/codes.ts";
+import { Datatype, OpenFlag, Status, StreamFlag } from "../../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
-import { bareReply } from "../../../dissectors/encode.ts";
+import { bareReply, encodeFrame } from "../../../dissectors/encode.ts";
 import type { Frame } from "../../../dissectors/frame.ts";
 import { FrameParser } from "../../../dissectors/framing/frame-parser.ts";
 import { type Fields, listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
 import { readStreamRequest } from "../../analysis/rules/requests.ts";
-import type { Clock } from "../../base/clock.ts";
-import type { Address } from "../../wire/address.ts";
-import type { Bucket } from "./bucket.ts";
+import { MAX_TIMER_MS } from "../../base/limits.ts";
+import type { Cluster } from "../cluster/cluster.ts";
+import type { Cut, Link } from "../cluster/link.ts";
 import { answerQuestion, failoverLogFields, reply } from "./node-answers.ts";
 import { type Credentials, Login } from "./sasl.ts";
 import { Sender } from "./sender.ts";
-import { refusal, rollbackSeqno, streamScript } from "./stream-script.ts";
+import { refusal, startOf, streamScript } from "./stream-script.ts";
 import { Terms } from "./terms.ts";
+import { Translator } from "./translator.ts";
 
-export interface ProducerOptions {
+export interface ServingOptions {
   /** 1 is the recorded pace; Infinity is as fast as the client reads. */
   speed: number;
   credentials?: Credentials;
-  clock: Clock;
-  random(size: number): Buffer;
+  /** Something that the user should know. */
+  notify?(message: string): void;
 }
 
 /** Answers that a client leaves unread before we stop taking its requests. */
 const MAX_UNREAD_BYTES = 4 * 1024 * 1024;
+const MAX_UNSAID = 8192;
+/** A reset discards what is on its way, so it waits this long for that to arrive. */
+const RESET_DELAY_MS = 50;
 
-export class ReplayProducer extends Duplex {
+export class NodeConnection extends Duplex implements Link {
+  mayPollPersistence = false;
   private readonly terms = new Terms();
   private readonly login: Login;
   private readonly sender: Sender;
   private readonly parser: FrameParser;
   private bucketName: string;
   private takeNextWrite: (() => void) | null = null;
+  private over = false;
+  /** What would have been said during a silence; null outside one. */
+  private unsaid: Buffer[] | null = null;
+  private silenceTimer: NodeJS.Timeout | undefined;
+  private mapDue = false;
 
+  /** `host` is where the client reached us. */
   constructor(
-    private readonly bucket: Bucket,
-    private readonly self: Address,
-    options: ProducerOptions,
+    private readonly cluster: Cluster,
+    readonly node: number,
+    private readonly host: string,
+    options: ServingOptions,
   ) {
     super({ readableHighWaterMark: 256 * 1024 });
-    this.bucketName = bucket.name;
-    this.login = new Login(options.credentials, options.random);
-    this.sender = new Sender(this.terms, options.speed, options.clock, (bytes) => this.push(bytes));
+    this.bucketName = cluster.bucket;
+    this.login = new Login(options.credentials, cluster.random);
+    this.sender = new Sender(this.terms, options.speed, cluster, this, (bytes) => this.say(bytes));
     // Like a real node, it hangs up on bytes that are not frames.
     this.parser = new FrameParser(
       { frame: (frame) => this.receive(frame), unparsed: () => this.destroy() },
       { resynchronise: false },
     );
+    cluster.links.add(this);
+    this.silence(cluster.node(node).silentUntil - cluster.clock());
+  }
+
+  get isDcp(): boolean {
+    return this.terms.openFlags !== null;
+  }
+
+  cut(how: Cut = "close"): void {
+    if (this.over) return;
+    this.leave();
+    if (how === "close") this.push(null);
+    else setTimeout(() => this.destroy(), RESET_DELAY_MS);
+  }
+
+  silence(micros: number): void {
+    clearTimeout(this.silenceTimer);
+    const { unsaid } = this;
+    if (micros > 0) {
+      this.unsaid ??= [];
+      this.sender.hold();
+      if (micros / 1000 <= MAX_TIMER_MS) this.silenceTimer = setTimeout(() => this.silence(0), micros / 1000);
+    } else if (unsaid) {
+      this.unsaid = null;
+      if (unsaid.length > 0) this.say(Buffer.concat(unsaid));
+      this.goOn();
+    }
+  }
+
+  /** Several changes in a row are announced as one, ahead of the Stream Ends that they cause. */
+  mapChanged(): void {
+    if (this.mapDue || !this.terms.has("cluster_map_notifications")) return;
+    this.mapDue = true;
+    queueMicrotask(() => {
+      this.mapDue = false;
+      const fields = { revision: this.cluster.revision, cluster_map: this.clusterMap() };
+      this.say(encodeFrame("cluster_map_changed", { key: this.bucketName, datatype: Datatype.json, fields }));
+    });
+  }
+
+  private say(bytes: Buffer): boolean {
+    this.unsaid?.push(bytes);
+    return !this.over && !this.unsaid && this.push(bytes);
+  }
+
+  private goOn(): void {
+    if (this.unsaid) return;
+    const done = this.takeNextWrite;
+    this.takeNextWrite = null;
+    done?.();
+    this.sender.resume();
+  }
+
+  private leave(): void {
+    this.over = true;
+    clearTimeout(this.silenceTimer);
+    this.sender.stop();
+    this.cluster.links.delete(this);
+    this.cluster.changed();
   }
 
   override _write(bytes: Buffer, _encoding: string, done: (error?: Error) => void): void {
@@ -63,39 +134,37 @@ export class ReplayProducer extends Duplex {
         done(error instanceof Error ? error : new Error(String(error)));
         return;
       }
-      if (this.readableLength > MAX_UNREAD_BYTES) this.takeNextWrite = done;
+      if (this.readableLength > MAX_UNREAD_BYTES || (this.unsaid?.length ?? 0) > MAX_UNSAID) this.takeNextWrite = done;
       else done();
     });
   }
 
   override _read(): void {
-    setImmediate(() => {
-      const done = this.takeNextWrite;
-      this.takeNextWrite = null;
-      done?.();
-      this.sender.resume();
-    });
+    setImmediate(() => this.goOn());
   }
 
   override _final(done: () => void): void {
-    this.sender.stop();
-    this.push(null);
+    this.cut();
     done();
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    this.sender.stop();
+    this.leave();
     done(error);
   }
 
   private receive(frame: Frame): void {
+    if (this.over) return;
     const request = dissect(frame, { dialect: "dcp", collections: this.terms.has("collections") }, true);
     if (frame.isResponse) {
       this.sender.answer(frame, request.name);
       return;
     }
-    const answer = request.problems.length > 0 ? bareReply(frame, Status.invalid) : this.answer(request);
-    if (answer) this.push(answer);
+    if (request.name === "get_failover_log" || request.name === "observe_seqno") this.mayPollPersistence = true;
+    const answer =
+      this.cluster.intercepted(request, this) ??
+      (request.problems.length > 0 ? bareReply(frame, Status.invalid) : this.answer(request));
+    if (answer) this.say(answer);
   }
 
   private answer(request: Dissection): Buffer | null {
@@ -140,14 +209,14 @@ export class ReplayProducer extends Duplex {
         return null;
       default:
         return (
-          answerQuestion(request, this.bucket, () => this.clusterMap()) ??
+          answerQuestion(request, this.cluster, this.node, () => this.clusterMap()) ??
           bareReply(frame, request.message ? Status.not_supported : Status.unknown_command)
         );
     }
   }
 
   private clusterMap(): Fields {
-    return this.bucket.clusterMap(this.bucketName, this.self);
+    return this.cluster.map({ node: this.node, host: this.host, bucket: this.bucketName });
   }
 
   private open(flags: number): number {
@@ -158,18 +227,23 @@ export class ReplayProducer extends Duplex {
   }
 
   private requestStream(dissection: Dissection): Buffer {
-    const { bucket, terms, sender } = this;
+    const { cluster, node, terms, sender } = this;
     const { frame, fields } = dissection;
     const request = readStreamRequest(dissection);
-    const history = bucket.history(request.vbucket);
-    if (!history) return reply(dissection, { cluster_map: this.clusterMap() }, Status.not_my_vbucket);
+    const history = cluster.vbuckets[request.vbucket];
+    const needsActive = request.flags & (StreamFlag.active_only | StreamFlag.takeover);
+    if (!history?.isOn(node) || (needsActive && history.owner !== node))
+      return reply(dissection, { cluster_map: this.clusterMap() }, Status.not_my_vbucket);
     const status = refusal(request, frame.valueLength > 0, terms) ?? (sender.has(request) ? Status.exists : null);
     if (status !== null) return bareReply(frame, status);
-    const rollback = rollbackSeqno(request, history);
+    const start = startOf(request, history);
+    const translator = new Translator(cluster.manifest, terms, fields, start);
+    const rollback = history.rollbackFor(request, request.filter ? (collection) => translator.wants(collection) : null);
     if (rollback !== null) return reply(dissection, { rollback_seqno: rollback }, Status.rollback);
     sender.start(
       { vbucket: request.vbucket, streamId: request.streamId, opaque: frame.opaque },
-      streamScript(bucket, history, request, fields, terms),
+      start,
+      streamScript(history, request, translator, terms),
     );
     return reply(dissection, failoverLogFields(history));
   }

@@ -3,10 +3,13 @@
 import { encodeFrame } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
+import { toU64, type U64 } from "../../../dissectors/integers.ts";
+import { bigintOf } from "../../../dissectors/schema.ts";
 import { streamKey } from "../../analysis/model/connection.ts";
-import type { Clock } from "../../base/clock.ts";
 import { MAX_TIMER_MS } from "../../base/limits.ts";
-import { type Step, streamEnd } from "./stream-script.ts";
+import type { Cluster } from "../cluster/cluster.ts";
+import type { Feed, Link } from "../cluster/link.ts";
+import { type Script, type Step, streamEnd } from "./stream-script.ts";
 import type { Terms } from "./terms.ts";
 
 const FRAMES_PER_TURN = 16;
@@ -19,11 +22,13 @@ export interface StreamIdentity {
   opaque: number;
 }
 
-interface Playing extends StreamIdentity {
-  script: Iterator<Step, void>;
+interface Playing extends Omit<StreamIdentity, "vbucket">, Feed {
+  reached: U64;
+  lastSent: U64;
+  /** Null once it has been ended from outside. */
+  script: Script | null;
+  /** A step can cost a whole snapshot's translation, so a stream that was idle finds its next at its turn. */
   next: Step | undefined;
-  /** A script's first step costs a whole snapshot's translation, so it waits for the stream's first turn. */
-  begun: boolean;
   /** Our clock and the recording's at the first timed step. */
   origin: { now: number; recorded: number } | null;
   answersDue: number;
@@ -43,12 +48,15 @@ export class Sender {
   private noopTimer: NodeJS.Timeout | undefined;
   private noops = 0;
   private noopUnanswered = false;
+  private stopped = false;
+  private pumpDue = false;
 
   /** `send` returns false when the client is not keeping up; `resume` then restarts the flow. */
   constructor(
     private readonly terms: Terms,
     private readonly speed: number,
-    private readonly clock: Clock,
+    private readonly cluster: Cluster,
+    private readonly link: Link,
     private readonly send: (bytes: Buffer) => boolean,
   ) {}
 
@@ -56,28 +64,49 @@ export class Sender {
     return this.open.has(keyOf(identity));
   }
 
-  start(identity: StreamIdentity, script: Iterator<Step, void>): void {
-    const stream = {
+  start(identity: StreamIdentity, from: U64, script: Script): void {
+    const stream: Playing = {
       ...identity,
+      link: this.link,
+      reached: from,
+      lastSent: 0,
       script,
       next: undefined,
-      begun: false,
       origin: null,
       answersDue: 0,
       changingState: false,
+      wake: () => this.wake(stream),
+      end: (reason) => this.breakOff(stream, streamEnd(reason)),
     };
     this.open.set(keyOf(identity), stream);
     this.active.add(stream);
+    this.cluster.opened(stream);
   }
 
   close(identity: Omit<StreamIdentity, "opaque">): boolean {
     const stream = this.open.get(keyOf(identity));
     if (!stream) return false;
     this.open.delete(keyOf(identity));
-    const next = this.terms.enabled("send_stream_end_on_client_close_stream") ? streamEnd("closed") : undefined;
-    Object.assign(stream, { next, begun: true, script: [].values(), answersDue: 0, changingState: false });
-    this.active.add(stream);
+    const announced = this.terms.enabled("send_stream_end_on_client_close_stream");
+    this.breakOff(stream, announced ? streamEnd("closed") : undefined);
     return true;
+  }
+
+  private breakOff(stream: Playing, next: Step | undefined): void {
+    Object.assign(stream, { next, script: null, answersDue: 0, changingState: false });
+    this.cluster.closed(stream, false);
+    this.wake(stream);
+  }
+
+  /** Many writes in a row go out together. */
+  private wake(stream: Playing): void {
+    this.active.add(stream);
+    if (this.pumpDue) return;
+    this.pumpDue = true;
+    queueMicrotask(() => {
+      this.pumpDue = false;
+      this.pump();
+    });
   }
 
   acknowledge(bytes: number): void {
@@ -101,6 +130,10 @@ export class Sender {
     if (noopMs !== null) this.noopTimer = setInterval(() => this.noop(), noopMs);
   }
 
+  hold(): void {
+    this.blocked = true;
+  }
+
   resume(): void {
     this.blocked = false;
     this.pump();
@@ -108,37 +141,46 @@ export class Sender {
 
   pump(): void {
     clearTimeout(this.timer);
-    if (this.blocked) return;
-    const now = this.clock();
+    if (!this.blocked && !this.stopped) this.sendBatch();
+    this.cluster.changed();
+  }
+
+  private sendBatch(): void {
+    const now = this.cluster.clock();
+    let act: (() => void) | undefined;
     const batch: Buffer[] = [];
     let size = 0;
     let wake = Number.POSITIVE_INFINITY;
     // A stream that has had its turn is added again, so this loop goes round until none is due.
     for (const stream of this.active) {
-      if (!stream.begun) stream.next = stream.script.next().value ?? undefined;
-      stream.begun = true;
+      if (!stream.next) advance(stream);
       let sent = 0;
-      for (; stream.next && sent < FRAMES_PER_TURN && this.windowOpen && !waitsForClient(stream); sent++) {
+      for (; stream.next && !act && sent < FRAMES_PER_TURN && this.windowOpen && !waitsForClient(stream); sent++) {
         const due = this.dueTime(stream, stream.next, now);
         if (due > now) {
           wake = Math.min(wake, due);
           break;
         }
+        act = this.cluster.tripped(stream.next, stream);
         size += batch[batch.push(this.take(stream, stream.next)) - 1]?.length ?? 0;
       }
       if (!stream.next || sent === FRAMES_PER_TURN) this.active.delete(stream);
       if (stream.next) this.active.add(stream);
-      if (size >= BATCH_BYTES) wake = now;
-      if (size >= BATCH_BYTES || !this.windowOpen) break;
+      if (act || size >= BATCH_BYTES) wake = now;
+      if (act || size >= BATCH_BYTES || !this.windowOpen) break;
     }
     if (Number.isFinite(wake)) this.timer = setTimeout(() => this.pump(), Math.min(MAX_TIMER_MS, (wake - now) / 1000));
     if (batch.length > 0) this.blocked = !this.send(Buffer.concat(batch));
+    act?.();
   }
 
   stop(): void {
     clearTimeout(this.timer);
     clearInterval(this.noopTimer);
+    this.stopped = true;
     this.active.clear();
+    for (const stream of this.open.values()) this.cluster.closed(stream, false);
+    this.open.clear();
   }
 
   private get windowOpen(): boolean {
@@ -157,8 +199,12 @@ export class Sender {
     if (this.terms.window > 0) this.outstanding += flowCharge(Frame.of(bytes));
     if (step.answered) stream.answersDue++;
     stream.changingState = step.name === "set_vbucket_state";
-    if (step.name === "stream_end" && this.open.get(keyOf(stream)) === stream) this.open.delete(keyOf(stream));
-    stream.next = stream.script.next().value ?? undefined;
+    if (step.fields?.by_seqno !== undefined) stream.reached = stream.lastSent = toU64(bigintOf(step.fields.by_seqno));
+    if (step.name === "stream_end" && this.open.get(keyOf(stream)) === stream) {
+      this.open.delete(keyOf(stream));
+      this.cluster.closed(stream, stream.script !== null && step.fields?.reason === "ok");
+    }
+    advance(stream);
     return bytes;
   }
 
@@ -169,6 +215,15 @@ export class Sender {
     const opaque = Buffer.alloc(4);
     opaque.writeUInt32LE(FIRST_NOOP_OPAQUE + this.noops++);
     this.send(encodeFrame("noop", { opaque: opaque.readInt32BE() }));
+  }
+}
+
+function advance(stream: Playing): void {
+  stream.next = undefined;
+  for (let cue = stream.script?.next().value; cue; cue = stream.script?.next().value) {
+    if ("name" in cue) stream.next = cue;
+    else stream.reached = cue.reached;
+    if ("name" in cue || cue.idle) return;
   }
 }
 

@@ -1,13 +1,13 @@
-// What a server would say to one stream request, given the recorded history.
+// What a server would say to one stream request, given the vBucket's history as it grows.
 import { MarkerFlag, Status, StreamFlag } from "../../../dissectors/codes.ts";
 import { MAX_U64, maxU64, minU64, type U64 } from "../../../dissectors/integers.ts";
 import { bigintOf, type Fields } from "../../../dissectors/schema.ts";
 import type { StreamRequest } from "../../analysis/model/stream.ts";
 import { rangeFault } from "../../analysis/rules/requests.ts";
-import type { Bucket } from "./bucket.ts";
-import type { HistorySnapshot, VbucketHistory } from "./history.ts";
+import type { Snapshot } from "../cluster/snapshot.ts";
+import type { Vbucket } from "../cluster/vbucket.ts";
 import type { Terms } from "./terms.ts";
-import { type Outgoing, Translator } from "./translator.ts";
+import type { Outgoing, Translator } from "./translator.ts";
 
 export interface Step extends Outgoing {
   /** When it was recorded; null for at once. */
@@ -18,18 +18,8 @@ export interface Step extends Outgoing {
   inStep?: boolean;
 }
 
-/** The seqno to roll back to, or null to accept, by the server's rules. A replay purges nothing. */
-export function rollbackSeqno(
-  { start, uuid, snapStart, snapEnd, flags }: StreamRequest,
-  { failoverLog, highSeqno }: VbucketHistory,
-): U64 | null {
-  if (flags & StreamFlag.from_latest || (start === 0 && !(flags & StreamFlag.strict_uuid && uuid !== 0n))) return null;
-  const index = failoverLog.findIndex((branch) => branch.uuid === uuid);
-  if (index < 0) return 0;
-  const upper = failoverLog[index - 1]?.seqno ?? highSeqno;
-  if ((start === snapStart ? start : snapEnd) <= upper) return null;
-  return minU64(upper, start === snapEnd ? start : snapStart);
-}
+/** A script yields steps, and between them how far the client has now been brought. With `idle`, it has no more for now. */
+export type Script = Generator<Step | { reached: U64; idle?: boolean }, void, void>;
 
 /** The status with which to refuse a request before looking at the history, or null. */
 export function refusal(request: StreamRequest, hasOptions: boolean, terms: Terms): number | null {
@@ -52,14 +42,14 @@ const stateChange = (state: string): Step => ({
   inStep: true,
 });
 
-function endOf({ flags, end }: StreamRequest, history: VbucketHistory): U64 {
+function endOf({ flags, end }: StreamRequest, history: Vbucket): U64 {
   if (flags & StreamFlag.takeover) return MAX_U64;
   if (flags & StreamFlag.disk_only)
     return history.snapshots.findLast((snapshot) => snapshot.flags & MarkerFlag.disk)?.end ?? 0;
   return flags & StreamFlag.to_latest ? history.highSeqno : end;
 }
 
-function markerFields(terms: Terms, start: U64, end: U64, flags: number, items: Step[]): Fields {
+function markerFields(terms: Terms, start: U64, end: U64, flags: number, items: Step[], purgeSeqno: U64): Fields {
   const range = { start_seqno: start, end_seqno: end, flags };
   const version = terms.markerVersion;
   if (version === null) return range;
@@ -71,41 +61,42 @@ function markerFields(terms: Terms, start: U64, end: U64, flags: number, items: 
     version,
     max_visible_seqno: maxVisible,
     high_completed_seqno: last(["commit", "abort"], "prepared_seqno"),
-    ...(version === 2 && { high_prepared_seqno: last(["prepare"], "by_seqno") }),
+    ...(version === 2 && {
+      purge_seqno: flags & MarkerFlag.disk ? minU64(purgeSeqno, end) : 0,
+      high_prepared_seqno: last(["prepare"], "by_seqno"),
+    }),
   };
 }
 
-export function* streamScript(
-  bucket: Bucket,
-  history: VbucketHistory,
-  request: StreamRequest,
-  options: Fields,
-  terms: Terms,
-): Generator<Step, void> {
+export const startOf = ({ flags, start }: StreamRequest, { highSeqno }: Vbucket): U64 =>
+  flags & StreamFlag.from_latest ? highSeqno : start;
+
+/** The history is judged as it stands at the request, although the script runs later. */
+export function streamScript(history: Vbucket, request: StreamRequest, translator: Translator, terms: Terms): Script {
   const takeover = (request.flags & StreamFlag.takeover) !== 0;
-  const fromLatest = (request.flags & StreamFlag.from_latest) !== 0;
-  const start = fromLatest ? history.highSeqno : request.start;
+  const start = startOf(request, history);
   const end = endOf(request, history);
-  const translator = new Translator(bucket, terms, options, start);
+  const { purged, purgeSeqno } = history;
   // Only plain collection-aware consumers are told of seqnos that they are not sent.
   const advances = terms.has("collections") && !takeover && terms.markerVersion !== 0;
+  const firstMarkerStart = request.flags & StreamFlag.from_latest ? start : request.snapStart;
   let reached = start;
   let lastMarkerEnd: U64 | null = null;
   let pendingSent = false;
 
-  function* play(snapshot: HistorySnapshot): Generator<Step, void> {
+  function* play(snapshot: Snapshot): Generator<Step, void, void> {
     const fromDisk = (snapshot.flags & MarkerFlag.disk) !== 0;
     const items: Step[] = [];
-    for (const item of snapshot.items) {
+    for (const item of snapshot.items()) {
       if (item.seqno <= start) translator.skip(item);
-      const outgoing = item.seqno > start && translator.translate(item, fromDisk);
-      if (outgoing) items.push({ ...outgoing, time: item.recorded.time });
+      const outgoing = item.seqno > start && !purged.has(item.seqno) && translator.translate(item, fromDisk);
+      if (outgoing) items.push({ ...outgoing, time: item.time });
     }
     const [first, last] = [items[0], items.at(-1)].map((step) => bigintOf(step?.fields?.by_seqno)) as [bigint, bigint];
     if (snapshot.end <= start || (items.length === 0 && !advances)) return;
     const markerEnd = advances ? snapshot.end : last;
     const earliest = minU64(snapshot.start, items.length > 0 ? first : snapshot.end);
-    const markerStart = lastMarkerEnd === null ? request.snapStart : maxU64(earliest, BigInt(lastMarkerEnd) + 1n);
+    const markerStart = lastMarkerEnd === null ? firstMarkerStart : maxU64(earliest, BigInt(lastMarkerEnd) + 1n);
     const answered = takeover && !fromDisk;
     const flags =
       (snapshot.flags & MarkerFlag.checkpoint) |
@@ -114,7 +105,7 @@ export function* streamScript(
     lastMarkerEnd = markerEnd;
     yield {
       name: "snapshot_marker",
-      fields: markerFields(terms, markerStart, markerEnd, flags, items),
+      fields: markerFields(terms, markerStart, markerEnd, flags, items, purgeSeqno),
       time: snapshot.time,
       answered,
     };
@@ -122,21 +113,29 @@ export function* streamScript(
     if (last < markerEnd) yield { name: "seqno_advanced", fields: { by_seqno: markerEnd }, time: null };
   }
 
-  for (const snapshot of history.snapshots) {
-    if (reached >= end) break;
-    if (takeover && snapshot.afterPending && !pendingSent) {
-      pendingSent = true;
-      yield stateChange("pending");
+  function* script(): Script {
+    for (let next = 0; ; ) {
+      for (let snapshot = history.snapshots[next]; snapshot && reached < end; snapshot = history.snapshots[++next]) {
+        if (takeover && snapshot.afterPending && !pendingSent) {
+          pendingSent = true;
+          yield stateChange("pending");
+        }
+        yield* play(snapshot);
+        reached = maxU64(reached, snapshot.end);
+        yield { reached };
+      }
+      if (reached < end) reached = maxU64(reached, history.highSeqno);
+      yield { reached };
+      if (takeover) {
+        if (!pendingSent) yield stateChange("pending");
+        yield stateChange("active");
+      }
+      if (takeover || reached >= end) return yield streamEnd("ok");
+      // A client that asks again from the end has dealt with the interruption, and is not given it twice.
+      if (history.interruption && start < history.highSeqno)
+        return yield streamEnd(history.interruption.reason, history.interruption.time);
+      yield { reached, idle: true };
     }
-    yield* play(snapshot);
-    reached = maxU64(reached, snapshot.end);
   }
-  if (takeover) {
-    if (!pendingSent) yield stateChange("pending");
-    yield stateChange("active");
-  }
-  if (takeover || maxU64(reached, history.highSeqno) >= end) yield streamEnd("ok");
-  // A client that asks again from the end has dealt with the interruption, and is not given it twice.
-  else if (history.interruption && start < history.highSeqno)
-    yield streamEnd(history.interruption.reason, history.interruption.time);
+  return script();
 }

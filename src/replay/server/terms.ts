@@ -10,6 +10,7 @@ const GRANTED_FEATURES = [
   "snappy",
   "json",
   "duplex",
+  "cluster_map_notifications",
   "flexible_requests",
   "sync_replication",
   "collections",

@@ -1,11 +1,11 @@
 // Turns recorded items into what one client negotiated and asked for, or into nothing.
-import { Datatype, OpenFlag } from "../../../dissectors/codes.ts";
+import { Datatype, Op, OpenFlag } from "../../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
 import type { FrameSpec } from "../../../dissectors/encode.ts";
 import { toU64, type U64, u64 } from "../../../dissectors/integers.ts";
 import { bigintOf, type Fields, isFields, listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
-import type { Bucket } from "./bucket.ts";
-import type { HistoryItem } from "./history.ts";
+import type { Manifest } from "../cluster/manifest.ts";
+import type { Item } from "../cluster/snapshot.ts";
 import type { Terms } from "./terms.ts";
 
 export interface Outgoing extends FrameSpec {
@@ -23,7 +23,7 @@ export class Translator {
 
   /** `options` is the JSON of the client's stream request. */
   constructor(
-    private readonly bucket: Bucket,
+    private readonly manifest: Manifest,
     private readonly terms: Terms,
     options: Fields,
     private readonly start: U64,
@@ -39,12 +39,12 @@ export class Translator {
   }
 
   /** Items up to the requested start are skipped, but a prepare among them may yet be needed. */
-  skip({ seqno, recorded }: HistoryItem): void {
-    if (recorded.message?.name === "prepare") this.prepares.set(seqno, dissect(recorded.frame, recorded.context));
+  skip({ seqno, frame, context }: Item): void {
+    if (frame.opcode === Op.prepare) this.prepares.set(seqno, dissect(frame, context));
   }
 
-  translate({ seqno, recorded }: HistoryItem, fromDisk: boolean): Outgoing | null {
-    const item = dissect(recorded.frame, recorded.context);
+  translate({ seqno, frame, context }: Item, fromDisk: boolean): Outgoing | null {
+    const item = dissect(frame, context);
     if (item.problems.length > 0) return null;
     if (item.name === "system_event") return this.systemEvent(item);
     if (!this.wants(item.collection ?? 0)) return null;
@@ -54,7 +54,7 @@ export class Translator {
     return this.terms.syncWrites ? this.document(item, "prepare", item.fields) : null;
   }
 
-  private wants(collection: number, scope = this.bucket.collections.get(collection)?.scope): boolean {
+  wants(collection: number, scope = this.manifest.collections.get(collection)?.scope): boolean {
     return this.scope === null ? (this.collections?.has(collection) ?? true) : scope === this.scope;
   }
 

@@ -1,0 +1,307 @@
+// A simulated cluster: its state, and the operations that tests and re-enactments perform on it.
+// It knows nothing of recordings or sockets; `server/` speaks for it.
+import { Op, Status } from "../../../dissectors/codes.ts";
+import type { Dissection } from "../../../dissectors/dissect.ts";
+import { bareReply, encodeFrame } from "../../../dissectors/encode.ts";
+import { toU64, type U64 } from "../../../dissectors/integers.ts";
+import type { Fields } from "../../../dissectors/schema.ts";
+import type { StreamRequest } from "../../analysis/model/stream.ts";
+import { readStreamRequest } from "../../analysis/rules/requests.ts";
+import type { Clock } from "../../base/clock.ts";
+import { UserError } from "../../base/errors.ts";
+import type { Cut, Feed, Interceptor, Link, SentMessage } from "./link.ts";
+import { Manifest } from "./manifest.ts";
+import { clusterMap, type MapReader } from "./map.ts";
+import type { Snapshot } from "./snapshot.ts";
+import { NO_NODE, Vbucket } from "./vbucket.ts";
+
+export interface ClusterOptions {
+  bucket?: string;
+  nodes?: number;
+  vbuckets: number;
+  clock: Clock;
+  random(size: number): Buffer;
+}
+
+export interface ClusterNode {
+  readonly id: number;
+  /** 0 until it is served. */
+  port: number;
+  up: boolean;
+  /** It is named in the map. */
+  member: boolean;
+  silentUntil: number;
+}
+
+export interface Failover {
+  /** How many of the newest seqnos are lost. */
+  lose?: number;
+  /** Or the last one that is kept. */
+  to?: U64;
+  uuid?: bigint;
+  /** The new owner; by default it stays where it is. */
+  node?: number;
+}
+
+export interface Refusal {
+  vbucket?: number;
+  matches?(request: StreamRequest, link: Link): boolean;
+  /** A status, or a seqno to roll back to. */
+  answer: number | { rollback: U64 };
+  /** 1 by default; Infinity until it is lifted. */
+  times?: number;
+}
+
+interface Tripwire {
+  matches(message: SentMessage, feed: Feed): boolean;
+  act(feed: Feed): void;
+}
+
+/** Returns the function that takes it out again. */
+function enlist<T>(set: Set<T>, member: T): () => void {
+  set.add(member);
+  return () => void set.delete(member);
+}
+
+export class Cluster {
+  readonly bucket: string;
+  readonly nodes: ClusterNode[];
+  /** Spread over the nodes in runs, as a fresh bucket's are. */
+  readonly vbuckets: Vbucket[];
+  readonly manifest = new Manifest();
+  readonly clock: Clock;
+  readonly random: (size: number) => Buffer;
+  readonly links = new Set<Link>();
+  revision = 1;
+  tls = false;
+  /** How long a node bears with a silent client that asked for noops. This is a real node's default. */
+  idleTimeoutMs = 360_000;
+  private readonly feeds = new Map<number, Set<Feed>>();
+  /** For each vBucket, how far a stream that ended as asked had come, and how far a poll found it persisted. */
+  private readonly completed = new Map<number, U64>();
+  private readonly polled = new Map<number, U64>();
+  private readonly interceptors = new Set<Interceptor>();
+  private readonly tripwires = new Set<Tripwire>();
+  private readonly watchers = new Set<() => void>();
+
+  constructor({ bucket = "default", nodes = 1, vbuckets, clock, random }: ClusterOptions) {
+    this.bucket = bucket;
+    this.clock = clock;
+    this.random = random;
+    this.nodes = Array.from({ length: nodes }, (_, id) => ({ id, port: 0, up: true, member: true, silentUntil: 0 }));
+    this.vbuckets = Array.from({ length: vbuckets }, (_, id) => new Vbucket(id, Math.floor((id * nodes) / vbuckets)));
+  }
+
+  vbucket(id: number): Vbucket {
+    return numbered(this.vbuckets, id, "vBucket");
+  }
+
+  node(id: number): ClusterNode {
+    return numbered(this.nodes, id, "node");
+  }
+
+  map(reader: MapReader): Fields {
+    return clusterMap(this, reader);
+  }
+
+  feedsOf(vbucket: number): Feed[] {
+    return [...(this.feeds.get(vbucket) ?? [])];
+  }
+
+  // Operations
+
+  append(id: number, snapshot: Snapshot): void {
+    this.vbucket(id).append(snapshot);
+    for (const feed of this.feedsOf(id)) feed.wake();
+    this.changed();
+  }
+
+  /** `to` may be NO_NODE. With `keepReplica`, the old owner goes on serving those who do not ask for the active copy. */
+  move(id: number, to: number, { keepReplica = false } = {}): void {
+    const vbucket = this.vbucket(id);
+    if (to !== NO_NODE) this.node(to).member = true;
+    if (to === vbucket.owner) return;
+    vbucket.replica = keepReplica ? vbucket.owner : NO_NODE;
+    vbucket.owner = to;
+    this.publishMap();
+    for (const feed of this.feedsOf(id)) if (feed.link.node !== to) feed.end("state_changed");
+  }
+
+  /** Starts a new branch, and ends the streams of the old one. */
+  failover(id: number, { lose = 0, to, uuid, node }: Failover = {}): void {
+    const vbucket = this.vbucket(id);
+    const kept = BigInt(to ?? BigInt(vbucket.highSeqno) - BigInt(lose));
+    if (kept < 0) throw new UserError(`vBucket ${id} cannot lose ${lose}: its high seqno is ${vbucket.highSeqno}`);
+    if (node !== undefined) {
+      this.node(node).member = true;
+      vbucket.owner = node;
+      vbucket.replica = NO_NODE;
+    }
+    // A node's UUIDs have 48 bits.
+    vbucket.branch({ uuid: uuid ?? BigInt(this.random(6).readUIntBE(0, 6)), seqno: toU64(kept) });
+    this.completed.delete(id);
+    this.polled.delete(id);
+    this.publishMap();
+    this.endStream(id, "state_changed");
+  }
+
+  purge(id: number, upTo: U64 = this.vbucket(id).highSeqno): void {
+    this.vbucket(id).purge(upTo);
+  }
+
+  endStream(id: number, reason: string): void {
+    for (const feed of this.feedsOf(this.vbucket(id).id)) feed.end(reason);
+  }
+
+  /** Returns the function that lifts it. */
+  refuse({ vbucket, matches, answer, times = 1 }: Refusal): () => void {
+    return this.intercept((request, link) => {
+      const { frame } = request;
+      if (frame.opcode !== Op.stream_request || request.problems.length > 0) return undefined;
+      if (vbucket !== undefined && vbucket !== frame.vbucketOrStatus) return undefined;
+      if (matches && !matches(readStreamRequest(request), link)) return undefined;
+      if (typeof answer === "number") return bareReply(frame, answer);
+      const fields = { rollback_seqno: answer.rollback };
+      return encodeFrame("stream_request", { status: Status.rollback, opaque: frame.opaque, fields });
+    }, times);
+  }
+
+  /** Answers requests in the nodes' place, this many times. The oldest interceptor is asked first. */
+  intercept(interceptor: Interceptor, times = Number.POSITIVE_INFINITY): () => void {
+    let left = times;
+    const lift = enlist(this.interceptors, (request, link) => {
+      const answer = interceptor(request, link);
+      if (answer && --left <= 0) lift();
+      return answer;
+    });
+    return lift;
+  }
+
+  /** Acts once, straight after a stream's message and before the connection's next: `feed.link.cut()`, for one. */
+  after(matches: Tripwire["matches"], act: Tripwire["act"]): () => void {
+    return enlist(this.tripwires, { matches, act });
+  }
+
+  /** Every connection, or those of one node. */
+  cut(node?: number, how?: Cut): void {
+    if (node !== undefined) this.node(node);
+    for (const link of [...this.links]) if (node === undefined || link.node === node) link.cut(how);
+  }
+
+  /** Connections made meanwhile hear nothing either. */
+  silence(node: number, micros: number): void {
+    this.node(node).silentUntil = this.clock() + micros;
+    for (const link of this.links) if (link.node === node) link.silence(micros);
+  }
+
+  /** A node that is down refuses connections. It stays in the map, as one does until it is failed over. */
+  setUp(node: number, up: boolean): void {
+    this.node(node).up = up;
+    if (!up) this.cut(node, "reset");
+    this.changed();
+  }
+
+  setMember(node: number, member: boolean): void {
+    this.node(node).member = member;
+    this.publishMap();
+  }
+
+  // Keeping in step with the client
+
+  isStreamed(vbucket: number): boolean {
+    return this.feedsOf(vbucket).length > 0;
+  }
+
+  /** Every open stream has been sent it, or with none open, one that ended as its client had asked. */
+  isSent(id: number, seqno: U64 = this.vbucket(id).highSeqno): boolean {
+    const feeds = this.feedsOf(id);
+    return feeds.length > 0 ? feeds.every(({ reached }) => reached >= seqno) : (this.completed.get(id) ?? 0) >= seqno;
+  }
+
+  /** A client that polls for persistence may still be holding it back, and would discard it at a Stream End. */
+  mayBeHeldBack(id: number, seqno: U64 = this.vbucket(id).highSeqno): boolean {
+    return (
+      (this.polled.get(id) ?? 0) < seqno &&
+      this.feedsOf(id).some(({ link, lastSent }) => link.mayPollPersistence && lastSent > 0)
+    );
+  }
+
+  /** The listener is called after any change: to the map, a node, a history, or a stream's progress. */
+  watch(listener: () => void): () => void {
+    return enlist(this.watchers, listener);
+  }
+
+  onMapChange(listener: () => void): () => void {
+    let { revision } = this;
+    return this.watch(() => {
+      if (revision === this.revision) return;
+      revision = this.revision;
+      listener();
+    });
+  }
+
+  /** Rejects with the signal's reason. */
+  until(holds: () => boolean, signal?: AbortSignal): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const look = (): void => {
+        if (!signal?.aborted && !holds()) return;
+        stop();
+        signal?.removeEventListener("abort", look);
+        if (signal?.aborted) reject(signal.reason);
+        else resolve();
+      };
+      const stop = this.watch(look);
+      signal?.addEventListener("abort", look);
+      look();
+    });
+  }
+
+  // What the server reports
+
+  opened(feed: Feed): void {
+    this.feeds.set(feed.vbucket, (this.feeds.get(feed.vbucket) ?? new Set<Feed>()).add(feed));
+  }
+
+  closed(feed: Feed, asAsked: boolean): void {
+    this.feeds.get(feed.vbucket)?.delete(feed);
+    if (asAsked) this.completed.set(feed.vbucket, feed.reached);
+  }
+
+  persistencePolled({ id, highSeqno }: Vbucket): void {
+    this.polled.set(id, highSeqno);
+  }
+
+  intercepted(request: Dissection, link: Link): Buffer | undefined {
+    for (const interceptor of this.interceptors) {
+      const answer = interceptor(request, link);
+      if (answer) return answer;
+    }
+    return undefined;
+  }
+
+  /** What is to be done once this message has gone, if anything. */
+  tripped(message: SentMessage, feed: Feed): (() => void) | undefined {
+    for (const tripwire of this.tripwires) {
+      if (!tripwire.matches(message, feed)) continue;
+      this.tripwires.delete(tripwire);
+      return () => tripwire.act(feed);
+    }
+    return undefined;
+  }
+
+  changed(): void {
+    for (const watcher of [...this.watchers]) watcher();
+  }
+
+  private publishMap(): void {
+    this.revision++;
+    for (const link of this.links) link.mapChanged();
+    this.changed();
+  }
+}
+
+function numbered<T>(all: T[], id: number, noun: string): T {
+  const found = Number.isInteger(id) ? all[id] : undefined;
+  if (!found) throw new UserError(`there is no ${noun} ${String(id)}: they are numbered from 0 to ${all.length - 1}`);
+  return found;
+}

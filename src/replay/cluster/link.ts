@@ -1,0 +1,41 @@
+// A client's connection and its streams, as the cluster sees them. `server/` provides them.
+import type { Dissection } from "../../../dissectors/dissect.ts";
+import type { U64 } from "../../../dissectors/integers.ts";
+import type { Fields } from "../../../dissectors/schema.ts";
+
+/** Either way, what was sent before arrives first. */
+export type Cut = "close" | "reset";
+
+export interface Link {
+  readonly node: number;
+  /** It has been opened for DCP. */
+  readonly isDcp: boolean;
+  /** It has asked what a client asks before it holds items back until they are persisted. */
+  readonly mayPollPersistence: boolean;
+  cut(how?: Cut): void;
+  /** Says nothing for this long, not even a noop or an answer. Infinity is for good, and 0 ends a silence. */
+  silence(micros: number): void;
+  mapChanged(): void;
+}
+
+/** One stream to one client. */
+export interface Feed {
+  readonly link: Link;
+  readonly vbucket: number;
+  /** It has been sent all that it is due up to here. */
+  readonly reached: U64;
+  /** The last seqno that a message carried, which a filter may keep below `reached`; 0 before the first. */
+  readonly lastSent: U64;
+  /** There is more in the history. */
+  wake(): void;
+  /** Drops what is yet to be sent. */
+  end(reason: string): void;
+}
+
+export interface SentMessage {
+  name: string;
+  fields?: Fields;
+}
+
+/** Returns the bytes that answer a request in the node's place, or nothing to leave it to the node. */
+export type Interceptor = (request: Dissection, link: Link) => Buffer | undefined;

@@ -1,0 +1,40 @@
+// The cluster map, as one node gives it to one client.
+import type { Fields } from "../../../dissectors/schema.ts";
+import { formatAddress } from "../../wire/address.ts";
+import type { Cluster } from "./cluster.ts";
+
+export interface MapReader {
+  node: number;
+  /** The host at which the client reached us. All nodes share it. */
+  host: string;
+  /** The name by which the client knows the bucket. */
+  bucket?: string;
+}
+
+/** Each node has one port for everything. Clients look for it under other names when they use TLS. */
+export function clusterMap(cluster: Cluster, { node, host, bucket = cluster.bucket }: MapReader): Fields {
+  const members = cluster.nodes.filter(({ member }) => member);
+  const place = (id: number): number => members.findIndex((member) => member.id === id);
+  const replicated = cluster.vbuckets.some(({ replica }) => place(replica) >= 0);
+  return {
+    rev: cluster.revision,
+    name: bucket,
+    uuid: "dc95c09edc95c09edc95c09edc95c09e",
+    nodeLocator: "vbucket",
+    collectionsManifestUid: cluster.manifest.uid.toString(16),
+    bucketCapabilitiesVer: "",
+    bucketCapabilities: ["collections", "durableWrite", "dcp", "cbhello", "touch", "cccp", "nodesExt", "xattr"],
+    nodes: members.map(({ port }) => ({ hostname: formatAddress({ host, port }), ports: { direct: port } })),
+    nodesExt: members.map(({ id, port }) => ({
+      hostname: host,
+      ...(id === node && { thisNode: true }),
+      services: { kv: port, mgmt: port, ...(cluster.tls && { kvSSL: port, mgmtSSL: port }) },
+    })),
+    vBucketServerMap: {
+      hashAlgorithm: "CRC",
+      numReplicas: Number(replicated),
+      serverList: members.map(({ port }) => formatAddress({ host, port })),
+      vBucketMap: cluster.vbuckets.map(({ owner, replica }) => (replicated ? [owner, replica] : [owner]).map(place)),
+    },
+  };
+}

@@ -1,0 +1,46 @@
+// All that the cluster asks of a vBucket's history. Whoever supplies one chooses how its items are held.
+import { Op } from "../../../dissectors/codes.ts";
+import type { Frame } from "../../../dissectors/frame.ts";
+import type { U64 } from "../../../dissectors/integers.ts";
+import { readVarint } from "../../../dissectors/parts/varint.ts";
+import type { DecodeContext } from "../../../dissectors/schema.ts";
+
+/** A message that has a seqno, in any form that a producer sends. Each client gets it in its own. */
+export interface Item {
+  seqno: U64;
+  frame: Frame;
+  context: DecodeContext;
+  /** When it was recorded, which paces it; null for at once. */
+  time: number | null;
+}
+
+export interface Snapshot {
+  start: U64;
+  end: U64;
+  flags: number;
+  time: number | null;
+  /** It is sent between a takeover's two state changes. */
+  afterPending?: boolean;
+  /** In seqno order. It is called anew for each stream, so the items need not be kept as objects. */
+  items(): Iterable<Item>;
+}
+
+/** Null for a system event. */
+export function collectionOf({ frame, context }: Pick<Item, "frame" | "context">): number | null {
+  if (frame.opcode === Op.system_event) return null;
+  return context.collections ? (readVarint(frame.bytes, frame.keyAt, frame.valueAt)?.value ?? 0) : 0;
+}
+
+/** The part of a snapshot up to a seqno. */
+export function cutShort(snapshot: Snapshot, end: U64): Snapshot {
+  if (snapshot.end <= end) return snapshot;
+  const { start, flags, time, afterPending } = snapshot;
+  return {
+    start,
+    end,
+    flags,
+    time,
+    afterPending,
+    items: () => [...snapshot.items()].filter(({ seqno }) => seqno <= end),
+  };
+}

@@ -1,0 +1,112 @@
+// One vBucket of a simulated cluster: where it lives, what it holds, and which checkpoints fit it.
+import { Op, StreamFlag } from "../../../dissectors/codes.ts";
+import { dissect } from "../../../dissectors/dissect.ts";
+import { maxU64, minU64, type U64 } from "../../../dissectors/integers.ts";
+import type { Branch, StreamRequest } from "../../analysis/model/stream.ts";
+import { collectionOf, cutShort, type Item, type Snapshot } from "./snapshot.ts";
+
+export const NO_NODE = -1;
+
+function documentOf({ frame, context }: Item): string {
+  const { collection, keyAt } = dissect(frame, context);
+  return `${collection ?? 0}/${frame.bytes.toString("latin1", keyAt, frame.valueAt)}`;
+}
+
+/** Setting its fields sets the scene. Once clients are connected, change it through the cluster, which tells them. */
+export class Vbucket {
+  snapshots: Snapshot[] = [];
+  /** Newest first. The one made up here is the same on every run, so checkpoints stay valid. */
+  failoverLog: Branch[];
+  highSeqno: U64 = 0;
+  purgeSeqno: U64 = 0;
+  /** The seqnos that a purge removed. A purge replaces the set, so a stream under way keeps its view. */
+  purged: ReadonlySet<U64> = new Set();
+  /** A node that streams it too, unless the client asks for the active copy. */
+  replica = NO_NODE;
+  /** A Stream End for each stream that has had something to catch up with, once it has. */
+  interruption: { reason: string; time: number | null } | null = null;
+
+  constructor(
+    readonly id: number,
+    public owner: number,
+  ) {
+    this.failoverLog = [{ uuid: 0xdc9_0000n + BigInt(id), seqno: 0 }];
+  }
+
+  get uuid(): bigint {
+    return this.failoverLog[0]?.uuid ?? 0n;
+  }
+
+  isOn(node: number): boolean {
+    return this.owner === node || this.replica === node;
+  }
+
+  *items(): Generator<Item, void> {
+    for (const snapshot of this.snapshots) yield* snapshot.items();
+  }
+
+  highSeqnoOf(wanted: (collection: number) => boolean): U64 {
+    let high: U64 = 0;
+    for (const item of this.items()) {
+      const collection = collectionOf(item);
+      if (collection !== null && wanted(collection)) high = item.seqno;
+    }
+    return high;
+  }
+
+  append(snapshot: Snapshot): void {
+    this.snapshots.push(snapshot);
+    this.highSeqno = maxU64(this.highSeqno, snapshot.end);
+  }
+
+  /** Gives up everything above the branch's seqno. */
+  branch(branch: Branch): void {
+    const { seqno } = branch;
+    const firstLost = this.snapshots.findIndex(({ end }) => end > seqno);
+    if (firstLost >= 0) {
+      const [straddling] = this.snapshots.splice(firstLost);
+      if (straddling && [...straddling.items()].some((item) => item.seqno <= seqno))
+        this.snapshots.push(cutShort(straddling, seqno));
+    }
+    this.failoverLog = [branch, ...this.failoverLog.filter((older) => older.seqno <= seqno)];
+    this.highSeqno = seqno;
+    this.purgeSeqno = minU64(this.purgeSeqno, seqno);
+    this.purged = new Set([...this.purged].filter((gone) => gone <= seqno));
+  }
+
+  /** Removes tombstones and the versions that they replaced. A node never purges its newest item. */
+  purge(upTo: U64): void {
+    const purged = new Set(this.purged);
+    const versions = new Map<string, U64[]>();
+    for (const item of this.items()) {
+      if (item.seqno > upTo || item.seqno >= this.highSeqno) break;
+      if (collectionOf(item) === null) continue;
+      const document = documentOf(item);
+      const seqnos = versions.get(document) ?? [];
+      versions.set(document, seqnos);
+      seqnos.push(item.seqno);
+      if (item.frame.opcode === Op.deletion || item.frame.opcode === Op.expiration)
+        for (const seqno of seqnos.splice(0)) purged.add(seqno);
+    }
+    this.purged = purged;
+    this.purgeSeqno = maxU64(this.purgeSeqno, upTo);
+  }
+
+  /** The seqno to roll back to, or null to accept. `filter` is the request's choice of collections. */
+  rollbackFor(request: StreamRequest, filter: ((collection: number) => boolean) | null): U64 | null {
+    const { start, uuid, snapStart, snapEnd, flags } = request;
+    if (flags & StreamFlag.from_latest || (start === 0 && !(flags & StreamFlag.strict_uuid && uuid !== 0n)))
+      return null;
+    const mayMissDeletions =
+      start > 0 &&
+      start < this.purgeSeqno &&
+      !(flags & StreamFlag.ignore_purged_tombstones) &&
+      request.purgeSeqno !== this.purgeSeqno &&
+      !(filter && this.highSeqnoOf(filter) <= start);
+    const index = this.failoverLog.findIndex((branch) => branch.uuid === uuid);
+    if (mayMissDeletions || index < 0) return 0;
+    const upper = this.failoverLog[index - 1]?.seqno ?? this.highSeqno;
+    if ((start === snapStart ? start : snapEnd) <= upper) return null;
+    return minU64(upper, start === snapEnd ? start : snapStart);
+  }
+}

@@ -1,0 +1,42 @@
+// Puts a simulated cluster behind the proxy, a listener for each node, so that faults, recording and the UI work on it.
+import { causeOf } from "../../base/errors.ts";
+import type { Upstream } from "../../proxy/proxy.ts";
+import type { Address } from "../../wire/address.ts";
+import type { Cluster } from "../cluster/cluster.ts";
+import { NodeConnection, type ServingOptions } from "./producer.ts";
+
+export interface Listeners {
+  listen(at: Address, upstream: Upstream): Promise<Address>;
+  unlisten(at: Address): Promise<void>;
+}
+
+/** The first node listens at `at`, and the others on the ports after it where those are free. */
+export async function serveCluster(
+  cluster: Cluster,
+  proxy: Listeners,
+  at: Address,
+  options: ServingOptions & { tls?: boolean },
+): Promise<Address[]> {
+  cluster.tls = options.tls ?? false;
+  const addresses: Address[] = [];
+  for (const node of cluster.nodes) {
+    const upstream: Upstream = ({ host }) => new NodeConnection(cluster, node.id, host, options);
+    const listen = (port: number): Promise<Address> => proxy.listen({ ...at, port }, upstream);
+    const bound = await (node.id === 0 || at.port === 0
+      ? listen(at.port)
+      : listen(at.port + node.id).catch(() => listen(0)));
+    node.port = bound.port;
+    addresses.push(bound);
+    let listening = true;
+    let steps: Promise<unknown> = Promise.resolve();
+    const follow = (): void => {
+      if (listening === node.up) return;
+      listening = node.up;
+      const step = listening ? () => listen(bound.port) : () => proxy.unlisten(bound);
+      steps = steps.then<unknown>(step).catch((error) => options.notify?.(`node ${node.id}: ${causeOf(error)}`));
+    };
+    cluster.watch(follow);
+    follow();
+  }
+  return addresses;
+}
