@@ -19,20 +19,22 @@ const MAX_RETRY_MS = 20;
 const writeAsync = promisify(writev);
 const openAsync = promisify(open);
 
+const STUCK_MS = 500;
+/** Node's exit waits for every thread, and so for ever for one that is stuck in the kernel. */
+const endAtOnce = (): void => void process.kill(process.pid, "SIGKILL");
+
 /** What the files of one output have in common. */
 export class Disk {
   /** Rises whenever the disk does something. */
   progress = 0;
   /** Nobody waits for the disk any more. */
   abandoned = false;
-  /** A system call has not returned. */
-  busy = false;
 
   /** Tries again for as long as `notYet` says so of the error. */
   async call<Result>(action: () => Promise<Result>, notYet?: (code: string) => boolean): Promise<Result> {
     for (let tries = 1; ; tries++) {
       if (this.abandoned) throw new Error("the disk does not answer");
-      this.busy = true;
+      const stuck = setTimeout(() => process.once("exit", endAtOnce), STUCK_MS).unref();
       try {
         const result = await action();
         this.progress++;
@@ -40,7 +42,8 @@ export class Disk {
       } catch (error) {
         if (!notYet?.(errorCode(error))) throw error;
       } finally {
-        this.busy = false;
+        clearTimeout(stuck);
+        process.off("exit", endAtOnce);
       }
       await sleep(Math.min(tries, MAX_RETRY_MS));
     }
@@ -48,8 +51,6 @@ export class Disk {
 
   abandon(): void {
     this.abandoned = true;
-    // Node's exit waits for every thread, and so for ever for one that is stuck in the kernel.
-    if (this.busy) process.once("exit", () => this.busy && process.kill(process.pid, "SIGKILL"));
   }
 }
 

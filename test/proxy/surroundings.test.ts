@@ -58,9 +58,10 @@ test("an uncaught error beside the proxy is reported, and traffic flows on", asy
 });
 
 test.each([100, 1500])("a second signal %d ms after the first ends a stop that is stuck", async (gap) => {
-  const proxy = await proxyWith(preloading("process.exit = () => setInterval(() => {}, 1000);"));
+  const neverDone =
+    "const { exit } = process; process.exit = (code) => (code ? exit(code) : setInterval(() => {}, 1000));";
+  const proxy = await proxyWith(preloading(neverDone));
   proxy.child.kill("SIGTERM");
   await sleep(gap);
-  await proxy.stop("SIGTERM");
-  expect(proxy.child.signalCode).toBe("SIGTERM");
+  expect((await proxy.stop("SIGTERM")).code).toBe(2);
 });

@@ -4,7 +4,7 @@ import { ReadStream } from "node:tty";
 import { compileFilter } from "../../src/filter/filter.ts";
 import type { Session } from "../tui/session.ts";
 import type { ViewFlags } from "./options.ts";
-import { stdout, wantsColour } from "./output.ts";
+import { Exit, stdout, wantsColour } from "./output.ts";
 
 /** When standard input carries the capture, keys come from the controlling terminal. */
 function openKeyboard(): number | null {
@@ -27,23 +27,19 @@ export function wantsUi({ ui, json, filter }: ViewFlags): boolean {
 /** npm and `timeout` pass on a signal that has already come directly, so a repeat this soon may be an echo. */
 const ECHO_MS = 1000;
 
-/**
- * The first signal asks for an orderly stop. A second one is left to the system, which ends the process
- * whatever it is stuck in; `process.exit` would wait for a disk that hangs.
- */
+/** The first signal asks for an orderly stop; a second one does not wait for it. */
 export function stopOnSignals(onHangUp?: () => void): AbortController {
   const stop = new AbortController();
   const signals: NodeJS.Signals[] = ["SIGINT", "SIGTERM", "SIGQUIT"];
   if (onHangUp) process.on("SIGHUP", onHangUp);
   else signals.push("SIGHUP");
-  let signalled = false;
-  const leaveToSystem = (): void => {
-    for (const signal of signals) process.removeAllListeners(signal);
-  };
-  const handle = (signal: NodeJS.Signals): void => {
-    if (signalled) setTimeout(() => process.kill(process.pid, signal), 1.5 * ECHO_MS).unref();
-    else setTimeout(leaveToSystem, ECHO_MS).unref();
-    signalled = true;
+  let firstSignal: number | null = null;
+  const handle = (): void => {
+    if (firstSignal !== null) {
+      const echo = performance.now() - firstSignal < ECHO_MS;
+      setTimeout(() => process.exit(Exit.failed), echo ? 1.5 * ECHO_MS : 0).unref();
+    }
+    firstSignal ??= performance.now();
     stop.abort();
   };
   for (const signal of signals) process.on(signal, handle);
