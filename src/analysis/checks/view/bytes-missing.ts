@@ -8,7 +8,7 @@ const GAPS: Record<GapEvent["cause"], { why: string; advice: string }> = {
     advice: "Give tcpdump a larger buffer (-B) or a narrower filter.",
   },
   "snap-length": { why: "The capture's snap length cut packets short.", advice: "Capture again with -s 0." },
-  limit: { why: "More bytes came than the limit on holding them allows.", advice: "Narrow the input." },
+  limit: { why: "More bytes arrived out of order than the limit on holding them allows.", advice: "Narrow the input." },
   disk: {
     why: "The recording's disk hung, so the proxy forwarded them without recording them.",
     advice: "Record to a local disk.",
