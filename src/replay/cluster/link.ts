@@ -12,6 +12,7 @@ export interface Link {
   readonly isDcp: boolean;
   /** It has asked what a client asks before it holds items back until they are persisted. */
   readonly mayPollPersistence: boolean;
+  readonly pollsPersistence: boolean;
   cut(how?: Cut): void;
   /** Says nothing for this long, not even a noop or an answer. Infinity is for good, and 0 ends a silence. */
   silence(micros: number): void;

@@ -13,7 +13,7 @@ import { MAX_TIMER_MS } from "../../base/limits.ts";
 import type { Cluster } from "../cluster/cluster.ts";
 import type { Cut, Link } from "../cluster/link.ts";
 import { answerQuestion, failoverLogFields, reply } from "./node-answers.ts";
-import { type Credentials, Login } from "./sasl.ts";
+import { type Credentials, Login, passwordAdvice } from "./sasl.ts";
 import { Sender } from "./sender.ts";
 import { refusal, startOf, streamScript } from "./stream-script.ts";
 import { Terms } from "./terms.ts";
@@ -25,16 +25,20 @@ export interface ServingOptions {
   credentials?: Credentials;
   /** Something that the user should know. */
   notify?(message: string): void;
+  /** How the user gives credentials, if not on the command line. */
+  passwordHint?: string;
 }
 
 /** Answers that a client leaves unread before we stop taking its requests. */
 const MAX_UNREAD_BYTES = 4 * 1024 * 1024;
+const PASSWORD_HINT = "set DCPSCOPE_PASSWORD and add --user NAME";
 const MAX_UNSAID = 8192;
 /** A reset discards what is on its way, so it waits this long for that to arrive. */
 const RESET_DELAY_MS = 50;
 
 export class NodeConnection extends Duplex implements Link {
   mayPollPersistence = false;
+  pollsPersistence = false;
   private readonly terms = new Terms();
   private readonly login: Login;
   private readonly sender: Sender;
@@ -45,6 +49,7 @@ export class NodeConnection extends Duplex implements Link {
   /** What would have been said during a silence; null outside one. */
   private unsaid: Buffer[] | null = null;
   private silenceTimer: NodeJS.Timeout | undefined;
+  private idleTimer: NodeJS.Timeout | undefined;
   private mapDue = false;
 
   /** `host` is where the client reached us. */
@@ -52,7 +57,7 @@ export class NodeConnection extends Duplex implements Link {
     private readonly cluster: Cluster,
     readonly node: number,
     private readonly host: string,
-    options: ServingOptions,
+    private readonly options: ServingOptions,
   ) {
     super({ readableHighWaterMark: 256 * 1024 });
     this.bucketName = cluster.bucket;
@@ -116,8 +121,21 @@ export class NodeConnection extends Duplex implements Link {
     this.sender.resume();
   }
 
+  /** With noops on, a node hangs up on a client that says nothing at all. Our own silence gives it nothing to answer. */
+  private restartIdleTimer(): void {
+    clearTimeout(this.idleTimer);
+    if (this.over || this.terms.noopMs === null) return;
+    this.idleTimer = setTimeout(() => (this.unsaid ? this.restartIdleTimer() : this.cut()), this.cluster.idleTimeoutMs);
+  }
+
+  private clientLeft(): void {
+    const { notify, credentials, passwordHint = PASSWORD_HINT } = this.options;
+    if (!this.over && this.login.pending) notify?.(passwordAdvice(credentials !== undefined, passwordHint));
+  }
+
   private leave(): void {
     this.over = true;
+    clearTimeout(this.idleTimer);
     clearTimeout(this.silenceTimer);
     this.sender.stop();
     this.cluster.links.delete(this);
@@ -129,6 +147,7 @@ export class NodeConnection extends Duplex implements Link {
     queueMicrotask(() => {
       try {
         this.parser.push(bytes);
+        this.restartIdleTimer();
         this.sender.pump();
       } catch (error) {
         done(error instanceof Error ? error : new Error(String(error)));
@@ -144,11 +163,13 @@ export class NodeConnection extends Duplex implements Link {
   }
 
   override _final(done: () => void): void {
+    this.clientLeft();
     this.cut();
     done();
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.clientLeft();
     this.leave();
     done(error);
   }
@@ -160,7 +181,8 @@ export class NodeConnection extends Duplex implements Link {
       this.sender.answer(frame, request.name);
       return;
     }
-    if (request.name === "get_failover_log" || request.name === "observe_seqno") this.mayPollPersistence = true;
+    this.pollsPersistence ||= request.name === "observe_seqno";
+    this.mayPollPersistence ||= this.pollsPersistence || request.name === "get_failover_log";
     const answer =
       this.cluster.intercepted(request, this) ??
       (request.problems.length > 0 ? bareReply(frame, Status.invalid) : this.answer(request));
@@ -174,7 +196,7 @@ export class NodeConnection extends Duplex implements Link {
       case "hello":
         return reply(request, { features: terms.grant(listOf(fields.features).map(textOf)) });
       case "sasl_list_mechanisms":
-        return reply(request, { mechanisms: login.mechanisms });
+        return reply(request, { mechanisms: login.mechanisms() });
       case "sasl_auth":
       case "sasl_step": {
         const sent = frame.value().toString();
@@ -194,14 +216,7 @@ export class NodeConnection extends Duplex implements Link {
       case "stream_request":
         return this.requestStream(request);
       case "close_stream":
-        if (terms.enabled("enable_stream_id") !== Boolean(request.streamId))
-          return bareReply(frame, Status.invalid_stream_id);
-        return bareReply(
-          frame,
-          sender.close({ vbucket: frame.vbucketOrStatus, streamId: request.streamId ?? 0 })
-            ? Status.success
-            : Status.not_found,
-        );
+        return bareReply(frame, this.closeStream(frame.vbucketOrStatus, request.streamId ?? 0));
       case "buffer_ack":
         sender.acknowledge(numberOf(fields.bytes));
         return null;
@@ -226,6 +241,12 @@ export class NodeConnection extends Duplex implements Link {
     return Status.success;
   }
 
+  private closeStream(vbucket: number, streamId: number): number {
+    if (this.terms.enabled("enable_stream_id") !== (streamId !== 0)) return Status.invalid_stream_id;
+    if (this.sender.close({ vbucket, streamId })) return Status.success;
+    return this.sender.streams(vbucket) ? Status.invalid_stream_id : Status.not_found;
+  }
+
   private requestStream(dissection: Dissection): Buffer {
     const { cluster, node, terms, sender } = this;
     const { frame, fields } = dissection;
@@ -234,7 +255,8 @@ export class NodeConnection extends Duplex implements Link {
     const needsActive = request.flags & (StreamFlag.active_only | StreamFlag.takeover);
     if (!history?.isOn(node) || (needsActive && history.owner !== node))
       return reply(dissection, { cluster_map: this.clusterMap() }, Status.not_my_vbucket);
-    const status = refusal(request, frame.valueLength > 0, terms) ?? (sender.has(request) ? Status.exists : null);
+    const status =
+      refusal(request, frame.valueLength > 0 ? fields : null, terms) ?? (sender.has(request) ? Status.exists : null);
     if (status !== null) return bareReply(frame, status);
     const start = startOf(request, history);
     const translator = new Translator(cluster.manifest, terms, fields, start);

@@ -27,7 +27,15 @@ const attribute = (message: string, name: string): string | undefined =>
     .find((part) => part.startsWith(`${name}=`))
     ?.slice(2);
 
+export const passwordAdvice = (given: boolean, how: string): string =>
+  given
+    ? `A client left without logging in. SCRAM needs the very user and password that it uses: ${how}.`
+    : `A client left without logging in. Most insist on SCRAM without TLS, which needs their password: ${how}.`;
+
 export class Login {
+  /** The client has shown that it means to log in, and has not yet done so. */
+  pending = false;
+  private done = false;
   private challenge: { hash: string; salt: Buffer; nonce: string; transcript: string } | null = null;
 
   constructor(
@@ -35,12 +43,14 @@ export class Login {
     private readonly random: (size: number) => Buffer,
   ) {}
 
-  get mechanisms(): string {
+  mechanisms(): string {
+    this.pending ||= !this.done;
     return [...(this.credentials ? SCRAM_HASHES.keys() : []), "PLAIN"].join(" ");
   }
 
   begin(mechanism: string, payload: string): LoginAnswer {
-    if (mechanism === "PLAIN") return { status: Status.success };
+    if (mechanism === "PLAIN") return this.admit();
+    this.pending = true;
     const hash = SCRAM_HASHES.get(mechanism.replace(/SHA-/, "SHA"));
     const bare = payload.split(",").slice(2).join(",");
     const user = attribute(bare, "n")?.replaceAll("=2C", ",").replaceAll("=3D", "=");
@@ -65,6 +75,12 @@ export class Login {
     const signature = hmac(createHash(hash).update(clientKey).digest(), transcript);
     const proof = Buffer.from(clientKey.map((byte, index) => byte ^ (signature[index] ?? 0)));
     if (attribute(payload, "p") !== proof.toString("base64")) return REFUSED;
-    return { status: Status.success, payload: `v=${hmac(hmac(salted, "Server Key"), transcript).toString("base64")}` };
+    return this.admit(`v=${hmac(hmac(salted, "Server Key"), transcript).toString("base64")}`);
+  }
+
+  private admit(payload?: string): LoginAnswer {
+    this.done = true;
+    this.pending = false;
+    return { status: Status.success, payload };
   }
 }

@@ -64,6 +64,10 @@ export class Sender {
     return this.open.has(keyOf(identity));
   }
 
+  streams(vbucket: number): boolean {
+    return [...this.open.values()].some((stream) => stream.vbucket === vbucket);
+  }
+
   start(identity: StreamIdentity, from: U64, script: Script): void {
     const stream: Playing = {
       ...identity,

@@ -21,9 +21,13 @@ export interface Step extends Outgoing {
 /** A script yields steps, and between them how far the client has now been brought. With `idle`, it has no more for now. */
 export type Script = Generator<Step | { reached: U64; idle?: boolean }, void, void>;
 
+/** A request's JSON must have one of these. */
+const OPTIONS = ["uid", "sid", "scope", "collections", "purge_seqno", "cts"];
+
 /** The status with which to refuse a request before looking at the history, or null. */
-export function refusal(request: StreamRequest, hasOptions: boolean, terms: Terms): number | null {
-  if (terms.openFlags === null || (hasOptions && !terms.has("collections"))) return Status.invalid;
+export function refusal(request: StreamRequest, options: Fields | null, terms: Terms): number | null {
+  if (terms.openFlags === null) return Status.invalid;
+  if (options && !(terms.has("collections") && OPTIONS.some((key) => key in options))) return Status.invalid;
   if (terms.enabled("enable_stream_id") !== (request.streamId !== 0)) return Status.invalid_stream_id;
   return rangeFault(request) ? Status.range_error : null;
 }
@@ -53,8 +57,9 @@ function markerFields(terms: Terms, start: U64, end: U64, flags: number, items: 
   const range = { start_seqno: start, end_seqno: end, flags };
   const version = terms.markerVersion;
   if (version === null) return range;
+  // Only a replica is told of durable writes' progress.
   const last = (names: string[], field: string): bigint =>
-    bigintOf(items.findLast(({ name }) => names.includes(name))?.fields?.[field]);
+    terms.syncReplication ? bigintOf(items.findLast(({ name }) => names.includes(name))?.fields?.[field]) : 0n;
   const maxVisible = last(["mutation", "deletion", "expiration", "commit", "system_event"], "by_seqno");
   return {
     ...range,
@@ -123,6 +128,7 @@ export function streamScript(history: Vbucket, request: StreamRequest, translato
         yield* play(snapshot);
         reached = maxU64(reached, snapshot.end);
         yield { reached };
+        if (translator.filterIsEmpty && reached > start) return yield streamEnd("filter_empty");
       }
       if (reached < end) reached = maxU64(reached, history.highSeqno);
       yield { reached };

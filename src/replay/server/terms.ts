@@ -16,7 +16,18 @@ const GRANTED_FEATURES = [
   "collections",
 ];
 /** Accepting these would promise messages that a replay does not send. */
-const UNSUPPORTED_CONTROLS = ["stream_buffer_size", "flatbuffers_system_events", "change_streams", "cache_transfer"];
+const UNSUPPORTED_CONTROLS = ["stream_buffer_size", "change_streams", "cache_transfer"];
+/** The only values that a node takes for these. Its other switches read anything but "true" as off. */
+const CHOICES = new Map([
+  ["set_priority", ["high", "medium", "low"]],
+  ["backfill_order", ["round-robin", "sequential"]],
+  ["enable_out_of_order_snapshots", ["true", "true_with_seqno_advanced"]],
+  ["enable_stream_id", ["true"]],
+  ["enable_sync_writes", ["true"]],
+  ["include_deleted_user_xattrs", ["true"]],
+  ["v7_dcp_status_codes", ["true"]],
+  ["flatbuffers_system_events", ["true"]],
+]);
 const DEFAULT_NOOP_SECONDS = 20;
 
 export class Terms {
@@ -43,6 +54,7 @@ export class Terms {
   }
 
   private accepts(key: string, value: string): boolean {
+    if (CHOICES.get(key)?.includes(value) === false) return false;
     if (key === "connection_buffer_size") return /^\d{1,10}$/.test(value);
     if (key === "set_noop_interval") return Number(value) >= 0.1 && Number(value) <= 86_400;
     if (key === "force_value_compression") return value !== "true" || this.has("snappy");
@@ -79,6 +91,10 @@ export class Terms {
   /** The version byte of its markers; null for version 1. */
   get markerVersion(): number | null {
     if (this.controls.has("max_marker_version")) return 2;
-    return this.syncWrites && this.controls.has("consumer_name") ? 0 : null;
+    return this.syncReplication ? 0 : null;
+  }
+
+  get syncReplication(): boolean {
+    return this.syncWrites && this.controls.has("consumer_name");
   }
 }

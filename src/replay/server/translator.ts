@@ -20,6 +20,8 @@ export class Translator {
   private readonly prepares = new Map<U64, Dissection>();
   private readonly collections: Set<number> | null;
   private readonly scope: number | null;
+  private readonly dropped = new Set<number>();
+  private scopeDropped = false;
 
   /** `options` is the JSON of the client's stream request. */
   constructor(
@@ -36,6 +38,11 @@ export class Translator {
         : terms.has("collections")
           ? null
           : new Set([0]);
+  }
+
+  /** All that the client asked for has been dropped. */
+  get filterIsEmpty(): boolean {
+    return this.scopeDropped || this.collections?.size === this.dropped.size;
   }
 
   /** Items up to the requested start are skipped, but a prepare among them may yet be needed. */
@@ -134,20 +141,24 @@ export class Translator {
     return { datatype, content };
   }
 
-  /** Always in the plain layouts, which every client with collections reads. */
+  /** In FlatBuffers for a client that asked. The plain layouts have no way to say that a collection was modified. */
   private systemEvent({ key, fields }: Dissection): Outgoing | null {
     const event = textOf(fields.event);
     const scope = numberOf(fields.scope_id);
     const wanted = event.endsWith("collection")
       ? this.wants(numberOf(fields.collection_id), scope)
       : this.scope === scope || (this.scope === null && !this.collections);
-    if (!this.terms.has("collections") || !wanted || event === "modify_collection") return null;
-    const version = fields.version === 1 || fields.ttl_valid === true ? 1 : 0;
-    const named = event === "begin_collection" || event === "create_scope";
+    const flat = this.terms.enabled("flatbuffers_system_events");
+    if (!this.terms.has("collections") || !wanted || (event === "modify_collection" && !flat)) return null;
+    if (event === "end_collection") this.dropped.add(numberOf(fields.collection_id));
+    if (event === "begin_collection") this.dropped.delete(numberOf(fields.collection_id));
+    if (event === "drop_scope" && this.scope === scope) this.scopeDropped = true;
+    const hasTtl = fields.version === 1 || fields.ttl_valid === true;
+    const name = event === "end_collection" || event === "drop_scope" ? "" : key || textOf(fields.event_name);
     return {
       name: "system_event",
-      key: named ? (key ?? textOf(fields.event_name)) : "",
-      fields: { ...fields, version },
+      key: name,
+      fields: { ...fields, version: flat ? 2 : Number(hasTtl), ttl_valid: hasTtl, event_name: name },
     };
   }
 }
