@@ -28,6 +28,7 @@ import {
   type UpstreamTls,
 } from "./sockets.ts";
 import { type Tap, Tunnel } from "./tunnel.ts";
+import { withoutHttp } from "./without-http.ts";
 
 /** A node to dial, or a stand-in for one that is told the address at which the client reached us. */
 export type Upstream = Address | ((reachedAt: Address) => Duplex);
@@ -149,7 +150,8 @@ export class TcpProxy {
   }
 
   private async admit(socket: Socket, listener: Address, upstream: Upstream): Promise<void> {
-    const { tap, clock, upstreamTls, onProblem } = this.options;
+    const { clock, upstreamTls, onProblem } = this.options;
+    const tap = typeof upstream === "function" ? withoutHttp(this.options.tap) : this.options.tap;
     const { signal } = this.stopping;
     socket.on("error", () => {}).on("close", () => this.sockets.delete(socket));
     this.sockets.add(socket);

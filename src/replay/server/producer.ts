@@ -12,6 +12,7 @@ import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import { MAX_TIMER_MS } from "../../base/limits.ts";
 import type { Cluster } from "../cluster/cluster.ts";
 import type { Cut, Link } from "../cluster/link.ts";
+import { beginsHttp, httpConnection } from "./http.ts";
 import { answerQuestion, failoverLogFields, reply } from "./node-answers.ts";
 import { type Credentials, Login, passwordAdvice } from "./sasl.ts";
 import { Sender } from "./sender.ts";
@@ -50,6 +51,8 @@ export class NodeConnection extends Duplex implements Link {
   private unsaid: Buffer[] | null = null;
   private silenceTimer: NodeJS.Timeout | undefined;
   private idleTimer: NodeJS.Timeout | undefined;
+  /** Undefined until the first bytes show whether they are HTTP. */
+  private http: Duplex | null | undefined;
   private mapDue = false;
 
   /** `host` is where the client reached us. */
@@ -118,6 +121,7 @@ export class NodeConnection extends Duplex implements Link {
     const done = this.takeNextWrite;
     this.takeNextWrite = null;
     done?.();
+    this.http?.resume();
     this.sender.resume();
   }
 
@@ -135,6 +139,7 @@ export class NodeConnection extends Duplex implements Link {
 
   private leave(): void {
     this.over = true;
+    this.http?.destroy();
     clearTimeout(this.idleTimer);
     clearTimeout(this.silenceTimer);
     this.sender.stop();
@@ -143,6 +148,11 @@ export class NodeConnection extends Duplex implements Link {
   }
 
   override _write(bytes: Buffer, _encoding: string, done: (error?: Error) => void): void {
+    if (this.http === undefined) this.http = beginsHttp(bytes) ? this.serveHttp() : null;
+    if (this.http) {
+      this.http.write(bytes, () => done());
+      return;
+    }
     // Later, so that whoever wrote the request has noted it before the answer comes.
     queueMicrotask(() => {
       try {
@@ -172,6 +182,21 @@ export class NodeConnection extends Duplex implements Link {
     this.clientLeft();
     this.leave();
     done(error);
+  }
+
+  /** The data port is the management port too. */
+  private serveHttp(): Duplex {
+    const { cluster, node, host } = this;
+    const http = httpConnection({
+      bucket: cluster.bucket,
+      map: (bucket) => cluster.map({ node, host, bucket }),
+      manifest: () => cluster.manifest.json(),
+      onMapChange: (listener) => cluster.onMapChange(listener),
+    });
+    return http
+      .on("data", (bytes: Buffer) => this.say(bytes) || http.pause())
+      .on("end", () => this.cut())
+      .on("error", () => this.cut());
   }
 
   private receive(frame: Frame): void {
