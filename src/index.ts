@@ -5,17 +5,16 @@ import { buildReport, type Report } from "./analysis/report.ts";
 import { systemClock } from "./base/clock.ts";
 import { UserError } from "./base/errors.ts";
 import { readInputs } from "./input/read-inputs.ts";
-import { Observer } from "./live/observer.ts";
-import { ProxyThread } from "./live/proxy-thread.ts";
 import { clusterFromRecording } from "./replay/from-recording.ts";
 import { loadSession } from "./replay/recorded-session.ts";
-import { serveCluster } from "./replay/server/serve.ts";
-import { type Address, formatAddress, parseAddress } from "./wire/address.ts";
+import { type RunningServer, type ServerOptions, type StandInOptions, serve, standIn } from "./running-server.ts";
+import { parseAddress } from "./wire/address.ts";
 import { WireDecoder } from "./wire/decoder.ts";
 import { type FrameJson, frameJson } from "./wire/frame-json.ts";
 import { dissectLoose } from "./wire/loose-frames.ts";
 
-export type { FrameJson as Frame, Report };
+export { type ClusterOptions, type RunningCluster, startCluster } from "./start-cluster.ts";
+export type { FrameJson as Frame, Report, RunningServer, ServerOptions };
 
 /** Paths of pcap, pcapng or recording files, gzipped or not. Several are merged by time. */
 export type Input = string | readonly string[];
@@ -24,26 +23,6 @@ export interface DecodeOptions {
   dialect?: "dcp" | "upr-draft";
   /** Whether document keys carry a collection prefix. Detected when left out. */
   collections?: boolean;
-}
-
-export interface ServerOptions {
-  /** `[HOST:]PORT`. By default, a free port on 127.0.0.1. */
-  listen?: string | number;
-  /** Rules such as `cut-after when name == "snapshot_marker" once`. */
-  faults?: readonly string[];
-  /** The path of a recording to create. */
-  record?: string;
-}
-
-export interface RunningServer {
-  host: string;
-  port: number;
-  /** `host:port`. */
-  address: string;
-  /** The analysis of the traffic so far. */
-  report(): Report;
-  /** Drops the connections and flushes the recording. Rejects if the analysis or the recording had failed. */
-  close(): Promise<void>;
 }
 
 const paths = (input: Input): readonly string[] => (typeof input === "string" ? [input] : input);
@@ -76,64 +55,24 @@ export async function analyse(input: Input, options: DecodeOptions = {}): Promis
   return buildReport(analysis);
 }
 
-async function serve(
-  open: (proxy: ProxyThread, at: Address) => Promise<Address[]>,
-  { listen = 0, faults = [], record }: ServerOptions,
-  cluster = false,
-): Promise<RunningServer> {
-  const observer = new Observer({
-    analysis: new Analysis({ bounded: true }),
-    clock: systemClock,
-    recording: record === undefined ? undefined : { path: record },
-  });
-  const proxy = new ProxyThread({ tap: observer, faults, cluster });
-  let bound: Address;
-  try {
-    const at = parseAddress(String(listen), "listen");
-    [bound = at] = await open(proxy, at);
-    observer.startRecording();
-  } catch (error) {
-    await proxy.close();
-    throw error;
-  }
-  let closing: Promise<void> | undefined;
-  const close = async (): Promise<void> => {
-    await proxy.close();
-    await observer.close();
-    if (proxy.failure) throw new UserError(proxy.failure);
-    if (observer.failures.size > 0) throw new UserError([...observer.failures.values()].join(" "));
-  };
-  return {
-    ...bound,
-    address: formatAddress(bound),
-    report() {
-      proxy.drain();
-      return buildReport(observer.analysis, closing ? undefined : proxy.now());
-    },
-    close: () => (closing ??= close()),
-  };
-}
-
 /** Starts a proxy in front of `upstream`, a `HOST:PORT`. With `cluster`, it rewrites cluster maps to keep clients on it. */
 export async function startProxy(
   options: ServerOptions & { upstream: string; cluster?: boolean },
 ): Promise<RunningServer> {
   const upstream = parseAddress(options.upstream, "dial");
-  return serve(async (proxy, at) => [await proxy.listen(at, upstream)], options, options.cluster);
+  const settings = { cluster: options.cluster };
+  return (await serve(async (proxy, at) => [await proxy.listen(at, upstream)], options, settings)).server;
 }
 
-export interface ReplayOptions extends ServerOptions {
+export interface ReplayOptions extends StandInOptions {
   /** 1 is the recorded pace. The default is "max": as fast as the client reads. */
   speed?: number | "max";
-  /** Allows SCRAM logins. PLAIN takes any. */
-  credentials?: { user: string; password: string };
 }
 
 /** Starts a server that acts as the recorded producer for a real DCP client. */
 export async function startReplay(input: Input, options: ReplayOptions = {}): Promise<RunningServer> {
-  const { speed = "max", credentials } = options;
+  const { speed = "max" } = options;
   if (speed !== "max" && !(speed > 0)) throw new UserError(`the speed must be above 0, or "max"`);
   const cluster = clusterFromRecording(await loadSession(readInputs(paths(input))), systemClock);
-  const serving = { speed: speed === "max" ? Number.POSITIVE_INFINITY : speed, credentials };
-  return serve((proxy, at) => serveCluster(cluster, proxy, at, serving), options);
+  return (await standIn(cluster, options, { speed: speed === "max" ? Number.POSITIVE_INFINITY : speed })).server;
 }

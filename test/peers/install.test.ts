@@ -31,7 +31,7 @@ function checkInstalled(source) {
   const types = ["--types", "node", "--typeRoots", resolve("node_modules/@types")];
   run(resolve("node_modules/.bin/tsc"), ["--strict", "--module", "nodenext", ...types, "use.ts"], { cwd });
   expect(run(process.execPath, ["use.js"], { cwd })).toBe(
-    "874 analyse,parseFrames,readFrames,startProxy,startReplay\n",
+    "874 analyse,parseFrames,readFrames,startCluster,startProxy,startReplay\n",
   );
   const replaying = `
     import { startReplay } from "dcpscope";
