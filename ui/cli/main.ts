@@ -133,7 +133,7 @@ withLiveFlags(
     "replay",
     "Play a capture or recording into the UI, to a real client, or to a real node",
     "dcpscope replay incident.pcap --speed 4",
-    "dcpscope replay incident.pcap --listen 11210 --speed max",
+    "DCPSCOPE_PASSWORD=... dcpscope replay incident.pcap --listen 11210 --user reader --speed max",
     "DCPSCOPE_USER=reader DCPSCOPE_PASSWORD=... dcpscope replay incident.pcap --to db1:11210",
   )
     .argument("<input...>", INPUTS)
