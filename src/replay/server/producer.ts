@@ -134,7 +134,8 @@ export class NodeConnection extends Duplex implements Link {
 
   private clientLeft(): void {
     const { notify, credentials, passwordHint = PASSWORD_HINT } = this.options;
-    if (!this.over && this.login.pending) notify?.(passwordAdvice(credentials !== undefined, passwordHint));
+    if (!this.over && !this.isDcp && this.login.pending)
+      notify?.(passwordAdvice(credentials !== undefined, passwordHint));
   }
 
   private leave(): void {
