@@ -2,14 +2,21 @@
 import { randomBytes } from "node:crypto";
 import { Op, USUAL_VBUCKETS } from "../../dissectors/codes.ts";
 import { dissect } from "../../dissectors/dissect.ts";
-import { maxU64, toU64 } from "../../dissectors/integers.ts";
+import { maxU64, toU64, type U64 } from "../../dissectors/integers.ts";
 import { bigintOf, isFields, listOf } from "../../dissectors/schema.ts";
+import { isNodesOwnRefusal } from "../analysis/evidence/reenactable.ts";
+import type { Model } from "../analysis/model/model.ts";
+import type { StreamRequest } from "../analysis/model/stream.ts";
+import { readStreamRequest } from "../analysis/rules/requests.ts";
 import type { Clock } from "../base/clock.ts";
 import { UserError } from "../base/errors.ts";
 import { objectAt } from "../wire/cluster-map.ts";
 import { Cluster } from "./cluster/cluster.ts";
+import type { Manifest } from "./cluster/manifest.ts";
+import type { Snapshot } from "./cluster/snapshot.ts";
+import { learnCollections, withCollectionEvents } from "./recorded-collections.ts";
 import type { RecordedFrame, RecordedSession } from "./recorded-session.ts";
-import { buildHistories } from "./server/history.ts";
+import { buildHistories, type HistorySnapshot, streamsOf } from "./server/history.ts";
 
 function vbucketCount(frames: RecordedFrame[], needed: number): number {
   let mapped = 0;
@@ -21,31 +28,86 @@ function vbucketCount(frames: RecordedFrame[], needed: number): number {
   return mapped >= needed ? mapped : Math.max(USUAL_VBUCKETS, needed);
 }
 
+/** The recorded bucket with its collections, and nothing in it yet. */
+export function emptyCluster(session: RecordedSession, clock: Clock, nodes = 1): Cluster {
+  const { streams, failures } = session.analysis.model;
+  const asked = [...streams, ...[...failures].map(({ request }) => request)];
+  if (asked.length === 0) throw new UserError("the input holds no DCP stream to serve");
+  const frames = [...session.frames.values()].flat();
+  const needed = asked.reduce((most, { vbucket }) => Math.max(most, vbucket + 1), 0);
+  const bucket = session.bucket;
+  const cluster = new Cluster({ bucket, nodes, vbuckets: vbucketCount(frames, needed), clock, random: randomBytes });
+  const own = [...session.frames].filter(([connection]) => (connection.bucket ?? bucket) === bucket);
+  learnCollections(
+    cluster.manifest,
+    own.flatMap(([, each]) => each),
+  );
+  return cluster;
+}
+
+export function playable(snapshots: HistorySnapshot[], manifest: Manifest): Snapshot[] {
+  const recorded = snapshots.map(({ items, ...snapshot }) => ({
+    ...snapshot,
+    items: () => items.map(({ seqno, recorded: { frame, context, time } }) => ({ seqno, frame, context, time })),
+  }));
+  return withCollectionEvents(recorded, manifest);
+}
+
+/** From markers and statistics. */
+export function purgeSeqnos({ frames, analysis: { model } }: RecordedSession): Map<number, U64> {
+  const purged = new Map<number, U64>();
+  const note = (vbucket: number, seqno: U64 = 0): void =>
+    void purged.set(vbucket, maxU64(purged.get(vbucket) ?? 0, seqno));
+  for (const { connection, vbucket } of model.streams) note(vbucket, model.facts.of(connection, vbucket).purge?.seqno);
+  for (const { frame, context, message } of [...frames.values()].flat())
+    if (message?.name === "snapshot_marker" && !frame.isResponse && frame.valueLength > 0)
+      note(frame.vbucketOrStatus, toU64(bigintOf(dissect(frame, context).fields.purge_seqno)));
+  return purged;
+}
+
+const checkpointOf = ({ vbucket, flags, start, uuid, snapStart, snapEnd, filter, purgeSeqno }: StreamRequest): string =>
+  [vbucket, flags, start, uuid, snapStart, snapEnd, filter, purgeSeqno].join("/");
+
+/** The node knew more than the recording shows, so its answer to a checkpoint outranks ours. A fresh client is never refused. */
+function giveRecordedAnswers(cluster: Cluster, { streams, failures }: Model): void {
+  const settled = new Set([...streams].flatMap(({ request }) => (request ? checkpointOf(request) : [])));
+  for (const failure of failures) {
+    const { request, rollbackTo, status, count, connection } = failure;
+    const checkpoint = checkpointOf(request);
+    if (request.start === 0 || connection.producerLeg !== connection) continue;
+    const same = { vbucket: request.vbucket, matches: (asked: StreamRequest) => checkpointOf(asked) === checkpoint };
+    if (isNodesOwnRefusal(failure)) cluster.refuse({ ...same, answer: status, times: count });
+    if (rollbackTo === null || settled.has(checkpoint)) continue;
+    settled.add(checkpoint);
+    cluster.refuse({ ...same, answer: { rollback: rollbackTo }, times: Number.POSITIVE_INFINITY });
+  }
+}
+
+/** Where a late capture never saw the failover log, the first client to ask knows its UUID better than we do. */
+function adoptUuids(cluster: Cluster, unknown: Set<number>): void {
+  cluster.intercept((asked) => {
+    const { opcode, vbucketOrStatus: id } = asked.frame;
+    if (opcode !== Op.stream_request || asked.problems.length > 0 || !unknown.delete(id)) return undefined;
+    const { uuid } = readStreamRequest(asked);
+    if (uuid !== 0n) cluster.vbucket(id).failoverLog = [{ uuid, seqno: 0 }];
+    return undefined;
+  });
+}
+
 /** The writes alone, on one node. A vBucket that was not recorded is empty, since a client asks for all of them. */
 export function clusterFromRecording(session: RecordedSession, clock: Clock): Cluster {
-  const histories = buildHistories(session);
-  if (histories.size === 0) throw new UserError("the input holds no DCP stream to serve");
-  const frames = [...session.frames.values()].flat();
-  const cluster = new Cluster({
-    bucket: session.analysis.connections.find(({ bucket, streams }) => bucket && streams.size > 0)?.bucket ?? undefined,
-    vbuckets: vbucketCount(frames, Math.max(...histories.keys()) + 1),
-    clock,
-    random: randomBytes,
-  });
-  for (const [id, { snapshots, failoverLog, highSeqno, interruption }] of histories) {
-    Object.assign(cluster.vbucket(id), { failoverLog, highSeqno, interruption });
-    for (const { items, ...snapshot } of snapshots)
-      cluster.append(id, {
-        ...snapshot,
-        items: () => items.map(({ seqno, recorded: { frame, context, time } }) => ({ seqno, frame, context, time })),
-      });
+  const { model } = session.analysis;
+  const cluster = emptyCluster(session, clock);
+  const purged = purgeSeqnos(session);
+  const joinedLate = new Set<number>();
+  for (const [id, { snapshots, failoverLog, highSeqno, interruption }] of buildHistories(session)) {
+    Object.assign(cluster.vbucket(id), { failoverLog, highSeqno, interruption, purgeSeqno: purged.get(id) ?? 0 });
+    for (const snapshot of playable(snapshots, cluster.manifest)) cluster.append(id, snapshot);
+    const streams = streamsOf(model, id, cluster.bucket);
+    if (streams.every(({ request, connection }) => !request && !model.facts.of(connection, id).failover))
+      joinedLate.add(id);
   }
-  for (const { frame, context, message } of frames) {
-    if (frame.isResponse) continue;
-    if (frame.opcode === Op.system_event) cluster.manifest.learn(dissect(frame, context));
-    const vbucket = message?.name === "snapshot_marker" ? cluster.vbuckets[frame.vbucketOrStatus] : undefined;
-    if (vbucket && frame.valueLength > 0)
-      vbucket.purgeSeqno = maxU64(vbucket.purgeSeqno, toU64(bigintOf(dissect(frame, context).fields.purge_seqno)));
-  }
+  giveRecordedAnswers(cluster, model);
+  adoptUuids(cluster, joinedLate);
   return cluster;
 }

@@ -5,6 +5,7 @@ import { Frame } from "../../dissectors/frame.ts";
 import { streamIdOf } from "../../dissectors/parts/framing-extras.ts";
 import type { DecodeContext, Message } from "../../dissectors/schema.ts";
 import { Analysis } from "../analysis/analysis.ts";
+import { firstBucket } from "../analysis/evidence/reenactable.ts";
 import type { Connection } from "../analysis/model/connection.ts";
 import type { Stream } from "../analysis/model/stream.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
@@ -18,6 +19,8 @@ export interface RecordedFrame extends SeenFrame {
 
 export interface RecordedSession {
   analysis: Analysis;
+  /** The one that is served to a client. */
+  bucket: string;
   frames: Map<Connection, RecordedFrame[]>;
 }
 
@@ -69,7 +72,7 @@ export async function loadSession(
   for await (const events of batches) for (const event of events) analysis.push(kept(event));
   const frames = new Map(analysis.connections.map((connection) => [connection, byId.get(connection.id) ?? []]));
   for (const [connection, own] of frames) assignStreams(connection, own);
-  return { analysis, frames };
+  return { analysis, bucket: firstBucket(analysis.model), frames };
 }
 
 export function framesByStream(frames: Iterable<RecordedFrame[]>): Map<Stream, RecordedFrame[]> {

@@ -1,9 +1,10 @@
 // One history for each vBucket, pieced together from however many streams and legs recorded it.
-import { MarkerFlag } from "../../../dissectors/codes.ts";
+import { MarkerFlag, StreamFlag } from "../../../dissectors/codes.ts";
 import { hasKnownExtras, itemSeqno, markerFlags, markerStart } from "../../../dissectors/hot-fields.ts";
 import { MAX_U64, maxU64, type U64 } from "../../../dissectors/integers.ts";
 import { readVarint } from "../../../dissectors/parts/varint.ts";
 import { ASKED_FOR_ENDS } from "../../analysis/evidence/health.ts";
+import type { Model } from "../../analysis/model/model.ts";
 import type { Branch, Stream } from "../../analysis/model/stream.ts";
 import { framesByStream, type RecordedFrame, type RecordedSession } from "../recorded-session.ts";
 
@@ -134,6 +135,37 @@ function addOtherCollections(snapshots: HistorySnapshot[], sources: Source[]): v
   for (const snapshot of snapshots) snapshot.items.sort(bySeqno);
 }
 
+/** One branch, from what each stream was sent up to the seqno at which it left that branch. */
+export function pieceTogether(
+  streams: Stream[],
+  frames: Map<Stream, RecordedFrame[]>,
+  limitOf: (stream: Stream) => U64,
+) {
+  const sources = streams.map((stream) => ({
+    stream,
+    snapshots: snapshotsOf(frames.get(stream) ?? [], limitOf(stream)),
+  }));
+  const { snapshots, last } = chain(sources);
+  if (streams.some(({ request }) => request?.filter)) addOtherCollections(snapshots, sources);
+  return { snapshots, last };
+}
+
+/** A node accepts a checkpoint inside a snapshot only if it holds all of that snapshot. */
+const provenByRequest = ({ request }: Stream): U64 =>
+  !request || request.flags & StreamFlag.from_latest
+    ? 0
+    : request.start === request.snapStart
+      ? request.start
+      : request.snapEnd;
+
+/** In the order in which they began. */
+export const streamsOf = (model: Model, vbucket: number, bucket: string): Stream[] =>
+  model
+    .subscriptionsOf(vbucket)
+    .flatMap((subscription) => subscription.streams)
+    .filter(({ connection }) => (connection.bucket ?? bucket) === bucket)
+    .sort((a, b) => a.startFrame - b.startFrame);
+
 function historyOf(
   vbucket: number,
   streams: Stream[],
@@ -144,27 +176,24 @@ function historyOf(
     streams.findLast((stream) => stream.failoverLog.length > 0)?.failoverLog ?? askedLog ?? madeUpLog(vbucket);
   const limitOf = (stream: Stream): U64 =>
     failoverLog[failoverLog.findIndex(({ uuid }) => uuid === stream.failoverLog[0]?.uuid) - 1]?.seqno ?? MAX_U64;
-  const sources = streams.map((stream) => ({
-    stream,
-    snapshots: snapshotsOf(frames.get(stream) ?? [], limitOf(stream)),
-  }));
-  const { snapshots, last } = chain(sources);
-  if (streams.some(({ request }) => request?.filter)) addOtherCollections(snapshots, sources);
-  const starts = streams.filter((stream) => limitOf(stream) === MAX_U64).map((stream) => stream.request?.start ?? 0);
+  const { snapshots, last } = pieceTogether(streams, frames, limitOf);
+  const starts = streams.filter((stream) => limitOf(stream) === MAX_U64).map(provenByRequest);
   const brokenOff = last?.endReason && !ASKED_FOR_ENDS.includes(last.endReason) && last.subscription.latest === last;
   const interruption = last && brokenOff ? { reason: last.endReason ?? "", time: last.endTime ?? 0 } : null;
   return { snapshots, failoverLog, highSeqno: starts.reduce(maxU64, snapshots.at(-1)?.end ?? 0), interruption };
 }
 
-export function buildHistories({ analysis: { model }, frames }: RecordedSession): Map<number, VbucketHistory> {
+export function buildHistories(session: RecordedSession): Map<number, VbucketHistory> {
+  const {
+    analysis: { model },
+    frames,
+  } = session;
+  const bucket = session.bucket;
   const byStream = framesByStream(frames.values());
   const vbuckets = [...new Set([...model.streams].map(({ vbucket }) => vbucket))].sort((a, b) => a - b);
   return new Map(
     vbuckets.map((vbucket) => {
-      const streams = model
-        .subscriptionsOf(vbucket)
-        .flatMap((subscription) => subscription.streams)
-        .sort((a, b) => a.startFrame - b.startFrame);
+      const streams = streamsOf(model, vbucket, bucket);
       const askedLog = streams
         .map(({ connection }) => model.facts.of(connection, vbucket).failover?.log)
         .findLast(Boolean);

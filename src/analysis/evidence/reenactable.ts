@@ -1,0 +1,34 @@
+// What a simulated cluster can bring back. The checks promise, and a re-enactment plays, by these same rules.
+import { Status } from "../../../dissectors/codes.ts";
+import type { Failure } from "../model/failure.ts";
+import type { Model } from "../model/model.ts";
+import { streamBefore } from "./consumers.ts";
+
+/** Refusals that the request itself, or the client's settings, brought on. */
+const EARNED: number[] = [
+  Status.exists,
+  Status.invalid,
+  Status.not_supported,
+  Status.range_error,
+  Status.invalid_stream_id,
+  Status.unknown_collection,
+  Status.unknown_scope,
+];
+
+/** The node would have refused any client at that moment. */
+export const isNodesOwnRefusal = ({ status }: Failure): boolean =>
+  status !== Status.rollback && !EARNED.includes(status);
+
+/** A client's own mistake comes back only if what led up to it is in view: the loss of its stream. */
+export function canReenact(model: Model, failure: Failure): boolean {
+  const { status, request, subscription, time } = failure;
+  if (isNodesOwnRefusal(failure) || (status === Status.rollback && request.start > 0)) return true;
+  const before = streamBefore(model, subscription, request.time);
+  return before !== undefined && (before.endTime ?? before.connection.until(Number.POSITIVE_INFINITY)) <= time;
+}
+
+/** Of several buckets, a replay serves the first that was streamed, unless it is told another. */
+export function firstBucket({ connections }: Model): string {
+  const named = [...connections.values()].filter(({ bucket }) => bucket);
+  return (named.find(({ streams }) => streams.size > 0) ?? named.find(({ denied }) => denied))?.bucket ?? "default";
+}

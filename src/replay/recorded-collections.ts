@@ -1,0 +1,79 @@
+// The collections of a recording that did not see them created. Clients drop the items of one that they were never told of.
+import { MarkerFlag, Op, Status } from "../../dissectors/codes.ts";
+import { dissect } from "../../dissectors/dissect.ts";
+import { encodeFrame } from "../../dissectors/encode.ts";
+import { Frame } from "../../dissectors/frame.ts";
+import { type Fields, isFields, numberOf, recordsOf, textOf } from "../../dissectors/schema.ts";
+import type { Manifest } from "./cluster/manifest.ts";
+import { collectionOf, type Item, type Snapshot } from "./cluster/snapshot.ts";
+import type { RecordedFrame } from "./recorded-session.ts";
+
+const HEX = /^[\da-f]{1,16}$/i;
+const idOf = ({ uid }: Fields): number => (HEX.test(textOf(uid)) ? Number.parseInt(textOf(uid), 16) >>> 0 : 0);
+
+function learnWhole(manifest: Manifest, frame: Frame): void {
+  let whole: Fields;
+  try {
+    whole = JSON.parse(frame.value().toString());
+  } catch {
+    return;
+  }
+  if (!isFields(whole) || !HEX.test(textOf(whole.uid))) return;
+  const uid = BigInt(`0x${textOf(whole.uid)}`);
+  if (uid > manifest.uid) manifest.uid = uid;
+  for (const scope of recordsOf(whole.scopes)) {
+    if (idOf(scope) > 0) manifest.scopes.set(idOf(scope), textOf(scope.name));
+    for (const each of recordsOf(scope.collections))
+      if (idOf(each) > 0) manifest.addCollection(idOf(each), textOf(each.name), idOf(scope));
+  }
+}
+
+/** From manifests and system events. A collection that only its items reveal gets a made-up name. */
+export function learnCollections(manifest: Manifest, frames: RecordedFrame[]): void {
+  for (const recorded of frames) {
+    const { frame, context, message } = recorded;
+    const { opcode, isResponse } = frame;
+    if (opcode === Op.system_event && !isResponse) manifest.learn(dissect(frame, context));
+    else if (message?.name === "get_collections_manifest" && isResponse && frame.vbucketOrStatus === Status.success)
+      learnWhole(manifest, frame);
+    const id = message?.item && recorded.stream ? collectionOf(recorded) : null;
+    if (id !== null && !manifest.collections.has(id)) manifest.addCollection(id, `collection-${id.toString(16)}`, 0);
+  }
+  if (manifest.uid === 0n && manifest.collections.size > 1) manifest.uid = 1n;
+}
+
+/** Puts the missing system events at the lowest seqnos, which a resumed or late recording leaves free. */
+export function withCollectionEvents(snapshots: Snapshot[], manifest: Manifest): Snapshot[] {
+  const [first] = snapshots;
+  if (!first || manifest.collections.size === 1) return snapshots;
+  const [told, scopes] = [new Set([0]), new Set([0])];
+  const events: { key: string; fields: Fields }[] = [];
+  const items = snapshots.flatMap((snapshot) => [...snapshot.items()]);
+  for (const item of items) {
+    const id = collectionOf(item);
+    if (id === null) {
+      const { fields } = dissect(item.frame, item.context);
+      if (fields.event === "begin_collection") told.add(numberOf(fields.collection_id));
+      if (fields.event === "create_scope") scopes.add(numberOf(fields.scope_id));
+    }
+    const collection = id === null || told.has(id) ? undefined : manifest.collections.get(id);
+    if (id === null || !collection) continue;
+    const { name, scope } = collection;
+    if (!scopes.has(scope))
+      events.push({ key: manifest.scopes.get(scope) ?? "", fields: { event: "create_scope", scope_id: scope } });
+    events.push({ key: name, fields: { event: "begin_collection", scope_id: scope, collection_id: id } });
+    told.add(id);
+    scopes.add(scope);
+  }
+  const room = Math.max(0, Number(items[0]?.seqno ?? 0) - 1);
+  const made = events.slice(0, room).map(({ key, fields }, index): Item => {
+    const seqno = index + 1;
+    const bytes = encodeFrame("system_event", {
+      key,
+      fields: { ...fields, version: 0, by_seqno: seqno, manifest_uid: manifest.uid },
+    });
+    return { seqno, frame: Frame.of(bytes), context: { dialect: "dcp", collections: true }, time: null };
+  });
+  if (made.length === 0) return snapshots;
+  return [{ start: 0, end: made.length, flags: MarkerFlag.disk, time: null, items: () => made }, ...snapshots];
+}
