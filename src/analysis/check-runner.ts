@@ -21,7 +21,7 @@ export class CheckRunner {
 
   constructor(private readonly model: Model) {
     const { moment } = this;
-    for (const { code, kind, severity, on } of CHECKS) {
+    for (const { code, kind, severity, reproducible = false, on } of CHECKS) {
       const context: CheckContext = {
         model,
         get now() {
@@ -38,6 +38,8 @@ export class CheckRunner {
             ...occurrence,
             ...place,
             code,
+            // Of a replication, only the producer's leg is re-enacted.
+            reproducible: (occurrence.reproducible ?? reproducible) && connection?.producerLeg === connection,
             severity: occurrence.severity ?? severity,
           });
         },

@@ -26,6 +26,8 @@ export interface Finding {
   advice: string | null;
   /** The key of the finding that it follows from. */
   causedBy: string | null;
+  bucket: string | null;
+  reproducible: boolean;
   /** Null for what is not a wait. */
   outcome: WaitOutcome | null;
   vbuckets: number[];
@@ -43,6 +45,7 @@ interface Group {
   outcome: WaitOutcome | null;
   /** Some occurrence has no known cause, so the finding as a whole has none. */
   standsAlone: boolean;
+  reproducible: boolean;
   vbuckets: Set<number>;
   nodes: string[];
   frames: number[];
@@ -134,6 +137,7 @@ export class FindingLog {
     group.firstTime = Math.min(group.firstTime, time);
     group.lastTime = Math.max(group.lastTime, occurrence.lastTime ?? time);
     group.outcome = WAIT_OUTCOMES.find((each) => each === outcome || each === group.outcome) ?? null;
+    group.reproducible ||= occurrence.reproducible === true;
     group.standsAlone ||= occurrence.follows === undefined;
     for (const subject of occurrence.about ?? []) this.keyBySubject.set(subject, key);
     if (typeof vbucket === "number") group.vbuckets.add(vbucket);
@@ -179,6 +183,8 @@ export class FindingLog {
         message: wordsFor(group, { count, vbuckets, span: group.lastTime - firstTime }),
         advice: example.advice ?? null,
         causedBy: example.follows && !group.standsAlone ? this.keyOf(example.follows) : null,
+        bucket: example.bucket,
+        reproducible: group.reproducible,
         outcome,
         vbuckets,
         count,
@@ -202,6 +208,7 @@ export class FindingLog {
       lastTime: example.time,
       outcome: null,
       standsAlone: false,
+      reproducible: false,
       vbuckets: new Set(),
       nodes: [],
       frames: [],

@@ -40,6 +40,8 @@ export interface Check<Code extends string = string> {
   exceptions?: string;
   meaning: string;
   advice?: string;
+  /** `replay --reenact` brings it back, or sets the scene in which a client would do it again. */
+  reproducible?: boolean;
   on: Listeners;
 }
 

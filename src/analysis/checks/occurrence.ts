@@ -18,6 +18,8 @@ export interface Occurrence {
   cause?: string;
   /** Where it differs from the check's usual one. */
   severity?: Severity;
+  /** Likewise. */
+  reproducible?: boolean;
   time: number;
   lastTime?: number;
   connection?: number | null;

@@ -31,6 +31,7 @@ export const connectionClosed = defineCheck({
   severity: "note",
   meaning: "The server hung up with streams open. The message gives the reason if one is in view.",
   advice: "Read the node's log at that time.",
+  reproducible: true,
   on: {
     connection(connection, context) {
       const { closed, openStreams: open } = connection;

@@ -60,6 +60,7 @@ export const flowControlStall = defineCheck({
 
       context.report({
         ...atWait(wait, context),
+        reproducible: !wait.connection.isReplication,
         cause: name ?? "",
         message: signs
           ? describeInferred(wait)

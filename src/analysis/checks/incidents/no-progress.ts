@@ -40,6 +40,7 @@ function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
     vbuckets: item ? [item.vbucket] : [...streamed, ...asked].flatMap(({ vbucket }) => vbucket ?? []),
     time: first.time,
     lastTime: last.time,
+    reproducible: streamed.length > 0,
     count: rounds.length,
     weight: rounds.length,
     frames: rounds.map(({ frame }) => frame),

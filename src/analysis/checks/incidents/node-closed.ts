@@ -8,6 +8,7 @@ export const nodeClosed = defineCheck({
   severity: "warning",
   meaning: "A node closed all of its connections in view at once, with streams open.",
   advice: "Its process ended or was restarted. Read its log and the babysitter's at that time.",
+  reproducible: true,
   on: {
     connection(connection, context) {
       const burst = nodeCloses(context).find((connections) => connections.includes(connection));

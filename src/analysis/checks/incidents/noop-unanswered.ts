@@ -34,6 +34,7 @@ export const noopUnanswered = defineCheck({
         const message = `A noop on ${connection.label} went unanswered for ${length}: ${why}.`;
         context.report({
           ...atWait(wait, context),
+          reproducible: !wait.connection.isReplication,
           cause: `${connection.name}/${blocked}`,
           message,
           details: waitDetails(wait),

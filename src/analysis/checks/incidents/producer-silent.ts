@@ -61,6 +61,7 @@ export const producerSilent = defineCheck({
       const elsewhere = atNode ? onOtherConnections(wait, context.model, context.waits) : "";
       context.report({
         ...atWait(wait, context),
+        reproducible: wait.vbuckets.length > 0,
         cause: atNode ? connection.node : (connection.name ?? ""),
         message: ({ vbuckets }) =>
           `On ${connection.label}, ${debtorOf(wait)} sent nothing ${howLong(wait)}, although ${due}.${elsewhere}${vbuckets.length > 0 ? ` That stopped ${vbucketList(vbuckets)}.` : ""}`,

@@ -1,5 +1,6 @@
 import { Status } from "../../../../dissectors/codes.ts";
 import { duration, millis, vbucketList } from "../../../text/words.ts";
+import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRollback, rollbackDetails } from "../../evidence/rollback-cause.ts";
 import type { StreamRequest } from "../../model/stream.ts";
 import { LOOP_REPEATS } from "../../rules/thresholds.ts";
@@ -23,6 +24,7 @@ export const rollbackLoop = defineCheck({
       const { label } = failure.connection;
       report({
         ...atFailure(failure),
+        reproducible: canReenact(model, failure),
         weight: count,
         message: (totals) =>
           `${label} was told to roll back ${totals.count} times in ${duration(totals.span)} on ${vbucketList(totals.vbuckets)}, and ${failure.resolved ? "kept" : "keeps"} sending the same request. vBucket ${request.vbucket} asked ${count} times for ${describeRequest(request)}, and was told ${rollbackTo}. ${explanation.why}`,

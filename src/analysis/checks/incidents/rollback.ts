@@ -1,4 +1,5 @@
 import { Status, StreamFlag } from "../../../../dissectors/codes.ts";
+import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRollback, rollbackDetails } from "../../evidence/rollback-cause.ts";
 import { LOOP_REPEATS } from "../../rules/thresholds.ts";
 import { atFailure, defineCheck } from "../check.ts";
@@ -20,6 +21,7 @@ export const rollback = defineCheck({
         resumed !== undefined && resumed < (rollbackTo ?? 0) ? `, and went further back, to ${resumed}` : "";
       report({
         ...atFailure(failure),
+        reproducible: canReenact(model, failure),
         cause: `${explanation.cause}/${explanation.advice?.replace(/\d+/g, "")}`,
         weight: Number(request.start) - Number(resumed ?? rollbackTo ?? 0),
         message: `${connection.label} was told to roll vBucket ${request.vbucket} back from ${from} to ${rollbackTo}${further}. ${explanation.why}`,

@@ -50,6 +50,7 @@ export const snapshotCut = defineCheck({
   meaning: "The connection closed inside a snapshot.",
   advice:
     "Resume from the point in the message. Straight after a marker, the last seqno with the new range is an invalid checkpoint.",
+  reproducible: true,
   on: {
     connection(connection, context) {
       const who = closer(connection);

@@ -9,6 +9,7 @@ export const staleOwner = defineCheck({
   severity: "warning",
   meaning: "A vBucket was reopened on a node that, by the newest map in view, has not owned it for 5 s.",
   advice: "The consumer now reads a replica. It should follow the map, and set the `active_only` flag.",
+  reproducible: true,
   on: {
     stream(stream, { model, now, report }) {
       const { connection, vbucket, request, subscription, startTime } = stream;

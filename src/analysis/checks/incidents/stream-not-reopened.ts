@@ -52,6 +52,7 @@ export const streamNotReopened = defineCheck({
       context.report({
         ...atWait(wait, context),
         cause: `${reason ?? facts.loss}/${connection.owner?.id}`,
+        reproducible: !deliberate && (latest !== undefined || (facts.subscription.lastRequest?.start ?? 0) > 0),
         severity: deliberate ? "note" : "warning",
         message: ({ vbuckets }) =>
           `${howLost(wait, vbuckets)}, and ${label} did not ask again for ${duration(lengthOf(wait))}${meanwhile(wait)}.`,

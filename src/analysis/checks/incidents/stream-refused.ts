@@ -2,6 +2,7 @@ import { Status } from "../../../../dissectors/codes.ts";
 import { counted, duration, vbucketList } from "../../../text/words.ts";
 import { askedElsewhere } from "../../evidence/consumers.ts";
 import { refusedWith } from "../../evidence/phrases.ts";
+import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRefusal } from "../../evidence/refusal-cause.ts";
 import type { Failure } from "../../model/failure.ts";
 import type { Subscription } from "../../model/stream.ts";
@@ -27,6 +28,7 @@ function reportRefusal(failure: Failure, { model, now, report }: CheckContext): 
   const rule = broken && status !== Status.not_my_vbucket ? `${broken.text}, which breaks ${broken.rule}` : null;
   report({
     ...atFailure(failure),
+    reproducible: canReenact(model, failure),
     cause: `${status}/${broken?.rule ?? ""}/${connection.owner?.id}`,
     severity: routine ? "note" : "warning",
     weight: Number(left),

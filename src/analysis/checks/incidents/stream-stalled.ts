@@ -23,6 +23,7 @@ export const streamStalled = defineCheck({
         window = connection.flow.window ? "The window was open." : "There was no flow control.";
       context.report({
         ...atWait(wait, context),
+        reproducible: snapshot?.ranged === true,
         cause: `${connection.owner?.id}/${snapshot !== null}`,
         message: `On ${connection.label}, vBucket ${stream.vbucket} stopped at seqno ${reached}, ${place}: ${debtorOf(wait)} sent nothing on it ${howLong(wait)}. ${window}${unlessDead(wait)}`,
         advice: adviceFor(
