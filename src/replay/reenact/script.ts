@@ -1,0 +1,113 @@
+// Joins a recording's scenes with its data into a list of operations on a cluster. It performs none of them.
+import { MAX_U64, minU64, type U64 } from "../../../dissectors/integers.ts";
+import type { Branch, Stream } from "../../analysis/model/stream.ts";
+import { groupBy } from "../../base/collections.ts";
+import type { Manifest } from "../cluster/manifest.ts";
+import type { Snapshot } from "../cluster/snapshot.ts";
+import { playable, purgeSeqnos } from "../from-recording.ts";
+import { framesByStream, type RecordedFrame, type RecordedSession } from "../recorded-session.ts";
+import { buildHistories, pieceTogether, streamsOf } from "../server/history.ts";
+import type { Change, Scene, Trouble } from "./scenes.ts";
+import { Timeline } from "./timeline.ts";
+
+export type Operation =
+  | Change
+  | { type: "write"; vbucket: number; snapshots: Snapshot[]; heldAt: U64 | null }
+  | { type: "begin"; vbucket: number; log: Branch[] | undefined }
+  /** What the recording shows of the vBucket beyond its items. */
+  | { type: "settle"; vbucket: number; highSeqno: U64; purgeSeqno: U64 };
+
+export interface Step {
+  scene: Scene;
+  /** For each vBucket, what follows the interruption: the scene's changes, then the data up to its next scene. */
+  operations: Map<number, Operation[]>;
+}
+
+export interface Script {
+  opening: Operation[];
+  steps: Step[];
+  madeUp: number;
+}
+
+type Failover = Extract<Change, { type: "failover" }> & { time: number };
+
+/** A stream counts towards another branch than its own as far as the failovers between them kept. */
+function branchesOf(streams: Stream[], frames: Map<Stream, RecordedFrame[]>, failovers: Failover[]) {
+  const heads = [failovers[0]?.from, ...failovers.map(({ to }) => to)].map((log) => log?.[0]?.uuid);
+  const branchOf = ({ failoverLog: [head], startTime }: Stream): number =>
+    head && heads.includes(head.uuid)
+      ? heads.indexOf(head.uuid)
+      : failovers.filter(({ time }) => time < startTime).length;
+  return heads.map((_, branch) => {
+    const limitOf = (stream: Stream): U64 =>
+      failovers
+        .slice(Math.min(branch, branchOf(stream)), Math.max(branch, branchOf(stream)))
+        .reduce((limit: U64, { keep }) => minU64(limit, keep), MAX_U64);
+    return pieceTogether(streams, frames, limitOf).snapshots;
+  });
+}
+
+/** The seqno that a client must be past for the changes to roll it back. */
+function floorOf(changes: Change[], seqno: U64): U64 | null {
+  const failover = changes.find((change) => change.type === "failover");
+  if (failover && failover.keep < seqno) return failover.keep;
+  return seqno > 0 && changes.some(({ type }) => type === "purge") ? 0 : null;
+}
+
+export function writeScript(session: RecordedSession, trouble: Trouble, manifest: Manifest): Script {
+  const frames = framesByStream(session.frames.values());
+  const [histories, purged, bucket] = [buildHistories(session), purgeSeqnos(session), session.bucket];
+  const steps = trouble.scenes.map((scene): Step => ({ scene, operations: new Map() }));
+  const parts = steps.flatMap((step) => {
+    const changes = groupBy(step.scene.changes, ({ vbucket }) => vbucket);
+    // Several streams of one vBucket, under stream IDs, make one part.
+    const places = new Map(step.scene.places.map((place) => [place.vbucket, place]));
+    return [...places.values()].map((place) => ({ step, place, changes: changes.get(place.vbucket) ?? [] }));
+  });
+  const partsByVbucket = groupBy(parts, ({ place }) => place.vbucket);
+  const script: Script = { opening: [...trouble.opening], steps, madeUp: 0 };
+  for (const vbucket of new Set([...histories.keys(), ...partsByVbucket.keys()])) {
+    const history = histories.get(vbucket);
+    const own = partsByVbucket.get(vbucket) ?? [];
+    const failovers = own.flatMap(({ step, changes }) =>
+      changes.flatMap((change) => (change.type === "failover" ? { ...change, time: step.scene.time } : [])),
+    );
+    const branches =
+      failovers.length > 0
+        ? branchesOf(streamsOf(session.analysis.model, vbucket, bucket), frames, failovers)
+        : [history?.snapshots ?? []];
+    const timeline = new Timeline(
+      vbucket,
+      branches.map((snapshots) => playable(snapshots, manifest)),
+    );
+    let operations = script.opening;
+    const write = (snapshots: Snapshot[], heldAt: U64 | null = null): void =>
+      void operations.push({ type: "write", vbucket, snapshots, heldAt });
+    operations.push({ type: "begin", vbucket, log: failovers[0]?.from ?? history?.failoverLog });
+    for (const { step, place, changes } of own) {
+      const { snapshots, heldAt } = timeline.reach(place, floorOf(changes, place.seqno));
+      write(snapshots, heldAt);
+      operations = [];
+      step.operations.set(vbucket, operations);
+      for (const change of changes) {
+        if (change.type === "purge") write(timeline.through(change.seqno));
+        if (change.type === "failover") {
+          write(timeline.upTo(change.keep));
+          timeline.failOver(change.keep);
+        }
+        operations.push(change);
+      }
+    }
+    write(timeline.upTo(MAX_U64));
+    // Where there are scenes, only a purge among them may roll the client back.
+    const purgeSeqno = own.length > 0 ? 0 : (purged.get(vbucket) ?? 0);
+    operations.push({
+      type: "settle",
+      vbucket,
+      highSeqno: failovers.length > 0 ? 0 : (history?.highSeqno ?? 0),
+      purgeSeqno,
+    });
+    script.madeUp += timeline.madeUp;
+  }
+  return script;
+}

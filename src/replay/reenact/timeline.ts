@@ -1,0 +1,93 @@
+// One vBucket's recorded history, dealt out a piece at a time, through each of its branches.
+import { MarkerFlag, Op } from "../../../dissectors/codes.ts";
+import { encodeFrame } from "../../../dissectors/encode.ts";
+import { Frame } from "../../../dissectors/frame.ts";
+import { maxU64, minU64, toU64, type U64 } from "../../../dissectors/integers.ts";
+import { collectionOf, type Item, type Snapshot } from "../cluster/snapshot.ts";
+import type { Place } from "./scenes.ts";
+
+const SEEN_BY_ALL: number[] = [Op.mutation, Op.deletion, Op.expiration];
+
+const plus = (seqno: U64, step: number): U64 => toU64(BigInt(seqno) + BigInt(step));
+/** Even a client that knows nothing of collections or durability is sent it. */
+const isPlain = (item: Item): boolean => SEEN_BY_ALL.includes(item.frame.opcode) && collectionOf(item) === 0;
+
+/** Untimed, because the client sets the pace. */
+function snapshotOf(start: U64, end: U64, flags: number, items: Item[]): Snapshot {
+  const untimed = items.map((item) => ({ ...item, time: null }));
+  return { start, end, flags, time: null, items: () => untimed };
+}
+
+export class Timeline {
+  /** How many changes had to be made up. */
+  madeUp = 0;
+  private written: U64 = 0;
+  private lastPlain: U64 = 0;
+
+  /** Oldest branch first. */
+  constructor(
+    private readonly vbucket: number,
+    private readonly branches: Snapshot[][],
+  ) {}
+
+  /** Brings a client to a place. With a `floor`, it must get past that seqno, whatever the recording lacks. */
+  reach({ seqno, inside }: Place, floor: U64 | null): { snapshots: Snapshot[]; heldAt: U64 | null } {
+    const open = inside && inside.end > this.written ? inside : null;
+    const snapshots = this.upTo(open ? minU64(seqno, plus(maxU64(open.start, 1), -1)) : seqno);
+    const start = open ? maxU64(open.start, this.written > 0 ? plus(this.written, 1) : 0) : plus(this.written, 1);
+    const itemsUpTo = (end: U64): Item[] => this.upTo(end).flatMap((snapshot) => [...snapshot.items()]);
+    const items = open ? itemsUpTo(seqno) : [];
+    if (floor !== null && this.lastPlain <= floor) {
+      const at = maxU64(seqno, plus(maxU64(this.written, floor), 1));
+      // What a failover is to lose is a document. Anything else is a tombstone, which adds none to the bucket.
+      items.push(this.makeUp(at, floor > 0 ? "mutation" : "deletion"));
+    }
+    const heldAt = open ? maxU64(seqno, this.written) : null;
+    if (open) items.push(...itemsUpTo(open.end));
+    // A client's marker ends at the last item that it can be sent.
+    if (open && this.lastPlain <= (heldAt ?? 0))
+      items.push(this.makeUp(maxU64(open.end, plus(this.written, 1)), "deletion"));
+    if (items.length > 0)
+      snapshots.push(snapshotOf(start, this.written, (open?.flags ?? 0) & MarkerFlag.disk || MarkerFlag.memory, items));
+    return { snapshots, heldAt };
+  }
+
+  /** The recorded snapshots that have not been dealt yet, cut at `limit`. */
+  upTo(limit: U64): Snapshot[] {
+    const dealt: Snapshot[] = [];
+    for (const snapshot of this.branches[0] ?? []) {
+      const { written } = this;
+      if (snapshot.end <= written) continue;
+      const items = [...snapshot.items()].filter(({ seqno }) => seqno > written && seqno <= limit);
+      if (snapshot.end > limit && items.length === 0) break;
+      this.written = snapshot.end > limit ? (items.at(-1)?.seqno ?? limit) : snapshot.end;
+      this.lastPlain = items.findLast(isPlain)?.seqno ?? this.lastPlain;
+      const start = written > 0 ? maxU64(snapshot.start, plus(written, 1)) : snapshot.start;
+      dealt.push(snapshotOf(start, this.written, snapshot.flags, items));
+    }
+    return dealt;
+  }
+
+  /** A node's purge seqno is never above its high seqno. */
+  through(seqno: U64): Snapshot[] {
+    const snapshots = this.upTo(maxU64(seqno, this.branches[0]?.find(({ end }) => end >= seqno)?.end ?? 0));
+    const start = plus(this.written, 1);
+    if (start > seqno) return snapshots;
+    return [...snapshots, snapshotOf(start, seqno, MarkerFlag.memory, [this.makeUp(seqno, "deletion")])];
+  }
+
+  failOver(keep: U64): void {
+    this.branches.shift();
+    this.written = keep;
+    this.lastPlain = minU64(this.lastPlain, keep);
+  }
+
+  private makeUp(seqno: U64, name: "mutation" | "deletion"): Item {
+    const key = `dcpscope-made-up-${this.vbucket}-${seqno}`;
+    const fields = { by_seqno: seqno, rev_seqno: 1, ...(name === "mutation" && { value: "{}" }) };
+    const frame = Frame.of(encodeFrame(name, { vbucket: this.vbucket, key, fields }));
+    this.madeUp++;
+    this.written = this.lastPlain = seqno;
+    return { seqno, frame, context: { dialect: "dcp", collections: false }, time: null };
+  }
+}
