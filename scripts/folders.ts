@@ -31,7 +31,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   [
     "src/replay",
     "wire analysis model rules evidence proxy",
-    "`cluster/` is a simulated cluster, `server/` speaks for it to clients, and `player/` plays to nodes",
+    "`cluster/` is a simulated cluster, `server/` speaks for it to clients, `reenact/` plays recorded trouble on it, and `player/` plays to nodes",
   ],
   ["ui/text", "wire analysis model evidence stats", "What the commands print"],
   ["ui/tui", "wire filter store analysis model rules evidence replay", "The terminal UI"],

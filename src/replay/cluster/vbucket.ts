@@ -23,6 +23,8 @@ export class Vbucket {
   purged: ReadonlySet<U64> = new Set();
   /** A node that streams it too, unless the client asks for the active copy. */
   replica = NO_NODE;
+  /** Streams stop short of any item above this seqno, even inside a snapshot. Wake them after lifting it. */
+  heldAt: U64 | null = null;
   /** A Stream End for each stream that has had something to catch up with, once it has. */
   interruption: { reason: string; time: number | null } | null = null;
 

@@ -89,7 +89,7 @@ export function streamScript(history: Vbucket, request: StreamRequest, translato
   let lastMarkerEnd: U64 | null = null;
   let pendingSent = false;
 
-  function* play(snapshot: Snapshot): Generator<Step, void, void> {
+  function* play(snapshot: Snapshot): Script {
     const fromDisk = (snapshot.flags & MarkerFlag.disk) !== 0;
     const items: Step[] = [];
     for (const item of snapshot.items()) {
@@ -114,7 +114,11 @@ export function streamScript(history: Vbucket, request: StreamRequest, translato
       time: snapshot.time,
       answered,
     };
-    yield* items;
+    for (const item of items) {
+      while (history.heldAt !== null && bigintOf(item.fields?.by_seqno) > history.heldAt)
+        yield { reached: history.heldAt, idle: true };
+      yield item;
+    }
     if (last < markerEnd) yield { name: "seqno_advanced", fields: { by_seqno: markerEnd }, time: null };
   }
 

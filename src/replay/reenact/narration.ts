@@ -1,0 +1,80 @@
+// A re-enactment in words.
+import { STATUS_NAMES } from "../../../dissectors/codes.ts";
+import { groupBy } from "../../base/collections.ts";
+import { counted, duration, vbucketList } from "../../text/words.ts";
+import type { Change, Interruption, Place, Scene } from "./scenes.ts";
+
+const MOST_LISTED = 12;
+const MOST_CHANGES = 4;
+
+export type NodeNumber = (node: string) => number;
+
+function changeText(change: Change, numberOf: NodeNumber): string {
+  switch (change.type) {
+    case "failover": {
+      const what = change.keep === 0 ? "replace the whole history" : `fail over, keeping seqnos up to ${change.keep}`;
+      return change.guessed ? `${what} (a guess that gives the recorded rollback)` : what;
+    }
+    case "purge":
+      return `purge up to seqno ${change.seqno}`;
+    case "move":
+      return `move to node ${numberOf(change.node)}${change.keepReplica ? ", leaving a replica" : ""}`;
+    case "refuse":
+      return `refuse ${counted(change.times, "request")} with ${STATUS_NAMES[change.status] ?? `status ${change.status}`}`;
+  }
+}
+
+function changesText(changes: Change[], numberOf: NodeNumber, named: boolean): string[] {
+  const texts = [...groupBy(changes, (change) => changeText(change, numberOf))].map(([text, alike]) =>
+    named ? `${vbucketList(alike.map(({ vbucket }) => vbucket))}: ${text}` : text,
+  );
+  const more = texts.length - MOST_CHANGES;
+  return more > 0 ? [...texts.slice(0, MOST_CHANGES), `and ${counted(more, "more change")}`] : texts;
+}
+
+function interruptionText(interruption: Interruption): string {
+  if (interruption.type === "end") return `end the stream with reason ${interruption.reason}`;
+  if (interruption.type === "cut") return "cut the connection";
+  const { type, micros } = interruption;
+  return `${type === "silence" ? "fall silent" : "stall the stream"} ${micros === null ? "until the client gives up" : `for ${duration(micros)}`}`;
+}
+
+function placesText(places: Place[]): string {
+  const open = places.find(({ inside }) => inside);
+  const [only] = places;
+  const inside = open?.inside ? `snapshot ${open.inside.start}-${open.inside.end}` : null;
+  const all = vbucketList(new Set(places.map(({ vbucket }) => vbucket)));
+  if (places.length === 1) return `${all}, at seqno ${only?.seqno}${inside ? ` inside ${inside}` : ""}`;
+  return inside ? `${all}, inside vBucket ${open?.vbucket}'s ${inside}` : all;
+}
+
+export const sceneText = ({ places, interruption, changes }: Scene, numberOf: NodeNumber): string =>
+  `${placesText(places)}: ${[interruptionText(interruption), ...changesText(changes, numberOf, places.length > 1)].join("; ")}`;
+
+export interface Plan {
+  opening: Change[];
+  scenes: Scene[];
+  madeUp: number;
+  /** The codes of the recording's findings that can come back. */
+  codes: string[];
+}
+
+export function planLines({ opening, scenes, madeUp, codes }: Plan, numberOf: NodeNumber): string[] {
+  const watch =
+    codes.length > 0 ? [`The recording has ${codes.join(", ")}. The findings will say how this client fares.`] : [];
+  if (opening.length + scenes.length === 0)
+    return codes.length > 0
+      ? ["The recorded cluster did nothing but send its data, so that is the scene.", ...watch]
+      : ["The input holds no trouble to re-enact, so only its data is served."];
+  const more = scenes.length - MOST_LISTED;
+  return [
+    "To a client that starts with no checkpoints, this will be played, each step once the client has come that far:",
+    ...changesText(opening, numberOf, true).map((text) => `  at first, ${text}`),
+    ...scenes.slice(0, MOST_LISTED).map((scene, index) => `  ${index + 1}. ${sceneText(scene, numberOf)}`),
+    ...(more > 0 ? [`  and ${counted(more, "more step")}`] : []),
+    ...(madeUp > 0
+      ? [`The recording lacks ${counted(madeUp, "change")} that this needs; keys that begin dcpscope-made-up stand in.`]
+      : []),
+    ...watch,
+  ];
+}

@@ -1,0 +1,37 @@
+// Sets a cluster up to play a recording's trouble to a client that starts with nothing.
+import type { Clock } from "../../base/clock.ts";
+import type { Cluster } from "../cluster/cluster.ts";
+import { emptyCluster } from "../from-recording.ts";
+import { framesByStream, type RecordedSession } from "../recorded-session.ts";
+import { Director } from "./director.ts";
+import { planLines } from "./narration.ts";
+import { readTrouble } from "./scenes.ts";
+import { writeScript } from "./script.ts";
+
+/** Each takes a port. Further recorded nodes share these. */
+const MOST_NODES = 16;
+
+/** `plan` says what will be played, and `tell` is given each step as it happens. */
+export function reenactment(
+  session: RecordedSession,
+  clock: Clock,
+  tell: (line: string) => void,
+): { cluster: Cluster; plan: string[] } {
+  const assessment = session.analysis.assess();
+  const trouble = readTrouble(assessment, framesByStream(session.frames.values()), session.bucket);
+  const moves = trouble.scenes.flatMap(({ changes }) => changes.filter((change) => change.type === "move"));
+  const nodes = [...new Set([...trouble.homes.values(), ...moves.map(({ node }) => node)])];
+  const numberOf = (node: string): number => nodes.indexOf(node) % MOST_NODES;
+  const cluster = emptyCluster(session, clock, Math.min(Math.max(nodes.length, 1), MOST_NODES));
+  for (const [vbucket, node] of trouble.homes) cluster.vbucket(vbucket).owner = numberOf(node);
+  const script = writeScript(session, trouble, cluster.manifest);
+  new Director(cluster, script, numberOf, tell).start();
+  const codes = [
+    ...new Set(
+      assessment.findings
+        .filter(({ reproducible, bucket }) => reproducible && (bucket ?? session.bucket) === session.bucket)
+        .map(({ code }) => code),
+    ),
+  ];
+  return { cluster, plan: planLines({ ...trouble, madeUp: script.madeUp, codes }, numberOf) };
+}
