@@ -4,9 +4,12 @@ import { Analysis } from "./analysis/analysis.ts";
 import { buildReport, type Report } from "./analysis/report.ts";
 import { systemClock } from "./base/clock.ts";
 import { UserError } from "./base/errors.ts";
+import { lastingFiles } from "./input/lasting-files.ts";
 import { readInputs } from "./input/read-inputs.ts";
 import { clusterFromRecording } from "./replay/from-recording.ts";
 import { loadSession } from "./replay/recorded-session.ts";
+import { keepMapsCurrent } from "./replay/reenact/known-map.ts";
+import { reenactment } from "./replay/reenact/reenact.ts";
 import { type RunningServer, type ServerOptions, type StandInOptions, serve, standIn } from "./running-server.ts";
 import { parseAddress } from "./wire/address.ts";
 import { WireDecoder } from "./wire/decoder.ts";
@@ -50,7 +53,7 @@ export async function* readFrames(input: Input, options: DecodeOptions = {}): As
 
 /** Resolves to what `dcpscope report --json` prints. */
 export async function analyse(input: Input, options: DecodeOptions = {}): Promise<Report> {
-  const analysis = new Analysis(options);
+  const analysis = new Analysis({ ...options, files: lastingFiles(paths(input)) });
   for await (const events of readInputs(paths(input))) for (const event of events) analysis.push(event);
   return buildReport(analysis);
 }
@@ -67,12 +70,24 @@ export async function startProxy(
 export interface ReplayOptions extends StandInOptions {
   /** 1 is the recorded pace. The default is "max": as fast as the client reads. */
   speed?: number | "max";
+  /** Plays the recorded trouble too, in step with a client that starts with nothing. */
+  reenact?: boolean;
+  /** Is told, a line at a time, what a re-enactment will play, and then each step as it happens. */
+  onStep?(line: string): void;
 }
 
 /** Starts a server that acts as the recorded producer for a real DCP client. */
 export async function startReplay(input: Input, options: ReplayOptions = {}): Promise<RunningServer> {
-  const { speed = "max" } = options;
+  const { speed = "max", reenact, onStep = () => {} } = options;
   if (speed !== "max" && !(speed > 0)) throw new UserError(`the speed must be above 0, or "max"`);
-  const cluster = clusterFromRecording(await loadSession(readInputs(paths(input))), systemClock);
-  return (await standIn(cluster, options, { speed: speed === "max" ? Number.POSITIVE_INFINITY : speed })).server;
+  const session = await loadSession(readInputs(paths(input)));
+  const { cluster, plan } = reenact
+    ? reenactment(session, systemClock, onStep)
+    : { cluster: clusterFromRecording(session, systemClock), plan: [] };
+  for (const line of plan) onStep(line);
+  const { server, analysis } = await standIn(cluster, options, {
+    speed: speed === "max" ? Number.POSITIVE_INFINITY : speed,
+  });
+  if (reenact) keepMapsCurrent(cluster, analysis.model);
+  return server;
 }

@@ -13,10 +13,12 @@ import type { Finding } from "./finding-log.ts";
 import type { Connection, Endpoint } from "./model/connection.ts";
 import type { Consumer } from "./model/consumer.ts";
 import { bytesByName } from "./model/flow-ledger.ts";
+import type { Model } from "./model/model.ts";
 import type { Spender } from "./model/pace.ts";
 import type { Spread } from "./model/spread.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
+import { reproduceCommand } from "./reproduce.ts";
 
 const decimal = (value: U64 | null | undefined): string | null => value?.toString() ?? null;
 
@@ -185,7 +187,7 @@ function consumerJson({ name, connections }: Consumer, healths: Health[]) {
   };
 }
 
-function findingJson(finding: Finding, _index: number, all: Finding[]) {
+function findingJson(finding: Finding, all: Finding[], model: Model) {
   const { code, severity, message, advice, causedBy, vbuckets, count, frames, time, connections, details } = finding;
   return {
     code,
@@ -193,6 +195,7 @@ function findingJson(finding: Finding, _index: number, all: Finding[]) {
     message,
     advice,
     caused_by: causedBy === null ? null : all.findIndex(({ key }) => key === causedBy),
+    reproduce: reproduceCommand(finding, model),
     ongoing: finding.outcome === "open",
     vbuckets,
     count,
@@ -214,7 +217,7 @@ export function buildReport(analysis: Analysis, now = analysis.lastTime) {
     frames: analysis.frames,
     start: startTime === null ? null : isoTime(startTime),
     duration_ms: startTime === null ? 0 : millis(now - startTime),
-    findings: assessment.findings.map(findingJson),
+    findings: assessment.findings.map((finding, _index, all) => findingJson(finding, all, model)),
     takeovers: [...model.takeovers].map((takeover) => takeoverJson(takeover, now)),
     connections: analysis.connections.map((connection) => connectionJson(assessment, connection)),
     streams: [...model.streams].map(streamJson),

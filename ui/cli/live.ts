@@ -17,8 +17,10 @@ import { listenerTls, upstreamTls } from "./tls-files.ts";
 
 export interface LivePlan extends Pick<ProxyOptions, "cluster" | "advertise"> {
   title: string;
+  /** Shown by the UI until traffic comes. */
+  intro?: string;
   /** Opens the listeners, and returns those to announce. */
-  listen(proxy: ProxyThread, notify: (message: string) => void): Promise<Address[]>;
+  listen(proxy: ProxyThread, notify: (message: string) => void, analysis: Analysis): Promise<Address[]>;
   /** Traffic of our own making. Without the UI, the session ends when it does. */
   drive?(signal: AbortSignal, withUi: boolean): Promise<void>;
 }
@@ -99,7 +101,7 @@ class LiveRun {
 
   async run(): Promise<number> {
     const { observer, flags, session, stop } = this;
-    const listeners = await this.plan.listen(this.proxy, (message) => this.problem(message));
+    const listeners = await this.plan.listen(this.proxy, (message) => this.problem(message), observer.analysis);
     const metrics =
       flags.metrics === undefined
         ? null
@@ -163,7 +165,8 @@ class LiveRun {
       [...observer.failures.values()][0] ??
       (clock() - this.lastProblem.time < 2 * REPEAT_MICROS ? this.lastProblem.text : null);
     if (listeners.length > 0)
-      session.advice = `Listening on ${listeners.map(formatAddress).join(", ")}. Point a DCP client there.`;
+      session.advice =
+        `Listening on ${listeners.map(formatAddress).join(", ")}. Point a DCP client there. ${this.plan.intro ?? ""}`.trim();
     this.onScreen = true;
     try {
       await showUi(session, this.flags, AbortSignal.any([stop.signal, hungUp.signal]), () => hungUp.abort());

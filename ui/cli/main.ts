@@ -143,6 +143,7 @@ withLiveFlags(
     .addOption(
       new Option("--to <host:port>", "play one side to this node").conflicts([
         "listen",
+        "reenact",
         "fault",
         "record",
         "metrics",
@@ -153,10 +154,11 @@ withLiveFlags(
     .addOption(new Option("--as <side>", "which side to play (default: consumer)").choices(["consumer", "producer"]))
     .option("--allow-writes", "allow what changes the node's data or vBucket states")
     .option("--connection <id>", "play only this connection of the report", count)
-    .option("--bucket <name>", "select this bucket, not the recorded one")
+    .option("--bucket <name>", "select this bucket, not the recorded one; with --listen, the recorded one to serve")
     .option("--timeout <time>", "how long the node may stay silent (default: 10s)", time)
     .optionsGroup("To a real client:")
-    .option("--listen <[host:]port>", "act as the producer on this port"),
+    .option("--listen <[host:]port>", "act as the producer on this port")
+    .option("--reenact", "play the recorded trouble too, in step with a client that starts with nothing"),
 ).action(async (inputs, flags) => finish(await (await import("./replay.ts")).replay(inputs, flags)));
 
 withDecodeFlags(

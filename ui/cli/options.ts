@@ -1,8 +1,10 @@
 // Flags that several commands share, and what they mean.
+
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import type { Dialect } from "../../dissectors/schema.ts";
 import type { AnalysisOptions } from "../../src/analysis/model/model.ts";
+import { lastingFiles } from "../../src/input/lasting-files.ts";
 import { parseDuration } from "../../src/text/words.ts";
 
 export interface DecodeFlags {
@@ -71,7 +73,8 @@ export const overrides = ({ dialect, collections }: DecodeFlags): DecodeOverride
   dialect,
   collections: collections && collections === "on",
 });
-export const analysisOptions = (flags: ReportFlags): AnalysisOptions => ({
+export const analysisOptions = (flags: ReportFlags, inputs: string[] = []): AnalysisOptions => ({
+  files: lastingFiles(inputs),
   ...overrides(flags),
   slowTakeoverMs: flags.slowTakeover,
   checkKeys: flags.checkKeys,

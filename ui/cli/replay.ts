@@ -7,6 +7,8 @@ import { clusterFromRecording } from "../../src/replay/from-recording.ts";
 import { Playback } from "../../src/replay/playback.ts";
 import { playToNode } from "../../src/replay/player/play.ts";
 import { loadSession } from "../../src/replay/recorded-session.ts";
+import { keepMapsCurrent } from "../../src/replay/reenact/known-map.ts";
+import { reenactment } from "../../src/replay/reenact/reenact.ts";
 import type { Credentials } from "../../src/replay/server/sasl.ts";
 import { serveCluster } from "../../src/replay/server/serve.ts";
 import { counted } from "../../src/text/words.ts";
@@ -18,7 +20,7 @@ import { printFindingsAsTheyCome } from "./findings-feed.ts";
 import { Progress, readAloud } from "./inputs.ts";
 import { runLive } from "./live.ts";
 import { analysisOptions, type LiveFlags, overrides } from "./options.ts";
-import { Exit, writeJson, writeLines } from "./output.ts";
+import { Exit, say, writeJson, writeLines } from "./output.ts";
 import { printReport } from "./report.ts";
 import { stopOnSignals, wantsUi } from "./screen.ts";
 import { upstreamTls } from "./tls-files.ts";
@@ -27,6 +29,7 @@ import { showWhile, titleOf } from "./view.ts";
 interface ReplayFlags extends LiveFlags {
   speed?: number;
   listen?: string;
+  reenact?: boolean;
   to?: string;
   user?: string;
   as?: "consumer" | "producer";
@@ -51,15 +54,25 @@ async function toClient(inputs: string[], listen: string, flags: ReplayFlags): P
   if (flags.record !== undefined)
     refuseInputsAsOutputs(flags.rotateSize ? existingParts(flags.record) : [flags.record], inputs);
   const options = { speed: flags.speed ?? 1, credentials: credentials(flags), tls: flags.tlsCert !== undefined };
-  const cluster = clusterFromRecording(
-    await loadSession(readAloud(inputs, { announce: true }), overrides(flags)),
-    clock,
-  );
+  const session = await loadSession(readAloud(inputs, { announce: true }), overrides(flags));
+  if (flags.bucket !== undefined && !session.analysis.connections.some(({ bucket }) => bucket === flags.bucket))
+    throw new UserError(`the input holds no bucket named ${flags.bucket}`);
+  session.bucket = flags.bucket ?? session.bucket;
+  let tell = say;
+  const { cluster, plan } = flags.reenact
+    ? reenactment(session, clock, (line) => tell(line))
+    : { cluster: clusterFromRecording(session, clock), plan: [] };
+  for (const line of plan) say(line);
   // The overrides describe the input, not the clients.
   return runLive(
     {
-      title: `serving ${titleOf(inputs)}`,
-      listen: (proxy, notify) => serveCluster(cluster, proxy, at, { ...options, notify }),
+      title: `${flags.reenact ? "re-enacting" : "serving"} ${titleOf(inputs)}`,
+      intro: plan.join(" "),
+      listen(proxy, notify, { model }) {
+        if (flags.reenact) keepMapsCurrent(cluster, model);
+        if (wantsUi(flags)) tell = notify;
+        return serveCluster(cluster, proxy, at, { ...options, notify });
+      },
     },
     { ...flags, dialect: undefined, collections: undefined },
   );
@@ -101,8 +114,8 @@ async function toNode(inputs: string[], to: string, flags: ReplayFlags): Promise
   return differences.length > 0 ? Exit.found : Exit.done;
 }
 
-async function inPrint(progress: Progress, flags: ReplayFlags): Promise<number> {
-  const analysis = new Analysis(analysisOptions(flags));
+async function inPrint(inputs: string[], progress: Progress, flags: ReplayFlags): Promise<number> {
+  const analysis = new Analysis(analysisOptions(flags, inputs));
   const playback = new Playback(
     () => progress.events(),
     { reset() {}, push: (event) => analysis.push(event) },
@@ -118,7 +131,10 @@ async function inPrint(progress: Progress, flags: ReplayFlags): Promise<number> 
 }
 
 function onScreen(inputs: string[], progress: Progress, flags: ReplayFlags): Promise<number> {
-  const session = new Session(titleOf(inputs), analysisOptions(flags), { live: false, keepSecrets: flags.keepSecrets });
+  const session = new Session(titleOf(inputs), analysisOptions(flags, inputs), {
+    live: false,
+    keepSecrets: flags.keepSecrets,
+  });
   const stage = { reset: () => session.reset(), push: (event: WireEvent) => session.analysis.push(event) };
   const playback = new Playback(() => progress.events(), stage, flags.speed ?? 1, clock, !progress.streaming);
   session.playback = playback;
@@ -140,9 +156,10 @@ function refuseWithout(mode: string, flags: ReplayFlags, names: (keyof ReplayFla
 
 export function replay(inputs: string[], flags: ReplayFlags): Promise<number> {
   if (flags.to !== undefined) return toNode(inputs, flags.to, flags);
-  refuseWithout("--to", flags, ["as", "allowWrites", "connection", "bucket", "timeout", "upstreamTls"]);
+  refuseWithout("--to", flags, ["as", "allowWrites", "connection", "timeout", "upstreamTls"]);
   if (flags.listen !== undefined) return toClient(inputs, flags.listen, flags);
-  refuseWithout("--listen", flags, ["fault", "record", "metrics", "user", "tlsCert"]);
+  refuseWithout("--to or --listen", flags, ["bucket"]);
+  refuseWithout("--listen", flags, ["reenact", "fault", "record", "metrics", "user", "tlsCert"]);
   const progress = new Progress(inputs);
-  return wantsUi(flags) ? onScreen(inputs, progress, flags) : inPrint(progress, flags);
+  return wantsUi(flags) ? onScreen(inputs, progress, flags) : inPrint(inputs, progress, flags);
 }

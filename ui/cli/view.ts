@@ -34,7 +34,7 @@ export async function view(inputs: string[], flags: ViewFlags): Promise<number> 
   if (!wantsUi(flags)) return report(inputs, flags);
   const progress = new Progress(inputs);
   const batches = progress.events();
-  const session = new Session(titleOf(inputs), analysisOptions(flags), {
+  const session = new Session(titleOf(inputs), analysisOptions(flags, inputs), {
     live: progress.streaming,
     keepSecrets: flags.keepSecrets,
   });

@@ -21,7 +21,9 @@ export interface ReportStyle {
   verbose: boolean;
 }
 
-type Finding = Pick<Report["findings"][number], "severity" | "code" | "message" | "advice" | "frames">;
+type Finding = Pick<Report["findings"][number], "severity" | "code" | "message" | "advice" | "frames"> & {
+  reproduce?: string | null;
+};
 type Takeover = Report["takeovers"][number];
 type Connection = Report["connections"][number];
 
@@ -75,7 +77,7 @@ function verdictLines(report: Report, width: number): Line[] {
 
 /** A consequence is set in, under its cause. */
 export function findingLines(
-  { severity, code, message, advice, frames }: Finding,
+  { severity, code, message, advice, frames, reproduce }: Finding,
   width: number,
   follows = false,
 ): Line[] {
@@ -86,6 +88,8 @@ export function findingLines(
     [dim(follows ? "  so: " : ""), bold(`${severity} ${code}`, SEVERITY_COLOUR[severity]), dim(where)],
     ...paragraph(message),
     ...(advice ? paragraph(`What to do: ${advice}`) : []),
+    // On one line, however long, so that it can be copied.
+    ...(reproduce ? [[indent, dim("Reproduce: "), reproduce]] : []),
   ];
 }
 

@@ -1,5 +1,6 @@
 // View 6: what went wrong.
 import type { Finding } from "../../../src/analysis/finding-log.ts";
+import { reproduceCommand } from "../../../src/analysis/reproduce.ts";
 import { grouped, ranges } from "../../../src/text/words.ts";
 import { bold, dim, type Line, SEVERITY_COLOUR } from "../../text/styled.ts";
 import { emptyView, paragraph, rule } from "../cells.ts";
@@ -49,6 +50,7 @@ export class FindingsView implements View {
     const finding = findings[selection.index];
     if (!finding) return [];
     const { severity, code, message, advice, frames, connections } = finding;
+    const reproduce = reproduceCommand(finding, host.session.analysis.model);
     const where = [
       frames.length > 0 && `frames ${frames.join(", ")}`,
       connections.length > 0 && `connections ${ranges(connections)}`,
@@ -62,6 +64,7 @@ export class FindingsView implements View {
       rule([bold(code, SEVERITY_COLOUR[severity])], width),
       ...paragraph(message, Math.min(width, 120)),
       ...(advice ? paragraph(`What to do: ${advice}`, Math.min(width, 120)) : []),
+      ...(reproduce ? paragraph(`Reproduce: ${reproduce}`, width) : []),
       [],
       ...paragraph(where, width, dim),
     ];

@@ -1,0 +1,26 @@
+// The command line that brings a finding back for the reader's own client.
+import { printable } from "../text/printable.ts";
+import { firstBucket } from "./evidence/reenactable.ts";
+import type { Finding } from "./finding-log.ts";
+import type { Model } from "./model/model.ts";
+
+const DATA_PORT = 11210;
+
+const quoted = (word: string): string => (/^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+
+/** Null unless the traffic is in files that can be read again. */
+export function reproduceCommand({ reproducible, bucket }: Finding, model: Model): string | null {
+  const { files = [], dialect, collections } = model.options;
+  if (!reproducible || files.length === 0) return null;
+  const other = bucket === null || bucket === firstBucket(model) ? [] : [bucket];
+  // A command is copied from a screen, where a control character cannot be shown as it is.
+  if ([...files, ...other].some((word) => printable(word) !== word)) return null;
+  return [
+    "dcpscope replay",
+    ...files.map((file) => quoted(file.startsWith("-") ? `./${file}` : file)),
+    ...other.map((name) => `--bucket ${quoted(name)}`),
+    ...(dialect ? [`--dialect ${dialect}`] : []),
+    ...(collections === undefined ? [] : [`--collections ${collections ? "on" : "off"}`]),
+    `--listen ${DATA_PORT} --reenact`,
+  ].join(" ");
+}
