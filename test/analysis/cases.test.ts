@@ -3,9 +3,9 @@ import { analyse } from "../../src/index.ts";
 import { alarms } from "../helpers/captures.ts";
 import { CASES, casePath, expectCase } from "../helpers/cases.ts";
 
-describe.each(CASES)("$name", ({ inputs, right, expect: expected, healthy_twin: twin }) => {
+describe.each(CASES)("$name", ({ inputs, options: [flag, file] = [], right, expect: expected, healthy_twin: twin }) => {
   test(right, async () => {
-    expectCase(await analyse(inputs.map(casePath)), expected);
+    expectCase(await analyse(inputs.map(casePath), flag && { [flag.slice(2)]: casePath(file) }), expected);
   });
 
   if (twin)

@@ -38,6 +38,10 @@ const EXPECTATIONS = {
   },
   codes: (report, codes) => expect(report.findings.map(({ code }) => code)).toEqual(expect.arrayContaining(codes)),
   no_codes: (report, codes) => expect(report.findings.filter(({ code }) => codes.includes(code))).toEqual([]),
+  frames: (report, frames) => expect(report.frames).toBe(frames),
+  outcomes(report, outcomes) {
+    expect(Object.fromEntries(report.takeovers.map(({ vbucket, outcome }) => [vbucket, outcome]))).toEqual(outcomes);
+  },
   state_is_not(report, state, { vbuckets }) {
     expect(report.vbuckets.filter((health) => vbuckets.includes(health.vbucket) && health.state === state)).toEqual([]);
   },
