@@ -191,6 +191,12 @@ test("a healthy input says that it holds no trouble", async () => {
   expect(lines).toEqual([expect.stringContaining("holds no trouble")]);
 });
 
+test("trouble that cannot be played is named", async () => {
+  const lines = [];
+  await managed(startReplay(capture("takeover-stuck"), { reenact: true, onStep: (line) => lines.push(line) }));
+  expect(lines).toContainEqual(expect.stringMatching(/^Not re-enacted: .*takeover-slow/));
+});
+
 test("--reenact needs --listen", async () => {
   expect(await dcpscope(["replay", capture("backfill"), "--reenact"])).toMatchObject({
     code: 2,

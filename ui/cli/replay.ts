@@ -67,7 +67,7 @@ async function toClient(inputs: string[], listen: string, flags: ReplayFlags): P
   return runLive(
     {
       title: `${flags.reenact ? "re-enacting" : "serving"} ${titleOf(inputs)}`,
-      intro: plan.join(" "),
+      intro: plan.map((line) => line.trim().replace(/[^.:]$/, "$&.")).join(" "),
       listen(proxy, notify, { model }) {
         if (flags.reenact) keepMapsCurrent(cluster, model);
         if (wantsUi(flags)) tell = notify;

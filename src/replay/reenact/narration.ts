@@ -57,15 +57,18 @@ export interface Plan {
   madeUp: number;
   /** The codes of the recording's findings that can come back. */
   codes: string[];
+  /** And of its warnings and errors that cannot. */
+  beyond: string[];
 }
 
-export function planLines({ opening, scenes, madeUp, codes }: Plan, numberOf: NodeNumber): string[] {
+export function planLines({ opening, scenes, madeUp, codes, beyond }: Plan, numberOf: NodeNumber): string[] {
   const watch =
     codes.length > 0 ? [`The recording has ${codes.join(", ")}. The findings will say how this client fares.`] : [];
+  if (beyond.length > 0) watch.unshift(`Not re-enacted: ${beyond.join(", ")}.`);
   if (opening.length + scenes.length === 0)
     return codes.length > 0
       ? ["The recorded cluster did nothing but send its data, so that is the scene.", ...watch]
-      : ["The input holds no trouble to re-enact, so only its data is served."];
+      : ["The input holds no trouble that can be re-enacted, so only its data is served.", ...watch];
   const more = scenes.length - MOST_LISTED;
   return [
     "To a client that starts with no checkpoints, this will be played, each step once the client has come that far:",

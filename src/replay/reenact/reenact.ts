@@ -26,12 +26,9 @@ export function reenactment(
   for (const [vbucket, node] of trouble.homes) cluster.vbucket(vbucket).owner = numberOf(node);
   const script = writeScript(session, trouble, cluster.manifest);
   new Director(cluster, script, numberOf, tell).start();
-  const codes = [
-    ...new Set(
-      assessment.findings
-        .filter(({ reproducible, bucket }) => reproducible && (bucket ?? session.bucket) === session.bucket)
-        .map(({ code }) => code),
-    ),
-  ];
-  return { cluster, plan: planLines({ ...trouble, madeUp: script.madeUp, codes }, numberOf) };
+  const own = assessment.findings.filter(({ bucket }) => (bucket ?? session.bucket) === session.bucket);
+  const codes = [...new Set(own.filter(({ reproducible }) => reproducible).map(({ code }) => code))];
+  const alarms = new Set(own.filter(({ severity }) => severity !== "note").map(({ code }) => code));
+  const beyond = [...alarms].filter((code) => !codes.includes(code));
+  return { cluster, plan: planLines({ ...trouble, madeUp: script.madeUp, codes, beyond }, numberOf) };
 }
