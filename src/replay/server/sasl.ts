@@ -1,7 +1,7 @@
 // The server's side of a login. A replay guards nothing, so PLAIN takes any password; SCRAM proves
 // the server to the client, and so needs the real one.
-import { createHash, createHmac, pbkdf2Sync } from "node:crypto";
 import { Status } from "../../../dissectors/codes.ts";
+import { attribute, proofsOf, SCRAM_HASHES } from "../scram.ts";
 
 export interface Credentials {
   user: string;
@@ -13,19 +13,8 @@ export interface LoginAnswer {
   payload?: string;
 }
 
-const SCRAM_HASHES = new Map([
-  ["SCRAM-SHA512", "sha512"],
-  ["SCRAM-SHA256", "sha256"],
-  ["SCRAM-SHA1", "sha1"],
-]);
 const ITERATIONS = 4096;
 const REFUSED = { status: Status.auth_failed };
-
-const attribute = (message: string, name: string): string | undefined =>
-  message
-    .split(",")
-    .find((part) => part.startsWith(`${name}=`))
-    ?.slice(2);
 
 export const passwordAdvice = (given: boolean, how: string): string =>
   given
@@ -67,15 +56,9 @@ export class Login {
     const { challenge, credentials } = this;
     this.challenge = null;
     if (!challenge || !credentials || attribute(payload, "r") !== challenge.nonce) return REFUSED;
-    const { hash, salt } = challenge;
-    const hmac = (key: Buffer, text: string): Buffer => createHmac(hash, key).update(text).digest();
     const transcript = `${challenge.transcript},${payload.slice(0, payload.lastIndexOf(",p="))}`;
-    const salted = pbkdf2Sync(credentials.password, salt, ITERATIONS, createHash(hash).digest().length, hash);
-    const clientKey = hmac(salted, "Client Key");
-    const signature = hmac(createHash(hash).update(clientKey).digest(), transcript);
-    const proof = Buffer.from(clientKey.map((byte, index) => byte ^ (signature[index] ?? 0)));
-    if (attribute(payload, "p") !== proof.toString("base64")) return REFUSED;
-    return this.admit(`v=${hmac(hmac(salted, "Server Key"), transcript).toString("base64")}`);
+    const proofs = proofsOf(credentials.password, { ...challenge, iterations: ITERATIONS }, transcript);
+    return attribute(payload, "p") === proofs.client ? this.admit(`v=${proofs.server}`) : REFUSED;
   }
 
   private admit(payload?: string): LoginAnswer {
