@@ -2,19 +2,27 @@
 import { type FieldValue, isFields } from "../../dissectors/schema.ts";
 import { valueText } from "../wire/json-writer.ts";
 
-export type Literal = bigint | string | boolean;
+/** The part of an ISO time that begins at an offset. */
+export interface Moment {
+  at: number;
+  text: string;
+}
+
+export type Literal = bigint | string | boolean | Moment;
 export type Test = (value: FieldValue) => boolean;
 
 const asText = (value: FieldValue): string => (isFields(value) ? valueText(value) : String(value));
 
 /** Negative, zero or positive; NaN when the two cannot be compared. */
-function order(value: FieldValue, literal: Literal): number {
+export function order(value: FieldValue, literal: Literal): number {
   if (typeof literal === "boolean") return value === literal ? 0 : Number.NaN;
+  if (typeof literal === "object")
+    return order(asText(value).slice(literal.at, literal.at + literal.text.length), literal.text);
   if (typeof literal === "string") {
     const text = asText(value);
     return text === literal ? 0 : text < literal ? -1 : 1;
   }
-  const number = typeof value === "string" && /^\d{1,20}$/.test(value) ? BigInt(value) : value;
+  const number = typeof value === "string" && /^(\d{1,20}|0x[0-9a-f]{1,16})$/.test(value) ? BigInt(value) : value;
   if (typeof number !== "number" && typeof number !== "bigint") return Number.NaN;
   return number < literal ? -1 : Number(number > literal);
 }

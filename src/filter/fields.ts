@@ -1,4 +1,4 @@
-// The names that a filter can use: those of the JSON. Header fields are read in place; only the
+// The names that a filter can use: those of the JSON and of `dump`. Header fields are read in place; only the
 // others make a frame be dissected.
 import { allFields, FORMER_NAMES, MESSAGES, messageOf } from "../../dissectors/catalog.ts";
 import { type Names, STATUS_NAMES } from "../../dissectors/codes.ts";
@@ -8,6 +8,7 @@ import { describeProblem } from "../../dissectors/reader.ts";
 import { type FieldType, type FieldValue, isFields } from "../../dissectors/schema.ts";
 import { isoTime } from "../text/words.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
+import { SHORT_NAMES } from "../wire/short-names.ts";
 
 /** A frame under test, dissected at most once. */
 export class Subject {
@@ -22,16 +23,22 @@ export class Subject {
 }
 
 export interface FilterField {
-  kind: "number" | "text" | "boolean" | "any";
+  kind: "number" | "text" | "boolean" | "time" | "any";
   read(subject: Subject): FieldValue | undefined;
   /** The only values that a text field has. */
   words?: string[];
-  /** Words that stand for a number field's values. */
+  /** Which word stands for which number. */
   names?: Names;
+  range?: [least: bigint, greatest: bigint];
+  /** For a list of records. */
+  parts?: string[];
 }
 
-const number = (read: (seen: SeenFrame) => FieldValue): FilterField => ({
+const unsigned = (bits: number): [bigint, bigint] => [0n, 2n ** BigInt(bits) - 1n];
+
+const number = (read: (seen: SeenFrame) => FieldValue, bits = 53): FilterField => ({
   kind: "number",
+  range: unsigned(bits),
   read: ({ seen }) => read(seen),
 });
 const decoded = (kind: FilterField["kind"], read: (dissection: Dissection) => FieldValue): FilterField => ({
@@ -47,7 +54,7 @@ function namesOf({ frame, context }: SeenFrame): string | string[] {
 
 const FRAME_FIELDS: Record<string, FilterField> = {
   frame: number((seen) => seen.number),
-  time: { kind: "text", read: ({ seen }) => isoTime(seen.time) },
+  time: { kind: "time", read: ({ seen }) => isoTime(seen.time) },
   connection: number(({ connection }) => connection),
   from: { kind: "text", words: ["client", "server"], read: ({ seen }) => seen.from },
   dialect: { ...decoded("text", ({ dialect }) => dialect), words: ["dcp", "upr-draft"] },
@@ -57,14 +64,14 @@ const FRAME_FIELDS: Record<string, FilterField> = {
     read: ({ seen }) => namesOf(seen),
   },
   response: { kind: "boolean", read: ({ seen }) => seen.frame.isResponse },
-  magic: number(({ frame }) => frame.magic),
-  opcode: number(({ frame }) => frame.opcode),
+  magic: number(({ frame }) => frame.magic, 8),
+  opcode: number(({ frame }) => frame.opcode, 8),
   length: number(({ frame }) => frame.length),
-  vbucket: number(({ frame }) => (frame.isResponse ? null : frame.vbucketOrStatus)),
-  status: { ...number(({ frame }) => (frame.isResponse ? frame.vbucketOrStatus : null)), names: STATUS_NAMES },
-  opaque: number(({ frame }) => frame.opaque >>> 0),
-  cas: number(({ frame }) => u64(frame.bytes, frame.start + 16)),
-  datatype: number(({ frame }) => frame.datatype),
+  vbucket: number(({ frame }) => (frame.isResponse ? null : frame.vbucketOrStatus), 16),
+  status: { ...number(({ frame }) => (frame.isResponse ? frame.vbucketOrStatus : null), 16), names: STATUS_NAMES },
+  opaque: number(({ frame }) => frame.opaque >>> 0, 32),
+  cas: number(({ frame }) => u64(frame.bytes, frame.start + 16), 64),
+  datatype: number(({ frame }) => frame.datatype, 8),
   key: decoded("text", ({ key }) => key),
   collection: decoded("number", ({ collection }) => collection),
   stream_id: decoded("number", ({ streamId }) => streamId),
@@ -96,19 +103,45 @@ function messageFields(): Map<string, FilterField> {
   for (const { name, type, names } of allFields()) {
     const earlier = fields.get(name);
     const field = messageField(earlier && earlier.kind !== kindOf(type) ? "any" : kindOf(type), name);
-    if (type === "word" && (!earlier || earlier.words))
+    if (field.kind === "number" && type.startsWith("u") && (!earlier || earlier.range))
+      field.range = unsigned(Math.max(Number(type.slice(1)), earlier?.range?.[1].toString(2).length ?? 0));
+    if (type === "word" && (!earlier || earlier.words)) {
       field.words = [...(earlier?.words ?? []), ...Object.values(names ?? {})];
+      // Where dialects number them differently, today's comes first.
+      field.names = { ...names, ...earlier?.names };
+    }
     fields.set(name, field);
   }
+  for (const [name, field] of fields) {
+    const parts = [...fields.keys()].filter((other) => other.startsWith(`${name}.`));
+    if (parts.length > 0) field.parts = parts;
+  }
+  const flagNames = allFields().flatMap(({ name, names }) => (name === "flags" ? Object.values(names ?? {}) : []));
+  fields.set("flag_names", { ...messageField("text", "flag_names"), words: flagNames });
   return fields;
 }
 
 const MESSAGE_FIELDS = messageFields();
 
-export const fieldNames = (): string[] => [...Object.keys(FRAME_FIELDS), ...MESSAGE_FIELDS.keys()];
+/** A short name may be a field's own name too, and then stands for both. */
+function shortField(long: string, short: string): FilterField {
+  const meant = FRAME_FIELDS[long] ?? MESSAGE_FIELDS.get(long) ?? messageField("any", long);
+  const own = MESSAGE_FIELDS.get(short);
+  if (!own) return meant;
+  return { ...own, words: meant.words, read: (subject) => [own.read(subject) ?? null, meant.read(subject) ?? null] };
+}
+
+const SHORT_FIELDS = new Map(Object.entries(SHORT_NAMES).map(([long, short]) => [short, shortField(long, short)]));
+
+export const fieldNames = (): string[] => [
+  ...Object.keys(FRAME_FIELDS),
+  ...MESSAGE_FIELDS.keys(),
+  ...SHORT_FIELDS.keys(),
+];
 
 export function findField(typed: string): FilterField | undefined {
   if (Object.hasOwn(FRAME_FIELDS, typed)) return FRAME_FIELDS[typed];
+  if (SHORT_FIELDS.has(typed)) return SHORT_FIELDS.get(typed);
   const name = typed.replace(/^fields\./, "");
   const insideJson = MESSAGE_FIELDS.get(name.split(".")[0] ?? "")?.kind === "any";
   return MESSAGE_FIELDS.get(name) ?? (insideJson ? messageField("any", name) : undefined);

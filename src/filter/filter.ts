@@ -1,9 +1,10 @@
 // Parses a filter straight into closures; no code is generated. docs/filters-and-faults.md has the grammar.
-import { codeOf } from "../../dissectors/codes.ts";
+
 import { MAX_FILTER_DEPTH } from "../base/limits.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
-import { anyEntry, between, COMPARISONS, isPresent, type Literal, type Test } from "./compare.ts";
+import { anyEntry, between, COMPARISONS, isPresent, type Literal, order, type Test } from "./compare.ts";
 import { type FilterField, fieldNames, findField, Subject } from "./fields.ts";
+import { type Comparing, literalOf } from "./literals.ts";
 import { suggestion } from "./nearest.ts";
 import { FilterError, type Token, tokenise } from "./tokens.ts";
 
@@ -89,12 +90,11 @@ class Parser {
     const unequal = operator === "!=";
     const comparison = COMPARISONS.get(unequal ? "==" : operator);
     if (!comparison) return matching((value) => value !== false);
-    if (operator === "contains" && (field.kind === "number" || field.kind === "boolean"))
-      this.fail(`"contains" needs text, and ${name.text} is a ${field.kind}`);
     this.position++;
     const equality = unequal || operator === "==";
     if (equality && this.accept("null")) return (subject) => isPresent(field.read(subject)) === unequal;
-    return (unequal ? differing : matching)(comparison(this.literal(field, name.text, equality)));
+    const use = equality ? "equality" : operator === "contains" ? "contains" : "order";
+    return (unequal ? differing : matching)(comparison(this.literal(field, name.text, use)));
   }
 
   private unknownField(name: string): string {
@@ -105,8 +105,12 @@ class Parser {
 
   private set(field: FilterField, name: string): Test {
     const member = (): Test => {
-      const low = this.literal(field, name, true);
-      return between(low, this.accept("..") ? this.literal(field, name, true) : low);
+      const first = this.next;
+      const low = this.literal(field, name, "equality");
+      const high = this.accept("..") ? this.literal(field, name, "equality") : low;
+      if (typeof low === "bigint" && order(low, high) > 0)
+        this.fail("this range is empty, as it runs backwards", first);
+      return between(low, high);
     };
     const closer = this.accept("[") ? "]" : this.accept("(") ? ")" : null;
     if (!closer) return member();
@@ -115,32 +119,12 @@ class Parser {
     return (value) => members.some((test) => test(value));
   }
 
-  /** With `exact`, a word must be one that the field can have. */
-  private literal(field: FilterField, name: string, exact: boolean): Literal {
+  private literal(field: FilterField, name: string, use: Comparing["use"]): Literal {
     const token = this.next;
     const { kind, text } = token;
     if (kind === "end" || kind === "symbol" || (kind === "word" && KEYWORDS.includes(text))) this.expected("a value");
     this.position++;
-    const truth = kind === "word" && (text === "true" || text === "false");
-    if (field.kind === "boolean") return truth ? text === "true" : this.fail(`${name} is true or false`, token);
-    if (field.kind === "number" || (field.kind === "any" && kind === "number")) return this.number(field, name, token);
-    if (truth && field.kind === "any") return text === "true";
-    if (field.words && exact && !field.words.includes(text))
-      this.fail(`${name} is never "${text}"${suggestion(text, field.words)}`, token);
-    if (kind === "word" && !field.words) this.fail(`put text in quotes: "${text}"`, token);
-    return text;
-  }
-
-  /** The JSON writes large numbers and opaques as strings, so a filter may too. */
-  private number({ names }: FilterField, name: string, token: Token): bigint {
-    const [, sign, digits] = /^(-?)(0x[0-9a-f]+|\d+)$/i.exec(token.text) ?? [];
-    if (digits) return sign ? -BigInt(digits) : BigInt(digits);
-    const code = names && codeOf(names, token.text);
-    if (code !== undefined) return BigInt(code);
-    return this.fail(
-      `${name} is a number, and "${token.text}" is not${names ? suggestion(token.text, Object.values(names)) : ""}`,
-      token,
-    );
+    return literalOf(token, { field, name, use, fail: (problem) => this.fail(problem, token) });
   }
 }
 

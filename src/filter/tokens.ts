@@ -2,7 +2,7 @@
 import { UserError } from "../base/errors.ts";
 
 export interface Token {
-  kind: "word" | "number" | "string" | "symbol" | "end";
+  kind: "word" | "number" | "time" | "string" | "symbol" | "end";
   text: string;
   /** From 0. */
   at: number;
@@ -27,6 +27,7 @@ export class FilterError extends UserError {
 }
 
 const PATTERNS: [Token["kind"], RegExp][] = [
+  ["time", /(\d{4}-\d\d-\d\dT)?\d{1,2}(:\d\d){1,2}(\.\d+)?Z?/y],
   ["number", /-?(0x[0-9a-f]+|\d+)(?!\w)/iy],
   ["word", /[a-z_]\w*(\.[a-z_$]\w*)*/iy],
   ["string", /"(\\.|[^"\\])*"|'(\\.|[^'\\])*'|\u201c[^\u201d]*\u201d/y],

@@ -91,3 +91,46 @@ test.each([
     expect.objectContaining({ column, message: expect.stringContaining(words) }),
   );
 });
+
+test.each([
+  ["vb == 64", "huge"],
+  ["seqno > 5", "user huge"],
+  ["fields.seqno > 5", ""],
+  ["sid == 2", "huge"],
+  ["start == 0 and end == 9", "marker"],
+  ["end != none", "marker"],
+  ["flags == disk and flags == 6", "marker"],
+  ["reply and status == rollback", "rollback"],
+  ['time > "00:00:03"', "accepted broken"],
+  ["time >= 0:00:03.5", "accepted broken"],
+  ['time == "00:00:01"', "huge"],
+  ["time in 00:00:01..00:00:02", "huge marker"],
+  ['time < "1970-01-01T02:00:01+02:00"', "user"],
+  ['time < "1970-01-01T00:00:01.000001Z"', "user huge"],
+  ['time > "1970-01-01 00:00:04"', "broken"],
+  ["state == 9", "broken"],
+])("what dump prints can be asked for: %s", (text, expected) => {
+  expect(matching(text)).toBe(expected);
+});
+
+test("a word may be given by its number", () => {
+  const frame = Frame.of(encodeFrame("set_vbucket_state", { fields: { state: "active" } }));
+  const seen = { frame, context: { dialect: "dcp", collections: true } };
+  expect(["state == 1", "state == 4"].map((text) => compileFilter(text)(seen))).toEqual([true, false]);
+});
+
+test.each([
+  ['time > "noon"', "not a time"],
+  ["time > 5", "not a time"],
+  ['time > "25:00"', "not a time"],
+  ["vbucket == 70000", "from 0 to 65535"],
+  ["seqno < -1", "from 0 to"],
+  ["vbucket in 9..1", "backwards"],
+  ['name > "mutation"', "no order"],
+  ['name contains "mutant"', "never contains"],
+  ["response > true", "true or false"],
+  ["failover_log > 5", "failover_log.uuid"],
+  ["flags == dsk", 'did you mean "disk"'],
+])("%s can never be meant", (text, why) => {
+  expect(() => compileFilter(text)).toThrow(why);
+});

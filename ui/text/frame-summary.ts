@@ -8,6 +8,7 @@ import { describeProblem } from "../../dissectors/reader.ts";
 import { type FieldValue, isFields } from "../../dissectors/schema.ts";
 import { counted } from "../../src/text/words.ts";
 import { valueText } from "../../src/wire/json-writer.ts";
+import { NO_END_WORD, SHORT_NAMES } from "../../src/wire/short-names.ts";
 import { type Colour, dim, type Line, tinted } from "./styled.ts";
 
 const MAX_TEXT = 60;
@@ -21,19 +22,11 @@ const SKIPPED = new Set([
   "value_length",
   "delete_time",
 ]);
-const SHORT_NAMES: Record<string, string> = {
-  start_seqno: "start",
-  end_seqno: "end",
-  snap_start_seqno: "snap_start",
-  snap_end_seqno: "snap_end",
-  vbucket_uuid: "uuid",
-  flag_names: "flags",
-};
 
 const clipped = (text: string): string => (text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}...` : text);
 
 function brief(name: string, value: FieldValue): string | null {
-  if (name === "end_seqno" && value === MAX_U64) return "none";
+  if (name === "end_seqno" && value === MAX_U64) return NO_END_WORD;
   if (name === "expiry" && value === 0) return null;
   if (Buffer.isBuffer(value)) return `${value.length}B`;
   if (name === "xattrs" && isFields(value)) return clipped(Object.keys(value).join(","));
