@@ -100,13 +100,19 @@ function isDump({ text }: Line): boolean {
   );
 }
 
-export function parseHex(pasted: string): Buffer {
-  const lines = stripVTControlCharacters(pasted)
+/** The lines, less what terminals, mail and word processors add. */
+export const tidied = (pasted: string): string[] =>
+  stripVTControlCharacters(pasted)
     .replace(/[\ufeff\u200b]/g, "")
     .replaceAll("\u00a0", " ")
-    .replace(/[\u2018\u2019\u201c\u201d]/g, '"')
+    .replace(/[\u2018\u2019]/g, "'")
+    .replace(/[\u201c\u201d]/g, '"')
     .split(/\r\n|\r|\n/)
-    .map((text, index) => ({ text: text.replace(/^\s*(> ?)+/, "").replaceAll("\t", " "), number: index + 1 }))
+    .map((line) => line.replace(/^\s*(> ?)+/, "").replaceAll("\t", " "));
+
+export function parseHex(pasted: string): Buffer {
+  const lines = tidied(pasted)
+    .map((text, index) => ({ text, number: index + 1 }))
     .filter(({ text }) => text.trim() !== "" && !text.trim().startsWith("```"));
   let digits: string;
   if (lines[0] && isDump(lines[0])) digits = dumpHex(lines);

@@ -22,6 +22,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ["src/analysis/checks", "wire model rules evidence", "One file for each finding code"],
   ["src/analysis", "wire model rules tracker evidence checks", "Runs the five above, and builds the report"],
   ["src/stats", "wire filter analysis model tracker", "Counts what a feed is made of"],
+  ["src/paste", "wire capture analysis rules", "Finds the frames in pasted text"],
   ["src/proxy", "wire filter", "Forwarding, faults and map rewriting"],
   [
     "src/live",
@@ -35,7 +36,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ],
   ["ui/text", "wire analysis model evidence stats", "What the commands print"],
   ["ui/tui", "wire filter store analysis model rules evidence replay", "The terminal UI"],
-  ["ui/cli", "wire recording input filter analysis model stats proxy live replay tui", "The commands"],
+  ["ui/cli", "wire recording input filter analysis model stats paste proxy live replay tui", "The commands"],
 ];
 
 /** What every folder of `src` and `ui` below them may use. `text` stands for both folders of that name. */

@@ -1,6 +1,6 @@
 // Mutates our own captures and feeds them to each parser that we wrote. A refusal with a clear error is
 // fine; any other exception is a find.
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { dissectTree } from "../../dissectors/dissect.ts";
 import { HexError, parseHex } from "../../dissectors/hex-text.ts";
 import { Analysis } from "../../src/analysis/analysis.ts";
@@ -12,6 +12,7 @@ import { PcapngReader } from "../../src/capture/pcapng-reader.ts";
 import { PcapngWriter } from "../../src/capture/pcapng-writer.ts";
 import { Reassembler } from "../../src/capture/reassembler.ts";
 import { compileFilter } from "../../src/filter/filter.ts";
+import { readPaste } from "../../src/paste/read-paste.ts";
 import { Redactor } from "../../src/privacy/redactor.ts";
 import { Sanitiser } from "../../src/privacy/sanitiser.ts";
 import { RecordingReader } from "../../src/recording/reader.ts";
@@ -115,6 +116,10 @@ const someOf = (segments, { below }, change, count = 20) => {
   return segments.flatMap((segment, index) => (chosen.has(index) ? change(segment) : [segment]));
 };
 
+const PASTES = readdirSync("test/cases")
+  .filter((name) => name.startsWith("paste-"))
+  .map((name) => readFileSync(`test/cases/${name}`));
+
 export const TARGETS = {
   frame(random) {
     const { payload } = random.pick(random.pick(CAPTURES).filter((segment) => segment.payload.length > 0));
@@ -172,6 +177,7 @@ export const TARGETS = {
       readFileSync("test/fixtures/version-1.dcprec"),
     );
   },
+  paste: (random) => readPaste(mutated(random.pick(PASTES), random, 3).toString("latin1")),
   hex: (random) => parseHex(mutated(random.pick(HEX), random, 3).toString("latin1")),
 };
 

@@ -3,7 +3,9 @@ import { readFileSync } from "node:fs";
 import { expect } from "vitest";
 import { alarms } from "./captures.ts";
 
-export const CASES = JSON.parse(readFileSync("test/cases/cases.json", "utf8"));
+const ALL = JSON.parse(readFileSync("test/cases/cases.json", "utf8"));
+export const PASTES = ALL.filter(({ topic }) => topic === "pastes");
+export const CASES = ALL.filter(({ topic }) => topic !== "pastes");
 export const casePath = (file) => `test/cases/${file}`;
 
 const GRAVITY = ["note", "warning", "error"];
