@@ -107,7 +107,7 @@ export class PcapngWriter {
       ends[from].seq += event.length ?? UNKNOWN_GAP_BYTES;
       this.segment(ends, from, Tcp.ack, time);
     } else {
-      if (event.how !== "unseen") this.segment(ends, from, Tcp.ack | Tcp[event.how], time);
+      if (event.how !== "unseen") this.segment(ends, from, Tcp.ack | (event.how === "fin" ? Tcp.fin : Tcp.rst), time);
       ends[from].closed = true;
       if (event.how !== "fin" || ends[otherSide(from)].closed) this.connections.delete(event.connection);
     }

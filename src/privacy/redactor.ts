@@ -79,7 +79,14 @@ export class Redactor {
   redactMark(mark: MarkEvent): MarkEvent {
     const { kind, text } = mark;
     if (kind === "listening") return mark;
-    if (kind === "end") return { ...mark, text: "" };
+    if (
+      kind === "end" ||
+      kind === "add-stream" ||
+      kind === "close-stream" ||
+      kind === "log-ends" ||
+      kind === "log-resumes"
+    )
+      return { ...mark, text: "" };
     const target = kind === "fault" ? (FAULT_TARGET.exec(text)?.[0] ?? "") : "";
     const cause = text.slice(0, text.length - target.length);
     const number = this.markNumbers.get(cause) ?? this.markNumbers.size + 1;

@@ -32,7 +32,14 @@ function openOutput({ output, overwrite = false }: ConvertOptions, startTime: nu
   }
   const file = new OutputFile(output, { overwrite });
   const writer = new PcapngWriter((bytes) => file.write(bytes));
-  return { file, push: (event) => writer.push(event) };
+  const push: EventSink = (event) => {
+    if (event.type === "open" && event.log)
+      throw new UserError(
+        `cannot write ${output}: a log holds only control frames, and as packets it would pass for a whole capture; convert it to a .dcprec`,
+      );
+    writer.push(event);
+  };
+  return { file, push };
 }
 
 export function checkOutput(output: string, inputs: readonly string[]): void {

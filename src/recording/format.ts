@@ -30,12 +30,15 @@ export const storeHeader = ({ time, session, part }: RecordingHeader): Stored =>
   session,
   part,
 });
+/** A type of its own, so that an older release skips the connection rather than blame it for the frames it lacks. */
+const LOG_OPEN = "log-open";
+const textOrNull = (value: unknown): string | null => (typeof value === "string" ? value : null);
 const storeTime = (time: number): bigint => BigInt(Math.round(time));
 
 export const storeEvent = (event: WireEvent): Stored =>
   event.type === "path"
     ? { ...event, time: storeTime(event.time), since: storeTime(event.since) }
-    : { ...event, time: storeTime(event.time) };
+    : { ...event, type: event.type === "open" && event.log ? LOG_OPEN : event.type, time: storeTime(event.time) };
 
 export function wholeNumber(value: unknown): number | null {
   const number = typeof value === "bigint" ? Number(value) : value;
@@ -57,17 +60,20 @@ export function loadEvent(stored: Stored): WireEvent | "unknown" | null {
       return connection !== null && from && Buffer.isBuffer(stored.bytes)
         ? { type, time, connection, from, bytes: stored.bytes }
         : null;
+    case LOG_OPEN:
     case "open": {
+      const log = isStored(stored.log) ? stored.log : {};
       const { client, server, midstream, proxy } = stored;
       if (connection === null || typeof client !== "string" || typeof server !== "string") return null;
       return {
-        type,
+        type: "open",
         time,
         connection,
         client,
         server,
         midstream: midstream === true,
-        proxy: typeof proxy === "string" ? proxy : null,
+        proxy: textOrNull(proxy),
+        ...(type === LOG_OPEN && { log: { name: textOrNull(log.name), bucket: textOrNull(log.bucket) } }),
       };
     }
     case "gap":

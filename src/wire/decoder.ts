@@ -35,7 +35,7 @@ export interface ConnectionListener {
 
 /** Whether a connection ought to carry our protocol, so that anything else on it is a fault. */
 export const expectsProtocol = (open: OpenEvent): boolean =>
-  open.proxy !== null || isCouchbasePort(splitAddress(open.server).port);
+  open.proxy !== null || open.log !== undefined || isCouchbasePort(splitAddress(open.server).port);
 
 class Direction implements FrameSink {
   readonly parser: FrameParser;
@@ -52,7 +52,7 @@ class Direction implements FrameSink {
     private readonly tracker: ContextTracker,
     private readonly listener: ConnectionListener,
   ) {
-    this.parser = new FrameParser(this, { midstream: open.midstream, wary: !expectsProtocol(open) });
+    this.parser = new FrameParser(this, { midstream: open.midstream && !open.log, wary: !expectsProtocol(open) });
     this.mutations = listener.mutations?.bind(listener, from);
     this.first = !open.midstream;
     this.fromServer = from === "server";
@@ -138,7 +138,7 @@ export class WireDecoder {
   }
 
   private open(event: OpenEvent): void {
-    const tracker = new ContextTracker(!event.midstream, this.overrides);
+    const tracker = new ContextTracker(!event.midstream && !event.log, this.overrides);
     const listener = this.listenTo(event);
     const direction = (from: Side): Direction => new Direction(event, from, this, tracker, listener);
     this.connections.set(event.connection, {
@@ -150,7 +150,8 @@ export class WireDecoder {
   }
 
   private gap(decoding: Decoding, event: GapEvent): void {
-    decoding[event.from].parser.gap(event.length);
+    // A log loses whole frames, so there is no boundary to search for.
+    if (event.cause !== "log") decoding[event.from].parser.gap(event.length);
     decoding.tracker.lostBytes();
     decoding.listener.gap?.(event);
   }

@@ -22,6 +22,11 @@ export interface OpenEvent {
   midstream: boolean;
   /** The `host:port` at which a proxy accepted it. */
   proxy: string | null;
+  /**
+   * It is a replication read from the cluster manager's log, which holds only control frames, each of them whole.
+   * `client` and `server` are then the names of the source and the destination node.
+   */
+  log?: { name: string | null; bucket: string | null };
 }
 
 export interface DataEvent {
@@ -33,7 +38,7 @@ export interface DataEvent {
   bytes: Buffer;
 }
 
-export const GAP_CAUSES = ["lost", "snap-length", "limit", "disk"] as const;
+export const GAP_CAUSES = ["lost", "snap-length", "limit", "disk", "log"] as const;
 
 /** Bytes that the peers exchanged but the observer did not see. */
 export interface GapEvent {
@@ -45,9 +50,12 @@ export interface GapEvent {
   cause: (typeof GAP_CAUSES)[number];
 }
 
-export const CLOSE_KINDS = ["fin", "rst", "unseen"] as const;
+export const CLOSE_KINDS = ["fin", "rst", "unseen", "logged", "stopped"] as const;
 
-/** A FIN ends one direction. A reset ends both, as does "unseen": the observer has let go of the connection. */
+/**
+ * A FIN ends one direction, and all the others both. "unseen": the observer has let go of the connection. From a log,
+ * "logged" is a socket that closed, it is not known how, and "stopped" is the cluster manager's own doing.
+ */
 export interface CloseEvent {
   type: "close";
   time: number;
@@ -82,9 +90,20 @@ export interface PathEvent {
   roundTrip: number | null;
 }
 
-export const MARK_KINDS = ["listening", "fault", "input-truncated", "packets-skipped", "limit-reached", "end"] as const;
+export const MARK_KINDS = [
+  "listening",
+  "fault",
+  "input-truncated",
+  "packets-skipped",
+  "limit-reached",
+  "end",
+  "add-stream",
+  "close-stream",
+  "log-ends",
+  "log-resumes",
+] as const;
 
-/** The observer's own remark: an address it listens on, a fault it injected, a limit it met, or the moment it stopped looking. */
+/** The observer's own remark: an address it listens on, a fault it injected, a limit it met, or the moment it stopped looking. From a log, also a request that the cluster manager tells of in words. */
 export interface MarkEvent {
   type: "mark";
   time: number;
