@@ -21,7 +21,7 @@ export class CheckRunner {
 
   constructor(private readonly model: Model) {
     const { moment } = this;
-    for (const { code, kind, severity, reproducible = false, on } of CHECKS) {
+    for (const { code, kind, severity, reproducible = false, fromLog = kind === "view", on } of CHECKS) {
       const context: CheckContext = {
         model,
         get now() {
@@ -32,6 +32,7 @@ export class CheckRunner {
         },
         report: (occurrence) => {
           const connection = model.connections.get(occurrence.connection ?? 0);
+          if (connection?.controlOnly && !fromLog) return;
           const place = { node: connection?.open.server ?? null, bucket: connection?.bucket ?? null };
           this.target.raise({
             advice: kind === "violation" ? REPORT_IT : undefined,
@@ -39,7 +40,10 @@ export class CheckRunner {
             ...place,
             code,
             // Of a replication, only the producer's leg is re-enacted.
-            reproducible: (occurrence.reproducible ?? reproducible) && connection?.producerLeg === connection,
+            reproducible:
+              (occurrence.reproducible ?? reproducible) &&
+              connection?.producerLeg === connection &&
+              !connection?.controlOnly,
             severity: occurrence.severity ?? severity,
           });
         },

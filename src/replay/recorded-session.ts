@@ -8,6 +8,7 @@ import { Analysis } from "../analysis/analysis.ts";
 import { firstBucket } from "../analysis/evidence/reenactable.ts";
 import type { Connection } from "../analysis/model/connection.ts";
 import type { Stream } from "../analysis/model/stream.ts";
+import { UserError } from "../base/errors.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
 import { kept, type WireEvent } from "../wire/events.ts";
 
@@ -70,6 +71,8 @@ export async function loadSession(
   };
   const analysis = new Analysis(overrides, { add });
   for await (const events of batches) for (const event of events) analysis.push(kept(event));
+  if (analysis.model.sawLog)
+    throw new UserError("a log holds no items, so it cannot be replayed; give a capture or a recording of one");
   const frames = new Map(analysis.connections.map((connection) => [connection, byId.get(connection.id) ?? []]));
   for (const [connection, own] of frames) assignStreams(connection, own);
   return { analysis, bucket: firstBucket(analysis.model), frames };

@@ -27,8 +27,9 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
     return paint([dim(where), ...frameSummary(dissection)], colours).trimEnd();
   };
   const pending = new JsonWriter();
-  const trouble = { gaps: 0, broken: null as string | null };
+  const trouble = { gaps: 0, logged: false, broken: null as string | null };
   const listenTo = (open: OpenEvent): ConnectionListener => {
+    trouble.logged ||= open.log !== undefined;
     let ours = expectsProtocol(open);
     return {
       frame(seen) {
@@ -56,7 +57,11 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
   }
   if (decoder.frames === 0) complain("no frames were found; dcpscope report says what the input holds");
   else if (trouble.broken) complain(trouble.broken);
+  if (trouble.logged)
+    complain("a log holds only control frames: no items, markers, noops, acks, Open, or Add and Close Stream requests");
   if (trouble.gaps > 0)
-    complain(`the capture has ${counted(trouble.gaps, "gap")}, so frames are missing; dcpscope report says where`);
+    complain(
+      `the ${trouble.logged ? "log" : "capture"} has ${counted(trouble.gaps, "gap")}, so frames are missing; dcpscope report says where`,
+    );
   return Exit.done;
 }

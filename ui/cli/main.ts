@@ -18,7 +18,7 @@ import {
 import { complain, Exit, exitAfterOutput, say } from "./output.ts";
 import { packageFile } from "./package-file.ts";
 
-const INPUTS = "pcap, pcapng or recording files, gzipped or not, or - for standard input";
+const INPUTS = "pcap, pcapng, recording or ns_server.debug.log files, gzipped or not, or - for standard input";
 
 const examples = (...lines: string[]): string => `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 

@@ -36,6 +36,7 @@ export const OUTCOME_COLOUR: Record<Takeover["outcome"], Colour> = {
 };
 
 const ms = (milliseconds: number): string => duration(milliseconds * 1000);
+const known = (count: number | null): string => (count === null ? "unknown" : grouped(count));
 const more = (count: number, noun: string): Line[] =>
   count > 0 ? [[dim(`  and ${counted(count, `more ${noun}`)}; --verbose lists all`)]] : [];
 
@@ -100,7 +101,7 @@ export function noActiveText(milliseconds: number | null, bound: string | null):
     : `${bound === "at-least" ? ">=" : bound === "at-most" ? "<=" : ""}${ms(milliseconds)}`;
 }
 
-function takeoverRow(takeover: Takeover): Line {
+function takeoverRow(takeover: Takeover, fromLog: boolean): Line {
   const { vbucket, outcome, phases } = takeover;
   return [
     vbucket === null ? `"${takeover.stream_name}"` : `${vbucket}`,
@@ -108,7 +109,7 @@ function takeoverRow(takeover: Takeover): Line {
     takeover.source_state ?? "unknown",
     takeover.destination_state ?? "unknown",
     ms(phases.reduce((sum, phase) => sum + phase.duration_ms, 0)),
-    grouped(phases.reduce((sum, phase) => sum + phase.items, 0)),
+    known(fromLog ? null : phases.reduce((sum, phase) => sum + (phase.items ?? 0), 0)),
     noActiveText(takeover.no_active_ms, takeover.no_active_bound) +
       (takeover.old_producer ? " (pending, from an old producer)" : ""),
   ];
@@ -117,7 +118,7 @@ function takeoverRow(takeover: Takeover): Line {
 function takeoverDetails({ phases, topology, topology_after: after }: Takeover): Line[] {
   const steps = phases.map(
     (phase) =>
-      `${phase.name} ${ms(phase.duration_ms)}, ${counted(phase.items, "item")}; then source ${phase.source_state ?? "unknown"}, destination ${phase.destination_state ?? "unknown"}`,
+      `${phase.name} ${ms(phase.duration_ms)}, ${phase.items === null ? "items unknown" : counted(phase.items, "item")}; then source ${phase.source_state ?? "unknown"}, destination ${phase.destination_state ?? "unknown"}`,
   );
   const chains = [
     topology && `topology ${JSON.stringify(topology)}`,
@@ -126,17 +127,23 @@ function takeoverDetails({ phases, topology, topology_after: after }: Takeover):
   return [...steps, ...chains].map((text) => [dim(`      ${text}`)]);
 }
 
-function takeoverLines({ takeovers }: Report, { verbose, width }: ReportStyle): Line[] {
+function takeoverLines({ takeovers, connections }: Report, { verbose, width }: ReportStyle): Line[] {
   if (takeovers.length === 0) return [];
   const fold = !verbose && takeovers.length > MOST.takeovers;
   const completed = takeovers.filter(({ outcome }) => outcome === "completed");
   const listed = fold ? takeovers.filter(({ outcome }) => outcome !== "completed") : takeovers;
   const shown = verbose ? listed : listed.slice(0, MOST.takeovers);
+  const logged = new Set(connections.filter((each) => each.control_only).map(({ id }) => id));
   const routes = [...new Set(takeovers.map(({ source, destination }) => `${source ?? "?"} -> ${destination ?? "?"}`))];
   const [header = [], ...rows] = table(
     [
       ["vBucket", "outcome", "source", "destination", "took", "items", "no active copy"].map(dim),
-      ...shown.map(takeoverRow),
+      ...shown.map((takeover) =>
+        takeoverRow(
+          takeover,
+          takeover.connections.some((id) => logged.has(id)),
+        ),
+      ),
     ],
     [0, 4, 5],
     "  ",
@@ -162,6 +169,13 @@ function trafficFacts({
   closed_by: closer,
   closed_with: how,
 }: Connection): string {
+  if (flow.charged === null || flow.acked === null) {
+    const end =
+      closer === "manager"
+        ? "stopped by the cluster manager"
+        : `the socket to the ${closer === producer ? "source" : "destination"} closed`;
+    return `${counted(frames, "control frame")} logged; items and bytes unknown${closer ? `; ${end}` : ""}`;
+  }
   const window = flow.window ? `, ${byteSize(flow.acked)} acked, window ${byteSize(flow.window)}` : "";
   const facts = [
     counted(frames, "frame"),
@@ -233,9 +247,9 @@ function streamLines({ streams, vbuckets }: Report, { id }: Connection): Line[] 
     return [
       keyOf(stream),
       stream.start_seqno ?? "?",
-      stream.last_seqno ?? "-",
-      grouped(stream.items),
-      grouped(stream.snapshots),
+      stream.last_seqno ?? (stream.items === null ? "?" : "-"),
+      known(stream.items),
+      known(stream.snapshots),
       `${stream.end_reason ?? "-"}${stream.takeover ? " (takeover)" : ""}`,
       point,
     ];
@@ -264,8 +278,11 @@ function connectionLines(report: Report, style: ReportStyle): Line[] {
   const lines = shown.flatMap((connection): Line[] => {
     const { id, client, server, name, producer, other_leg: otherLeg } = connection;
     const leg = otherLeg === null ? "" : `${producer === "client" ? "consumer" : "producer"} leg of `;
-    const ends =
-      producer === null ? `${client} -> ${server}, no DCP` : `${client} -> ${server}, the ${producer} produces`;
+    const ends = connection.control_only
+      ? `${client} -> ${server}`
+      : producer === null
+        ? `${client} -> ${server}, no DCP`
+        : `${client} -> ${server}, the ${producer} produces`;
     return [
       [bold(`${String(id).padStart(3)}  `), name === null ? ends : `${leg}${name}`],
       ...wrap(`${name === null ? "" : `${ends}; `}${trafficFacts(connection)}`, style.width - 5).map((line) => [

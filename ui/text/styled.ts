@@ -38,6 +38,7 @@ export const HEALTH_COLOUR: Record<HealthState, Colour> = {
   moving: "orange",
   backfilling: "blue",
   streaming: "green",
+  unknown: "dim",
   idle: "teal",
   moved: "purple",
   closed: "dim",

@@ -79,7 +79,13 @@ export function lanes(move: Move, width: number): Line[] {
     across(({ start, end }) => [dim("│"), duration(end - start)]),
     across(({ items, name }) => [
       dim("│"),
-      dim(items > 0 || name === "catch-up" || name === "drain" ? counted(items, "item") : ""),
+      dim(
+        items > 0 || name === "catch-up" || name === "drain"
+          ? move.takeover.showsItems
+            ? counted(items, "item")
+            : "items unknown"
+          : "",
+      ),
     ]),
     lane("source", [...phases.map(sourceDuring), move.source ?? "unknown"], widths),
     across(exchange),

@@ -42,6 +42,8 @@ export interface Check<Code extends string = string> {
   advice?: string;
   /** `replay --reenact` brings it back, or sets the scene in which a client would do it again. */
   reproducible?: boolean;
+  /** It rests on control frames alone, so it holds on a log too. No other check is heard there. */
+  fromLog?: boolean;
   on: Listeners;
 }
 

@@ -21,6 +21,8 @@ export function injectedCut(connection: Connection): MarkEvent | undefined {
 export function closer(connection: Connection, what = "the connection"): string | null {
   const { closed, producer, isReplication } = connection;
   if (!closed || closed.how === "unseen") return null;
+  if (closed.how === "stopped") return "cluster manager stopped the replication";
+  if (closed.how === "logged") return `socket to the ${closed.from === producer ? "source" : "destination"} closed`;
   if (injectedCut(connection)) return `injected fault cut ${what}`;
   const role = isReplication && closed.from === "client" ? "relay" : closed.from === producer ? "producer" : "consumer";
   return `${closed.from}${producer === null ? "" : ` (${role})`} closed ${what} with ${closed.how.toUpperCase()}`;
@@ -28,6 +30,7 @@ export function closer(connection: Connection, what = "the connection"): string 
 
 export function describeClose(connection: Connection): string | null {
   const who = closer(connection);
+  if (connection.controlOnly) return who && `The ${who}.`;
   const last = (endpoint: Endpoint, side: string): string[] =>
     endpoint.frames > 0 ? [`${lastFrameName(endpoint)} from the ${side} (frame ${endpoint.lastFrame})`] : [];
   return (
@@ -52,6 +55,7 @@ export function firstToClose(connection: Connection): Connection {
 export function leftInOrder(connection: Connection): boolean {
   const first = firstToClose(connection);
   const { closed, waitsAtClose } = first;
+  if (closed?.how === "stopped") return true;
   return (
     !injectedCut(first) &&
     closed?.from === "client" &&

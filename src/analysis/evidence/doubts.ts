@@ -57,6 +57,11 @@ const isReplaced = (connection: Connection, all: Connection[]): boolean =>
 
 function doubtAbout(connection: Connection, all: Connection[], now: number): Doubt | null {
   const { label, producer, open } = connection;
+  if (connection.controlOnly)
+    return {
+      message: "A log holds only control frames, so a stalled or slow stream would not show.",
+      advice: "To see items, markers, noops and flow control, capture port 11209 on the destination.",
+    };
   if (!connection.hears("client") || !connection.hears("server"))
     return {
       message: `Only one direction of ${label} is in view.`,
@@ -86,12 +91,14 @@ export function findDoubts({ model, now, waits }: Situation): Doubt[] {
   const suspect = waits.find(isSuspect);
   if (suspect) {
     const message = `When the view ends, ${suspect.connection.label} has waited ${duration(lengthOf(suspect))} for ${AWAITED[suspect.kind]}.`;
-    doubts.push({ message, advice: CAPTURE_LONGER });
+    doubts.push({ message, advice: suspect.connection.controlOnly ? "Collect the log again, later." : CAPTURE_LONGER });
   }
   if (doubts.length === 0 && !model.sawStream)
     doubts.push({
       message: "No stream is in view.",
-      advice: "Capture the data port (11210, or 11209 between nodes) while a consumer connects.",
+      advice: model.sawLog
+        ? "Give the ns_server.debug.log of a node that has replicas, or that vBuckets moved to."
+        : "Capture the data port (11210, or 11209 between nodes) while a consumer connects.",
     });
   return [...groupBy(doubts, ({ advice }) => advice).values()].flatMap((alike) => alike.slice(0, 1));
 }

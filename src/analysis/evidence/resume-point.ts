@@ -13,6 +13,7 @@ export interface ResumePoint {
 
 /** The arguments of a Stream Request that a server would accept, and that would miss nothing. */
 export function resumePoint(stream: Stream): ResumePoint | null {
+  if (stream.connection.controlOnly) return null;
   const { request, snapshot, lastSeqno } = stream;
   const purgeAbove = (start: U64): U64 | null =>
     start > 0 && start < (stream.purgeSeqno ?? 0) ? stream.purgeSeqno : null;

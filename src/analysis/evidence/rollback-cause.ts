@@ -21,6 +21,7 @@ export interface Explanation {
 }
 
 interface Evidence {
+  view: "log" | "capture";
   request: StreamRequest;
   rollbackTo: U64;
   /** The producer's failover log, if it was seen late enough to be the one that it judged by. */
@@ -45,7 +46,9 @@ function gather(model: Model, { connection, subscription, request, rollbackTo, t
     request,
     rollbackTo: rollbackTo ?? 0,
     log: nextLog ?? (failover && failover.time > time - STILL_HOLDS ? failover.log : undefined),
-    before: streamBefore(model, subscription, request.time),
+    // A log does not show how far that stream came.
+    before: connection.controlOnly ? undefined : streamBefore(model, subscription, request.time),
+    view: connection.controlOnly ? "log" : "capture",
     next,
     high: high && Math.abs(high.time - time) < STILL_HOLDS ? high.seqno : undefined,
     purge: purge && { seqno: purge.seqno, later: purge.time >= time },
@@ -162,7 +165,7 @@ function explainZero(evidence: Evidence, mayBeAhead: boolean, time: number): Exp
     };
   return {
     cause: "unknown",
-    why: `The capture cannot tell why: ${possible.join(" or ")} would give 0${log ? "" : ", and no failover log is in view"}.`,
+    why: `The ${evidence.view} cannot tell why: ${possible.join(" or ")} would give 0${log ? "" : ", and no failover log is in view"}.`,
     advice: log
       ? "The node's log gives its reason, and `cbstats vbucket-seqno` its purge and high seqnos."
       : ASK_FOR_THE_LOG,
@@ -199,7 +202,7 @@ export function explainRollback(model: Model, failure: Failure): Explanation {
   if (index === 0) return explainAhead(evidence, cutPoint);
   return {
     cause: "unknown",
-    why: "The consumer holds seqnos that the producer does not. The capture cannot tell a failover from a wrong checkpoint.",
+    why: `The consumer holds seqnos that the producer does not. The ${evidence.view} cannot tell a failover from a wrong checkpoint.`,
     advice: ASK_FOR_THE_LOG,
   };
 }

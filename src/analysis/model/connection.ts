@@ -133,11 +133,23 @@ export class Connection {
   /** What was still owed at that moment, however briefly. */
   waitsAtClose: Wait[] = [];
   over = false;
+  /** Its node's log stops here, though other inputs may go on. */
+  viewEnds = Number.POSITIVE_INFINITY;
 
   constructor(readonly open: OpenEvent) {
     this.id = this.lineage = open.connection;
-    this.host = splitAddress(open.client).host;
-    this.node = nodeAt(open.server);
+    this.host = open.log ? open.client : splitAddress(open.client).host;
+    this.node = open.log ? open.server : nodeAt(open.server);
+  }
+
+  /** It comes from a log. Items, markers, noops and acks are out of view, so nothing follows from their absence. */
+  get controlOnly(): boolean {
+    return this.open.log !== undefined;
+  }
+
+  /** A count of what a log does not show is unknown. */
+  ifShown(count: number): number | null {
+    return this.controlOnly ? null : count;
   }
 
   get frames(): number {
@@ -164,7 +176,7 @@ export class Connection {
   /** Silence from one end means something only if that end can be heard, and already could at the time in question. */
   hears(side: Side, since = Number.POSITIVE_INFINITY): boolean {
     const { frames, firstByteTime } = this.endpoint(side);
-    if (this.open.proxy !== null) return true;
+    if (this.open.proxy !== null || (this.controlOnly && !this.open.midstream)) return true;
     const acknowledges = this.endpoint(otherSide(side)).path !== null;
     return this.open.midstream && since < Number.POSITIVE_INFINITY
       ? frames > 0 && firstByteTime <= since
@@ -181,7 +193,7 @@ export class Connection {
 
   /** Null where there is no window, or too little was seen to know. */
   get outstandingBytes(): number | null {
-    return this.flow.window && this.wholeSession ? this.flow.outstanding : null;
+    return this.flow.window && this.wholeSession && !this.controlOnly ? this.flow.outstanding : null;
   }
 
   /** The consumer acknowledges prepares. */
@@ -223,7 +235,7 @@ export class Connection {
 
   /** With HELLO out of view, any feature may have been granted. */
   hasFeature(feature: string): boolean {
-    return this.features?.includes(feature) ?? this.open.midstream;
+    return this.features?.includes(feature) ?? (this.open.midstream || this.controlOnly);
   }
 
   enabled(control: string): boolean {
@@ -245,7 +257,7 @@ export class Connection {
 
   /** The last moment at which it could have spoken. */
   until(now: number): number {
-    return this.closed?.time ?? now;
+    return this.closed?.time ?? Math.min(now, this.viewEnds);
   }
 
   newestStream(vbucket: number, streamId: number): Stream | undefined {

@@ -40,6 +40,7 @@ export class Model {
   /** The times of the first event and the latest; null before any. */
   startTime: number | null = null;
   lastTime = 0;
+  sawLog = false;
   sawDcp = false;
   sawStream = false;
   /** The time of all feeds so far. */

@@ -120,6 +120,10 @@ export class Takeover {
     return legs.find((leg) => leg.stream.historyKnown) ?? legs[0];
   }
 
+  get showsItems(): boolean {
+    return !this.mainLeg?.stream.connection.controlOnly;
+  }
+
   get connections(): number[] {
     const ids = this.legs.map((leg) => leg.stream.connection.id);
     return [...new Set(this.command ? [...ids, this.command.connection] : ids)].sort((a, b) => a - b);
@@ -159,6 +163,9 @@ export class Takeover {
 
   /** The source node closed its leg, so it may be gone, whatever the state of its copy. */
   get sourceHungUp(): boolean {
+    const logged = this.destinationLeg?.stream;
+    if (logged?.connection.closed?.how === "logged")
+      return logged.connection.closed.from === "client" && logged.endReason === null;
     const connection = this.sourceLeg?.stream.connection;
     return (
       connection?.hungUp === true &&
@@ -191,6 +198,11 @@ export class Takeover {
     const start = (sourceLeg?.pendingAnswered ?? destinationLeg?.pendingAnswered)?.time;
     if (start === undefined || this.sourceLeft !== "dead") return null;
     const exactStart = sourceLeg?.pendingAnswered != null && !isDraft(sourceLeg);
+    if (destinationLeg?.stream.connection.controlOnly) {
+      // A log shows that "active" arrived only by the reply, and cuts times to the millisecond.
+      const answered = destinationLeg.refused.active ? undefined : destinationLeg.activeAnswered?.time;
+      return answered === undefined ? null : { start, end: Math.max(start, answered) + 1000, bound: "at-most" };
+    }
     const arrived = destinationLeg?.refused.active ? undefined : destinationLeg?.activeSent?.time;
     // Times from two machines' clocks may cross.
     if (arrived !== undefined) return { start, end: Math.max(start, arrived), bound: exactStart ? "exact" : "at-most" };
@@ -208,7 +220,7 @@ export class Takeover {
   phases(now: number, leg = this.mainLeg): Phase[] {
     if (!leg) return [];
     const moments = [leg.started, leg.pendingSent, leg.pendingAnswered, leg.activeSent, leg.activeAnswered];
-    const stop = { time: leg.stopped ?? now, items: leg.stream.items };
+    const stop = { time: leg.stopped ?? leg.stream.connection.until(now), items: leg.stream.items };
     return PHASES.flatMap(([name, source, destination], index): Phase[] => {
       const from = moments[index];
       const to = moments[index + 1];

@@ -2,16 +2,17 @@
 import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
 import { Magic, Op, Status } from "../../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
-import type { Frame } from "../../../dissectors/frame.ts";
+import { encodeFrame } from "../../../dissectors/encode.ts";
+import { Frame } from "../../../dissectors/frame.ts";
 import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
 import { headerProblems, MAX_DATATYPE } from "../../../dissectors/header.ts";
 import { isPlainlySound, isPlainOpening } from "../../../dissectors/hot-fields.ts";
 import { streamIdOf } from "../../../dissectors/parts/framing-extras.ts";
 import type { Problem } from "../../../dissectors/reader.ts";
-import { type Fields, isFields, type Message, numberOf } from "../../../dissectors/schema.ts";
+import { type Fields, isFields, type Message, NO_CONTEXT, numberOf } from "../../../dissectors/schema.ts";
 import { type ConnectionListener, expectsProtocol, type SeenFrame } from "../../wire/decoder.ts";
 import { errorContext } from "../../wire/error-context.ts";
-import { type CloseEvent, type GapEvent, otherSide, type Side } from "../../wire/events.ts";
+import { type CloseEvent, type GapEvent, type MarkEvent, otherSide, type Side } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import { isOurs, tallyForeign } from "../model/other-traffic.ts";
@@ -90,6 +91,25 @@ export class ConnectionTracker implements ConnectionListener {
       this.trackStreamed(seen, message, null);
     else if (connection.openFlags !== null && isPlainOpening(frame)) this.trackOpening(seen, message);
     else this.trackDissected(seen, message);
+  }
+
+  /** A request that a log tells of in words awaits its reply like any other, but is not counted or shown as a frame. */
+  told({ kind, time, vbucket }: MarkEvent, number: number): void {
+    if (vbucket === null || (kind !== "add-stream" && kind !== "close-stream")) return;
+    // The cluster manager uses the vBucket as the opaque.
+    const frame = Frame.of(
+      encodeFrame(kind.replace("-", "_"), { vbucket: vbucket & 0xffff, opaque: vbucket & 0xffff }),
+    );
+    const seen: SeenFrame = {
+      frame,
+      number,
+      time,
+      connection: this.connection.id,
+      from: "client",
+      context: NO_CONTEXT,
+    };
+    const message = messageOf(frame, NO_CONTEXT);
+    if (message) this.expectReply(seen, message, this.trackRequest(seen, message, dissect(frame, NO_CONTEXT)));
   }
 
   unparsed(from: Side, bytes: Buffer, why: Unparsed, time: number): void {

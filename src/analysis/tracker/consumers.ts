@@ -41,7 +41,12 @@ function consumerFor(model: Model, connection: Connection): Consumer {
 }
 
 const mayPair = (a: Connection, b: Connection): boolean =>
-  a.peer === null && b.peer === null && a.producer !== null && a.producer === b.consumer;
+  !a.controlOnly &&
+  !b.controlOnly &&
+  a.peer === null &&
+  b.peer === null &&
+  a.producer !== null &&
+  a.producer === b.consumer;
 
 function pair(a: Connection, b: Connection): void {
   a.peer = b;

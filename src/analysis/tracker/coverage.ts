@@ -55,6 +55,9 @@ function trackFault(connection: Connection, fault: MarkEvent, frame: number): vo
 export function trackMark({ model, announce }: Tracking, mark: MarkEvent, frame: number): void {
   const connection = model.connections.get(mark.connection ?? 0);
   if (mark.kind === "listening") model.facts.proxyAddresses.add(mark.text);
+  if (mark.kind === "log-ends") model.sawLog = true;
+  if (mark.kind === "log-ends" && connection) connection.viewEnds = mark.time;
+  if (mark.kind === "log-resumes" && connection) connection.viewEnds = Number.POSITIVE_INFINITY;
   if (mark.kind === "end") model.finished = true;
   if (mark.kind === "fault" && connection) trackFault(connection, mark, frame);
   announce("mark", { mark, frame });

@@ -5,6 +5,7 @@ import { listOf, type Message, numberOf, textOf } from "../../../dissectors/sche
 import type { SeenFrame } from "../../wire/decoder.ts";
 import { otherSide } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
+import type { Model } from "../model/model.ts";
 import { parseReplicationName } from "../model/names.ts";
 import { introduce } from "./consumers.ts";
 import { trackWindowReply } from "./flow-control.ts";
@@ -65,6 +66,21 @@ export function trackOpen(
     connection.openFlags = null;
     connection.refusedStep = { ...refusalOf(reply, "open", answer), subject: key ?? "" };
   };
+}
+
+/** A log tells of Open in words, if at all. */
+export function trackLoggedOpen(model: Model, connection: Connection): void {
+  const { log, time } = connection.open;
+  if (!log) return;
+  model.sawDcp = true;
+  connection.producer = "client";
+  connection.dialect = "dcp";
+  connection.bucket = log.bucket;
+  if (log.name === null) return;
+  connection.name = log.name;
+  connection.route = parseReplicationName(log.name);
+  connection.openTime = time;
+  introduce(model, connection);
 }
 
 export function trackControl(connection: Connection, { key, fields }: Dissection): OnReply {

@@ -48,6 +48,8 @@ function joinLeg(model: Model, stream: Stream, started: Moment, commanded?: Take
     const twin = candidate[other]?.stream;
     return (
       candidate[own] === null &&
+      !connection.controlOnly &&
+      !twin?.connection.controlOnly &&
       candidate.mayBeOfBucket(connection) &&
       twin?.opaque === opaque &&
       (connection.peer ?? twin.connection) === twin.connection

@@ -5,12 +5,14 @@ import { Connection } from "../model/connection.ts";
 import { TrafficSeries } from "../model/traffic-series.ts";
 import { ConnectionTracker, type FrameObserver } from "./connection-tracker.ts";
 import { trackMark } from "./coverage.ts";
+import { trackLoggedOpen } from "./handshake.ts";
 import { advancePace, trackPath } from "./pace.ts";
 import type { Tracking } from "./tracking.ts";
 
 export class Tracker {
   readonly bytes = { client: 0, server: 0 };
   private readonly decoder: WireDecoder;
+  private readonly logged = new WeakMap<Connection, ConnectionTracker>();
 
   constructor(
     private readonly tracking: Tracking,
@@ -32,6 +34,8 @@ export class Tracker {
     this.decoder.push(event);
     this.observer?.flush?.();
     if (event.type === "mark") {
+      const subject = model.connections.get(event.connection ?? 0);
+      if (subject) this.logged.get(subject)?.told(event, this.frames);
       trackMark(this.tracking, event, this.frames);
       return;
     }
@@ -44,7 +48,10 @@ export class Tracker {
     const connection = new Connection(open);
     if (open.proxy !== null) model.facts.proxyAddresses.add(open.proxy);
     model.connections.set(connection.id, connection);
-    return new ConnectionTracker(this.tracking, connection, this.observer);
+    trackLoggedOpen(model, connection);
+    const tracker = new ConnectionTracker(this.tracking, connection, this.observer);
+    if (open.log) this.logged.set(connection, tracker);
+    return tracker;
   }
 
   private countBytes({ connection: id, from, bytes, time }: DataEvent): void {
@@ -57,7 +64,7 @@ export class Tracker {
     endpoint.bytes += bytes.length;
     endpoint.lastByteTime = time;
     if (time < endpoint.firstByteTime) endpoint.firstByteTime = time;
-    if (!model.options.timelines || connection.frames === 0) return;
+    if (!model.options.timelines || connection.frames === 0 || connection.controlOnly) return;
     connection.series ??= new TrafficSeries(connection.open.time);
     connection.series.add(time, bytes.length, connection.outstandingBytes ?? 0);
   }

@@ -23,7 +23,12 @@ function listRow(connection: Connection): Line {
   const owed = flow.full ? "FULL" : outstanding === null ? "-" : byteSize(Math.max(0, outstanding));
   return [
     tinted(
-      columns(`${id}`, byteSize(flow.charged), owed, flow.window ? byteSize(flow.window) : "none"),
+      columns(
+        `${id}`,
+        connection.controlOnly ? "unknown" : byteSize(flow.charged),
+        owed,
+        flow.window ? byteSize(flow.window) : connection.controlOnly ? "unknown" : "none",
+      ),
       flow.full ? "red" : undefined,
     ),
     dim(leg),
@@ -97,7 +102,14 @@ export class FlowView implements View {
   private charts(connection: Connection, size: Size): [Line[], Line[]] {
     const { host } = this;
     const { series, flow } = connection;
-    if (!series) return [paragraph("No frames yet.", size.width), []];
+    if (!series)
+      return [
+        paragraph(
+          connection.controlOnly ? "Unknown: a log holds no items or Buffer Acks." : "No frames yet.",
+          size.width,
+        ),
+        [],
+      ];
     const end = Math.min(connection.until(host.overview.now), host.overview.now);
     const points = Math.max(2, size.width - 6);
     const { rates, outstanding } = series.resample(end, points);

@@ -104,7 +104,13 @@ export class SnapshotList {
       );
     });
     return [
-      rule([bold(`Snapshots of ${this.title}`), `  ${this.subscription.connection.name ?? ""}`], width),
+      rule(
+        [
+          bold(`Snapshots of ${this.title}`),
+          `  ${this.subscription.connection.controlOnly ? "unknown: a log does not hold them" : (this.subscription.connection.name ?? "")}`,
+        ],
+        width,
+      ),
       [dim(`${"time".padStart(11)}  ${columns("kind", "seqnos", "items", "bytes", "took")}`)],
       ...rows,
     ];

@@ -26,9 +26,9 @@ function details(
   const { connection } = subscription;
   const facts = [
     counted(totals.streams, "stream"),
-    counted(totals.snapshots, "snapshot"),
-    counted(totals.items, "item"),
-    byteSize(totals.bytes),
+    ...(connection.controlOnly
+      ? ["snapshots, items and bytes unknown: a log does not hold them"]
+      : [counted(totals.snapshots, "snapshot"), counted(totals.items, "item"), byteSize(totals.bytes)]),
   ];
   if (lag !== null) facts.push(`${lag} behind seqno ${highSeqno}`);
   return [

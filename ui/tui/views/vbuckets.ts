@@ -18,6 +18,7 @@ const GLYPHS: Record<HealthState, string> = {
   backfilling: "▓",
   streaming: "●",
   idle: "○",
+  unknown: "?",
   moved: "→",
   closed: "×",
 };

@@ -32,11 +32,12 @@ export const connectionClosed = defineCheck({
   meaning: "The server hung up with streams open. The message gives the reason if one is in view.",
   advice: "Read the node's log at that time.",
   reproducible: true,
+  fromLog: true,
   on: {
     connection(connection, context) {
       const { closed, openStreams: open } = connection;
       if (
-        closed?.from !== "server" ||
+        (closed?.from !== "server" && closed?.how !== "logged") ||
         !connection.hungUp ||
         !connection.intact ||
         firstToClose(connection) !== connection

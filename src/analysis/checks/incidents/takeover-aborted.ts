@@ -36,7 +36,9 @@ function aftermath(takeover: Takeover, now: number): { text: string; advice: str
     };
   if (takeover.sourceHungUp)
     return {
-      text: " The source node itself closed the connection, so it may be down.",
+      text: takeover.sourceLeg
+        ? " The source node itself closed the connection, so it may be down."
+        : " The source node may be down, or out of reach.",
       advice: "See to the source node, then retry the rebalance.",
       stranded: false,
     };
@@ -74,6 +76,7 @@ export const takeoverAborted = defineCheck({
   meaning: "A move stopped early. The message gives the state of each node, as far as the legs in view prove it.",
   advice:
     "Retry the rebalance. With the source dead and the destination pending, the vBucket takes no writes until a copy is made active.",
+  fromLog: true,
   on: {
     takeover(takeover, context) {
       if (takeover.outcome === "aborted") reportAborted(takeover, context);

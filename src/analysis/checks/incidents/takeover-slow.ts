@@ -20,6 +20,11 @@ interface Reason {
 function whoHeldTheReply({ sourceLeg, destinationLeg }: Takeover, phase: Phase, leg: TakeoverLeg): Reason {
   const state = phase.name === "active" ? "active" : "pending";
   const checkDestination = "Check the destination's log and its queue of unprocessed items.";
+  if (leg.stream.connection.controlOnly)
+    return {
+      why: "The cluster manager had the state change, so it or the destination held the reply.",
+      advice: checkDestination,
+    };
   if (!sourceLeg || !destinationLeg?.stream.historyKnown) {
     return leg === sourceLeg
       ? {
@@ -55,6 +60,11 @@ function whoHeldTheReply({ sourceLeg, destinationLeg }: Takeover, phase: Phase, 
 
 function whySendingWasSlow(context: CheckContext, phase: Phase, leg: TakeoverLeg): Reason {
   const { stream } = leg;
+  if (stream.connection.controlOnly)
+    return {
+      why: "The log holds no items or acknowledgements, so it cannot tell why.",
+      advice: "Read the memcached log of both nodes at that time.",
+    };
   const covering = (kind: WaitKind): Wait | undefined =>
     context.waits.find(
       (wait) =>
@@ -119,7 +129,12 @@ function reportSlow(
     follows: follows ?? faultAt(connection, phase.start, takeover.vbucket),
     message: `The takeover of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}${sent}. ${why}${refusing}`,
     advice,
-    details: { phase: phase.name, duration_ms: millis(took), items: phase.items, window: connection.flow.window },
+    details: {
+      phase: phase.name,
+      duration_ms: millis(took),
+      items: connection.ifShown(phase.items),
+      window: connection.flow.window,
+    },
   });
 }
 
@@ -130,6 +145,7 @@ export const takeoverSlow = defineCheck({
   meaning:
     "A phase took over 5 s (`--slow-takeover`). The message says who held it up, as far as the legs in view show.",
   advice: 'Past 60 s of catch-up the source refuses writes, and from the reply to "pending" on, no copy takes them.',
+  fromLog: true,
   on: {
     takeover(takeover, context) {
       const leg = takeover.mainLeg;

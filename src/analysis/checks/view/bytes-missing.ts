@@ -9,6 +9,10 @@ const GAPS: Record<GapEvent["cause"], { why: string; advice: string }> = {
   },
   "snap-length": { why: "The capture's snap length cut packets short.", advice: "Capture again with -s 0." },
   limit: { why: "More bytes arrived out of order than the limit on holding them allows.", advice: "Narrow the input." },
+  log: {
+    why: "The log dropped messages, or a frame in it is cut short or over the limit.",
+    advice: "A capture of port 11209 would show them.",
+  },
   disk: {
     why: "The recording's disk hung, so the proxy forwarded them without recording them.",
     advice: "Record to a local disk.",
@@ -50,6 +54,7 @@ export const bytesMissing = defineCheck({
       }
       if (
         connection.producer !== null &&
+        !connection.controlOnly &&
         !(connection.hears("client") && connection.hears("server")) &&
         (model.finished || connection.over) &&
         open.proxy === null

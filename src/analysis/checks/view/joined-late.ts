@@ -10,7 +10,14 @@ export const joinedLate = defineCheck({
     connection({ id, open, producer, openFlags }, { report }) {
       if (producer === null || !open.midstream || openFlags !== null) return;
       const message = `Connection ${id} began before it came into view. Its roles and streams are inferred, and checks that need history are suspended.`;
-      report({ time: open.time, connection: id, message, advice: "Capture a reconnect to have every check." });
+      report({
+        time: open.time,
+        connection: id,
+        message,
+        advice: open.log
+          ? "Give the older log files too: its Open line names the source and the bucket."
+          : "Capture a reconnect to have every check.",
+      });
     },
   },
 });

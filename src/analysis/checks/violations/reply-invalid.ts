@@ -6,6 +6,7 @@ export const replyInvalid = defineCheck({
   kind: "violation",
   severity: "error",
   meaning: "A rollback goes forward, or a failover log is not newest first.",
+  fromLog: true,
   on: {
     denied(reply, { report }) {
       const { rollbackTo } = reply;

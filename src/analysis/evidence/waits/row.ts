@@ -8,6 +8,8 @@ export interface WaitRow<Kind extends WaitKind> {
   kind: Kind;
   /** A wait that lasted too long is remembered after it is settled. Otherwise late is as good as on time. */
   remembered: boolean;
+  /** A log shows all that would settle it. */
+  fromLog?: boolean;
   /** What is owed on a connection. Debts that the view could not show to be settled are taken out afterwards. */
   find(connection: Connection, model: Model, now: number): Debt<Kind>[];
 }

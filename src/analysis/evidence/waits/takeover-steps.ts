@@ -10,6 +10,7 @@ export const slowTakeoverLimit = ({ options }: Model): number =>
 export const takeoverRow = defineRow({
   kind: "takeover",
   remembered: false,
+  fromLog: true,
   find: (connection, model, now) =>
     [...connection.takeoverStreams.values()].flatMap((stream) => {
       const { takeover: leg, vbucket } = stream;
