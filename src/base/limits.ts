@@ -36,6 +36,9 @@ export const MAX_REJECTIONS = 4096;
 export const MAX_AUDITED_MESSAGES = 131_072;
 export const MAX_SETTLED_WAITS = 10_000;
 
+/** Of the cluster manager's log. `replications` are those open on one node. */
+export const LOG_LIMITS = { lineBytes: 4096, frameBytes: MiB, preambleBytes: 64 * MiB, replications: 2048, nodes: 256 };
+
 /** What `stats` keeps. `keys` and `collections` are powers of two. */
 export const STATS_LIMITS = { keys: 32_768, keyBytes: 256, collections: 16_384, names: 65_536, top: 1000 };
 

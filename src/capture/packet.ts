@@ -16,6 +16,8 @@ export interface Packet {
 export interface FormatReader {
   /** Throws `Damage` where the bytes stop making sense; what came before has been delivered. */
   push(chunk: Buffer): void;
+  /** The input is over, whole or not. */
+  finish?(): void;
   /** Bytes at the end that are not a whole record. */
   readonly leftover: number;
 }

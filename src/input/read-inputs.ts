@@ -2,6 +2,7 @@
 import { resolve } from "node:path";
 import { UserError } from "../base/errors.ts";
 import { Reassembler } from "../capture/reassembler.ts";
+import { LogJoiner } from "../log/log-joiner.ts";
 import { seriesOf } from "../recording/paths.ts";
 import { Renumbering } from "../recording/renumbering.ts";
 import { mark, type WireEvent } from "../wire/events.ts";
@@ -71,6 +72,7 @@ export async function* readInputs(
   };
   // One reassembler for all captures lets a connection continue from one file into the next.
   const reassembler = new Reassembler(emit, nextId);
+  const logs = new LogJoiner(emit, nextId);
   const renumbering = new Renumbering(emit, nextId);
   try {
     for (const cursor of cursors) await refill(cursor, stop);
@@ -86,6 +88,7 @@ export async function* readInputs(
       if (!cursor || !record) break;
       endTime = Math.max(endTime, record.time);
       if (record.type === "packet") reassembler.push(record, input);
+      else if (record.type === "log") logs.push(record, input);
       else if (record.type !== "mark" || record.kind !== "end") renumbering.push(record, input);
       if (cursor.at < cursor.batch.length) continue;
       yield events;
@@ -93,6 +96,7 @@ export async function* readInputs(
       await refill(cursor, stop);
     }
     reassembler.finish();
+    logs.finish();
     yield [...events, mark(endTime, "end")];
   } finally {
     // Standard input may never answer, and has nothing to close.

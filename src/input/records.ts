@@ -6,12 +6,14 @@ import { Damage, type FormatReader, type Packet } from "../capture/packet.ts";
 import { isPcap, PcapReader } from "../capture/pcap-reader.ts";
 import { isPcapng } from "../capture/pcapng.ts";
 import { PcapngReader } from "../capture/pcapng-reader.ts";
+import type { LogEntry } from "../log/entries.ts";
+import { LogReader, mayBeLog } from "../log/log-reader.ts";
 import { isRecording, type RecordingHeader } from "../recording/format.ts";
 import { counted } from "../text/words.ts";
 import { mark, type WireEvent } from "../wire/events.ts";
 import { CutOff, inputChunks, STDIN } from "./chunks.ts";
 
-export type InputRecord = Packet | WireEvent | RecordingHeader;
+export type InputRecord = Packet | WireEvent | RecordingHeader | LogEntry;
 
 const ARCHIVES = new Map([
   ["504b0304", "a zip archive"],
@@ -39,6 +41,7 @@ function describeForeign(head: Buffer): string {
 async function readerFor(head: Buffer, emit: (record: InputRecord) => void): Promise<FormatReader> {
   if (isPcap(head)) return new PcapReader(emit);
   if (isPcapng(head)) return new PcapngReader(emit);
+  if (mayBeLog(head)) return new LogReader(emit, describeForeign(head));
   if (!isRecording(head)) throw new UserError(describeForeign(head));
   const { RecordingReader } = await import("../recording/reader.ts");
   return new RecordingReader(emit);
@@ -69,9 +72,13 @@ export async function* readRecords(
       batch = [];
     }
     if (!reader) throw new UserError("it is empty");
+    reader.finish?.();
     if (reader.leftover > 0) throw new CutOff(`its last ${counted(reader.leftover, "byte")} are not a whole record`);
+    if (batch.length > 0) yield batch;
   } catch (error) {
     if (!(error instanceof Damage || error instanceof UserError || errorCode(error))) throw error;
+    // What was unpacked of a damaged archive is still a log, or not one.
+    if (error instanceof Damage && records > 0) reader?.finish?.();
     const readable = error instanceof CutOff ? reader !== undefined : error instanceof Damage && records > 0;
     if (!readable) throw new UserError(`cannot read ${name}: ${causeOf(error)}`);
     const state = error instanceof CutOff ? "is cut off" : "is damaged";
