@@ -89,6 +89,7 @@ function connectionJson(situation: Situation, connection: Connection) {
     server: open.server,
     name: connection.name,
     producer: connection.producer,
+    tls_problem: connection.tlsProblem,
     frames: connection.frames,
     flow: {
       window: flow.window,

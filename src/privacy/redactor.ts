@@ -11,6 +11,7 @@ import type { FieldNode } from "../../dissectors/reader.ts";
 import { type DecodeContext, numberOf, recordsOf } from "../../dissectors/schema.ts";
 import { HIGH_SEQNO_STAT, PURGE_SEQNO_STAT } from "../../dissectors/statistics.ts";
 import type { MarkEvent } from "../wire/events.ts";
+import { tlsProblemIn } from "../wire/tls-problems.ts";
 import { snappyOfSize } from "./sized-snappy.ts";
 
 const ALPHABET = Buffer.from("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789");
@@ -79,6 +80,7 @@ export class Redactor {
   redactMark(mark: MarkEvent): MarkEvent {
     const { kind, text } = mark;
     if (kind === "listening") return mark;
+    if (kind === "tls-unread") return { ...mark, text: tlsProblemIn(text) };
     if (
       kind === "end" ||
       kind === "add-stream" ||

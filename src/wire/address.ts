@@ -31,5 +31,7 @@ export function parseAddress(text: string, use: "listen" | "dial"): Address {
 
 const COUCHBASE_PORTS = new Set([11206, 11207, 11209, 11210]);
 
+export const isTlsPort = (port: number): boolean => port === 11206 || port === 11207;
+
 /** Ports never decide what is parsed; they only break ties. */
 export const isCouchbasePort = (port: number): boolean => COUCHBASE_PORTS.has(port);

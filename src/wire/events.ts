@@ -101,6 +101,7 @@ export const MARK_KINDS = [
   "close-stream",
   "log-ends",
   "log-resumes",
+  "tls-unread",
 ] as const;
 
 /** The observer's own remark: an address it listens on, a fault it injected, a limit it met, or the moment it stopped looking. From a log, also a request that the cluster manager tells of in words. */

@@ -3,7 +3,7 @@ import { u8, u16 } from "../../dissectors/integers.ts";
 
 export type ForeignProtocol = "TLS" | "HTTP" | "SSH" | "memcached text";
 
-const MAX_TLS_RECORD_BYTES = 18_432;
+export const MAX_TLS_RECORD_BYTES = 18_432;
 const TEXT_OPENINGS: [ForeignProtocol, RegExp][] = [
   ["HTTP", /^(GET |POST|PUT |HEAD|DELE|OPTI|PATC|HTTP|PRI )/],
   ["SSH", /^SSH-/],

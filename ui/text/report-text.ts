@@ -281,7 +281,7 @@ function connectionLines(report: Report, style: ReportStyle): Line[] {
     const ends = connection.control_only
       ? `${client} -> ${server}`
       : producer === null
-        ? `${client} -> ${server}, no DCP`
+        ? `${client} -> ${server}, ${connection.tls_problem ? "encrypted" : "no DCP"}`
         : `${client} -> ${server}, the ${producer} produces`;
     return [
       [bold(`${String(id).padStart(3)}  `), name === null ? ends : `${leg}${name}`],

@@ -1,6 +1,7 @@
 // What the input holds beside DCP.
 
 import { byteSize, counted, grouped } from "../../text/words.ts";
+import { tlsProblemIn } from "../../wire/tls-problems.ts";
 import type { Model } from "../model/model.ts";
 import { isOurs, tallyForeign } from "../model/other-traffic.ts";
 
@@ -22,3 +23,19 @@ export function listForeignTraffic(model: Model): string[] {
 }
 
 export const endedWithoutDcp = ({ finished, sawDcp }: Model): boolean => finished && !sawDcp;
+
+/** Unread TLS on ports that are not Couchbase's. */
+export const foreignTls = (model: Model) =>
+  foreignTraffic(model).flatMap(({ kind, tlsProblems }) =>
+    Object.entries(tlsProblems).map(([problem, connections]) => ({
+      kind,
+      connections,
+      problem: tlsProblemIn(problem),
+    })),
+  );
+
+export const hiddenByTls = (model: Model): boolean =>
+  foreignTls(model).length > 0 || [...model.connections.values()].some(({ tlsProblem }) => tlsProblem !== null);
+
+/** What cannot be read may be DCP. */
+export const holdsNoDcp = (model: Model): boolean => endedWithoutDcp(model) && !hiddenByTls(model);

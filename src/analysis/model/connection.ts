@@ -1,7 +1,8 @@
 // What is known about one TCP connection.
+
 import { Datatype, Op } from "../../../dissectors/codes.ts";
 import type { Dialect, Message } from "../../../dissectors/schema.ts";
-import { isCouchbasePort, splitAddress } from "../../wire/address.ts";
+import { isCouchbasePort, isTlsPort, splitAddress } from "../../wire/address.ts";
 import {
   type CloseEvent,
   type MarkEvent,
@@ -13,6 +14,7 @@ import {
   type Side,
 } from "../../wire/events.ts";
 import type { ForeignProtocol } from "../../wire/foreign.ts";
+import type { TlsProblem } from "../../wire/tls-problems.ts";
 import type { Consumer } from "./consumer.ts";
 import { Coverage } from "./coverage.ts";
 import { FlowLedger } from "./flow-ledger.ts";
@@ -166,7 +168,16 @@ export class Connection {
   }
 
   get encrypted(): boolean {
-    return this.frames === 0 && this.foreign === "TLS";
+    if (this.frames > 0) return false;
+    // A capture that starts late may never show the start of a record.
+    const likely = this.open.midstream && this.unparsedBytes > 0 && isTlsPort(splitAddress(this.open.server).port);
+    return this.foreign === null ? likely : this.foreign === "TLS";
+  }
+
+  /** Why TLS hides some or all of it. */
+  get tlsProblem(): TlsProblem | null {
+    const unexplained = this.open.midstream ? "handshake-unseen" : "no-key-log";
+    return this.coverage.tlsProblem ?? (this.encrypted ? unexplained : null);
   }
 
   get consumer(): Side | null {

@@ -2,6 +2,7 @@
 
 import type { U64 } from "../../../dissectors/integers.ts";
 import type { GapEvent, Side } from "../../wire/events.ts";
+import type { TlsProblem } from "../../wire/tls-problems.ts";
 
 export interface GapTally {
   count: number;
@@ -22,6 +23,8 @@ export interface SentItem {
 export class Coverage {
   readonly gaps = new Map<GapEvent["cause"], GapTally>();
   skippedAtStart = 0;
+  /** The last that decryption met. */
+  tlsProblem: TlsProblem | null = null;
   /** The frame inside which a direction ended. */
   cutFrame: { from: Side; bytes: number; time: number; item: SentItem | null } | null = null;
 }

@@ -2,19 +2,24 @@
 
 import { splitAddress } from "../../wire/address.ts";
 import { expectsProtocol } from "../../wire/decoder.ts";
+import type { TlsProblem } from "../../wire/tls-problems.ts";
 import type { Connection } from "./connection.ts";
 
 const MAX_TRAFFIC_KINDS = 256;
 
-export type TrafficTally = Map<string, { connections: number; bytes: number }>;
+export type TrafficTally = Map<
+  string,
+  { connections: number; bytes: number; tlsProblems: Partial<Record<TlsProblem, number>> }
+>;
 
 /** Whether a connection belongs in the report, rather than in the tally of other traffic. */
 export const isOurs = (connection: Connection): boolean => connection.frames > 0 || expectsProtocol(connection.open);
 
-export function tallyForeign(tally: TrafficTally, { foreign, open, unparsedBytes }: Connection): void {
+export function tallyForeign(tally: TrafficTally, { foreign, open, unparsedBytes, tlsProblem }: Connection): void {
   const ownKind = `${foreign ?? "unknown"} on port ${splitAddress(open.server).port}`;
   const kind =
     tally.has(ownKind) || tally.size < MAX_TRAFFIC_KINDS ? ownKind : `${foreign ?? "unknown"} on other ports`;
-  const { connections, bytes } = tally.get(kind) ?? { connections: 0, bytes: 0 };
-  tally.set(kind, { connections: connections + 1, bytes: bytes + unparsedBytes });
+  const { connections, bytes, tlsProblems: earlier } = tally.get(kind) ?? { connections: 0, bytes: 0, tlsProblems: {} };
+  const tlsProblems = tlsProblem ? { ...earlier, [tlsProblem]: (earlier[tlsProblem] ?? 0) + 1 } : earlier;
+  tally.set(kind, { connections: connections + 1, bytes: bytes + unparsedBytes, tlsProblems });
 }

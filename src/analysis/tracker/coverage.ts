@@ -6,6 +6,7 @@ import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
 import { itemSeqno } from "../../../dissectors/hot-fields.ts";
 import type { GapEvent, MarkEvent, Side } from "../../wire/events.ts";
 import { sniffForeign } from "../../wire/foreign.ts";
+import { tlsProblemIn } from "../../wire/tls-problems.ts";
 import type { Connection } from "../model/connection.ts";
 import type { SentItem } from "../model/coverage.ts";
 import type { Tracking } from "./tracking.ts";
@@ -60,5 +61,9 @@ export function trackMark({ model, announce }: Tracking, mark: MarkEvent, frame:
   if (mark.kind === "log-resumes" && connection) connection.viewEnds = Number.POSITIVE_INFINITY;
   if (mark.kind === "end") model.finished = true;
   if (mark.kind === "fault" && connection) trackFault(connection, mark, frame);
+  if (mark.kind === "tls-unread" && connection) {
+    connection.coverage.tlsProblem = tlsProblemIn(mark.text);
+    connection.foreign ??= "TLS";
+  }
   announce("mark", { mark, frame });
 }

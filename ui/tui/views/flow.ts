@@ -43,7 +43,10 @@ function settings(connection: Connection, width: number): Line[] {
     commits.count > 0 && `prepare to commit ${duration(commits.mean)}`,
   ];
   const entries: [string, string][] = [
-    ["ends", `${open.client} → ${open.server}, ${producer ? `the ${producer} produces` : "no DCP"}`],
+    [
+      "ends",
+      `${open.client} → ${open.server}, ${producer ? `the ${producer} produces` : connection.tlsProblem ? "encrypted" : "no DCP"}`,
+    ],
     ["open", openFlags === null ? "" : bitNames(OPEN_FLAG_NAMES, openFlags).join(" ") || "no flags"],
     ["features", features?.join(" ") ?? ""],
     ["controls", [...controls].map(([key, value]) => (value === "true" ? key : `${key}=${value}`)).join(" ")],

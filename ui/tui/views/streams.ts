@@ -1,6 +1,7 @@
 // View 1: a timeline for each vBucket of each consumer.
 
 import type { Health } from "../../../src/analysis/evidence/health.ts";
+import { hiddenByTls } from "../../../src/analysis/evidence/other-traffic.ts";
 import { describeResume } from "../../../src/analysis/evidence/resume-point.ts";
 import type { Subscription } from "../../../src/analysis/model/stream.ts";
 import { byteSize, counted } from "../../../src/text/words.ts";
@@ -75,6 +76,8 @@ export class StreamsView implements View {
     const { host, selection } = this;
     const { healths, moves, start, now } = host.overview;
     if (this.snapshots) return this.snapshots.render(size);
+    if (healths.length === 0 && hiddenByTls(host.session.analysis.model))
+      return emptyView(host, size, "TLS hides the traffic.", "Press 6 to see why, and what to do.");
     if (healths.length === 0)
       return emptyView(host, size, "No DCP streams.", "Press 6 to see what the input holds, or 4 for its frames.");
     const followed = healths.findIndex(({ subscription }) => subscription.key === this.selected?.key);

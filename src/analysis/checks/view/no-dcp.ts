@@ -1,5 +1,5 @@
 import { counted } from "../../../text/words.ts";
-import { endedWithoutDcp, listForeignTraffic } from "../../evidence/other-traffic.ts";
+import { holdsNoDcp, listForeignTraffic } from "../../evidence/other-traffic.ts";
 import type { Model } from "../../model/model.ts";
 import { isOurs } from "../../model/other-traffic.ts";
 import { defineCheck } from "../check.ts";
@@ -26,7 +26,7 @@ export const noDcp = defineCheck({
   advice: "Check the interface and the ports.",
   on: {
     session(model, { now, report }) {
-      if (!endedWithoutDcp(model)) return;
+      if (!holdsNoDcp(model)) return;
       if (model.sawLog && listTraffic(model).length === 0) {
         report({
           time: model.startTime ?? now,

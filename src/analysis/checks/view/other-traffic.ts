@@ -1,4 +1,4 @@
-import { endedWithoutDcp, listForeignTraffic } from "../../evidence/other-traffic.ts";
+import { holdsNoDcp, listForeignTraffic } from "../../evidence/other-traffic.ts";
 import { defineCheck } from "../check.ts";
 
 export const otherTraffic = defineCheck({
@@ -8,7 +8,7 @@ export const otherTraffic = defineCheck({
   meaning: "Other TCP traffic was passed over.",
   on: {
     session(model, { now, report }) {
-      const listed = endedWithoutDcp(model) ? [] : listForeignTraffic(model);
+      const listed = holdsNoDcp(model) ? [] : listForeignTraffic(model);
       if (listed.length > 0)
         report({ time: model.startTime ?? now, message: `Other TCP traffic was passed over: ${listed.join(", ")}.` });
     },
