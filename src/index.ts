@@ -28,7 +28,13 @@ export interface DecodeOptions {
   collections?: boolean;
 }
 
+export interface InputOptions {
+  /** The path of a TLS key log. The default is `SSLKEYLOGFILE`. */
+  keylog?: string;
+}
+
 const paths = (input: Input): readonly string[] => (typeof input === "string" ? [input] : input);
+const eventsOf = (input: Input, { keylog }: InputOptions) => readInputs(paths(input), undefined, undefined, keylog);
 
 /** Decodes frames that lie end to end. What is wrong with one is in its `problems`; bytes that start with no frame throw. */
 export function parseFrames(bytes: Uint8Array, options: DecodeOptions = {}): FrameJson[] {
@@ -37,7 +43,10 @@ export function parseFrames(bytes: Uint8Array, options: DecodeOptions = {}): Fra
 }
 
 /** Yields what `dcpscope dump --json` prints. */
-export async function* readFrames(input: Input, options: DecodeOptions = {}): AsyncGenerator<FrameJson, void> {
+export async function* readFrames(
+  input: Input,
+  options: DecodeOptions & InputOptions = {},
+): AsyncGenerator<FrameJson, void> {
   const frames: FrameJson[] = [];
   const decoder = new WireDecoder(
     () => ({
@@ -45,16 +54,16 @@ export async function* readFrames(input: Input, options: DecodeOptions = {}): As
     }),
     options,
   );
-  for await (const events of readInputs(paths(input))) {
+  for await (const events of eventsOf(input, options)) {
     for (const event of events) decoder.push(event);
     yield* frames.splice(0);
   }
 }
 
 /** Resolves to what `dcpscope report --json` prints. */
-export async function analyse(input: Input, options: DecodeOptions = {}): Promise<Report> {
+export async function analyse(input: Input, options: DecodeOptions & InputOptions = {}): Promise<Report> {
   const analysis = new Analysis({ ...options, files: lastingFiles(paths(input)) });
-  for await (const events of readInputs(paths(input))) for (const event of events) analysis.push(event);
+  for await (const events of eventsOf(input, options)) for (const event of events) analysis.push(event);
   return buildReport(analysis);
 }
 
@@ -67,7 +76,7 @@ export async function startProxy(
   return (await serve(async (proxy, at) => [await proxy.listen(at, upstream)], options, settings)).server;
 }
 
-export interface ReplayOptions extends StandInOptions {
+export interface ReplayOptions extends StandInOptions, InputOptions {
   /** 1 is the recorded pace. The default is "max": as fast as the client reads. */
   speed?: number | "max";
   /** Plays the recorded trouble too, in step with a client that starts with nothing. */
@@ -80,7 +89,7 @@ export interface ReplayOptions extends StandInOptions {
 export async function startReplay(input: Input, options: ReplayOptions = {}): Promise<RunningServer> {
   const { speed = "max", reenact, onStep = () => {} } = options;
   if (speed !== "max" && !(speed > 0)) throw new UserError(`the speed must be above 0, or "max"`);
-  const session = await loadSession(readInputs(paths(input)));
+  const session = await loadSession(eventsOf(input, options));
   const { cluster, plan } = reenact
     ? reenactment(session, systemClock, onStep)
     : { cluster: clusterFromRecording(session, systemClock), plan: [] };

@@ -10,15 +10,16 @@ const quoted = (word: string): string => (/^[\w@%+:,./-]+$/.test(word) ? word : 
 
 /** Null unless the traffic is in files that can be read again. */
 export function reproduceCommand({ reproducible, bucket }: Finding, model: Model): string | null {
-  const { files = [], dialect, collections } = model.options;
+  const { files = [], dialect, collections, keylog } = model.options;
   if (!reproducible || files.length === 0) return null;
   const other = bucket === null || bucket === firstBucket(model) ? [] : [bucket];
   // A command is copied from a screen, where a control character cannot be shown as it is.
-  if ([...files, ...other].some((word) => printable(word) !== word)) return null;
+  if ([...files, ...other, keylog ?? ""].some((word) => printable(word) !== word)) return null;
   return [
     "dcpscope replay",
     ...files.map((file) => quoted(file.startsWith("-") ? `./${file}` : file)),
     ...other.map((name) => `--bucket ${quoted(name)}`),
+    ...(keylog ? [`--keylog ${quoted(keylog)}`] : []),
     ...(dialect ? [`--dialect ${dialect}`] : []),
     ...(collections === undefined ? [] : [`--collections ${collections ? "on" : "off"}`]),
     `--listen ${DATA_PORT} --reenact`,

@@ -23,6 +23,14 @@ export const MAX_UNREAD_OUTPUT_BYTES = MiB / 4;
 export const MAX_DELAYED_BYTES = 4 * MiB;
 export const MAX_CLUSTER_LISTENERS = 256;
 
+export const MAX_KEY_LOG_BYTES = 64 * MiB;
+export const MAX_TLS_SECRETS = 500_000;
+/** Bytes of a TLS connection before its first plain text. */
+export const MAX_TLS_HANDSHAKE_BYTES = MiB / 4;
+export const MAX_TLS_LOST_RECORDS = 16_384;
+/** Attempts to open a record, in a row, that may fail. */
+export const MAX_TLS_TRIALS = 100_000;
+
 export const MAX_PENDING_REQUESTS = 8192;
 export const MAX_OPEN_PREPARES = 65_536;
 /** Keys remembered, over all streams, by the opt-in check for a key repeated in a snapshot. */

@@ -8,6 +8,7 @@ import { BLOCK_OVERHEAD, Block, BYTE_ORDER_MAGIC, padded } from "./pcapng.ts";
 
 const MAX_BLOCK_BYTES = MAX_PACKET_BYTES + 4096;
 const MAX_INTERFACES = 65_536;
+const SECRETS_OF_TLS = 0x544c534b;
 const OPTION_TIME_RESOLUTION = 9;
 const OPTION_TIME_OFFSET = 14;
 
@@ -28,7 +29,11 @@ export class PcapngReader implements FormatReader {
   /** Simple packet blocks have no time of their own. */
   private lastTime = 0;
 
-  constructor(private readonly emit: (packet: Packet) => void) {}
+  /** `onSecrets` is lent each TLS key log that the file holds. */
+  constructor(
+    private readonly emit: (packet: Packet) => void,
+    private readonly onSecrets?: (log: Buffer) => void,
+  ) {}
 
   get leftover(): number {
     return this.pending.length;
@@ -103,6 +108,11 @@ export class PcapngReader implements FormatReader {
       const source = this.interfaceAt(type === Block.enhancedPacket ? this.u32(start) : this.u16(start));
       this.lastTime = toMicros(this.u32(start + 4), this.u32(start + 8), source);
       this.emitPacket(source, start + 20, captured, this.u32(start + 16));
+    } else if (type === Block.secrets) {
+      need(8);
+      const length = this.u32(start + 4);
+      need(8 + length);
+      if (this.u32(start) === SECRETS_OF_TLS) this.onSecrets?.(this.bytes.subarray(start + 8, start + 8 + length));
     } else if (type === Block.simplePacket) {
       need(4);
       const source = this.interfaceAt(0);

@@ -6,6 +6,7 @@ export const Block = {
   obsoletePacket: 2,
   simplePacket: 3,
   enhancedPacket: 6,
+  secrets: 10,
 } as const;
 export const BYTE_ORDER_MAGIC = 0x1a2b3c4d;
 /** Type and length before the body, and the length again after it. */

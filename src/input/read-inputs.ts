@@ -1,4 +1,5 @@
 // Any mix of captures and recordings as one series of wire events, merged by time.
+
 import { resolve } from "node:path";
 import { UserError } from "../base/errors.ts";
 import { Reassembler } from "../capture/reassembler.ts";
@@ -8,6 +9,7 @@ import { Renumbering } from "../recording/renumbering.ts";
 import { mark, type WireEvent } from "../wire/events.ts";
 import { STDIN } from "./chunks.ts";
 import { type InputRecord, readRecords } from "./records.ts";
+import { decrypted } from "./secrets.ts";
 
 interface Cursor {
   path: string;
@@ -53,14 +55,22 @@ function byStart(a: Cursor, b: Cursor): number {
 }
 
 /** Yields a batch for each chunk read, so a pipe is shown as it arrives. The last event is an `end` mark. */
-export async function* readInputs(
+export const readInputs = (
   paths: readonly string[],
+  onRead?: (bytes: number) => void,
+  stop?: AbortSignal,
+  keylog?: string,
+): AsyncGenerator<WireEvent[], void> => decrypted(keylog, (onSecrets) => merged(paths, onSecrets, onRead, stop));
+
+async function* merged(
+  paths: readonly string[],
+  onSecrets: (log: Buffer) => void,
   onRead?: (bytes: number) => void,
   stop?: AbortSignal,
 ): AsyncGenerator<WireEvent[], void> {
   const distinct = new Map(paths.map((path) => [path === STDIN ? path : resolve(path), path]));
   const cursors = [...distinct.values()].map(
-    (path): Cursor => ({ path, batches: readRecords(path, onRead), batch: [], at: 0 }),
+    (path): Cursor => ({ path, batches: readRecords(path, onRead, onSecrets), batch: [], at: 0 }),
   );
   let events: WireEvent[] = [];
   let lastId = 0;

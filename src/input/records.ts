@@ -38,9 +38,13 @@ function describeForeign(head: Buffer): string {
   return `it is not a pcap, pcapng or recording: it starts with ${head.toString("hex", 0, 4)}${hint}`;
 }
 
-async function readerFor(head: Buffer, emit: (record: InputRecord) => void): Promise<FormatReader> {
+async function readerFor(
+  head: Buffer,
+  emit: (record: InputRecord) => void,
+  onSecrets?: (log: Buffer) => void,
+): Promise<FormatReader> {
   if (isPcap(head)) return new PcapReader(emit);
-  if (isPcapng(head)) return new PcapngReader(emit);
+  if (isPcapng(head)) return new PcapngReader(emit, onSecrets);
   if (mayBeLog(head)) return new LogReader(emit, describeForeign(head));
   if (!isRecording(head)) throw new UserError(describeForeign(head));
   const { RecordingReader } = await import("../recording/reader.ts");
@@ -51,6 +55,7 @@ async function readerFor(head: Buffer, emit: (record: InputRecord) => void): Pro
 export async function* readRecords(
   path: string,
   onRead: (bytes: number) => void = () => {},
+  onSecrets?: (log: Buffer) => void,
 ): AsyncGenerator<InputRecord[], void> {
   const name = inputName(path);
   const recognised = (head: Buffer): boolean => isPcap(head) || isPcapng(head) || isRecording(head);
@@ -65,7 +70,7 @@ export async function* readRecords(
   };
   try {
     for await (const chunk of inputChunks(path, recognised, onRead)) {
-      reader ??= await readerFor(chunk, collect);
+      reader ??= await readerFor(chunk, collect, onSecrets);
       reader.push(chunk);
       if (batch.length === 0) continue;
       yield batch;

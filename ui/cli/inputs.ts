@@ -1,10 +1,12 @@
 // Reading inputs for a command that prints: progress on a terminal, and a word when a file is cut off.
+
 import { statSync } from "node:fs";
 import { UserError } from "../../src/base/errors.ts";
 import { STDIN } from "../../src/input/chunks.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
 import { byteSize } from "../../src/text/words.ts";
 import type { WireEvent } from "../../src/wire/events.ts";
+import { TLS_PROBLEMS, tlsProblemIn } from "../../src/wire/tls-problems.ts";
 import { complain } from "./output.ts";
 import { stopOnSignals } from "./screen.ts";
 
@@ -26,7 +28,10 @@ export class Progress {
   /** NaN when an input is a pipe. */
   private readonly total: number;
 
-  constructor(private readonly paths: string[]) {
+  constructor(
+    private readonly paths: string[],
+    private readonly keylog?: string,
+  ) {
     if (paths.includes(STDIN) && process.stdin.isTTY)
       throw new UserError("standard input is a terminal; pipe a capture into it, or name a file");
     this.total = paths.reduce((sum, path) => sum + (path === STDIN ? Number.NaN : sizeOf(path)), 0);
@@ -48,8 +53,16 @@ export class Progress {
         this.read += bytes;
       },
       stop,
+      this.keylog,
     );
   }
+}
+
+function remarkOn(event: WireEvent): string | null {
+  if (event.type !== "mark") return null;
+  if (event.kind === "input-truncated") return event.text;
+  if (event.kind !== "tls-unread" || event.text === "no-data") return null;
+  return `a TLS connection was not read in full, because ${TLS_PROBLEMS[tlsProblemIn(event.text)].why}`;
 }
 
 /**
@@ -58,19 +71,23 @@ export class Progress {
  */
 export async function* readAloud(
   paths: string[],
+  { keylog }: { keylog?: string },
   { announce = false, quiet = false, interruptible = false } = {},
 ): AsyncGenerator<WireEvent[], void> {
-  const progress = new Progress(paths);
+  const progress = new Progress(paths, keylog);
   const stop = interruptible && paths.includes(STDIN) ? stopOnSignals().signal : undefined;
   let nextUpdate = process.stderr.isTTY && !quiet ? performance.now() + PROGRESS_AFTER_MS : Number.POSITIVE_INFINITY;
   let shown = false;
+  const said = new Set<string>();
   const clear = (): void => void (shown && process.stderr.write("\r\x1b[K"));
   try {
     for await (const events of progress.events(stop)) {
       for (const event of announce ? events : []) {
-        if (event.type !== "mark" || event.kind !== "input-truncated") continue;
+        const remark = remarkOn(event);
+        if (remark === null || said.has(remark)) continue;
+        said.add(remark);
         clear();
-        complain(event.text);
+        complain(remark);
       }
       yield events;
       if (performance.now() < nextUpdate) continue;

@@ -186,6 +186,10 @@ withViewFlags(
     .option("--force", "overwrite an existing recording"),
 ).action(async (flags) => finish(await (await import("./demo.ts")).demo(flags)));
 
+for (const each of program.commands)
+  if (each.registeredArguments[0]?.name() === "input")
+    each.optionsGroup("Decoding:").option("--keylog <file>", "TLS secrets (default: $SSLKEYLOGFILE)");
+
 /** Anything that is not a command is an input to view, unless it is a slip of one. */
 async function withDefaultCommand(words: string[]): Promise<string[]> {
   const [first] = words;

@@ -11,6 +11,7 @@ export interface DecodeFlags {
   dialect?: Dialect;
   collections?: "on" | "off";
   keepSecrets?: boolean;
+  keylog?: string;
 }
 
 export interface ReportFlags extends DecodeFlags {
@@ -75,6 +76,7 @@ export const overrides = ({ dialect, collections }: DecodeFlags): DecodeOverride
 });
 export const analysisOptions = (flags: ReportFlags, inputs: string[] = []): AnalysisOptions => ({
   files: lastingFiles(inputs),
+  keylog: flags.keylog,
   ...overrides(flags),
   slowTakeoverMs: flags.slowTakeover,
   checkKeys: flags.checkKeys,

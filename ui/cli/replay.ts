@@ -54,7 +54,7 @@ async function toClient(inputs: string[], listen: string, flags: ReplayFlags): P
   if (flags.record !== undefined)
     refuseInputsAsOutputs(flags.rotateSize ? existingParts(flags.record) : [flags.record], inputs);
   const options = { speed: flags.speed ?? 1, credentials: credentials(flags), tls: flags.tlsCert !== undefined };
-  const session = await loadSession(readAloud(inputs, { announce: true }), overrides(flags));
+  const session = await loadSession(readAloud(inputs, flags, { announce: true }), overrides(flags));
   if (flags.bucket !== undefined && !session.analysis.connections.some(({ bucket }) => bucket === flags.bucket))
     throw new UserError(`the input holds no bucket named ${flags.bucket}`);
   session.bucket = flags.bucket ?? session.bucket;
@@ -91,7 +91,10 @@ async function toNode(inputs: string[], to: string, flags: ReplayFlags): Promise
     bucket,
     timeoutMs,
   };
-  const played = await playToNode(await loadSession(readAloud(inputs, { announce: true }), overrides(flags)), options);
+  const played = await playToNode(
+    await loadSession(readAloud(inputs, flags, { announce: true }), overrides(flags)),
+    options,
+  );
   const { differences } = played;
   const shown = flags.verbose ? differences : differences.slice(0, DIFFERENCES_SHOWN);
   const lines: Line[] = [
@@ -160,6 +163,6 @@ export function replay(inputs: string[], flags: ReplayFlags): Promise<number> {
   if (flags.listen !== undefined) return toClient(inputs, flags.listen, flags);
   refuseWithout("--to or --listen", flags, ["bucket"]);
   refuseWithout("--listen", flags, ["reenact", "fault", "record", "metrics", "user", "tlsCert"]);
-  const progress = new Progress(inputs);
+  const progress = new Progress(inputs, flags.keylog);
   return wantsUi(flags) ? onScreen(inputs, progress, flags) : inPrint(inputs, progress, flags);
 }

@@ -16,7 +16,7 @@ export async function printReport(analysis: Analysis, { json, verbose = false, f
 
 export async function report(inputs: string[], flags: ReportFlags): Promise<number> {
   const analysis = new Analysis(analysisOptions(flags, inputs));
-  for await (const events of readAloud(inputs, { interruptible: true }))
+  for await (const events of readAloud(inputs, flags, { interruptible: true }))
     for (const event of events) analysis.push(event);
   return printReport(analysis, flags);
 }

@@ -20,7 +20,7 @@ export async function stats(inputs: string[], flags: StatsFlags): Promise<number
   if (top > STATS_LIMITS.top) throw new UserError(`--top can be at most ${STATS_LIMITS.top}`);
   const filter = flags.filter === undefined ? undefined : compileFilter(flags.filter);
   const census = new Census({ ...overrides(flags), filter, top });
-  for await (const events of readAloud(inputs, { announce: true, interruptible: true }))
+  for await (const events of readAloud(inputs, flags, { announce: true, interruptible: true }))
     for (const event of events) {
       if (event.type === "mark" && event.kind === "log-ends")
         throw new UserError(

@@ -32,7 +32,7 @@ export async function showWhile(
 
 export async function view(inputs: string[], flags: ViewFlags): Promise<number> {
   if (!wantsUi(flags)) return report(inputs, flags);
-  const progress = new Progress(inputs);
+  const progress = new Progress(inputs, flags.keylog);
   const batches = progress.events();
   const session = new Session(titleOf(inputs), analysisOptions(flags, inputs), {
     live: progress.streaming,

@@ -13,6 +13,8 @@ import type { Takeover } from "./takeover.ts";
 export interface AnalysisOptions extends DecodeOverrides {
   /** The files that hold the traffic, if they can be read again to reproduce a finding. */
   files?: readonly string[];
+  /** The key log with which they were read. */
+  keylog?: string;
   /** A takeover phase longer than this is slow. */
   slowTakeoverMs?: number;
   /** Looks for a key repeated in a snapshot, which costs memory for each key. */
