@@ -21,6 +21,8 @@ export interface Segment {
   flags: number;
   /** As written, before scaling. */
   window: number;
+  /** The sender's TCP time stamp, where it stands first as it does after the handshake; else 0. */
+  stamp: number;
   /** What a SYN offers. */
   options: SynOptions | null;
   payload: Buffer;
@@ -50,7 +52,13 @@ export type Peeled = Segment | string;
 export const EtherType = { ipv4: 0x0800, ipv6: 0x86dd, arp: 0x0806, mpls: 0x8847 } as const;
 const VLAN_TAGS = [0x8100, 0x88a8, 0x9100];
 const VXLAN_PORTS = [4789, 8472];
-export const Protocol = { ipv4: 4, tcp: 6, udp: 17, ipv6: 41, fragment: 44, authentication: 51 } as const;
+const GENEVE_PORT = 6081;
+/** What a tunnel may carry, beside the EtherTypes. */
+const Carried = { ethernet: 0x6558, erspan: 0x88be, erspan3: 0x22eb } as const;
+const Gre = { checksum: 0x8000, routing: 0x4000, key: 0x2000, sequence: 0x1000, version: 7 } as const;
+/** Two no-ops, then the kind and length of a time stamp. */
+const STAMP_OPTION = 0x0101080a;
+export const Protocol = { ipv4: 4, tcp: 6, udp: 17, ipv6: 41, fragment: 44, gre: 47, authentication: 51 } as const;
 const IPV6_OPTION_HEADERS = [0, 43, 60];
 const MAX_TUNNELS = 4;
 const CUT_HEADER = "cut inside their headers (capture with -s 0)";
@@ -145,6 +153,37 @@ function ipv6(packet: Packet, start: number, tunnels: number): Peeled {
   );
 }
 
+const carried = (packet: Packet, type: number, at: number, tunnels: number): Peeled =>
+  type === Carried.ethernet ? ethernet(packet, at, tunnels) : etherPayload(packet, type, at, tunnels);
+
+function udp(packet: Packet, at: number, tunnels: number): Peeled {
+  const { bytes } = packet;
+  if (at + 16 > packet.end) return "UDP";
+  const port = u16(bytes, at + 2);
+  if (VXLAN_PORTS.includes(port)) return ethernet(packet, at + 16, tunnels);
+  // Geneve opens with version 0 and the length of its options, in words.
+  const words = u8(bytes, at + 8);
+  return port === GENEVE_PORT && words < 64
+    ? carried(packet, u16(bytes, at + 10), at + 16 + 4 * words, tunnels)
+    : "UDP";
+}
+
+function gre(packet: Packet, start: number, tunnels: number): Peeled {
+  const { bytes } = packet;
+  if (start + 4 > packet.end) return CUT_HEADER;
+  const flags = u16(bytes, start);
+  const type = u16(bytes, start + 2);
+  if (flags & (Gre.routing | Gre.version)) return "in a kind of GRE that is not supported";
+  const at = start + 4 + (flags & Gre.checksum ? 4 : 0) + (flags & Gre.key ? 4 : 0) + (flags & Gre.sequence ? 4 : 0);
+  // ERSPAN I has neither a sequence number nor a header of its own.
+  if (type === Carried.erspan) return ethernet(packet, flags & Gre.sequence ? at + 8 : at, tunnels);
+  if (type !== Carried.erspan3) return carried(packet, type, at, tunnels);
+  if (at + 12 > packet.end) return CUT_HEADER;
+  // The header ends with the frame type, 2 for bare IP, and a flag for a platform's own 8 bytes.
+  const last = u16(bytes, at + 10);
+  return (((last >> 10) & 31) === 2 ? ip : ethernet)(packet, at + (last & 1 ? 20 : 12), tunnels);
+}
+
 function transport(
   packet: Packet,
   protocol: number,
@@ -155,10 +194,8 @@ function transport(
   tunnels: number,
 ): Peeled {
   const { bytes } = packet;
-  if (protocol === Protocol.udp)
-    return at + 16 <= packet.end && VXLAN_PORTS.includes(u16(bytes, at + 2))
-      ? ethernet(packet, at + 16, tunnels + 1)
-      : "UDP";
+  if (protocol === Protocol.udp) return udp(packet, at, tunnels + 1);
+  if (protocol === Protocol.gre) return gre(packet, at, tunnels + 1);
   if (protocol === Protocol.ipv4 || protocol === Protocol.ipv6) return ip(packet, at, tunnels + 1);
   if (protocol !== Protocol.tcp) return "IP but neither TCP nor UDP";
   if (at + 14 > packet.end) return CUT_HEADER;
@@ -175,6 +212,7 @@ function transport(
     ack: i32(bytes, at + 8),
     flags: u8(bytes, at + 13),
     window: at + 16 <= packet.end ? u16(bytes, at + 14) : 0xffff,
+    stamp: at + 28 <= Math.min(payloadAt, packet.end) && i32(bytes, at + 20) === STAMP_OPTION ? i32(bytes, at + 24) : 0,
     options: u8(bytes, at + 13) & Tcp.syn && payloadAt <= packet.end ? synOptions(bytes, at + 20, payloadAt) : null,
     payload: captured === 0 ? EMPTY : bytes.subarray(payloadAt, payloadAt + captured),
     missing: end - payloadAt - captured,

@@ -25,6 +25,7 @@ import { reportLines } from "../../ui/text/report-text.ts";
 import { App } from "../../ui/tui/app.ts";
 import { Session } from "../../ui/tui/session.ts";
 import { ethernet, ipv4, ipv6, pcap, segmentsOf } from "../helpers/pcap.ts";
+import { TUNNELS } from "../helpers/tunnels.ts";
 
 const CAPTURES = ["takeover-aborted-late", "rollback", "collections", "durable-takeover", "client-gocbcore"].map(
   segmentsOf,
@@ -158,6 +159,7 @@ export const TARGETS = {
       [1, (body) => ethernet(ipv4(body), "810000010800")],
       [101, ipv6],
       [1, (body) => ethernet(ipv4(body), "884700000100")],
+      ...Object.values(TUNNELS).map((tunnel) => [1, (body) => tunnel(ipv4(body))]),
     ]);
     consume(
       PcapReader,
