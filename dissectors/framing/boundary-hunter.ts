@@ -3,7 +3,7 @@
 import { frameLengthAt, HEADER_BYTES, isMagic, passedOverAt } from "../frame.ts";
 import { u8 } from "../integers.ts";
 import { GrowingBuffer } from "./growing-buffer.ts";
-import { isConsistentHeader, isLikelyHeader } from "./plausible.ts";
+import { isConsistentHeader, isKnownHeader, isLikelyHeader } from "./plausible.ts";
 
 export interface TimedChunk {
   bytes: Buffer;
@@ -41,7 +41,15 @@ function followChain(bytes: Buffer, start: number): Chain {
 }
 
 function isWholeFrames(bytes: Buffer): boolean {
-  return bytes.length >= HEADER_BYTES && isLikelyHeader(bytes, 0) && followChain(bytes, 0).end === bytes.length;
+  return bytes.length >= HEADER_BYTES && isPossibleHeader(bytes, 0) && followChain(bytes, 0).end === bytes.length;
+}
+
+const isPossibleHeader = (bytes: Buffer, at: number): boolean => isLikelyHeader(bytes, at) || isKnownHeader(bytes, at);
+
+/** The next frame has the same magic, opcode and extras. Opcode 0 does not count, since binary documents are full of zeros. */
+function repeats(bytes: Buffer, at: number): boolean {
+  const next = at + frameLengthAt(bytes, at);
+  return bytes[at + 1] !== 0 && [0, 1, 4].every((field) => bytes[at + field] === bytes[next + field]);
 }
 
 export class BoundaryHunter {
@@ -83,8 +91,11 @@ export class BoundaryHunter {
         if (final) continue;
         break;
       }
-      if (!isLikelyHeader(bytes, at)) continue;
+      // An unusual shape is a candidate only where a chunk begins, or in a run of its kind.
+      const likely = isLikelyHeader(bytes, at);
+      if (!likely && !(isKnownHeader(bytes, at) && (repeats(bytes, at) || this.startsChunk(at)))) continue;
       const { frames, end, broken, atFile } = followChain(bytes, at);
+      if (!likely && atFile && frames === 0) continue;
       if (broken || (atFile && frames === 0 && !this.startsChunk(at))) continue;
       const needed = final || (at === 0 && this.atChunkStart) ? 1 : 2;
       const endsWithData = end === bytes.length && frames >= needed;

@@ -46,5 +46,13 @@ export function isLikelyHeader(bytes: Buffer, at: number): boolean {
   });
 }
 
+/** The header names a known message, in whatever shape. Enough only where the bytes around it vouch for it. */
+export function isKnownHeader(bytes: Buffer, at: number): boolean {
+  if (!isConsistentHeader(bytes, at) || probe.keyLength > MAX_KEY_BYTES) return false;
+  if (probe.magic < Magic.request && probe.extrasAt === at + HEADER_BYTES) return false;
+  if (probe.isResponse && STATUS_NAMES[probe.vbucketOrStatus] === undefined) return false;
+  return CONTEXTS.some((context) => messageOf(probe, context) !== undefined);
+}
+
 /** The byte that gives away a hidden stream ID comes after the header, and may not have arrived. */
 const hidesStreamId = (bytes: Buffer, at: number): boolean => bytes.length === at + HEADER_BYTES;
