@@ -22,4 +22,11 @@ export interface FormatReader {
   readonly leftover: number;
 }
 
+/** Thrown where another file has been joined on. `rest` is a copy of the chunk from there on. */
+export class NextFile extends Error {
+  constructor(readonly rest: Buffer) {
+    super("another file begins");
+  }
+}
+
 export class Damage extends Error {}

@@ -4,7 +4,8 @@ import { EventEmitter } from "node:events";
 import pcapParser, { type GlobalHeader, type PacketHeader } from "pcap-parser";
 import { GrowingBuffer } from "../../dissectors/framing/growing-buffer.ts";
 import { MAX_PACKET_BYTES } from "../base/limits.ts";
-import { Damage, type FormatReader, type Packet } from "./packet.ts";
+import { Damage, type FormatReader, NextFile, type Packet } from "./packet.ts";
+import { Block, BYTE_ORDER_MAGIC } from "./pcapng.ts";
 
 const FILE_HEADER_BYTES = 24;
 const RECORD_HEADER_BYTES = 16;
@@ -18,6 +19,18 @@ const MICROSECOND_MAGIC = new Map([
 ]);
 
 export const isPcap = (head: Buffer): boolean => MICROSECOND_MAGIC.has(head.toString("hex", 0, 4));
+
+/** The bytes that can open a pcap, a pcapng or a gzip stream, to spare most records a closer look. */
+const MAY_OPEN_FILE = new Uint8Array(256);
+for (const byte of [0xa1, 0xd4, 0x4d, 0x0a, 0x1f]) MAY_OPEN_FILE[byte] = 1;
+
+/** Whether what stands in a record header's place opens a file. A magic alone could be a time. */
+function opensFile(head: Buffer, { capturedLength, originalLength }: PacketHeader): boolean {
+  if (isPcap(head)) return ["02000400", "00020004"].includes(head.toString("hex", 4, 8));
+  if (head.readUInt32BE(0) === Block.section)
+    return [head.readUInt32BE(8), head.readUInt32LE(8)].includes(BYTE_ORDER_MAGIC);
+  return head.readUIntBE(0, 3) === 0x1f8b08 && (capturedLength > originalLength || originalLength > MAX_PACKET_BYTES);
+}
 
 /**
  * What pcap-parser uses of a Buffer, for a record and its body. It slices three times a packet, and
@@ -50,6 +63,9 @@ export class PcapReader implements FormatReader {
   private needed = FILE_HEADER_BYTES;
   private ticksPerMicro = 1;
   private littleEndian = true;
+  /** The bytes being parsed, and where the next record header is in them. */
+  private bytes: Buffer = Buffer.alloc(0);
+  private headerAt = 0;
 
   constructor(emit: (packet: Packet) => void) {
     const { parser } = this;
@@ -66,13 +82,18 @@ export class PcapReader implements FormatReader {
       parser.endianness = "";
       this.expect("record header", RECORD_HEADER_BYTES);
     });
-    parser.on("packetHeader", ({ capturedLength }: PacketHeader) => {
+    parser.on("packetHeader", (header: PacketHeader) => {
+      const { bytes, headerAt } = this;
+      const { capturedLength } = header;
+      if (MAY_OPEN_FILE[bytes[headerAt] ?? 0] && opensFile(bytes.subarray(headerAt), header))
+        throw new NextFile(Buffer.from(bytes.subarray(headerAt)));
       if (capturedLength > MAX_PACKET_BYTES)
         throw new Damage(`a packet claims ${capturedLength} bytes, over the limit of ${MAX_PACKET_BYTES}`);
       this.expect("packet", capturedLength);
     });
     parser.on("packet", ({ header, data: { bytes, start, length } }: { header: PacketHeader; data: Window }) => {
       this.expect("record header", RECORD_HEADER_BYTES);
+      this.headerAt = start + length;
       const time = header.timestampSeconds * 1e6 + Math.floor(header.timestampMicroseconds / this.ticksPerMicro);
       emit({ type: "packet", time, linkType, bytes, start, end: start + length, wireLength: header.originalLength });
     });
@@ -89,7 +110,11 @@ export class PcapReader implements FormatReader {
       const piece = chunk.subarray(at, at + this.needed - tail.length);
       tail.append(piece);
       at += piece.length;
-      if (tail.length === this.needed) this.parse(tail.take(), 0);
+      try {
+        if (tail.length === this.needed) this.parse(tail.take(), 0);
+      } catch (error) {
+        throw error instanceof NextFile ? new NextFile(Buffer.concat([error.rest, chunk.subarray(at)])) : error;
+      }
     }
     if (at < chunk.length) this.parse(chunk, at);
     tail.keep();
@@ -102,6 +127,8 @@ export class PcapReader implements FormatReader {
 
   private parse(bytes: Buffer, at: number): void {
     const { parser } = this;
+    this.bytes = bytes;
+    this.headerAt = at;
     this.source.emit(
       "data",
       this.expecting === "file header"

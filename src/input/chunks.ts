@@ -13,6 +13,7 @@ const CHUNK_BYTES = 256 * 1024;
 /** Gzip expands at most about 1000 times, so this bounds what one step can produce. */
 const GZIP_STEP_BYTES = 32 * 1024;
 const SNIFF_BYTES = 128;
+const PLAIN_MAGICS = ["a1b2c3d4", "d4c3b2a1", "a1b23c4d", "4d3cb2a1", "0a0d0d0a"].map((hex) => Buffer.from(hex, "hex"));
 
 /** A stream that stops early, as opposed to one that holds nonsense. */
 export class CutOff extends Damage {}
@@ -41,6 +42,22 @@ async function* readAhead(step: () => Promise<Buffer[] | null>): Chunks {
   }
 }
 
+async function* joined(first: Buffer, rest: Chunks): Chunks {
+  try {
+    yield first;
+    yield* rest;
+  } finally {
+    await rest.return();
+  }
+}
+
+/** Where a pcap or pcapng seems to begin. Compressed bytes may look so, and stored ones often do. */
+function plainFileAt(bytes: Buffer, from: number): number {
+  const starts = PLAIN_MAGICS.map((magic) => bytes.indexOf(magic, from)).filter((at) => at >= 0);
+  return Math.min(bytes.length, ...starts);
+}
+
+/** A plain capture that was joined on after the gzip stream is passed on as it is. */
 async function* gunzipped(source: Chunks): Chunks {
   const gunzip = createGunzip({ chunkSize: CHUNK_BYTES });
   const output: Buffer[] = [];
@@ -53,17 +70,25 @@ async function* gunzipped(source: Chunks): Chunks {
     wake();
   });
   let done = false;
+  let plain: Buffer | undefined;
   try {
     yield* readAhead(async () => {
       if (done || failure) return output.length > 0 ? output.splice(0) : null;
       if (!rest?.length) rest = (await source.next()).value ?? undefined;
       if (rest) {
-        const piece = rest.subarray(0, GZIP_STEP_BYTES);
-        rest = rest.subarray(GZIP_STEP_BYTES);
+        // zlib drops the output of a step that fails, so a step that may fail starts afresh.
+        const piece = rest.subarray(
+          0,
+          Math.min(GZIP_STEP_BYTES, plainFileAt(rest.subarray(0, GZIP_STEP_BYTES + 3), 1)),
+        );
+        const from = rest;
+        rest = rest.subarray(piece.length);
         await new Promise<void>((resolve) => {
           wake = resolve;
           gunzip.write(piece, () => resolve());
         });
+        const betweenMembers = failure instanceof Error && failure.message === "incorrect header check";
+        if (betweenMembers && plainFileAt(from.subarray(0, 4), 0) === 0) plain = from;
       } else {
         done = true;
         gunzip.end();
@@ -71,6 +96,7 @@ async function* gunzipped(source: Chunks): Chunks {
       }
       return output.splice(0);
     });
+    if (plain) return yield* joined(plain, source);
   } finally {
     gunzip.destroy();
     await source.return();
@@ -107,16 +133,17 @@ export async function* inputChunks(
       yield chunk;
     }
   }
-  const raw = sniffable(counted(), recognised);
+  yield* unpacked(counted(), recognised);
+}
+
+/** The chunks of a file that begins with `first`, part-way through an input. */
+export const chunksFrom = (first: Buffer, rest: Chunks, recognised: (head: Buffer) => boolean): Chunks =>
+  unpacked(joined(first, rest), recognised);
+
+async function* unpacked(source: Chunks, recognised: (head: Buffer) => boolean): Chunks {
+  const raw = sniffable(source, recognised);
   const { value: head } = await raw.next();
   if (!head) return;
-  async function* whole(first: Buffer): Chunks {
-    yield first;
-    yield* raw;
-  }
-  try {
-    yield* head[0] === 0x1f && head[1] === 0x8b ? sniffable(gunzipped(whole(head)), recognised) : whole(head);
-  } finally {
-    await raw.return();
-  }
+  const whole = joined(head, raw);
+  yield* head[0] === 0x1f && head[1] === 0x8b ? sniffable(gunzipped(whole), recognised) : whole;
 }

@@ -2,16 +2,17 @@
 import { isUtf8 } from "node:buffer";
 import { isMagic } from "../../dissectors/frame.ts";
 import { causeOf, errorCode, UserError } from "../base/errors.ts";
-import { Damage, type FormatReader, type Packet } from "../capture/packet.ts";
+import { Damage, type FormatReader, NextFile, type Packet } from "../capture/packet.ts";
 import { isPcap, PcapReader } from "../capture/pcap-reader.ts";
 import { isPcapng } from "../capture/pcapng.ts";
 import { PcapngReader } from "../capture/pcapng-reader.ts";
 import type { LogEntry } from "../log/entries.ts";
 import { LogReader, mayBeLog } from "../log/log-reader.ts";
 import { isRecording, type RecordingHeader } from "../recording/format.ts";
-import { counted } from "../text/words.ts";
+import { counted, duration } from "../text/words.ts";
 import { mark, type WireEvent } from "../wire/events.ts";
-import { CutOff, inputChunks, STDIN } from "./chunks.ts";
+import { CutOff, chunksFrom, inputChunks, STDIN } from "./chunks.ts";
+import { describeOtherCapture } from "./foreign-formats.ts";
 
 export type InputRecord = Packet | WireEvent | RecordingHeader | LogEntry;
 
@@ -40,16 +41,39 @@ function describeForeign(head: Buffer): string {
 
 async function readerFor(
   head: Buffer,
+  path: string,
   emit: (record: InputRecord) => void,
   onSecrets?: (log: Buffer) => void,
 ): Promise<FormatReader> {
   if (isPcap(head)) return new PcapReader(emit);
   if (isPcapng(head)) return new PcapngReader(emit, onSecrets);
+  const otherCapture = describeOtherCapture(head, path);
+  if (otherCapture) throw new UserError(otherCapture);
   if (mayBeLog(head)) return new LogReader(emit, describeForeign(head));
   if (!isRecording(head)) throw new UserError(describeForeign(head));
   const { RecordingReader } = await import("../recording/reader.ts");
   return new RecordingReader(emit);
 }
+
+/** Returns the rest of the chunk if another file has been joined on there. */
+function pushUntilJoin(reader: FormatReader, chunk: Buffer): Buffer | null {
+  try {
+    reader.push(chunk);
+    return null;
+  } catch (error) {
+    if (error instanceof NextFile) return error.rest;
+    throw error;
+  }
+}
+
+const JOIN_OVERLAP_MICROS = 1000;
+
+const outOfOrder = (name: string, before: number, after: number): WireEvent =>
+  mark(
+    before,
+    "input-truncated",
+    `${name} is several files joined out of order: time goes back ${duration(before - after)}, so packets may be passed over and waits misjudged. Give the files separately.`,
+  );
 
 /** A cut-off or damaged input is read as far as it goes, and ends with a mark that says so. */
 export async function* readRecords(
@@ -63,28 +87,41 @@ export async function* readRecords(
   let reader: FormatReader | undefined;
   let records = 0;
   let lastTime = 0;
+  let atJoin = false;
   const collect = (record: InputRecord): void => {
+    if (atJoin && record.time < lastTime - JOIN_OVERLAP_MICROS) batch.push(outOfOrder(name, lastTime, record.time));
+    atJoin = false;
     batch.push(record);
     records++;
     lastTime = record.time;
   };
+  let chunks = inputChunks(path, recognised, onRead);
   try {
-    for await (const chunk of inputChunks(path, recognised, onRead)) {
-      reader ??= await readerFor(chunk, collect, onSecrets);
-      reader.push(chunk);
+    for (let next = await chunks.next(); !next.done; next = await chunks.next()) {
+      for (let chunk: Buffer | null = next.value; chunk; ) {
+        reader ??= await readerFor(chunk, path, collect, onSecrets);
+        chunk = pushUntilJoin(reader, chunk);
+        if (!chunk) break;
+        reader = undefined;
+        atJoin = true;
+        if (recognised(chunk)) continue;
+        chunks = chunksFrom(chunk, chunks, recognised);
+        break;
+      }
       if (batch.length === 0) continue;
       yield batch;
       batch = [];
     }
-    if (!reader) throw new UserError("it is empty");
-    reader.finish?.();
-    if (reader.leftover > 0) throw new CutOff(`its last ${counted(reader.leftover, "byte")} are not a whole record`);
+    if (!reader && !atJoin) throw new UserError("it is empty");
+    reader?.finish?.();
+    if (reader && reader.leftover > 0)
+      throw new CutOff(`its last ${counted(reader.leftover, "byte")} are not a whole record`);
     if (batch.length > 0) yield batch;
   } catch (error) {
     if (!(error instanceof Damage || error instanceof UserError || errorCode(error))) throw error;
     // What was unpacked of a damaged archive is still a log, or not one.
     if (error instanceof Damage && records > 0) reader?.finish?.();
-    const readable = error instanceof CutOff ? reader !== undefined : error instanceof Damage && records > 0;
+    const readable = error instanceof CutOff ? reader !== undefined || atJoin : error instanceof Damage && records > 0;
     if (!readable) throw new UserError(`cannot read ${name}: ${causeOf(error)}`);
     const state = error instanceof CutOff ? "is cut off" : "is damaged";
     yield [
@@ -95,5 +132,7 @@ export async function* readRecords(
         `${name} ${state} after ${counted(records, "record")}: ${causeOf(error)}. It was read up to there.`,
       ),
     ];
+  } finally {
+    await chunks.return();
   }
 }

@@ -1,0 +1,30 @@
+// What a file is, when it is nothing that we read, and how to make it readable.
+const CAPTURE_FORMATS: [name: string, ...magics: string[]][] = [
+  ["snoop", "snoop\0\0\0"],
+  ["Microsoft NetMon", "RTSS", "GMBU"],
+  ["modified pcap", "\x34\xcd\xb2\xa1", "\xa1\xb2\xcd\x34"],
+  ["InfoVista 5View", "\xaa\xaa\xaa\xaa"],
+  ["K12 text", "+---------+---------"],
+  ["Novell LANalyzer", "\x01\x10\x4c\x00", "\x07\x10\x4c\x00"],
+  ["HP-UX nettl", "TR\0d\0\0\0", "\0\0\0\x01\0\0\0\0\0\x07\xd0\0"],
+  ["Sniffer", "TRSNIFF data"],
+  ["NetXray", "XCP\0"],
+  ["Viavi Observer", "ObserverPktBuffer"],
+  ["Visual Networks", "\x05VNF"],
+  ["Savvius Peek", "\x7fver"],
+  ["AIX iptrace", "iptrace "],
+];
+
+/** These name a link type for each packet, which editcap cannot carry over. */
+const MIXED_LINKS = ["K12 text", "HP-UX nettl"];
+
+const forShell = (path: string): string => (/^[\w./:@+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`);
+
+/** Null unless it is a capture in a format that Wireshark can convert. */
+export function describeOtherCapture(head: Buffer, path: string): string | null {
+  const opening = head.toString("latin1", 0, 32);
+  const [name] = CAPTURE_FORMATS.find(([, ...magics]) => magics.some((magic) => opening.startsWith(magic))) ?? [];
+  if (!name) return null;
+  const [from, to] = path === "-" ? ["FILE", "FILE.pcapng"] : [forShell(path), forShell(`${path}.pcapng`)];
+  return `it is a capture in ${name} format; convert it with: editcap -F pcapng ${MIXED_LINKS.includes(name) ? "-T ether " : ""}${from} ${to}`;
+}
