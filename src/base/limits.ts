@@ -7,6 +7,13 @@ export const MAX_RECORDED_EVENT_BYTES = 16 * MiB;
 export const MAX_HELD_BYTES_PER_DIRECTION = 16 * MiB;
 export const MAX_HELD_BYTES = 32 * MiB;
 export const MAX_OPEN_CONNECTIONS = 10_000;
+/** How many segments back the copy of one under translated addresses is looked for. */
+export const NAT_RECENT_SEGMENTS = 256;
+/** Packets remembered, over all captures, to compare their clocks. */
+export const CLOCK_SAMPLES = 131_072;
+/** Connections outlined to match a capture with its recording. */
+export const MAX_MATCHED_CONNECTIONS = 100_000;
+export const MAX_FOLDER_FILES = 1000;
 export const MAX_FILTER_DEPTH = 64;
 /** Node fires a longer timer at once. */
 export const MAX_TIMER_MS = 2 ** 31 - 1;

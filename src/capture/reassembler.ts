@@ -3,6 +3,7 @@ import { MAX_HELD_BYTES, MAX_OPEN_CONNECTIONS } from "../base/limits.ts";
 import { counted, grouped } from "../text/words.ts";
 import { isCouchbasePort } from "../wire/address.ts";
 import { type EventSink, mark, NEVER, type Side } from "../wire/events.ts";
+import { AddressTranslation } from "./address-translation.ts";
 import { InputSpans } from "./input-spans.ts";
 import { type Host, peel, type Segment, Tcp } from "./layers.ts";
 import type { Packet } from "./packet.ts";
@@ -56,6 +57,7 @@ export class Reassembler {
   private readonly table = new Map<number, TcpFlow[]>();
   private readonly waiting = new Set<TcpFlow>();
   private readonly spans = new InputSpans();
+  private readonly translation = new AddressTranslation();
   private readonly skipped = new Map<string, number>();
   private readonly recentTimes = new Float64Array(BUSY_PACKETS);
   private packets = 0;
@@ -66,7 +68,7 @@ export class Reassembler {
 
   constructor(
     private readonly emit: EventSink,
-    private readonly nextId: () => number,
+    private readonly nextId: (input: number) => number,
   ) {}
 
   push(packet: Packet, input = 0): void {
@@ -119,8 +121,11 @@ export class Reassembler {
 
   private add(segment: Segment, input: number): void {
     const hash = flowHash(segment.sourceHost, segment.sourcePort, segment.targetHost, segment.targetPort);
-    const flow = this.find(hash, segment, input) ?? this.create(hash, segment, input);
-    const from = flow.sideOf(segment) ?? "client";
+    const known = this.find(hash, segment, input);
+    const alias = known ? undefined : this.translated(segment, input);
+    const flow = known ?? alias?.flow ?? this.create(hash, segment, input);
+    const from = alias?.from ?? flow.sideOf(segment) ?? "client";
+    this.translation.remember(flow, from, segment);
     if (flow.input !== input) this.spans.share(flow.input, input);
     flow.input = input;
     const heldBefore = flow.heldBytes;
@@ -130,6 +135,10 @@ export class Reassembler {
       const largest = [...this.waiting].reduce((a, b) => (b.heldBytes > a.heldBytes ? b : a));
       this.change(largest, () => largest.flush("limit"));
     }
+  }
+
+  private translated(segment: Segment, input: number) {
+    return this.translation.place(segment, ({ flow, from }) => belongs(flow, from, segment, input));
   }
 
   private find(hash: number, segment: Segment, input: number): TcpFlow | undefined {

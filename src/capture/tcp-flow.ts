@@ -39,7 +39,7 @@ export class TcpFlow {
     public input: number,
     time: number,
     private readonly emit: EventSink,
-    private readonly nextId: () => number,
+    private readonly nextId: (input: number) => number,
   ) {
     this.firstTime = this.lastTime = time;
     const loopback = clientEnd.host === serverEnd.host;
@@ -253,7 +253,7 @@ export class TcpFlow {
 
   private opened(): number {
     if (this.id !== 0) return this.id;
-    this.id = this.nextId();
+    this.id = this.nextId(this.input);
     const text = ({ host, port }: Endpoint): string => `${hostText(host)}:${port}`;
     const { id: connection, firstTime: time, midstream } = this;
     this.emit({
