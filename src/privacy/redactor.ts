@@ -29,6 +29,8 @@ const FAULT_TARGET = / \([a-z0-9_ ]+(, vBucket \d+)?\)$/;
 const MARK_WORDS = {
   "input-truncated": "An input was cut off or damaged",
   "packets-skipped": "Some packets were skipped",
+  "input-skipped": "Part of the input was skipped",
+  clocks: "The inputs had different clocks",
   "limit-reached": "A limit was reached",
 };
 

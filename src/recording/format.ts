@@ -74,6 +74,7 @@ export function loadEvent(stored: Stored): WireEvent | "unknown" | null {
         midstream: midstream === true,
         proxy: textOrNull(proxy),
         ...(type === LOG_OPEN && { log: { name: textOrNull(log.name), bucket: textOrNull(log.bucket) } }),
+        ...(typeof stored.clock === "number" && { clock: stored.clock, aligned: stored.aligned === true }),
       };
     }
     case "gap":

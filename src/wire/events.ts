@@ -27,6 +27,10 @@ export interface OpenEvent {
    * `client` and `server` are then the names of the source and the destination node.
    */
   log?: { name: string | null; bucket: string | null };
+  /** Set where inputs have several clocks. Only times with the same number can be compared. */
+  clock?: number;
+  /** That clock is several, brought together by a measured offset. */
+  aligned?: boolean;
 }
 
 export interface DataEvent {
@@ -102,6 +106,8 @@ export const MARK_KINDS = [
   "log-ends",
   "log-resumes",
   "tls-unread",
+  "input-skipped",
+  "clocks",
 ] as const;
 
 /** The observer's own remark: an address it listens on, a fault it injected, a limit it met, or the moment it stopped looking. From a log, also a request that the cluster manager tells of in words. */

@@ -96,6 +96,7 @@ export function findingLines(
 
 export function noActiveText(milliseconds: number | null, bound: string | null): string {
   if (milliseconds === null) return "unknown";
+  if (bound === "approximate") return `~${ms(milliseconds)}`;
   return milliseconds === 0
     ? "none"
     : `${bound === "at-least" ? ">=" : bound === "at-most" ? "<=" : ""}${ms(milliseconds)}`;

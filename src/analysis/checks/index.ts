@@ -29,8 +29,10 @@ import { streamStalled } from "./incidents/stream-stalled.ts";
 import { takeoverAborted } from "./incidents/takeover-aborted.ts";
 import { takeoverSlow } from "./incidents/takeover-slow.ts";
 import { bytesMissing } from "./view/bytes-missing.ts";
+import { clocksDiffer } from "./view/clocks-differ.ts";
 import { faultInjected } from "./view/fault-injected.ts";
 import { frameCut } from "./view/frame-cut.ts";
+import { inputSkipped } from "./view/input-skipped.ts";
 import { inputTruncated } from "./view/input-truncated.ts";
 import { joinedLate } from "./view/joined-late.ts";
 import { limitReached } from "./view/limit-reached.ts";
@@ -121,5 +123,7 @@ export const CHECKS = [
   frameCut,
   otherTraffic,
   packetsSkipped,
+  clocksDiffer,
+  inputSkipped,
   faultInjected,
 ];

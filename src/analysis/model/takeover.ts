@@ -78,7 +78,7 @@ export interface Phase {
 export interface NoActive {
   start: number;
   end: number;
-  bound: "exact" | "at-least" | "at-most";
+  bound: "exact" | "at-least" | "at-most" | "approximate";
 }
 
 const PHASES: [PhaseName, source: string, destination: string][] = [
@@ -139,6 +139,13 @@ export class Takeover {
       source: named?.source ?? address(this.sourceLeg),
       destination: named?.destination ?? address(this.destinationLeg) ?? direct,
     };
+  }
+
+  /** Whether its legs were timed by one clock, by several whose offset was measured, or by ones that cannot be compared. */
+  get clocks(): "one" | "aligned" | "unrelated" {
+    const opens = this.legs.map((leg) => leg.stream.connection.open);
+    if (opens.some(({ clock }) => clock !== opens[0]?.clock)) return "unrelated";
+    return opens.some(({ aligned }) => aligned) ? "aligned" : "one";
   }
 
   private get handedOver(): boolean {
@@ -204,12 +211,20 @@ export class Takeover {
       return answered === undefined ? null : { start, end: Math.max(start, answered) + 1000, bound: "at-most" };
     }
     const arrived = destinationLeg?.refused.active ? undefined : destinationLeg?.activeSent?.time;
-    // Times from two machines' clocks may cross.
-    if (arrived !== undefined) return { start, end: Math.max(start, arrived), bound: exactStart ? "exact" : "at-most" };
+    const { clocks } = this;
+    const until = (end: number, exact: boolean, oneClock: boolean): NoActive => ({
+      start,
+      end: Math.max(start, end),
+      bound: !oneClock ? "approximate" : exact ? "exact" : "at-most",
+    });
+    if (arrived !== undefined && (clocks !== "unrelated" || !sourceLeg?.pendingAnswered))
+      return until(arrived, exactStart, clocks !== "aligned");
     if (this.destinationLeft === "pending") {
       const { repair } = this;
       if (!repair) return { start, end: Math.max(start, now), bound: "at-least" };
-      return { start, end: Math.max(start, repair.time), bound: exactStart && repair.exact ? "exact" : "at-most" };
+      // The repair may have been seen by any of the inputs.
+      const oneClock = this.legs.every((leg) => leg.stream.connection.open.clock === undefined);
+      return until(repair.time, exactStart && repair.exact, oneClock);
     }
     const sent = sourceLeg?.activeSent?.time;
     return sent === undefined || (!exactStart && !isDraft(sourceLeg))

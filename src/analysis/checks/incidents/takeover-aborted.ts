@@ -16,7 +16,9 @@ function howItStopped({ command }: Takeover, first: TakeoverLeg | undefined): st
 function aftermath(takeover: Takeover, now: number): { text: string; advice: string; stranded: boolean } {
   const { sourceLeft: source, destinationLeft: destination, repair } = takeover;
   const gap = takeover.noActive(now);
-  const length = gap && `${gap.bound === "at-most" ? "at most " : ""}${duration(gap.end - gap.start)}`;
+  const length =
+    gap &&
+    `${gap.bound === "at-most" ? "at most " : gap.bound === "approximate" ? "about " : ""}${duration(gap.end - gap.start)}`;
   const retry = "Retry the rebalance.";
   if (repair) {
     const who = repair.on === "source" || repair.on === "destination" ? `the ${repair.on}` : repair.on;
