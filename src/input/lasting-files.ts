@@ -6,7 +6,8 @@ function lasts(path: string): boolean {
   // These name one process's own descriptors, even where a file stands behind them.
   if (path === STDIN || /^\/(dev\/(stdin$|fd\/)|proc\/)/.test(path)) return false;
   try {
-    return statSync(path).isFile();
+    const stats = statSync(path);
+    return stats.isFile() || stats.isDirectory();
   } catch {
     return false;
   }

@@ -1,6 +1,4 @@
 // Any mix of captures and recordings as one series of wire events, merged by time.
-
-import { resolve } from "node:path";
 import { UserError } from "../base/errors.ts";
 import { Reassembler } from "../capture/reassembler.ts";
 import { LogJoiner } from "../log/log-joiner.ts";
@@ -8,6 +6,7 @@ import { seriesOf } from "../recording/paths.ts";
 import { Renumbering } from "../recording/renumbering.ts";
 import { mark, type WireEvent } from "../wire/events.ts";
 import { STDIN } from "./chunks.ts";
+import { type Plan, planFor, retimed } from "./plan.ts";
 import { type InputRecord, readRecords } from "./records.ts";
 import { decrypted } from "./secrets.ts";
 
@@ -68,22 +67,31 @@ async function* merged(
   onRead?: (bytes: number) => void,
   stop?: AbortSignal,
 ): AsyncGenerator<WireEvent[], void> {
-  const distinct = new Map(paths.map((path) => [path === STDIN ? path : resolve(path), path]));
-  const cursors = [...distinct.values()].map(
-    (path): Cursor => ({ path, batches: readRecords(path, onRead, onSecrets), batch: [], at: 0 }),
+  yield* merge(await planFor(paths, merge), onSecrets, onRead, stop);
+}
+
+async function* merge(
+  plan: Plan,
+  onSecrets?: (log: Buffer) => void,
+  onRead?: (bytes: number) => void,
+  stop?: AbortSignal,
+): AsyncGenerator<WireEvent[], void> {
+  const cursors = plan.files.map(
+    (path): Cursor => ({
+      path,
+      batches: retimed(readRecords(path, onRead, onSecrets), plan.shiftOf(path)),
+      batch: [],
+      at: 0,
+    }),
   );
   let events: WireEvent[] = [];
-  let lastId = 0;
   let endTime = 0;
-  const emit = (event: WireEvent): void => void events.push(event);
-  const nextId = (wanted = 0): number => {
-    lastId = Math.max(lastId + 1, wanted);
-    return lastId;
-  };
+  const { emit, nextId } = plan.admission((event) => void events.push(event));
+  const idFor = (input: number, wanted = 0): number => nextId(cursors[input]?.path ?? "", wanted);
   // One reassembler for all captures lets a connection continue from one file into the next.
-  const reassembler = new Reassembler(emit, nextId);
-  const logs = new LogJoiner(emit, nextId);
-  const renumbering = new Renumbering(emit, nextId);
+  const reassembler = new Reassembler(emit, idFor);
+  const renumbering = new Renumbering(emit, (wanted, input) => idFor(input, wanted));
+  const logs = new LogJoiner(emit, () => nextId("", 0));
   try {
     for (const cursor of cursors) await refill(cursor, stop);
     refuseMixedParts(cursors);
@@ -107,7 +115,7 @@ async function* merged(
     }
     reassembler.finish();
     logs.finish();
-    yield [...events, mark(endTime, "end")];
+    yield [...events, ...plan.remarks.map(({ kind, text }) => mark(endTime, kind, text)), mark(endTime, "end")];
   } finally {
     // Standard input may never answer, and has nothing to close.
     await Promise.all(cursors.filter(({ path }) => path !== STDIN).map(({ batches }) => batches.return()));

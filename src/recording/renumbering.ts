@@ -15,7 +15,7 @@ export class Renumbering {
 
   constructor(
     private readonly emit: EventSink,
-    private readonly nextId: (wanted: number) => number,
+    private readonly nextId: (wanted: number, input: number) => number,
   ) {}
 
   push(record: WireEvent | RecordingHeader, input: number): void {
@@ -31,7 +31,7 @@ export class Renumbering {
     } else if (record.type !== "open") {
       if (connection !== undefined) this.emit({ ...record, connection });
     } else if (connection === undefined) {
-      const id = this.nextId(record.connection);
+      const id = this.nextId(record.connection, input);
       session?.ids.set(record.connection, id);
       this.emit({ ...record, connection: id });
     } else if (session?.partMissing) {

@@ -145,11 +145,10 @@ describe("several inputs", () => {
   test("a leg from each node makes one view, and a connection captured on both counts once", async () => {
     const producerLeg = segments.filter(({ from, to }) => from === 11210 || to === 11210);
     const skewed = producerLeg.map((each) => ({ ...each, time: each.time + 30_000 }));
-    expect(
-      diagnosis(
-        await analyse([file(producerLeg), file(segments.filter((each) => !producerLeg.includes(each))), file(skewed)]),
-      ),
-    ).toEqual(await whole());
+    const consumerLeg = segments.filter((each) => !producerLeg.includes(each));
+    const report = await analyse([file(producerLeg), file(consumerLeg), file(skewed)]);
+    const findings = report.findings.filter(({ code }) => code !== "clocks-differ");
+    expect(diagnosis({ ...report, findings })).toEqual(await whole());
   });
 
   test("two machines' loopback connections with the same addresses stay apart", async () => {

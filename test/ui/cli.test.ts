@@ -144,7 +144,7 @@ test("replay with no terminal keeps the pace, then prints the report", async () 
 test.each([
   [["report", "missing.pcap"], "no such file"],
   [["report", "README.md"], "it is text"],
-  [["report", "captures"], "is a directory"],
+  [["report", ".ci"], "nothing to read in .ci"],
   [["report", "-"], "it is empty"],
   [["reprot", "x"], 'did you mean "report"'],
   [["report", "x", "--fail-on", "never"], "error, warning"],

@@ -3,6 +3,7 @@
 import { statSync } from "node:fs";
 import { UserError } from "../../src/base/errors.ts";
 import { STDIN } from "../../src/input/chunks.ts";
+import { filesAt } from "../../src/input/folders.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
 import { byteSize } from "../../src/text/words.ts";
 import type { WireEvent } from "../../src/wire/events.ts";
@@ -10,6 +11,7 @@ import { TLS_PROBLEMS, tlsProblemIn } from "../../src/wire/tls-problems.ts";
 import { complain } from "./output.ts";
 import { stopOnSignals } from "./screen.ts";
 
+const ANNOUNCED = ["input-truncated", "input-skipped", "clocks"];
 const PROGRESS_AFTER_MS = 500;
 const PROGRESS_EVERY_MS = 200;
 
@@ -34,7 +36,7 @@ export class Progress {
   ) {
     if (paths.includes(STDIN) && process.stdin.isTTY)
       throw new UserError("standard input is a terminal; pipe a capture into it, or name a file");
-    this.total = paths.reduce((sum, path) => sum + (path === STDIN ? Number.NaN : sizeOf(path)), 0);
+    this.total = paths.flatMap(filesAt).reduce((sum, path) => sum + (path === STDIN ? Number.NaN : sizeOf(path)), 0);
   }
 
   get streaming(): boolean {
@@ -60,7 +62,7 @@ export class Progress {
 
 function remarkOn(event: WireEvent): string | null {
   if (event.type !== "mark") return null;
-  if (event.kind === "input-truncated") return event.text;
+  if (ANNOUNCED.includes(event.kind)) return event.text;
   if (event.kind !== "tls-unread" || event.text === "no-data") return null;
   return `a TLS connection was not read in full, because ${TLS_PROBLEMS[tlsProblemIn(event.text)].why}`;
 }

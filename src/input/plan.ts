@@ -1,0 +1,89 @@
+// What must be known of several inputs before they are merged: which files, on what clocks, and what they hold twice.
+import { counted } from "../text/words.ts";
+import { type EventSink, MAX_TIME, type MarkEvent, type WireEvent } from "../wire/events.ts";
+import { alignClocks, type Timing } from "./clocks.ts";
+import { chooseFiles } from "./folders.ts";
+import { lastingFiles } from "./lasting-files.ts";
+import type { InputRecord } from "./records.ts";
+import { type Survey, survey } from "./survey.ts";
+import { Twins } from "./twins.ts";
+
+type Batches = AsyncGenerator<InputRecord[], void>;
+
+export class Plan {
+  readonly remarks: Pick<MarkEvent, "kind" | "text">[] = [];
+  timings = new Map<string, Timing>();
+  /** Connections to leave out, by the order in which they open. */
+  copies = new Set<number>();
+  /** Set for a rehearsal, in which connections are numbered in that order. */
+  onOpen: ((id: number, path: string) => void) | null = null;
+
+  constructor(readonly files: string[]) {}
+
+  shiftOf(path: string): number {
+    return this.timings.get(path)?.shift ?? 0;
+  }
+
+  /** Numbers connections, notes their clocks and drops the copies. Each `nextId` is followed at once by its open event. */
+  admission(sink: EventSink): { emit: EventSink; nextId: (path: string, wanted: number) => number } {
+    let opened = 0;
+    let lastId = 0;
+    let clock: Timing["clock"] = null;
+    const nextId = (path: string, wanted: number): number => {
+      if (this.copies.has(++opened)) return -opened;
+      this.onOpen?.(opened, path);
+      clock = this.timings.get(path)?.clock ?? null;
+      lastId = this.onOpen ? opened : Math.max(lastId + 1, wanted);
+      return lastId;
+    };
+    const emit: EventSink = (event) => {
+      if ((event.connection ?? 0) < 0) return;
+      if (event.type !== "open" || !clock) sink(event);
+      // A recording that was itself made of several clocks stays inexact.
+      else sink({ ...event, ...clock, aligned: clock.aligned === true || event.clock !== undefined });
+    };
+    return { emit: this.files.length > 1 ? emit : sink, nextId };
+  }
+}
+
+async function* shifted(batches: Batches, shift: number): Batches {
+  for await (const batch of batches) {
+    for (const record of batch) record.time = Math.min(Math.max(record.time + shift, 0), MAX_TIME);
+    yield batch;
+  }
+}
+
+export const retimed = (batches: Batches, shift: number): Batches => (shift === 0 ? batches : shifted(batches, shift));
+
+type Merge = (plan: Plan) => AsyncIterable<WireEvent[]>;
+
+/** Rehearses the merge, since only a whole connection shows which input holds more of it. */
+async function findCopies(plan: Plan, surveys: Survey[], merge: Merge): Promise<void> {
+  const kinds = new Map(surveys.map(({ path, kind }) => [path, kind]));
+  const twins = new Twins();
+  plan.onOpen = (id, path) => twins.expect(id, kinds.get(path) ?? "other");
+  for await (const events of merge(plan)) for (const event of events) twins.see(event);
+  plan.onOpen = null;
+  const { ids, connections } = twins.copies();
+  plan.copies = ids;
+  const text = `A capture and a recording both hold ${counted(connections, "connection")}. Each was read once, from the input that holds more of it.`;
+  if (connections > 0) plan.remarks.push({ kind: "input-skipped", text });
+}
+
+export async function planFor(paths: readonly string[], merge: Merge): Promise<Plan> {
+  const { files, remark } = await chooseFiles(paths);
+  const plan = new Plan(files);
+  if (remark) plan.remarks.push({ kind: "input-skipped", text: remark });
+  if (files.length < 2) return plan;
+  const surveys: Survey[] = [];
+  for (const file of files) surveys.push(await survey(file, files.length));
+  // A file with no packets has no clock.
+  const { timings, remarks } = alignClocks(
+    surveys.filter(({ path, records }) => records > 0 || lastingFiles([path]).length === 0),
+  );
+  plan.timings = timings;
+  plan.remarks.push(...remarks.map((text) => ({ kind: "clocks" as const, text })));
+  const has = (wanted: Survey["kind"]): boolean => surveys.some(({ kind }) => kind === wanted);
+  if (has("capture") && has("recording") && lastingFiles(files).length > 0) await findCopies(plan, surveys, merge);
+  return plan;
+}

@@ -1,0 +1,78 @@
+// A first pass over one of several inputs: when it was looking, at which connections, and a sample of its packets.
+import { CLOCK_SAMPLES, MAX_OPEN_CONNECTIONS } from "../base/limits.ts";
+import { peel, type Segment, Tcp } from "../capture/layers.ts";
+import { lastingFiles } from "./lasting-files.ts";
+import { readRecords } from "./records.ts";
+
+export interface Sighting {
+  time: number;
+  hash: number;
+  /** The same for both directions. */
+  connection: string;
+  /** Which of the two directions. */
+  upward: boolean;
+  /** It carries data and a TCP time stamp, so the same packet sent again would not pass for it. */
+  unique: boolean;
+  data: boolean;
+}
+
+export class Survey {
+  kind: "capture" | "recording" | "other" = "other";
+  session = "";
+  first = Number.POSITIVE_INFINITY;
+  last = Number.NEGATIVE_INFINITY;
+  records = 0;
+  readonly connections = new Set<string>();
+  /** By what no router or NAT changes. The sample is chosen by hash, so every input picks the same packets. */
+  readonly sightings = new Map<string, Sighting>();
+  private ceiling = 2 ** 32;
+
+  constructor(
+    readonly path: string,
+    private readonly room: number,
+  ) {}
+
+  see(segment: Segment): void {
+    const { seq, ack, stamp, time } = segment;
+    const mixed = Math.imul(seq ^ Math.imul(ack, 0x85ebca6b), 0x9e3779b1);
+    const hash = Math.imul(mixed ^ (mixed >>> 15), 0xc2b2ae35) >>> 0;
+    const sampled = hash < this.ceiling;
+    if (!sampled && this.connections.size >= this.room) return;
+    const source = `${segment.sourceHost} ${segment.sourcePort}`;
+    const target = `${segment.targetHost} ${segment.targetPort}`;
+    const upward = source < target;
+    const connection = upward ? `${source} ${target}` : `${target} ${source}`;
+    if (this.connections.size < Math.min(this.room, MAX_OPEN_CONNECTIONS)) this.connections.add(connection);
+    // A keep-alive may carry one byte. Lengths are no part of the key, since offload cuts packets differently on each host.
+    const data = segment.payload.length + segment.missing > 1;
+    const key = `${seq} ${ack} ${stamp} ${data} ${segment.flags & (Tcp.syn | Tcp.rst)}`;
+    if (!sampled || this.sightings.has(key)) return;
+    this.sightings.set(key, { time, hash, connection, upward, data, unique: data && stamp !== 0 });
+    if (this.sightings.size <= this.room) return;
+    this.ceiling /= 2;
+    for (const [each, sighting] of this.sightings) if (sighting.hash >= this.ceiling) this.sightings.delete(each);
+  }
+}
+
+/** A pipe cannot be read twice, so nothing is learnt of it. Only captures are read to the end. */
+export async function survey(path: string, inputs: number): Promise<Survey> {
+  const found = new Survey(path, Math.ceil(CLOCK_SAMPLES / Math.max(inputs, 4)));
+  if (lastingFiles([path]).length === 0) return found;
+  for await (const batch of readRecords(path)) {
+    for (const record of batch) {
+      found.first = Math.min(found.first, record.time);
+      found.last = Math.max(found.last, record.time);
+      if (record.type === "header" && found.records === 0) {
+        found.kind = "recording";
+        found.session = record.session;
+      }
+      found.records++;
+      if (record.type !== "packet") continue;
+      found.kind = "capture";
+      const segment = peel(record);
+      if (typeof segment !== "string") found.see(segment);
+    }
+    if (found.kind !== "capture") break;
+  }
+  return found;
+}
