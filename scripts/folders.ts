@@ -37,7 +37,12 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
     "`cluster/` is a simulated cluster, `server/` speaks for it to clients, `reenact/` plays recorded trouble on it, and `player/` plays to nodes",
   ],
   ["ui/text", "wire analysis model evidence stats", "What the commands print"],
-  ["ui/tui", "wire filter store analysis model rules evidence replay", "The terminal UI"],
+  [
+    "ui/models",
+    "wire analysis model rules evidence",
+    "What the screens and the page show, with nothing of how it is drawn",
+  ],
+  ["ui/tui", "wire filter store analysis model rules evidence replay models", "The terminal UI"],
   ["ui/cli", "wire recording input filter analysis model stats paste proxy live replay tui", "The commands"],
 ];
 

@@ -5,21 +5,14 @@ import type { Doubt } from "../../src/analysis/evidence/doubts.ts";
 import { distinctSubscriptions, type Health, healthOf } from "../../src/analysis/evidence/health.ts";
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
-import type { NoActive, Outcome, Phase, Takeover } from "../../src/analysis/model/takeover.ts";
 import { isOverdue, type Wait } from "../../src/analysis/model/wait.ts";
 import type { Verdict } from "../../src/analysis/verdict.ts";
 import type { FilterScan } from "../../src/store/filter-scan.ts";
+import { type Move, moveOf } from "../models/rebalance.ts";
 import { markText } from "../text/mark-text.ts";
 import type { Session } from "./session.ts";
 
-export interface Move {
-  takeover: Takeover;
-  outcome: Outcome;
-  source: string | null;
-  destination: string | null;
-  phases: Phase[];
-  noActive: NoActive | null;
-}
+export type { Move };
 
 export interface SubscriptionRow extends Health {
   totals: { streams: number; snapshots: number; items: number; bytes: number };
@@ -66,10 +59,7 @@ export function takeOverview({ analysis, now: clock, traits }: Session, bothLegs
   const now = clock();
   const assessment = analysis.assess(now, traits);
   const { findings, waits, verdict, doubts } = assessment;
-  const moves = [...model.takeovers].map((takeover): Move => {
-    const { outcome, sourceState: source, destinationState: destination } = takeover;
-    return { takeover, outcome, source, destination, phases: takeover.phases(now), noActive: takeover.noActive(now) };
-  });
+  const moves = [...model.takeovers].map((takeover) => moveOf(takeover, now));
   const healths = distinctSubscriptions(model, bothLegs).map((subscription) =>
     subscriptionRow(healthOf(assessment, subscription)),
   );
