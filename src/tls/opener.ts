@@ -10,8 +10,6 @@ const EPOCHS_TRIED = 3;
 export class Opener {
   /** A record has opened under a key that protects data. */
   proven = false;
-  /** Bytes passed over since a record last opened. */
-  unread = 0;
   private number = 0;
   private trials = 0;
 
@@ -21,12 +19,13 @@ export class Opener {
     return this.trials >= MAX_TLS_TRIALS;
   }
 
-  open(record: Buffer): Opened | null {
+  /** `unread` is how many bytes were skipped since a record last opened. */
+  open(record: Buffer, unread: number): Opened | null {
     const expected = this.attempt(this.epoch, this.number, record);
     if (expected) return expected;
     const epochs = [this.epoch];
     for (let next = this.epoch.next(); next && epochs.length < EPOCHS_TRIED; next = next.next()) epochs.push(next);
-    const mostLost = Math.min(this.unread / SMALLEST_RECORD_BYTES, MAX_TLS_LOST_RECORDS);
+    const mostLost = Math.min(unread / SMALLEST_RECORD_BYTES, MAX_TLS_LOST_RECORDS);
     for (let lost = 0; lost <= mostLost && !this.exhausted; lost++)
       for (const epoch of epochs) {
         const opened = this.attempt(epoch, epoch === this.epoch ? this.number + lost : lost, record);
@@ -41,7 +40,7 @@ export class Opener {
     if (!opened) return null;
     this.epoch = epoch;
     this.number = number + 1;
-    this.unread = this.trials = 0;
+    this.trials = 0;
     this.proven ||= !epoch.handshake;
     return opened;
   }

@@ -26,6 +26,8 @@ class Direction {
   opener: Opener | null = null;
   changedCipher = false;
   passedOver = 0;
+  /** Bytes skipped since a record last opened. */
+  unread = 0;
   /** Why the bytes that are being skipped cannot be read. */
   loss: GapEvent["cause"] | null = null;
   /** Nothing has been passed on since this direction's last gap. */
@@ -122,7 +124,6 @@ export class TlsSession {
     this.keys = keys;
     if (type !== Content.data && !(keys.announced && (side.changedCipher || side.opener?.proven))) return true;
     side.opener ??= new Opener(keys[from === this.client.side ? "client" : "server"]);
-    if (side.loss && !side.opener.proven) side.opener.unread ||= MAX_TLS_HANDSHAKE_BYTES;
     return this.open(from, side.opener, record);
   }
 
@@ -142,9 +143,10 @@ export class TlsSession {
 
   private open(from: Side, opener: Opener, record: Buffer): boolean {
     const side = this.sides[from];
-    const opened = opener.open(record);
+    const opened = opener.open(record, side.unread);
     if (opened) {
       side.loss = null;
+      side.unread = 0;
       if (opened.type === Content.data && opened.bytes.length > 0) this.deliver(from, opened.bytes);
       return true;
     }
@@ -171,7 +173,7 @@ export class TlsSession {
     }
     if (!side.loss) this.say("record-damaged");
     side.loss ??= "lost";
-    if (side.opener) side.opener.unread += length;
+    side.unread += length;
     this.gap(from);
   }
 
