@@ -16,6 +16,7 @@ import { readPaste } from "../../src/paste/read-paste.ts";
 import { Redactor } from "../../src/privacy/redactor.ts";
 import { Sanitiser } from "../../src/privacy/sanitiser.ts";
 import { RecordingReader } from "../../src/recording/reader.ts";
+import { Decrypter } from "../../src/tls/decrypter.ts";
 import { mark } from "../../src/wire/events.ts";
 import { frameJson } from "../../src/wire/frame-json.ts";
 import { dissectLoose } from "../../src/wire/loose-frames.ts";
@@ -24,7 +25,7 @@ import { frameSummary } from "../../ui/text/frame-summary.ts";
 import { reportLines } from "../../ui/text/report-text.ts";
 import { App } from "../../ui/tui/app.ts";
 import { Session } from "../../ui/tui/session.ts";
-import { ethernet, ipv4, ipv6, pcap, segmentsOf } from "../helpers/pcap.ts";
+import { ethernet, ipv4, ipv6, pcap, segmentsIn, segmentsOf } from "../helpers/pcap.ts";
 import { TUNNELS } from "../helpers/tunnels.ts";
 
 const CAPTURES = ["takeover-aborted-late", "rollback", "collections", "durable-takeover", "client-gocbcore"].map(
@@ -75,15 +76,18 @@ function inspect(dissection) {
 }
 
 /** Everything downstream of a reader: the analysis, the report, redaction, the writer and the views. */
-function consume(Reader, file) {
+function consume(Reader, file, keylog?) {
   const session = new Session("fuzz", { checkKeys: true }, { live: false });
   const { analysis, store } = session;
   const writer = new PcapngWriter(() => {});
   const sanitiser = new Sanitiser((event) => writer.push(event), { redactor: new Redactor(Buffer.of(1)) });
-  const emit = (event) => {
+  const plain = (event) => {
     analysis.push(event);
     sanitiser.push(event);
   };
+  const decrypter = keylog && new Decrypter(plain);
+  decrypter?.keys.add(keylog);
+  const emit = decrypter ? (event) => decrypter.push(event) : plain;
   let id = 0;
   const reassembler = new Reassembler(emit, () => ++id);
   const reader = new Reader((record) =>
@@ -169,6 +173,13 @@ export const TARGETS = {
         24,
       ),
     );
+  },
+  tls(random) {
+    const name = `test/cases/${random.pick(["tls-12", "tls-13"])}`;
+    const change = (each) => (random.below(3) ? [{ ...each, payload: mutated(each.payload, random, 6, false) }] : []);
+    const keylog = readFileSync(`${name}.keylog`);
+    const segments = someOf(segmentsIn(readFileSync(`${name}.pcap`)), random, change, 6);
+    consume(PcapReader, pcap(segments), random.below(5) ? keylog : mutated(keylog, random, 3));
   },
   pcapng: (random) => consume(PcapngReader, mutated(readFileSync("captures/synthetic-upr-draft.pcapng"), random)),
   recording: (random) => consume(RecordingReader, mutated(readFileSync("test/fixtures/version-1.dcprec"), random, 3)),
