@@ -5,6 +5,7 @@ import { Frame } from "../../dissectors/frame.ts";
 import { streamIdOf } from "../../dissectors/parts/framing-extras.ts";
 import type { DecodeContext, Message } from "../../dissectors/schema.ts";
 import { Analysis } from "../analysis/analysis.ts";
+import { hiddenByTls } from "../analysis/evidence/other-traffic.ts";
 import { firstBucket } from "../analysis/evidence/reenactable.ts";
 import type { Connection } from "../analysis/model/connection.ts";
 import type { Stream } from "../analysis/model/stream.ts";
@@ -73,6 +74,10 @@ export async function loadSession(
   for await (const events of batches) for (const event of events) analysis.push(kept(event));
   if (analysis.model.sawLog)
     throw new UserError("a log holds no items, so it cannot be replayed; give a capture or a recording of one");
+  if (!analysis.model.sawDcp && hiddenByTls(analysis.model))
+    throw new UserError(
+      "TLS hides the input, so no DCP stream can be read; give --keylog FILE, or see dcpscope report",
+    );
   const frames = new Map(analysis.connections.map((connection) => [connection, byId.get(connection.id) ?? []]));
   for (const [connection, own] of frames) assignStreams(connection, own);
   return { analysis, bucket: firstBucket(analysis.model), frames };

@@ -157,5 +157,6 @@ test.each(["out.dcprec", "out.pcapng"])(
 test("the commands take --keylog, and never call what they cannot read no DCP", async () => {
   expect((await dcpscope(["dump", CASE, "--json", "--keylog", CASE_LOG])).stdout.trim().split("\n")).toHaveLength(35);
   expect((await dcpscope(["dump", CASE, "--keylog", casePath("tls-12.keylog")])).stderr).toContain("missing");
+  expect((await dcpscope(["dump", capture("tls")])).stderr).toContain("give --keylog FILE");
   expect((await dcpscope(["report", CASE])).stdout).not.toMatch(/no DCP|Healthy/i);
 });

@@ -18,7 +18,7 @@ export async function convertInputs(inputs: string[], flags: ConvertFlags): Prom
       interrupt.abort();
       process.kill(process.pid, name);
     });
-  await convert(readAloud(inputs, flags, { announce: true }), {
+  await convert(readAloud(inputs, flags, { announce: true, keyless: true }), {
     ...overrides(flags),
     output,
     redact,

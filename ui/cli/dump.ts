@@ -48,7 +48,7 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
   };
   const decoder = new WireDecoder(listenTo, overrides(flags));
   const flush = (): Promise<boolean> => write(pending.take());
-  for await (const events of readAloud(inputs, flags, { announce: true, quiet: process.stdout.isTTY })) {
+  for await (const events of readAloud(inputs, flags, { announce: true, keyless: true, quiet: process.stdout.isTTY })) {
     for (const event of events) {
       decoder.push(event);
       if (pending.length >= OUTPUT_BATCH && !(await flush())) return Exit.done;

@@ -6,8 +6,10 @@ import { STDIN } from "../../src/input/chunks.ts";
 import { filesAt } from "../../src/input/folders.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
 import { byteSize } from "../../src/text/words.ts";
+import { expectsProtocol } from "../../src/wire/decoder.ts";
 import type { WireEvent } from "../../src/wire/events.ts";
-import { TLS_PROBLEMS, tlsProblemIn } from "../../src/wire/tls-problems.ts";
+import { sniffForeign } from "../../src/wire/foreign.ts";
+import { TLS_PROBLEMS, type TlsProblem, tlsProblemIn } from "../../src/wire/tls-problems.ts";
 import { complain } from "./output.ts";
 import { stopOnSignals } from "./screen.ts";
 
@@ -60,32 +62,42 @@ export class Progress {
   }
 }
 
-function remarkOn(event: WireEvent): string | null {
+const unreadTls = (problem: TlsProblem): string =>
+  `a TLS connection was not read in full, because ${TLS_PROBLEMS[problem].why}`;
+
+/** `unheard` holds the connections that ought to carry frames, and have yet to show what they do carry. */
+function remarkOn(event: WireEvent, unheard?: Set<number | null>): string | null {
+  if (event.type === "open" && expectsProtocol(event)) unheard?.add(event.connection);
+  if (event.type === "data" && unheard?.delete(event.connection) && sniffForeign(event.bytes) === "TLS")
+    return `${unreadTls("no-key-log")}; give --keylog FILE`;
   if (event.type !== "mark") return null;
   if (ANNOUNCED.includes(event.kind)) return event.text;
+  if (event.kind === "tls-unread") unheard?.delete(event.connection);
   if (event.kind !== "tls-unread" || event.text === "no-data") return null;
-  return `a TLS connection was not read in full, because ${TLS_PROBLEMS[tlsProblemIn(event.text)].why}`;
+  return unreadTls(tlsProblemIn(event.text));
 }
 
 /**
  * `announce` is for commands that print no findings, and so would not mention a cut-off file.
+ * `keyless` is for those that would also say nothing of TLS for which no secrets were given.
  * `interruptible` is for those that print at the end: a signal then ends standard input, not the process.
  */
 export async function* readAloud(
   paths: string[],
   { keylog }: { keylog?: string },
-  { announce = false, quiet = false, interruptible = false } = {},
+  { announce = false, keyless = false, quiet = false, interruptible = false } = {},
 ): AsyncGenerator<WireEvent[], void> {
   const progress = new Progress(paths, keylog);
   const stop = interruptible && paths.includes(STDIN) ? stopOnSignals().signal : undefined;
   let nextUpdate = process.stderr.isTTY && !quiet ? performance.now() + PROGRESS_AFTER_MS : Number.POSITIVE_INFINITY;
   let shown = false;
+  const unheard = keyless ? new Set<number | null>() : undefined;
   const said = new Set<string>();
   const clear = (): void => void (shown && process.stderr.write("\r\x1b[K"));
   try {
     for await (const events of progress.events(stop)) {
       for (const event of announce ? events : []) {
-        const remark = remarkOn(event);
+        const remark = remarkOn(event, unheard);
         if (remark === null || said.has(remark)) continue;
         said.add(remark);
         clear();
