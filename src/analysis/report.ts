@@ -14,6 +14,7 @@ import type { Connection, Endpoint } from "./model/connection.ts";
 import type { Consumer } from "./model/consumer.ts";
 import { bytesByName } from "./model/flow-ledger.ts";
 import type { Model } from "./model/model.ts";
+import { labelOf } from "./model/names.ts";
 import type { Spender } from "./model/pace.ts";
 import type { Spread } from "./model/spread.ts";
 import type { Stream } from "./model/stream.ts";
@@ -88,6 +89,7 @@ function connectionJson(situation: Situation, connection: Connection) {
     client: open.client,
     server: open.server,
     name: connection.name,
+    label: connection.name && labelOf(connection.name),
     producer: connection.producer,
     tls_problem: connection.tlsProblem,
     frames: connection.frames,
@@ -186,6 +188,7 @@ function consumerJson({ name, connections }: Consumer, healths: Health[]) {
   const own = [...connections];
   return {
     name,
+    label: name && labelOf(name),
     bucket: own.map(({ bucket }) => bucket).find(Boolean) ?? null,
     connections: own.map(({ id }) => id),
     vbuckets: healths.map(healthJson),

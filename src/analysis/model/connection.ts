@@ -1,5 +1,4 @@
 // What is known about one TCP connection.
-
 import { Datatype, Op } from "../../../dissectors/codes.ts";
 import type { Dialect, Message } from "../../../dissectors/schema.ts";
 import { isCouchbasePort, isTlsPort, splitAddress } from "../../wire/address.ts";
@@ -18,7 +17,7 @@ import type { TlsProblem } from "../../wire/tls-problems.ts";
 import type { Consumer } from "./consumer.ts";
 import { Coverage } from "./coverage.ts";
 import { FlowLedger } from "./flow-ledger.ts";
-import type { ReplicationName } from "./names.ts";
+import { labelOf, type ReplicationName } from "./names.ts";
 import type { Pace } from "./pace.ts";
 import { type PendingRequest, PendingRequests } from "./pending-requests.ts";
 import type { Refusal, Rejection } from "./refusal.ts";
@@ -164,7 +163,7 @@ export class Connection {
   }
 
   get label(): string {
-    return this.name === null ? `connection ${this.id}` : `"${this.name}"`;
+    return this.name === null ? `connection ${this.id}` : `"${labelOf(this.name)}"`;
   }
 
   get encrypted(): boolean {

@@ -23,3 +23,22 @@ export const instanceOf = (text: string | null): string | null => SDK_ID.exec(te
 /** A name without the counters, times and random parts that change from one connection or run to the next. */
 export const stablePart = (text: string | null): string =>
   (text ?? "").replace(SDK_ID, "").replace(/[a-z0-9]+/gi, (word) => (/\d|^[a-f]{4,}$/i.test(word) ? "#" : word));
+
+const LONGEST_LABEL = 72;
+
+/** Four hex digits that tell apart names whose ends are the same. */
+function digestOf(name: string): string {
+  const hash = [...name].reduce((sum, character) => Math.imul(sum ^ character.charCodeAt(0), 0x01000193), 0x811c9dc5);
+  return (hash >>> 16).toString(16).padStart(4, "0");
+}
+
+/** A name short enough to repeat in every finding. An SDK's connections get the label of their process. */
+export function labelOf(name: string): string {
+  const instance = instanceOf(name);
+  const product = /^[\w.-]+|(?<="a":\s*")[\w.-]+/.exec(name)?.[0];
+  if (instance && product) return `${product} ${instance.slice(0, 8)}`;
+  if (name.length <= LONGEST_LABEL) return name;
+  // The nodes of a cluster mostly share their domain.
+  const short = name.replace(/^(replication:.+?)(\.[a-z][^>]*)->(.+?)\2(?=:)/, "$1->$3");
+  return short.length <= LONGEST_LABEL ? short : `${short.slice(0, 28)}...${short.slice(-12)} #${digestOf(name)}`;
+}
