@@ -12,6 +12,8 @@ import { PcapngReader } from "../../src/capture/pcapng-reader.ts";
 import { PcapngWriter } from "../../src/capture/pcapng-writer.ts";
 import { Reassembler } from "../../src/capture/reassembler.ts";
 import { compileFilter } from "../../src/filter/filter.ts";
+import { LogJoiner } from "../../src/log/log-joiner.ts";
+import { LogReader } from "../../src/log/log-reader.ts";
 import { readPaste } from "../../src/paste/read-paste.ts";
 import { Redactor } from "../../src/privacy/redactor.ts";
 import { Sanitiser } from "../../src/privacy/sanitiser.ts";
@@ -25,6 +27,7 @@ import { frameSummary } from "../../ui/text/frame-summary.ts";
 import { reportLines } from "../../ui/text/report-text.ts";
 import { App } from "../../ui/tui/app.ts";
 import { Session } from "../../ui/tui/session.ts";
+import { ManagerLog } from "../helpers/manager-log.ts";
 import { ethernet, ipv4, ipv6, pcap, segmentsIn, segmentsOf } from "../helpers/pcap.ts";
 import { TUNNELS } from "../helpers/tunnels.ts";
 
@@ -125,7 +128,30 @@ const PASTES = readdirSync("test/cases")
   .filter((name) => name.startsWith("paste-"))
   .map((name) => readFileSync(`test/cases/${name}`));
 
+const LOG = new ManagerLog().open().stream(9).takeover(1).pending(2).say(101, "Socket #Port<0.1> was closed.").open().takeover(2).say(100, "Close stream for partition 9, opaque = 0x9").say(5, 'Nuking DCP replicators for bucket "beer-sample":\n[{a}]\nDropped 3 messages').messages;
+
+class WholeLog {
+  constructor(emit) {
+    let id = 0;
+    this.joiner = new LogJoiner(emit, () => ++id);
+  }
+
+  push(file) {
+    const reader = new LogReader((entry) => this.joiner.push(entry, 0));
+    reader.push(file);
+    reader.finish();
+    this.joiner.finish();
+  }
+}
+
 export const TARGETS = {
+  log(random) {
+    const { below, pick } = random;
+    // Changing a digit for another reaches further than changing a byte does.
+    const redigited = (text) => text.replace(/[\dA-F]/g, (digit) => (below(30) ? digit : pick([..."0123456789AF"])));
+    const messages = someOf(LOG, random, (each) => pick([[], [each, pick(LOG)], [redigited(each)]]));
+    consume(WholeLog, mutated(messages.join(""), random, 4));
+  },
   frame(random) {
     const { payload } = random.pick(random.pick(CAPTURES).filter((segment) => segment.payload.length > 0));
     for (const dissection of dissectLoose(mutated(payload, random, 4), {
