@@ -60,7 +60,8 @@ export class Analysis {
     this.waits.advanceTo(event);
     this.tracker.push(event);
     this.history.trimIncidents();
-    if (this.model.options.bounded) this.history.trim();
+    // A log spans weeks, like a live session.
+    if (this.model.options.bounded || this.model.sawLog) this.history.trim();
   }
 
   /** How things stand as of `now`, which a live caller sets ahead of the last event. `live` clears the waits that are over. */

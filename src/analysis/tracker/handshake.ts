@@ -72,7 +72,7 @@ export function trackOpen(
 export function trackLoggedOpen(model: Model, connection: Connection): void {
   const { log, time } = connection.open;
   if (!log) return;
-  model.sawDcp = true;
+  model.sawDcp = model.sawLog = true;
   connection.producer = "client";
   connection.dialect = "dcp";
   connection.bucket = log.bucket;
