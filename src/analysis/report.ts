@@ -158,7 +158,7 @@ function takeoverJson(takeover: Takeover, now: number) {
       duration_ms: millis(end - start),
       items: takeover.showsItems ? items : null,
       finished,
-      source_state: finished ? source : takeover.sourceLeft,
+      source_state: finished && !(source === "dead" && takeover.sourceInDoubt) ? source : takeover.sourceLeft,
       destination_state: finished ? destination : takeover.destinationLeft,
     })),
     no_active_ms: noActive ? millis(noActive.end - noActive.start) : alwaysActive ? 0 : null,

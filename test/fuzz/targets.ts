@@ -128,7 +128,16 @@ const PASTES = readdirSync("test/cases")
   .filter((name) => name.startsWith("paste-"))
   .map((name) => readFileSync(`test/cases/${name}`));
 
-const LOG = new ManagerLog().open().stream(9).takeover(1).pending(2).say(101, "Socket #Port<0.1> was closed.").open().takeover(2).say(100, "Close stream for partition 9, opaque = 0x9").say(5, 'Nuking DCP replicators for bucket "beer-sample":\n[{a}]\nDropped 3 messages').messages;
+const LOG = new ManagerLog()
+  .open()
+  .stream(9)
+  .takeover(1)
+  .pending(2)
+  .say(101, "Socket #Port<0.1> was closed.")
+  .open()
+  .takeover(2)
+  .say(100, "Close stream for partition 9, opaque = 0x9")
+  .say(5, 'Nuking DCP replicators for bucket "beer-sample":\n[{a}]\nDropped 3 messages').messages;
 
 class WholeLog {
   constructor(emit) {

@@ -5,7 +5,7 @@ import { gzipSync } from "node:zlib";
 import { afterAll, describe, expect, it } from "vitest";
 import { Analysis } from "../../src/analysis/analysis.ts";
 import { buildReport } from "../../src/analysis/report.ts";
-import { LOG_LIMITS } from "../../src/base/limits.ts";
+import { LIVE_HISTORY, LOG_LIMITS } from "../../src/base/limits.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
 import { LogReader } from "../../src/log/log-reader.ts";
 import { convert } from "../../src/recording/convert.ts";
@@ -88,6 +88,7 @@ describe("trouble", () => {
   ])("aborts a takeover when the %s", async (words, end) => {
     const report = await read(end(opened().pending(1)));
     expect(report.takeovers).toMatchObject([{ outcome: "aborted", source_state: null, destination_state: "pending" }]);
+    expect(report.takeovers[0].phases.map((phase) => phase.source_state)).toEqual(["active", null, null]);
     expect(report.findings.find(({ code }) => code === "takeover-aborted").message).toContain(words);
   });
 
@@ -225,6 +226,14 @@ describe("limits", () => {
     });
     const report = await read(log.takeover(1));
     expect([codes(report), outcomes(report)]).toEqual([["bytes-missing"], ["1 completed"]]);
+  });
+
+  it("forgets old connections, but not what went wrong on them", async () => {
+    const log = opened().pending(1).say(101, "Socket #Port<0.1> was closed.");
+    for (let count = 0; count < 2 * LIVE_HISTORY.connections; count++) log.open();
+    const report = await read(log);
+    expect(report.dropped.connections).toBeGreaterThan(0);
+    expect(codes(report)).toContain("takeover-aborted");
   });
 
   it("lets go of the oldest replications", async () => {

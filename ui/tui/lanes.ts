@@ -71,7 +71,8 @@ export function lanes(move: Move, width: number): Line[] {
     " ".repeat(LABEL_WIDTH),
     ...phases.flatMap((phase, index) => fit(cell(phase, widths[index] ?? 0), widths[index] ?? 0)),
   ];
-  const sourceDuring = ({ name }: Phase): string => (name === "catch-up" || name === "pending" ? "active" : "dead");
+  const sourceDuring = ({ name }: Phase): string =>
+    name === "catch-up" || name === "pending" ? "active" : move.takeover.sourceInDoubt ? "unknown" : "dead";
   const destinationDuring = ({ name, finished, destination }: Phase): string =>
     finished || name === "catch-up" || name === "drain" ? destination : (move.destination ?? "unknown");
   return [

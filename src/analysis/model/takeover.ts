@@ -120,6 +120,11 @@ export class Takeover {
     return legs.find((leg) => leg.stream.historyKnown) ?? legs[0];
   }
 
+  /** A log does not show the reply to "pending" reaching the source. Only "active" proves that it did. */
+  get sourceInDoubt(): boolean {
+    return !this.showsItems && this.sourceLeft === null;
+  }
+
   get showsItems(): boolean {
     return !this.mainLeg?.stream.connection.controlOnly;
   }
