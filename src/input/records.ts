@@ -68,12 +68,9 @@ function pushUntilJoin(reader: FormatReader, chunk: Buffer): Buffer | null {
 
 const JOIN_OVERLAP_MICROS = 1000;
 
-const outOfOrder = (name: string, before: number, after: number): WireEvent =>
-  mark(
-    before,
-    "input-truncated",
-    `${name} is several files joined out of order: time goes back ${duration(before - after)}, so packets may be passed over and waits misjudged. Give the files separately.`,
-  );
+/** Reading on would make the earlier file's connections look silent from its end until the later one's. */
+const outOfOrder = (micros: number): Damage =>
+  new Damage(`files were joined out of order, and time goes back ${duration(micros)}; give them separately`);
 
 /** A cut-off or damaged input is read as far as it goes, and ends with a mark that says so. */
 export async function* readRecords(
@@ -89,7 +86,7 @@ export async function* readRecords(
   let lastTime = 0;
   let atJoin = false;
   const collect = (record: InputRecord): void => {
-    if (atJoin && record.time < lastTime - JOIN_OVERLAP_MICROS) batch.push(outOfOrder(name, lastTime, record.time));
+    if (atJoin && record.time < lastTime - JOIN_OVERLAP_MICROS) throw outOfOrder(lastTime - record.time);
     atJoin = false;
     batch.push(record);
     records++;

@@ -96,8 +96,10 @@ describe("files joined with cat", () => {
     expect(diagnosis(await analyse(scratch("a", bytes(...parts))))).toEqual(diagnosis(original));
   });
 
-  test("out of order, they draw a warning", async () => {
-    expect(wordsOf(await analyse(scratch("a", bytes(second, first))))).toContain("joined out of order");
+  test("out of order, they draw a warning and no false alarm", async () => {
+    const report = await analyse(scratch("a", bytes(second, first)));
+    expect(wordsOf(report)).toContain("joined out of order");
+    expect(alarms(report)).toEqual(["input-truncated"]);
   });
 });
 
