@@ -196,7 +196,7 @@ export const TARGETS = {
   links(random) {
     const [linkType, wrap] = random.pick([
       [1, (body) => ethernet(ipv4(body), "810000010800")],
-      [101, ipv6],
+      [101, (body) => ipv6(body)],
       [1, (body) => ethernet(ipv4(body), "884700000100")],
       ...Object.values(TUNNELS).map((tunnel) => [1, (body) => tunnel(ipv4(body))]),
     ]);
