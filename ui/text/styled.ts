@@ -61,12 +61,18 @@ export function paint(line: Line, palette: Palette): string {
     .join("");
 }
 
-/** Breaks at spaces, and inside a word only if it is wider than the line. */
+/** A number and its unit, or a noun and its number. */
+const UNBROKEN = /(?<=\d) (?=(?:ms|s|min|h|[KMGT]?i?B|items\/s|UTC)\b)|(?<=vBuckets?|seqno|frame|connection) (?=\d)/g;
+
+/** Breaks at spaces, but not beside a number, and inside a word only if it is wider than the line. */
 export function wrap(text: string, width: number): string[] {
   const lines: string[] = [];
   let rest = printable(text);
   for (const limit = Math.max(8, width); rest.length > limit; ) {
-    const space = rest.lastIndexOf(" ", limit);
+    const space = rest
+      .slice(0, limit + 8)
+      .replace(UNBROKEN, "_")
+      .lastIndexOf(" ", limit);
     lines.push(rest.slice(0, space > 0 ? space : limit));
     rest = rest.slice(space > 0 ? space + 1 : limit);
   }

@@ -1,0 +1,45 @@
+// The printed report, on real captures.
+import { expect, test } from "vitest";
+import { analyse } from "../../src/index.ts";
+import { reportLines } from "../../ui/text/report-text.ts";
+import { paint, wrap } from "../../ui/text/styled.ts";
+import { casePath } from "../helpers/cases.ts";
+
+async function printed(file, { width = 80, verbose = false } = {}) {
+  const lines = reportLines(await analyse(casePath(file)), { width, verbose });
+  return lines.map((line) => paint(line, "plain").trimEnd()).join("\n");
+}
+
+// The start is tshark's time for the first packet.
+test("it gives the clock time of the start, and of each finding", async () => {
+  const text = await printed("source-frozen.pcap");
+  expect(text).toContain("from 2026-12-20 03:55:40.543 UTC");
+  expect(text).toMatch(/^warning producer-silent {2}03:55:4[01]\.\d{3}/m);
+  expect(text.match(/Reproduce:/g)).toHaveLength(1);
+});
+
+test("consumers are a table, and connections with no DCP a part of one line", async () => {
+  const text = await printed("manager-rebalance.pcap.gz");
+  expect(text).toMatch(/^ {2}node ns_1@127\.0\.0\.1 .*\n +moved 3, 8, 17, 21, 42$/m);
+  expect(text).toMatch(/^Connections {2}12 with DCP .* 6 with no DCP/m);
+  expect(text.split("\n").filter(({ length }) => length > 80)).toEqual([]);
+});
+
+test("a slow consumer is named in its row", async () => {
+  expect(await printed("slow-reader.pcap.gz")).toMatch(/^ {2}search-feed .* consumer 9\d%/m);
+});
+
+test("the Java client's whole name is given once", async () => {
+  expect((await printed("failover-java.pcap")).match(/java-dcp-client:"i"/g)).toHaveLength(1);
+});
+
+test("--verbose adds what was negotiated", async () => {
+  expect(await printed("source-frozen.pcap")).not.toContain("set_noop_interval");
+  expect(await printed("source-frozen.pcap", { verbose: true })).toMatch(
+    /controls +enable_noop=true, set_noop_interval=2$/m,
+  );
+});
+
+test("a line never breaks between a number and its unit", () => {
+  expect(wrap("it sent 21.4 MiB on vBucket 7", 13)).toEqual(["it sent", "21.4 MiB on", "vBucket 7"]);
+});
