@@ -24,6 +24,8 @@ const folderOf = (path) => readdirSync(dirname(path));
 test.each([
   "convert - -o r.000002.dcprec",
   "convert hard.dcprec -o r.000002.dcprec",
+  "convert . -o r.000002.dcprec",
+  "replay . --listen 0 --record r.000002.dcprec",
   "convert r.000002.dcprec -o soft.dcprec",
   "replay hard.dcprec --listen 0 --record soft.dcprec",
   "replay - --listen 0 --record hard.dcprec",

@@ -1,3 +1,4 @@
+import { filesAt } from "../../src/input/folders.ts";
 import { checkOutput, convert } from "../../src/recording/convert.ts";
 import { readAloud } from "./inputs.ts";
 import { type DecodeFlags, overrides } from "./options.ts";
@@ -11,7 +12,7 @@ interface ConvertFlags extends DecodeFlags {
 
 export async function convertInputs(inputs: string[], flags: ConvertFlags): Promise<number> {
   const { output, redact, keepSecrets, force } = flags;
-  checkOutput(output, inputs);
+  checkOutput(output, inputs.flatMap(filesAt));
   const interrupt = new AbortController();
   for (const name of force ? ["SIGINT", "SIGTERM"] : [])
     process.once(name, () => {

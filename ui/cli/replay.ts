@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { Analysis } from "../../src/analysis/analysis.ts";
 import { systemClock as clock } from "../../src/base/clock.ts";
 import { UserError } from "../../src/base/errors.ts";
+import { filesAt } from "../../src/input/folders.ts";
 import { existingParts, refuseInputsAsOutputs } from "../../src/recording/paths.ts";
 import { clusterFromRecording } from "../../src/replay/from-recording.ts";
 import { Playback } from "../../src/replay/playback.ts";
@@ -52,7 +53,7 @@ function credentials({ user = process.env.DCPSCOPE_USER }: ReplayFlags): Credent
 async function toClient(inputs: string[], listen: string, flags: ReplayFlags): Promise<number> {
   const at = parseAddress(listen, "listen");
   if (flags.record !== undefined)
-    refuseInputsAsOutputs(flags.rotateSize ? existingParts(flags.record) : [flags.record], inputs);
+    refuseInputsAsOutputs(flags.rotateSize ? existingParts(flags.record) : [flags.record], inputs.flatMap(filesAt));
   const options = { speed: flags.speed ?? 1, credentials: credentials(flags), tls: flags.tlsCert !== undefined };
   const session = await loadSession(readAloud(inputs, flags, { announce: true }), overrides(flags));
   if (flags.bucket !== undefined && !session.analysis.connections.some(({ bucket }) => bucket === flags.bucket))
