@@ -33,7 +33,9 @@ test("a recording is private, plain msgpack that another library reads", async (
 
 test.each(Object.keys(TRUTH))("%s keeps its report as a recording, and its frames as a pcapng", async (name) => {
   const recording = await converted(capture(name), "a.dcprec");
-  expect(await analyse(recording)).toEqual(await analyse(capture(name)));
+  // The command that reproduces a finding names its input.
+  const reportOn = async (path) => JSON.parse(JSON.stringify(await analyse(path)).replaceAll(path, "INPUT"));
+  expect(await reportOn(recording)).toEqual(await reportOn(capture(name)));
   expect(await framesOf(await converted(recording, "a.pcapng"))).toEqual(await framesOf(capture(name)));
 });
 
