@@ -89,7 +89,7 @@ function wordsFor(group: Group, totals: Totals): string {
   return text + placeOf(group, text);
 }
 
-/** Gravest story first, and within a story the cause ahead of its consequences. */
+/** Gravest first, but a cause ahead of its consequences. */
 function inReadingOrder(findings: Finding[]): Finding[] {
   const byUrgency = (a: Finding, b: Finding): number =>
     rank(a) - rank(b) || CODE_ORDER.indexOf(a.code) - CODE_ORDER.indexOf(b.code) || a.time - b.time;
@@ -112,11 +112,11 @@ function inReadingOrder(findings: Finding[]): Finding[] {
     roots.add(root);
     if (finding.causedBy) consequences.set(finding.causedBy, [...(consequences.get(finding.causedBy) ?? []), finding]);
   }
-  const storyOf = (finding: Finding): Finding[] => [
+  const withConsequences = (finding: Finding): Finding[] => [
     finding,
-    ...(consequences.get(finding.key) ?? []).filter(({ causedBy }) => causedBy !== null).flatMap(storyOf),
+    ...(consequences.get(finding.key) ?? []).filter(({ causedBy }) => causedBy !== null).flatMap(withConsequences),
   ];
-  return [...roots].flatMap(storyOf);
+  return [...roots].flatMap(withConsequences);
 }
 
 export class FindingLog {

@@ -27,8 +27,8 @@ const quantile = (sorted: number[], share: number): number => sorted[Math.floor(
 /** Travel adds to the difference in one direction and takes from it in the other, so the offset lies between the two. */
 function measure(a: Survey, b: Survey): Link | null {
   const shared = new Map<string, { up: number[]; down: number[]; data: number; unique: number }>();
-  for (const [key, here] of a.sightings) {
-    const there = b.sightings.get(key);
+  for (const [key, here] of a.samples) {
+    const there = b.samples.get(key);
     if (!there) continue;
     const lags = shared.get(here.connection) ?? { up: [], down: [], data: 0, unique: 0 };
     shared.set(here.connection, lags);

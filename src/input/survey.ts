@@ -4,7 +4,7 @@ import { peel, type Segment, Tcp } from "../capture/layers.ts";
 import { lastingFiles } from "./lasting-files.ts";
 import { readRecords } from "./records.ts";
 
-export interface Sighting {
+export interface SampledPacket {
   time: number;
   hash: number;
   /** The same for both directions. */
@@ -24,7 +24,7 @@ export class Survey {
   records = 0;
   readonly connections = new Set<string>();
   /** By what no router or NAT changes. The sample is chosen by hash, so every input picks the same packets. */
-  readonly sightings = new Map<string, Sighting>();
+  readonly samples = new Map<string, SampledPacket>();
   private ceiling = 2 ** 32;
 
   constructor(
@@ -46,11 +46,11 @@ export class Survey {
     // A keep-alive may carry one byte. Lengths are no part of the key, since offload cuts packets differently on each host.
     const data = segment.payload.length + segment.missing > 1;
     const key = `${seq} ${ack} ${stamp} ${data} ${segment.flags & (Tcp.syn | Tcp.rst)}`;
-    if (!sampled || this.sightings.has(key)) return;
-    this.sightings.set(key, { time, hash, connection, upward, data, unique: data && stamp !== 0 });
-    if (this.sightings.size <= this.room) return;
+    if (!sampled || this.samples.has(key)) return;
+    this.samples.set(key, { time, hash, connection, upward, data, unique: data && stamp !== 0 });
+    if (this.samples.size <= this.room) return;
     this.ceiling /= 2;
-    for (const [each, sighting] of this.sightings) if (sighting.hash >= this.ceiling) this.sightings.delete(each);
+    for (const [each, sample] of this.samples) if (sample.hash >= this.ceiling) this.samples.delete(each);
   }
 }
 

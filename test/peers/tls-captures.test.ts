@@ -99,12 +99,12 @@ test.each([
     "-tls1_3 -groups X25519:P-384",
     { server: { ecdhCurve: "P-384" }, shows: "tls.handshake.extensions_key_share_selected_group" },
   ],
-])("%s %j", async (flags, scene) => {
+])("%s %j", async (flags, incident) => {
   const words = flags.split(" ").map((word) => ({ CERT: cert, KEY: key })[word] ?? word);
-  const { path, keylog, tshark } = await captured(words, scene);
-  if (scene.shows) expect(run("tshark", [...tshark, "-Y", scene.shows])).not.toBe("");
+  const { path, keylog, tshark } = await captured(words, incident);
+  if (incident.shows) expect(run("tshark", [...tshark, "-Y", incident.shows])).not.toBe("");
   const ours = await decrypted(path, keylog);
-  expect(ours).toEqual(Array(scene.resume ? 2 : 1).fill([SENT, SENT]));
+  expect(ours).toEqual(Array(incident.resume ? 2 : 1).fill([SENT, SENT]));
   expect(ours).toEqual(ours.map((_, stream) => followed(tshark, stream)));
   const embedded = scratch("embedded.pcapng");
   run("editcap", ["--inject-secrets", `tls,${keylog}`, path, embedded]);

@@ -157,7 +157,7 @@ function takeoverLines({ takeovers, connections, start }: Report, { verbose, wid
   ];
 }
 
-function storyLines(finding: Report["findings"][number], { findings, start }: Report, width: number): Line[] {
+function entryLines(finding: Report["findings"][number], { findings, start }: Report, width: number): Line[] {
   const cause = findings[finding.caused_by ?? -1];
   // One command brings back a cause and what follows from it.
   const reproduce = finding.reproduce === cause?.reproduce ? null : finding.reproduce;
@@ -171,7 +171,7 @@ export function reportLines(report: Report, style: ReportStyle): Line[] {
   const forgotten = dropped.connections + dropped.streams + dropped.takeovers > 0;
   return [
     ...verdictLines(report, style.width),
-    ...shown.flatMap((finding) => storyLines(finding, report, style.width)),
+    ...shown.flatMap((finding) => entryLines(finding, report, style.width)),
     ...more(findings.length - shown.length, "finding"),
     ...takeoverLines(report, style),
     ...consumerLines(report, style),

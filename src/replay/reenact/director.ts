@@ -2,7 +2,7 @@
 import { maxU64 } from "../../../dissectors/integers.ts";
 import { vbucketList } from "../../text/words.ts";
 import type { Cluster } from "../cluster/cluster.ts";
-import { type NodeNumber, sceneText } from "./narration.ts";
+import { incidentText, type NodeNumber } from "./narration.ts";
 import type { Operation, Script, Step } from "./script.ts";
 
 const LOOK_MS = 25;
@@ -83,10 +83,10 @@ export class Director {
 
   private play(step: Pending, vbuckets: number[], now: number): void {
     const { cluster } = this;
-    const { interruption } = step.scene;
+    const { interruption } = step.incident;
     const feeds = vbuckets.flatMap((vbucket) => cluster.feedsOf(vbucket));
     const links = new Set(feeds.map(({ link }) => link));
-    this.tell(`Step ${step.number} of ${this.script.steps.length}: ${sceneText(step.scene, this.numberOf)}`);
+    this.tell(`Step ${step.number} of ${this.script.steps.length}: ${incidentText(step.incident, this.numberOf)}`);
     this.lastNews = now;
     this.toldOfWait = false;
     step.dueSince = step.completeSince = undefined;

@@ -2,7 +2,7 @@
 import { STATUS_NAMES } from "../../../dissectors/codes.ts";
 import { groupBy } from "../../base/collections.ts";
 import { counted, duration, vbucketList } from "../../text/words.ts";
-import type { Change, Interruption, Place, Scene } from "./scenes.ts";
+import type { Change, Incident, Interruption, Place } from "./incidents.ts";
 
 const MOST_LISTED = 12;
 const MOST_CHANGES = 4;
@@ -48,12 +48,12 @@ function placesText(places: Place[]): string {
   return inside ? `${all}, inside vBucket ${open?.vbucket}'s ${inside}` : all;
 }
 
-export const sceneText = ({ places, interruption, changes }: Scene, numberOf: NodeNumber): string =>
+export const incidentText = ({ places, interruption, changes }: Incident, numberOf: NodeNumber): string =>
   `${placesText(places)}: ${[interruptionText(interruption), ...changesText(changes, numberOf, places.length > 1)].join("; ")}`;
 
 export interface Plan {
   opening: Change[];
-  scenes: Scene[];
+  incidents: Incident[];
   madeUp: number;
   /** The codes of the recording's findings that can come back. */
   codes: string[];
@@ -61,19 +61,19 @@ export interface Plan {
   beyond: string[];
 }
 
-export function planLines({ opening, scenes, madeUp, codes, beyond }: Plan, numberOf: NodeNumber): string[] {
+export function planLines({ opening, incidents, madeUp, codes, beyond }: Plan, numberOf: NodeNumber): string[] {
   const watch =
     codes.length > 0 ? [`The recording has ${codes.join(", ")}. The findings will say how this client fares.`] : [];
   if (beyond.length > 0) watch.unshift(`Not re-enacted: ${beyond.join(", ")}.`);
-  if (opening.length + scenes.length === 0)
+  if (opening.length + incidents.length === 0)
     return codes.length > 0
-      ? ["The recorded cluster did nothing but send its data, so that is the scene.", ...watch]
+      ? ["The recorded cluster did nothing but send its data, so that is the incident.", ...watch]
       : ["The input holds no trouble that can be re-enacted, so only its data is served.", ...watch];
-  const more = scenes.length - MOST_LISTED;
+  const more = incidents.length - MOST_LISTED;
   return [
     "To a client that starts with no checkpoints, this will be played, each step once the client has come that far:",
     ...changesText(opening, numberOf, true).map((text) => `  at first, ${text}`),
-    ...scenes.slice(0, MOST_LISTED).map((scene, index) => `  ${index + 1}. ${sceneText(scene, numberOf)}`),
+    ...incidents.slice(0, MOST_LISTED).map((incident, index) => `  ${index + 1}. ${incidentText(incident, numberOf)}`),
     ...(more > 0 ? [`  and ${counted(more, "more step")}`] : []),
     ...(madeUp > 0
       ? [`The recording lacks ${counted(madeUp, "change")} that this needs; keys that begin dcpscope-made-up stand in.`]

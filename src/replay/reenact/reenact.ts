@@ -4,8 +4,8 @@ import type { Cluster } from "../cluster/cluster.ts";
 import { emptyCluster } from "../from-recording.ts";
 import { framesByStream, type RecordedSession } from "../recorded-session.ts";
 import { Director } from "./director.ts";
+import { readTrouble } from "./incidents.ts";
 import { planLines } from "./narration.ts";
-import { readTrouble } from "./scenes.ts";
 import { writeScript } from "./script.ts";
 
 /** Each takes a port. Further recorded nodes share these. */
@@ -19,7 +19,7 @@ export function reenactment(
 ): { cluster: Cluster; plan: string[] } {
   const assessment = session.analysis.assess();
   const trouble = readTrouble(assessment, framesByStream(session.frames.values()), session.bucket);
-  const moves = trouble.scenes.flatMap(({ changes }) => changes.filter((change) => change.type === "move"));
+  const moves = trouble.incidents.flatMap(({ changes }) => changes.filter((change) => change.type === "move"));
   const nodes = [...new Set([...trouble.homes.values(), ...moves.map(({ node }) => node)])];
   const numberOf = (node: string): number => nodes.indexOf(node) % MOST_NODES;
   const cluster = emptyCluster(session, clock, Math.min(Math.max(nodes.length, 1), MOST_NODES));

@@ -1,4 +1,4 @@
-// Joins a recording's scenes with its data into a list of operations on a cluster. It performs none of them.
+// Joins a recording's incidents with its data into a list of operations on a cluster. It performs none of them.
 import { MAX_U64, minU64, type U64 } from "../../../dissectors/integers.ts";
 import type { Branch, Stream } from "../../analysis/model/stream.ts";
 import { groupBy } from "../../base/collections.ts";
@@ -7,7 +7,7 @@ import type { Snapshot } from "../cluster/snapshot.ts";
 import { playable, purgeSeqnos } from "../from-recording.ts";
 import { framesByStream, type RecordedFrame, type RecordedSession } from "../recorded-session.ts";
 import { buildHistories, pieceTogether, streamsOf } from "../server/history.ts";
-import type { Change, Scene, Trouble } from "./scenes.ts";
+import type { Change, Incident, Trouble } from "./incidents.ts";
 import { Timeline } from "./timeline.ts";
 
 export type Operation =
@@ -18,8 +18,8 @@ export type Operation =
   | { type: "settle"; vbucket: number; highSeqno: U64; purgeSeqno: U64 };
 
 export interface Step {
-  scene: Scene;
-  /** For each vBucket, what follows the interruption: the scene's changes, then the data up to its next scene. */
+  incident: Incident;
+  /** For each vBucket, what follows the interruption: the incident's changes, then the data up to its next incident. */
   operations: Map<number, Operation[]>;
 }
 
@@ -57,11 +57,11 @@ function floorOf(changes: Change[], seqno: U64): U64 | null {
 export function writeScript(session: RecordedSession, trouble: Trouble, manifest: Manifest): Script {
   const frames = framesByStream(session.frames.values());
   const [histories, purged, bucket] = [buildHistories(session), purgeSeqnos(session), session.bucket];
-  const steps = trouble.scenes.map((scene): Step => ({ scene, operations: new Map() }));
+  const steps = trouble.incidents.map((incident): Step => ({ incident, operations: new Map() }));
   const parts = steps.flatMap((step) => {
-    const changes = groupBy(step.scene.changes, ({ vbucket }) => vbucket);
+    const changes = groupBy(step.incident.changes, ({ vbucket }) => vbucket);
     // Several streams of one vBucket, under stream IDs, make one part.
-    const places = new Map(step.scene.places.map((place) => [place.vbucket, place]));
+    const places = new Map(step.incident.places.map((place) => [place.vbucket, place]));
     return [...places.values()].map((place) => ({ step, place, changes: changes.get(place.vbucket) ?? [] }));
   });
   const partsByVbucket = groupBy(parts, ({ place }) => place.vbucket);
@@ -70,7 +70,7 @@ export function writeScript(session: RecordedSession, trouble: Trouble, manifest
     const history = histories.get(vbucket);
     const own = partsByVbucket.get(vbucket) ?? [];
     const failovers = own.flatMap(({ step, changes }) =>
-      changes.flatMap((change) => (change.type === "failover" ? { ...change, time: step.scene.time } : [])),
+      changes.flatMap((change) => (change.type === "failover" ? { ...change, time: step.incident.time } : [])),
     );
     const branches =
       failovers.length > 0
@@ -99,7 +99,7 @@ export function writeScript(session: RecordedSession, trouble: Trouble, manifest
       }
     }
     write(timeline.upTo(MAX_U64));
-    // Where there are scenes, only a purge among them may roll the client back.
+    // Where there are incidents, only a purge among them may roll the client back.
     const purgeSeqno = own.length > 0 ? 0 : (purged.get(vbucket) ?? 0);
     operations.push({
       type: "settle",

@@ -4,7 +4,7 @@ import { encodeFrame } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
 import { maxU64, minU64, toU64, type U64 } from "../../../dissectors/integers.ts";
 import { collectionOf, type Item, type Snapshot } from "../cluster/snapshot.ts";
-import type { Place } from "./scenes.ts";
+import type { Place } from "./incidents.ts";
 
 const SEEN_BY_ALL: number[] = [Op.mutation, Op.deletion, Op.expiration];
 

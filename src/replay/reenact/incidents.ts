@@ -1,4 +1,4 @@
-// The trouble in a recording, as scenes: where the consumer stood, what interrupted it, and what the cluster did meanwhile.
+// The trouble in a recording, as incidents: where the consumer stood, what interrupted it, and what the cluster did meanwhile.
 import { Status } from "../../../dissectors/codes.ts";
 import { itemSeqno } from "../../../dissectors/hot-fields.ts";
 import { maxU64, minU64, type U64 } from "../../../dissectors/integers.ts";
@@ -37,7 +37,7 @@ export type Change = { vbucket: number } & (
   | { type: "refuse"; status: number; times: number }
 );
 
-export interface Scene {
+export interface Incident {
   /** NEVER for what happened before the recording began. */
   time: number;
   places: Place[];
@@ -48,7 +48,7 @@ export interface Scene {
 export interface Trouble {
   /** Refusals that met a consumer's first requests. */
   opening: Change[];
-  scenes: Scene[];
+  incidents: Incident[];
   /** The node on which each vBucket was first seen. */
   homes: Map<number, string>;
 }
@@ -71,12 +71,12 @@ function forkOf(from: Branch[], to: Branch[]): U64 {
 
 class Reader {
   private readonly opening: Change[] = [];
-  private readonly scenes: Scene[] = [];
-  private readonly byCause = new Map<Stream | Connection, Scene>();
-  /** Consumers that met the same thing share a scene. */
-  private readonly alike = new Map<string, { scenes: Scene[]; met: Map<unknown, number> }>();
+  private readonly incidents: Incident[] = [];
+  private readonly byCause = new Map<Stream | Connection, Incident>();
+  /** Consumers that met the same thing share an incident. */
+  private readonly alike = new Map<string, { incidents: Incident[]; met: Map<unknown, number> }>();
   /** By vBucket and the UUID that was left. */
-  private readonly failovers = new Map<string, Scene>();
+  private readonly failovers = new Map<string, Incident>();
   private readonly changed = new Set<string>();
   private readonly streams: Stream[];
   private readonly byVbucket: Map<number, Stream[]>;
@@ -104,8 +104,8 @@ class Reader {
     for (const failure of failures)
       if (failure.status === Status.rollback) this.readRollback(failure);
       else this.readRefusal(failure);
-    const scenes = this.scenes.sort((a, b) => (a.time === b.time ? 0 : a.time - b.time));
-    return { opening: this.opening, scenes, homes };
+    const incidents = this.incidents.sort((a, b) => (a.time === b.time ? 0 : a.time - b.time));
+    return { opening: this.opening, incidents, homes };
   }
 
   private readInterruptions(): void {
@@ -113,7 +113,7 @@ class Reader {
       const { connection, endReason, takeover } = stream;
       if (takeover || stream.closedByClient || stream.supersededAt) continue;
       if (endReason !== null ? !ASKED_FOR_ENDS.includes(endReason) : this.wasBroken(connection, stream))
-        this.sceneAfter(stream);
+        this.incidentAfter(stream);
     }
   }
 
@@ -137,12 +137,12 @@ class Reader {
       );
       const places = open.map((stream) => this.placeOf(stream, since, false));
       if (places.length === 0) continue;
-      const scene = this.add(connection, since, places, { type: "silence", micros });
+      const incident = this.add(connection, since, places, { type: "silence", micros });
       // The client's own hang-up is its answer to the silence, and is not done for it.
       const cut = this.byCause.get(connection);
       if (!gaveUp) continue;
-      if (cut) this.scenes.splice(0, Number.POSITIVE_INFINITY, ...this.scenes.filter((each) => each !== cut));
-      this.byCause.set(connection, scene);
+      if (cut) this.incidents.splice(0, Number.POSITIVE_INFINITY, ...this.incidents.filter((each) => each !== cut));
+      this.byCause.set(connection, incident);
     }
   }
 
@@ -153,7 +153,7 @@ class Reader {
       const [head] = stream.failoverLog;
       if (!head || (seen.has(head.uuid) && head.uuid !== last?.failoverLog[0]?.uuid)) continue;
       if (last && !seen.has(head.uuid))
-        this.failOver(this.sceneAfter(this.before(stream) ?? last), stream, last.failoverLog, stream.failoverLog);
+        this.failOver(this.incidentAfter(this.before(stream) ?? last), stream, last.failoverLog, stream.failoverLog);
       for (const { uuid } of stream.failoverLog) seen.add(uuid);
       last = stream;
     }
@@ -164,11 +164,11 @@ class Reader {
     const { model } = this.situation;
     const move = (stream: Stream, node: string, time?: number): void => {
       this.changed.add(`move/${vbucket}`);
-      const scene = this.sceneAfter(stream, time);
+      const incident = this.incidentAfter(stream, time);
       const keepReplica = streams.some(
-        (later) => later.startTime > scene.time && later.connection.sharesNodeWith(stream.connection),
+        (later) => later.startTime > incident.time && later.connection.sharesNodeWith(stream.connection),
       );
-      scene.changes.push({ type: "move", vbucket, node, keepReplica });
+      incident.changes.push({ type: "move", vbucket, node, keepReplica });
     };
     for (const stream of streams) {
       const before = this.before(stream);
@@ -197,15 +197,15 @@ class Reader {
     if (cause === "purge") {
       const seqno = maxU64(facts.purge?.seqno ?? 0, BigInt(start) + 1n);
       if (this.once(`purge/${vbucket}/${before?.startFrame}`))
-        this.sceneOf(failure, before).changes.push({ type: "purge", vbucket, seqno });
+        this.incidentOf(failure, before).changes.push({ type: "purge", vbucket, seqno });
       return;
     }
     const given = before?.failoverLog ?? [];
-    // A checkpoint that the client spoilt in view is for it to spoil again. One from elsewhere is part of the scene.
+    // A checkpoint that the client spoilt in view is for it to spoil again. One from elsewhere is part of the incident.
     const spoilt =
       ["wrong-entry", "ahead", "from-latest"].includes(cause) || uuid === 0n || (given[0] && given[0].uuid !== uuid);
     if (before && spoilt) {
-      this.sceneAfter(before, failure.time);
+      this.incidentAfter(before, failure.time);
       return;
     }
     const played = this.failovers.get(`${vbucket}/${uuid}`);
@@ -221,14 +221,14 @@ class Reader {
     const seqno = failure.rollbackTo ?? 0;
     const guessed = !known || index === 0;
     const to = guessed ? [{ uuid: known?.[0]?.uuid ?? madeUpUuid(failure), seqno }, ...(seqno > 0 ? from : [])] : known;
-    this.failOver(this.sceneOf(failure, before), request, from, to, guessed);
+    this.failOver(this.incidentOf(failure, before), request, from, to, guessed);
   }
 
   private readRefusal(failure: Failure): void {
     const { subscription, request, status, count } = failure;
     const { vbucket } = request;
     const before = streamBefore(this.situation.model, subscription, request.time);
-    const changes = before ? this.sceneAfter(before, failure.time).changes : this.opening;
+    const changes = before ? this.incidentAfter(before, failure.time).changes : this.opening;
     // A node that a vBucket has left refuses by itself, and only a client that asks it.
     const moved =
       status === Status.not_my_vbucket && changes.some((each) => each.type === "move" && each.vbucket === vbucket);
@@ -236,40 +236,46 @@ class Reader {
       changes.push({ type: "refuse", vbucket, status, times: Math.min(count, MOST_REPEATS) });
   }
 
-  private failOver(scene: Scene, { vbucket }: { vbucket: number }, from: Branch[], to: Branch[], guessed = false) {
+  private failOver(
+    incident: Incident,
+    { vbucket }: { vbucket: number },
+    from: Branch[],
+    to: Branch[],
+    guessed = false,
+  ) {
     const key = `${vbucket}/${from[0]?.uuid}`;
     if (this.failovers.has(key)) return;
-    this.failovers.set(key, scene);
-    scene.changes.push({ type: "failover", vbucket, from, to, keep: forkOf(from, to), guessed });
+    this.failovers.set(key, incident);
+    incident.changes.push({ type: "failover", vbucket, from, to, keep: forkOf(from, to), guessed });
   }
 
   /** A checkpoint from before the recording is first given to the client, by streaming up to it. */
-  private sceneOf({ connection, request, time }: Failure, before: Stream | undefined): Scene {
-    if (before) return this.sceneAfter(before, time);
+  private incidentOf({ connection, request, time }: Failure, before: Stream | undefined): Incident {
+    if (before) return this.incidentAfter(before, time);
     const { vbucket, start: seqno, snapStart: start, snapEnd: end } = request;
     const inside = start < seqno && seqno < end ? { start, end, flags: 0 } : null;
     return this.add(connection, NEVER, [{ vbucket, seqno, inside }], ASK_AGAIN);
   }
 
-  /** The scene in which a stream stopped. One that was still open at `time` has to be ended. */
-  private sceneAfter(stream: Stream, time = this.situation.now): Scene {
+  /** The incident in which a stream stopped. One that was still open at `time` has to be ended. */
+  private incidentAfter(stream: Stream, time = this.situation.now): Incident {
     const { connection, endReason, endTime } = stream;
     const { closed } = connection;
     const cut = closed !== null && closed.time <= time && stream.phase === "open" && !stream.supersededAt;
-    let scene = this.byCause.get(cut ? connection : stream);
-    if (scene) return scene;
+    let incident = this.byCause.get(cut ? connection : stream);
+    if (incident) return incident;
     if (cut) {
       const places = connection.openStreams.map((each) => this.placeOf(each, closed.time, wasCut(each)));
       // Where the client brought the cuts on itself, it is for the client to repeat them.
       const cause = causeOfClose(this.situation, connection)?.kind;
       const byClient =
         firstToClose(connection).closed?.from === "client" || cause === "eviction" || cause === "rejection";
-      scene = this.add(connection, closed.time, places, { type: "cut" }, byClient ? 1 : MOST_REPEATS);
+      incident = this.add(connection, closed.time, places, { type: "cut" }, byClient ? 1 : MOST_REPEATS);
     } else {
       const at = Math.min(endTime ?? time, time);
       const broken = endReason !== null && !ASKED_FOR_ENDS.includes(endReason);
       const places = [this.placeOf(stream, at, stream.midSnapshot)];
-      scene = this.add(
+      incident = this.add(
         connection,
         at,
         places,
@@ -277,23 +283,23 @@ class Reader {
         broken ? MOST_REPEATS : 1,
       );
     }
-    this.byCause.set(cut ? connection : stream, scene);
-    return scene;
+    this.byCause.set(cut ? connection : stream, incident);
+    return incident;
   }
 
-  private add({ owner }: Connection, time: number, places: Place[], interruption: Interruption, most = 1): Scene {
+  private add({ owner }: Connection, time: number, places: Place[], interruption: Interruption, most = 1): Incident {
     const where = places.map(({ vbucket, seqno }) => `${vbucket}@${seqno}`).sort();
     const key = `${interruption.type === "end" ? interruption.reason : interruption.type}/${time === NEVER}/${where}`;
-    const alike = this.alike.get(key) ?? { scenes: [] as Scene[], met: new Map<unknown, number>() };
+    const alike = this.alike.get(key) ?? { incidents: [] as Incident[], met: new Map<unknown, number>() };
     this.alike.set(key, alike);
     const round = Math.min(alike.met.get(owner) ?? 0, most - 1);
     alike.met.set(owner, round + 1);
-    const known = alike.scenes[round];
+    const known = alike.incidents[round];
     if (known) return known;
-    const scene = { time, places, interruption, changes: [] };
-    alike.scenes.push(scene);
-    this.scenes.push(scene);
-    return scene;
+    const incident = { time, places, interruption, changes: [] };
+    alike.incidents.push(incident);
+    this.incidents.push(incident);
+    return incident;
   }
 
   private placeOf(stream: Stream, time: number, unfinished: boolean): Place {
