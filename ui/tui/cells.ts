@@ -8,8 +8,8 @@ import type { Host, Size } from "./view.ts";
 const UNEVEN = /\p{Emoji_Presentation}|\ufe0f|[\u{10000}-\u{10ffff}]/gu;
 const NARROW = /^[ -~\u00a0-\u02ff\u2190-\u21ff\u2500-\u25ff\u2800-\u28ff]*$/;
 
-const DRAWN = "├┤─│║▓▒╌·×■●○→←▸━┄┬┴↓↑╰╯…";
-const PLAIN = "[]-|H#%~.x=*o><>=.++v^\\/~";
+const DRAWN = "├┤─│║▓▒╌·×■●○→←▸━┄┬┴↓↑╰╯…┃▁▂▃▄▅▆▇█";
+const PLAIN = "[]-|H#%~.x=*o><>=.++v^\\/~|__..--=#";
 
 function asciiFor(character: string): string {
   const dots = character.charCodeAt(0) - 0x2800;
@@ -72,8 +72,10 @@ export function emptyView({ scan, session, overview }: Host, { width }: Size, wh
   const waiting = overview.frames === 0 && !session.analysis.model.finished;
   const [headline, advice] = scan
     ? ["Nothing here matches the filter.", "Press Esc to clear it, or / to change it."]
-    : waiting
-      ? ["Waiting for traffic.", session.advice ?? ""]
-      : [what, next];
+    : overview.consumer
+      ? ["Nothing here for this consumer.", "Press o for the next, or Esc for all."]
+      : waiting
+        ? ["Waiting for traffic.", session.advice ?? ""]
+        : [what, next];
   return [[], ...paragraph(headline, width, (text) => ({ text, bold: true })), ...paragraph(advice, width)];
 }

@@ -5,6 +5,7 @@ import type { Doubt } from "../../src/analysis/evidence/doubts.ts";
 import { distinctSubscriptions, type Health, healthOf } from "../../src/analysis/evidence/health.ts";
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
+import type { Consumer } from "../../src/analysis/model/consumer.ts";
 import { isOverdue, type Wait } from "../../src/analysis/model/wait.ts";
 import type { Verdict } from "../../src/analysis/verdict.ts";
 import type { FilterScan } from "../../src/store/filter-scan.ts";
@@ -52,6 +53,10 @@ export interface Overview {
   findings: Finding[];
   /** Those that lasted too long. */
   waits: Wait[];
+  /** Whether moments are shown as the time of day, rather than since the start. */
+  clockTime: boolean;
+  /** The one that it has been narrowed to. */
+  consumer: Consumer | null;
 }
 
 export function takeOverview({ analysis, now: clock, traits }: Session, bothLegs: boolean): Overview {
@@ -76,6 +81,28 @@ export function takeOverview({ analysis, now: clock, traits }: Session, bothLegs
     doubts,
     findings,
     waits: waits.filter(isOverdue),
+    clockTime: false,
+    consumer: null,
+  };
+}
+
+/** Those that asked for a stream, in the order in which they appeared. */
+export const consumersOf = ({ healths }: Overview): Consumer[] => [
+  ...new Set(healths.flatMap(({ subscription }) => subscription.connection.owner ?? [])),
+];
+
+/** A finding on no connection is about the input, and so concerns every consumer. */
+export function ofConsumer(overview: Overview, consumer: Consumer): Overview {
+  const connections = overview.connections.filter(({ owner, peer }) => owner === consumer || peer?.owner === consumer);
+  const ids = new Set(connections.map(({ id }) => id));
+  const own = (among: number[]): boolean => among.some((id) => ids.has(id));
+  return {
+    ...overview,
+    consumer,
+    connections,
+    healths: overview.healths.filter(({ subscription }) => ids.has(subscription.connection.id)),
+    moves: overview.moves.filter(({ takeover }) => own(takeover.connections)),
+    findings: overview.findings.filter((finding) => finding.connections.length === 0 || own(finding.connections)),
   };
 }
 

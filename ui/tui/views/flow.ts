@@ -6,6 +6,7 @@ import { bold, dim, type Line, tinted, wrap } from "../../text/styled.ts";
 import { emptyView, padRows, paragraph, rule, sideBySide } from "../cells.ts";
 import { paceStrip } from "../pace-strip.ts";
 import { Selection } from "../selection.ts";
+import { momentText } from "../time-axis.ts";
 import type { Chart, Host, Size, View } from "../view.ts";
 
 const UNITS = ["B", "KiB", "MiB", "GiB"];
@@ -32,7 +33,7 @@ function listRow(connection: Connection): Line {
       flow.full ? "red" : undefined,
     ),
     dim(leg),
-    name ?? `${open.client} → ${open.server}`,
+    name !== null ? connection.label : `${open.client} → ${open.server}`,
   ];
 }
 
@@ -47,6 +48,7 @@ function settings(connection: Connection, width: number): Line[] {
       "ends",
       `${open.client} → ${open.server}, ${producer ? `the ${producer} produces` : connection.tlsProblem ? "encrypted" : "no DCP"}`,
     ],
+    ["name", connection.label.includes(connection.name ?? "") ? "" : (connection.name ?? "")],
     ["open", openFlags === null ? "" : bitNames(OPEN_FLAG_NAMES, openFlags).join(" ") || "no flags"],
     ["features", features?.join(" ") ?? ""],
     ["controls", [...controls].map(([key, value]) => (value === "true" ? key : `${key}=${value}`)).join(" ")],
@@ -69,12 +71,18 @@ export class FlowView implements View {
 
   constructor(private readonly host: Host) {}
 
+  private get connections(): Connection[] {
+    return this.host.overview.connections.toSorted((a, b) => Number(a.producer === null) - Number(b.producer === null));
+  }
+
+  show(connection: Connection): void {
+    this.selection.centreOn(Math.max(0, this.connections.indexOf(connection)));
+  }
+
   render(size: Size): Line[] {
     const { host, selection } = this;
     const { width, height } = size;
-    const connections = host.overview.connections.toSorted(
-      (a, b) => Number(a.producer === null) - Number(b.producer === null),
-    );
+    const { connections } = this;
     if (connections.length === 0)
       return emptyView(host, size, "No connections.", "Press 6 to see what the input holds.");
     const listHeight = Math.min(connections.length, Math.floor(height / 6));
@@ -117,10 +125,8 @@ export class FlowView implements View {
     const points = Math.max(2, size.width - 6);
     const { rates, outstanding } = series.resample(end, points);
     const span = end - series.start;
-    const labels = rates.map(
-      (_, index) =>
-        `${((series.start - host.overview.start + (span * index) / points) / 1e6).toFixed(span < 1e6 ? 3 : span < 60e6 ? 1 : 0)}s`,
-    );
+    const decimals = span < 1e6 ? 3 : span < 60e6 ? 1 : 0;
+    const labels = rates.map((_, index) => momentText(host.overview, series.start + (span * index) / points, decimals));
     const draw = (title: (unit: string) => Line, lines: Chart["series"]): Line[] => {
       const peak = Math.max(1, ...lines.flatMap(({ values }) => values));
       const power = Math.max(0, Math.min(UNITS.length - 1, Math.floor(Math.log2(peak / 4) / 10)));

@@ -9,6 +9,7 @@ import { frameSummary } from "../../text/frame-summary.ts";
 import { bold, dim, type Line } from "../../text/styled.ts";
 import { emptyView, padRows, row, rule, sideBySide } from "../cells.ts";
 import { Selection } from "../selection.ts";
+import { momentText, momentWidth } from "../time-axis.ts";
 import type { Host, Size, View } from "../view.ts";
 
 const hexWidth = (perRow: number): number => 4 * perRow + 7;
@@ -103,7 +104,11 @@ export class FramesView implements View {
       .map((index) => row(this.listRow(numberAt(index), digits), index === list.index, size.width));
     const dropped = store.first > 1 ? `   (frames before ${grouped(store.first)} are no longer kept)` : "";
     return [
-      [dim(` ${"frame".padStart(digits)}      time conn from   message${dropped}`)],
+      [
+        dim(
+          ` ${"frame".padStart(digits)} ${"time".padStart(momentWidth(host.overview, 4))} conn from   message${dropped}`,
+        ),
+      ],
       ...padRows(rows, this.listHeight),
       ...this.details({ ...size, height: size.height - 1 - this.listHeight }),
     ];
@@ -114,7 +119,7 @@ export class FramesView implements View {
     const seen = session.store.get(number);
     if (!seen) return [dim(`${String(number).padStart(digits)} not kept`)];
     const { frame, context, time, connection, from } = seen;
-    const where = `${String(number).padStart(digits)} ${((time - overview.start) / 1e6).toFixed(4).padStart(9)} ${String(connection).padStart(4)} ${from} `;
+    const where = `${String(number).padStart(digits)} ${momentText(overview, time, 4).padStart(momentWidth(overview, 4))} ${String(connection).padStart(4)} ${from} `;
     return [dim(where), ...frameSummary(dissect(frame, context, session.traits.keepSecrets))];
   }
 

@@ -59,13 +59,13 @@ function describe({ subscription, state, lastSeqno, lag }: Health): Line {
     " ",
     tinted(state.padEnd(12), HEALTH_COLOUR[state]),
     `${facts.join(", ")}  `,
-    dim(subscription.connection.name ?? `connection ${subscription.connection.id}`),
+    dim(subscription.connection.label),
   ];
 }
 
 export class VbucketsView implements View {
   readonly title = "vBuckets";
-  readonly hint = "arrows move  n next in trouble  Enter timeline";
+  readonly hint = "n next in trouble  o consumer  Enter timeline";
   private readonly rows = new Selection();
   private cursor: number | null = null;
   private grid = { columns: 64, cellWidth: 1, count: USUAL_VBUCKETS };
@@ -78,6 +78,10 @@ export class VbucketsView implements View {
     for (const health of current.toSorted((a, b) => severity(a) - severity(b)))
       grouped.set(health.subscription.vbucket, [...(grouped.get(health.subscription.vbucket) ?? []), health]);
     return grouped;
+  }
+
+  show(vbucket: number): void {
+    this.cursor = vbucket;
   }
 
   render(size: Size): Line[] {
