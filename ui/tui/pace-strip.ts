@@ -4,6 +4,7 @@ import type { Situation } from "../../src/analysis/evidence/causes.ts";
 import { paceOf } from "../../src/analysis/evidence/pace.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import { joinSteps, type Pace, type PaceStep, SPENDERS, type Spender } from "../../src/analysis/model/pace.ts";
+import { isOverdue } from "../../src/analysis/model/wait.ts";
 import { holderOf } from "../../src/analysis/rules/holders.ts";
 import { duration } from "../../src/text/words.ts";
 import { NEVER } from "../../src/wire/events.ts";
@@ -38,7 +39,8 @@ export function paceStrip(situation: Situation, connection: Connection, width: n
   const { pace } = connection;
   const summary = paceOf(situation, connection);
   if (!pace || !summary || summary.total === 0) return [];
-  const cells = resample(pace, connection.until(situation.now), Math.max(1, width - LABEL_WIDTH - 1));
+  const end = connection.until(situation.now);
+  const cells = resample(pace, end, Math.max(1, width - LABEL_WIDTH - 1));
   const label = (text: string): Span => dim(` ${text}`.padEnd(LABEL_WIDTH));
   const shares = SPENDERS.filter((spender) => summary.spent[spender] >= summary.total / 200).flatMap((spender) => [
     " ",
@@ -47,10 +49,18 @@ export function paceStrip(situation: Situation, connection: Connection, width: n
   ]);
   // Time that nothing has explained yet belongs to whoever holds it now.
   const present = holderOf(connection) ?? "idle";
-  const lines = [
-    rule([bold("held back by"), ...shares], width),
-    [label("who"), ...cells.map((step) => markOf(step, present))],
-  ];
+  // As in the shares, a producer that was silent for too long was not idle.
+  const silences = situation.waits.filter(
+    (wait) => wait.kind === "liveness" && wait.connection.producerLeg === connection.producerLeg && isOverdue(wait),
+  );
+  const who = cells.map((step, cell) => {
+    const time = pace.start + ((end - pace.start) * (cell + 0.5)) / cells.length;
+    const mark = markOf(step, present);
+    return mark === MARKS.idle && silences.some(({ since, until }) => since <= time && time <= until)
+      ? MARKS.producer
+      : mark;
+  });
+  const lines = [rule([bold("held back by"), ...shares], width), [label("who"), ...who]];
   const { ages } = summary;
   if (!ages) return lines;
   const bar = ({ greatestAge: age }: PaceStep): string =>
