@@ -36,19 +36,21 @@ describe("Streams", () => {
     ["captures/synthetic-upr-draft.pcapng", / 5 moved +5 R.*├─+┤.*├─+┤.*P.*A.*■/],
   ])("%s shows on the timeline", async (name, pattern) => {
     const ui = await show(name);
+    await ui.press("1");
     expect(ui.text()).toMatch(new RegExp(pattern, "m"));
   });
 
   test("zooming in on an event spreads a 10 ms move out, and 0 shows all again", async () => {
     const ui = await show("takeover");
-    const whole = ui.lines()[2];
+    const axis = () => ui.line(/ vb state /);
+    const whole = axis();
     await ui.press("j", "n", "n", ..."++++++++");
     expect(ui.line(/ 1 moved/)).toMatch(/P.{3,}A.{3,}■/);
-    const zoomed = ui.lines()[2];
+    const zoomed = axis();
     await ui.press(KEY.right);
-    expect(ui.lines()[2]).not.toBe(zoomed);
+    expect(axis()).not.toBe(zoomed);
     await ui.press("0");
-    expect(ui.lines()[2]).toBe(whole);
+    expect(axis()).toBe(whole);
   });
 
   test("Enter lists the snapshots with ranges, items and bytes, and Enter again goes to the marker", async () => {
@@ -85,11 +87,11 @@ test("vBuckets: the dead ones stand out among 1024 without colour, and n visits 
   await ui.press("3");
   const grid = ui
     .lines()
-    .slice(2, 18)
+    .slice(3, 19)
     .map((line) => line.slice(6).replaceAll(" ", ""))
     .join("");
   expect([grid.length, [...grid.matchAll(/E/g)].map(({ index }) => index)]).toEqual([1024, [57, 804]]);
-  expect(ui.inverseText(2 + Math.floor(804 / 64))).toBe("E");
+  expect(ui.inverseText(3 + Math.floor(804 / 64))).toBe("E");
   await ui.press("n");
   expect(ui.text()).toMatch(/vb 804 .*\n ended +state_changed, seqno 12/);
 });
@@ -158,15 +160,15 @@ describe("throughout", () => {
     await ui.until(/\d frames: vbucket == 512/);
     expect(timelineRows(ui)).toEqual([expect.stringContaining("512 moved")]);
     await ui.press("2");
-    expect(ui.lines().filter((line) => line.includes("completed"))).toHaveLength(1);
+    expect(ui.lines().filter((line) => /^. +\d+ completed/.test(line))).toHaveLength(1);
     await ui.press(KEY.escape);
     await ui.until(/Filter cleared/);
-    expect(ui.lines().filter((line) => line.includes("completed"))).toHaveLength(3);
+    expect(ui.lines().filter((line) => /^. +\d+ completed/.test(line))).toHaveLength(3);
   });
 
   test("the mouse picks tabs and rows and scrolls; paging and ? work", async () => {
     const ui = await show("takeover");
-    await ui.click(10, 7);
+    await ui.click(10, ui.lines().indexOf(ui.line(/ 512 moved/)));
     expect(ui.line(/^▸/)).toContain("512");
     await ui.click(ui.lines()[1].indexOf("Frames"), 1);
     await ui.press("\x1b[<65;5;5M", KEY.pageDown);

@@ -1,15 +1,21 @@
 // The UI without a terminal: keys and clicks in, lines out.
+
+import type { Finding } from "../../src/analysis/finding-log.ts";
+import type { Consumer } from "../../src/analysis/model/consumer.ts";
 import type { Subscription } from "../../src/analysis/model/stream.ts";
 import type { Clock } from "../../src/base/clock.ts";
 import { compileFilter } from "../../src/filter/filter.ts";
 import { FilterScan } from "../../src/store/filter-scan.ts";
-import { counted } from "../../src/text/words.ts";
+import { counted, isoTime } from "../../src/text/words.ts";
+import { siteOf } from "../models/fault-site.ts";
+import { calmOf } from "../models/headline.ts";
 import { bold, dim, type Line, tinted } from "../text/styled.ts";
+import { Banner } from "./banner.ts";
 import { padRows, paragraph } from "./cells.ts";
 import { spread, tabAt, tabBar, titleBar } from "./chrome.ts";
 import { FilterPrompt } from "./filter-prompt.ts";
 import { helpLines } from "./help.ts";
-import { narrowed, type Overview, takeOverview } from "./overview.ts";
+import { consumersOf, narrowed, type Overview, ofConsumer, takeOverview } from "./overview.ts";
 import type { Session } from "./session.ts";
 import type { Chart, Host, Size, View } from "./view.ts";
 import { FindingsView } from "./views/findings.ts";
@@ -36,6 +42,9 @@ const SEEK_MICROS = 5e6;
 const SCAN_SLICE_MICROS = 12_000;
 const LEAST = { width: 60, height: 16 };
 const TOP_ROWS = 2;
+const BANNER_ROWS = 4;
+/** Below this height, the views that fill the screen get a banner of one line. */
+const ROOMY_HEIGHT = 32;
 
 export class App implements Host {
   overview: Overview;
@@ -43,7 +52,12 @@ export class App implements Host {
   quit = false;
   private whole: Overview;
   private readonly streams: StreamsView;
+  private readonly takeovers = new TakeoversView(this);
+  private readonly grid = new VbucketsView(this);
   private readonly frames: FramesView;
+  private readonly flow = new FlowView(this);
+  private readonly findings = new FindingsView(this);
+  private readonly banner = new Banner();
   private readonly views: View[];
   private view: View;
   private prompt: FilterPrompt | null = null;
@@ -51,6 +65,14 @@ export class App implements Host {
   private paused = false;
   private bothLegs = false;
   private message: string | null = null;
+  private clockTime = false;
+  /** By number, since a seek backwards makes the consumers anew. */
+  private consumerId: number | null = null;
+  /** Once the user has pressed a key or clicked, the selection is theirs. */
+  private touched = false;
+  /** The key of the fault that was gone to, until the user does something else. */
+  private visiting: string | null = null;
+  private bodyTop = TOP_ROWS;
 
   constructor(
     readonly session: Session,
@@ -61,15 +83,24 @@ export class App implements Host {
     this.whole = this.overview = takeOverview(session, false);
     this.streams = this.view = new StreamsView(this);
     this.frames = new FramesView(this);
-    this.views = [
-      this.streams,
-      new TakeoversView(this),
-      new VbucketsView(this),
-      this.frames,
-      new FlowView(this),
-      new FindingsView(this),
-    ];
+    this.views = [this.streams, this.takeovers, this.grid, this.frames, this.flow, this.findings];
     if (filter) this.scan = new FilterScan(filter, compileFilter(filter), session.store);
+    // Whoever starts with a filter has said what to show.
+    this.touched = Boolean(filter);
+    this.takeInFaults();
+  }
+
+  get allFindings(): Finding[] {
+    return this.whole.findings;
+  }
+
+  /** Whether the traffic is still happening, as far as the user is concerned. */
+  private get unfolding(): boolean {
+    return this.session.traits.live || this.session.playback !== null;
+  }
+
+  private get consumer(): Consumer | undefined {
+    return this.consumerId === null ? undefined : consumersOf(this.whole).find(({ id }) => id === this.consumerId);
   }
 
   private get titles(): string[] {
@@ -92,6 +123,7 @@ export class App implements Host {
       whole.finished !== session.analysis.model.finished;
     if (this.paused || !stale) return false;
     this.whole = takeOverview(session, this.bothLegs);
+    this.takeInFaults();
     return true;
   }
 
@@ -129,7 +161,10 @@ export class App implements Host {
     const name = VI_KEYS.get(typed) ?? typed;
     const numbered = /^[1-6]$/.test(name) ? this.views[Number(name) - 1] : undefined;
     const helping = this.helping;
+    const { visiting } = this;
     this.helping = false;
+    this.touched = true;
+    this.visiting = null;
     if (typed === "C-c") this.quit = true;
     else if (this.prompt) this.promptKey(this.prompt, typed);
     else if (name === "q") this.quit = true;
@@ -137,23 +172,26 @@ export class App implements Host {
     else if (helping) return;
     else if (name === "?") this.helping = true;
     else if (name === "/") this.prompt = new FilterPrompt(this.scan?.text ?? "");
-    else if (!this.transportKey(name) && !this.view.key(name) && name === "escape" && this.scan)
-      this.clearFilter("Filter cleared.");
+    else if (!this.transportKey(name) && !this.view.key(name)) this.commonKey(name, visiting);
   }
 
   click(x: number, y: number): void {
+    const { visiting } = this;
     this.helping = false;
-    if (y >= TOP_ROWS && this.view.click(x, y - TOP_ROWS)) this.view.key("enter");
-    if (y !== 1) return;
-    this.view = this.views[tabAt(this.titles, x)] ?? this.view;
+    this.touched = true;
+    this.visiting = null;
+    if (y >= this.bodyTop) {
+      if (this.view.click(x, y - this.bodyTop)) this.view.key("enter");
+    } else if (y >= TOP_ROWS) this.goToHeadline(visiting);
+    else if (y === 1) this.view = this.views[tabAt(this.titles, x)] ?? this.view;
   }
 
   render(size: Size): Line[] {
-    const { session, scan, view, whole } = this;
+    const { session, view, whole } = this;
     const { width } = size;
     if (width < LEAST.width || size.height < LEAST.height)
       return paragraph(`The window is too small: ${width}x${size.height}. It is best from 80x24.`, width);
-    this.overview = scan ? narrowed(whole, scan) : whole;
+    this.narrow();
     const alert = session.alert() ?? session.store.log.failure;
     const alertLines =
       alert === null
@@ -163,19 +201,104 @@ export class App implements Host {
             2,
           );
     const bottom = [...alertLines, ...(this.prompt?.lines(width) ?? [...this.notices(), this.hintLine(width)])];
-    const height = size.height - TOP_ROWS - bottom.length;
+    const crowded = view !== this.streams && view !== this.takeovers && this.visiting === null;
+    // Findings says the same in full.
+    const brief = view === this.findings || size.height < (crowded ? ROOMY_HEIGHT : 24);
+    const banner = this.helping
+      ? []
+      : this.banner.lines(
+          { ...whole, clockTime: this.clockTime },
+          { width, height: brief ? 1 : BANNER_ROWS },
+          !this.unfolding && !whole.finished,
+        );
+    this.bodyTop = TOP_ROWS + banner.length;
+    const height = size.height - this.bodyTop - bottom.length;
     const body = this.helping ? helpLines() : view.render({ width, height });
-    const tabs = tabBar(this.titles, this.views.indexOf(view));
+    const tabs = tabBar(
+      this.titles,
+      this.views.indexOf(view),
+      this.clockTime ? isoTime(whole.start).slice(0, 10) : null,
+      width,
+    );
     return [
       titleBar(session.title, this.paused ? "PAUSED" : session.status(), whole, width),
       tabs,
+      ...banner,
       ...padRows(body, height),
       ...bottom,
     ];
   }
 
+  private narrow(): void {
+    const { whole, scan, consumer, clockTime } = this;
+    const own = consumer ? ofConsumer(whole, consumer) : whole;
+    this.overview = { ...(scan ? narrowed(own, scan) : own), clockTime };
+  }
+
+  /** A file opens on its gravest fault, once all of it is read. Live, a new fault is only told. */
+  private takeInFaults(): void {
+    if (this.unfolding) this.banner.noticeNew(this.whole);
+    else if (!this.touched && this.whole.finished) {
+      const fault = this.banner.fault(this.whole);
+      if (fault) this.showFault(fault, null);
+    }
+  }
+
+  private commonKey(name: string, visiting: string | null): void {
+    if (name === "f") this.goToHeadline(visiting);
+    else if (name === "T") this.clockTime = !this.clockTime;
+    else if (name === "o" || name === "O") this.turnToConsumer(name === "o" ? 1 : -1);
+    else if (name === "escape" && this.scan) this.clearFilter("Filter cleared.");
+    else if (name === "escape") this.consumerId = null;
+  }
+
+  /** All consumers come between the last and the first. */
+  private turnToConsumer(step: number): void {
+    const choices = [undefined, ...consumersOf(this.whole)];
+    this.consumerId = choices.at((choices.indexOf(this.consumer) + step) % choices.length)?.id ?? null;
+    if (choices.length === 1) this.tell("No consumer is in view.");
+  }
+
+  private goToHeadline(visiting: string | null): void {
+    const { banner, whole } = this;
+    if (visiting === banner.fault(whole)?.key) banner.next(whole);
+    const fault = banner.fault(whole);
+    if (fault) {
+      this.showFault(fault, fault.time);
+      return;
+    }
+    const calm = calmOf(whole);
+    if (calm.kind === "pace") {
+      this.reveal(({ connections }) => connections.includes(calm.connection));
+      this.flow.show(calm.connection);
+    } else if (calm.kind === "well") this.tell("There is no fault to go to.");
+    this.view = { pace: this.flow, moves: this.takeovers, doubt: this.findings, well: this.view }[calm.kind];
+  }
+
+  /** Lets go of the chosen consumer, and then of the filter, if they hide something. */
+  private reveal(shown: (overview: Overview) => boolean): void {
+    if (this.consumer && !shown(ofConsumer(this.whole, this.consumer))) this.consumerId = null;
+    this.narrow();
+    if (!shown(this.overview)) this.clearFilter("The filter hid that, so it was cleared.");
+  }
+
+  /** Selects it in every view, and turns to the one that shows it best. Without a time, the axis stays as it is. */
+  private showFault(fault: Finding, time: number | null): void {
+    this.reveal(({ findings }) => findings.includes(fault));
+    const { best, subscription, takeover, connection } = siteOf(fault, this.overview);
+    this.findings.show(fault);
+    if (subscription) {
+      this.streams.show(time, subscription);
+      this.grid.show(subscription.vbucket);
+    }
+    if (takeover) this.takeovers.show(takeover);
+    if (connection) this.flow.show(connection);
+    this.view = this[best];
+    this.visiting = fault.key;
+  }
+
   private notices(): Line[] {
-    const { scan, whole } = this;
+    const { scan, whole, consumer } = this;
     const { connections, streams, snapshots } = this.session.analysis.history.dropped;
     const notices: Line[] = [];
     if (connections + streams + snapshots > 0)
@@ -184,6 +307,14 @@ export class App implements Host {
           ` No longer kept: ${counted(snapshots, "snapshot")}, ${counted(streams, "stream")}, ${counted(connections, "connection")}`,
         ),
       ]);
+    if (consumer) {
+      const all = consumersOf(whole);
+      notices.push([
+        bold(" o ", "orange"),
+        tinted(`consumer ${all.indexOf(consumer) + 1} of ${all.length}: `, "orange"),
+        [...consumer.connections].at(-1)?.label ?? "",
+      ]);
+    }
     const progress = this.scanning ? ` so far (${Math.floor(100 * (scan?.progress(whole.frames) ?? 0))}%)` : "";
     if (scan)
       notices.push([
@@ -214,7 +345,7 @@ export class App implements Host {
 
   private clearFilter(message: string): void {
     this.scan = null;
-    this.overview = this.whole;
+    this.narrow();
     this.tell(message);
   }
 

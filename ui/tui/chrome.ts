@@ -48,10 +48,13 @@ export const tabAt = (titles: string[], x: number): number =>
         .join("").length,
   );
 
-export function tabBar(titles: string[], current: number): Line {
-  return titles.map((title, index) =>
+/** `day` is given while times are shown by the clock. */
+export function tabBar(titles: string[], current: number, day: string | null, width: number): Line {
+  const tabs: Line = titles.map((title, index) =>
     index === current
       ? { text: tabLabel(title, index), bold: true, inverse: true, colour: "blue" }
       : tabLabel(title, index),
   );
+  const zone = day === null ? undefined : [`${day} UTC`, "UTC"].find((text) => lineWidth([...tabs, text]) <= width);
+  return spread(tabs, [dim(zone ?? "")], width);
 }

@@ -1,4 +1,5 @@
 // What a view is, and what it may ask of the application.
+import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Subscription } from "../../src/analysis/model/stream.ts";
 import type { FilterScan } from "../../src/store/filter-scan.ts";
 import type { Colour, Line } from "../text/styled.ts";
@@ -17,8 +18,10 @@ export interface Chart extends Size {
 
 export interface Host {
   readonly session: Session;
-  /** Narrowed by the filter, if there is one. */
+  /** Narrowed by the filter and to the chosen consumer, if there are any. */
   readonly overview: Overview;
+  /** Whatever the filter or the chosen consumer hides. */
+  readonly allFindings: Finding[];
   readonly scan: FilterScan | null;
   showFrame(number: number): void;
   /** Opens the timeline of a subscription, or of a vBucket, at a moment. */
