@@ -57,7 +57,7 @@ function describe({ subscription, state, lastSeqno, lag }: Health): Line {
   ].filter(Boolean);
   return [
     " ",
-    tinted(state.padEnd(12), HEALTH_COLOUR[state]),
+    tinted(state.padEnd(13), HEALTH_COLOUR[state]),
     `${facts.join(", ")}  `,
     dim(subscription.connection.label),
   ];
