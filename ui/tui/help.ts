@@ -10,6 +10,7 @@ const KEYS = [
   ["+ - 0", "Streams: zoom in, zoom out, show all"],
   ["←→ h l", "Streams: pan"],
   ["n N", "Streams: centre on the row's next or previous event"],
+  ["x s c", "Streams: time or seqno axis; sort; group by consumer"],
   ["b", "show both legs of a replication"],
   ["Tab r", "Frames: into the fields; jump between request and response"],
   ["t", "show this moment on the timeline"],

@@ -3,10 +3,11 @@ import { MarkerFlag } from "../../../dissectors/codes.ts";
 import { currentSnapshot, type Snapshot } from "../../../src/analysis/model/snapshot-log.ts";
 import type { Stream, Subscription } from "../../../src/analysis/model/stream.ts";
 import { byteSize, counted, duration, grouped } from "../../../src/text/words.ts";
+import { eventsOf } from "../../models/time-track.ts";
 import { bold, dim, type Line, tinted } from "../../text/styled.ts";
 import { row, rule } from "../cells.ts";
 import { Selection } from "../selection.ts";
-import { subscriptionEvents } from "../timeline.ts";
+import { EVENT_GLYPHS } from "../timeline.ts";
 import type { Host, Size } from "../view.ts";
 
 interface Entry {
@@ -54,12 +55,12 @@ function opening({ request, startTime, startFrame, takeover, pastSnapshots }: St
 
 function sectionsOf(subscription: Subscription, now: number): Section[] {
   const single = (entry: Entry): Section => ({ count: 1, entry: () => entry });
-  const events = subscriptionEvents(subscription).filter(({ time }) => time <= now);
+  const events = eventsOf(subscription).filter(({ time }) => time <= now);
   const sections: Section[] = [];
   const eventsBefore = (limit: number): void => {
     for (let next = events[0]; next && next.time < limit; next = events[0]) {
       events.shift();
-      sections.push(single({ ...next, line: [next.glyph, ` ${next.text}`] }));
+      sections.push(single({ ...next, line: [EVENT_GLYPHS[next.kind], ` ${next.text}`] }));
     }
   };
   for (const stream of subscription.streams.filter(({ startTime }) => startTime <= now)) {
@@ -107,7 +108,7 @@ export class SnapshotList {
       rule(
         [
           bold(`Snapshots of ${this.title}`),
-          `  ${this.subscription.connection.controlOnly ? "unknown: a log does not hold them" : (this.subscription.connection.name ?? "")}`,
+          `  ${this.subscription.connection.controlOnly ? "unknown: a log does not hold them" : this.subscription.connection.label}`,
         ],
         width,
       ),
