@@ -48,6 +48,11 @@ describe("a fault", () => {
     expect([...seen].sort()).toEqual(["7", "9"]);
   });
 
+  test("is found on the row of a consumer that has reconnected since", async () => {
+    const ui = await open(await loadSession("test/cases/manager-takeover-stopped.pcap.gz"));
+    expect([ui.tab(), ui.selected()]).toEqual(["1 Streams", expect.stringMatching(/ 3[45] /)]);
+  });
+
   test("of a takeover opens on its lanes", async () => {
     const ui = await open(await loadSession(capture("takeover-stuck")));
     expect([ui.tab(), ui.selected()]).toEqual(["2 Takeovers", expect.stringContaining(" 41 ")]);
@@ -80,6 +85,19 @@ test("with no fault, the banner counts the moves, or says why it cannot tell", a
   expect(well.banner()).toMatch(/All is well.*3 of 3 moves completed/);
   const blind = await open(sessionOf(new Dialogue({ server: "10.0.0.1:80" }).finished()));
   expect(blind.banner()).toMatch(/^Inconclusive: \w/);
+});
+
+test("a slow consumer is named, and f shows its pace", async () => {
+  const ui = await open(await loadSession("test/cases/slow-reader.pcap.gz"));
+  expect(ui.banner()).toMatch(/the consumer sets the pace of "search-feed"/);
+  await ui.press("f");
+  expect(ui.tab()).toBe("5 Flow");
+});
+
+test("the pace strip gives a frozen node's silence to the producer", async () => {
+  const ui = await open(await loadSession("test/cases/source-frozen.pcap"));
+  await ui.press("5", "g", "j");
+  expect(ui.line(/^ who /)).toMatch(/P{50}/);
 });
 
 test("o shows one consumer at a time, and never hides the fault from the banner", async () => {

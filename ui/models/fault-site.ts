@@ -27,8 +27,11 @@ export function siteOf(
   const vbuckets = new Set<number | null>(fault.vbuckets);
   const subscriptions = among.healths
     .map(({ subscription }) => subscription)
-    .filter((each) => legs.has(each.connection.producerLeg) && (vbuckets.size === 0 || vbuckets.has(each.vbucket)));
-  const subscription = subscriptions.find((each) => each.connection.producerLeg === connection) ?? subscriptions[0];
+    .filter(({ vbucket }) => vbuckets.size === 0 || vbuckets.has(vbucket));
+  // A subscription outlives a connection, so the fault may lie with one of its earlier streams.
+  const wasOn = (each: Subscription, leg: Connection): boolean =>
+    [each, ...each.streams].some((part) => part.connection.producerLeg === leg);
+  const subscription = [...legs].flatMap((leg) => subscriptions.find((each) => wasOn(each, leg)) ?? [])[0];
   const moves = among.moves.filter(
     ({ takeover }) =>
       vbuckets.has(takeover.vbucket) && takeover.connections.some((id) => fault.connections.includes(id)),
