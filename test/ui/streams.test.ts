@@ -116,3 +116,11 @@ test("lag is compared exactly, and what is unknown sorts last", () => {
   const rows = [null, 2n ** 60n, 0n, 2n ** 60n + 1n].map((lag) => ({ health: { lag } }));
   expect(inOrder(rows, "lag").map(({ health }) => health.lag)).toEqual([2n ** 60n + 1n, 2n ** 60n, 0n, null]);
 });
+
+test("the list of snapshots follows the switch to clock time", async () => {
+  const ui = await show(streaming().marker(0, 9, 2).mutations(9));
+  await ui.press(KEY.enter);
+  expect(ui.line(/ disk +0-9 /)).toMatch(/^ +\d+\.\d{4}s /);
+  await ui.press("T");
+  expect(ui.line(/ disk +0-9 /)).toMatch(/^ \d\d:\d\d:\d\d\.\d{4} /);
+});

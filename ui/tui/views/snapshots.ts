@@ -7,6 +7,7 @@ import { eventsOf } from "../../models/time-track.ts";
 import { bold, dim, type Line, tinted } from "../../text/styled.ts";
 import { row, rule } from "../cells.ts";
 import { Selection } from "../selection.ts";
+import { momentText, momentWidth } from "../time-axis.ts";
 import { EVENT_GLYPHS } from "../timeline.ts";
 import type { Host, Size } from "../view.ts";
 
@@ -93,13 +94,15 @@ export class SnapshotList {
   ) {}
 
   render({ width, height }: Size): Line[] {
-    const { start, now } = this.host.overview;
+    const { overview } = this.host;
+    const { start, now } = overview;
+    const timeWidth = momentWidth(overview, 4) + 1;
     this.sections = sectionsOf(this.subscription, now);
     const total = this.sections.reduce((sum, { count }) => sum + count, 0);
     const rows = this.selection.layout(total, height - 2).map((index) => {
       const entry = this.entry(index);
       return row(
-        [dim(`${(((entry?.time ?? start) - start) / 1e6).toFixed(4).padStart(9)}s  `), ...(entry?.line ?? [])],
+        [dim(`${momentText(overview, entry?.time ?? start, 4).padStart(timeWidth - 1)}  `), ...(entry?.line ?? [])],
         index === this.selection.index,
         width,
       );
@@ -112,7 +115,7 @@ export class SnapshotList {
         ],
         width,
       ),
-      [dim(`${"time".padStart(11)}  ${columns("kind", "seqnos", "items", "bytes", "took")}`)],
+      [dim(`${"time".padStart(timeWidth)}  ${columns("kind", "seqnos", "items", "bytes", "took")}`)],
       ...rows,
     ];
   }
