@@ -42,8 +42,9 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
     "wire analysis model rules evidence",
     "What the screens and the page show, with nothing of how it is drawn",
   ],
+  ["ui/page", "wire privacy analysis model evidence models", "The page of `report --html`"],
   ["ui/tui", "wire filter store analysis model rules evidence replay models", "The terminal UI"],
-  ["ui/cli", "wire recording input filter analysis model stats paste proxy live replay tui", "The commands"],
+  ["ui/cli", "wire recording input filter analysis model stats paste proxy live replay page tui", "The commands"],
 ];
 
 /** What every folder of `src` and `ui` below them may use. `text` stands for both folders of that name. */

@@ -71,7 +71,12 @@ withReportFlags(
     "Print a verdict, findings, takeovers and connections",
     "dcpscope report incident.pcap",
     "dcpscope report --json --fail-on warning client-test.pcapng",
-  ).argument("<input...>", INPUTS),
+    "dcpscope report incident.pcap --html ticket.html",
+  )
+    .argument("<input...>", INPUTS)
+    .optionsGroup("Page:")
+    .option("--html <file>", "also write one page to attach to a ticket")
+    .option("--force", "overwrite a file that is not an earlier page"),
 ).action(async (inputs, flags) => finish(await (await import("./report.ts")).report(inputs, flags)));
 
 withDecodeFlags(

@@ -22,6 +22,11 @@ export interface ReportFlags extends DecodeFlags {
   checkKeys?: boolean;
 }
 
+export interface PageFlags extends ReportFlags {
+  html?: string;
+  force?: boolean;
+}
+
 export interface ViewFlags extends ReportFlags {
   ascii?: boolean;
   filter?: string;

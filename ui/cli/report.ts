@@ -2,7 +2,7 @@ import { Analysis } from "../../src/analysis/analysis.ts";
 import { buildReport } from "../../src/analysis/report.ts";
 import { reportLines } from "../text/report-text.ts";
 import { readAloud } from "./inputs.ts";
-import { analysisOptions, type ReportFlags } from "./options.ts";
+import { analysisOptions, type PageFlags, type ReportFlags } from "./options.ts";
 import { Exit, width, writeJson, writeLines } from "./output.ts";
 
 /** Returns the exit code that `--fail-on` asks for. */
@@ -14,9 +14,21 @@ export async function printReport(analysis: Analysis, { json, verbose = false, f
   return fails ? Exit.found : Exit.done;
 }
 
-export async function report(inputs: string[], flags: ReportFlags): Promise<number> {
-  const analysis = new Analysis(analysisOptions(flags, inputs));
+export async function report(inputs: string[], flags: PageFlags): Promise<number> {
+  const page =
+    flags.html === undefined ? null : new (await import("./page-file.ts")).PageFile(flags.html, inputs, flags);
+  const analysis = new Analysis({ ...analysisOptions(flags, inputs), timelines: page !== null });
   for await (const events of readAloud(inputs, flags, { interruptible: true }))
-    for (const event of events) analysis.push(event);
+    for (const event of events) {
+      if (event.type === "mark") page?.discretion.see(event);
+      analysis.push(event);
+    }
+  // The page comes first, because a reader that closes the pipe ends the process.
+  try {
+    await page?.write(analysis);
+  } catch (error) {
+    await printReport(analysis, flags);
+    throw error;
+  }
   return printReport(analysis, flags);
 }

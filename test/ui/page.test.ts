@@ -1,0 +1,168 @@
+import { copyFileSync, existsSync, linkSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { Dialogue } from "../../scripts/drivers/dialogue.ts";
+import { Analysis } from "../../src/analysis/analysis.ts";
+import { Discretion } from "../../ui/page/discretion.ts";
+import { drawPage } from "../../ui/page/page.ts";
+import { eventsOf, framesOf, PASSWORDS, scratch } from "../helpers/captures.ts";
+import { casePath } from "../helpers/cases.ts";
+import { dcpscope } from "../helpers/cli.ts";
+import { MARKUP, oddlyNamed, pageOf, recorded, textOf } from "../helpers/page.ts";
+
+const FROZEN = casePath("source-frozen.pcap");
+const KEY = "patient::4711";
+
+function drawn(events) {
+  const analysis = new Analysis({ timelines: true, checkKeys: true });
+  const discretion = new Discretion([]);
+  for (const event of events) {
+    if (event.type === "mark") discretion.see(event);
+    analysis.push(event);
+  }
+  return drawPage(analysis, { discretion, names: { files: [] } });
+}
+
+describe("what it says", () => {
+  test("a cause comes first, with its consequences, and a command that names no folder", async () => {
+    const { text } = await pageOf(FROZEN);
+    expect(text).toMatch(
+      /Needs attention.*1\. warning producer-silent.*4, 90, 600.*stream-not-reopened.*follows from 1/,
+    );
+    expect(text).toContain("dcpscope replay source-frozen.pcap --listen");
+    expect(text).not.toContain("test/cases");
+  });
+
+  test.each([
+    ["slow-reader.pcap.gz", 'The consumer sets the pace of "search-feed"'],
+    ["manager-rebalance.pcap.gz", "5 of 5 moves completed"],
+    ["stall-joined-late-ok.pcap", "began before the capture"],
+  ])("%s opens with: %s", async (file, words) => {
+    const [opening] = drawn(await eventsOf(casePath(file))).split("</header>");
+    expect(textOf(opening)).toContain(words);
+  });
+
+  test("a thousand vBuckets that fared alike are one row, below the one that did not", () => {
+    const feed = new Dialogue().open();
+    for (let vbucket = 0; vbucket < 1000; vbucket++) feed.request({ vbucket });
+    const text = textOf(drawn(feed.request({ vbucket: 1000, status: 0x22 }).events));
+    expect(text).toMatch(/Timelines.*vBucket 1000 refused.*vBuckets 0-999 idle 1,000 rows overlaid/);
+  });
+
+  test("however much there is, it stays under 2 MB and says what is left out", () => {
+    const first = new Dialogue();
+    for (let index = 0; index < 400; index++) {
+      const name = [...String(index)].map((digit) => "ghijklmnop"[digit]).join("") + "<\x01".repeat(3000);
+      const feed = new Dialogue({ beside: first, host: `10.1.${index >> 8}.${index & 255}` }).open({
+        name,
+        bucket: name,
+      });
+      feed.request().marker(0, 9).item("mutation", 5).item("mutation", 4);
+    }
+    const page = drawn(first.events);
+    expect(Buffer.byteLength(page)).toBeLessThan(2e6);
+    for (const what of ["findings", "consumers", "timelines", "feeds"])
+      expect(page).toMatch(new RegExp(`Left out: [\\d,]+ more ${what}`));
+  });
+
+  test("a name from the wire stays text", () => {
+    const page = drawn(oddlyNamed().events);
+    expect(textOf(page)).toContain(`${MARKUP}\\x1b[2J\\u{202e}\\x00`);
+    expect(page.replaceAll("\n", "")).not.toMatch(/<script|<img|[\p{Cc}\p{Cf}]/u);
+  });
+});
+
+describe("what it keeps to itself", () => {
+  test.each(["poison-item.pcap", "durable-aborts.pcap", "deletion-refused.pcap", "failover-java.pcap"])(
+    "the keys in %s",
+    async (file) => {
+      const items = (await framesOf(casePath(file))).filter(({ name }) => /mutation|deletion|prepare/.test(name));
+      const keys = new Set(items.map(({ key }) => key).filter((key) => key?.length > 4));
+      const text = textOf(drawn(await eventsOf(casePath(file))));
+      expect(keys.size).toBeGreaterThan(0);
+      expect([...keys].filter((key) => text.includes(key))).toEqual([]);
+    },
+  );
+
+  test("a key that is repeated, committed unprepared, named by a fault rule or quoted by a node", async () => {
+    const feed = new Dialogue()
+      .open({ controls: { enable_sync_writes: "true" } })
+      .request()
+      .marker(0, 9)
+      .item("mutation", 1, KEY, { value: "diagnosis" })
+      .item("mutation", 2, KEY)
+      .item("commit", 4, KEY, { prepared_seqno: 3 })
+      .event({ type: "mark", kind: "fault", text: `drop when key == "${KEY}" (mutation, vBucket 5)`, vbucket: 5 })
+      .request({ vbucket: 6, status: 4, answer: { error: { error: { context: `no ("x"). Not\n${KEY}") either` } } } });
+    const { text, printed } = await pageOf(await recorded(feed), "--check-keys", "--keep-secrets");
+    expect(printed.split(KEY)).toHaveLength(3);
+    for (const code of ["key-repeated", "durability-order", "fault-injected", "stream-refused"])
+      expect(text).toContain(code);
+    expect(text).not.toMatch(/patient|4711|diagnosis/);
+  });
+
+  test("credentials, even with --keep-secrets", async () => {
+    const input = casePath("secrets-admin.pcap");
+    const secrets = (text) => text.match(/made-up[\w-]*/g) ?? [];
+    expect(secrets(readFileSync(input, "latin1")).concat(PASSWORDS).length).toBeGreaterThan(PASSWORDS.length);
+    expect(secrets((await pageOf(input, "--keep-secrets")).text)).toEqual([]);
+  });
+
+  test("folders, also those that a recording remembers", async () => {
+    const folder = scratch("Ann's clients");
+    mkdirSync(join(folder, "acme bank"), { recursive: true });
+    const cut = join(folder, "acme bank", "cut.pcap");
+    writeFileSync(cut, readFileSync(FROZEN).subarray(0, -9));
+    writeFileSync(join(folder, "notes.txt"), "not a capture, by any means");
+    const recording = scratch("cut.dcprec");
+    await dcpscope(["convert", cut, "-o", recording]);
+    for (const input of [cut, folder, recording]) {
+      const { text, printed } = await pageOf(input);
+      expect(printed).toContain("acme bank");
+      expect(text).toContain(input === recording ? "input-truncated" : "cut.pcap is");
+      expect(text).not.toMatch(/Ann|clients|acme|bank|dcpscope-test/);
+    }
+  });
+});
+
+describe("the file", () => {
+  test("the report and the exit code are as without it", async () => {
+    const words = ["report", FROZEN, "--json", "--fail-on", "warning"];
+    const [plain, paged] = await Promise.all([dcpscope(words), dcpscope([...words, "--html", scratch("a.html")])]);
+    expect([paged.code, paged.stdout]).toEqual([1, plain.stdout]);
+  });
+
+  test("replaces an earlier page, and another file only with --force", async () => {
+    const path = scratch("a.html", "<!doctype html>mine");
+    const write = (input, ...flags) => dcpscope(["report", input, "--html", path, ...flags]);
+    expect(await write(FROZEN)).toMatchObject({ code: 2, stderr: expect.stringContaining("--force") });
+    expect(readFileSync(path, "utf8")).toBe("<!doctype html>mine");
+    expect((await write(FROZEN, "--force")).code).toBe(0);
+    expect((await write(casePath("purge.pcap"))).code).toBe(0);
+    expect((await write("missing.pcap")).code).toBe(2);
+    expect(readFileSync(path, "utf8")).toContain("purge.pcap");
+  });
+
+  test("is never an input, by any name, nor the key log", async () => {
+    const [input, link, keylog] = [scratch("a.pcap"), scratch("link.html"), scratch("keys", "# none\n")];
+    copyFileSync(FROZEN, input);
+    linkSync(input, link);
+    for (const words of [
+      [input, "--html", link],
+      [dirname(input), "--html", input],
+      [input, "--keylog", keylog, "--html", keylog],
+    ])
+      expect(await dcpscope(["report", ...words, "--force"])).toMatchObject({
+        code: 2,
+        stderr: expect.stringContaining("also an input"),
+      });
+    expect(readFileSync(input).equals(readFileSync(FROZEN))).toBe(true);
+  });
+
+  test("is not begun for an unreadable input, and a missing folder is named", async () => {
+    const path = scratch("a.html");
+    expect((await dcpscope(["report", "missing.pcap", "--html", path])).code).toBe(2);
+    expect(existsSync(path)).toBe(false);
+    expect((await dcpscope(["report", FROZEN, "--html", join(path, "b.html")])).stderr).toContain("cannot write");
+  });
+});

@@ -1,0 +1,44 @@
+// The findings in reading order, each consequence set in under its cause. Their `details` are never shown.
+import type { Severity } from "../../src/analysis/finding-codes.ts";
+import type { Finding } from "../../src/analysis/finding-log.ts";
+import type { Model } from "../../src/analysis/model/model.ts";
+import { reproduceCommand } from "../../src/analysis/reproduce.ts";
+import type { Tone } from "./drawing.ts";
+import { type Content, html, leftOut, type Markup, type Section, within } from "./markup.ts";
+import { clockTime, type Subject, sinceStart } from "./subject.ts";
+
+const BUDGET = { items: 200, bytes: 350_000 };
+const TONES: Record<Severity, Tone> = { error: "red", warning: "orange", note: "blue" };
+
+const entry = (name: string, content: Content): Content => content && html`<dt>${name}</dt><dd>${content}</dd>`;
+
+function command({ situation: { model }, names }: Subject, finding: Finding): string | null {
+  const elsewhere: Model = Object.create(model, { options: { value: { ...model.options, ...names } } });
+  return model.options.files?.length ? reproduceCommand(finding, elsewhere) : null;
+}
+
+function article(subject: Subject, finding: Finding): Markup {
+  const { severity, code, message, advice, causedBy, time, frames, outcome } = finding;
+  const { discretion, situation } = subject;
+  const number = (key: string): number => situation.findings.findIndex((each) => each.key === key) + 1;
+  const reproduce = command(subject, finding);
+  const facts = [
+    `${clockTime(time)} (${sinceStart(subject, time)})`,
+    frames.length > 0 && `${frames.length === 1 ? "frame" : "frames"} ${frames.join(", ")}`,
+    outcome === "open" && "still so when the view ends",
+    causedBy !== null && `follows from ${number(causedBy)}`,
+  ];
+  return html`<article class="${TONES[severity]}${causedBy !== null && " follows"}">
+    <h3>${number(finding.key)}. ${severity} ${code} <small>${facts.filter(Boolean).join(" · ")}</small></h3>
+    <p>${discretion.clean(message)}</p>
+    <dl>${entry("What to do", advice && discretion.clean(advice))}${entry("Reproduce", reproduce && html`<code>${reproduce}</code>`)}</dl>
+    </article>`;
+}
+
+export function findingsSection(subject: Subject): Section | null {
+  const { findings } = subject.situation;
+  if (findings.length === 0) return null;
+  const articles = within(BUDGET, findings, (finding) => article(subject, finding));
+  const rest = leftOut(findings.length - articles.length, "finding", "; dcpscope report --verbose lists all");
+  return { id: "findings", title: "Findings", body: html`${articles}${rest}` };
+}
