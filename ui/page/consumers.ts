@@ -32,7 +32,7 @@ function some(texts: string[]): string[] {
   return distinct.length > NAMED ? [...distinct.slice(0, NAMED), `and ${distinct.length - NAMED} more`] : distinct;
 }
 
-function consumerRow({ situation }: Subject, { name, bucket, vbuckets }: Consumer, own: Connection[]): Markup {
+function consumerRow({ situation }: Subject, { label, bucket, vbuckets }: Consumer, own: Connection[]): Markup {
   const states = HEALTH_STATES.map((state) => {
     const having = vbuckets.filter((health) => health.state === state).map(({ vbucket }) => vbucket);
     return having.length > 0 && html`${stateWord(state)} ${ranges(having, 8)}`;
@@ -56,8 +56,8 @@ function consumerRow({ situation }: Subject, { name, bucket, vbuckets }: Consume
   ];
   const nodes = some(feeds.map(({ id, server }) => situation.model.connections.get(id)?.node ?? server));
   const facts = [bucket && `bucket ${bucket}`, counted(own.length, "connection"), nodes.join(", ")].filter(Boolean);
-  const wholeNames = some(own.flatMap((each) => (each.name === name ? [] : (each.name ?? []))));
-  return html`<tr><td><b>${name ?? `connection ${own[0]?.id ?? "?"}`}</b><small>${lines([facts.join(" · "), ...wholeNames])}</small></td>
+  const wholeNames = some(own.flatMap((each) => (each.name === label ? [] : (each.name ?? []))));
+  return html`<tr><td><b>${label ?? `connection ${own[0]?.id ?? "?"}`}</b><small>${lines([facts.join(" · "), ...wholeNames])}</small></td>
     <td data-name="vBuckets">${vbuckets.length > 0 ? lines(states) : "none"}</td>
     <td data-name="Pace">${lines(pace)}</td><td data-name="Lag">${lines(lag)}</td></tr>`;
 }

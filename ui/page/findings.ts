@@ -21,7 +21,10 @@ function article(subject: Subject, finding: Finding): Markup {
   const { severity, code, message, advice, causedBy, time, frames, outcome } = finding;
   const { discretion, situation } = subject;
   const number = (key: string): number => situation.findings.findIndex((each) => each.key === key) + 1;
-  const reproduce = command(subject, finding);
+  const cause = situation.findings.find(({ key }) => key === causedBy);
+  // One command brings back a cause and what follows from it.
+  const own = command(subject, finding);
+  const reproduce = cause && own === command(subject, cause) ? null : own;
   const facts = [
     `${clockTime(time)} (${sinceStart(subject, time)})`,
     frames.length > 0 && `${frames.length === 1 ? "frame" : "frames"} ${frames.join(", ")}`,
