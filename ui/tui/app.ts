@@ -240,7 +240,7 @@ export class App implements Host {
     if (this.unfolding) this.banner.noticeNew(this.whole);
     else if (!this.touched && this.whole.finished) {
       const fault = this.banner.fault(this.whole);
-      if (fault) this.showFault(fault, null);
+      if (fault) this.showFault(fault);
     }
   }
 
@@ -264,7 +264,7 @@ export class App implements Host {
     if (visiting === banner.fault(whole)?.key) banner.next(whole);
     const fault = banner.fault(whole);
     if (fault) {
-      this.showFault(fault, fault.time);
+      this.showFault(fault);
       return;
     }
     const calm = calmOf(whole);
@@ -282,13 +282,13 @@ export class App implements Host {
     if (!shown(this.overview)) this.clearFilter("The filter hid that, so it was cleared.");
   }
 
-  /** Selects it in every view, and turns to the one that shows it best. Without a time, the axis stays as it is. */
-  private showFault(fault: Finding, time: number | null): void {
+  /** Selects it in every view, and turns to the one that shows it best. */
+  private showFault(fault: Finding): void {
     this.reveal(({ findings }) => findings.includes(fault));
     const { best, subscription, takeover, connection } = siteOf(fault, this.overview);
     this.findings.show(fault);
     if (subscription) {
-      this.streams.show(time, subscription);
+      this.streams.show(fault.time, subscription);
       this.grid.show(subscription.vbucket);
     }
     if (takeover) this.takeovers.show(takeover);
