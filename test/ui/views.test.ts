@@ -174,7 +174,7 @@ describe("throughout", () => {
     await ui.press("\x1b[<65;5;5M", KEY.pageDown);
     expect(ui.line(/^▸/)).toMatch(/^▸ +10 /);
     await ui.press("?");
-    expect(ui.text()).toContain("Streams: zoom in");
+    expect(ui.text()).toMatch(/zoom in.*an injected fault/s);
   });
 
   test("it redraws on resize, and says when there is no room", async () => {
