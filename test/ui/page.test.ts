@@ -42,6 +42,10 @@ describe("what it says", () => {
     expect(textOf(opening)).toContain(words);
   });
 
+  test("a doubt does not stand before a fault", async () => {
+    expect(textOf(drawn(await eventsOf(casePath("uuid-zero-loop.pcap"))))).toMatch(/rollback-loop.*Capture for longer/);
+  });
+
   test("a thousand vBuckets that fared alike are one row, below the one that did not", () => {
     const feed = new Dialogue().open();
     for (let vbucket = 0; vbucket < 1000; vbucket++) feed.request({ vbucket });

@@ -50,7 +50,8 @@ function consumerRow({ situation }: Subject, { label, bucket, vbuckets }: Consum
       `${paces.length > 1 ? "up to " : ""}${counted(Math.round(greatest(paces.map((each) => each.items_per_second))), "item")}/s${paces.length > 1 ? " a connection" : ""}`,
   ];
   const lag = [
-    lags.length > 0 && `${lags.reduce((total, each) => total + each)} seqnos`,
+    lags.length > 0 &&
+      `${lags.reduce((total, each) => total + each)} seqnos${lags.length < vbuckets.length ? ", where known" : ""}`,
     ages.length > 0 && html`changes up to <span class="whole">${duration(1000 * greatest(ages))}</span> old`,
     lags.length + ages.length === 0 && "unknown",
   ];

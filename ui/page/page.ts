@@ -60,8 +60,11 @@ export function drawPage(analysis: Analysis, given: Pick<Subject, "discretion" |
   const subject: Subject = { ...given, situation, report, view };
   const feeds = feedsOf(subject);
   const rebalance = rebalanceOf([...analysis.model.takeovers].map((takeover) => moveOf(takeover, view.end)));
+  const points = lead(subject, feeds, rebalance);
+  const alarmed = hasAlarms(report);
   const sections = [
     findingsSection(subject),
+    alarmed && report.doubts.length > 0 ? { id: "doubts", title: "Doubts", body: points } : null,
     consumersSection(subject),
     takeoversSection(subject, rebalance),
     timelinesSection(subject),
@@ -82,7 +85,7 @@ export function drawPage(analysis: Analysis, given: Pick<Subject, "discretion" |
     <body>${TEXTURE_DEFINITIONS}
     <header><h1 class="${VERDICTS[report.verdict][1]}">${headline(report)}</h1>
     <p><small>${facts.filter(Boolean).join(" · ")}</small></p>
-    ${lead(subject, feeds, rebalance)}
+    ${!alarmed && points}
     <nav>${sections.map(({ id, title }) => html`<a href="#${id}">${title}</a> `)}</nav></header>
     <main>${sections.map(({ id, title, body }) => html`<section id="${id}"><h2>${title}</h2>${body}</section>`)}</main>
     <footer><p>Written by dcpscope. It names addresses, buckets, connections and files. It leaves out documents, credentials,

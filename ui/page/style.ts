@@ -38,8 +38,9 @@ td:first-child { width: 36%; }
 .definitions { position: absolute; width: 0; height: 0; }
 rect, pattern path { stroke: currentColor; stroke-width: 1; } pattern path { fill: none; stroke-width: 1.3; }
 .chart rect { fill: currentColor; stroke: none; }
-text { fill: currentColor; stroke: var(--paper); stroke-width: 4; stroke-linejoin: round; paint-order: stroke;
+text { fill: currentColor; stroke: var(--paper); stroke-width: 3; stroke-linejoin: round; paint-order: stroke;
   font-size: 12px; font-weight: bold; }
+tspan { letter-spacing: 2px; }
 .axis text { font-weight: normal; }
 .legend { display: flex; flex-wrap: wrap; gap: 0 1rem; padding: 0; list-style: none; font-size: .87rem; }
 summary { margin: .4rem 0; cursor: pointer; }
