@@ -124,3 +124,11 @@ test("the list of snapshots follows the switch to clock time", async () => {
   await ui.press("T");
   expect(ui.line(/ disk +0-9 /)).toMatch(/^ \d\d:\d\d:\d\d\.\d{4} /);
 });
+
+test("v takes a vBucket's number, digits that name views included, and says when there is no such row", async () => {
+  const ui = await show("never-reopened");
+  await ui.press("v", ..."56", KEY.enter);
+  expect(ui.line(/^▸/)).toMatch(/ 56 disconnected/);
+  await ui.press(":", ..."123", KEY.enter);
+  expect(ui.text()).toMatch(/No row here is for vBucket 123\./);
+});

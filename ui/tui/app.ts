@@ -167,6 +167,7 @@ export class App implements Host {
     this.visiting = null;
     if (typed === "C-c") this.quit = true;
     else if (this.prompt) this.promptKey(this.prompt, typed);
+    else if (this.view.typing) this.view.key(typed);
     else if (name === "q") this.quit = true;
     else if (numbered) this.view = numbered;
     else if (helping) return;

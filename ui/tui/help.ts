@@ -10,7 +10,7 @@ const KEYS = [
   ["/", 'filter: vbucket in 0..63 and name == "mutation"; Esc clears it'],
   ["+ - 0 ←→", "Streams and Takeovers: zoom in, zoom out, show all; pan (h l)"],
   ["n N", "next or previous: event, slow move, or vBucket in trouble"],
-  ["x s c", "Streams: time or seqno axis; sort; group by consumer"],
+  ["x s c v", "Streams: seqno axis; sort; group by consumer; go to a vBucket"],
   ["b", "show both legs of a replication"],
   ["Tab r", "Frames: into the fields; to the request or response"],
   ["t T", "show this moment on the timeline; relative or clock time (UTC)"],

@@ -35,6 +35,8 @@ export interface View {
   readonly title: string;
   /** The keys worth knowing here, for the bottom line. */
   readonly hint: string;
+  /** It is taking typed text, so every key is its own. */
+  readonly typing?: boolean;
   render(size: Size): Line[];
   /** Returns whether the key meant something here. */
   key(name: string): boolean;

@@ -28,17 +28,24 @@ export class StreamsView implements View {
   private bySeqno = false;
   /** The moment that another view pointed at. */
   private moment: number | null = null;
+  /** The digits of a vBucket to jump to, while they are being typed. */
+  private jump: string | null = null;
   private snapshots: SnapshotList | null = null;
   private shown: { left: number; window: Window; scale: SeqnoScale | null } | null = null;
 
   constructor(private readonly host: Host) {}
 
+  get typing(): boolean {
+    return this.jump !== null;
+  }
+
   get hint(): string {
+    if (this.jump !== null) return `Go to vBucket: ${this.jump}_  Enter goes  Esc cancels`;
     if (this.snapshots) return "Enter frame  Esc back";
     if (this.bySeqno ? this.seqnoAxis.centre !== null : this.axis.zoomed)
       return "+/- zoom  0 all  ←→ pan  n next event";
-    const enter = isRow(this.list.current) ? "snapshots" : "fold";
-    return `Enter ${enter}  x ${this.bySeqno ? "time" : "seqnos"}  s sort  c group  +/- zoom`;
+    const enter = isRow(this.list.current) ? "open" : "fold";
+    return `Enter ${enter}  x ${this.bySeqno ? "time" : "seqnos"}  s sort  c group  v vb  + zoom`;
   }
 
   show(time: number | null, subject: Subscription | number | undefined): void {
@@ -100,6 +107,7 @@ export class StreamsView implements View {
 
   key(name: string): boolean {
     const { host, snapshots, list } = this;
+    if (this.jump !== null) return this.jumpKey(this.jump, name);
     if (snapshots) {
       if (name !== "escape") return snapshots.key(name);
       this.snapshots = null;
@@ -113,6 +121,7 @@ export class StreamsView implements View {
     } else if (name === "enter" && current && !isRow(current)) list.toggleFold(current);
     else if (name === "b") host.toggleLegs();
     else if (name === "x") this.bySeqno = !this.bySeqno;
+    else if (name === "v" || name === ":") this.jump = "";
     else if (name === "s") list.nextOrder();
     else if (name === "c") list.toggleGroups();
     else if ((name === "n" || name === "N") && health) this.goToEvent(health, name === "n");
@@ -122,12 +131,22 @@ export class StreamsView implements View {
 
   click(x: number, y: number): boolean {
     const { shown, host } = this;
+    this.jump = null;
     if (this.snapshots) return this.snapshots.click(y);
     if (y === 0 && shown && x >= shown.left) {
       if (shown.scale) this.seqnoAxis.centreOn(seqnoAt(shown.scale, x - shown.left));
       else this.axis.centreOn(host.overview, timeOf(shown.window, x - shown.left));
     }
     return this.list.click(y - 1);
+  }
+
+  private jumpKey(digits: string, name: string): true {
+    if (/^\d$/.test(name)) this.jump = (digits + name).slice(0, 5);
+    else if (name === "backspace") this.jump = digits.slice(0, -1);
+    else if (name === "enter" || name === "escape") this.jump = null;
+    if (name === "enter" && digits !== "" && !this.list.reveal(Number(digits)))
+      this.host.tell(`No row here is for vBucket ${Number(digits)}.`);
+    return true;
   }
 
   private axisKey(name: string, health: SubscriptionRow | null): boolean {
