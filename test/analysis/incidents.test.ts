@@ -376,7 +376,7 @@ describe("live", () => {
     expect(analysis.findings(analysis.lastTime + 6e6)).toMatchObject([{ code }]);
   });
 
-  test("history is bounded, and totals stay exact", () => {
+  test("history is bounded, and totals stay exact", { tags: "long" }, () => {
     const total = 3 * LIVE_HISTORY.connections;
     const first = new Dialogue();
     for (let index = 0; index < total; index++)

@@ -122,7 +122,7 @@ test("old changes on an idle feed, as XDCR brings them, are not the feed's laten
   expect(alarms(dialogue.report())).toEqual([]);
 });
 
-test("through the proxy, a client that does not read holds the feed back", async () => {
+test("through the proxy, a client that does not read holds the feed back", { tags: "long" }, async () => {
   const feed = streaming().marker(0, 400, DISK);
   for (let seqno = 1; seqno <= 400; seqno++) feed.item("mutation", seqno, `k${seqno}`, { value: "x".repeat(100_000) });
   const sentBy = (side) => Buffer.concat(feed.events.filter(({ from }) => from === side).map(({ bytes }) => bytes));

@@ -95,7 +95,7 @@ describe("joined after its first item", () => {
   });
 });
 
-describe("no peer is blamed for what the capture lacks", () => {
+describe("no peer is blamed for what the capture lacks", { tags: "long" }, () => {
   const quiet = CASES.flatMap(({ inputs, expect: expected, healthy_twin: twin }) => [
     ...(expected.quiet ? inputs : []),
     ...(twin ? [twin] : []),

@@ -40,6 +40,7 @@ const HEALTHY = ["takeover", "durable-takeover", "backfill", "collections", "cli
 
 test.each(["takeover", "collections", "rollback", "takeover-aborted-late"])(
   "%s reads the same re-segmented, reordered, duplicated and wrapped",
+  { tags: "long" },
   (name) => {
     const segments = segmentsOf(name);
     const expected = diagnosis(analysed(segments));
@@ -89,12 +90,12 @@ describe.each(HEALTHY)("%s", (name) => {
   const known = alarms(reportOf(packets));
   const newAlarms = (report) => alarms(report).filter((code) => !known.includes(code) && code !== "bytes-missing");
 
-  test("started at any packet blames no peer", () => {
+  test("started at any packet blames no peer", { tags: "long" }, () => {
     for (let at = 0; at < packets.length; at++)
       expect(newAlarms(reportOf(packets.slice(at))), `from packet ${at}`).toEqual([]);
   });
 
-  test("less any one packet blames no peer, and owns up to lost bytes", () => {
+  test("less any one packet blames no peer, and owns up to lost bytes", { tags: "long" }, () => {
     for (let at = 0; at < packets.length; at++) {
       const report = reportOf(packets.toSpliced(at, 1));
       expect(newAlarms(report), `without packet ${at}`).toEqual([]);

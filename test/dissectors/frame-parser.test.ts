@@ -65,7 +65,7 @@ describe("chunking", () => {
     fc.assert(property, { seed: 2, numRuns: 1000 });
   });
 
-  test("a 20 MiB value in 100-byte pieces is one frame", () => {
+  test("a 20 MiB value in 100-byte pieces is one frame", { tags: "long" }, () => {
     const large = mutation(1, Buffer.alloc(20 * 2 ** 20, "x"));
     const frames = [];
     const parser = new FrameParser({ frame: (frame) => frames.push(frame.raw()), unparsed() {} });

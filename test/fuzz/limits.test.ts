@@ -1,4 +1,5 @@
 // Each limit, met by the real program under a cap on its heap, its whole memory and its time.
+/** @module-tag long */
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { assemble, encodeFrame } from "../../dissectors/encode.ts";

@@ -77,7 +77,7 @@ describe.each([
       expect(`${ends[far].received}`).toBe(words);
     });
 
-    test("a reader that stops holds the writer back", async () => {
+    test("a reader that stops holds the writer back", { tags: "long" }, async () => {
       const ends = await throughProxy(options);
       const sent = randomBytes(64e6);
       ends[far].socket.pause();
@@ -136,7 +136,9 @@ test("an exception in the analysis stops it, and not the traffic", async () => {
   expect([...observer.failures.values()]).toEqual([expect.stringMatching(/analysis has stopped: planted/)]);
 });
 
-test("500 connections with random chunks, pauses and resets deliver their bytes and leave nothing behind", async () => {
+test("500 connections with random chunks, pauses and resets deliver their bytes and leave nothing behind", {
+  tags: "long",
+}, async () => {
   const upstream = await listening(createServer({ allowHalfOpen: true }, (socket) => socket.pipe(socket)));
   const { proxy, observer, port } = await watchedProxy(upstream);
   const sockets = () => process.getActiveResourcesInfo().filter((kind) => kind === "TCPSocketWrap").length;

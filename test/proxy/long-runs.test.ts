@@ -27,7 +27,7 @@ test.each(["SIGINT", "SIGTERM"])("%s flushes the recording, prints the report an
   expect(readFileSync(record, "latin1")).toContain("PLAIN**********");
 });
 
-test("after SIGKILL the recording holds all but the last second", async () => {
+test("after SIGKILL the recording holds all but the last second", { tags: "long" }, async () => {
   const record = scratch("a.dcprec");
   const proxy = await proxyTo((await agreeableProducer()).address, "--record", record);
   await streamThrough(proxy.port);
@@ -53,7 +53,9 @@ test("each pair of --listen and --upstream is its own route", async () => {
   expect([a.ends.length, b.ends.length]).toEqual([0, 1]);
 });
 
-test("a wait is printed and counted while the connection is silent, and cleared when it ends", async () => {
+test("a wait is printed and counted while the connection is silent, and cleared when it ends", {
+  tags: "long",
+}, async () => {
   const proxy = await proxyTo((await agreeableProducer()).address, "--metrics", "0");
   const scrape = async () => (await fetch(/http:\S+/.exec(proxy.stderr)[0])).text();
   const client = await (await dial(proxy.port)).open({ controls: { connection_buffer_size: "200" } });
@@ -102,7 +104,7 @@ test("a full disk stops the recording loudly, traffic flows on, and the exit cod
   expect((await proxy.stop()).code).toBe(2);
 });
 
-test("a slow disk holds the traffic back, and loses none of it", async () => {
+test("a slow disk holds the traffic back, and loses none of it", { tags: "long" }, async () => {
   const pipe = scratch("pipe");
   execFileSync("mkfifo", [pipe]);
   const unread = openSync(pipe, constants.O_RDWR);

@@ -25,7 +25,9 @@ test("SIGHUP drops no connection, and a later SIGTERM ends the run cleanly", asy
   expect([code, JSON.parse(stdout).frames]).toEqual([0, 10]);
 });
 
-test("with its output on a full pipe it forwards, records, serves metrics and obeys SIGTERM", async () => {
+test("with its output on a full pipe it forwards, records, serves metrics and obeys SIGTERM", {
+  tags: "long",
+}, async () => {
   const [pipe, record] = [scratch("pipe"), scratch("a.dcprec")];
   execFileSync("mkfifo", [pipe]);
   const full = openSync(pipe, constants.O_RDWR | constants.O_NONBLOCK);
@@ -57,11 +59,15 @@ test("an uncaught error beside the proxy is reported, and traffic flows on", asy
   expect([(await client.request(7)).status, (await proxy.stop()).code]).toEqual([0, 2]);
 });
 
-test.each([100, 1500])("a second signal %d ms after the first ends a stop that is stuck", async (gap) => {
-  const neverDone =
-    "const { exit } = process; process.exit = (code) => (code ? exit(code) : setInterval(() => {}, 1000));";
-  const proxy = await proxyWith(preloading(neverDone));
-  proxy.child.kill("SIGTERM");
-  await sleep(gap);
-  expect((await proxy.stop("SIGTERM")).code).toBe(2);
-});
+test.each([100, 1500])(
+  "a second signal %d ms after the first ends a stop that is stuck",
+  { tags: "long" },
+  async (gap) => {
+    const neverDone =
+      "const { exit } = process; process.exit = (code) => (code ? exit(code) : setInterval(() => {}, 1000));";
+    const proxy = await proxyWith(preloading(neverDone));
+    proxy.child.kill("SIGTERM");
+    await sleep(gap);
+    expect((await proxy.stop("SIGTERM")).code).toBe(2);
+  },
+);

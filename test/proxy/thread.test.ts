@@ -62,7 +62,9 @@ test("traffic flows while the main thread is blocked, and report() then has all 
   expect([status, proxy.report().frames]).toEqual([7, 2]);
 });
 
-test("a congested tap holds the sender and loses nothing, and the hold is among the events", async () => {
+test("a congested tap holds the sender and loses nothing, and the hold is among the events", {
+  tags: "long",
+}, async () => {
   let release = () => {};
   let congested = new Promise((resolve) => {
     release = resolve;

@@ -119,7 +119,7 @@ test.each(Object.keys(TRUTH))(
   },
 );
 
-test("a Snappy block can be made to any size that a compressor might give", () => {
+test("a Snappy block can be made to any size that a compressor might give", { tags: "long" }, () => {
   const property = fc.property(
     fc.integer({ min: 1, max: 3000 }),
     fc.double({ min: 0, max: 1, noNaN: true }),

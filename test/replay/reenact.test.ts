@@ -54,7 +54,7 @@ describe("failover-java", () => {
     );
   });
 
-  test("a vBucket that the client leaves out does not hold the step up for good", async () => {
+  test("a vBucket that the client leaves out does not hold the step up for good", { tags: "long" }, async () => {
     const { client } = await reenacted(path, [2]);
     await until(() => client.rollbacks.length > 0);
     expect(client.rollbacks).toEqual([[2, 14, 10]]);
@@ -142,7 +142,7 @@ describe("rollback-loop", () => {
 });
 
 // The analysis waits 5 s before it calls either a fault, so the two share that wait.
-test("clients that drop a stream, or stay on the old node, get the recorded findings", async () => {
+test("clients that drop a stream, or stay on the old node, get the recorded findings", { tags: "long" }, async () => {
   const { vbuckets } = TRUTH["never-reopened"].incident;
   const runs = [
     [capture("never-reopened"), [56, ...vbuckets], { neverReopens: true }, "stream-not-reopened", vbuckets],

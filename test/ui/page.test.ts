@@ -53,7 +53,7 @@ describe("what it says", () => {
     expect(text).toMatch(/Timelines.*vBucket 1000 refused.*vBuckets 0-999 idle 1,000 rows overlaid/);
   });
 
-  test("however much there is, it stays under 2 MB and says what is left out", () => {
+  test("however much there is, it stays under 2 MB and says what is left out", { tags: "long" }, () => {
     const first = new Dialogue();
     for (let index = 0; index < 400; index++) {
       const name = [...String(index)].map((digit) => "ghijklmnop"[digit]).join("") + "<\x01".repeat(3000);
