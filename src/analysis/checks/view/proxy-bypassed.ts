@@ -7,7 +7,7 @@ export const proxyBypassed = defineCheck({
   kind: "view",
   severity: "warning",
   meaning: "A cluster map will lead the client around the proxy.",
-  advice: "Use [`--cluster`](capturing.md#in-front-of-a-client).",
+  advice: "Use [`--cluster`](proxy.md#in-front-of-a-client).",
   on: {
     clusterMap({ connection, seen, map }, { model, report }) {
       const { proxy, server } = connection.open;

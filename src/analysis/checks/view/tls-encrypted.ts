@@ -16,7 +16,7 @@ export const tlsEncrypted = defineCheck({
   severity: "warning",
   exceptions: "note if no data followed the handshake",
   meaning: "Frames inside TLS could not be read; the message says why.",
-  advice: "Give [a key log](capturing.md#encrypted-captures), or use [the proxy](capturing.md#tls).",
+  advice: "Give [a key log](capturing.md#encrypted-captures), or use [the proxy](proxy.md#tls).",
   on: {
     connection(connection, { report }) {
       const { id, open, tlsProblem: problem, frames } = connection;
