@@ -35,7 +35,7 @@ test("the recipe puts the proxy between two nodes on port 11209, and can be undo
     return async () => child.kill() && (await once(child, "close")) && JSON.parse(output.stdout);
   }
 
-  const manual = readFileSync("docs/capturing.md", "utf8")
+  const manual = readFileSync("docs/proxy.md", "utf8")
     .replaceAll("$SOURCE", SOURCE)
     .replace(/ \\\n\s*/g, " ");
   const rule = /^sudo (iptables -t nat -A .*)$/m
