@@ -1,24 +1,26 @@
 // Replaces the user's data in a frame and keeps its structure, sizes and seqnos, so the diagnosis stays the same.
 
-import { createHmac } from "node:crypto";
 import { Datatype, Op } from "../../dissectors/codes.ts";
 import { type DissectionTree, dissectTree } from "../../dissectors/dissect.ts";
 import { type Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
+import { MAX_FRAME_BYTES } from "../../dissectors/limits.ts";
 import { isInflatedXattrs } from "../../dissectors/parts/document.ts";
 import { inflate } from "../../dissectors/parts/snappy.ts";
 import { splitXattrs } from "../../dissectors/parts/xattrs.ts";
+import { isCompressed, isPlainRequest, plainKeyAt, plainValueLength } from "../../dissectors/plain-frames.ts";
 import type { FieldNode } from "../../dissectors/reader.ts";
 import { type DecodeContext, numberOf, recordsOf } from "../../dissectors/schema.ts";
 import { HIGH_SEQNO_STAT, PURGE_SEQNO_STAT } from "../../dissectors/statistics.ts";
 import type { MarkEvent } from "../wire/events.ts";
 import { tlsProblemIn } from "../wire/tls-problems.ts";
+import { Aliases } from "./aliases.ts";
 import { snappyOfSize } from "./sized-snappy.ts";
 
-const ALPHABET = Buffer.from("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789");
-const FILLER = "x";
-/** Keys this short would collide by chance, so their aliases are remembered and kept distinct. */
-const SHORT_KEY_BYTES = 4;
-const MAX_SHORT_KEYS = 200_000;
+const FILLER = "x".charCodeAt(0);
+const QUOTE = 0x22;
+/** Compressed stand-ins are kept for reuse up to this much, each counted with the object that holds it. */
+const MAX_KEPT_BLOCK_BYTES = 8 * 1024 * 1024;
+const BLOCK_OVERHEAD_BYTES = 256;
 const FIRST_PRINTABLE = 0x20;
 /** Nodes outside the key and value that name a user, or whose meaning is not known. */
 const PERSONAL_NODES = /^(impersonated_user|framing_entry_\d+|framing_bytes|leftover)$/;
@@ -35,9 +37,19 @@ const MARK_WORDS = {
 };
 
 /** Valid JSON at any length: a digit or a string. */
-function fillJson(bytes: Buffer): void {
-  if (bytes.length < 2) bytes.fill("0");
-  else bytes.fill('"').fill(FILLER, 1, bytes.length - 1);
+function fillJson(bytes: Buffer, start: number, end: number): void {
+  if (end - start < 2) {
+    bytes.fill("0", start, end);
+    return;
+  }
+  bytes.fill(FILLER, start, end);
+  bytes[start] = QUOTE;
+  bytes[end - 1] = QUOTE;
+}
+
+function fillBody(bytes: Buffer, start: number, end: number, datatype: number): void {
+  if (datatype & Datatype.json) fillJson(bytes, start, end);
+  else bytes.fill(FILLER, start, end);
 }
 
 const slice = (bytes: Buffer, node: FieldNode): Buffer => bytes.subarray(node.start, node.end);
@@ -45,12 +57,31 @@ const child = (nodes: FieldNode[] | undefined, name: string): FieldNode | undefi
   nodes?.find((node) => node.name === name);
 
 export class Redactor {
-  private readonly shortAliases = new Map<string, string>();
-  private readonly shortAliasesTaken = new Set<string>();
+  private readonly aliases: Aliases;
+  private readonly blocks = new Map<number, Buffer>();
+  private blockBytes = 0;
   private readonly markNumbers = new Map<string, number>();
 
   /** With a random `secret` that is then forgotten, an alias cannot be traced back by guessing keys. */
-  constructor(private readonly secret: Buffer) {}
+  constructor(secret: Buffer) {
+    this.aliases = new Aliases(secret);
+  }
+
+  /** What `redact` gives, written at `at` without dissecting. False, with nothing written, unless the frame is plain. */
+  redactPlain(frame: Frame, context: DecodeContext, into: Buffer, at: number): boolean {
+    if (!isPlainRequest(frame, context)) return false;
+    const { bytes, start, valueAt, end, datatype } = frame;
+    const shift = at - start;
+    for (let index = start; index < valueAt; index++) into[index + shift] = bytes[index] ?? 0;
+    if (frame.opcode === Op.snapshot_marker) {
+      bytes.copy(into, valueAt + shift, valueAt, end);
+      return true;
+    }
+    this.aliasKey(into, plainKeyAt(frame, context) + shift, valueAt + shift, context);
+    if (isCompressed(frame)) into.set(this.blockFor(frame), valueAt + shift);
+    else fillBody(into, valueAt + shift, end + shift, datatype);
+    return true;
+  }
 
   /** A changed copy. Credentials are left for the caller to blank or keep. */
   redact(source: Frame, context: DecodeContext): Frame {
@@ -101,7 +132,7 @@ export class Redactor {
 
   private replaceNamed(bytes: Buffer, nodes: FieldNode[]): void {
     for (const node of nodes) {
-      if (node.name === "event_name") this.alias(slice(bytes, node));
+      if (node.name === "event_name") this.aliases.replace(slice(bytes, node));
       else if (PERSONAL_NODES.test(node.name)) slice(bytes, node).fill(FILLER);
       else if (node.children && node.name !== "xattrs") this.replaceNamed(bytes, node.children);
     }
@@ -109,10 +140,31 @@ export class Redactor {
 
   private replaceKey({ frame, nodes }: DissectionTree, context: DecodeContext): void {
     const node = child(nodes, "key");
-    if (!node) return;
-    const key = slice(frame.bytes, node);
+    if (node) this.aliasKey(frame.bytes, node.start, node.end, context);
+  }
+
+  private aliasKey(bytes: Buffer, start: number, end: number, { collections }: DecodeContext): void {
     // Where collections are not known, a control character in front is surely a prefix and not the user's.
-    this.alias(context.collections === null && (key[0] ?? 0) < FIRST_PRINTABLE ? key.subarray(1) : key);
+    const prefixed = collections === null && start < end && (bytes[start] ?? 0) < FIRST_PRINTABLE;
+    this.aliases.replace(bytes, prefixed ? start + 1 : start, end);
+  }
+
+  /** Without xattrs, a compressed value's stand-in depends only on its two sizes and on whether it is JSON. */
+  private blockFor(frame: Frame): Buffer {
+    const { valueLength, datatype } = frame;
+    const id = (plainValueLength(frame) * MAX_FRAME_BYTES + valueLength) * (datatype & Datatype.json ? 1 : -1);
+    let block = this.blocks.get(id);
+    if (block) return block;
+    // Not from Node's pool, where it would keep its neighbours alive.
+    block = Buffer.alloc(valueLength, frame.value());
+    this.replaceDocument(block, datatype);
+    if (this.blockBytes > MAX_KEPT_BLOCK_BYTES) {
+      this.blocks.clear();
+      this.blockBytes = 0;
+    }
+    this.blocks.set(id, block);
+    this.blockBytes += valueLength + BLOCK_OVERHEAD_BYTES;
+    return block;
   }
 
   private replaceValue({ frame, fields }: DissectionTree): void {
@@ -127,20 +179,20 @@ export class Redactor {
     for (const [index, record] of (child(child(nodes, "value")?.children, "records")?.children ?? []).entries()) {
       const key = child(record.children, "key");
       if (!key) continue;
-      this.alias(slice(frame.bytes, key));
+      this.aliases.replace(slice(frame.bytes, key));
       this.replaceDocument(frame.bytes.subarray(key.end, record.end), numberOf(records[index]?.datatype));
     }
   }
 
   private replaceDocument(value: Buffer, datatype: number): void {
     if (!(datatype & Datatype.snappy) || isInflatedXattrs(value, datatype)) {
-      this.replacePlain(value, datatype);
+      this.replaceInflated(value, datatype);
       return;
     }
     const plain = inflate(value);
     value.fill(0);
     if (typeof plain === "string") return;
-    this.replacePlain(plain, datatype);
+    this.replaceInflated(plain, datatype);
     let block = snappyOfSize(plain, value.length);
     // Where the aliases compress worse than the original did, the structure inside has to give way.
     for (let length = plain.length; !block && length >= 0; length = Math.min(length - 1, value.length)) {
@@ -153,7 +205,7 @@ export class Redactor {
     block?.copy(value);
   }
 
-  private replacePlain(value: Buffer, datatype: number): void {
+  private replaceInflated(value: Buffer, datatype: number): void {
     const xattrs = datatype & Datatype.xattr ? splitXattrs(value) : null;
     if (xattrs?.fault) {
       value.fill(FILLER);
@@ -161,38 +213,9 @@ export class Redactor {
     }
     for (const { keyAt, valueAt, end } of xattrs?.pairs ?? []) {
       const system = value[keyAt] === "_".charCodeAt(0);
-      this.alias(value.subarray(system ? keyAt + 1 : keyAt, valueAt - 1));
-      fillJson(value.subarray(valueAt, end - 1));
+      this.aliases.replace(value.subarray(system ? keyAt + 1 : keyAt, valueAt - 1));
+      fillJson(value, valueAt, end - 1);
     }
-    const body = value.subarray(xattrs?.bodyAt ?? 0);
-    if (datatype & Datatype.json) fillJson(body);
-    else body.fill(FILLER);
-  }
-
-  /** Overwrites a key with letters and digits: the same for the same key, and different for different ones. */
-  private alias(key: Buffer): void {
-    if (key.length > SHORT_KEY_BYTES) {
-      this.derive(key, 0).copy(key);
-      return;
-    }
-    const name = key.toString("latin1");
-    let alias = this.shortAliases.get(name);
-    if (alias === undefined) {
-      for (let attempt = 0; attempt < 256; attempt++) {
-        alias = this.derive(key, attempt).toString("latin1");
-        if (alias !== name && !this.shortAliasesTaken.has(alias)) break;
-      }
-      if (this.shortAliases.size < MAX_SHORT_KEYS) {
-        this.shortAliases.set(name, alias ?? "");
-        this.shortAliasesTaken.add(alias ?? "");
-      }
-    }
-    key.write(alias ?? "", "latin1");
-  }
-
-  private derive(key: Buffer, attempt: number): Buffer {
-    const digest = createHmac("sha256", this.secret).update(Buffer.of(attempt)).update(key).digest();
-    const letters = digest.map((byte) => ALPHABET[byte % ALPHABET.length] ?? 0);
-    return Buffer.alloc(key.length, letters);
+    fillBody(value, xattrs?.bodyAt ?? 0, value.length, datatype);
   }
 }

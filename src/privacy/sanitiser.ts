@@ -16,6 +16,8 @@ export interface SanitiserOptions extends DecodeOverrides {
   redactor?: Redactor;
 }
 
+const REDACTED_RUN_BYTES = 256 * 1024;
+
 /** Zeros, after as many bytes as it takes to name a foreign protocol. */
 function blanked(bytes: Buffer, mayBeForeign: boolean): Buffer {
   const protocol = mayBeForeign ? sniffForeign(bytes) : null;
@@ -26,12 +28,15 @@ export class Sanitiser {
   private readonly decoder: WireDecoder;
   /** Neighbouring frames that need no change are passed on as one slice. */
   private readonly run = { bytes: EMPTY, start: 0, end: 0, time: 0, connection: 0, from: "client" as Side };
+  /** Where plain frames are redacted side by side, so that they too go on as one slice. */
+  private readonly redacted: Buffer;
 
   constructor(
     private readonly emit: EventSink,
     private readonly options: SanitiserOptions = {},
   ) {
     this.decoder = new WireDecoder((open) => this.listenTo(open), options);
+    this.redacted = Buffer.alloc(options.redactor ? REDACTED_RUN_BYTES : 0);
   }
 
   push(event: WireEvent): void {
@@ -55,7 +60,7 @@ export class Sanitiser {
       frame: (seen) => {
         sawFrame = true;
         context = seen.context;
-        this.frame(seen);
+        if (!this.redactPlain(seen)) this.frame(seen);
       },
       broken: (from) => {
         headerLeft[from] = HEADER_BYTES;
@@ -75,6 +80,19 @@ export class Sanitiser {
         this.append(open.connection, from, time, clean, 0, clean.length);
       },
     };
+  }
+
+  private redactPlain({ frame, context, connection, from, time }: SeenFrame): boolean {
+    const { run, redacted } = this;
+    const { length } = frame;
+    const { redactor } = this.options;
+    if (!redactor || length > redacted.length) return false;
+    const continues = run.bytes === redacted && run.connection === connection && run.from === from && run.time === time;
+    if (!continues || run.end + length > redacted.length) this.flush();
+    const at = run.bytes === redacted ? run.end : 0;
+    if (!redactor.redactPlain(frame, context, redacted, at)) return false;
+    this.append(connection, from, time, redacted, at, at + length);
+    return true;
   }
 
   private frame({ frame, context, connection, from, time }: SeenFrame): void {

@@ -6,11 +6,13 @@ import { inflate } from "../../dissectors/parts/snappy.ts";
 import { Dialogue, opened } from "../../scripts/drivers/dialogue.ts";
 import { analyse } from "../../src/index.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
+import { Aliases } from "../../src/privacy/aliases.ts";
 import { Redactor } from "../../src/privacy/redactor.ts";
 import { Sanitiser } from "../../src/privacy/sanitiser.ts";
 import { snappyOfSize } from "../../src/privacy/sized-snappy.ts";
 import { convert } from "../../src/recording/convert.ts";
 import { capture, diagnosis, framesOf, PASSWORDS, scratch, TRUTH } from "../helpers/captures.ts";
+import { nearlyPlain } from "../helpers/plain-frames.ts";
 
 function sanitised(dialogue, options?) {
   const out = [];
@@ -133,4 +135,31 @@ test("a Snappy block can be made to any size that a compressor might give", { ta
     },
   );
   fc.assert(property, { seed: 6, numRuns: 3000 });
+});
+
+test("a plain frame is redacted from its bytes just as from its fields", () => {
+  const redactor = new Redactor(Buffer.from("k"));
+  let plain = 0;
+  const property = fc.property(nearlyPlain, ({ frame, context }) => {
+    const into = Buffer.alloc(frame.length + 6, "?");
+    const written = redactor.redactPlain(frame, context, into, 3);
+    const expected = written ? redactor.redact(frame, context).raw().toString("latin1") : "?".repeat(frame.length);
+    expect(into.toString("latin1")).toBe(`???${expected}???`);
+    if (written) plain++;
+  });
+  fc.assert(property, { seed: 7, numRuns: 3000 });
+  expect(plain).toBeGreaterThan(1000);
+});
+
+test.each([4, 5, 32, 250, 300])("the alias of a %i-byte key depends on the secret and on every byte", (length) => {
+  const aliasOf = (aliases, changedAt = -1) => {
+    const key = Buffer.alloc(length, "k");
+    if (changedAt >= 0) key[changedAt]++;
+    aliases.replace(key);
+    return key.toString();
+  };
+  const [ours, theirs] = [new Aliases(Buffer.from("one")), new Aliases(Buffer.from("two"))];
+  const all = [aliasOf(ours), aliasOf(theirs), ...Array.from({ length }, (_, at) => aliasOf(ours, at))];
+  expect(new Set(all).size).toBe(length + 2);
+  expect(aliasOf(ours)).toBe(all[0]);
 });
