@@ -5,6 +5,7 @@ import { Datatype, type Names, Op } from "./codes.ts";
 import { type Frame, HEADER_BYTES } from "./frame.ts";
 import { isPlainlySound } from "./hot-fields.ts";
 import { u8, u16, u32 } from "./integers.ts";
+import { inflateSound } from "./parts/snappy.ts";
 import { readVarint } from "./parts/varint.ts";
 import type { DecodeContext, Layout } from "./schema.ts";
 
@@ -19,6 +20,7 @@ export interface PlainField {
 
 export interface PlainShape {
   name: string;
+  opcode: number;
   /** Whether a key and a document follow the fields. */
   item: boolean;
   fields: PlainField[];
@@ -50,6 +52,7 @@ export function byPlainShape<Made>(
     for (const layout of request)
       variants[layout.when ? Number(layout.when.version) : layout.extrasLength] = make({
         name,
+        opcode,
         item,
         fields: fieldsOf(layout),
       });
@@ -96,4 +99,14 @@ export const isCompressed = ({ datatype, valueAt, end }: Frame): boolean =>
 export function plainValueLength(frame: Frame): number {
   const { bytes, valueAt, end } = frame;
   return isCompressed(frame) ? (readVarint(bytes, valueAt, end)?.value ?? 0) : end - valueAt;
+}
+
+const INFLATED = Buffer.allocUnsafeSlow(64 * 1024);
+
+/** Bytes that begin with a compressed plain item's document, lent until the next call. */
+export function inflatedValue(frame: Frame): Buffer {
+  const length = plainValueLength(frame);
+  const into = length > INFLATED.length ? Buffer.alloc(length) : INFLATED;
+  inflateSound(frame.bytes, frame.valueAt, frame.end, into);
+  return into;
 }

@@ -43,6 +43,29 @@ export function snappyFault(bytes: Buffer, start: number, end: number): string |
   return produced === declared.value ? null : `the Snappy block holds ${produced} bytes but declares ${declared.value}`;
 }
 
+/** For a block with no fault. It allocates nothing, which for a small document is most of the cost of `inflate`. */
+export function inflateSound(bytes: Buffer, start: number, end: number, into: Buffer): void {
+  let produced = 0;
+  let at = start + (readVarint(bytes, start, end)?.size ?? 0);
+  while (at < end) {
+    const tag = u8(bytes, at++);
+    const kind = tag & 3;
+    const count = tag >> 2;
+    if (kind === 0) {
+      const lengthBytes = Math.max(0, count - 59);
+      const stop = produced + (lengthBytes > 0 ? littleEndian(bytes, at, lengthBytes) : count) + 1;
+      at += lengthBytes;
+      while (produced < stop) into[produced++] = bytes[at++] ?? 0;
+      continue;
+    }
+    const offsetBytes = kind === 3 ? 4 : kind;
+    const offset = littleEndian(bytes, at, offsetBytes) + (kind === 1 ? (tag >> 5) << 8 : 0);
+    const stop = produced + (kind === 1 ? (count & 7) + 4 : count + 1);
+    at += offsetBytes;
+    for (; produced < stop; produced++) into[produced] = into[produced - offset] ?? 0;
+  }
+}
+
 // Asking a small array for its buffer moves it off the heap, which is slower than copying it.
 const asBuffer = (bytes: Uint8Array): Buffer =>
   bytes.length < 4096 ? Buffer.from(bytes) : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);

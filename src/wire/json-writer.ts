@@ -1,28 +1,35 @@
 // JSON written straight into bytes. Joining a line from strings, or building an object for
 // JSON.stringify, takes longer than reading, reassembling and dissecting its frame.
 import { isUtf8 } from "node:buffer";
-import type { U64 } from "../../dissectors/integers.ts";
+import { type U64, u32 } from "../../dissectors/integers.ts";
 import type { Fields, FieldValue } from "../../dissectors/schema.ts";
 import { printableJson } from "../text/printable.ts";
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 const ZERO = 0x30;
+const SPACE = 0x20;
 const NINE_DIGITS = 1e9;
+const HEX_DIGITS = Buffer.from("0123456789abcdef");
 
 const isCount = (value: number): boolean => value >= 0 && Number.isSafeInteger(value);
 const isPlain = (code: number): boolean => code >= 0x20 && code < 0x7f;
 
-/** Text that is written again and again, ready to be stored four bytes at a time. */
+export function isPlainAscii(bytes: Buffer, start: number, end: number): boolean {
+  for (let at = start; at < end; at++) if (!isPlain(bytes[at] ?? 0)) return false;
+  return true;
+}
+
+/** Text that is written again and again, ready to be stored eight bytes at a time. No UTF-8 reads as a NaN. */
 export class Literal {
-  readonly words: Int32Array;
+  readonly words: Float64Array;
   readonly length: number;
 
   constructor(text: string) {
     this.length = Buffer.byteLength(text);
-    const padded = Buffer.alloc(this.length + 3);
+    const padded = Buffer.alloc(this.length + 7);
     padded.write(text);
-    this.words = Int32Array.from({ length: padded.length >> 2 }, (_, index) => padded.readInt32LE(4 * index));
+    this.words = Float64Array.from({ length: padded.length >> 3 }, (_, index) => padded.readDoubleLE(8 * index));
   }
 }
 
@@ -54,10 +61,10 @@ export class JsonWriter {
   }
 
   put({ words, length }: Literal): this {
-    this.room(length + 3);
+    this.room(length + 7);
     const { view } = this;
-    for (let index = 0, at = this.length; index < words.length; index++, at += 4)
-      view.setInt32(at, words[index] ?? 0, true);
+    for (let index = 0, at = this.length; index < words.length; index++, at += 8)
+      view.setFloat64(at, words[index] ?? 0, true);
     this.length += length;
     return this;
   }
@@ -72,16 +79,65 @@ export class JsonWriter {
     return this;
   }
 
+  /** For text that is known to be ASCII. */
+  ascii(text: string, start = 0, end = text.length): this {
+    const bytes = this.room(end - start);
+    let at = this.length;
+    for (let index = start; index < end; index++) bytes[at++] = text.charCodeAt(index);
+    this.length = at;
+    return this;
+  }
+
+  copy(source: Buffer, start: number, end: number): this {
+    const bytes = this.room(end - start);
+    let at = this.length;
+    for (let index = start; index < end; index++) bytes[at++] = source[index] ?? 0;
+    this.length = at;
+    return this;
+  }
+
   /** A safe integer from 0. */
-  integer(value: number, leastDigits = 1): this {
-    if (value >= NINE_DIGITS) return this.integer(Math.floor(value / NINE_DIGITS)).integer(value % NINE_DIGITS, 9);
-    let rest = value | 0;
-    let digits = 1;
-    for (let limit = 10; rest >= limit || digits < leastDigits; limit *= 10) digits++;
-    const bytes = this.room(digits);
-    for (let at = this.length + digits - 1; at >= this.length; at--, rest = (rest / 10) | 0)
-      bytes[at] = ZERO + (rest % 10);
-    this.length += digits;
+  integer(value: number): this {
+    if (value < NINE_DIGITS) return this.digits(value | 0, 1, ZERO);
+    const high = Math.floor(value / NINE_DIGITS);
+    return this.digits(high | 0, 1, ZERO).digits((value - high * NINE_DIGITS) | 0, 9, ZERO);
+  }
+
+  /** The same, with spaces in front to fill `width`, which is at most nine. */
+  aligned(value: number, width: number): this {
+    return value < NINE_DIGITS ? this.digits(value | 0, width, SPACE) : this.integer(value);
+  }
+
+  /** The digits of the unsigned 64-bit value at `at`, by long division, which needs no bigint. */
+  integerAt(source: Buffer, at: number): this {
+    const high = u32(source, at);
+    const low = u32(source, at + 4);
+    if (high === 0) return this.integer(low);
+    const upper = Math.floor(high / 1e6);
+    const rest = (high - upper * 1e6) * 2 ** 32 + low;
+    const lower = Math.floor(rest / 1e6);
+    return this.integer(upper * 2 ** 32 + lower).digits((rest - lower * 1e6) | 0, 6, ZERO);
+  }
+
+  /** Eight hex digits. */
+  hex(value: number): this {
+    const bytes = this.room(8);
+    for (let shift = 28; shift >= 0; shift -= 4) bytes[this.length++] = HEX_DIGITS[(value >>> shift) & 0xf] ?? 0;
+    return this;
+  }
+
+  private digits(value: number, width: number, padding: number): this {
+    let count = 1;
+    for (let limit = 10; value >= limit; limit *= 10) count++;
+    const bytes = this.room(9);
+    let start = this.length;
+    for (let missing = width - count; missing > 0; missing--) bytes[start++] = padding;
+    for (let at = start + count - 1, rest = value; at >= start; at--) {
+      const tens = (rest / 10) | 0;
+      bytes[at] = ZERO + rest - tens * 10;
+      rest = tens;
+    }
+    this.length = start + count;
     return this;
   }
 
@@ -97,22 +153,24 @@ export class JsonWriter {
     if (typeof value === "string") return this.string(value);
     if (value === null) return this.put(NULL);
     if (typeof value === "boolean") return this.unicode(String(value));
-    if (value instanceof Uint8Array) return this.plainBytes(value) ? this : this.string(value.toString());
+    if (value instanceof Uint8Array)
+      return this.plainBytes(value, 0, value.length) ? this : this.string(value.toString());
     if (!Array.isArray(value)) return this.fields(value);
     const start = this.length;
     for (const entry of value) this.mark(",").value(entry);
     return this.enclose(start, "[", "]");
   }
 
-  /** Bytes that are not UTF-8 go under NAME_base64, so that nothing is lost. */
+  /** With a comma in front. Bytes that are not UTF-8 go under NAME_base64, so that nothing is lost. */
+  field(name: string, value: FieldValue): this {
+    return value instanceof Uint8Array && !isUtf8(value)
+      ? this.put(labelOf(`${name}_base64`)).string(value.toString("base64"))
+      : this.put(labelOf(name)).value(value);
+  }
+
   private fields(fields: Fields): this {
     const start = this.length;
-    for (const name in fields) {
-      const value = fields[name] ?? null;
-      if (value instanceof Uint8Array && !isUtf8(value))
-        this.put(labelOf(`${name}_base64`)).string(value.toString("base64"));
-      else this.put(labelOf(name)).value(value);
-    }
+    for (const name in fields) this.field(name, fields[name] ?? null);
     return this.enclose(start, "{", "}");
   }
 
@@ -139,11 +197,11 @@ export class JsonWriter {
   }
 
   /** Writes printable ASCII as a string; returns false, having written nothing, for anything else. */
-  private plainBytes(source: Buffer): boolean {
-    const bytes = this.room(2 * source.length + 2);
+  plainBytes(source: Buffer, start: number, end: number): boolean {
+    const bytes = this.room(2 * (end - start) + 2);
     let at = this.length;
     bytes[at++] = QUOTE;
-    for (let index = 0; index < source.length; index++) {
+    for (let index = start; index < end; index++) {
       const code = source[index] ?? 0;
       if (!isPlain(code)) return false;
       if (code === QUOTE || code === BACKSLASH) bytes[at++] = BACKSLASH;
@@ -155,13 +213,15 @@ export class JsonWriter {
   }
 
   private room(size: number): Buffer {
-    if (this.length + size > this.bytes.length) {
-      const larger = Buffer.allocUnsafe(Math.max(this.length + size, 2 * this.bytes.length));
-      this.bytes.copy(larger, 0, 0, this.length);
-      this.bytes = larger;
-      this.view = new DataView(larger.buffer, larger.byteOffset);
-    }
+    if (this.length + size > this.bytes.length) this.grow(size);
     return this.bytes;
+  }
+
+  private grow(size: number): void {
+    const larger = Buffer.allocUnsafe(Math.max(this.length + size, 2 * this.bytes.length));
+    this.bytes.copy(larger, 0, 0, this.length);
+    this.bytes = larger;
+    this.view = new DataView(larger.buffer, larger.byteOffset);
   }
 }
 

@@ -1,13 +1,13 @@
-import { type Dissection, dissect } from "../../dissectors/dissect.ts";
+import { dissect } from "../../dissectors/dissect.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import { compileFilter } from "../../src/filter/filter.ts";
-import { counted, isoTime } from "../../src/text/words.ts";
-import { type ConnectionListener, expectsProtocol, type SeenFrame, WireDecoder } from "../../src/wire/decoder.ts";
+import { counted } from "../../src/text/words.ts";
+import { type ConnectionListener, expectsProtocol, WireDecoder } from "../../src/wire/decoder.ts";
 import type { OpenEvent } from "../../src/wire/events.ts";
 import { writeFrameJson } from "../../src/wire/frame-json.ts";
 import { JsonWriter } from "../../src/wire/json-writer.ts";
-import { frameSummary } from "../text/frame-summary.ts";
-import { dim, paint } from "../text/styled.ts";
+import { writePlainJson } from "../../src/wire/plain-json.ts";
+import { dumpLine, writePlainLine } from "../text/dump-line.ts";
 import { readAloud } from "./inputs.ts";
 import { type DecodeFlags, overrides } from "./options.ts";
 import { complain, Exit, palette, write } from "./output.ts";
@@ -22,10 +22,7 @@ const OUTPUT_BATCH = 256 * 1024;
 export async function dump(inputs: string[], flags: DumpFlags): Promise<number> {
   const filter = flags.filter === undefined ? null : compileFilter(flags.filter);
   const colours = palette();
-  const textLine = (dissection: Dissection, { number, time, connection, from }: SeenFrame): string => {
-    const where = `${String(number).padStart(6)} ${isoTime(time).slice(11, -1)} ${String(connection).padStart(2)} ${from} `;
-    return paint([dim(where), ...frameSummary(dissection)], colours).trimEnd();
-  };
+  const writePlain = flags.json ? writePlainJson : colours === "plain" ? writePlainLine : null;
   const pending = new JsonWriter();
   const trouble = { gaps: 0, logged: false, broken: null as string | null };
   const listenTo = (open: OpenEvent): ConnectionListener => {
@@ -35,9 +32,12 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
       frame(seen) {
         ours = true;
         if (filter && !filter(seen)) return;
-        const dissection = dissect(seen.frame, seen.context, flags.keepSecrets);
-        if (flags.json) writeFrameJson(pending, dissection, seen.number, seen).mark("\n");
-        else pending.unicode(`${textLine(dissection, seen)}\n`);
+        if (!writePlain?.(pending, seen)) {
+          const dissection = dissect(seen.frame, seen.context, flags.keepSecrets);
+          if (flags.json) writeFrameJson(pending, dissection, seen.number, seen);
+          else pending.unicode(dumpLine(dissection, seen, colours));
+        }
+        pending.mark("\n");
       },
       gap: () => void (ours && trouble.gaps++),
       broken(from, problem) {

@@ -12,7 +12,8 @@ import { NO_END_WORD, SHORT_NAMES } from "../../src/wire/short-names.ts";
 import { type Colour, dim, type Line, tinted } from "./styled.ts";
 
 const MAX_TEXT = 60;
-const SKIPPED = new Set([
+export const TITLE_WIDTH = 15;
+export const SKIPPED = new Set([
   "by_seqno",
   "rev_seqno",
   "lock_time",
@@ -23,7 +24,7 @@ const SKIPPED = new Set([
   "delete_time",
 ]);
 
-const clipped = (text: string): string => (text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}...` : text);
+export const clipped = (text: string): string => (text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}...` : text);
 
 function brief(name: string, value: FieldValue): string | null {
   if (name === "end_seqno" && value === MAX_U64) return NO_END_WORD;
@@ -57,7 +58,7 @@ export function frameSummary(dissection: Dissection): Line {
     if (text !== null) words.push(`${SHORT_NAMES[field] ?? field}=${text}`);
   }
   return [
-    tinted(title.padEnd(15), nameColour(dissection)),
+    tinted(title.padEnd(TITLE_WIDTH), nameColour(dissection)),
     ...(frame.isResponse ? [dim(" reply "), tinted(statusName(status), status === 0 ? "green" : "orange")] : []),
     ...(problems[0] ? [tinted(` [MALFORMED ${describeProblem(problems[0])}]`, "red")] : []),
     words.length > 0 ? ` ${words.join(" ")}` : "",
