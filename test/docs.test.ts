@@ -24,6 +24,11 @@ test("each finding code is one file, and is on the list", () => {
   expect(captured(page, /^\| `([a-z-]+)` \|/gm).sort()).toEqual(checkFiles().sort());
 });
 
+test("the page of symptoms names only findings that exist", () => {
+  const named = captured(read("docs/symptoms.md"), /`([a-z]+(?:-[a-z]+)+)`/g);
+  expect(checkFiles()).toEqual(expect.arrayContaining([...new Set(named)]));
+});
+
 test("the API page names every key of the report", async () => {
   const report = await analyse("captures/takeover-stuck.pcap");
   const rows = Object.values(report).flatMap((value) => (Array.isArray(value) ? value.slice(0, 1) : []));
