@@ -79,7 +79,7 @@ function rowDetails(row: StreamRow): Line[] {
       ? [UNKNOWN_COUNTS]
       : [counted(totals.snapshots, "snapshot"), counted(totals.items, "item"), byteSize(totals.bytes)]),
   ];
-  if (lag !== null) facts.push(`${lag} behind seqno ${highSeqno}`);
+  if (lag) facts.push(`${lag} behind seqno ${highSeqno}`);
   return [
     [...faultOf(row), " ", bold(state, HEALTH_COLOUR[state]), `: ${fate}`],
     [` ${facts.join(", ")}`],
