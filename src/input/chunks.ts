@@ -1,7 +1,7 @@
 // The bytes of a file or of standard input, gunzipped if they need it.
 import { once } from "node:events";
-import { readSync } from "node:fs";
-import { open } from "node:fs/promises";
+import { closeSync, fstatSync, open, read, readSync } from "node:fs";
+import { promisify } from "node:util";
 import { createGunzip } from "node:zlib";
 import { causeOf, errorCode } from "../base/errors.ts";
 import { Damage } from "../capture/packet.ts";
@@ -20,16 +20,16 @@ export class CutOff extends Damage {}
 
 /** Each chunk overwrites the last. */
 async function* fileChunks(path: string): Chunks {
-  const file = await open(path);
+  const fd = await promisify(open)(path, "r");
   try {
     const buffer = Buffer.allocUnsafeSlow(CHUNK_BYTES);
     // A pipe must not block the process, but a file is read faster than a thread can be asked to.
-    const regular = (await file.stat()).isFile();
-    const read = async (): Promise<number> =>
-      regular ? readSync(file.fd, buffer) : (await file.read(buffer, 0, CHUNK_BYTES, null)).bytesRead;
-    for (let size = await read(); size > 0; size = await read()) yield buffer.subarray(0, size);
+    const regular = fstatSync(fd).isFile();
+    const next = async (): Promise<number> =>
+      regular ? readSync(fd, buffer) : (await promisify(read)(fd, buffer, 0, CHUNK_BYTES, null)).bytesRead;
+    for (let size = await next(); size > 0; size = await next()) yield buffer.subarray(0, size);
   } finally {
-    await file.close();
+    closeSync(fd);
   }
 }
 
