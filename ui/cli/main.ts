@@ -1,7 +1,5 @@
-#!/usr/bin/env node
 // The command line. Each command's code is loaded only when it runs, which keeps start-up short.
 import { existsSync } from "node:fs";
-import { createRequire } from "node:module";
 import { Command, CommanderError, Option } from "commander";
 import { UserError } from "../../src/base/errors.ts";
 import { FilterError } from "../../src/filter/tokens.ts";
@@ -16,7 +14,9 @@ import {
   withViewFlags,
 } from "./options.ts";
 import { complain, Exit, exitAfterOutput, say } from "./output.ts";
-import { packageFile } from "./package-file.ts";
+
+/** The build writes it in, since finding the package would slow every start. */
+declare const PACKAGE_VERSION: string;
 
 const INPUTS = "pcap, pcapng, recording or ns_server.debug.log files, gzipped or not, or - for standard input";
 
@@ -24,7 +24,7 @@ const examples = (...lines: string[]): string => `\nExamples:\n${lines.map((line
 
 const program = new Command("dcpscope")
   .description("Shows what a Couchbase DCP connection is doing, and says what went wrong with it.")
-  .version(createRequire(import.meta.url)(packageFile("package.json")).version)
+  .version(PACKAGE_VERSION)
   .exitOverride()
   .enablePositionalOptions()
   .configureOutput({
