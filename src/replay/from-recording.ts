@@ -12,13 +12,16 @@ import type { Clock } from "../base/clock.ts";
 import { UserError } from "../base/errors.ts";
 import { objectAt } from "../wire/cluster-map.ts";
 import { Cluster } from "./cluster/cluster.ts";
-import type { Manifest } from "./cluster/manifest.ts";
-import type { Snapshot } from "./cluster/snapshot.ts";
+import type { RecordedFrame } from "./frame-store.ts";
 import { learnCollections, withCollectionEvents } from "./recorded-collections.ts";
-import type { RecordedFrame, RecordedSession } from "./recorded-session.ts";
-import { buildHistories, type HistorySnapshot, streamsOf } from "./server/history.ts";
+import type { RecordedSession } from "./recorded-session.ts";
+import { buildHistories, streamsOf } from "./server/history.ts";
 
-function vbucketCount(frames: RecordedFrame[], needed: number): number {
+function* allFrames({ frames }: RecordedSession): Iterable<RecordedFrame> {
+  for (const own of frames.values()) yield* own;
+}
+
+function vbucketCount(frames: Iterable<RecordedFrame>, needed: number): number {
   let mapped = 0;
   for (const { frame, context } of frames) {
     if (frame.opcode !== Op.get_cluster_config || !frame.isResponse) continue;
@@ -33,33 +36,25 @@ export function emptyCluster(session: RecordedSession, clock: Clock, nodes = 1):
   const { streams, failures } = session.analysis.model;
   const asked = [...streams, ...[...failures].map(({ request }) => request)];
   if (asked.length === 0) throw new UserError("the input holds no DCP stream to serve");
-  const frames = [...session.frames.values()].flat();
+  const frames = allFrames(session);
   const needed = asked.reduce((most, { vbucket }) => Math.max(most, vbucket + 1), 0);
   const bucket = session.bucket;
   const cluster = new Cluster({ bucket, nodes, vbuckets: vbucketCount(frames, needed), clock, random: randomBytes });
-  const own = [...session.frames].filter(([connection]) => (connection.bucket ?? bucket) === bucket);
-  learnCollections(
-    cluster.manifest,
-    own.flatMap(([, each]) => each),
-  );
+  for (const [connection, own] of session.frames)
+    if ((connection.bucket ?? bucket) === bucket) learnCollections(cluster.manifest, own);
+  // A manifest with a collection in it is never the first.
+  if (cluster.manifest.uid === 0n && cluster.manifest.collections.size > 1) cluster.manifest.uid = 1n;
   return cluster;
 }
 
-export function playable(snapshots: HistorySnapshot[], manifest: Manifest): Snapshot[] {
-  const recorded = snapshots.map(({ items, ...snapshot }) => ({
-    ...snapshot,
-    items: () => items.map(({ seqno, recorded: { frame, context, time } }) => ({ seqno, frame, context, time })),
-  }));
-  return withCollectionEvents(recorded, manifest);
-}
-
 /** From markers and statistics. */
-export function purgeSeqnos({ frames, analysis: { model } }: RecordedSession): Map<number, U64> {
+export function purgeSeqnos(session: RecordedSession): Map<number, U64> {
+  const { model } = session.analysis;
   const purged = new Map<number, U64>();
   const note = (vbucket: number, seqno: U64 = 0): void =>
     void purged.set(vbucket, maxU64(purged.get(vbucket) ?? 0, seqno));
   for (const { connection, vbucket } of model.streams) note(vbucket, model.facts.of(connection, vbucket).purge?.seqno);
-  for (const { frame, context, message } of [...frames.values()].flat())
+  for (const { frame, context, message } of allFrames(session))
     if (message?.name === "snapshot_marker" && !frame.isResponse && frame.valueLength > 0)
       note(frame.vbucketOrStatus, toU64(bigintOf(dissect(frame, context).fields.purge_seqno)));
   return purged;
@@ -102,7 +97,7 @@ export function clusterFromRecording(session: RecordedSession, clock: Clock): Cl
   const joinedLate = new Set<number>();
   for (const [id, { snapshots, failoverLog, highSeqno, interruption }] of buildHistories(session)) {
     Object.assign(cluster.vbucket(id), { failoverLog, highSeqno, interruption, purgeSeqno: purged.get(id) ?? 0 });
-    for (const snapshot of playable(snapshots, cluster.manifest)) cluster.append(id, snapshot);
+    cluster.appendAll(id, withCollectionEvents(snapshots, cluster.manifest));
     const streams = streamsOf(model, id, cluster.bucket);
     if (streams.every(({ request, connection }) => !request && !model.facts.of(connection, id).failover))
       joinedLate.add(id);

@@ -5,8 +5,9 @@ import { encodeFrame } from "../../dissectors/encode.ts";
 import { Frame } from "../../dissectors/frame.ts";
 import { type Fields, isFields, numberOf, recordsOf, textOf } from "../../dissectors/schema.ts";
 import type { Manifest } from "./cluster/manifest.ts";
-import { collectionOf, type Item, type Snapshot } from "./cluster/snapshot.ts";
-import type { RecordedFrame } from "./recorded-session.ts";
+import { collectionOf, type Item, itemsOf, type Snapshot } from "./cluster/snapshot.ts";
+import type { RecordedFrame } from "./frame-store.ts";
+import { Joined, type Series } from "./series.ts";
 
 const HEX = /^[\da-f]{1,16}$/i;
 const idOf = ({ uid }: Fields): number => (HEX.test(textOf(uid)) ? Number.parseInt(textOf(uid), 16) >>> 0 : 0);
@@ -29,7 +30,7 @@ function learnWhole(manifest: Manifest, frame: Frame): void {
 }
 
 /** From manifests and system events. A collection that only its items reveal gets a made-up name. */
-export function learnCollections(manifest: Manifest, frames: RecordedFrame[]): void {
+export function learnCollections(manifest: Manifest, frames: Iterable<RecordedFrame>): void {
   for (const recorded of frames) {
     const { frame, context, message } = recorded;
     const { opcode, isResponse } = frame;
@@ -39,17 +40,14 @@ export function learnCollections(manifest: Manifest, frames: RecordedFrame[]): v
     const id = message?.item && recorded.stream ? collectionOf(recorded) : null;
     if (id !== null && !manifest.collections.has(id)) manifest.addCollection(id, `collection-${id.toString(16)}`, 0);
   }
-  if (manifest.uid === 0n && manifest.collections.size > 1) manifest.uid = 1n;
 }
 
 /** Puts the missing system events at the lowest seqnos, which a resumed or late recording leaves free. */
-export function withCollectionEvents(snapshots: Snapshot[], manifest: Manifest): Snapshot[] {
-  const [first] = snapshots;
-  if (!first || manifest.collections.size === 1) return snapshots;
+export function withCollectionEvents(snapshots: Series<Snapshot>, manifest: Manifest): Series<Snapshot> {
+  if (manifest.collections.size === 1) return snapshots;
   const [told, scopes] = [new Set([0]), new Set([0])];
   const events: { key: string; fields: Fields }[] = [];
-  const items = snapshots.flatMap((snapshot) => [...snapshot.items()]);
-  for (const item of items) {
+  for (const item of itemsOf(snapshots)) {
     const id = collectionOf(item);
     if (id === null) {
       const { fields } = dissect(item.frame, item.context);
@@ -65,7 +63,8 @@ export function withCollectionEvents(snapshots: Snapshot[], manifest: Manifest):
     told.add(id);
     scopes.add(scope);
   }
-  const room = Math.max(0, Number(items[0]?.seqno ?? 0) - 1);
+  const [first] = itemsOf(snapshots);
+  const room = Math.max(0, Number(first?.seqno ?? 0) - 1);
   const made = events.slice(0, room).map(({ key, fields }, index): Item => {
     const seqno = index + 1;
     const bytes = encodeFrame("system_event", {
@@ -75,5 +74,8 @@ export function withCollectionEvents(snapshots: Snapshot[], manifest: Manifest):
     return { seqno, frame: Frame.of(bytes), context: { dialect: "dcp", collections: true }, time: null };
   });
   if (made.length === 0) return snapshots;
-  return [{ start: 0, end: made.length, flags: MarkerFlag.disk, time: null, items: () => made }, ...snapshots];
+  return new Joined<Snapshot>(
+    [{ start: 0, end: made.length, flags: MarkerFlag.disk, time: null, items: () => made }],
+    snapshots,
+  );
 }

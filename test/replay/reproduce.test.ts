@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { analyse } from "../../src/index.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
-import { framesByStream, loadSession } from "../../src/replay/recorded-session.ts";
+import { loadSession } from "../../src/replay/recorded-session.ts";
 import { readTrouble } from "../../src/replay/reenact/incidents.ts";
 import { reenactment } from "../../src/replay/reenact/reenact.ts";
 import { capture, scratch } from "../helpers/captures.ts";
@@ -38,8 +38,7 @@ test.each(CASES.map(({ name, inputs }) => [name, inputs.map(casePath)]))(
       session.bucket = bucket ?? session.bucket;
       expect(reenactment(session, Date.now, () => {}).plan.at(-1)).toContain(code);
       if (NEED_NO_STEP.includes(code)) continue;
-      const frames = framesByStream(session.frames.values());
-      const { opening, incidents } = readTrouble(session.analysis.assess(), frames, session.bucket);
+      const { opening, incidents } = readTrouble(session.analysis.assess(), session.byStream, session.bucket);
       const fitting = incidents.filter(({ interruption: { type } }) => type === (INTERRUPTIONS[code] ?? type));
       const touched = [...opening, ...fitting.flatMap(({ places }) => places)].map(({ vbucket }) => vbucket);
       expect(touched, code).toEqual(expect.arrayContaining(vbuckets));

@@ -1,5 +1,6 @@
 // A simulated cluster: its state, and the operations that tests and re-enactments perform on it.
 // It knows nothing of recordings or sockets; `server/` speaks for it.
+
 import { Op, Status } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { bareReply, encodeFrame } from "../../../dissectors/encode.ts";
@@ -9,6 +10,7 @@ import type { StreamRequest } from "../../analysis/model/stream.ts";
 import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import type { Clock } from "../../base/clock.ts";
 import { UserError } from "../../base/errors.ts";
+import type { Series } from "../series.ts";
 import type { Cut, Feed, Interceptor, Link, SentMessage } from "./link.ts";
 import { Manifest } from "./manifest.ts";
 import { clusterMap, type MapReader } from "./map.ts";
@@ -111,7 +113,12 @@ export class Cluster {
   // Operations
 
   append(id: number, snapshot: Snapshot): void {
-    this.vbucket(id).append(snapshot);
+    this.appendAll(id, [snapshot]);
+  }
+
+  appendAll(id: number, snapshots: Series<Snapshot>): void {
+    if (snapshots.length === 0) return;
+    this.vbucket(id).append(snapshots);
     for (const feed of this.feedsOf(id)) feed.wake();
     this.changed();
   }

@@ -25,6 +25,10 @@ export interface Snapshot {
   items(): Iterable<Item>;
 }
 
+export function* itemsOf(snapshots: Iterable<Snapshot>): Generator<Item, void> {
+  for (const snapshot of snapshots) yield* snapshot.items();
+}
+
 /** Null for a system event. */
 export function collectionOf({ frame, context }: Pick<Item, "frame" | "context">): number | null {
   if (frame.opcode === Op.system_event) return null;

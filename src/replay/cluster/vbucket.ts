@@ -1,9 +1,11 @@
 // One vBucket of a simulated cluster: where it lives, what it holds, and which checkpoints fit it.
+
 import { Op, StreamFlag } from "../../../dissectors/codes.ts";
 import { dissect } from "../../../dissectors/dissect.ts";
 import { maxU64, minU64, type U64 } from "../../../dissectors/integers.ts";
 import type { Branch, StreamRequest } from "../../analysis/model/stream.ts";
-import { collectionOf, cutShort, type Item, type Snapshot } from "./snapshot.ts";
+import { findIn, Joined, type Series } from "../series.ts";
+import { collectionOf, cutShort, type Item, itemsOf, type Snapshot } from "./snapshot.ts";
 
 export const NO_NODE = -1;
 
@@ -14,7 +16,7 @@ function documentOf({ frame, context }: Item): string {
 
 /** Setting its fields sets the scene. Once clients are connected, change it through the cluster, which tells them. */
 export class Vbucket {
-  snapshots: Snapshot[] = [];
+  readonly snapshots = new Joined<Snapshot>();
   /** Newest first. The one made up here is the same on every run, so checkpoints stay valid. */
   failoverLog: Branch[];
   highSeqno: U64 = 0;
@@ -43,8 +45,8 @@ export class Vbucket {
     return this.owner === node || this.replica === node;
   }
 
-  *items(): Generator<Item, void> {
-    for (const snapshot of this.snapshots) yield* snapshot.items();
+  items(): Generator<Item, void> {
+    return itemsOf(this.snapshots);
   }
 
   highSeqnoOf(wanted: (collection: number) => boolean): U64 {
@@ -56,19 +58,22 @@ export class Vbucket {
     return high;
   }
 
-  append(snapshot: Snapshot): void {
-    this.snapshots.push(snapshot);
-    this.highSeqno = maxU64(this.highSeqno, snapshot.end);
+  append(snapshots: Series<Snapshot>): void {
+    this.snapshots.append(snapshots);
+    for (const { end } of snapshots) this.highSeqno = maxU64(this.highSeqno, end);
   }
 
   /** Gives up everything above the branch's seqno. */
   branch(branch: Branch): void {
     const { seqno } = branch;
-    const firstLost = this.snapshots.findIndex(({ end }) => end > seqno);
-    if (firstLost >= 0) {
-      const [straddling] = this.snapshots.splice(firstLost);
-      if (straddling && [...straddling.items()].some((item) => item.seqno <= seqno))
-        this.snapshots.push(cutShort(straddling, seqno));
+    let kept = 0;
+    for (const snapshot of this.snapshots) {
+      if (snapshot.end > seqno) {
+        this.snapshots.truncate(kept);
+        if (findIn(snapshot.items(), (item) => item.seqno <= seqno)) this.snapshots.append([cutShort(snapshot, seqno)]);
+        break;
+      }
+      kept++;
     }
     this.failoverLog = [branch, ...this.failoverLog.filter((older) => older.seqno <= seqno)];
     this.highSeqno = seqno;

@@ -7,8 +7,9 @@ import { maxU64, type U64 } from "../../../dissectors/integers.ts";
 import { bytesOf, numberOf } from "../../../dissectors/schema.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
 import type { Stream } from "../../analysis/model/stream.ts";
+import { groupBy } from "../../base/collections.ts";
 import { errorContext } from "../../wire/error-context.ts";
-import { framesByStream, type RecordedFrame } from "../recorded-session.ts";
+import type { RecordedFrame } from "../frame-store.ts";
 import { answerText, type Played, pairAnswers } from "./answers.ts";
 import { Divergence, type NodeLink } from "./node-link.ts";
 
@@ -113,7 +114,7 @@ export async function playAsConsumer(
   played: Played,
 ): Promise<void> {
   const answers = pairAnswers(frames);
-  const byStream = framesByStream([frames]);
+  const byStream = groupBy(frames, ({ stream }) => stream);
   const streamOfRequest = new Map([...connection.streams].map((stream) => [stream.request?.frame, stream]));
   const comparisons = new Map<string, Comparison>();
   const keyOf = (vbucket: number, streamId: number | null): string => `${vbucket}/${streamId ?? 0}`;

@@ -3,7 +3,8 @@ import { StreamFlag } from "../../../dissectors/codes.ts";
 import { u32 } from "../../../dissectors/integers.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
 import { UserError } from "../../base/errors.ts";
-import type { RecordedFrame, RecordedSession } from "../recorded-session.ts";
+import type { RecordedFrame } from "../frame-store.ts";
+import type { RecordedSession } from "../recorded-session.ts";
 import type { Played } from "./answers.ts";
 import { playAsConsumer } from "./as-consumer.ts";
 import { playAsProducer } from "./as-producer.ts";
@@ -54,7 +55,7 @@ export async function playToNode(
   options: PlayOptions,
 ): Promise<Played & { connections: number[] }> {
   const connections = chooseConnections(session, options);
-  const framesOf = (connection: Connection): RecordedFrame[] => session.frames.get(connection) ?? [];
+  const framesOf = (connection: Connection): RecordedFrame[] => [...(session.frames.get(connection) ?? [])];
   if (!options.allowWrites && options.as === "producer")
     throw new UserError(
       "playing as the producer changes the node's data and vBucket states; give --allow-writes to do so",

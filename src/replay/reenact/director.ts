@@ -120,7 +120,7 @@ export class Director {
         break;
       case "write":
         vbucket.heldAt = operation.heldAt;
-        for (const snapshot of operation.snapshots) cluster.append(id, snapshot);
+        cluster.appendAll(id, operation.snapshots);
         for (const feed of cluster.feedsOf(id)) feed.wake();
         break;
       case "settle":

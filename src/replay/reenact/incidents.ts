@@ -16,7 +16,7 @@ import { isOverdue, lengthOf } from "../../analysis/model/wait.ts";
 import { LOOP_REPEATS } from "../../analysis/rules/thresholds.ts";
 import { groupBy } from "../../base/collections.ts";
 import { NEVER } from "../../wire/events.ts";
-import type { RecordedFrame } from "../recorded-session.ts";
+import type { FramesByStream } from "../recorded-session.ts";
 
 /** How far a consumer had come in one vBucket. */
 export interface Place {
@@ -83,7 +83,7 @@ class Reader {
 
   constructor(
     private readonly situation: Situation,
-    private readonly frames: Map<Stream, RecordedFrame[]>,
+    private readonly frames: FramesByStream,
     private readonly inView: (connection: Connection) => boolean,
   ) {
     this.streams = [...situation.model.streams].filter(({ connection }) => inView(connection));
@@ -304,11 +304,12 @@ class Reader {
 
   private placeOf(stream: Stream, time: number, unfinished: boolean): Place {
     const { vbucket, snapshot, request } = stream;
-    const sent = (this.frames.get(stream) ?? []).filter((each) => each.time <= time && each.message?.item);
-    const seqno =
-      stream.lastTime <= time
-        ? stream.reached
-        : sent.reduce((high: U64, { frame }) => maxU64(high, itemSeqno(frame)), request?.start ?? 0);
+    let seqno = stream.reached;
+    if (stream.lastTime > time) {
+      seqno = request?.start ?? 0;
+      for (const sent of this.frames.get(stream) ?? [])
+        if (sent.time <= time && sent.message?.item) seqno = maxU64(seqno, itemSeqno(sent.frame));
+    }
     const open = unfinished && snapshot?.ranged && snapshot.time <= time && seqno < snapshot.end;
     return { vbucket, seqno, inside: open ? snapshot : null };
   }
@@ -329,7 +330,7 @@ class Reader {
 }
 
 /** Of the two legs of a replication, only the producer's is read. */
-export function readTrouble(situation: Situation, frames: Map<Stream, RecordedFrame[]>, bucket: string): Trouble {
+export function readTrouble(situation: Situation, frames: FramesByStream, bucket: string): Trouble {
   const inView = (connection: Connection): boolean =>
     connection.producerLeg === connection && (connection.bucket ?? bucket) === bucket;
   return new Reader(situation, frames, inView).read();

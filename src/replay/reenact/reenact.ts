@@ -2,7 +2,7 @@
 import type { Clock } from "../../base/clock.ts";
 import type { Cluster } from "../cluster/cluster.ts";
 import { emptyCluster } from "../from-recording.ts";
-import { framesByStream, type RecordedSession } from "../recorded-session.ts";
+import type { RecordedSession } from "../recorded-session.ts";
 import { Director } from "./director.ts";
 import { readTrouble } from "./incidents.ts";
 import { planLines } from "./narration.ts";
@@ -18,7 +18,7 @@ export function reenactment(
   tell: (line: string) => void,
 ): { cluster: Cluster; plan: string[] } {
   const assessment = session.analysis.assess();
-  const trouble = readTrouble(assessment, framesByStream(session.frames.values()), session.bucket);
+  const trouble = readTrouble(assessment, session.byStream, session.bucket);
   const moves = trouble.incidents.flatMap(({ changes }) => changes.filter((change) => change.type === "move"));
   const nodes = [...new Set([...trouble.homes.values(), ...moves.map(({ node }) => node)])];
   const numberOf = (node: string): number => nodes.indexOf(node) % MOST_NODES;

@@ -1,18 +1,21 @@
 // Joins a recording's incidents with its data into a list of operations on a cluster. It performs none of them.
+
 import { MAX_U64, minU64, type U64 } from "../../../dissectors/integers.ts";
 import type { Branch, Stream } from "../../analysis/model/stream.ts";
 import { groupBy } from "../../base/collections.ts";
 import type { Manifest } from "../cluster/manifest.ts";
 import type { Snapshot } from "../cluster/snapshot.ts";
-import { playable, purgeSeqnos } from "../from-recording.ts";
-import { framesByStream, type RecordedFrame, type RecordedSession } from "../recorded-session.ts";
+import { purgeSeqnos } from "../from-recording.ts";
+import { withCollectionEvents } from "../recorded-collections.ts";
+import type { RecordedSession } from "../recorded-session.ts";
+import type { Series } from "../series.ts";
 import { buildHistories, pieceTogether, streamsOf } from "../server/history.ts";
 import type { Change, Incident, Trouble } from "./incidents.ts";
 import { Timeline } from "./timeline.ts";
 
 export type Operation =
   | Change
-  | { type: "write"; vbucket: number; snapshots: Snapshot[]; heldAt: U64 | null }
+  | { type: "write"; vbucket: number; snapshots: Series<Snapshot>; heldAt: U64 | null }
   | { type: "begin"; vbucket: number; log: Branch[] | undefined }
   /** What the recording shows of the vBucket beyond its items. */
   | { type: "settle"; vbucket: number; highSeqno: U64; purgeSeqno: U64 };
@@ -32,7 +35,7 @@ export interface Script {
 type Failover = Extract<Change, { type: "failover" }> & { time: number };
 
 /** A stream counts towards another branch than its own as far as the failovers between them kept. */
-function branchesOf(streams: Stream[], frames: Map<Stream, RecordedFrame[]>, failovers: Failover[]) {
+function branchesOf(session: RecordedSession, streams: Stream[], failovers: Failover[]) {
   const heads = [failovers[0]?.from, ...failovers.map(({ to }) => to)].map((log) => log?.[0]?.uuid);
   const branchOf = ({ failoverLog: [head], startTime }: Stream): number =>
     head && heads.includes(head.uuid)
@@ -43,7 +46,7 @@ function branchesOf(streams: Stream[], frames: Map<Stream, RecordedFrame[]>, fai
       failovers
         .slice(Math.min(branch, branchOf(stream)), Math.max(branch, branchOf(stream)))
         .reduce((limit: U64, { keep }) => minU64(limit, keep), MAX_U64);
-    return pieceTogether(streams, frames, limitOf).snapshots;
+    return pieceTogether(session, streams, limitOf).snapshots;
   });
 }
 
@@ -55,7 +58,6 @@ function floorOf(changes: Change[], seqno: U64): U64 | null {
 }
 
 export function writeScript(session: RecordedSession, trouble: Trouble, manifest: Manifest): Script {
-  const frames = framesByStream(session.frames.values());
   const [histories, purged, bucket] = [buildHistories(session), purgeSeqnos(session), session.bucket];
   const steps = trouble.incidents.map((incident): Step => ({ incident, operations: new Map() }));
   const parts = steps.flatMap((step) => {
@@ -74,14 +76,14 @@ export function writeScript(session: RecordedSession, trouble: Trouble, manifest
     );
     const branches =
       failovers.length > 0
-        ? branchesOf(streamsOf(session.analysis.model, vbucket, bucket), frames, failovers)
+        ? branchesOf(session, streamsOf(session.analysis.model, vbucket, bucket), failovers)
         : [history?.snapshots ?? []];
     const timeline = new Timeline(
       vbucket,
-      branches.map((snapshots) => playable(snapshots, manifest)),
+      branches.map((snapshots) => withCollectionEvents(snapshots, manifest)),
     );
     let operations = script.opening;
-    const write = (snapshots: Snapshot[], heldAt: U64 | null = null): void =>
+    const write = (snapshots: Series<Snapshot>, heldAt: U64 | null = null): void =>
       void operations.push({ type: "write", vbucket, snapshots, heldAt });
     operations.push({ type: "begin", vbucket, log: failovers[0]?.from ?? history?.failoverLog });
     for (const { step, place, changes } of own) {

@@ -1,9 +1,11 @@
 // One vBucket's recorded history, dealt out a piece at a time, through each of its branches.
+
 import { MarkerFlag, Op } from "../../../dissectors/codes.ts";
 import { encodeFrame } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
 import { maxU64, minU64, toU64, type U64 } from "../../../dissectors/integers.ts";
-import { collectionOf, type Item, type Snapshot } from "../cluster/snapshot.ts";
+import { collectionOf, type Item, itemsOf, type Snapshot } from "../cluster/snapshot.ts";
+import { Column, findIn, Joined, type Series, series } from "../series.ts";
 import type { Place } from "./incidents.ts";
 
 const SEEN_BY_ALL: number[] = [Op.mutation, Op.deletion, Op.expiration];
@@ -13,9 +15,13 @@ const plus = (seqno: U64, step: number): U64 => toU64(BigInt(seqno) + BigInt(ste
 const isPlain = (item: Item): boolean => SEEN_BY_ALL.includes(item.frame.opcode) && collectionOf(item) === 0;
 
 /** Untimed, because the client sets the pace. */
-function snapshotOf(start: U64, end: U64, flags: number, items: Item[]): Snapshot {
-  const untimed = items.map((item) => ({ ...item, time: null }));
-  return { start, end, flags, time: null, items: () => untimed };
+function snapshotOf(start: U64, end: U64, flags: number, items: () => Iterable<Item>): Snapshot {
+  return { start, end, flags, time: null, items };
+}
+
+function* between(snapshot: Snapshot, above: U64, limit: U64): Iterable<Item> {
+  for (const { seqno, frame, context } of snapshot.items())
+    if (seqno > above && seqno <= limit) yield { seqno, frame, context, time: null };
 }
 
 export class Timeline {
@@ -27,15 +33,15 @@ export class Timeline {
   /** Oldest branch first. */
   constructor(
     private readonly vbucket: number,
-    private readonly branches: Snapshot[][],
+    private readonly branches: Series<Snapshot>[],
   ) {}
 
   /** Brings a client to a place. With a `floor`, it must get past that seqno, whatever the recording lacks. */
-  reach({ seqno, inside }: Place, floor: U64 | null): { snapshots: Snapshot[]; heldAt: U64 | null } {
+  reach({ seqno, inside }: Place, floor: U64 | null): { snapshots: Series<Snapshot>; heldAt: U64 | null } {
     const open = inside && inside.end > this.written ? inside : null;
-    const snapshots = this.upTo(open ? minU64(seqno, plus(maxU64(open.start, 1), -1)) : seqno);
+    const snapshots = new Joined(this.upTo(open ? minU64(seqno, plus(maxU64(open.start, 1), -1)) : seqno));
     const start = open ? maxU64(open.start, this.written > 0 ? plus(this.written, 1) : 0) : plus(this.written, 1);
-    const itemsUpTo = (end: U64): Item[] => this.upTo(end).flatMap((snapshot) => [...snapshot.items()]);
+    const itemsUpTo = (end: U64): Item[] => [...itemsOf(this.upTo(end))];
     const items = open ? itemsUpTo(seqno) : [];
     if (floor !== null && this.lastPlain <= floor) {
       const at = maxU64(seqno, plus(maxU64(this.written, floor), 1));
@@ -43,37 +49,53 @@ export class Timeline {
       items.push(this.makeUp(at, floor > 0 ? "mutation" : "deletion"));
     }
     const heldAt = open ? maxU64(seqno, this.written) : null;
-    if (open) items.push(...itemsUpTo(open.end));
+    if (open) for (const item of itemsUpTo(open.end)) items.push(item);
     // A client's marker ends at the last item that it can be sent.
     if (open && this.lastPlain <= (heldAt ?? 0))
       items.push(this.makeUp(maxU64(open.end, plus(this.written, 1)), "deletion"));
     if (items.length > 0)
-      snapshots.push(snapshotOf(start, this.written, (open?.flags ?? 0) & MarkerFlag.disk || MarkerFlag.memory, items));
+      snapshots.append([
+        snapshotOf(start, this.written, (open?.flags ?? 0) & MarkerFlag.disk || MarkerFlag.memory, () => items),
+      ]);
     return { snapshots, heldAt };
   }
 
   /** The recorded snapshots that have not been dealt yet, cut at `limit`. */
-  upTo(limit: U64): Snapshot[] {
-    const dealt: Snapshot[] = [];
-    for (const snapshot of this.branches[0] ?? []) {
-      const { written } = this;
-      if (snapshot.end <= written) continue;
-      const items = [...snapshot.items()].filter(({ seqno }) => seqno > written && seqno <= limit);
-      if (snapshot.end > limit && items.length === 0) break;
-      this.written = snapshot.end > limit ? (items.at(-1)?.seqno ?? limit) : snapshot.end;
-      this.lastPlain = items.findLast(isPlain)?.seqno ?? this.lastPlain;
-      const start = written > 0 ? maxU64(snapshot.start, plus(written, 1)) : snapshot.start;
-      dealt.push(snapshotOf(start, this.written, snapshot.flags, items));
+  upTo(limit: U64): Series<Snapshot> {
+    const branch = this.branches[0] ?? [];
+    const before = this.written;
+    const dealt = new Column();
+    let index = -1;
+    for (const snapshot of branch) {
+      index++;
+      if (snapshot.end <= this.written) continue;
+      let last: U64 | undefined;
+      for (const item of between(snapshot, this.written, limit)) {
+        last = item.seqno;
+        if (isPlain(item)) this.lastPlain = last;
+      }
+      const end = snapshot.end > limit ? last : snapshot.end;
+      if (end === undefined) break;
+      this.written = end;
+      dealt.push(index);
     }
-    return dealt;
+    const after = this.written;
+    return series(dealt.length, (place) => {
+      const snapshot = branch.at(dealt.get(place));
+      if (!snapshot) throw new RangeError("a branch has shrunk");
+      const above = place > 0 ? (branch.at(dealt.get(place - 1))?.end ?? 0) : before;
+      const start = above > 0 ? maxU64(snapshot.start, plus(above, 1)) : snapshot.start;
+      return snapshotOf(start, minU64(snapshot.end, after), snapshot.flags, () => between(snapshot, above, limit));
+    });
   }
 
   /** A node's purge seqno is never above its high seqno. */
-  through(seqno: U64): Snapshot[] {
-    const snapshots = this.upTo(maxU64(seqno, this.branches[0]?.find(({ end }) => end >= seqno)?.end ?? 0));
+  through(seqno: U64): Series<Snapshot> {
+    const snapshots = this.upTo(maxU64(seqno, findIn(this.branches[0] ?? [], ({ end }) => end >= seqno)?.end ?? 0));
     const start = plus(this.written, 1);
     if (start > seqno) return snapshots;
-    return [...snapshots, snapshotOf(start, seqno, MarkerFlag.memory, [this.makeUp(seqno, "deletion")])];
+    const items = [this.makeUp(seqno, "deletion")];
+    return new Joined(snapshots, [snapshotOf(start, seqno, MarkerFlag.memory, () => items)]);
   }
 
   failOver(keep: U64): void {

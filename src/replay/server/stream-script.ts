@@ -48,9 +48,10 @@ const stateChange = (state: string): Step => ({
 
 function endOf({ flags, end }: StreamRequest, history: Vbucket): U64 {
   if (flags & StreamFlag.takeover) return MAX_U64;
-  if (flags & StreamFlag.disk_only)
-    return history.snapshots.findLast((snapshot) => snapshot.flags & MarkerFlag.disk)?.end ?? 0;
-  return flags & StreamFlag.to_latest ? history.highSeqno : end;
+  if (!(flags & StreamFlag.disk_only)) return flags & StreamFlag.to_latest ? history.highSeqno : end;
+  let onDisk: U64 = 0;
+  for (const snapshot of history.snapshots) if (snapshot.flags & MarkerFlag.disk) onDisk = snapshot.end;
+  return onDisk;
 }
 
 function markerFields(terms: Terms, start: U64, end: U64, flags: number, items: Step[], purgeSeqno: U64): Fields {
@@ -124,7 +125,11 @@ export function streamScript(history: Vbucket, request: StreamRequest, translato
 
   function* script(): Script {
     for (let next = 0; ; ) {
-      for (let snapshot = history.snapshots[next]; snapshot && reached < end; snapshot = history.snapshots[++next]) {
+      for (
+        let snapshot = history.snapshots.at(next);
+        snapshot && reached < end;
+        snapshot = history.snapshots.at(++next)
+      ) {
         if (takeover && snapshot.afterPending && !pendingSent) {
           pendingSent = true;
           yield stateChange("pending");

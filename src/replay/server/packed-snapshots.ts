@@ -1,0 +1,75 @@
+// Recorded snapshots as columns of frame addresses: a busy vBucket has a snapshot for every item.
+import { MarkerFlag } from "../../../dissectors/codes.ts";
+import { itemSeqno, markerFlags, markerStart } from "../../../dissectors/hot-fields.ts";
+import { MAX_U64, type U64 } from "../../../dissectors/integers.ts";
+import type { Snapshot } from "../cluster/snapshot.ts";
+import type { FrameStore } from "../frame-store.ts";
+import { Column, type Series, series } from "../series.ts";
+
+/** Its numbers are the addresses of frames. */
+export interface PackedSnapshot {
+  /** Its marker, or its first item where none was seen. */
+  opener: number;
+  /** Has the last seqno that it was seen to reach, which a cut may have kept short of its marker's. */
+  closer: number;
+  afterPending: boolean;
+  items: number[];
+}
+
+const KEPT_FLAGS = MarkerFlag.memory | MarkerFlag.disk | MarkerFlag.checkpoint;
+
+export class PackedSnapshots implements Iterable<PackedSnapshot> {
+  private readonly openers = new Column();
+  private readonly closers = new Column();
+  private readonly items = new Column();
+  /** How many items there are up to the end of each. */
+  private readonly itemsThrough = new Column();
+  private readonly afterPending = new Set<number>();
+
+  constructor(private readonly store: FrameStore) {}
+
+  push({ opener, closer, afterPending, items }: PackedSnapshot): void {
+    if (afterPending) this.afterPending.add(opener);
+    this.openers.push(opener);
+    this.closers.push(closer);
+    for (const item of items) this.items.push(item);
+    this.itemsThrough.push(this.items.length);
+  }
+
+  [Symbol.iterator](): Iterator<PackedSnapshot> {
+    return series(this.openers.length, (index) => this.get(index))[Symbol.iterator]();
+  }
+
+  unpacked(): Series<Snapshot> {
+    return series(this.openers.length, (index) => unpack(this.store, this.get(index)));
+  }
+
+  private get(index: number): PackedSnapshot {
+    const opener = this.openers.get(index);
+    const items = this.items.slice(index > 0 ? this.itemsThrough.get(index - 1) : 0, this.itemsThrough.get(index));
+    return { opener, closer: this.closers.get(index), afterPending: this.afterPending.has(opener), items };
+  }
+}
+
+export const seqnoAt = (store: FrameStore, address: number): U64 => itemSeqno(store.peek(address));
+
+function unpack(store: FrameStore, { opener, closer, afterPending, items }: PackedSnapshot): Snapshot {
+  const { frame, message, time } = store.read(opener);
+  const marked = message?.name === "snapshot_marker";
+  const unmarkedFlags = message?.name === "oso_snapshot" ? MarkerFlag.disk : MarkerFlag.memory;
+  return {
+    start: marked ? markerStart(frame) : MAX_U64,
+    end: seqnoAt(store, closer),
+    flags: marked ? markerFlags(frame) & KEPT_FLAGS : unmarkedFlags,
+    time,
+    afterPending,
+    items: () => itemsAt(store, items),
+  };
+}
+
+function* itemsAt(store: FrameStore, addresses: number[]): ReturnType<Snapshot["items"]> {
+  for (const address of addresses) {
+    const { frame, context, time } = store.read(address);
+    yield { seqno: itemSeqno(frame), frame, context, time };
+  }
+}
