@@ -1,56 +1,54 @@
-// report, dump and stats beside tshark, and their memory on ten times the input.
-import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
-import { gunzipSync } from "node:zlib";
-import { reference, tsharkOptions } from "../helpers/reference.ts";
-import { DCPSCOPE, median, printTable, timed } from "./measure.ts";
+// The commands that read files, beside tshark, and their memory on ten times the input.
+import { rmSync, statSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { tsharkOptions } from "../helpers/reference.ts";
+import { DCPSCOPE, median, printTable, ROUNDS, timed } from "./measure.ts";
 
-const ROUNDS = 7;
-
-/** The second file is the first ten times over, each copy a minute later and from other client ports. */
-export function prepareCaptures(folder) {
-  const bytes = gunzipSync(readFileSync(reference("captures/bulk.pcap.gz")));
-  const [bulk, tenfold] = [join(folder, "bulk.pcap"), join(folder, "tenfold.pcap")];
-  writeFileSync(bulk, bytes);
-  writeFileSync(tenfold, bytes);
-  for (let copy = 1; copy < 10; copy++) {
-    for (let at = 24; at < bytes.length; at += 16 + bytes.readUInt32LE(at + 8)) {
-      bytes.writeUInt32LE(bytes.readUInt32LE(at) + 60, at);
-      const portAt = at + 16 + (bytes.readUInt16BE(at + 16 + 34) > 30_000 ? 34 : 36);
-      bytes.writeUInt16BE(bytes.readUInt16BE(portAt) + 1, portAt);
-    }
-    appendFileSync(tenfold, bytes.subarray(24));
-  }
-  return { bulk, tenfold };
-}
+const FIELDS = ["couchbase.opcode", "couchbase.vbucket", "couchbase.extras.by_seqno"];
 
 export function benchFiles({ bulk, tenfold }) {
-  const fields = ["couchbase.opcode", "couchbase.vbucket", "couchbase.extras.by_seqno"].flatMap((field) => [
-    "-e",
-    field,
-  ]);
-  const commands = [
-    ["tshark", "-r", bulk, ...tsharkOptions([11209, 11210]), "-T", "fields", ...fields],
-    [...DCPSCOPE, "report", bulk],
-    [...DCPSCOPE, "dump", "--json", bulk],
-    [...DCPSCOPE, "stats", bulk],
+  const output = join(dirname(bulk), "redacted.dcprec");
+  const ours = (name, input) => [
+    ...DCPSCOPE,
+    ...name.split(" "),
+    input,
+    ...(name.startsWith("convert") ? ["-o", output] : []),
   ];
+  const run = (command) => {
+    rmSync(output, { force: true });
+    return timed(command);
+  };
+  const fields = FIELDS.flatMap((field) => ["-e", field]);
+  const others = ["dump", "dump --json", "convert --redact", "stats"];
+  const commands = {
+    tshark: ["tshark", "-r", bulk, ...tsharkOptions([11209, 11210]), "-T", "fields", ...fields],
+    "Node, doing nothing": [process.execPath, "-e", "0"],
+    report: ours("report", bulk),
+    "report, tenfold input": ours("report", tenfold),
+    ...Object.fromEntries(others.map((name) => [name, ours(name, bulk)])),
+  };
   // Taking turns spreads the machine's moods over all of them.
-  const rounds = Array.from({ length: ROUNDS }, () => commands.map(timed));
-  const [tshark, report, dump, stats] = commands.map((_, index) => ({
+  const rounds = Array.from({ length: ROUNDS }, () => Object.values(commands).map(run));
+  const results = Object.keys(commands).map((name, index) => ({
+    name,
     seconds: median(rounds.map((round) => round[index].seconds)),
     mib: Math.max(...rounds.map((round) => round[index].mib)),
   }));
-  const row = (name, { seconds, mib }, ratio) => [name, `${seconds.toFixed(2)} s`, `${mib.toFixed(0)} MiB`, ratio];
-  const rows = [row("tshark", tshark, ""), row("Node, doing nothing", timed([process.execPath, "-e", "0"]), "")];
-  for (const [words, once] of [
-    [["report"], report],
-    [["dump", "--json"], dump],
-    [["stats"], stats],
-  ]) {
-    const ten = timed([...DCPSCOPE, ...words, tenfold]);
-    rows.push(row(words.join(" "), once, `${(tshark.seconds / once.seconds).toFixed(1)} times as fast as tshark`));
-    rows.push(row("  ten times the input", ten, `${(ten.seconds / once.seconds).toFixed(1)} times as long`));
-  }
-  printTable("Reading the bulk capture", rows);
+  const [tshark, node, report, reportTenfold, ...rest] = results;
+  const row = ({ name, seconds, mib }, copies) => [
+    name,
+    `${seconds.toFixed(2)} s`,
+    copies ? ((copies * tshark.seconds) / seconds).toFixed(1) : "",
+    `${mib.toFixed(0)} MiB`,
+  ];
+  printTable(`Reading the bulk capture (${(statSync(bulk).size / 1e6).toFixed(0)} MB); rounds: ${ROUNDS}`, [
+    ["", "median time", "times as fast as tshark", "peak memory"],
+    row(tshark, 0),
+    row(node, 0),
+    row(report, 1),
+    row(reportTenfold, 10),
+    ...rest.map((result) => row(result, 1)),
+    ...others.map((name) => row({ ...run(ours(name, tenfold)), name: `${name}, tenfold input, once` }, 10)),
+  ]);
+  console.log("  tshark is not run on the tenfold input: its time there is taken as ten times the one above.");
 }

@@ -4,6 +4,7 @@ import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 
 export const DCPSCOPE = [process.execPath, resolve("dist/bin/dcpscope.cjs")];
+export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 

@@ -8,12 +8,11 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { encodeFrame } from "../../dissectors/encode.ts";
 import { freePort } from "../helpers/free-port.ts";
-import { DCPSCOPE, median, memoryMib, onTerminal, printTable } from "./measure.ts";
+import { DCPSCOPE, median, memoryMib, onTerminal, printTable, ROUNDS } from "./measure.ts";
 
 const VBUCKETS = 1024;
 const MUTATIONS = 2000 * VBUCKETS;
 const MUTATION_BYTES = 110;
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
 const ROUND_TRIPS = 3000;
 const BUSY_MS = 2000;
 /** 100,000 a second. */

@@ -2,8 +2,10 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
-import { benchFiles, prepareCaptures } from "./files.ts";
+import { benchFiles } from "./files.ts";
+import { prepareCaptures } from "./inputs.ts";
 import { benchProxies } from "./proxies.ts";
+import { benchReplay } from "./replay.ts";
 import { benchScreen } from "./screen.ts";
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : ["files", "screen", "proxies"];
@@ -12,6 +14,7 @@ console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}`);
 try {
   const captures = chosen.includes("files") || chosen.includes("screen") ? prepareCaptures(folder) : null;
   if (chosen.includes("files")) benchFiles(captures);
+  if (chosen.includes("files")) await benchReplay(folder);
   if (chosen.includes("screen")) await benchScreen(captures);
   if (chosen.includes("proxies")) await benchProxies(folder);
 } finally {
