@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import msgpackr from "msgpackr/index-no-eval";
 import { UserError } from "../base/errors.ts";
 import type { OpenEvent, WireEvent } from "../wire/events.ts";
+import { dataHead } from "./data-head.ts";
 import { storeEvent, storeHeader } from "./format.ts";
 import { Disk, OutputFile, removeFile } from "./output-file.ts";
 import { existingParts, partPath } from "./paths.ts";
@@ -97,6 +98,12 @@ export class RecordingWriter {
   }
 
   private write(event: WireEvent): void {
+    const head = event.type === "data" && dataHead(event);
+    if (head) {
+      this.file.write(head);
+      this.file.write(event.bytes);
+      return;
+    }
     this.packr.useBuffer(this.scratch);
     this.file.write(this.packr.pack(storeEvent(event)));
   }

@@ -91,3 +91,17 @@ describe("rotation", () => {
     expect(kept.map((file) => file.slice(-20))).toEqual(all.slice(-2).map((file) => file.slice(-20)));
   });
 });
+
+test("another library reads data events of every magnitude", async () => {
+  const path = scratch("sizes.dcprec");
+  const events = [
+    [0, 0, "client", 0],
+    [2 ** 32 - 1, 2 ** 32 - 1, "server", 300],
+    [1_797_727_063_218_388, 200, "client", 70_000],
+    [2 ** 32, 2 ** 32, "server", 1],
+  ].map(([time, connection, from, size]) => ({ type: "data", time, connection, from, bytes: Buffer.alloc(size, 7) }));
+  const writer = new RecordingWriter({ path }, "session", 0);
+  for (const event of events) writer.push(event);
+  await writer.close();
+  expect([...decodeMulti(readFileSync(path))].slice(1)).toEqual(events);
+});
