@@ -3,6 +3,7 @@
 import { EventEmitter } from "node:events";
 import pcapParser, { type GlobalHeader, type PacketHeader } from "pcap-parser";
 import { GrowingBuffer } from "../../dissectors/framing/growing-buffer.ts";
+import { u8, u32 } from "../../dissectors/integers.ts";
 import { MAX_PACKET_BYTES } from "../base/limits.ts";
 import { Damage, type FormatReader, NextFile, type Packet } from "./packet.ts";
 import { Block, BYTE_ORDER_MAGIC } from "./pcapng.ts";
@@ -32,6 +33,10 @@ function opensFile(head: Buffer, { capturedLength, originalLength }: PacketHeade
   return head.readUIntBE(0, 3) === 0x1f8b08 && (capturedLength > originalLength || originalLength > MAX_PACKET_BYTES);
 }
 
+/** Buffer's own method checks its argument, which costs more than the reading. */
+const u32LittleEndian = (bytes: Buffer, at: number): number =>
+  (u8(bytes, at) | (u8(bytes, at + 1) << 8) | (u8(bytes, at + 2) << 16) | (u8(bytes, at + 3) << 24)) >>> 0;
+
 /**
  * What pcap-parser uses of a Buffer, for a record and its body. It slices three times a packet, and
  * a real slice costs more than all else that we do with the packet.
@@ -49,7 +54,7 @@ class Window {
   }
 
   readUInt32(at: number): number {
-    return this.littleEndian ? this.bytes.readUInt32LE(this.start + at) : this.bytes.readUInt32BE(this.start + at);
+    return this.littleEndian ? u32LittleEndian(this.bytes, this.start + at) : u32(this.bytes, this.start + at);
   }
 }
 

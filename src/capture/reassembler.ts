@@ -37,7 +37,7 @@ function sentByClient({ flags, sourcePort, targetPort }: Segment): boolean {
 
 /** Whether a segment with a flow's addresses is that flow's, and not a reuse of its ports or another machine's loopback. */
 function belongs(flow: TcpFlow, from: Side, segment: Segment, input: number): boolean {
-  const half = flow[from];
+  const half = from === "client" ? flow.client : flow.server;
   const sameInput = input === flow.input;
   const syn = (segment.flags & Tcp.syn) !== 0;
   if (syn && half.initial !== null) return half.initial === ((segment.seq + 1) | 0);

@@ -11,6 +11,15 @@ export type Spent = Record<Spender, number>;
 
 export const nothingSpent = (): Spent => ({ consumer: 0, relay: 0, network: 0, producer: 0, idle: 0 });
 
+/** Spelt out, because a field that is picked by a variable is looked up anew for each packet. */
+export function addSpent(spent: Spent, spender: Spender, length: number): void {
+  if (spender === "idle") spent.idle += length;
+  else if (spender === "producer") spent.producer += length;
+  else if (spender === "consumer") spent.consumer += length;
+  else if (spender === "relay") spent.relay += length;
+  else spent.network += length;
+}
+
 /** A stretch of a feed's time. */
 export interface PaceStep extends Spent {
   /** The ages of the changes that passed in it; the least is above the greatest if none did. */
@@ -23,7 +32,15 @@ const FIRST_STEP_MICROS = 50_000;
 /** Ages are counted in bins that each span this ratio, so a median is right to within 2.5%. */
 const AGE_BIN_RATIO = 1.05;
 
-const emptyStep = (): PaceStep => ({ ...nothingSpent(), leastAge: Number.POSITIVE_INFINITY, greatestAge: NEVER });
+const emptyStep = (): PaceStep => ({
+  consumer: 0,
+  relay: 0,
+  network: 0,
+  producer: 0,
+  idle: 0,
+  leastAge: Number.POSITIVE_INFINITY,
+  greatestAge: NEVER,
+});
 
 function addTo(bins: Map<number, number>, age: number, items: number): void {
   const bin = Math.round(Math.log(Math.max(1, age)) / Math.log(AGE_BIN_RATIO));
@@ -58,13 +75,13 @@ export class Pace {
 
   /** Puts the stretch that ends at a time down to a spender. */
   spend(spender: Spender, length: number, end: number): void {
-    this.spent[spender] += length;
+    addSpent(this.spent, spender, length);
     this.stepAt(end);
     for (let to = end, left = length; left > 0 && to > this.start; ) {
       const index = Math.ceil((to - this.start) / this.stepMicros) - 1;
       const part = Math.min(left, to - this.start - index * this.stepMicros);
       const step = this.steps[index];
-      if (step) step[spender] += part;
+      if (step) addSpent(step, spender, part);
       left -= part;
       to -= part;
     }

@@ -76,8 +76,8 @@ export class Stream {
   items = 0;
   bytes = 0;
   lastItemBytes = 0;
-  /** The time of the newest write among the changes whose age was taken. */
-  newestWrite = NEVER;
+  /** The time of the newest write among the changes whose age was taken, or of the request if that is later. */
+  newestWrite: number;
   /** What the next seqno must exceed. */
   position: U64;
   highest: U64 = NO_SEQNO;
@@ -120,6 +120,7 @@ export class Stream {
     this.historyKnown = this.snapshotKnown = request !== null;
     this.position = request && !(request.flags & StreamFlag.from_latest) ? request.start : 0;
     this.lastTime = startTime;
+    this.newestWrite = request?.time ?? NEVER;
     this.purgeSeqno = request?.purgeSeqno ?? null;
   }
 

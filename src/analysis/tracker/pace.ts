@@ -6,7 +6,7 @@ import type { SeenFrame } from "../../wire/decoder.ts";
 import { NEVER, type PathEvent } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
-import { Pace, type Spender } from "../model/pace.ts";
+import { addSpent, Pace, type Spender } from "../model/pace.ts";
 import type { Stream } from "../model/stream.ts";
 import { holderOf } from "../rules/holders.ts";
 
@@ -18,7 +18,7 @@ const PLAUSIBLE_AGE = 30 * 86_400e6;
 function spend(model: Model, connection: Connection, pace: Pace, spender: Spender, length: number): void {
   pace.spend(spender, length, pace.clock);
   // The legs of a replication are one feed.
-  if (connection.producerLeg === connection) model.spent[spender] += length;
+  if (connection.producerLeg === connection) addSpent(model.spent, spender, length);
 }
 
 function claim(model: Model, connection: Connection, pace: Pace, spender: Spender): void {
@@ -85,12 +85,7 @@ export function trackAge(stream: Stream, pace: Pace, { frame, time }: SeenFrame)
   }
   const written = (u32(frame.bytes, frame.start + 16) * 2 ** 32 + u32(frame.bytes, frame.start + 20)) / 1000;
   // A vBucket's own writes have rising CASes; one that falls was brought by XDCR. Those from before the request are a backlog.
-  if (
-    Math.abs(time - written) > PLAUSIBLE_AGE ||
-    written < stream.newestWrite ||
-    written < (stream.request?.time ?? NEVER)
-  )
-    return;
+  if (Math.abs(time - written) > PLAUSIBLE_AGE || written < stream.newestWrite) return;
   stream.newestWrite = written;
   pace.noteAge(time - written, time);
 }
