@@ -1,4 +1,5 @@
 // What a server would say to one stream request, given the vBucket's history as it grows.
+
 import { MarkerFlag, Status, StreamFlag } from "../../../dissectors/codes.ts";
 import { MAX_U64, maxU64, minU64, type U64 } from "../../../dissectors/integers.ts";
 import { bigintOf, type Fields } from "../../../dissectors/schema.ts";
@@ -6,6 +7,7 @@ import type { StreamRequest } from "../../analysis/model/stream.ts";
 import { rangeFault } from "../../analysis/rules/requests.ts";
 import type { Snapshot } from "../cluster/snapshot.ts";
 import type { Vbucket } from "../cluster/vbucket.ts";
+import { findIn } from "../series.ts";
 import type { Terms } from "./terms.ts";
 import type { Outgoing, Translator } from "./translator.ts";
 
@@ -20,6 +22,9 @@ export interface Step extends Outgoing {
 
 /** A script yields steps, and between them how far the client has now been brought. With `idle`, it has no more for now. */
 export type Script = Generator<Step | { reached: U64; idle?: boolean }, void, void>;
+
+/** A longer snapshot is translated twice, for its marker and as it is sent, since every stream would hold one. */
+const MOST_ITEMS_HELD = 32;
 
 /** A request's JSON must have one of these. */
 const OPTIONS = ["uid", "sid", "scope", "collections", "purge_seqno", "cts"];
@@ -52,6 +57,22 @@ function endOf({ flags, end }: StreamRequest, history: Vbucket): U64 {
   let onDisk: U64 = 0;
   for (const snapshot of history.snapshots) if (snapshot.flags & MarkerFlag.disk) onDisk = snapshot.end;
   return onDisk;
+}
+
+/** The first step, then the last of each name in their order: all that a marker needs to know of them. */
+function outlineOf(steps: Iterable<Step>): Step[] {
+  const outline: Step[] = [];
+  for (const step of steps) {
+    const earlier = outline.findLastIndex(({ name }) => name === step.name);
+    if (earlier > 0) outline.splice(earlier, 1);
+    outline.push(step);
+  }
+  return outline;
+}
+
+function isLong(snapshot: Snapshot): boolean {
+  let count = 0;
+  return findIn(snapshot.items(), () => ++count > MOST_ITEMS_HELD) !== undefined;
 }
 
 function markerFields(terms: Terms, start: U64, end: U64, flags: number, items: Step[], purgeSeqno: U64): Fields {
@@ -90,14 +111,20 @@ export function streamScript(history: Vbucket, request: StreamRequest, translato
   let lastMarkerEnd: U64 | null = null;
   let pendingSent = false;
 
+  function* translated(snapshot: Snapshot, by: Translator): Generator<Step, void> {
+    const fromDisk = (snapshot.flags & MarkerFlag.disk) !== 0;
+    for (const item of snapshot.items()) {
+      if (item.seqno <= start) by.skip(item);
+      const outgoing = item.seqno > start && !purged.has(item.seqno) && by.translate(item, fromDisk);
+      if (outgoing) yield { ...outgoing, time: item.time };
+    }
+  }
+
   function* play(snapshot: Snapshot): Script {
     const fromDisk = (snapshot.flags & MarkerFlag.disk) !== 0;
-    const items: Step[] = [];
-    for (const item of snapshot.items()) {
-      if (item.seqno <= start) translator.skip(item);
-      const outgoing = item.seqno > start && !purged.has(item.seqno) && translator.translate(item, fromDisk);
-      if (outgoing) items.push({ ...outgoing, time: item.time });
-    }
+    const outline = snapshot.end > start && isLong(snapshot) ? outlineOf(translated(snapshot, translator.copy())) : [];
+    const steps = translated(snapshot, translator);
+    const items = outline.length > 0 ? outline : [...steps];
     const [first, last] = [items[0], items.at(-1)].map((step) => bigintOf(step?.fields?.by_seqno)) as [bigint, bigint];
     if (snapshot.end <= start || (items.length === 0 && !advances)) return;
     const markerEnd = advances ? snapshot.end : last;
@@ -115,7 +142,7 @@ export function streamScript(history: Vbucket, request: StreamRequest, translato
       time: snapshot.time,
       answered,
     };
-    for (const item of items) {
+    for (const item of outline.length > 0 ? steps : items) {
       while (history.heldAt !== null && bigintOf(item.fields?.by_seqno) > history.heldAt)
         yield { reached: history.heldAt, idle: true };
       yield item;

@@ -27,7 +27,7 @@ export class Translator {
   constructor(
     private readonly manifest: Manifest,
     private readonly terms: Terms,
-    options: Fields,
+    private readonly options: Fields,
     private readonly start: U64,
   ) {
     const id = (text: string): number => Number.parseInt(text, 16);
@@ -38,6 +38,15 @@ export class Translator {
         : terms.has("collections")
           ? null
           : new Set([0]);
+  }
+
+  /** One that goes on from here, and leaves this one as it is. */
+  copy(): Translator {
+    const copy = new Translator(this.manifest, this.terms, this.options, this.start);
+    for (const [seqno, prepare] of this.prepares) copy.prepares.set(seqno, prepare);
+    for (const collection of this.dropped) copy.dropped.add(collection);
+    copy.scopeDropped = this.scopeDropped;
+    return copy;
   }
 
   /** All that the client asked for has been dropped. */
