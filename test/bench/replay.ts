@@ -61,11 +61,15 @@ async function serve(path, flags) {
 export async function benchReplay(folder) {
   const path = prepareSmallSnapshots(folder);
   const { size } = statSync(path);
-  const rows = [["", "once loaded", "once streamed", "against the input"]];
-  for (const flags of [[], ["--reenact"]]) {
+  const row = async (flags) => {
     const peaks = await serve(path, flags);
     const ratio = `${((peaks[1] * 2 ** 20) / size).toFixed(1)} times its size`;
-    rows.push([["replay --listen", ...flags].join(" "), ...peaks.map((mib) => `${mib.toFixed(0)} MiB`), ratio]);
-  }
+    return [["replay --listen", ...flags].join(" "), ...peaks.map((mib) => `${mib.toFixed(0)} MiB`), ratio];
+  };
+  // Nothing is timed, so the two run side by side.
+  const rows = [
+    ["", "once loaded", "once streamed", "against the input"],
+    ...(await Promise.all([[], ["--reenact"]].map(row))),
+  ];
   printTable(`Peak memory, replaying ${(size / 1e6).toFixed(0)} MB with one item in each snapshot`, rows);
 }
