@@ -1,9 +1,11 @@
 // The package as users get it, outside the checkout.
-import { cpSync, readdirSync, writeFileSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { expect, test } from "vitest";
 import { scratch } from "../helpers/captures.ts";
 import { run } from "./programs.ts";
+
+const CAPTURES = "node_modules/dcpscope/captures";
 
 /** A repository of the working tree's files, so that building there cannot disturb the other tests. */
 function freshClone() {
@@ -18,30 +20,54 @@ function freshClone() {
   return cwd;
 }
 
+/** A user's program: a client asks each kind of server for its version, through the forwarding thread. */
+const PROGRAM = `
+import { once } from "node:events";
+import { connect } from "node:net";
+import * as api from "dcpscope";
+
+async function framesSeenBy(server: api.RunningServer): Promise<number> {
+  const client = connect(server.port, server.host);
+  client.write("800b".padEnd(48, "0"), "hex");
+  await once(client, "data");
+  client.destroy();
+  return server.report().frames;
+}
+
+const report: api.Report = await api.analyse("${CAPTURES}/takeover.pcap");
+console.log(report.frames.toFixed(), Object.keys(api).join());
+const replay = await api.startReplay("${CAPTURES}/backfill.pcap");
+const cluster: api.RunningCluster = await api.startCluster({ nodes: 2 });
+const proxy = await api.startProxy({ upstream: cluster.address });
+for (const server of [replay, cluster, proxy]) console.log(await framesSeenBy(server));
+for (const server of [proxy, cluster, replay]) await server.close();
+
+// @ts-expect-error The types are real ones, not any.
+export const wrong = () => api.startProxy({ upstream: 11210 });
+`;
+
+function checkCommand(cwd) {
+  const dcpscope = (...words) => run(resolve(cwd, "node_modules/.bin/dcpscope"), words, { cwd });
+  // The demo's traffic passes through a real proxy, and so through the command's forwarding thread.
+  expect(dcpscope("demo").match(/completed/g)).toHaveLength(3);
+  expect(dcpscope("report", `${CAPTURES}/rollback-loop.pcap`, "--html", "page.html")).toContain("rollback-loop");
+  expect(readFileSync(join(cwd, "page.html"), "utf8")).toMatch(/^<!doctype html>.*<style.*rollback-loop/is);
+}
+
+function checkLibrary(cwd) {
+  writeFileSync(join(cwd, "use.ts"), PROGRAM);
+  const types = ["--types", "node", "--typeRoots", resolve("node_modules/@types")];
+  run(resolve("node_modules/.bin/tsc"), ["--strict", "--module", "nodenext", ...types, "use.ts"], { cwd });
+  expect(run(process.execPath, ["use.js"], { cwd, timeout: 60_000 })).toBe(
+    "874 analyse,parseFrames,readFrames,startCluster,startProxy,startReplay\n2\n2\n2\n",
+  );
+}
+
 function checkInstalled(source) {
   const cwd = dirname(scratch("package.json", '{"type":"module"}'));
   run("npm", ["install", "--no-audit", "--no-fund", source], { cwd });
-  const dcpscope = (...words) => run(resolve(cwd, "node_modules/.bin/dcpscope"), words, { cwd });
-  expect(dcpscope("demo").match(/completed/g)).toHaveLength(3);
-  expect(dcpscope("report", "node_modules/dcpscope/captures/rollback-loop.pcap")).toContain("rollback-loop");
-  writeFileSync(
-    join(cwd, "use.ts"),
-    'import * as api from "dcpscope";\nconst report: api.Report = await api.analyse("node_modules/dcpscope/captures/takeover.pcap");\nconsole.log(report.frames.toFixed(), Object.keys(api).join());\n',
-  );
-  const types = ["--types", "node", "--typeRoots", resolve("node_modules/@types")];
-  run(resolve("node_modules/.bin/tsc"), ["--strict", "--module", "nodenext", ...types, "use.ts"], { cwd });
-  expect(run(process.execPath, ["use.js"], { cwd })).toBe(
-    "874 analyse,parseFrames,readFrames,startCluster,startProxy,startReplay\n",
-  );
-  const replaying = `
-    import { startReplay } from "dcpscope";
-    const server = await startReplay("node_modules/dcpscope/captures/backfill.pcap");
-    const client = (await import("node:net")).connect(server.port, server.host);
-    await new Promise((resolve) => client.once("data", resolve).write("800b".padEnd(48, "0"), "hex"));
-    console.log(server.report().frames);
-    client.destroy();
-    await server.close();`;
-  expect(run(process.execPath, ["--input-type=module", "-e", replaying], { cwd })).toBe("2\n");
+  checkCommand(cwd);
+  checkLibrary(cwd);
 }
 
 test("npm start works in a fresh clone, and so does the tarball packed there", () => {
