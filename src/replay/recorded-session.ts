@@ -86,11 +86,16 @@ export async function loadSession(
     own.addresses.push(store.add(seen, origin));
   };
   const analysis = new Analysis(overrides, { add });
+  // A log holds no items, so one that comes with a capture is passed over.
+  const logged = new Set<number | null>();
   for await (const events of batches) {
-    for (const event of events) analysis.push(event);
+    for (const event of events) {
+      if (event.type === "open" && event.log) logged.add(event.connection);
+      if (!logged.has(event.connection)) analysis.push(event);
+    }
     forgetSnapshots(analysis.model);
   }
-  if (analysis.model.sawLog)
+  if (analysis.model.streams.size === 0 && (logged.size > 0 || analysis.model.sawLog))
     throw new UserError("a log holds no items, so it cannot be replayed; give a capture or a recording of one");
   if (!analysis.model.sawDcp && hiddenByTls(analysis.model))
     throw new UserError(

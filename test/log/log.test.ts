@@ -70,6 +70,11 @@ describe("what a log does not hold", () => {
     expect((await read(log)).frames).toBe(log.text.match(/Proxy packet/g).length);
   });
 
+  it("is passed over when it is replayed with a capture", async () => {
+    const { analysis } = await loadSession(readInputs([file(moved()), "captures/backfill.pcap"]));
+    expect(analysis.connections.map(({ name }) => name)).toEqual(["orchard-backfill"]);
+  });
+
   it("cannot be replayed, or pass for packets", async () => {
     const path = file(moved());
     await expect(loadSession(readInputs([path]))).rejects.toThrow("a log holds no items");
