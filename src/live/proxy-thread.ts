@@ -38,12 +38,14 @@ let bundledSource: string | undefined;
 function startThread(workerData: ThreadData): Worker {
   const here = import.meta.url.startsWith("file:") ? fileURLToPath(import.meta.url) : import.meta.url;
   const program = joinPath(dirname(here), `forwarder${extname(here)}`);
-  if (extname(here) !== ".ts") return new Worker(program, { workerData, execArgv: [] });
+  // The thread makes few objects beside buffers, which only a collection frees, so a small heap keeps them from piling up.
+  const options = { workerData, execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 2 } };
+  if (extname(here) !== ".ts") return new Worker(program, options);
   // A thread does not inherit the loader that runs the source, and starting another would take half a second.
   const esbuild: typeof import("esbuild") = createRequire(here)("esbuild");
   bundledSource ??= esbuild.buildSync({ entryPoints: [program], bundle: true, platform: "node", write: false })
     .outputFiles[0]?.text;
-  return new Worker(bundledSource ?? "", { workerData, execArgv: [], eval: true });
+  return new Worker(bundledSource ?? "", { ...options, eval: true });
 }
 
 export class ProxyThread {
