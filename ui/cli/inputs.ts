@@ -11,7 +11,6 @@ import type { WireEvent } from "../../src/wire/events.ts";
 import { sniffForeign } from "../../src/wire/foreign.ts";
 import { TLS_PROBLEMS, type TlsProblem, tlsProblemIn } from "../../src/wire/tls-problems.ts";
 import { complain } from "./output.ts";
-import { stopOnSignals } from "./screen.ts";
 
 const ANNOUNCED = ["input-truncated", "input-skipped", "clocks"];
 const PROGRESS_AFTER_MS = 500;
@@ -88,7 +87,8 @@ export async function* readAloud(
   { announce = false, keyless = false, quiet = false, interruptible = false } = {},
 ): AsyncGenerator<WireEvent[], void> {
   const progress = new Progress(paths, keylog);
-  const stop = interruptible && paths.includes(STDIN) ? stopOnSignals().signal : undefined;
+  const stop =
+    interruptible && paths.includes(STDIN) ? (await import("./screen.ts")).stopOnSignals().signal : undefined;
   let nextUpdate = process.stderr.isTTY && !quiet ? performance.now() + PROGRESS_AFTER_MS : Number.POSITIVE_INFINITY;
   let shown = false;
   const unheard = keyless ? new Set<number | null>() : undefined;

@@ -8,7 +8,7 @@ import { isOurs, tallyForeign } from "../model/other-traffic.ts";
 const KINDS_LISTED = 5;
 
 /** Largest first. */
-export function foreignTraffic(model: Model) {
+function foreignTraffic(model: Model) {
   const tally = new Map(model.otherTraffic);
   for (const connection of model.connections.values()) if (!isOurs(connection)) tallyForeign(tally, connection);
   return [...tally].map(([kind, totals]) => ({ kind, ...totals })).sort((a, b) => b.bytes - a.bytes);
