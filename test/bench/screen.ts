@@ -23,8 +23,9 @@ async function view(path) {
   for (const key of KEYS) {
     const pressed = performance.now();
     child.stdin.write(key);
-    await once(child.stdout, "data");
-    answers.push(performance.now() - pressed);
+    // A key that changes nothing draws nothing.
+    const drawn = await Promise.race([once(child.stdout, "data"), sleep(2000, null)]);
+    if (drawn) answers.push(performance.now() - pressed);
     await sleep(100);
   }
   const mib = memoryMib(pid());
@@ -42,7 +43,7 @@ export async function benchScreen({ bulk, tenfold }) {
     ["first screen", `${one.firstScreen.toFixed(0)} ms`],
     [
       "key to screen",
-      `median ${median(one.answers).toFixed(0)} ms, worst ${Math.max(...one.answers).toFixed(0)} ms of ${KEYS.length} keys`,
+      `median ${median(one.answers).toFixed(0)} ms, worst ${Math.max(...one.answers).toFixed(0)} ms of ${one.answers.length} keys`,
     ],
     ["peak memory", `${one.mib.toFixed(0)} MiB; ${ten.mib.toFixed(0)} MiB on ten times the input`],
     ["growth from one to ten times", perFrame(ten.mib - one.mib, 9 * BULK_FRAMES)],
