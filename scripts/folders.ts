@@ -16,7 +16,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ["src/recording", "wire capture privacy", "The file format, and conversion"],
   ["src/input", "wire capture log tls recording", "Opening and merging inputs"],
   ["src/filter", "wire", "The filter language"],
-  ["src/store", "wire filter", "Past frames, for the UI"],
+  ["src/store", "wire filter", "Past frames, for the UI and replays"],
   ["src/analysis/model", "wire", "What is known"],
   ["src/analysis/rules", "wire model", "What the protocol allows, and how long is too long"],
   ["src/analysis/tracker", "wire model rules", "Applies frames to the model"],
@@ -33,7 +33,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ],
   [
     "src/replay",
-    "wire analysis model rules evidence proxy",
+    "wire store analysis model rules evidence proxy",
     "`cluster/` is a simulated cluster, `server/` speaks for it to clients, `reenact/` plays recorded trouble on it, and `player/` plays to nodes",
   ],
   ["ui/text", "wire analysis model evidence stats", "What the commands print"],

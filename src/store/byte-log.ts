@@ -68,9 +68,8 @@ export class Spool implements ByteLog {
     this.length += bytes.length;
   }
 
-  read(position: number, length: number): Buffer | null {
+  read(position: number, length: number, bytes: Buffer = Buffer.allocUnsafe(length)): Buffer | null {
     if (position + length > this.onDisk + STAGING_BYTES) return null;
-    const bytes = Buffer.allocUnsafe(length);
     const fromDisk = Math.max(0, Math.min(length, this.onDisk - position));
     if (fromDisk > 0 && (this.file === null || readSync(this.file, bytes, 0, fromDisk, position) < fromDisk))
       return null;
@@ -93,7 +92,7 @@ export class Spool implements ByteLog {
       writeFileSync(this.file, this.staging);
       this.onDisk += STAGING_BYTES;
     } catch (error) {
-      this.failure = `later frames cannot be shown: cannot write to ${tmpdir()} (${causeOf(error)})`;
+      this.failure = `later frames cannot be kept: cannot write to ${tmpdir()} (${causeOf(error)})`;
     }
   }
 }

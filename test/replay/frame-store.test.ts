@@ -30,3 +30,15 @@ test.each([0, 1, 2, 3, 4, 5])("a joined series that is cut to %i goes on from th
   joined.append([8, 9]);
   expect([...joined]).toEqual([...[1, 2, 3, 4, 5].slice(0, length), 8, 9]);
 });
+
+test("small frames come back in any order, long after they left the cache, and a password does not", () => {
+  const store = new FrameStore();
+  const origin = { connection: 1, from: "client", context: { dialect: "dcp", collections: false }, stream: undefined };
+  const add = (bytes) => store.add({ ...origin, frame: Frame.of(bytes), number: 1, time: 1 }, origin);
+  const item = (index) => encodeFrame("mutation", { key: `k${index}`, fields: { value: "v".repeat(index % 3000) } });
+  const login = add(encodeFrame("sasl_auth", { key: "PLAIN", fields: { payload: "\0me\0pencil" } }));
+  const addresses = Array.from({ length: 5000 }, (_, index) => add(item(index)));
+  const shuffled = addresses.map((_, step) => (step * 1999) % addresses.length);
+  expect(shuffled.filter((index) => !store.peek(addresses[index]).raw().equals(item(index)))).toEqual([]);
+  expect(store.read(login).frame.raw().includes("pencil")).toBe(false);
+});
