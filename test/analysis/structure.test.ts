@@ -21,13 +21,17 @@ function trackAlone(events, announce) {
   return model;
 }
 
-test.each(Object.keys(TRUTH))("the model of %s is the same with and without the checks", async (name) => {
-  const events = await eventsOf(capture(name));
-  const analysis = new Analysis();
-  for (const event of events) analysis.push(event);
-  analysis.findings();
-  expect(everything(analysis.model) === everything(trackAlone(events, () => {}))).toBe(true);
-});
+test.each(Object.keys(TRUTH))(
+  "the model of %s is the same with and without the checks",
+  { tags: "long" },
+  async (name) => {
+    const events = await eventsOf(capture(name));
+    const analysis = new Analysis();
+    for (const event of events) analysis.push(event);
+    analysis.findings();
+    expect(everything(analysis.model) === everything(trackAlone(events, () => {}))).toBe(true);
+  },
+);
 
 test("plain items are not announced", () => {
   const announcements = (dialogue) => {

@@ -39,7 +39,7 @@ describe.each([
     ["client", "server"],
     ["server", "client"],
   ])("from the %s", (near, far) => {
-    test("frames and bytes that are not frames pass unchanged", async () => {
+    test("frames and bytes that are not frames pass unchanged", { tags: "long" }, async () => {
       const ends = await throughProxy(options);
       const sent = Buffer.concat([
         encodeFrame("mutation", { key: "k", fields: { value: randomBytes(3e6) } }),

@@ -1,4 +1,5 @@
 // The proxy as a process: what it prints, and how it fails.
+/** @module-tag long */
 import { execFileSync } from "node:child_process";
 import { constants, createReadStream, existsSync, openSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { dirname } from "node:path";
@@ -27,7 +28,7 @@ test.each(["SIGINT", "SIGTERM"])("%s flushes the recording, prints the report an
   expect(readFileSync(record, "latin1")).toContain("PLAIN**********");
 });
 
-test("after SIGKILL the recording holds all but the last second", { tags: "long" }, async () => {
+test("after SIGKILL the recording holds all but the last second", async () => {
   const record = scratch("a.dcprec");
   const proxy = await proxyTo((await agreeableProducer()).address, "--record", record);
   await streamThrough(proxy.port);
@@ -104,7 +105,7 @@ test("a full disk stops the recording loudly, traffic flows on, and the exit cod
   expect((await proxy.stop()).code).toBe(2);
 });
 
-test("a slow disk holds the traffic back, and loses none of it", { tags: "long" }, async () => {
+test("a slow disk holds the traffic back, and loses none of it", async () => {
   const pipe = scratch("pipe");
   execFileSync("mkfifo", [pipe]);
   const unread = openSync(pipe, constants.O_RDWR);

@@ -81,6 +81,7 @@ const DOCUMENTS = /^(mutation|deletion|expiration|prepare|commit|abort|set|get|d
 
 test.each(Object.keys(TRUTH))(
   "redacted %s holds no key, value or password, and is diagnosed the same",
+  { tags: "long" },
   async (name) => {
     const output = scratch("ticket.dcprec");
     await convert(readInputs([capture(name)]), { output, redact: true });

@@ -31,13 +31,17 @@ test("a recording is private, plain msgpack that another library reads", async (
   ]);
 });
 
-test.each(Object.keys(TRUTH))("%s keeps its report as a recording, and its frames as a pcapng", async (name) => {
-  const recording = await converted(capture(name), "a.dcprec");
-  // The command that reproduces a finding names its input.
-  const reportOn = async (path) => JSON.parse(JSON.stringify(await analyse(path)).replaceAll(path, "INPUT"));
-  expect(await reportOn(recording)).toEqual(await reportOn(capture(name)));
-  expect(await framesOf(await converted(recording, "a.pcapng"))).toEqual(await framesOf(capture(name)));
-});
+test.each(Object.keys(TRUTH))(
+  "%s keeps its report as a recording, and its frames as a pcapng",
+  { tags: "long" },
+  async (name) => {
+    const recording = await converted(capture(name), "a.dcprec");
+    // The command that reproduces a finding names its input.
+    const reportOn = async (path) => JSON.parse(JSON.stringify(await analyse(path)).replaceAll(path, "INPUT"));
+    expect(await reportOn(recording)).toEqual(await reportOn(capture(name)));
+    expect(await framesOf(await converted(recording, "a.pcapng"))).toEqual(await framesOf(capture(name)));
+  },
+);
 
 test("the frozen version 1 recording opens whole", async () => {
   const { frames, takeovers } = await analyse(FROZEN);

@@ -34,7 +34,7 @@ test("a resumed capture keeps its collections, and a fresh client is told of eac
 test.each([
   capture("rollback-loop"),
   ...["purge-java.pcap", "purge.pcap", "failover-java.pcap", "resumed-collections.dcprec"].map(casePath),
-])("%s: each recorded checkpoint gets its recorded answer", async (path) => {
+])("%s: each recorded checkpoint gets its recorded answer", { tags: "long" }, async (path) => {
   const frames = (await framesOf(path)).filter(({ name }) => name === "stream_request");
   const replay = await managed(startReplay(path));
   const resumed = frames.filter(({ response, fields }) => !response && Number(fields.start_seqno) > 0);

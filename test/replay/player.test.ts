@@ -15,6 +15,7 @@ const total = (name) => Object.values(Object.values(TRUTH[name].items)[0]).reduc
 describe("as the consumer", () => {
   test.each(["backfill", "client-gocbcore", "flow-control-stall", "range-error", "rollback-loop"])(
     "%s agrees with a node that holds the same data",
+    { tags: "long" },
     async (name) => {
       const { code, stdout } = await play(name, await managed(startReplay(capture(name))), ["--json"]);
       expect([code, JSON.parse(stdout)]).toMatchObject([0, { differences: [], items: total(name) }]);

@@ -161,7 +161,9 @@ test("clients that drop a stream, or stay on the old node, get the recorded find
   );
 });
 
-test("a refusal meets the first request, and a silence or a stall holds until the client gives up", async () => {
+test("a refusal meets the first request, and a silence or a stall holds until the client gives up", {
+  tags: "long",
+}, async () => {
   const refusing = await managed(startReplay(capture("rollback"), { reenact: true }));
   const refused = new Consumer(refusing.port, [13]);
   await until(() => refused.refusals.length > 0);

@@ -28,6 +28,7 @@ const INTERRUPTIONS = {
 
 test.each(CASES.map(({ name, inputs }) => [name, inputs.map(casePath)]))(
   "%s: a finding with a command has a step for each of its vBuckets",
+  { tags: "long" },
   async (_name, inputs) => {
     const promised = (await analyse(inputs)).findings.filter(({ reproduce }) => reproduce !== null);
     for (const { code, reproduce, vbuckets } of promised) {

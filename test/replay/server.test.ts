@@ -48,15 +48,19 @@ describe.each([
     .map(capture),
   "captures/synthetic-upr-draft.pcapng",
 ])("%s", (path) => {
-  test.each(Object.entries(CLIENTS))("is served to %s without breaking any rule", async (_client, terms) => {
-    const replay = await managed(startReplay(path));
-    const client = await (await dial(replay.port)).open(terms);
-    const vbuckets = new Set(
-      (await framesOf(path)).filter(({ name }) => name === "mutation").map(({ vbucket }) => vbucket),
-    );
-    for (const vbucket of vbuckets) expect(await streamAll(client, vbucket)).not.toEqual([]);
-    expect(alarms(replay.report())).toEqual([]);
-  });
+  test.each(Object.entries(CLIENTS))(
+    "is served to %s without breaking any rule",
+    { tags: "long" },
+    async (_client, terms) => {
+      const replay = await managed(startReplay(path));
+      const client = await (await dial(replay.port)).open(terms);
+      const vbuckets = new Set(
+        (await framesOf(path)).filter(({ name }) => name === "mutation").map(({ vbucket }) => vbucket),
+      );
+      for (const vbucket of vbuckets) expect(await streamAll(client, vbucket)).not.toEqual([]);
+      expect(alarms(replay.report())).toEqual([]);
+    },
+  );
 });
 
 test.each([

@@ -116,6 +116,7 @@ test.each([[["dump"]], [["dump", "--json"]]])("%j shows a password only with --k
 
 test.each([[["dump"]], [["dump", "--json"]], [["report", "--verbose"]], [["report", "--json"]]])(
   "%j lets no escape from the wire through",
+  { tags: "long" },
   async (words) => {
     const nasty = "a\x1b[2J\u009b\u202e\nb";
     const { stdout } = await dcpscope([

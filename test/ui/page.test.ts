@@ -112,7 +112,7 @@ describe("what it keeps to itself", () => {
     expect(secrets((await pageOf(input, "--keep-secrets")).text)).toEqual([]);
   });
 
-  test("folders, also those that a recording remembers", async () => {
+  test("folders, also those that a recording remembers", { tags: "long" }, async () => {
     const folder = scratch("Ann's clients");
     mkdirSync(join(folder, "acme bank"), { recursive: true });
     const cut = join(folder, "acme bank", "cut.pcap");
@@ -129,7 +129,7 @@ describe("what it keeps to itself", () => {
   });
 });
 
-describe("the file", () => {
+describe("the file", { tags: "long" }, () => {
   test("the report and the exit code are as without it", async () => {
     const words = ["report", FROZEN, "--json", "--fail-on", "warning"];
     const [plain, paged] = await Promise.all([dcpscope(words), dcpscope([...words, "--html", scratch("a.html")])]);
