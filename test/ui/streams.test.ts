@@ -11,6 +11,7 @@ import { takeOverview } from "../../ui/tui/overview.ts";
 import { LEGEND, SEQNO_LEGEND } from "../../ui/tui/timeline.ts";
 import { StreamsView } from "../../ui/tui/views/streams.ts";
 import { capture } from "../helpers/captures.ts";
+import { casePath } from "../helpers/cases.ts";
 
 const load = (source) => (typeof source === "string" ? loadSession(capture(source)) : sessionOf(source.finished()));
 
@@ -131,4 +132,15 @@ test("v takes a vBucket's number, digits that name views included, and says when
   expect(ui.line(/^▸/)).toMatch(/ 56 disconnected/);
   await ui.press(":", ..."123", KEY.enter);
   expect(ui.text()).toMatch(/No row here is for vBucket 123\./);
+});
+
+test("lag runs on past the resume point, and a stalled vBucket sorts last by rate", async () => {
+  const ui = await openUi(await loadSession(casePath("lost-wakeup.pcap")));
+  onTestFinished(() => ui.close());
+  for (const key of "1xss") await ui.press(key);
+  expect(vbuckets(ui)).toEqual(["358", "357"]);
+  expect([ui.line(/ 357 stalled/), ui.line(/ 358 streaming/)]).toEqual([
+    expect.stringMatching(/●╌+$/),
+    expect.stringMatching(/●$/),
+  ]);
 });
