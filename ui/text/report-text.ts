@@ -42,7 +42,7 @@ function headline({ verdict, findings }: Report): string {
     : `Inconclusive: no fault was seen, but one could have been missed${notes}`;
 }
 
-export const doubtText = ({ message, advice }: Report["doubts"][number]): string => `${message} ${advice}`;
+const doubtText = ({ message, advice }: Report["doubts"][number]): string => `${message} ${advice}`;
 
 function verdictLines(report: Report, width: number): Line[] {
   const { verdict, doubts, frames, connections, streams, start, duration_ms, dropped } = report;
