@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { inspect } from "node:util";
 import { END_REASONS } from "../dissectors/codes.ts";
+import { MAX_KEY_BYTES } from "../dissectors/parts/document-key.ts";
 import type { Analysis } from "./analysis/analysis.ts";
 import { systemClock } from "./base/clock.ts";
 import { UserError } from "./base/errors.ts";
@@ -42,7 +43,6 @@ export interface RunningCluster extends RunningServer {
 
 const MAX_NODES = 64;
 const MAX_VBUCKETS = 1024;
-const MAX_KEY_BYTES = 250;
 const MAX_VALUE_BYTES = 20 * 1024 * 1024;
 const DEFAULT_TIMEOUT_MS = 30_000;
 /** Between looks. Two in a row must find all delivered, which gives the client time to read. */

@@ -2,7 +2,7 @@
 import { u8 } from "../integers.ts";
 import { readVarint } from "./varint.ts";
 
-const MAX_KEY_BYTES = 250;
+export const MAX_KEY_BYTES = 250;
 const MAX_KEY_BYTES_IN_NAMED_COLLECTION = 246;
 const FIRST_USER_COLLECTION = 8;
 

@@ -2,6 +2,7 @@
 import type { Assessment } from "../../src/analysis/analysis.ts";
 import type { Report } from "../../src/analysis/report.ts";
 import { duration, isoTime } from "../../src/text/words.ts";
+import { clockText } from "../text/report-style.ts";
 import type { Discretion } from "./discretion.ts";
 import type { Range } from "./drawing.ts";
 
@@ -16,6 +17,6 @@ export interface Subject {
 }
 
 /** "2024-05-01 12:00:03.250 UTC". */
-export const clockTime = (time: number): string => `${isoTime(time).slice(0, -4).replace("T", " ")} UTC`;
+export const clockTime = (time: number): string => `${clockText(isoTime(time), null)} UTC`;
 
 export const sinceStart = ({ view }: Subject, time: number): string => `+${duration(Math.max(0, time - view.start))}`;
