@@ -5,7 +5,7 @@ type Notation = (text: string) => Buffer[];
 
 const found = (text: string, pattern: RegExp): string[] => [...text.matchAll(pattern)].map(([match]) => match);
 
-function hexOrNothing(text: string): Buffer[] {
+export function hexOrNothing(text: string): Buffer[] {
   try {
     return [parseHex(text)];
   } catch (error) {
@@ -74,4 +74,4 @@ const base64: Notation = (text) =>
   found(text, /[\w+/-]{32,}(?:\n[\w+/-]+(?==|\s*$))*/gm).map((digits) => Buffer.from(digits, "base64"));
 
 /** Where two read a text equally well, the earlier is meant. */
-export const NOTATIONS: Notation[] = [hexOrNothing, rows, decimals, literals, inlineHex, base64];
+export const NOTATIONS: Notation[] = [rows, decimals, literals, inlineHex, base64];

@@ -7,7 +7,7 @@ import { rangeFault, readStreamRequest } from "../analysis/rules/requests.ts";
 import { UserError } from "../base/errors.ts";
 import { peel } from "../capture/layers.ts";
 import { dissectLoose, type LooseOptions } from "../wire/loose-frames.ts";
-import { NOTATIONS } from "./notations.ts";
+import { hexOrNothing, NOTATIONS } from "./notations.ts";
 import { dissectLoggedHeader, isServerLog } from "./server-lines.ts";
 
 /** Raw IP, Ethernet, and the two forms of `tcpdump -i any`. */
@@ -52,9 +52,9 @@ function withRefusal(dissection: DissectionTree): DissectionTree {
 }
 
 function bytesIn(text: string): Buffer | undefined {
+  const plainHex = joined(hexOrNothing(text));
+  if (beginsFrame(plainHex)) return plainHex;
   const readings = NOTATIONS.map((notation) => joined(notation(text)));
-  const [plainHex] = readings;
-  if (plainHex && beginsFrame(plainHex)) return plainHex;
   return readings.find(wholeFrames) ?? readings.find((bytes) => beginsFrame(bytes) && bytes.length >= HEADER_BYTES);
 }
 
