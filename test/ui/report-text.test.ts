@@ -3,7 +3,9 @@ import { expect, test } from "vitest";
 import { analyse } from "../../src/index.ts";
 import { reportLines } from "../../ui/text/report-text.ts";
 import { paint, wrap } from "../../ui/text/styled.ts";
+import { scratch } from "../helpers/captures.ts";
 import { casePath } from "../helpers/cases.ts";
+import { pcap, segmentsOf } from "../helpers/pcap.ts";
 
 async function printed(file, { width = 80, verbose = false } = {}) {
   const lines = reportLines(await analyse(casePath(file)), { width, verbose });
@@ -27,6 +29,13 @@ test("consumers are a table, and connections with no DCP a part of one line", as
 
 test("a slow consumer is named in its row", async () => {
   expect(await printed("slow-reader.pcap.gz")).toMatch(/^ {2}search-feed .* consumer 9\d%/m);
+});
+
+test("after a late start it does not claim that nobody held a feed up", async () => {
+  const segments = segmentsOf("takeover").slice(40);
+  const lines = reportLines(await analyse(scratch("late.pcap", pcap(segments))), { width: 100, verbose: false });
+  const text = lines.map((line) => paint(line, "plain")).join("\n");
+  expect([text.includes("none seen"), text.includes("nobody")]).toEqual([true, false]);
 });
 
 test("the Java client's whole name is given once", async () => {

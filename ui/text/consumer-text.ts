@@ -104,13 +104,15 @@ function lagCells({ vbuckets, feeds }: Consumer): Span[] {
 function rowsOf(consumer: Consumer, report: Report): Line[] {
   const { title, connections, slowest } = consumer;
   const holder = slowest?.limited_by;
+  // Without the handshake, a frozen producer can pass for an idle one.
+  const unheld = consumer.feeds.some((feed) => feed.joined_midway) ? "none seen" : "nobody";
   const listed = ranges(connections);
   const columns: Line[] = [
     wrap(title, WIDEST_NAME).map((part) => bold(part)),
     [listed.length <= 10 ? listed : `${grouped(connections.length)} in all`],
     stateCells(consumer),
     slowest ? [rateText(rateOf(consumer, report))] : [],
-    holder ? [tinted(`${holder} ${percent(heldShare(slowest))}`, "orange")] : slowest ? ["nobody"] : [],
+    holder ? [tinted(`${holder} ${percent(heldShare(slowest))}`, "orange")] : slowest ? [unheld] : [],
     lagCells(consumer),
   ];
   const height = Math.max(...columns.map(({ length }) => length));
