@@ -1,60 +1,81 @@
-// Streams that a fault has ended. The consumer is told that the producer ended one, and the producer that the
-// consumer closed it, so that both agree and the vBucket can be requested again.
+// Streams that a fault has ended or refused. The consumer is told that the producer did so, and the producer that
+// the consumer closed the stream, so that both agree and the vBucket can be requested again.
 import { Op, Status } from "../../dissectors/codes.ts";
+import { dissect } from "../../dissectors/dissect.ts";
 import { encodeFrame } from "../../dissectors/encode.ts";
 import type { Frame } from "../../dissectors/frame.ts";
 import { flowCharge } from "../../dissectors/hot-fields.ts";
 import { streamIdOf } from "../../dissectors/parts/framing-extras.ts";
+import { numberOf } from "../../dissectors/schema.ts";
+import { MAX_PENDING_REQUESTS } from "../base/limits.ts";
+import type { SeenFrame } from "../wire/decoder.ts";
 
-/** Marks our own Close Streams, whose replies go no further. */
-const OUR_OPAQUE = 0xdc9_fa17;
+/** Marks the proxy's own requests, whose replies go no further. */
+export const OUR_OPAQUE = 0xdc9_fa17;
 
-const streamOf = (frame: Frame) => ({
+export interface StreamName {
+  vbucket: number;
+  streamId: number | null;
+  opaque: number;
+}
+
+const streamOf = (frame: Frame, streamId = streamIdOf(frame)): StreamName => ({
   vbucket: frame.vbucketOrStatus,
-  streamId: streamIdOf(frame) || null,
+  streamId: streamId || null,
   opaque: frame.opaque,
 });
-const keyOf = (frame: Frame): string => Object.values(streamOf(frame)).join("/");
+const keyOf = ({ vbucket, streamId, opaque }: StreamName): string => `${vbucket}/${streamId}/${opaque}`;
 
 export class EndedStreams {
-  private readonly ended = new Map<string, { opaque: number; closed: boolean }>();
-  private readonly closesAwaited: { closed: boolean }[] = [];
+  private readonly ended = new Set<string>();
+  /** Unanswered Stream Requests, since a reply does not name its stream. */
+  private readonly requests: StreamName[] = [];
 
   constructor(private readonly tellProducer: (bytes: Buffer) => void) {}
+
+  asked({ frame, context }: SeenFrame): void {
+    if (frame.opcode !== Op.stream_request) return;
+    const stream = streamOf(frame, numberOf(dissect(frame, context).fields.sid));
+    if (this.requests.push(stream) > MAX_PENDING_REQUESTS) this.requests.shift();
+  }
+
+  /** Returns the stream that a frame from the producer opens, if any. */
+  openedBy({ isResponse, opcode, opaque, vbucketOrStatus }: Frame): StreamName | undefined {
+    if (opcode !== Op.stream_request || !isResponse) return undefined;
+    const at = this.requests.findIndex((request) => request.opaque === opaque);
+    const [stream] = at < 0 ? [] : this.requests.splice(at, 1);
+    if (!stream || vbucketOrStatus !== Status.success) return undefined;
+    // The consumer may use the opaque of an ended stream for the next one.
+    this.ended.delete(keyOf(stream));
+    return stream;
+  }
+
+  close(stream: StreamName): void {
+    this.ended.add(keyOf(stream));
+    this.tellProducer(encodeFrame("close_stream", { ...stream, opaque: OUR_OPAQUE }));
+  }
 
   /** Returns the Stream End to send in the place of a message of that stream. */
   end(frame: Frame, reason: number): Buffer {
     const streamEnd = encodeFrame("stream_end", { ...streamOf(frame), fields: { reason } });
     if (frame.opcode === Op.stream_end) return streamEnd;
-    const stream = { opaque: frame.opaque, closed: false };
-    this.ended.set(keyOf(frame), stream);
-    this.closesAwaited.push(stream);
-    this.tellProducer(encodeFrame("close_stream", { ...streamOf(frame), opaque: OUR_OPAQUE }));
+    this.close(streamOf(frame));
     this.acknowledge(flowCharge(frame) - streamEnd.length);
     return streamEnd;
   }
 
-  /** Whether a frame from the producer belongs to a stream that its consumer no longer has. */
-  swallows(frame: Frame, charged: boolean): boolean {
-    if (this.ended.size + this.closesAwaited.length === 0) return false;
-    if (frame.isResponse) return this.swallowsReply(frame);
-    if (!charged || !this.ended.has(keyOf(frame))) return false;
-    if (frame.opcode === Op.stream_end) this.ended.delete(keyOf(frame));
+  /** Whether a producer's message on a stream belongs to one that its consumer does not have. */
+  swallows(frame: Frame): boolean {
+    if (this.ended.size === 0) return false;
+    const key = keyOf(streamOf(frame));
+    if (!this.ended.has(key)) return false;
+    if (frame.opcode === Op.stream_end) this.ended.delete(key);
     this.acknowledge(flowCharge(frame));
     return true;
   }
 
-  private swallowsReply({ opcode, opaque, vbucketOrStatus }: Frame): boolean {
-    // The consumer may use the same opaque for the next stream.
-    if (opcode === Op.stream_request && vbucketOrStatus === Status.success)
-      for (const [key, stream] of this.ended) if (stream.closed && stream.opaque === opaque) this.ended.delete(key);
-    const stream = opcode === Op.close_stream && opaque === OUR_OPAQUE && this.closesAwaited.shift();
-    if (stream) stream.closed = true;
-    return Boolean(stream);
-  }
-
   /** The consumer cannot acknowledge what it never gets, and the window would shrink for good. */
   private acknowledge(bytes: number): void {
-    if (bytes > 0) this.tellProducer(encodeFrame("buffer_ack", { fields: { bytes } }));
+    if (bytes > 0) this.tellProducer(encodeFrame("buffer_ack", { opaque: OUR_OPAQUE, fields: { bytes } }));
   }
 }

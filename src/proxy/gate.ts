@@ -1,9 +1,9 @@
 // One direction of a connection, frame by frame, for faults and map rewriting. Whatever waits keeps
 // all that follows behind it, so order never changes. With neither in use, there is no gate.
-import { messageOf, vbucketOf } from "../../dissectors/catalog.ts";
-import { Status } from "../../dissectors/codes.ts";
+import { messageOf, shippedMessage, vbucketOf } from "../../dissectors/catalog.ts";
+import { Op, Status } from "../../dissectors/codes.ts";
 import type { ContextTracker } from "../../dissectors/context-tracker.ts";
-import { assemble, bareReply, withValue } from "../../dissectors/encode.ts";
+import { assemble, bareReply, encodeFrame, withValue } from "../../dissectors/encode.ts";
 import { Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
 import { FrameParser } from "../../dissectors/framing/frame-parser.ts";
 import { u64 } from "../../dissectors/parts/scalars.ts";
@@ -11,9 +11,10 @@ import type { Clock } from "../base/clock.ts";
 import { MAX_DELAYED_BYTES } from "../base/limits.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
 import type { Side } from "../wire/events.ts";
-import { EndedStreams } from "./ended-streams.ts";
+import { EndedStreams, OUR_OPAQUE, type StreamName } from "./ended-streams.ts";
 import { type FaultAction, type FaultRule, isStreamed } from "./fault-rules.ts";
 import { mayHoldMap } from "./map-rewriter.ts";
+import { ReplyOrder } from "./reply-order.ts";
 
 /** What the gates of one connection share. */
 export interface GatePolicy {
@@ -31,10 +32,9 @@ export interface GatePolicy {
 
 export interface GateOutlet {
   forward(bytes: Buffer): void;
-  /** Answers a request in the receiver's place. */
-  answer(request: Buffer, reply: Buffer): void;
-  /** Sends the sender bytes that the other end did not send, and that are therefore not shown to the tap. */
-  tellSender(bytes: Buffer): void;
+  /** Shows the tap a request that is answered in the receiver's place. */
+  show(request: Buffer): void;
+  /** Sends bytes that neither end sent, and that are therefore not shown to the tap. */
   forwardUnseen(bytes: Buffer): void;
   cut(): void;
   markFault(text: string, vbucket: number | null): void;
@@ -47,6 +47,10 @@ type Entry = Buffer | (() => Promise<unknown> | undefined);
 /** What a queue entry costs beside its bytes. */
 const ENTRY_OVERHEAD = 128;
 
+/** A node answers this only when it is done with every earlier request, quiet ones included. */
+const FENCE = Frame.of(encodeFrame("kv_noop", { opaque: OUR_OPAQUE }));
+const OUR_OPCODES: number[] = [FENCE.opcode, Op.close_stream, Op.buffer_ack];
+
 function replyTo(frame: Frame, { status, rollbackSeqno }: FaultAction & { kind: "reply" }): Buffer {
   const bare = frame.isResponse
     ? assemble({ magic: frame.magic, opcode: frame.opcode, vbucketOrStatus: status, opaque: frame.opaque })
@@ -56,8 +60,14 @@ function replyTo(frame: Frame, { status, rollbackSeqno }: FaultAction & { kind: 
 
 export class Gate {
   stalled = false;
+  /** The gate of the other direction, which there is wherever a rule may apply. */
+  opposite: Gate | null = null;
   private readonly parser: FrameParser;
-  private readonly endedStreams = new EndedStreams((bytes) => this.outlet.tellSender(bytes));
+  private readonly endedStreams = new EndedStreams((bytes) => this.tellSender(bytes));
+  /** Of the replies that pass this gate. */
+  private readonly replyOrder = new ReplyOrder((reply) => this.inject(reply));
+  /** Until the proxy has made a request of its own, no reply can be meant for it. */
+  private hasAsked = false;
   private queue: Entry[] = [];
   private queuedBytes = 0;
   private waiting = false;
@@ -138,10 +148,9 @@ export class Gate {
 
   private frame(frame: Frame, time: number): void {
     const { policy, from } = this;
-    const bytes = frame.raw();
-    if (frame.passedOver > 0) this.file = { left: frame.passedOver, dropped: false, afterwards: [] };
     if (this.shut || this.sentEarly > 0) {
-      this.passRest(bytes);
+      this.expectFile(frame);
+      this.passRest(frame.raw());
       return;
     }
     const seen = {
@@ -152,26 +161,54 @@ export class Gate {
       connection: policy.connection,
       context: policy.tracker.observe(frame, from === "server"),
     };
-    if (this.endedStreams.swallows(frame, isStreamed(seen))) return;
+    if (frame.isResponse) this.replyOrder.answered(frame, messageOf(frame, seen.context));
+    this.expectFile(frame);
+    if (!this.swallows(seen)) this.applyRules(seen, this.endedStreams.openedBy(frame));
+    if (frame.isResponse) this.replyOrder.sendDue();
+  }
+
+  private expectFile({ passedOver }: Frame): void {
+    if (passedOver > 0) this.file = { left: passedOver, dropped: false, afterwards: [] };
+  }
+
+  /** Whether a frame is there only because of the proxy's own doing. */
+  private swallows(seen: SeenFrame): boolean {
+    const { frame } = seen;
+    if (frame.isResponse) return this.hasAsked && frame.opaque === OUR_OPAQUE && OUR_OPCODES.includes(frame.opcode);
+    return isStreamed(seen) && this.endedStreams.swallows(frame);
+  }
+
+  private applyRules(seen: SeenFrame, opened: StreamName | undefined): void {
+    const { policy, opposite } = this;
+    const { frame, context } = seen;
+    const bytes = frame.raw();
     let cutAfter: FaultRule | undefined;
     for (const rule of policy.rules) {
       if (!rule.firesOn(seen)) continue;
       if (rule.action.kind === "cut-after") cutAfter = rule;
-      else if (!this.apply(rule, seen)) {
+      else if (!this.apply(rule, seen, opened)) {
         // Behind a stall the file must queue, so that its sender is held up.
         if (this.file) this.file.dropped = !this.shut;
         return;
       }
     }
+    if (opposite && !frame.isResponse) {
+      opposite.replyOrder.asked(frame, messageOf(frame, context));
+      opposite.endedStreams.asked(seen);
+    }
     const { rewriteMap } = policy;
     if (rewriteMap && mayHoldMap(frame))
       this.enqueue(() => rewriteMap(Frame.of(bytes)).then((rewritten) => this.outlet.forward(rewritten)));
     else this.enqueue(bytes);
-    if (cutAfter) this.betweenFrames(this.apply.bind(this, cutAfter, seen));
+    if (cutAfter) this.betweenFrames(this.apply.bind(this, cutAfter, seen, opened));
   }
 
   /** Returns whether the frame goes on. */
-  private apply({ action, text }: FaultRule, { frame, time, context }: SeenFrame): boolean {
+  private apply(
+    { action, text }: FaultRule,
+    { frame, time, context }: SeenFrame,
+    opened: StreamName | undefined,
+  ): boolean {
     const { outlet } = this;
     const message = messageOf(frame, context);
     const vbucket = vbucketOf(frame, message);
@@ -181,9 +218,11 @@ export class Gate {
       this.enqueue(() => this.sleepUntil(time + action.ms * 1000));
       return true;
     }
-    if (action.kind === "reply") {
-      const [request, reply] = [frame.raw(), replyTo(frame, action)];
-      this.enqueue(frame.isResponse ? reply : () => void outlet.answer(request, reply));
+    if (action.kind === "reply" && frame.isResponse) {
+      if (opened && action.status !== Status.success) this.endedStreams.close(opened);
+      this.enqueue(replyTo(frame, action));
+    } else if (action.kind === "reply") {
+      this.answer(frame.raw(), replyTo(frame, action));
     } else if (action.kind === "end-stream") {
       this.enqueue(this.endedStreams.end(frame, action.reason));
     } else if (action.kind !== "drop") {
@@ -192,6 +231,30 @@ export class Gate {
       this.enqueue(() => (this.stalled ? new Promise(() => {}) : void outlet.cut()));
     }
     return false;
+  }
+
+  /** Answers in the receiver's place, after the receiver has answered what came before. */
+  private answer(request: Buffer, reply: Buffer): void {
+    const { opposite, outlet } = this;
+    if (!opposite) return;
+    const { replyOrder } = opposite;
+    // Only a node can be sent the fence.
+    if (replyOrder.endsQuietly && this.from === "client") {
+      replyOrder.asked(FENCE, shippedMessage(FENCE.opcode));
+      opposite.tellSender(FENCE.raw());
+    }
+    const fill = replyOrder.reserve();
+    this.enqueue(() => {
+      outlet.show(request);
+      fill(reply);
+      return undefined;
+    });
+  }
+
+  /** Sends a request of the proxy's own to the end that this gate reads. */
+  private tellSender(request: Buffer): void {
+    this.hasAsked = true;
+    this.opposite?.inject(request, { unseen: true });
   }
 
   private sleepUntil(time: number): Promise<void> | undefined {

@@ -69,15 +69,6 @@ class Link {
     return true;
   }
 
-  tellSender(bytes: Buffer): void {
-    this.tunnel.links[otherSide(this.from)].gate?.inject(bytes, { unseen: true });
-  }
-
-  answer(request: Buffer, reply: Buffer): void {
-    this.show(request);
-    this.tunnel.links[otherSide(this.from)].gate?.inject(reply);
-  }
-
   cut(): void {
     this.tunnel.cut(this.from);
   }
@@ -91,7 +82,7 @@ class Link {
     this.hold("gate", full);
   }
 
-  private show(bytes: Buffer): void {
+  show(bytes: Buffer): void {
     const { tap, clock, connection } = this.tunnel;
     tap.push({ type: "data", time: clock(), connection, from: this.from, bytes });
     const congestion = tap.congestion();
@@ -168,6 +159,7 @@ export class Tunnel {
       client: new Link(this, "client", client, server, policy),
       server: new Link(this, "server", server, client, policy),
     };
+    for (const { from, gate } of Object.values(this.links)) if (gate) gate.opposite = this.links[otherSide(from)].gate;
   }
 
   start(): void {
