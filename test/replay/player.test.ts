@@ -1,12 +1,13 @@
 // replay --to, against our own replay server and against a stand-in for a consumer node.
 import { describe, expect, test } from "vitest";
 import { assemble } from "../../dissectors/encode.ts";
-import { NO_END } from "../../scripts/drivers/dialogue.ts";
-import { startReplay } from "../../src/index.ts";
+import { LOG, NO_END } from "../../scripts/drivers/dialogue.ts";
+import { startProxy, startReplay } from "../../src/index.ts";
 import { proofsOf } from "../../src/replay/scram.ts";
 import { capture, scratch, TRUTH } from "../helpers/captures.ts";
+import { casePath } from "../helpers/cases.ts";
 import { dcpscope } from "../helpers/cli.ts";
-import { agreeableProducer, managed, node } from "../helpers/sockets.ts";
+import { agreeableProducer, dial, managed, node, until } from "../helpers/sockets.ts";
 
 const play = (name, to, flags = [], env = {}) =>
   dcpscope(["replay", capture(name), "--to", to.address, "--timeout", "2s", ...flags], { env });
@@ -39,7 +40,7 @@ describe("as the consumer", () => {
 });
 
 describe("logging in", () => {
-  test("SCRAM keeps the password off the wire", async () => {
+  test("SCRAM keeps the password off the wire", { tags: "long" }, async () => {
     const credentials = { user: "a,b=c", password: "pencil" };
     const record = scratch("login.dcprec");
     const replay = await managed(startReplay(capture("range-error"), { credentials, record }));
@@ -90,8 +91,11 @@ describe("logging in", () => {
   });
 });
 
+const ITEMS = ["mutation", "deletion", "expiration", "prepare", "commit", "abort", "system_event"];
+const STREAMED = [...ITEMS, "snapshot_marker", "stream_end", "set_vbucket_state"];
+
 /** Behaves as a replica that holds `start` seqnos of each vBucket already. */
-function consumerNode({ start = 0, rejects = false } = {}) {
+function consumerNode({ start = 0, rejects = false, fails = null } = {}) {
   const held = new Map();
   const states = new Map();
   const serve = (end) => {
@@ -100,7 +104,7 @@ function consumerNode({ start = 0, rejects = false } = {}) {
     end.onFrame = (frame) => {
       const { name, vbucket, fields } = frame;
       const stream = streams.get(vbucket);
-      if (frame.response) return;
+      if (frame.response || fails?.(frame, end)) return;
       if (name === "add_stream") {
         const seqno = held.get(vbucket) ?? start;
         streams.set(vbucket, { opaque: ++opaque, uuid: stream?.uuid });
@@ -116,7 +120,7 @@ function consumerNode({ start = 0, rejects = false } = {}) {
             snap_end_seqno: seqno,
           },
         });
-      } else if (!["snapshot_marker", "mutation", "deletion", "stream_end", "set_vbucket_state"].includes(name)) {
+      } else if (!STREAMED.includes(name)) {
         if (name === "close_stream") stream.closed = true;
         end.reply(frame, name === "hello" ? fields : {});
       } else if (stream.closed || stream.opaque !== Number(frame.opaque)) end.reply(frame, {}, 1);
@@ -152,7 +156,7 @@ describe("as the producer", () => {
     },
   );
 
-  test("an empty node ends with the recorded seqnos and states", async () => {
+  test("an empty node ends with the recorded seqnos and states", { tags: "long" }, async () => {
     const target = await consumerNode();
     expect(await play("takeover", target, WRITING)).toMatchObject({ code: 0 });
     expect(Object.fromEntries(target.states)).toEqual({ 1: "active", 512: "active", 3: "active" });
@@ -160,7 +164,7 @@ describe("as the producer", () => {
   });
 
   test("the consumer's name goes as JSON, which HELLO has agreed", async () => {
-    const target = await consumerNode();
+    const target = await consumerNode({ start: 12 });
     await play("durable-takeover", target, WRITING);
     expect(target.ends[0].named("hello", "open")).toMatchObject([
       { fields: { features: expect.arrayContaining(["json"]) } },
@@ -183,5 +187,90 @@ describe("as the producer", () => {
       { code: 1, stdout: expect.stringContaining("range_error") },
       0,
     ]);
+  });
+});
+
+/** Ways for a node to fail once it is probed. Each returns whether the node ignores the frame. */
+const probed = (frame) => frame.name.endsWith("noop");
+const FAILURES = [
+  ["crashes", (frame, end) => probed(frame) && end.socket.destroy(), "closed the connection"],
+  ["hangs", probed, "was silent"],
+  [
+    "crashes just after an answer",
+    (frame, end) => void (probed(frame) && setImmediate(() => end.socket.end())),
+    "closed the connection",
+  ],
+];
+const outcomeOf = (input, to, flags = []) =>
+  dcpscope(["replay", input, "--to", to.address, "--timeout", "2s", ...flags]);
+const AS_RECORDED = { code: 0, stdout: expect.stringContaining("behaved as recorded") };
+const gone = (how) => ({ code: 1, stdout: expect.stringContaining(`no longer answered at the end: the node ${how}`) });
+
+describe("the node at the end of a producer's play", { tags: "long" }, () => {
+  const playFeatures = async (fails?) =>
+    outcomeOf(casePath("features.pcap.gz"), await consumerNode({ fails }), ["--as", "producer", "--allow-writes"]);
+
+  test("one that answers behaved as recorded", async () => expect(await playFeatures()).toMatchObject(AS_RECORDED));
+
+  test.each(FAILURES)("one that %s did not", async (_, fails, how) =>
+    expect(await playFeatures(fails)).toMatchObject(gone(how)),
+  );
+});
+
+describe("a consumer's play of durable writes", { tags: "long" }, () => {
+  const item = (name, fields) => [name, { key: "k", fields }];
+  const durable = (deleted) => [
+    item("prepare", { by_seqno: 1, deleted, level: 1 }),
+    item("commit", { prepared_seqno: 1, by_seqno: 2 }),
+  ];
+  const outcome = (name) => [item(name, { by_seqno: 2 })];
+
+  const producerOf = (items, fails?) =>
+    node((end) => {
+      end.onFrame = (frame) => {
+        if (fails?.(frame, end)) return;
+        end.reply(frame, frame.name === "stream_request" ? { failover_log: LOG } : {});
+        if (frame.name !== "stream_request") return;
+        for (const [name, spec] of [["snapshot_marker", { fields: { end_seqno: 2, flags: 1 } }], ...items])
+          end.send(name, { ...spec, vbucket: frame.vbucket, opaque: Number(frame.opaque) });
+      };
+    });
+
+  async function recordingOf(items, { nodeHangsUp = false } = {}) {
+    const [record, upstream] = [scratch("durable.dcprec"), await producerOf(items)];
+    const proxy = await managed(startProxy({ upstream: upstream.address, record }));
+    const client = await (await dial(proxy.port)).open();
+    await client.request(0);
+    await until(() => client.named(...ITEMS).length === items.length);
+    if (nodeHangsUp) upstream.ends[0].socket.end();
+    await until(() => !nodeHangsUp || client.ending);
+    await proxy.close();
+    return record;
+  }
+
+  test.each([
+    ["a durable delete", "a deletion", 0, durable(1), outcome("deletion")],
+    ["a deletion", "a durable delete", 0, outcome("deletion"), durable(1)],
+    ["a durable write", "a mutation", 0, durable(0), outcome("mutation")],
+    ["a commit alone", "a deletion", 0, durable(1).slice(1), outcome("deletion")],
+    ["a durable write", "a deletion", 1, durable(0), outcome("deletion")],
+    ["a durable delete", "a mutation", 1, durable(1), outcome("mutation")],
+  ])("%s that comes as %s exits %i", async (_recorded, _live, code, recorded, live) =>
+    expect(await outcomeOf(await recordingOf(recorded), await producerOf(live))).toMatchObject({ code }),
+  );
+
+  test.each(FAILURES)("a node that %s at the end did not behave as recorded", async (_, fails, how) =>
+    expect(await outcomeOf(await recordingOf(durable(0)), await producerOf(durable(0), fails))).toMatchObject(
+      gone(how),
+    ),
+  );
+
+  test.each([
+    ["answers on a new connection", 1, AS_RECORDED],
+    ["answers nobody", Infinity, gone("closed the connection")],
+  ])("a node that hangs up as the recorded one did, and %s", async (_, hangUps, expected) => {
+    let left = hangUps;
+    const target = await producerOf(durable(0), (frame, end) => probed(frame) && left-- > 0 && end.socket.destroy());
+    expect(await outcomeOf(await recordingOf(durable(0), { nodeHangsUp: true }), target)).toMatchObject(expected);
   });
 });

@@ -4,7 +4,7 @@ import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
 import { bareReply, encodeFrame } from "../../../dissectors/encode.ts";
 import { flowCharge, itemSeqno } from "../../../dissectors/hot-fields.ts";
 import { maxU64, type U64 } from "../../../dissectors/integers.ts";
-import { bytesOf, numberOf } from "../../../dissectors/schema.ts";
+import { bytesOf, type FieldValue, numberOf } from "../../../dissectors/schema.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
 import type { Stream } from "../../analysis/model/stream.ts";
 import { groupBy } from "../../base/collections.ts";
@@ -19,7 +19,6 @@ const REPEATED = ["control", "stream_request", "get_failover_log", "close_stream
 const describeAnswer = ({ frame, fields }: Dissection): string =>
   statusName(frame.vbucketOrStatus) + ("rollback_seqno" in fields ? ` to ${fields.rollback_seqno}` : "");
 const documentOf = ({ collection, key }: Dissection): string => `${collection ?? 0}/${key}`;
-const isWrite = ({ name }: Dissection): boolean => name === "mutation" || name === "commit";
 
 /** One recorded stream against the node's. */
 class Comparison {
@@ -27,6 +26,8 @@ class Comparison {
   private readonly missing = new Map<U64, RecordedFrame>();
   /** The highest seqno that the node has sent for each document. */
   private readonly latest = new Map<string, U64>();
+  /** What each prepare becomes once it is committed, by its seqno. */
+  private readonly outcomes = new Map<FieldValue | undefined, string>();
   private readonly lastRecorded: U64 = 0;
   private reached: U64 = 0;
   private unordered = false;
@@ -41,6 +42,7 @@ class Comparison {
       const seqno = recorded.message?.item ? itemSeqno(recorded.frame) : null;
       // A server finishes the snapshot that holds the end, and snapshots differ from run to run.
       if (seqno === null || (!stream.takeover && seqno > (stream.request?.end ?? seqno))) continue;
+      if (recorded.message?.name === "prepare") this.notePrepare(dissect(recorded.frame, recorded.context));
       this.missing.set(seqno, recorded);
       this.lastRecorded = maxU64(this.lastRecorded, seqno);
     }
@@ -59,12 +61,13 @@ class Comparison {
     this.reached = maxU64(this.reached, seqno);
     if (live.name === "seqno_advanced") return;
     this.played.items++;
+    if (live.name === "prepare") this.notePrepare(live);
     this.latest.set(documentOf(live), maxU64(this.latest.get(documentOf(live)) ?? 0, seqno));
     const recorded = this.missing.get(seqno);
     if (!recorded) return;
     this.missing.delete(seqno);
     const expected = dissect(recorded.frame, recorded.context);
-    const sameKind = expected.name === live.name || (isWrite(expected) && isWrite(live));
+    const sameKind = expected.name === live.name || this.commitsTo(expected, live) || this.commitsTo(live, expected);
     const about = `vBucket ${this.stream.vbucket}, seqno ${seqno}`;
     if (!sameKind || documentOf(expected) !== documentOf(live))
       this.differ(
@@ -102,6 +105,16 @@ class Comparison {
       this.differ(startFrame, `vBucket ${vbucket}: the recorded stream stayed open, but ${then}`);
   }
 
+  private notePrepare({ fields }: Dissection): void {
+    this.outcomes.set(fields.by_seqno, fields.deleted ? "deletion" : "mutation");
+  }
+
+  /** A disk snapshot holds the outcome of a durable write in the place of its commit. */
+  private commitsTo(commit: Dissection, { name }: Dissection): boolean {
+    if (commit.name !== "commit" || (name !== "mutation" && name !== "deletion")) return false;
+    return (this.outcomes.get(commit.fields.prepared_seqno) ?? name) === name;
+  }
+
   private differ(frame: number, text: string): void {
     this.played.differences.push({ frame, text });
   }
@@ -112,6 +125,7 @@ export async function playAsConsumer(
   connection: Connection,
   frames: RecordedFrame[],
   played: Played,
+  finish: () => Promise<void>,
 ): Promise<void> {
   const answers = pairAnswers(frames);
   const byStream = groupBy(frames, ({ stream }) => stream);
@@ -174,4 +188,5 @@ export async function playAsConsumer(
       });
   }
   await settle([...comparisons.keys()]);
+  await finish();
 }

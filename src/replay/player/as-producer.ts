@@ -13,8 +13,6 @@ import { answerText, type Played, pairAnswers } from "./answers.ts";
 import { Divergence, type NodeLink } from "./node-link.ts";
 
 const COMPARED = ["flags", "start", "end", "uuid", "snapStart", "snapEnd", "filter"] as const;
-/** How long the node gets to object to the last frames. */
-const LAST_WORD_MS = 1000;
 
 function differences(recorded: StreamRequest, live: StreamRequest): string[] {
   // From seqno 0 the UUID is whatever the empty vBucket was given.
@@ -49,7 +47,7 @@ class ProducerPlayer {
     link.onFrame = (live) => (live.frame.isResponse ? this.noteResponse(live) : this.serve(live));
   }
 
-  async play(): Promise<void> {
+  async play(finish: () => Promise<void>): Promise<void> {
     const { link, connection } = this;
     await link.open(connection, false);
     for (const recorded of this.frames) {
@@ -66,8 +64,7 @@ class ProducerPlayer {
         await this.awaitAnswer(recorded);
       this.stopIfRejected();
     }
-    await link.ask(encodeFrame("noop"), { timeoutMs: LAST_WORD_MS });
-    this.stopIfRejected();
+    await finish().finally(() => this.stopIfRejected());
   }
 
   private stopIfRejected(): void {
@@ -147,10 +144,10 @@ class ProducerPlayer {
     const stream = this.streams.get(frame.opaque);
     if (!stream) return;
     // An objection to the items must be in before a state change makes it matter.
-    if (frame.opcode === Op.set_vbucket_state) await link.ask(encodeFrame("noop"), { timeoutMs: LAST_WORD_MS });
+    const heard = frame.opcode !== Op.set_vbucket_state || (await link.answers("noop"));
     const ready = (): boolean =>
       this.rejection !== null || (!link.congested && (this.window === 0 || this.outstanding < this.window));
-    if (link.closed || (!ready() && !(await link.until(ready))))
+    if (!heard || link.closed || (!ready() && !(await link.until(ready))))
       throw this.rejection ?? new Divergence(number, `${message?.name} could not be sent: ${link.silence}`);
     this.stopIfRejected();
     if (this.window > 0) this.outstanding += flowCharge(frame);
@@ -176,4 +173,5 @@ export const playAsProducer = (
   connection: Connection,
   frames: RecordedFrame[],
   played: Played,
-): Promise<void> => new ProducerPlayer(link, connection, frames, played).play();
+  finish: () => Promise<void>,
+): Promise<void> => new ProducerPlayer(link, connection, frames, played).play(finish);

@@ -36,7 +36,6 @@ export class Divergence extends Error {
 }
 
 interface Patience {
-  timeoutMs?: number;
   /** Stops the wait early. */
   unless?(): boolean;
 }
@@ -52,6 +51,7 @@ export class NodeLink {
   private readonly inbox: Dissection[] = [];
   private wake: () => void = () => {};
   private lastActivity = 0;
+  private probes = 0;
 
   private constructor(
     private readonly peer: Peer,
@@ -97,13 +97,13 @@ export class NodeLink {
   }
 
   /** False if the node closes or goes quiet first. Noops do not count as activity. */
-  async until(done: () => boolean, timeoutMs = this.options.timeoutMs): Promise<boolean> {
+  async until(done: () => boolean): Promise<boolean> {
     let expired = false;
     let seen = this.lastActivity;
     const timer = setTimeout(() => {
       expired = true;
       this.wake();
-    }, timeoutMs);
+    }, this.options.timeoutMs);
     while (!done() && !expired && !this.closed) {
       await new Promise<void>((resolve) => {
         this.wake = resolve;
@@ -115,11 +115,8 @@ export class NodeLink {
     return done();
   }
 
-  async take(
-    wanted: (dissection: Dissection) => boolean,
-    { timeoutMs, unless }: Patience = {},
-  ): Promise<Dissection | undefined> {
-    await this.until(() => this.inbox.some(wanted) || unless?.() === true, timeoutMs);
+  async take(wanted: (dissection: Dissection) => boolean, { unless }: Patience = {}): Promise<Dissection | undefined> {
+    await this.until(() => this.inbox.some(wanted) || unless?.() === true);
     const index = this.inbox.findIndex(wanted);
     return index < 0 ? undefined : this.inbox.splice(index, 1)[0];
   }
@@ -128,10 +125,15 @@ export class NodeLink {
     return this.take(({ frame }) => frame.isResponse && frame.opcode === opcode && frame.opaque === opaque, patience);
   }
 
-  ask(request: Buffer, patience?: Patience): Promise<Dissection | undefined> {
+  ask(request: Buffer): Promise<Dissection | undefined> {
     const { opcode, opaque } = Frame.of(request);
     this.send(request);
-    return this.replyTo(opcode, opaque, patience);
+    return this.replyTo(opcode, opaque);
+  }
+
+  /** Whether the node answers, with any status. It has then dealt with all that was sent before. */
+  async answers(probe: "noop" | "kv_noop"): Promise<boolean> {
+    return (await this.ask(encodeFrame(probe, { opaque: ++this.probes }))) !== undefined;
   }
 
   /** Logs in afresh, then asks for what the recorded connection had. `producer` says what the node is to be. */

@@ -1,4 +1,5 @@
 // Chooses which recorded connections to play to a node, and refuses what would change it unasked.
+import { setTimeout as sleep } from "node:timers/promises";
 import { StreamFlag } from "../../../dissectors/codes.ts";
 import { u32 } from "../../../dissectors/integers.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
@@ -15,6 +16,9 @@ export interface PlayOptions extends NodeOptions {
   connection?: number;
   allowWrites?: boolean;
 }
+
+/** A node applies and stores items in the background, so it may fail a moment after it has answered. */
+const AFTERMATH_MS = 1000;
 
 const asksForTakeover = ({ frame, message }: RecordedFrame): boolean =>
   message?.name === "stream_request" &&
@@ -50,6 +54,24 @@ function chooseConnections({ analysis }: RecordedSession, options: PlayOptions):
   return chosen;
 }
 
+async function answersAfresh(options: PlayOptions): Promise<boolean> {
+  const link = await NodeLink.connect(options).catch(() => null);
+  return link?.answers("kv_noop").finally(() => link.close()) ?? false;
+}
+
+/** Most messages get no reply, so a node that has died can look like one that took them all. */
+async function requireAnswer(link: NodeLink, recorded: Connection, lastFrame: number, options: PlayOptions) {
+  if (await link.answers(options.as === "producer" ? "noop" : "kv_noop")) return;
+  const nodeSide = options.as === "producer" ? recorded.consumer : recorded.producer;
+  const closedAsRecorded =
+    link.closed && recorded.hungUp && nodeSide === "server" && recorded.closed?.from === nodeSide;
+  if (closedAsRecorded && (await answersAfresh(options))) return;
+  throw new Divergence(
+    lastFrame,
+    `the node no longer answered at the end: ${link.silence}. Check that it is still running`,
+  );
+}
+
 export async function playToNode(
   session: RecordedSession,
   options: PlayOptions,
@@ -68,13 +90,16 @@ export async function playToNode(
   const played: Played = { requests: 0, items: 0, differences: [] };
   for (const connection of connections) {
     const link = await NodeLink.connect(options);
+    const frames = framesOf(connection);
+    const finish = async (): Promise<void> => {
+      const lastFrame = frames.at(-1)?.number ?? 0;
+      await requireAnswer(link, connection, lastFrame, options);
+      if (connection !== connections.at(-1) || played.differences.length > 0) return;
+      await sleep(AFTERMATH_MS);
+      await requireAnswer(link, connection, lastFrame, options);
+    };
     try {
-      await (options.as === "consumer" ? playAsConsumer : playAsProducer)(
-        link,
-        connection,
-        framesOf(connection),
-        played,
-      );
+      await (options.as === "consumer" ? playAsConsumer : playAsProducer)(link, connection, frames, played, finish);
     } catch (error) {
       if (!(error instanceof Divergence)) throw error;
       played.differences.push({ frame: error.frame, text: error.message });
