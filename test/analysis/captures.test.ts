@@ -61,7 +61,7 @@ test.each([
     "noop-unanswered",
     /10\.0 s, having answered 4 noops\. The server \(producer\) closed the connection with FIN/,
   ],
-  ["cut-after-marker", "snapshot-cut", /RST .* snapshot 16-22, after 0 items.*start 15, snapshot 15-15/],
+  ["cut-after-marker", "snapshot-cut", /RST .* snapshot 16-22, after 0 items.*own checkpoint.*at most seqno 15/],
   ["takeover-stuck", "takeover-slow", /12\.0 s waiting for the reply to "pending".*relay held the reply/],
 ])("%s gives %s, once", async (name, code, words) => {
   const { vbuckets, count, duration_s: seconds } = TRUTH[name].incident;

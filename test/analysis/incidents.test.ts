@@ -337,7 +337,7 @@ describe("health", () => {
     ["ended", point(0, 0, 0), () => streaming().end("state_changed")],
     ["refused", null, () => streaming({}, { status: 7 })],
     ["moved", point(0, 0, 0), () => takingOver().changeState("pending").changeState("active").end()],
-  ])("a vBucket is %s, with a valid resume point", (state, resume, play) => {
+  ])("a vBucket is %s, with a bound on its checkpoint", (state, resume, play) => {
     expect(play().report().vbuckets).toMatchObject([{ vbucket: 5, state, resume }]);
   });
 

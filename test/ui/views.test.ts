@@ -144,7 +144,7 @@ test("Flow charts throughput and the window, beside what was negotiated", async 
 test("Findings: Enter goes to the frame, and t to the moment", async () => {
   const ui = await show("cut-after-marker");
   await ui.press("6");
-  expect(ui.text()).toMatch(/warning +snapshot-cut .* 31\n.*Resume\s+vBucket/s);
+  expect(ui.text()).toMatch(/warning +snapshot-cut .* 31\n.*own\s+checkpoint/s);
   await ui.press(KEY.enter);
   expect(ui.line(/^▸/)).toMatch(/snapshot_marker vb=31 start=16 end=22/);
   await ui.press("6", "t");

@@ -18,7 +18,7 @@ export interface SeqnoScale extends SeqnoRange {
 }
 
 export interface SeqnoPoint {
-  /** A stream was granted from here; a request from here was denied; it was sent back to here; it could resume here. */
+  /** A stream was granted from here; a request from here was denied; it was sent back to here; its checkpoint is at most here. */
   kind: "start" | "refused" | "rolled-back" | "rollback" | "resume";
   seqno: bigint;
   text: string;
@@ -85,7 +85,7 @@ export function seqnoPoints({ subscription: { streams, marks }, resume }: Health
   const points: SeqnoPoint[] = [];
   for (const seqno of streams.map(askedFrom))
     if (seqno !== null) points.push({ kind: "start", seqno, text: `stream accepted, from seqno ${seqno}` });
-  if (resume) points.push({ kind: "resume", seqno: BigInt(resume.start), text: `resume point ${resume.start}` });
+  if (resume) points.push({ kind: "resume", seqno: BigInt(resume.start), text: `checkpoint at most ${resume.start}` });
   for (const mark of marks) {
     if (mark.kind === "fault") continue;
     const text = markText(mark);

@@ -75,7 +75,7 @@ function streamLines(streams: Stream[], healths: Health[]): Line[] {
       resume ? `${resume.start_seqno} in ${resume.snap_start_seqno}-${resume.snap_end_seqno}` : "",
     ];
   });
-  const header = ["vBucket", "from", "to", "items", "snapshots", "end", "state", "resume at"].map(dim);
+  const header = ["vBucket", "from", "to", "items", "snapshots", "end", "state", "checkpoint at most"].map(dim);
   return table([header, ...rows], [0, 1, 2, 3, 4], INDENT);
 }
 

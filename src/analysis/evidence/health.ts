@@ -1,4 +1,4 @@
-// How each vBucket is doing for each consumer, and where that consumer could resume.
+// How each vBucket is doing for each consumer, and how far that consumer's checkpoint can be.
 import type { U64 } from "../../../dissectors/integers.ts";
 import { groupBy } from "../../base/collections.ts";
 import { streamKey } from "../model/connection.ts";

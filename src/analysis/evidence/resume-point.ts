@@ -1,4 +1,4 @@
-// Where a consumer could resume.
+// The furthest that a consumer's checkpoint can be. What was sent may not have been read, so this is no place to resume from.
 import type { U64 } from "../../../dissectors/integers.ts";
 import type { Stream } from "../model/stream.ts";
 
@@ -11,7 +11,7 @@ export interface ResumePoint {
   purgeSeqno: U64 | null;
 }
 
-/** The arguments of a Stream Request that a server would accept, and that would miss nothing. */
+/** The checkpoint of a consumer that had handled all that was sent. */
 export function resumePoint(stream: Stream): ResumePoint | null {
   if (stream.connection.controlOnly) return null;
   const { request, snapshot, lastSeqno } = stream;
@@ -41,8 +41,19 @@ export function resumePoint(stream: Stream): ResumePoint | null {
   };
 }
 
+/** Follows "the consumer must ask again". */
+export function fromOwnCheckpoint(vbucket: number, point: ResumePoint | null): string {
+  const bound = point
+    ? ` It may not have handled all that was sent, so its checkpoint for vBucket ${vbucket} is at most seqno ${point.start}.`
+    : "";
+  const purge = point?.purgeSeqno
+    ? ` The request's JSON needs "purge_seqno":"${point.purgeSeqno}", or the node rolls it back to 0.`
+    : "";
+  return `from its own checkpoint.${bound}${purge}`;
+}
+
 export const describeResume = ({ uuid, start, snapStart, snapEnd, purgeSeqno }: ResumePoint): string =>
-  `start ${start}, snapshot ${snapStart}-${snapEnd}${uuid === null ? "" : `, UUID ${uuid}`}${purgeSeqno === null ? "" : `, with "purge_seqno":"${purgeSeqno}" in the request's JSON`}`;
+  `seqno ${start} or earlier, snapshot ${snapStart}-${snapEnd}${uuid === null ? "" : `, UUID ${uuid}`}${purgeSeqno === null ? "" : `, with "purge_seqno":"${purgeSeqno}" in the request's JSON`}`;
 
 export const resumeJson = (point: ResumePoint | null) =>
   point && {

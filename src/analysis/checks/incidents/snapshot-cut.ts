@@ -3,7 +3,7 @@ import { causeOfClose, rootOfClose } from "../../evidence/causes.ts";
 import { closer, firstToClose, wasCut } from "../../evidence/closing.ts";
 import { inLoop } from "../../evidence/loops.ts";
 import { nodeCloses } from "../../evidence/node-closes.ts";
-import { describeResume, resumeJson, resumePoint } from "../../evidence/resume-point.ts";
+import { fromOwnCheckpoint, resumeJson, resumePoint } from "../../evidence/resume-point.ts";
 import type { Stream } from "../../model/stream.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
@@ -36,8 +36,7 @@ function reportCut(stream: Stream, context: CheckContext, who: string): void {
     frames: [snapshot.frame],
     weight: items === 0 ? 1 : 0,
     message: `On ${connection.label} the ${who} inside vBucket ${vbucket}'s ${snapshot.kind} snapshot${range}, after ${counted(items, "item")} of it.${trap}`,
-    advice:
-      resume && !connection.isReplication ? `Resume vBucket ${vbucket} from ${describeResume(resume)}.` : undefined,
+    advice: connection.isReplication ? undefined : `The consumer must resume ${fromOwnCheckpoint(vbucket, resume)}`,
     details: { resume: resumeJson(resume), closed_by: closed.from, closed_with: closed.how },
   });
 }
@@ -49,7 +48,7 @@ export const snapshotCut = defineCheck({
   exceptions: "note between nodes or after an orderly close",
   meaning: "The connection closed inside a snapshot.",
   advice:
-    "Resume from the point in the message. Straight after a marker, the last seqno with the new range is an invalid checkpoint.",
+    "The consumer must resume from its own checkpoint, which may be behind what was sent. Straight after a marker, the last seqno with the new range is an invalid checkpoint.",
   reproducible: true,
   on: {
     connection(connection, context) {

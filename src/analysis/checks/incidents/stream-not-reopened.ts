@@ -1,7 +1,7 @@
 import { duration, vbucketList } from "../../../text/words.ts";
 import { closer, firstToClose, leftInOrder } from "../../evidence/closing.ts";
 import { waitDetails } from "../../evidence/phrases.ts";
-import { describeResume, resumePoint } from "../../evidence/resume-point.ts";
+import { fromOwnCheckpoint, resumePoint } from "../../evidence/resume-point.ts";
 import { isOverdue, lengthOf, type WaitOf } from "../../model/wait.ts";
 import { IN_FLIGHT } from "../../rules/thresholds.ts";
 import { atWait, defineCheck } from "../check.ts";
@@ -29,8 +29,8 @@ function adviceAfter({ connection, facts: { subscription, loss } }: WaitOf<"stre
     return "The cluster manager adds a replica's streams. Check its log on the destination, and that both nodes still hold the vBucket.";
   if (loss === "rolled-back")
     return `The consumer must rewind its checkpoint and ask again (vBucket ${vbucket}: from seqno ${failure?.rollbackTo}).`;
-  const resume = latest && resumePoint(latest);
-  return `Unless it did so on a node that is out of view, the consumer must request each again from the node that now holds it${resume ? ` (vBucket ${vbucket}: ${describeResume(resume)})` : ""}.`;
+  const resume = latest ? resumePoint(latest) : null;
+  return `Unless it did so on a node that is out of view, the consumer must request each again on the node that now holds it, ${fromOwnCheckpoint(vbucket, resume)}`;
 }
 
 export const streamNotReopened = defineCheck({
@@ -40,7 +40,7 @@ export const streamNotReopened = defineCheck({
   exceptions: "note if the consumer closed that connection itself",
   meaning:
     "A stream was ended or rolled back, or lost its connection, and for 5 s the consumer has not asked for the vBucket on any node in view.",
-  advice: "That vBucket has silently stopped. Request it again from the resume point given.",
+  advice: "That vBucket has silently stopped. The consumer must request it again, from its own checkpoint.",
   on: {
     wait(wait, context) {
       if (wait.kind !== "stream" || wait.facts.loss === "refused" || !isOverdue(wait)) return;

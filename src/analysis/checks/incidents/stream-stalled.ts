@@ -28,7 +28,7 @@ export const streamStalled = defineCheck({
         message: `On ${connection.label}, vBucket ${stream.vbucket} stopped at seqno ${reached}, ${place}: ${debtorOf(wait)} sent nothing on it ${howLong(wait)}. ${window}${unlessDead(wait)}`,
         advice: adviceFor(
           wait,
-          "Look at this stream in the node's `cbstats dcp` (state, items_remaining, backfill). Closing and reopening it from its resume point often frees it.",
+          "Look at this stream in the node's `cbstats dcp` (state, items_remaining, backfill). Closing and reopening it from the consumer's own checkpoint often frees it.",
         ),
         details: { ...waitDetails(wait), last_seqno: String(reached), high_seqno: owed?.toString() ?? null },
       });
