@@ -24,6 +24,7 @@ export const noopUnanswered = defineCheck({
       const { connection } = wait;
       if (wait.kind !== "noop" || !(isOverdue(wait) || closedOnNoop(connection) === wait)) return;
       const closed = wait.outcome === "closed" ? connection.closed : null;
+      const details = { ...waitDetails(wait), closed_by: closed?.from ?? null, closed_with: closed?.how ?? null };
       const length = duration(lengthOf(wait));
       const blocked = blockageOf(context, wait)?.facts.state;
       if (blocked) {
@@ -37,7 +38,7 @@ export const noopUnanswered = defineCheck({
           reproducible: !wait.connection.isReplication,
           cause: `${connection.name}/${blocked}`,
           message,
-          details: waitDetails(wait),
+          details,
         });
         return;
       }
@@ -53,7 +54,7 @@ export const noopUnanswered = defineCheck({
         cause: connection.name ?? "",
         message: `${what} ${whatFollowed(wait)}`.trim(),
         advice: adviceFor(wait, advice),
-        details: { ...waitDetails(wait), closed_by: closed?.from ?? null, closed_with: closed?.how ?? null },
+        details,
       });
     },
   },
