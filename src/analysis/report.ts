@@ -1,4 +1,4 @@
-// An analysis as the JSON of `report`. The names here are a public contract: add, but never rename or remove.
+// An analysis as the JSON of `report`. The names here are a public contract: add, but never rename, remove or widen.
 import { bitNames, OPEN_FLAG_NAMES } from "../../dissectors/codes.ts";
 import type { U64 } from "../../dissectors/integers.ts";
 import { isoTime, millis } from "../text/words.ts";
@@ -22,6 +22,15 @@ import type { Takeover } from "./model/takeover.ts";
 import { reproduceCommand } from "./reproduce.ts";
 
 const decimal = (value: U64 | null | undefined): string | null => value?.toString() ?? null;
+
+/**
+ * One release typed these keys as a few words, and another as any string. The last member holds no value but null,
+ * and lets a program compile that compares the key with another word. `NoInfer` keeps the compiler from dropping it.
+ */
+type OneOf<Word> = Word | null | (null & NoInfer<string | { anyWord: true }>);
+
+const oneOf = <const Word>(words: Word[], ...candidates: unknown[]): OneOf<Word> =>
+  candidates.find((candidate): candidate is Word => words.some((word) => word === candidate)) ?? null;
 
 const spreadJson = (spread: Spread) =>
   spread.count === 0
@@ -95,14 +104,14 @@ function connectionJson(situation: Situation, connection: Connection) {
     frames: connection.frames,
     flow: {
       window: flow.window,
-      charged: connection.ifShown(flow.charged),
-      acked: connection.ifShown(flow.acked),
+      charged: connection.ifShown(flow.charged) ?? 0,
+      acked: connection.ifShown(flow.acked) ?? 0,
       outstanding: connection.outstandingBytes,
-      charged_by_message: connection.controlOnly ? null : bytesByName(flow.byMessage()),
+      charged_by_message: connection.controlOnly ? {} : bytesByName(flow.byMessage()),
     },
     bytes: {
-      client: connection.ifShown(connection.fromClient.bytes),
-      server: connection.ifShown(connection.fromServer.bytes),
+      client: connection.ifShown(connection.fromClient.bytes) ?? 0,
+      server: connection.ifShown(connection.fromServer.bytes) ?? 0,
     },
     pace: paceJson(situation, connection),
     tcp: tcpJson(connection),
@@ -119,8 +128,9 @@ function connectionJson(situation: Situation, connection: Connection) {
     commit_latency: spreadJson(connection.commitLatency),
     opened: isoTime(open.time),
     closed: closed && isoTime(closed.time),
-    closed_by: closed?.how === "stopped" ? "manager" : (closed?.from ?? null),
-    closed_with: connection.controlOnly ? null : (closed?.how ?? null),
+    closed_by: oneOf(["client", "server"], closed?.how !== "stopped" && closed?.from),
+    closed_with: oneOf(["fin", "rst", "unseen"], !connection.controlOnly && closed?.how),
+    stopped_by_manager: closed?.how === "stopped",
     last_frames: { client: lastFrameJson(connection.fromClient), server: lastFrameJson(connection.fromServer) },
   };
 }
@@ -132,14 +142,15 @@ function streamJson(stream: Stream) {
     vbucket: stream.vbucket,
     stream_id: stream.streamId || null,
     takeover: stream.takeover !== null,
-    items: stream.connection.ifShown(stream.items),
-    snapshots: stream.connection.ifShown(stream.snapshots),
+    items: stream.connection.ifShown(stream.items) ?? 0,
+    snapshots: stream.connection.ifShown(stream.snapshots) ?? 0,
     last_seqno: decimal(stream.lastSeqno),
     end_reason: stream.endReason ?? (stream.phase === "closed" ? "closed" : null),
     start_seqno: decimal(request?.start),
     end_seqno: decimal(request?.end),
     name: request?.group ?? null,
-    bytes: stream.connection.ifShown(stream.bytes),
+    bytes: stream.connection.ifShown(stream.bytes) ?? 0,
+    control_only: stream.connection.controlOnly,
   };
 }
 
@@ -150,13 +161,16 @@ function takeoverJson(takeover: Takeover, now: number) {
     vbucket: takeover.vbucket,
     connections: takeover.connections,
     outcome: takeover.outcome,
-    source_state: takeover.sourceState,
-    destination_state: takeover.destinationState,
+    source_state: oneOf(["active", "dead"], takeover.sourceState, takeover.sourceLeft),
+    destination_state: oneOf(["active", "pending", "replica"], takeover.destinationState, takeover.destinationLeft),
+    latest_source_state: takeover.sourceState,
+    latest_destination_state: takeover.destinationState,
+    control_only: !takeover.showsItems,
     phases: takeover.phases(now).map(({ name, start, end, items, finished, source, destination }) => ({
       name,
       start: isoTime(start),
       duration_ms: millis(end - start),
-      items: takeover.showsItems ? items : null,
+      items: takeover.showsItems ? items : 0,
       finished,
       source_state: finished && !(source === "dead" && takeover.sourceInDoubt) ? source : takeover.sourceLeft,
       destination_state: finished ? destination : takeover.destinationLeft,

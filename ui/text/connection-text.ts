@@ -15,9 +15,9 @@ const TOPIC_WIDTH = 10;
 
 const listed = (facts: (string | false | null | 0)[]): string => facts.filter(Boolean).join(", ");
 
-function trafficOf({ frames, flow, producer, noop_round_trip: noops, commit_latency: commits }: Connection): string {
-  if (flow.charged === null || flow.acked === null)
-    return `${counted(frames, "control frame")} logged; items and bytes unknown`;
+function trafficOf(connection: Connection): string {
+  const { frames, flow, producer, noop_round_trip: noops, commit_latency: commits } = connection;
+  if (connection.control_only) return `${counted(frames, "control frame")} logged; items and bytes unknown`;
   return listed([
     counted(frames, "frame"),
     producer && `${byteSize(flow.charged)} sent`,
@@ -27,9 +27,9 @@ function trafficOf({ frames, flow, producer, noop_round_trip: noops, commit_late
   ]);
 }
 
-function endOf({ closed_by: closer, closed_with: how, producer }: Connection): string {
+function endOf({ closed_by: closer, closed_with: how, stopped_by_manager: stopped, producer }: Connection): string {
   if (how) return `closed by the ${closer} (${how.toUpperCase()})`;
-  return closer === "manager"
+  return stopped
     ? "stopped by the cluster manager"
     : `the socket to the ${closer === producer ? "source" : "destination"} closed`;
 }
@@ -67,9 +67,9 @@ function streamLines(streams: Stream[], healths: Health[]): Line[] {
     return [
       keyOf(stream),
       stream.start_seqno ?? "?",
-      stream.last_seqno ?? (stream.items === null ? "?" : "-"),
-      known(stream.items),
-      known(stream.snapshots),
+      stream.last_seqno ?? (stream.control_only ? "?" : "-"),
+      known(stream.items, stream),
+      known(stream.snapshots, stream),
       `${stream.end_reason ?? "-"}${stream.takeover ? " (takeover)" : ""}`,
       health?.state ?? "",
       resume ? `${resume.start_seqno} in ${resume.snap_start_seqno}-${resume.snap_end_seqno}` : "",

@@ -9,7 +9,8 @@ export interface ReportStyle {
 
 export const ms = (milliseconds: number): string => duration(milliseconds * 1000);
 export const percent = (share: number): string => `${Math.round(100 * share)}%`;
-export const known = (count: number | null): string => (count === null ? "unknown" : grouped(count));
+export const known = (count: number, of: { control_only: boolean }): string =>
+  of.control_only ? "unknown" : grouped(count);
 
 export const more = (count: number, noun: string): Line[] =>
   count > 0 ? [[dim(`  and ${counted(count, `more ${noun}`)}; --verbose lists all`)]] : [];

@@ -95,26 +95,29 @@ export function noActiveText(milliseconds: number | null, bound: string | null):
     : `${bound === "at-least" ? ">=" : bound === "at-most" ? "<=" : ""}${ms(milliseconds)}`;
 }
 
-function takeoverRow(takeover: Takeover, fromLog: boolean, start: string | null): Line {
+function takeoverRow(takeover: Takeover, start: string | null): Line {
   const { vbucket, outcome, phases } = takeover;
   return [
     vbucket === null ? `"${takeover.stream_name}"` : `${vbucket}`,
 
     tinted(outcome, OUTCOME_COLOUR[outcome]),
-    takeover.source_state ?? "unknown",
-    takeover.destination_state ?? "unknown",
+    takeover.latest_source_state ?? "unknown",
+    takeover.latest_destination_state ?? "unknown",
     ms(phases.reduce((sum, phase) => sum + phase.duration_ms, 0)),
-    known(fromLog ? null : phases.reduce((sum, phase) => sum + (phase.items ?? 0), 0)),
+    known(
+      phases.reduce((sum, phase) => sum + phase.items, 0),
+      takeover,
+    ),
     noActiveText(takeover.no_active_ms, takeover.no_active_bound) +
       (takeover.old_producer ? " (pending, from an old producer)" : ""),
     phases[0] ? clockText(phases[0].start, start) : "-",
   ];
 }
 
-function takeoverDetails({ phases, topology, topology_after: after }: Takeover): Line[] {
+function takeoverDetails({ phases, control_only: fromLog, topology, topology_after: after }: Takeover): Line[] {
   const steps = phases.map(
     (phase) =>
-      `${phase.name} ${ms(phase.duration_ms)}, ${phase.items === null ? "items unknown" : counted(phase.items, "item")}; then source ${phase.source_state ?? "unknown"}, destination ${phase.destination_state ?? "unknown"}`,
+      `${phase.name} ${ms(phase.duration_ms)}, ${fromLog ? "items unknown" : counted(phase.items, "item")}; then source ${phase.source_state ?? "unknown"}, destination ${phase.destination_state ?? "unknown"}`,
   );
   const chains = [
     topology && `topology ${JSON.stringify(topology)}`,
@@ -123,24 +126,17 @@ function takeoverDetails({ phases, topology, topology_after: after }: Takeover):
   return [...steps, ...chains].map((text) => [dim(`      ${text}`)]);
 }
 
-function takeoverLines({ takeovers, connections, start }: Report, { verbose, width }: ReportStyle): Line[] {
+function takeoverLines({ takeovers, start }: Report, { verbose, width }: ReportStyle): Line[] {
   if (takeovers.length === 0) return [];
   const fold = !verbose && takeovers.length > MOST.takeovers;
   const completed = takeovers.filter(({ outcome }) => outcome === "completed");
   const listed = fold ? takeovers.filter(({ outcome }) => outcome !== "completed") : takeovers;
   const shown = verbose ? listed : listed.slice(0, MOST.takeovers);
-  const logged = new Set(connections.filter((each) => each.control_only).map(({ id }) => id));
   const routes = [...new Set(takeovers.map(({ source, destination }) => `${source ?? "?"} -> ${destination ?? "?"}`))];
   const [header = [], ...rows] = table(
     [
       ["vBucket", "outcome", "source", "destination", "took", "items", "no active copy", "began"].map(dim),
-      ...shown.map((takeover) =>
-        takeoverRow(
-          takeover,
-          takeover.connections.some((id) => logged.has(id)),
-          start,
-        ),
-      ),
+      ...shown.map((takeover) => takeoverRow(takeover, start)),
     ].map((row) => (width < WIDE_TABLE ? row.slice(0, -1) : row)),
     [0, 4, 5],
     "  ",
