@@ -14,7 +14,7 @@ export type Test = (value: FieldValue) => boolean;
 const asText = (value: FieldValue): string => (isFields(value) ? valueText(value) : String(value));
 
 /** Negative, zero or positive; NaN when the two cannot be compared. */
-export function order(value: FieldValue, literal: Literal): number {
+function order(value: FieldValue, literal: Literal): number {
   if (typeof literal === "boolean") return value === literal ? 0 : Number.NaN;
   if (typeof literal === "object")
     return order(asText(value).slice(literal.at, literal.at + literal.text.length), literal.text);

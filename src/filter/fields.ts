@@ -25,20 +25,16 @@ export class Subject {
 export interface FilterField {
   kind: "number" | "text" | "boolean" | "time" | "any";
   read(subject: Subject): FieldValue | undefined;
-  /** The only values that a text field has. */
+  /** The values that may be written with no quotes. A text field has no others. */
   words?: string[];
   /** Which word stands for which number. */
   names?: Names;
-  range?: [least: bigint, greatest: bigint];
-  /** For a list of records. */
-  parts?: string[];
+  /** It has 64 bits, so it can hold the end seqno of a stream with no end. */
+  wide?: boolean;
 }
 
-const unsigned = (bits: number): [bigint, bigint] => [0n, 2n ** BigInt(bits) - 1n];
-
-const number = (read: (seen: SeenFrame) => FieldValue, bits = 53): FilterField => ({
+const number = (read: (seen: SeenFrame) => FieldValue): FilterField => ({
   kind: "number",
-  range: unsigned(bits),
   read: ({ seen }) => read(seen),
 });
 const decoded = (kind: FilterField["kind"], read: (dissection: Dissection) => FieldValue): FilterField => ({
@@ -64,14 +60,14 @@ const FRAME_FIELDS: Record<string, FilterField> = {
     read: ({ seen }) => namesOf(seen),
   },
   response: { kind: "boolean", read: ({ seen }) => seen.frame.isResponse },
-  magic: number(({ frame }) => frame.magic, 8),
-  opcode: number(({ frame }) => frame.opcode, 8),
+  magic: number(({ frame }) => frame.magic),
+  opcode: number(({ frame }) => frame.opcode),
   length: number(({ frame }) => frame.length),
-  vbucket: number(({ frame }) => (frame.isResponse ? null : frame.vbucketOrStatus), 16),
-  status: { ...number(({ frame }) => (frame.isResponse ? frame.vbucketOrStatus : null), 16), names: STATUS_NAMES },
-  opaque: number(({ frame }) => frame.opaque >>> 0, 32),
-  cas: number(({ frame }) => u64(frame.bytes, frame.start + 16), 64),
-  datatype: number(({ frame }) => frame.datatype, 8),
+  vbucket: number(({ frame }) => (frame.isResponse ? null : frame.vbucketOrStatus)),
+  status: { ...number(({ frame }) => (frame.isResponse ? frame.vbucketOrStatus : null)), names: STATUS_NAMES },
+  opaque: number(({ frame }) => frame.opaque >>> 0),
+  cas: { ...number(({ frame }) => u64(frame.bytes, frame.start + 16)), wide: true },
+  datatype: number(({ frame }) => frame.datatype),
   key: decoded("text", ({ key }) => key),
   collection: decoded("number", ({ collection }) => collection),
   stream_id: decoded("number", ({ streamId }) => streamId),
@@ -103,8 +99,7 @@ function messageFields(): Map<string, FilterField> {
   for (const { name, type, names } of allFields()) {
     const earlier = fields.get(name);
     const field = messageField(earlier && earlier.kind !== kindOf(type) ? "any" : kindOf(type), name);
-    if (field.kind === "number" && type.startsWith("u") && (!earlier || earlier.range))
-      field.range = unsigned(Math.max(Number(type.slice(1)), earlier?.range?.[1].toString(2).length ?? 0));
+    field.wide = type === "u64" || earlier?.wide;
     if (type === "word" && (!earlier || earlier.words)) {
       field.words = [...(earlier?.words ?? []), ...Object.values(names ?? {})];
       // Where dialects number them differently, today's comes first.
@@ -112,12 +107,8 @@ function messageFields(): Map<string, FilterField> {
     }
     fields.set(name, field);
   }
-  for (const [name, field] of fields) {
-    const parts = [...fields.keys()].filter((other) => other.startsWith(`${name}.`));
-    if (parts.length > 0) field.parts = parts;
-  }
   const flagNames = allFields().flatMap(({ name, names }) => (name === "flags" ? Object.values(names ?? {}) : []));
-  fields.set("flag_names", { ...messageField("text", "flag_names"), words: flagNames });
+  fields.set("flag_names", { ...messageField("any", "flag_names"), words: flagNames });
   return fields;
 }
 

@@ -2,7 +2,7 @@
 
 import { MAX_FILTER_DEPTH } from "../base/limits.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
-import { anyEntry, between, COMPARISONS, isPresent, type Literal, order, type Test } from "./compare.ts";
+import { anyEntry, between, COMPARISONS, isPresent, type Literal, type Test } from "./compare.ts";
 import { type FilterField, fieldNames, findField, Subject } from "./fields.ts";
 import { type Comparing, literalOf } from "./literals.ts";
 import { suggestion } from "./nearest.ts";
@@ -105,11 +105,8 @@ class Parser {
 
   private set(field: FilterField, name: string): Test {
     const member = (): Test => {
-      const first = this.next;
       const low = this.literal(field, name, "equality");
       const high = this.accept("..") ? this.literal(field, name, "equality") : low;
-      if (typeof low === "bigint" && order(low, high) > 0)
-        this.fail("this range is empty, as it runs backwards", first);
       return between(low, high);
     };
     const closer = this.accept("[") ? "]" : this.accept("(") ? ")" : null;

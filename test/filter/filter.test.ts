@@ -120,16 +120,22 @@ test("a word may be given by its number", () => {
 });
 
 test.each([
-  ['time > "noon"', "not a time"],
-  ["time > 5", "not a time"],
-  ['time > "25:00"', "not a time"],
-  ["vbucket == 70000", "from 0 to 65535"],
-  ["seqno < -1", "from 0 to"],
-  ["vbucket in 9..1", "backwards"],
-  ['name > "mutation"', "no order"],
-  ['name contains "mutant"', "never contains"],
-  ["response > true", "true or false"],
-  ["failover_log > 5", "failover_log.uuid"],
+  ["vbucket in 0..65536", "vbucket"],
+  ["vbucket != 70000", "vbucket"],
+  ["seqno > -1", "seqno >= 0"],
+  ["not vbucket in 9..1", "frame"],
+  ['name >= "mutation" and name <= "mutation"', "name == mutation"],
+  ['not name contains "mutant"', "frame"],
+  ['not flag_names == "unnamed"', "frame"],
+  ["response >= true", "response"],
+  ['time < "noon"', "frame"],
+])("%s is odd but legal, and matches what %s does", (text, plain) => {
+  expect(matching(plain)).not.toHaveLength(0);
+  expect(matching(text)).toBe(matching(plain));
+});
+
+test.each([
+  ["time > 25:00", "not a time"],
   ["flags == dsk", 'did you mean "disk"'],
 ])("%s can never be meant", (text, why) => {
   expect(() => compileFilter(text)).toThrow(why);
