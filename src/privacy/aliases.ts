@@ -1,5 +1,5 @@
 // Stand-ins for keys: letters and digits, the same for the same key, and different for different ones.
-import { hash } from "node:crypto";
+import crypto from "node:crypto";
 
 const ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789";
 const LETTERS = Uint8Array.from({ length: 256 }, (_, byte) => ALPHABET.charCodeAt(byte % ALPHABET.length));
@@ -8,6 +8,12 @@ const SHORT_KEY_BYTES = 4;
 const MAX_SHORT_KEYS = 200_000;
 /** No sound key is longer. */
 const LONG_KEY_BYTES = 255;
+
+/** The quicker `crypto.hash` is missing from Node 21.0 to 21.6. */
+const digestOf = (message: Buffer): string =>
+  typeof crypto.hash === "function"
+    ? crypto.hash("sha512-256", message, "binary")
+    : crypto.createHash("sha512-256").update(message).digest("binary");
 
 export class Aliases {
   private readonly short = new Map<string, string>();
@@ -52,7 +58,7 @@ export class Aliases {
     if (length <= LONG_KEY_BYTES) this.messages[length] = message;
     message[keyAt - 1] = attempt;
     for (let index = 0; index < length; index++) message[keyAt + index] = bytes[start + index] ?? 0;
-    const digest = hash("sha512-256", message, "binary");
+    const digest = digestOf(message);
     for (let index = 0; index < length; index++)
       bytes[start + index] = LETTERS[digest.charCodeAt(index % digest.length)] ?? 0;
     return bytes;

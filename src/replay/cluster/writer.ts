@@ -1,5 +1,4 @@
 // Made-up writes: each goes to its key's vBucket, in a memory snapshot of its own.
-import { crc32 } from "node:zlib";
 import { Datatype, MarkerFlag } from "../../../dissectors/codes.ts";
 import { encodeFrame, withValue } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
@@ -11,6 +10,18 @@ export interface Written {
 }
 
 const CONTEXT = { dialect: "dcp", collections: false } as const;
+
+/** The reversed polynomial of CRC-32. `node:zlib` has the function, but not in Node 21 or before 22.2. */
+const CRC_POLYNOMIAL = 0xedb88320;
+
+function crc32(text: string): number {
+  let crc = ~0;
+  for (const byte of Buffer.from(text)) {
+    crc ^= byte;
+    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? CRC_POLYNOMIAL : 0);
+  }
+  return ~crc >>> 0;
+}
 
 function isJson(value: Buffer): boolean {
   try {

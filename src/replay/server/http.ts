@@ -1,7 +1,8 @@
 // The little of the management API that DCP clients need to find a bucket's nodes. It guards nothing, so any login will do.
 import { createServer, type ServerResponse } from "node:http";
-import { type Duplex, duplexPair } from "node:stream";
+import type { Duplex } from "node:stream";
 import { type Fields, isFields, listOf } from "../../../dissectors/schema.ts";
+import { duplexPair } from "./duplex-pair.ts";
 
 /** The cluster, as the node that is asked knows it. */
 export interface MapSource {
