@@ -7,8 +7,8 @@ import { until } from "./sockets.ts";
 
 export const BIN = resolve("dist/bin/dcpscope.cjs");
 
-export function start(words, { input, node = [], env, cwd } = {}) {
-  const child = spawn(process.execPath, [...node, BIN, ...words], { env: { ...process.env, ...env }, cwd });
+export function start(words, { input, node = [], env, cwd, executable = process.execPath } = {}) {
+  const child = spawn(executable, [...node, BIN, ...words], { env: { ...process.env, ...env }, cwd });
   const run = { child, stdout: "", stderr: "", code: null };
   for (const stream of ["stdout", "stderr"]) {
     child[stream].setEncoding("utf8").on("data", (text) => {
