@@ -1,5 +1,7 @@
 // The synchronous core: wire events in; connections, streams, takeovers and findings out. It has no
 // sockets, files or clock, so live traffic, a capture and a recording give the same answers.
+import { causeOf } from "../base/errors.ts";
+import { counted } from "../text/words.ts";
 import type { Side, WireEvent } from "../wire/events.ts";
 import { CheckRunner } from "./check-runner.ts";
 import type { Situation } from "./evidence/causes.ts";
@@ -26,6 +28,7 @@ export class Analysis {
   private readonly tracker: Tracker;
   private readonly checks: CheckRunner;
   private readonly waits: WaitLog;
+  private cutShort: Doubt | null = null;
 
   constructor(options: AnalysisOptions = {}, observer?: FrameObserver) {
     this.model = new Model(options);
@@ -56,7 +59,25 @@ export class Analysis {
     return [...this.model.connections.values()].filter(isOurs);
   }
 
+  /** It takes no more events. From here on it judges as of the last one, and is never healthy. */
+  stop(reason: string): void {
+    this.cutShort ??= {
+      message: `The analysis covers only the first ${counted(this.frames, "frame")}: ${reason}.`,
+      advice: "What came later is not judged. Analyse the whole capture or recording.",
+    };
+  }
+
   push(event: WireEvent): void {
+    if (this.cutShort) return;
+    try {
+      this.apply(event);
+    } catch (error) {
+      this.stop(causeOf(error));
+      throw error;
+    }
+  }
+
+  private apply(event: WireEvent): void {
     this.waits.advanceTo(event);
     this.tracker.push(event);
     this.history.trimIncidents();
@@ -64,13 +85,14 @@ export class Analysis {
     if (this.model.options.bounded || this.model.sawLog) this.history.trim();
   }
 
-  /** How things stand as of `now`, which a live caller sets ahead of the last event. `live` clears the waits that are over. */
-  assess(now = this.lastTime, { live = false } = {}): Assessment {
-    const { model } = this;
+  /** How things stand as of `asOf`, which a live caller sets ahead of the last event. `live` clears the waits that are over. */
+  assess(asOf = this.lastTime, { live = false } = {}): Assessment {
+    const { model, cutShort } = this;
+    const now = cutShort ? this.lastTime : asOf;
     const waits = this.waits.list(now);
     const all = this.checks.inspect(now, waits).list((id) => model.connections.get(id)?.peer?.id);
     const findings = live && !model.finished ? withSettledCleared(all) : all;
-    const doubts = findDoubts({ model, now, waits });
+    const doubts = [...(cutShort ? [cutShort] : []), ...findDoubts({ model, now, waits })];
     return { model, now, waits, findings, doubts, verdict: verdictOf(findings, doubts) };
   }
 

@@ -1,6 +1,9 @@
 /** A problem that the user can fix. Its message is one line that names the cause. */
 export class UserError extends Error {}
 
+/** The analysis may grow no more. It stopped between two events, so what it holds can still be reported. */
+export class OutOfRoom extends UserError {}
+
 const SYSTEM_CAUSES: Record<string, string> = {
   ENOENT: "no such file or directory",
   EACCES: "permission denied",

@@ -38,6 +38,10 @@ export const MAX_TLS_LOST_RECORDS = 16_384;
 /** Attempts to open a record, in a row, that may fail. */
 export const MAX_TLS_TRIALS = 100_000;
 
+/** About 1,000 consumers of 1,024 vBuckets, all in one view. */
+export const MAX_OPEN_STREAMS = 1_000_000;
+/** Of the heap that is free when an analysis begins. V8 needs slack, and the model grows between two looks. */
+export const ANALYSIS_HEAP_SHARE = 0.75;
 export const MAX_PENDING_REQUESTS = 8192;
 export const MAX_OPEN_PREPARES = 65_536;
 /** Keys remembered, over all streams, by the opt-in check for a key repeated in a snapshot. */

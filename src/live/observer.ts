@@ -5,7 +5,7 @@ import { randomUUID } from "node:crypto";
 import type { Analysis, Assessment } from "../analysis/analysis.ts";
 import type { Finding } from "../analysis/finding-log.ts";
 import type { Clock } from "../base/clock.ts";
-import { causeOf } from "../base/errors.ts";
+import { causeOf, OutOfRoom } from "../base/errors.ts";
 import { Sanitiser } from "../privacy/sanitiser.ts";
 import { CHECK_MS, LiveRecording } from "../recording/live-recording.ts";
 import { type RecordingOptions, RecordingWriter } from "../recording/writer.ts";
@@ -26,6 +26,10 @@ type Part = "analysis" | "recording" | "UI";
 export class Observer {
   readonly analysis: Analysis;
   readonly failures = new Map<Part, string>();
+  /** False once the analysis has failed in a way that may have left its model unsound. */
+  reportable = true;
+  /** What was forwarded unseen while this thread was stuck. */
+  readonly missed = { gaps: 0, bytes: 0 };
   private writer: LiveRecording | null = null;
   private sanitiser: Sanitiser | null = null;
   private healthCheck: NodeJS.Timeout | undefined;
@@ -92,6 +96,10 @@ export class Observer {
     if (this.failures.has(part)) return;
     const message = `the ${part} has stopped: ${causeOf(error)}. Traffic is still forwarded.`;
     this.failures.set(part, message);
+    if (part === "analysis") {
+      this.analysis.stop(causeOf(error));
+      this.reportable = error instanceof OutOfRoom;
+    }
     if (part === "recording") this.writer?.release();
     this.options.onFailure?.(message);
   }

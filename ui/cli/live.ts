@@ -123,7 +123,7 @@ class LiveRun {
     process.off("uncaughtException", survive);
     metrics?.close();
     await this.flush();
-    const code = observer.failures.has("analysis") ? Exit.failed : await printReport(observer.analysis, flags);
+    const code = observer.reportable ? await printReport(observer.analysis, flags) : Exit.failed;
     if (observer.recordingPath && !observer.failures.has("recording")) say(`recorded to ${observer.recordingPath}`);
     for (const message of observer.failures.values())
       complain(`ERROR: ${message.replace(" Traffic is still forwarded.", "")}`);

@@ -76,7 +76,33 @@ export const writeLines = (lines: Line[]): Promise<boolean> =>
   write(lines.map((line) => `${paint(line, palette()).trimEnd()}\n`).join(""));
 /** For news during a run. A failed write comes up again with the final report; it must not stop the traffic now. */
 export const writeNews = (lines: Line[]): void => void (skips(stdout()) || writeLines(lines).catch(() => {}));
-export const writeJson = (value: unknown): Promise<boolean> => write(`${printableJson(JSON.stringify(value))}\n`);
+
+/** As one string, a large report could take as much of the heap as its analysis, or be longer than a string may be. */
+const JSON_PIECE_LENGTH = 256 * 1024;
+
+/** What `JSON.stringify` gives for a plain object, with each element of its lists apart. */
+function* jsonPieces(object: object): Generator<string> {
+  yield "{";
+  const entries = Object.entries(object).filter(([, value]) => value !== undefined);
+  for (const [index, [key, value]] of entries.entries()) {
+    yield `${index > 0 ? "," : ""}${JSON.stringify(key)}:${Array.isArray(value) ? "[" : JSON.stringify(value)}`;
+    if (!Array.isArray(value)) continue;
+    for (const [at, element] of value.entries()) yield `${at > 0 ? "," : ""}${JSON.stringify(element ?? null)}`;
+    yield "]";
+  }
+  yield "}";
+}
+
+export async function writeJson(object: object): Promise<boolean> {
+  let text = "";
+  for (const piece of jsonPieces(object)) {
+    text += piece;
+    if (text.length < JSON_PIECE_LENGTH) continue;
+    if (!(await write(printableJson(text)))) return false;
+    text = "";
+  }
+  return write(`${printableJson(text)}\n`);
+}
 
 export const say = (message: string): void => void (skips(stderr()) || stderr().write(`${printable(message)}\n`));
 export const complain = (message: string): void => say(`dcpscope: ${message}`);

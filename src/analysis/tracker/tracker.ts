@@ -3,6 +3,7 @@ import { WireDecoder } from "../../wire/decoder.ts";
 import type { DataEvent, OpenEvent, WireEvent } from "../../wire/events.ts";
 import { Connection } from "../model/connection.ts";
 import { TrafficSeries } from "../model/traffic-series.ts";
+import { BYTES_BETWEEN_LOOKS, Capacity } from "./capacity.ts";
 import { ConnectionTracker, type FrameObserver } from "./connection-tracker.ts";
 import { trackMark } from "./coverage.ts";
 import { trackLoggedOpen } from "./handshake.ts";
@@ -12,12 +13,14 @@ import type { Tracking } from "./tracking.ts";
 export class Tracker {
   readonly bytes = { client: 0, server: 0 };
   private readonly decoder: WireDecoder;
+  private readonly capacity: Capacity;
   private readonly logged = new WeakMap<Connection, ConnectionTracker>();
 
   constructor(
     private readonly tracking: Tracking,
     private readonly observer?: FrameObserver,
   ) {
+    this.capacity = new Capacity(tracking.model);
     this.decoder = new WireDecoder((open) => this.trackConnection(open), tracking.model.options);
   }
 
@@ -25,8 +28,17 @@ export class Tracker {
     return this.decoder.frames;
   }
 
+  /** Throws `OutOfRoom` when the model may grow no more. */
   push(event: WireEvent): void {
+    if (event.type === "data" && event.bytes.length > BYTES_BETWEEN_LOOKS)
+      for (let at = 0; at < event.bytes.length; at += BYTES_BETWEEN_LOOKS)
+        this.apply({ ...event, bytes: event.bytes.subarray(at, at + BYTES_BETWEEN_LOOKS) });
+    else this.apply(event);
+  }
+
+  private apply(event: WireEvent): void {
     const { model } = this.tracking;
+    this.capacity.admit(event);
     if (event.time > model.lastTime) model.lastTime = event.time;
     const connection = event.type === "mark" ? undefined : model.connections.get(event.connection);
     if (connection && event.type === "path") trackPath(model, connection, event);
