@@ -3,11 +3,12 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
+import { encodeFrame } from "../../dissectors/encode.ts";
 import { analyse } from "../../src/index.ts";
 import { capture, scratch } from "../helpers/captures.ts";
 import { BIN } from "../helpers/cli.ts";
 import { freePort } from "../helpers/free-port.ts";
-import { agreeableProducer, dial, until } from "../helpers/sockets.ts";
+import { agreeableProducer, dial, node, until } from "../helpers/sockets.ts";
 import { run } from "./programs.ts";
 
 const DCPSCOPE = `${process.execPath} ${BIN}`;
@@ -75,6 +76,53 @@ test.each(["C-c", "SIGTERM"])("%s restores the terminal and flushes the proxy's 
   else process.kill(Number(run("cat", [join(folder, "pid")])), how);
   await restored();
   expect((await analyse(join(folder, "a.dcprec"))).streams).toMatchObject([{ items: 3 }]);
+});
+
+/** A command under the UI, to be stopped by a signal. `stop` resolves to all that it printed. */
+function signalled(words) {
+  const shown = terminal(`sh -c 'echo $$ > pid; exec ${DCPSCOPE} ${words}'`);
+  const stop = async (signal) => {
+    process.kill(Number(readFileSync(join(shown.folder, "pid"))), signal);
+    await shown.restored();
+    return shown.tmux("capture-pane", "-p", "-J", "-S", "-");
+  };
+  return { ...shown, stop };
+}
+
+test.each(["SIGINT", "SIGTERM", "SIGQUIT"])(
+  "%s just after a burst loses no frame, and gives the report",
+  async (signal) => {
+    const [upstream, port] = [await node(undefined, { dissecting: false }), await freePort()];
+    const { sees, stop, folder } = signalled(`proxy --listen ${port} --upstream ${upstream.address} --record a.dcprec`);
+    await sees(/Listening on/);
+    const client = await dial(port, { dissecting: false });
+    const burst = Buffer.concat(
+      Array(60_000).fill(encodeFrame("get", { status: 0, fields: { value: "x".repeat(99) } })),
+    );
+    (await upstream.accepted()).socket.write(burst);
+    await until(() => client.socket.bytesRead === burst.length);
+    expect(await stop(signal)).toMatch(/60,000 frames.*recorded to a.dcprec/s);
+    expect((await analyse(join(folder, "a.dcprec"))).frames).toBe(60_000);
+  },
+);
+
+const TAKEOVER = resolve(capture("takeover"));
+
+test.each([
+  ["view", `view ${TAKEOVER}`, / 512 moved/, /^Healthy/m],
+  ["a replay that has finished", `replay ${TAKEOVER} --speed max`, /finished/, /^Healthy/m],
+  ["a replay midway", `replay ${TAKEOVER} --speed 0.001`, /replay 0.001x/, /^Inconclusive.*interrupted/ms],
+  [
+    "replay --listen",
+    `replay ${TAKEOVER} --listen 0 --record a.dcprec`,
+    /Listening on/,
+    /0 frames.*recorded to a.dcprec/s,
+  ],
+  ["demo", "demo --record a.dcprec", / 1 moving/, / frames, .*recorded to a.dcprec/s],
+])("SIGTERM to %s gives the report", async (_what, words, ready, report) => {
+  const { sees, stop } = signalled(words);
+  await sees(ready);
+  expect(await stop("SIGTERM")).toMatch(report);
 });
 
 test("an unreadable input leaves one line on a restored terminal", async () => {

@@ -24,23 +24,25 @@ export function wantsUi({ ui, json, filter }: ViewFlags): boolean {
   return keyboard !== null;
 }
 
+export const STOP_SIGNALS: readonly NodeJS.Signals[] = ["SIGINT", "SIGTERM", "SIGQUIT"];
+
 /** npm and `timeout` pass on a signal that has already come directly, so a repeat this soon may be an echo. */
 const ECHO_MS = 1000;
 
-/** The first signal asks for an orderly stop; a second one does not wait for it. */
+/** The first signal asks for an orderly stop; a second one does not wait for it. The abort's reason is the signal's name. */
 export function stopOnSignals(onHangUp?: () => void): AbortController {
   const stop = new AbortController();
-  const signals: NodeJS.Signals[] = ["SIGINT", "SIGTERM", "SIGQUIT"];
+  const signals = [...STOP_SIGNALS];
   if (onHangUp) process.on("SIGHUP", onHangUp);
   else signals.push("SIGHUP");
   let firstSignal: number | null = null;
-  const handle = (): void => {
+  const handle = (signal: NodeJS.Signals): void => {
     if (firstSignal !== null) {
       const echo = performance.now() - firstSignal < ECHO_MS;
       setTimeout(() => process.exit(Exit.failed), echo ? 1.5 * ECHO_MS : 0).unref();
     }
     firstSignal ??= performance.now();
-    stop.abort();
+    stop.abort(signal);
   };
   for (const signal of signals) process.on(signal, handle);
   return stop;

@@ -7,13 +7,13 @@ import { Session } from "../tui/session.ts";
 import { Progress } from "./inputs.ts";
 import { analysisOptions, type ViewFlags } from "./options.ts";
 import { Exit } from "./output.ts";
-import { report } from "./report.ts";
-import { showUi, stopOnSignals, wantsUi } from "./screen.ts";
+import { printReport, report, reportAndThrow } from "./report.ts";
+import { STOP_SIGNALS, showUi, stopOnSignals, wantsUi } from "./screen.ts";
 
 export const titleOf = (inputs: string[]): string =>
   `${basename(inputName(inputs[0] ?? ""))}${inputs.length > 1 ? ` +${inputs.length - 1}` : ""}`;
 
-/** Shows the UI while `feed` runs. If `feed` fails, the UI closes and the failure is thrown. */
+/** Shows the UI while `feed` runs. If `feed` fails, the UI closes and the failure is thrown. A signal prints the report. */
 export async function showWhile(
   session: Session,
   flags: ViewFlags,
@@ -26,8 +26,9 @@ export async function showWhile(
     stop.abort();
   });
   await showUi(session, flags, stop.signal).finally(() => stop.abort());
-  if (failure) throw failure;
-  return Exit.done;
+  if (failure) return reportAndThrow(session.analysis, flags, failure);
+  if (!STOP_SIGNALS.includes(stop.signal.reason)) return Exit.done;
+  return printReport(session.analysis, flags);
 }
 
 export async function view(inputs: string[], flags: ViewFlags): Promise<number> {

@@ -27,6 +27,16 @@ blessed.Tput.prototype.readTerminfo = function (this: unknown) {
   return readTerminfo.call(this, BUNDLED_XTERM);
 };
 
+/** blessed exits at once on a signal if it counts no other listener, and it miscounts when ours has just closed the screen. */
+function withoutSignalHandlers(open: () => Widgets.Screen): Widgets.Screen {
+  const signals = ["SIGINT", "SIGTERM", "SIGQUIT"] as const;
+  const ours = new Set(signals.flatMap((signal) => process.listeners(signal)));
+  const screen = open();
+  for (const signal of signals)
+    for (const listener of process.listeners(signal)) if (!ours.has(listener)) process.off(signal, listener);
+  return screen;
+}
+
 function keyName(character: string | undefined, key: Widgets.Events.IKeyEventArg): string | null {
   // A carriage return is announced twice, as "enter" and as "return".
   if (key.name === "return") return null;
@@ -51,7 +61,7 @@ export class Terminal {
     process.env.NCURSES_NO_UTF8_ACS = "1";
     // The published types have input and output the wrong way round.
     const streams: object = { input: options.input, output: options.output };
-    this.screen = blessed.screen({ ...streams, fullUnicode: true, forceUnicode: true });
+    this.screen = withoutSignalHandlers(() => blessed.screen({ ...streams, fullUnicode: true, forceUnicode: true }));
     this.box = blessed.box({ parent: this.screen, width: "100%", height: "100%", tags: false, wrap: false });
     this.screen.on("keypress", (character, key) => {
       const name = keyName(character, key);
