@@ -43,3 +43,9 @@ groups:
           urgency: warning
         annotations:
           summary: "The disk under dcpscope's recording hangs, or did; traffic is still forwarded"
+      - alert: DcpscopeAnalysisWasStuck
+        expr: increase(dcpscope_analysis_gaps_total[15m]) > 0
+        labels:
+          urgency: warning
+        annotations:
+          summary: "dcpscope was stuck, and forwarded traffic that it did not analyse or record"

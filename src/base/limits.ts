@@ -24,6 +24,10 @@ export const MAX_WRITE_BACKLOG_BYTES = 16 * MiB;
 export const DISK_STALL_MS = 2000;
 /** Bytes forwarded and not yet analysed before the proxy stops reading. */
 export const MAX_UNANALYSED_BYTES = 16 * MiB;
+/** How long the main thread may then take nothing before the proxy stops waiting for it. */
+export const ANALYSIS_STALL_MS = 2000;
+/** Opens, closes and sizes kept while it is stuck. They are small, and this many take some 20 MB. */
+export const MAX_GAP_EVENTS = 100_000;
 /** Output of a live session that waits for its reader before more is skipped. */
 export const MAX_UNREAD_OUTPUT_BYTES = MiB / 4;
 /** Bytes waiting behind a fault before the proxy stops reading. */

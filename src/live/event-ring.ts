@@ -1,9 +1,12 @@
 // Wire events on their way from the forwarding thread to the main one, in order, through shared memory.
 // A record is one read from a socket, however many frames that holds. There is one writer and one reader.
-import { kept, type WireEvent } from "../wire/events.ts";
+import { ANALYSIS_STALL_MS, MAX_GAP_EVENTS } from "../base/limits.ts";
+import { GapTaker } from "../recording/gap.ts";
+import { kept, mark, type WireEvent } from "../wire/events.ts";
 
-/** Cells at the start of the memory: two offsets into the records, and whether the reader must be woken. */
-const Cell = { written: 0, read: 1, asleep: 2 } as const;
+/** Cells at the start of the memory: two offsets into the records, whether the reader must be woken, and whether it has shown a sign of life. */
+const Cell = { written: 0, read: 1, asleep: 2, pulse: 3 } as const;
+const OVERFLOW_TIME_AT = 16;
 const CELL_BYTES = 64;
 
 /** A record's head holds its time (8 bytes), length (4), connection (8) and kind (1). */
@@ -14,6 +17,8 @@ const Kind = { fromClient: 0, fromServer: 1, json: 2, wrap: 3 } as const;
 /** Longer data goes as several records, so that any record fits and the reader is never long at one. */
 const PIECE_BYTES = 256 * 1024;
 const RETRY_MS = 1;
+/** A retry that comes later than this shows that the whole process stood still, which is no fault of the reader. */
+const LONGEST_RETRY_MS = 100;
 
 /** Passes through the ring like an event, to show that all before it have arrived. */
 export interface Barrier {
@@ -22,6 +27,12 @@ export interface Barrier {
   id: number;
 }
 export type Entry = WireEvent | Barrier;
+
+export interface RingListener {
+  wakeReader(): void;
+  onStuck?(): void;
+  onResumed?(skippedBytes: number): void;
+}
 
 export const ringMemory = (bytes: number): SharedArrayBuffer => new SharedArrayBuffer(CELL_BYTES + bytes);
 
@@ -32,49 +43,107 @@ function copy(source: Buffer, target: Buffer, at: number): void {
 
 class Ring {
   protected readonly cells: Int32Array;
+  /** The time of the oldest entry that did not fit, or 0. */
+  protected readonly overflowTime: BigInt64Array;
   protected readonly records: Buffer;
 
   constructor(memory: SharedArrayBuffer) {
     this.cells = new Int32Array(memory, 0, CELL_BYTES / 4);
+    this.overflowTime = new BigInt64Array(memory, OVERFLOW_TIME_AT, 1);
     this.records = Buffer.from(memory, CELL_BYTES);
   }
 }
 
+/** A full ring holds the senders back. If the reader is stuck, they are let go and the events take a gap. */
 export class RingWriter extends Ring {
-  /** What did not fit. Senders are held meanwhile, so it is about one read for each of them. */
+  /** What did not fit. Senders are held meanwhile, so it is about one read for each of them, and then the gap. */
   private readonly overflow: Entry[] = [];
-  private caughtUp: Promise<void> | null = null;
+  private hold: { promise: Promise<void>; release(): void } | null = null;
+  private readonly gap = new GapTaker({
+    cause: "lost",
+    emit: (event) => this.enqueue(event),
+    hasRoom: () => this.overflow.length < MAX_GAP_EVENTS,
+    lacking: (connections) => `The analysis lacks ${connections} that began while it was stuck.`,
+  });
+  private idleMs = 0;
+  private skippedBefore = 0;
 
   constructor(
     memory: SharedArrayBuffer,
-    private readonly wakeReader: () => void,
+    private readonly listener: RingListener,
   ) {
     super(memory);
   }
 
   push(entry: Entry): void {
+    if (entry.type === "barrier") this.enqueue(entry);
+    else this.gap.push(entry);
+  }
+
+  /** While the ring is full and its reader is alive, a promise of room. */
+  congestion(): Promise<void> | null {
+    return this.hold?.promise ?? null;
+  }
+
+  private enqueue(entry: Entry): void {
     if (entry.type === "data" && entry.bytes.length > PIECE_BYTES) {
       for (let at = 0; at < entry.bytes.length; at += PIECE_BYTES)
-        this.push({ ...entry, bytes: entry.bytes.subarray(at, at + PIECE_BYTES) });
-    } else if (this.caughtUp || !this.write(entry)) {
-      this.overflow.push(entry.type === "data" ? kept(entry) : entry);
-      this.caughtUp ??= new Promise((resolve) => this.retry(resolve));
+        this.enqueue({ ...entry, bytes: entry.bytes.subarray(at, at + PIECE_BYTES) });
+    } else if (this.overflow.length > 0 || !this.write(entry)) {
+      if (this.overflow.push(entry.type === "data" ? kept(entry) : entry) > 1) return;
+      this.idleMs = 0;
+      this.holdSenders();
+      this.retryLater();
     }
   }
 
-  /** While the ring is full, a promise of room. */
-  congestion(): Promise<void> | null {
-    return this.caughtUp;
+  private holdSenders(): void {
+    let release = (): void => {};
+    const promise = new Promise<void>((resolve) => {
+      release = resolve;
+    });
+    this.hold = { promise, release };
   }
 
-  private retry(done: () => void): void {
-    setTimeout(() => {
-      const refused = this.overflow.findIndex((entry) => !this.write(entry));
-      this.overflow.splice(0, refused < 0 ? this.overflow.length : refused);
-      if (refused >= 0) return this.retry(done);
-      this.caughtUp = null;
-      done();
-    }, RETRY_MS);
+  private releaseSenders(): void {
+    this.hold?.release();
+    this.hold = null;
+  }
+
+  private retryLater(): void {
+    const [oldest] = this.overflow;
+    Atomics.store(this.overflowTime, 0, BigInt(Math.floor(oldest?.time ?? 0)));
+    const since = performance.now();
+    if (oldest) setTimeout(() => this.retry(performance.now() - since), RETRY_MS);
+    else this.releaseSenders();
+  }
+
+  private retry(waitedMs: number): void {
+    const refused = this.overflow.findIndex((entry) => !this.write(entry));
+    const alive = Atomics.exchange(this.cells, Cell.pulse, 0) === 1 || refused !== 0;
+    this.idleMs = alive ? 0 : this.idleMs + Math.min(waitedMs, LONGEST_RETRY_MS);
+    const written = refused < 0 ? this.overflow.length : refused;
+    if (alive && this.gap.inGap) this.endGap();
+    else if (this.idleMs >= ANALYSIS_STALL_MS && !this.gap.inGap) this.beginGap();
+    this.overflow.splice(0, written);
+    this.retryLater();
+  }
+
+  private beginGap(): void {
+    this.gap.begin();
+    this.releaseSenders();
+    this.listener.onStuck?.();
+  }
+
+  private endGap(): void {
+    const { gap, overflow } = this;
+    gap.end();
+    this.holdSenders();
+    const skippedBytes = gap.skippedBytes - this.skippedBefore;
+    this.skippedBefore = gap.skippedBytes;
+    const text = `dcpscope was stuck for over ${ANALYSIS_STALL_MS / 1000} s, so it forwarded traffic that it did not analyse or record.`;
+    if (skippedBytes > 0) overflow.push(mark(overflow.at(-1)?.time ?? 0, "limit-reached", text));
+    this.listener.onResumed?.(skippedBytes);
   }
 
   private write(entry: Entry): boolean {
@@ -89,7 +158,7 @@ export class RingWriter extends Ring {
       entry.type !== "data" ? Kind.json : entry.from === "client" ? Kind.fromClient : Kind.fromServer;
     copy(body, records, at + HEAD_BYTES);
     Atomics.store(cells, Cell.written, at + HEAD_BYTES + body.length);
-    if (Atomics.exchange(cells, Cell.asleep, 0) === 1) this.wakeReader();
+    if (Atomics.exchange(cells, Cell.asleep, 0) === 1) this.listener.wakeReader();
     return true;
   }
 
@@ -113,6 +182,18 @@ export class RingReader extends Ring {
     return at === null ? null : this.records.readDoubleLE(at + Field.time);
   }
 
+  /** The same, counting those that the writer has had no room for. */
+  get oldestTime(): number | null {
+    // Read first, since an entry moves from there into the ring.
+    const overflowTime = Number(Atomics.load(this.overflowTime, 0));
+    return this.nextTime ?? (overflowTime || null);
+  }
+
+  /** Tells the writer that a reader which takes nothing is waiting on purpose. */
+  pulse(): void {
+    Atomics.store(this.cells, Cell.pulse, 1);
+  }
+
   /** The bytes of a data event are lent until the next call. */
   take(): Entry | null {
     const at = this.next();
@@ -134,6 +215,7 @@ export class RingReader extends Ring {
             bytes: lent.subarray(0, body.length),
           };
     Atomics.store(this.cells, Cell.read, end);
+    this.pulse();
     return entry;
   }
 

@@ -1,18 +1,25 @@
-// The forwarding thread's program. It touches sockets and the ring, and never a terminal or a file.
+// The forwarding thread's program. It touches sockets and the ring, and never waits for a terminal or a file.
+import { write } from "node:fs";
 import { MessageChannel, type MessagePort, parentPort, workerData } from "node:worker_threads";
 import { systemClock } from "../base/clock.ts";
 import { causeOf } from "../base/errors.ts";
+import { ANALYSIS_STALL_MS } from "../base/limits.ts";
 import { FaultRule } from "../proxy/fault-rules.ts";
 import { TcpProxy, type Upstream } from "../proxy/proxy.ts";
 import { RingWriter } from "./event-ring.ts";
 import { PortStream } from "./port-stream.ts";
 import { type Call, type Calls, clockOrigin, type Notice, type ThreadData } from "./thread-messages.ts";
 
-const { settings, memory, clockOrigin: mainOrigin }: ThreadData = workerData;
+const { settings, memory, alarmFd, clockOrigin: mainOrigin }: ThreadData = workerData;
 const tell = (notice: Notice, ...moved: MessagePort[]): void => parentPort?.postMessage(notice, moved);
 const skew = mainOrigin - clockOrigin();
 const clock = (): number => systemClock() + skew;
-const ring = new RingWriter(memory, () => tell({ type: "wake" }));
+const STUCK = `dcpscope: the analysis has made no progress for ${ANALYSIS_STALL_MS / 1000} s. Traffic is still forwarded; the analysis and the recording take a gap.\n`;
+const ring = new RingWriter(memory, {
+  wakeReader: () => tell({ type: "wake" }),
+  onStuck: () => alarmFd === undefined || write(alarmFd, STUCK, () => {}),
+  onResumed: (skippedBytes) => tell({ type: "resumed", skippedBytes }),
+});
 
 const proxy = new TcpProxy({
   ...settings,

@@ -129,6 +129,13 @@ function buildRegistry(observer: Observer): Registry {
   add(Gauge, "recording_stalled", "1 while the recording's disk hangs.", Number(stalled));
   add(Counter, "recording_gaps_total", "Gaps that the recording took because its disk hung.", gaps);
   add(Counter, "recording_skipped_bytes_total", "Bytes forwarded in those gaps, and not recorded.", skippedBytes);
+  add(Counter, "analysis_gaps_total", "Gaps taken because the analysis was stuck.", observer.missed.gaps);
+  add(
+    Counter,
+    "analysis_skipped_bytes_total",
+    "Bytes forwarded in those gaps, and not analysed or recorded.",
+    observer.missed.bytes,
+  );
   return registry;
 }
 

@@ -9,6 +9,7 @@ import { causeOf, OutOfRoom } from "../base/errors.ts";
 import { Sanitiser } from "../privacy/sanitiser.ts";
 import { CHECK_MS, LiveRecording } from "../recording/live-recording.ts";
 import { type RecordingOptions, RecordingWriter } from "../recording/writer.ts";
+import { byteSize, counted } from "../text/words.ts";
 import { kept, mark, type WireEvent } from "../wire/events.ts";
 
 export interface ObserverOptions {
@@ -17,7 +18,7 @@ export interface ObserverOptions {
   recording?: RecordingOptions;
   keepSecrets?: boolean;
   onFailure?(message: string): void;
-  /** The disk has hung, or has come back. Without this, `onFailure` is told. */
+  /** The disk has hung, or it or the analysis has come back. */
   onNotice?(message: string): void;
 }
 
@@ -53,7 +54,7 @@ export class Observer {
     if (!this.options.recording) return;
     const writer = new LiveRecording(
       new RecordingWriter(this.options.recording, randomUUID(), this.options.clock()),
-      (message) => (this.options.onNotice ?? this.options.onFailure)?.(message),
+      (message) => this.options.onNotice?.(message),
     );
     this.writer = writer;
     this.sanitiser = new Sanitiser((event) => writer.push(event), { keepSecrets: this.options.keepSecrets });
@@ -72,6 +73,14 @@ export class Observer {
   /** While the disk is behind, a promise of its catching up. */
   congestion(): Promise<void> | null {
     return this.failures.has("recording") ? null : (this.writer?.congestion() ?? null);
+  }
+
+  resumed(skippedBytes: number): void {
+    const { missed } = this;
+    if (skippedBytes > 0) missed.gaps++;
+    missed.bytes += skippedBytes;
+    const lost = missed.gaps === 0 ? "nothing" : `${byteSize(missed.bytes)} in ${counted(missed.gaps, "gap")}`;
+    this.options.onNotice?.(`the analysis was stuck and has resumed, with ${lost} missing so far.`);
   }
 
   assess(): Assessment {

@@ -21,6 +21,9 @@ export interface ProxyThreadOptions extends ProxySettings {
   onListening?(address: Address, upstream: Address): void;
   /** Trouble with one connection or listener. The proxy carries on. */
   onProblem?(message: string): void;
+  /** This thread was stuck, and the tap is given a gap for what was forwarded meanwhile. */
+  onResumed?(skippedBytes: number): void;
+  alarmFd?: ThreadData["alarmFd"];
   /** The thread has died, and `failure` says why. */
   onFailure?(): void;
 }
@@ -29,6 +32,8 @@ export interface ProxyThreadOptions extends ProxySettings {
 const POLL_MS = 2;
 /** How long the tap is fed before timers, keys and signals get a turn. */
 const TURN_MS = 8;
+/** Well inside `ANALYSIS_STALL_MS`. */
+const PULSE_MS = 100;
 /** A forwarding thread that is silent for this long is taken to be gone. */
 const BARRIER_TIMEOUT_MS = 5000;
 
@@ -69,7 +74,7 @@ export class ProxyThread {
     this.ring = new RingReader(memory);
     this.ring.sleep();
     const settings = { faults, cluster, advertise, tls, upstreamTls, framed };
-    this.worker = startThread({ settings, memory, clockOrigin: clockOrigin() });
+    this.worker = startThread({ settings, memory, clockOrigin: clockOrigin(), alarmFd: options.alarmFd });
     this.worker.on("message", (notice: Notice) => this.hear(notice)).on("error", (error) => this.fail(error));
   }
 
@@ -96,7 +101,7 @@ export class ProxyThread {
   /** The moment up to which the tap has seen everything. Judged by the clock, an answer still in the ring would seem late. */
   now(): number {
     const now = systemClock();
-    return Math.min(now, this.ring.nextTime ?? now);
+    return Math.min(now, this.ring.oldestTime ?? now);
   }
 
   /** Feeds the tap for one turn, which is enough unless it is far behind. */
@@ -141,6 +146,8 @@ export class ProxyThread {
   private hear(notice: Notice): void {
     if (notice.type === "wake") {
       if (!this.reading) this.read();
+    } else if (notice.type === "resumed") {
+      this.options.onResumed?.(notice.skippedBytes);
     } else if (notice.type === "problem") {
       this.options.onProblem?.(notice.message);
     } else if (notice.type === "listening") {
@@ -162,10 +169,19 @@ export class ProxyThread {
     if (!this.reading) return;
     this.catchUp();
     const congestion = this.options.tap.congestion();
-    if (congestion) void congestion.then(this.read, this.read);
+    if (congestion) this.readAfter(congestion);
     else if (this.ring.nextTime === null) setTimeout(this.read, POLL_MS);
     else setImmediate(this.read);
   };
+
+  private readAfter(congestion: Promise<void>): void {
+    const pulse = setInterval(() => this.ring.pulse(), PULSE_MS).unref();
+    const resume = (): void => {
+      clearInterval(pulse);
+      this.read();
+    };
+    void congestion.then(resume, resume);
+  }
 
   private feed(): boolean {
     const entry = this.ring.take();

@@ -12,6 +12,8 @@ export interface ThreadData {
   settings: ProxySettings;
   memory: SharedArrayBuffer;
   clockOrigin: number;
+  /** Where to say that the main thread is stuck, which it cannot say itself. */
+  alarmFd?: number;
 }
 
 /** What the main thread may ask for. A number in an upstream's place names a stand-in that the main thread keeps. */
@@ -32,6 +34,7 @@ export interface Call {
 
 export type Notice =
   | { type: "wake" }
+  | { type: "resumed"; skippedBytes: number }
   | { type: "returned"; id: number; value: unknown }
   | { type: "threw"; id: number; message: string }
   | { type: "problem"; message: string }

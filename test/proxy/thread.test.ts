@@ -26,7 +26,7 @@ async function tapped(upstream, { congestion = () => null, ...options } = {}) {
 
 test("events of every size come out of a small ring whole and in order", async () => {
   const memory = ringMemory(1000);
-  const [writer, reader] = [new RingWriter(memory, () => {}), new RingReader(memory)];
+  const [writer, reader] = [new RingWriter(memory, { wakeReader() {} }), new RingReader(memory)];
   const sent = Array.from({ length: 600 }, (_, time) =>
     time % 7 === 0
       ? mark(time, "fault", "é")

@@ -10,7 +10,7 @@ import { type Address, formatAddress, parseAddress } from "../../src/wire/addres
 import { Session } from "../tui/session.ts";
 import { printFindingsAsTheyCome } from "./findings-feed.ts";
 import { analysisOptions, type LiveFlags } from "./options.ts";
-import { complain, Exit, neverBlockOnOutput, say } from "./output.ts";
+import { complain, Exit, neverBlockOnOutput, say, stderrFd } from "./output.ts";
 import { printReport } from "./report.ts";
 import { showUi, stopOnSignals, stopped, wantsUi } from "./screen.ts";
 import { listenerTls, upstreamTls } from "./tls-files.ts";
@@ -91,6 +91,8 @@ class LiveRun {
       tls: listenerTls(flags),
       upstreamTls: upstreamTls(flags),
       onProblem: (message) => this.problem(message),
+      onResumed: (skippedBytes) => this.observer.resumed(skippedBytes),
+      alarmFd: stderrFd(),
       onFailure: () => this.stop.abort(),
       onListening: (address, upstream) => {
         if (this.started && !this.onScreen)

@@ -27,7 +27,7 @@ export class Outlet extends Writable {
   /** How long the reader may take nothing before it is given up on. */
   patienceMs = Number.POSITIVE_INFINITY;
   gaveUp = false;
-  private readonly fd: number;
+  readonly fd: number;
 
   constructor(private readonly standard: Standard) {
     super();

@@ -28,6 +28,7 @@ const PATIENCE_MS = 2000;
 let outlets: { out: Outlet; err: Outlet } | undefined;
 export const stdout = (): Writable => outlets?.out ?? process.stdout;
 const stderr = (): Writable => outlets?.err ?? process.stderr;
+export const stderrFd = (): number => outlets?.err.fd ?? process.stderr.fd;
 
 /** From here on no write blocks the thread, and once `stop` fires no reader can keep the process alive. */
 export function neverBlockOnOutput(stop: AbortSignal): void {

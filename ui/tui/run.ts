@@ -1,5 +1,6 @@
 // Connects the application to a terminal. It draws on a timer and after a key, never for a frame.
 import { systemClock } from "../../src/base/clock.ts";
+import { ANALYSIS_STALL_MS } from "../../src/base/limits.ts";
 import { App } from "./app.ts";
 import { drawChart, warmCharts } from "./charts.ts";
 import type { Session } from "./session.ts";
@@ -26,6 +27,7 @@ export function runUi(session: Session, options: UiOptions): Promise<void> {
     let scanning = false;
     let closed = false;
     let lastStatus = "";
+    let lastTick = performance.now();
     let chartsWarm = false;
 
     const close = (error?: unknown): void => {
@@ -62,6 +64,9 @@ export function runUi(session: Session, options: UiOptions): Promise<void> {
     };
     const tick = guarded(() => {
       const started = performance.now();
+      // While this thread is stuck, the forwarding thread says so over the picture.
+      if (started - lastTick >= ANALYSIS_STALL_MS) terminal.spoil();
+      lastTick = started;
       const status = `${session.status()}/${session.alert()}`;
       if (app.refresh() || scanning || status !== lastStatus || terminal.stale) draw();
       else if (!chartsWarm) {

@@ -83,6 +83,11 @@ export class Terminal {
     return this.skippedSince !== null;
   }
 
+  /** Something else may have written to the terminal, so the next picture is drawn afresh. */
+  spoil(): void {
+    this.skippedSince = Number.NEGATIVE_INFINITY;
+  }
+
   /** False while the terminal has not taken the last picture, in which case this one is skipped. */
   ready(): boolean {
     if (this.options.output.writableLength === 0) return true;
