@@ -316,6 +316,12 @@ describe("takeovers", () => {
     });
   });
 
+  test("a state that the source is given afterwards has a key of its own", () => {
+    const aborted = takingOver().end("state_changed");
+    const { takeovers } = aborted.ask("set_vbucket", { vbucket: 5, fields: { state: "replica" } }).report();
+    expect(takeovers).toMatchObject([{ source_state: "active", latest_source_state: "replica" }]);
+  });
+
   test("Takeover Stream for a stream out of view names no vBucket", () => {
     const dialogue = new Dialogue().ask("takeover_stream", { key: "s1" }, {}, 7);
     expect(dialogue.report().takeovers).toMatchObject([{ vbucket: null, stream_name: "s1", outcome: "aborted" }]);

@@ -93,6 +93,8 @@ describe("trouble", () => {
   ])("aborts a takeover when the %s", async (words, end) => {
     const report = await read(end(opened().pending(1)));
     expect(report.takeovers).toMatchObject([{ outcome: "aborted", source_state: null, destination_state: "pending" }]);
+    const closedBy = { source: "client", destination: "server" }[words.split(" ")[3]] ?? null;
+    expect(report.connections).toMatchObject([{ closed_by: closedBy, stopped_by_manager: closedBy === null }]);
     expect(report.takeovers[0].phases.map((phase) => phase.source_state)).toEqual(["active", null, null]);
     expect(report.findings.find(({ code }) => code === "takeover-aborted").message).toContain(words);
   });
