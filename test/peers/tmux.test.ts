@@ -1,5 +1,5 @@
 // The real program on a real terminal.
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
@@ -123,6 +123,30 @@ test.each([
   const { sees, stop } = signalled(words);
   await sees(ready);
   expect(await stop("SIGTERM")).toMatch(report);
+});
+
+test("a stuck UI is said to be so while traffic flows, and is drawn afresh when it is back", async () => {
+  const [upstream, port, free] = [await node(undefined, { dissecting: false }), await freePort(), scratch("free")];
+  const planted = scratch(
+    "planted.cjs",
+    `const fs = require("fs");
+    process.on("SIGUSR2", () => { fs.writeSync(2, "planted"); while (!fs.existsSync(${JSON.stringify(free)})); });`,
+  );
+  const command = `${process.execPath} -r ${planted} ${BIN} proxy --listen ${port} --upstream ${upstream.address}`;
+  const { sees, screen, folder } = terminal(`sh -c 'echo $$ > pid; exec ${command}'`);
+  await sees(/Listening on/);
+  const pid = Number(readFileSync(join(folder, "pid")));
+  onTestFinished(() => void process.kill(pid, "SIGKILL"));
+  process.kill(pid, "SIGUSR2");
+  await until(() => screen().replaceAll("\n", "").includes("planted"));
+  const client = await dial(port, { dissecting: false });
+  const burst = Buffer.concat(Array(3000).fill(encodeFrame("get", { status: 0, fields: { value: "x".repeat(9999) } })));
+  (await upstream.accepted()).socket.write(burst);
+  await until(() => client.socket.bytesRead === burst.length);
+  await until(() => screen().replace(/\s/g, "").includes("madenoprogress"));
+  writeFileSync(free, "");
+  await sees(/^ dcpscope .*has resumed/s);
+  expect(screen()).not.toMatch(/planted|progress/);
 });
 
 test("an unreadable input leaves one line on a restored terminal", async () => {
