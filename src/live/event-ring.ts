@@ -60,7 +60,7 @@ export class RingWriter extends Ring {
   private readonly overflow: Entry[] = [];
   private hold: { promise: Promise<void>; release(): void } | null = null;
   private readonly gap = new GapTaker({
-    cause: "lost",
+    cause: "stuck",
     emit: (event) => this.enqueue(event),
     hasRoom: () => this.overflow.length < MAX_GAP_EVENTS,
     lacking: (connections) => `The analysis lacks ${connections} that began while it was stuck.`,

@@ -42,7 +42,7 @@ export interface DataEvent {
   bytes: Buffer;
 }
 
-export const GAP_CAUSES = ["lost", "snap-length", "limit", "disk", "log"] as const;
+export const GAP_CAUSES = ["lost", "snap-length", "limit", "disk", "log", "stuck"] as const;
 
 /** Bytes that the peers exchanged but the observer did not see. */
 export interface GapEvent {

@@ -13,6 +13,10 @@ const GAPS: Record<GapEvent["cause"], { why: string; advice: string }> = {
     why: "The log dropped messages, or a frame in it is cut short or over the limit.",
     advice: "A capture of port 11209 would show them.",
   },
+  stuck: {
+    why: "The analysis was stuck, so the proxy forwarded them unseen.",
+    advice: "Check that the proxy has enough CPU and memory.",
+  },
   disk: {
     why: "The recording's disk hung, so the proxy forwarded them without recording them.",
     advice: "Record to a local disk.",
