@@ -83,7 +83,7 @@ function rowDetails(row: StreamRow): Line[] {
   return [
     [...faultOf(row), " ", bold(state, HEALTH_COLOUR[state]), `: ${fate}`],
     [` ${facts.join(", ")}`],
-    resume ? [dim(" resume at "), describeResume(resume)] : [],
+    resume ? [dim(" checkpoint "), describeResume(resume)] : [],
   ];
 }
 

@@ -50,7 +50,7 @@ export const LEGEND: Line = [
 
 export const SEQNO_LEGEND: Line = [
   ...SNAPSHOT_LEGEND,
-  ...[CUT, dim(" incomplete "), POINT_GLYPHS.start, dim(" start "), POINT_GLYPHS.resume, dim(" resume ")],
+  ...[CUT, dim(" incomplete "), POINT_GLYPHS.start, dim(" start "), POINT_GLYPHS.resume, dim(" sent ")],
   ...[OWED, dim(" lag "), POINT_GLYPHS.rollback, EVENT_GLYPHS.rollback, dim(" rollback")],
 ];
 
