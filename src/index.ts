@@ -2,6 +2,7 @@
 import { dissect } from "../dissectors/dissect.ts";
 import { Analysis } from "./analysis/analysis.ts";
 import { buildReport, type Report } from "./analysis/report.ts";
+import { type RunningServer, type ServerOptions, type StandInOptions, serve, standIn } from "./api/running-server.ts";
 import { systemClock } from "./base/clock.ts";
 import { UserError } from "./base/errors.ts";
 import { lastingFiles } from "./input/lasting-files.ts";
@@ -10,13 +11,12 @@ import { clusterFromRecording } from "./replay/from-recording.ts";
 import { loadSession } from "./replay/recorded-session.ts";
 import { keepMapsCurrent } from "./replay/reenact/known-map.ts";
 import { reenactment } from "./replay/reenact/reenact.ts";
-import { type RunningServer, type ServerOptions, type StandInOptions, serve, standIn } from "./running-server.ts";
 import { parseAddress } from "./wire/address.ts";
 import { WireDecoder } from "./wire/decoder.ts";
 import { type FrameJson, frameJson } from "./wire/frame-json.ts";
 import { dissectLoose } from "./wire/loose-frames.ts";
 
-export { type ClusterOptions, type RunningCluster, startCluster } from "./start-cluster.ts";
+export { type ClusterOptions, type RunningCluster, startCluster } from "./api/start-cluster.ts";
 export type { FrameJson as Frame, Report, RunningServer, ServerOptions };
 
 /** Paths of pcap, pcapng or recording files, gzipped or not. Several are merged by time. */

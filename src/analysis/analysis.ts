@@ -1,7 +1,7 @@
 // The synchronous core: wire events in; connections, streams, takeovers and findings out. It has no
 // sockets, files or clock, so live traffic, a capture and a recording give the same answers.
 import { causeOf } from "../base/errors.ts";
-import { counted } from "../text/words.ts";
+import { counted } from "../base/words.ts";
 import type { Side, WireEvent } from "../wire/events.ts";
 import { CheckRunner } from "./check-runner.ts";
 import type { Situation } from "./evidence/causes.ts";

@@ -1,6 +1,6 @@
 // Gathers occurrences into findings. One cause is one finding, however many vBuckets, repeats and legs it touches.
 import { MAX_FINDINGS } from "../base/limits.ts";
-import { grouped, vbucketList } from "../text/words.ts";
+import { grouped, vbucketList } from "../base/words.ts";
 import type { Json } from "../wire/frame-json.ts";
 import { type Occurrence, SEVERITIES, type Severity, type Totals } from "./checks/occurrence.ts";
 import { FINDING_KINDS, type FindingCode } from "./finding-codes.ts";

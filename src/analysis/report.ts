@@ -1,7 +1,7 @@
 // An analysis as the JSON of `report`. The names here are a public contract: add, but never rename, remove or widen.
 import { bitNames, OPEN_FLAG_NAMES } from "../../dissectors/codes.ts";
 import type { U64 } from "../../dissectors/integers.ts";
-import { isoTime, millis } from "../text/words.ts";
+import { isoTime, millis } from "../base/words.ts";
 import { valueToJson } from "../wire/frame-json.ts";
 import type { Analysis } from "./analysis.ts";
 import type { Situation } from "./evidence/causes.ts";

@@ -1,5 +1,5 @@
 // The command line that brings a finding back for the reader's own client.
-import { printable } from "../text/printable.ts";
+import { printable } from "../base/printable.ts";
 import { firstBucket } from "./evidence/reenactable.ts";
 import type { Finding } from "./finding-log.ts";
 import type { Model } from "./model/model.ts";

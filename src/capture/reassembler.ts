@@ -1,6 +1,6 @@
 // Packets from any number of captures to wire events: finds each segment's connection and keeps the table bounded.
 import { MAX_HELD_BYTES, MAX_OPEN_CONNECTIONS } from "../base/limits.ts";
-import { counted, grouped } from "../text/words.ts";
+import { counted, grouped } from "../base/words.ts";
 import { isCouchbasePort } from "../wire/address.ts";
 import { type EventSink, mark, NEVER, type Side } from "../wire/events.ts";
 import { AddressTranslation } from "./address-translation.ts";

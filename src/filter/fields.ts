@@ -6,7 +6,7 @@ import { type Dissection, dissect } from "../../dissectors/dissect.ts";
 import { u64 } from "../../dissectors/integers.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import { type FieldType, type FieldValue, isFields } from "../../dissectors/schema.ts";
-import { isoTime } from "../text/words.ts";
+import { isoTime } from "../base/words.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
 import { SHORT_NAMES } from "../wire/short-names.ts";
 

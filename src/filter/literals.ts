@@ -1,7 +1,7 @@
 // What a written value means for the field that it is compared with.
 import { codeOf } from "../../dissectors/codes.ts";
 import { MAX_U64 } from "../../dissectors/integers.ts";
-import { isoTime } from "../text/words.ts";
+import { isoTime } from "../base/words.ts";
 import { NO_END_WORD } from "../wire/short-names.ts";
 import type { Literal, Moment } from "./compare.ts";
 import type { FilterField } from "./fields.ts";

@@ -1,5 +1,5 @@
 // Which inputs share a clock, and how far apart the others' are, from the packets that both saw.
-import { duration } from "../text/words.ts";
+import { duration } from "../base/words.ts";
 import type { OpenEvent } from "../wire/events.ts";
 import type { Survey } from "./survey.ts";
 

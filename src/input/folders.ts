@@ -3,7 +3,7 @@ import { readdirSync, type Stats, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { causeOf, UserError } from "../base/errors.ts";
 import { MAX_FOLDER_FILES } from "../base/limits.ts";
-import { counted, grouped } from "../text/words.ts";
+import { counted, grouped } from "../base/words.ts";
 import { STDIN } from "./chunks.ts";
 import { readRecords } from "./records.ts";
 

@@ -1,5 +1,5 @@
 // What must be known of several inputs before they are merged: which files, on what clocks, and what they hold twice.
-import { counted } from "../text/words.ts";
+import { counted } from "../base/words.ts";
 import { type EventSink, MAX_TIME, type MarkEvent, type WireEvent } from "../wire/events.ts";
 import { alignClocks, type Timing } from "./clocks.ts";
 import { chooseFiles } from "./folders.ts";

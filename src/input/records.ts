@@ -2,6 +2,7 @@
 import { isUtf8 } from "node:buffer";
 import { isMagic } from "../../dissectors/frame.ts";
 import { causeOf, errorCode, UserError } from "../base/errors.ts";
+import { counted, duration } from "../base/words.ts";
 import { Damage, type FormatReader, NextFile, type Packet } from "../capture/packet.ts";
 import { isPcap, PcapReader } from "../capture/pcap-reader.ts";
 import { isPcapng } from "../capture/pcapng.ts";
@@ -9,7 +10,6 @@ import { PcapngReader } from "../capture/pcapng-reader.ts";
 import type { LogEntry } from "../log/entries.ts";
 import { LogReader, mayBeLog } from "../log/log-reader.ts";
 import { isRecording, type RecordingHeader } from "../recording/format.ts";
-import { counted, duration } from "../text/words.ts";
 import { mark, type WireEvent } from "../wire/events.ts";
 import { CutOff, chunksFrom, inputChunks, STDIN } from "./chunks.ts";
 import { describeOtherCapture } from "./foreign-formats.ts";

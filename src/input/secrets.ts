@@ -2,7 +2,7 @@
 import { createReadStream, statSync } from "node:fs";
 import { causeOf, UserError } from "../base/errors.ts";
 import { MAX_KEY_LOG_BYTES } from "../base/limits.ts";
-import { byteSize } from "../text/words.ts";
+import { byteSize } from "../base/words.ts";
 import type { Decrypter } from "../tls/decrypter.ts";
 import type { WireEvent } from "../wire/events.ts";
 

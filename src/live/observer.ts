@@ -6,10 +6,10 @@ import type { Analysis, Assessment } from "../analysis/analysis.ts";
 import type { Finding } from "../analysis/finding-log.ts";
 import type { Clock } from "../base/clock.ts";
 import { causeOf, OutOfRoom } from "../base/errors.ts";
-import { Sanitiser } from "../privacy/sanitiser.ts";
+import { byteSize, counted } from "../base/words.ts";
 import { CHECK_MS, LiveRecording } from "../recording/live-recording.ts";
+import { Sanitiser } from "../recording/privacy/sanitiser.ts";
 import { type RecordingOptions, RecordingWriter } from "../recording/writer.ts";
-import { byteSize, counted } from "../text/words.ts";
 import { kept, mark, type WireEvent } from "../wire/events.ts";
 
 export interface ObserverOptions {

@@ -2,10 +2,10 @@
 import { messageOf } from "../../dissectors/catalog.ts";
 import { codeOf, END_REASONS, type Names, STATUS_NAMES, Status } from "../../dissectors/codes.ts";
 import { MAX_U64 } from "../../dissectors/integers.ts";
+import { parseDuration } from "../base/words.ts";
 import { compileFilter, type Filter } from "../filter/filter.ts";
 import { suggestion } from "../filter/nearest.ts";
 import { FilterError } from "../filter/tokens.ts";
-import { parseDuration } from "../text/words.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
 
 export type FaultAction =

@@ -8,7 +8,7 @@ import type { Frame } from "../../dissectors/frame.ts";
 import type { Clock } from "../base/clock.ts";
 import { causeOf, UserError } from "../base/errors.ts";
 import { MAX_CLUSTER_LISTENERS, MAX_OPEN_CONNECTIONS } from "../base/limits.ts";
-import { grouped } from "../text/words.ts";
+import { grouped } from "../base/words.ts";
 import { type Address, formatAddress } from "../wire/address.ts";
 import { mark } from "../wire/events.ts";
 import type { FaultRule } from "./fault-rules.ts";

@@ -4,11 +4,11 @@ import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import { UserError } from "../base/errors.ts";
 import { MAX_WRITE_BACKLOG_BYTES } from "../base/limits.ts";
 import { PcapngWriter } from "../capture/pcapng-writer.ts";
-import { Redactor } from "../privacy/redactor.ts";
-import { Sanitiser } from "../privacy/sanitiser.ts";
 import type { EventSink, WireEvent } from "../wire/events.ts";
 import { OutputFile } from "./output-file.ts";
 import { refuseInputsAsOutputs } from "./paths.ts";
+import { Redactor } from "./privacy/redactor.ts";
+import { Sanitiser } from "./privacy/sanitiser.ts";
 import { RecordingWriter } from "./writer.ts";
 
 export interface ConvertOptions extends DecodeOverrides {

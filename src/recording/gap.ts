@@ -1,5 +1,5 @@
 // What is kept of live traffic while whoever takes it has hung: how many bytes were missed, and all that is small.
-import { counted } from "../text/words.ts";
+import { counted } from "../base/words.ts";
 import { type EventSink, type GapEvent, mark, type PathEvent, type WireEvent } from "../wire/events.ts";
 
 /** A long gap is told in pieces, so that it does not read as a peer's silence. */

@@ -2,7 +2,7 @@
 // Its events come from the sanitiser, which sees every byte even in a gap, and so never loses its place in a login.
 import { UserError } from "../base/errors.ts";
 import { DISK_STALL_MS, MAX_WRITE_BACKLOG_BYTES } from "../base/limits.ts";
-import { byteSize, counted } from "../text/words.ts";
+import { byteSize, counted } from "../base/words.ts";
 import type { WireEvent } from "../wire/events.ts";
 import { GapTaker } from "./gap.ts";
 import type { RecordingWriter } from "./writer.ts";

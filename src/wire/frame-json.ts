@@ -3,7 +3,7 @@ import type { Dissection } from "../../dissectors/dissect.ts";
 import { hex, u64 } from "../../dissectors/integers.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import type { Dialect, FieldValue } from "../../dissectors/schema.ts";
-import { isoTime } from "../text/words.ts";
+import { isoTime } from "../base/words.ts";
 import type { SeenFrame } from "./decoder.ts";
 import type { Side } from "./events.ts";
 import { JsonWriter, Literal, valueText } from "./json-writer.ts";

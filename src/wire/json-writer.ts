@@ -3,7 +3,7 @@
 import { isUtf8 } from "node:buffer";
 import { type U64, u32 } from "../../dissectors/integers.ts";
 import type { Fields, FieldValue } from "../../dissectors/schema.ts";
-import { printableJson } from "../text/printable.ts";
+import { printableJson } from "../base/printable.ts";
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;

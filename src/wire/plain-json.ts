@@ -11,7 +11,7 @@ import {
   plainStreamId,
   plainValueLength,
 } from "../../dissectors/plain-frames.ts";
-import { isoTime } from "../text/words.ts";
+import { isoTime } from "../base/words.ts";
 import type { SeenFrame } from "./decoder.ts";
 import { isPlainAscii, type JsonWriter, Literal } from "./json-writer.ts";
 

@@ -3,10 +3,10 @@ import { expect, test } from "vitest";
 import { ContextTracker } from "../../dissectors/context-tracker.ts";
 import { assemble, encodeFrame } from "../../dissectors/encode.ts";
 import { FrameParser } from "../../dissectors/framing/frame-parser.ts";
-import { Redactor } from "../../src/privacy/redactor.ts";
-import { Sanitiser } from "../../src/privacy/sanitiser.ts";
 import { FaultRule } from "../../src/proxy/fault-rules.ts";
 import { Gate } from "../../src/proxy/gate.ts";
+import { Redactor } from "../../src/recording/privacy/redactor.ts";
+import { Sanitiser } from "../../src/recording/privacy/sanitiser.ts";
 import { framesOf } from "../helpers/captures.ts";
 
 const MIB = 1024 * 1024;

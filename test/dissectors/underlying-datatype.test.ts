@@ -5,7 +5,7 @@ import { dissect } from "../../dissectors/dissect.ts";
 import { encodeFrame } from "../../dissectors/encode.ts";
 import { Frame } from "../../dissectors/frame.ts";
 import { NO_CONTEXT } from "../../dissectors/schema.ts";
-import { Redactor } from "../../src/privacy/redactor.ts";
+import { Redactor } from "../../src/recording/privacy/redactor.ts";
 import { framesOf } from "../helpers/captures.ts";
 
 function inflated(value = "") {

@@ -4,8 +4,8 @@ import { decodeMulti, encode } from "@msgpack/msgpack";
 import { describe, expect, test } from "vitest";
 import { analyse } from "../../src/index.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
-import { Sanitiser } from "../../src/privacy/sanitiser.ts";
 import { convert } from "../../src/recording/convert.ts";
+import { Sanitiser } from "../../src/recording/privacy/sanitiser.ts";
 import { RecordingWriter } from "../../src/recording/writer.ts";
 import { alarms, capture, diagnosis, eventsOf, framesOf, scratch, TRUTH } from "../helpers/captures.ts";
 

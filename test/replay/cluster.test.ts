@@ -3,11 +3,11 @@ import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { assemble } from "../../dissectors/encode.ts";
+import { standIn } from "../../src/api/running-server.ts";
 import { systemClock } from "../../src/base/clock.ts";
 import { startCluster } from "../../src/index.ts";
 import { Cluster } from "../../src/replay/cluster/cluster.ts";
 import { Writer } from "../../src/replay/cluster/writer.ts";
-import { standIn } from "../../src/running-server.ts";
 import { portOf } from "../helpers/captures.ts";
 import { dial, managed, until } from "../helpers/sockets.ts";
 

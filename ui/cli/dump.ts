@@ -1,7 +1,7 @@
 import { dissect } from "../../dissectors/dissect.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
+import { counted } from "../../src/base/words.ts";
 import { compileFilter } from "../../src/filter/filter.ts";
-import { counted } from "../../src/text/words.ts";
 import { type ConnectionListener, expectsProtocol, WireDecoder } from "../../src/wire/decoder.ts";
 import type { OpenEvent } from "../../src/wire/events.ts";
 import { writeFrameJson } from "../../src/wire/frame-json.ts";

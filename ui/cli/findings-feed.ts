@@ -1,7 +1,7 @@
 // Prints each finding as it appears, and each wait as it clears, for a session without the UI.
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Clock } from "../../src/base/clock.ts";
-import { isoTime } from "../../src/text/words.ts";
+import { isoTime } from "../../src/base/words.ts";
 import { findingLines } from "../text/report-text.ts";
 import { bold, dim, type Line, paint } from "../text/styled.ts";
 import type { ReportFlags } from "./options.ts";

@@ -2,10 +2,10 @@
 
 import { statSync } from "node:fs";
 import { UserError } from "../../src/base/errors.ts";
+import { byteSize } from "../../src/base/words.ts";
 import { STDIN } from "../../src/input/chunks.ts";
 import { filesAt } from "../../src/input/folders.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
-import { byteSize } from "../../src/text/words.ts";
 import { expectsProtocol } from "../../src/wire/decoder.ts";
 import type { WireEvent } from "../../src/wire/events.ts";
 import { sniffForeign } from "../../src/wire/foreign.ts";

@@ -4,8 +4,8 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import type { Dialect } from "../../dissectors/schema.ts";
 import type { AnalysisOptions } from "../../src/analysis/model/model.ts";
+import { parseDuration } from "../../src/base/words.ts";
 import { lastingFiles } from "../../src/input/lasting-files.ts";
-import { parseDuration } from "../../src/text/words.ts";
 
 export interface DecodeFlags {
   dialect?: Dialect;

@@ -4,7 +4,7 @@ import type { Writable } from "node:stream";
 import { isatty } from "node:tty";
 import { causeOf, errorCode, UserError } from "../../src/base/errors.ts";
 import { MAX_UNREAD_OUTPUT_BYTES } from "../../src/base/limits.ts";
-import { printable, printableJson } from "../../src/text/printable.ts";
+import { printable, printableJson } from "../../src/base/printable.ts";
 import { type Line, type Palette, paint } from "../text/styled.ts";
 import { Outlet } from "./outlet.ts";
 

@@ -1,9 +1,10 @@
 // The stats command: what a feed is made of.
+
+import { Census } from "../../src/analysis/stats/census.ts";
+import { buildStats } from "../../src/analysis/stats/stats.ts";
 import { UserError } from "../../src/base/errors.ts";
 import { STATS_LIMITS } from "../../src/base/limits.ts";
 import { compileFilter } from "../../src/filter/filter.ts";
-import { Census } from "../../src/stats/census.ts";
-import { buildStats } from "../../src/stats/stats.ts";
 import { statsLines } from "../text/stats-text.ts";
 import { readAloud } from "./inputs.ts";
 import { type DecodeFlags, overrides } from "./options.ts";

@@ -4,7 +4,7 @@ import type { Doubt } from "../../src/analysis/evidence/doubts.ts";
 import { paceOf, remedyFor } from "../../src/analysis/evidence/pace.ts";
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
-import { counted } from "../../src/text/words.ts";
+import { counted } from "../../src/base/words.ts";
 import { type Move, progressText, rebalanceOf } from "./rebalance.ts";
 
 interface Facts {

@@ -1,6 +1,6 @@
 // A rebalance as its moves side by side in time, with nothing of how they are drawn. Times are in microseconds.
 import { type NoActive, OUTCOMES, type Outcome, type Phase, type Takeover } from "../../src/analysis/model/takeover.ts";
-import { counted, duration, grouped } from "../../src/text/words.ts";
+import { counted, duration, grouped } from "../../src/base/words.ts";
 
 /** A move stands out once it takes this many times the median. */
 const SLOW_FACTOR = 2;

@@ -2,7 +2,7 @@
 import { HEALTH_STATES, type HealthState } from "../../src/analysis/evidence/health.ts";
 import type { Report } from "../../src/analysis/report.ts";
 import { sum } from "../../src/base/collections.ts";
-import { counted, duration, ranges } from "../../src/text/words.ts";
+import { counted, duration, ranges } from "../../src/base/words.ts";
 import type { Tone } from "./drawing.ts";
 import { type Content, html, leftOut, type Markup, type Section, within } from "./markup.ts";
 import type { Subject } from "./subject.ts";

@@ -1,6 +1,6 @@
 // Keeps the user's data off the page. The analysis never words a key or a value itself; text that it did not
 // write comes in by two doors, the observer's marks and a peer's reasons for refusing, and both are shut here.
-import { Redactor } from "../../src/privacy/redactor.ts";
+import { Redactor } from "../../src/recording/privacy/redactor.ts";
 import type { MarkEvent } from "../../src/wire/events.ts";
 
 /** As `refusedWith` quotes them. It reaches to the last bracket, because the words may hold brackets of their own. */

@@ -1,5 +1,5 @@
 // Strips of SVG along an axis. Places are percentages, so a strip fits any width and its letters keep their size.
-import { duration, roundUp } from "../../src/text/words.ts";
+import { duration, roundUp } from "../../src/base/words.ts";
 import { type Content, html, type Markup } from "./markup.ts";
 
 export interface Range {

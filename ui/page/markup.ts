@@ -1,6 +1,6 @@
 // HTML in which whatever is put in stays text, and lists that keep to a size.
-import { printable } from "../../src/text/printable.ts";
-import { counted } from "../../src/text/words.ts";
+import { printable } from "../../src/base/printable.ts";
+import { counted } from "../../src/base/words.ts";
 
 /** With the budgets of the lists, this bounds the page. */
 const LONGEST_TEXT = 2000;

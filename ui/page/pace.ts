@@ -2,7 +2,7 @@
 import { paceOf, remedyFor } from "../../src/analysis/evidence/pace.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import { SPENDERS, type Spender } from "../../src/analysis/model/pace.ts";
-import { duration } from "../../src/text/words.ts";
+import { duration } from "../../src/base/words.ts";
 import { type PaceChart, paceChart } from "../models/pace.ts";
 import { bar, legend, type Paint, percent, placeOf, row, swatch, timeAxis } from "./drawing.ts";
 import { html, leftOut, type Markup, type Section, within } from "./markup.ts";

@@ -4,7 +4,7 @@ import type { Analysis } from "../../src/analysis/analysis.ts";
 import { SEVERITIES } from "../../src/analysis/finding-codes.ts";
 import { buildReport, type Report } from "../../src/analysis/report.ts";
 import type { Verdict } from "../../src/analysis/verdict.ts";
-import { counted, duration } from "../../src/text/words.ts";
+import { counted, duration } from "../../src/base/words.ts";
 import { moveOf, type Rebalance, rebalanceOf } from "../models/rebalance.ts";
 import { consumersSection } from "./consumers.ts";
 import { TEXTURE_DEFINITIONS, type Tone } from "./drawing.ts";

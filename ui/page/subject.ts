@@ -1,7 +1,7 @@
 // What every section of the page draws from.
 import type { Assessment } from "../../src/analysis/analysis.ts";
 import type { Report } from "../../src/analysis/report.ts";
-import { duration, isoTime } from "../../src/text/words.ts";
+import { duration, isoTime } from "../../src/base/words.ts";
 import { clockText } from "../text/report-style.ts";
 import type { Discretion } from "./discretion.ts";
 import type { Range } from "./drawing.ts";

@@ -1,6 +1,6 @@
 // A rebalance: its moves side by side in time, and the lanes of those most worth a look.
 import type { Outcome, Phase, PhaseName } from "../../src/analysis/model/takeover.ts";
-import { counted, duration } from "../../src/text/words.ts";
+import { counted, duration } from "../../src/base/words.ts";
 import { type Move, progressText, type Rebalance, slowMoveText, took } from "../models/rebalance.ts";
 import { bar, legend, type Paint, row, swatch, type Tone, timeAxis } from "./drawing.ts";
 import { html, leftOut, type Markup, type Section, within } from "./markup.ts";

@@ -1,7 +1,7 @@
 // Each vBucket's streams over time, trouble first. Many that fared alike are drawn over each other as one row.
 import { distinctSubscriptions, healthOf } from "../../src/analysis/evidence/health.ts";
 import { groupBy, sum } from "../../src/base/collections.ts";
-import { counted, duration, vbucketList } from "../../src/text/words.ts";
+import { counted, duration, vbucketList } from "../../src/base/words.ts";
 import type { Stretch } from "../models/hold-ups.ts";
 import { inOrder, type Ranked, rank } from "../models/stream-order.ts";
 import { type TimeTrack, type TrackEvent, timeTrack } from "../models/time-track.ts";

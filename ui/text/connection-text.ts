@@ -1,7 +1,7 @@
 // The printed report's connections: a line for all of them, or with --verbose what each negotiated and carried.
 import type { Report } from "../../src/analysis/report.ts";
 import { groupBy } from "../../src/base/collections.ts";
-import { byteSize, counted, grouped, ranges } from "../../src/text/words.ts";
+import { byteSize, counted, grouped, ranges } from "../../src/base/words.ts";
 import { paceText } from "./consumer-text.ts";
 import { clockText, known, ms, type ReportStyle } from "./report-style.ts";
 import { bold, dim, type Line, table, wrap } from "./styled.ts";

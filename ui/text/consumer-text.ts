@@ -2,7 +2,7 @@
 import { HEALTH_STATES } from "../../src/analysis/evidence/health.ts";
 import type { Report } from "../../src/analysis/report.ts";
 import { sum } from "../../src/base/collections.ts";
-import { counted, grouped, ranges } from "../../src/text/words.ts";
+import { counted, grouped, ranges } from "../../src/base/words.ts";
 import { more, ms, percent, type ReportStyle } from "./report-style.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, paint, type Span, table, tinted, wrap } from "./styled.ts";
 

@@ -1,6 +1,6 @@
 // What `decode` prints: the field tree beside the bytes.
 import type { DissectionTree } from "../../dissectors/dissect.ts";
-import { counted } from "../../src/text/words.ts";
+import { counted } from "../../src/base/words.ts";
 import { fieldTree, remarks, spacedHex } from "./field-tree.ts";
 import { bold, dim, type Line } from "./styled.ts";
 

@@ -12,7 +12,7 @@ import {
   plainStreamId,
   plainValueLength,
 } from "../../dissectors/plain-frames.ts";
-import { isoTime } from "../../src/text/words.ts";
+import { isoTime } from "../../src/base/words.ts";
 import type { SeenFrame } from "../../src/wire/decoder.ts";
 import { isPlainAscii, type JsonWriter, Literal } from "../../src/wire/json-writer.ts";
 import { NO_END_WORD, SHORT_NAMES } from "../../src/wire/short-names.ts";

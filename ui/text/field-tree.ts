@@ -5,7 +5,7 @@ import { headerNode } from "../../dissectors/header.ts";
 import { parseJson } from "../../dissectors/parts/json.ts";
 import { describeProblem, type FieldNode } from "../../dissectors/reader.ts";
 import { type FieldValue, isFields } from "../../dissectors/schema.ts";
-import { counted } from "../../src/text/words.ts";
+import { counted } from "../../src/base/words.ts";
 import { valueText } from "../../src/wire/json-writer.ts";
 import { bold, dim, type Line, tinted, wrap } from "./styled.ts";
 

@@ -6,7 +6,7 @@ import type { Dissection } from "../../dissectors/dissect.ts";
 import { hex, MAX_U64 } from "../../dissectors/integers.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import { type FieldValue, isFields } from "../../dissectors/schema.ts";
-import { counted } from "../../src/text/words.ts";
+import { counted } from "../../src/base/words.ts";
 import { valueText } from "../../src/wire/json-writer.ts";
 import { NO_END_WORD, SHORT_NAMES } from "../../src/wire/short-names.ts";
 import { type Colour, dim, type Line, tinted } from "./styled.ts";

@@ -1,5 +1,5 @@
 // What the parts of the printed report share.
-import { counted, duration, grouped } from "../../src/text/words.ts";
+import { counted, duration, grouped } from "../../src/base/words.ts";
 import { dim, type Line } from "./styled.ts";
 
 export interface ReportStyle {

@@ -2,7 +2,7 @@
 
 import { SEVERITIES, type Severity } from "../../src/analysis/finding-codes.ts";
 import type { Report } from "../../src/analysis/report.ts";
-import { counted, grouped, vbucketList } from "../../src/text/words.ts";
+import { counted, grouped, vbucketList } from "../../src/base/words.ts";
 import { connectionLines } from "./connection-text.ts";
 import { consumerLines } from "./consumer-text.ts";
 import { clockText, known, more, ms, type ReportStyle } from "./report-style.ts";

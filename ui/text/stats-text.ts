@@ -1,7 +1,7 @@
 // What a feed is made of, as tables: figures first, so that a long name or key disturbs no column.
-import type { Stats } from "../../src/stats/stats.ts";
-import { printable } from "../../src/text/printable.ts";
-import { byteSize, counted, duration, grouped } from "../../src/text/words.ts";
+import type { Stats } from "../../src/analysis/stats/stats.ts";
+import { printable } from "../../src/base/printable.ts";
+import { byteSize, counted, duration, grouped } from "../../src/base/words.ts";
 import { bold, dim, type Line, table, wrap } from "./styled.ts";
 
 export interface StatsStyle {

@@ -2,7 +2,7 @@
 import type { HealthState } from "../../src/analysis/evidence/health.ts";
 import type { Severity } from "../../src/analysis/finding-codes.ts";
 import type { Verdict } from "../../src/analysis/verdict.ts";
-import { printable } from "../../src/text/printable.ts";
+import { printable } from "../../src/base/printable.ts";
 
 /** Mid-tones of the 256-colour palette, which read on dark and on light backgrounds. */
 const COLOURS = { dim: 244, red: 196, orange: 172, green: 34, blue: 33, teal: 37, purple: 134 };

@@ -1,6 +1,6 @@
 // The lines above every view that say what is wrong and where, and which of several faults they speak of.
 import type { Finding } from "../../src/analysis/finding-log.ts";
-import { ranges } from "../../src/text/words.ts";
+import { ranges } from "../../src/base/words.ts";
 import { type Calm, calmOf, faultsOf, placeOf } from "../models/headline.ts";
 import { bold, type Colour, dim, type Line, SEVERITY_COLOUR, tinted, wrap } from "../text/styled.ts";
 import { lineWidth } from "./cells.ts";

@@ -1,6 +1,6 @@
 // Fitting lines to the terminal's cells.
 import blessed from "blessed";
-import { escaped, printable } from "../../src/text/printable.ts";
+import { escaped, printable } from "../../src/base/printable.ts";
 import { dim, type Line, type Span, spanOf, wrap } from "../text/styled.ts";
 import type { Host, Size } from "./view.ts";
 

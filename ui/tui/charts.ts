@@ -3,7 +3,7 @@
 import { createRequire } from "node:module";
 import type { Widgets } from "blessed";
 import type lineChart from "blessed-contrib/lib/widget/charts/line.js";
-import { roundUp } from "../../src/text/words.ts";
+import { roundUp } from "../../src/base/words.ts";
 import type { Colour, Line } from "../text/styled.ts";
 import type { Chart } from "./view.ts";
 

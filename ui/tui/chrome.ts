@@ -1,5 +1,5 @@
 // The two lines above a view, and the one below.
-import { counted, duration } from "../../src/text/words.ts";
+import { counted, duration } from "../../src/base/words.ts";
 import { severityCounts } from "../text/report-text.ts";
 import { bold, dim, type Line, SEVERITY_COLOUR, tinted, VERDICT_COLOUR } from "../text/styled.ts";
 import { fit, lineWidth } from "./cells.ts";

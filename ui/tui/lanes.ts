@@ -1,7 +1,7 @@
 // A takeover as two lanes. Every phase gets room for its words, and the rest of the width goes by
 // duration, so a move of 10 ms reads as well as one of a minute.
 import type { Phase } from "../../src/analysis/model/takeover.ts";
-import { counted, duration } from "../../src/text/words.ts";
+import { counted, duration } from "../../src/base/words.ts";
 import { noActiveText } from "../text/report-text.ts";
 import { bold, type Colour, dim, type Line, type Span, tinted } from "../text/styled.ts";
 import { fit } from "./cells.ts";

@@ -3,7 +3,7 @@
 import type { Situation } from "../../src/analysis/evidence/causes.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import type { Spender } from "../../src/analysis/model/pace.ts";
-import { duration } from "../../src/text/words.ts";
+import { duration } from "../../src/base/words.ts";
 import { paceChart } from "../models/pace.ts";
 import { bold, dim, type Line, type Span, tinted } from "../text/styled.ts";
 import { rule } from "./cells.ts";

@@ -1,6 +1,6 @@
 // The range of seqnos that the rows show. All of it is done in bigints, so it is exact at any height.
 import { MAX_U64, maxU64, minU64 } from "../../dissectors/integers.ts";
-import { roundUp } from "../../src/text/words.ts";
+import { roundUp } from "../../src/base/words.ts";
 import { type SeqnoRange, type SeqnoScale, stepOfSeqno } from "../models/seqno-track.ts";
 import { dim, type Line } from "../text/styled.ts";
 

@@ -1,7 +1,7 @@
 // The words of the Streams view: the columns beside each row, a consumer's heading, and the details below.
 import { describeResume } from "../../src/analysis/evidence/resume-point.ts";
 import type { Subscription } from "../../src/analysis/model/stream.ts";
-import { byteSize, counted, grouped } from "../../src/text/words.ts";
+import { byteSize, counted, grouped } from "../../src/base/words.ts";
 import type { Order } from "../models/stream-order.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, SEVERITY_COLOUR, type Span, tinted } from "../text/styled.ts";
 import { fit, lineWidth, rule } from "./cells.ts";

@@ -1,5 +1,5 @@
 // The stretch of time that the timelines show.
-import { isoTime, roundUp } from "../../src/text/words.ts";
+import { isoTime, roundUp } from "../../src/base/words.ts";
 import { dim, type Line } from "../text/styled.ts";
 import type { Overview } from "./overview.ts";
 

@@ -1,6 +1,6 @@
 // Why a view in which no fault was seen could not have shown one.
 import { groupBy } from "../../base/collections.ts";
-import { capitalised, duration } from "../../text/words.ts";
+import { capitalised, duration } from "../../base/words.ts";
 import { MAX_TIME } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import { isOverdue, lengthOf, type Wait, type WaitKind } from "../model/wait.ts";

@@ -1,7 +1,7 @@
 // A consumer's way of miscounting, in words.
 
 import { shippedMessage } from "../../../dissectors/catalog.ts";
-import { counted } from "../../text/words.ts";
+import { counted } from "../../base/words.ts";
 import type { Miscount } from "../model/ack-audit.ts";
 
 export function describeMiscount(miscount: Miscount): { what: string; advice: string; leaks: boolean } {

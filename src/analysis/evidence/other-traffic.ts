@@ -1,6 +1,6 @@
 // What the input holds beside DCP.
 
-import { byteSize, counted, grouped } from "../../text/words.ts";
+import { byteSize, counted, grouped } from "../../base/words.ts";
 import { tlsProblemIn } from "../../wire/tls-problems.ts";
 import type { Model } from "../model/model.ts";
 import { isOurs, tallyForeign } from "../model/other-traffic.ts";

@@ -1,6 +1,6 @@
 // Phrases that several checks share.
 import { statusName } from "../../../dissectors/codes.ts";
-import { duration, millis } from "../../text/words.ts";
+import { duration, millis } from "../../base/words.ts";
 import { lengthOf, type Wait } from "../model/wait.ts";
 import { IN_FLIGHT } from "../rules/thresholds.ts";
 import { lastSignOfLife } from "./waits/liveness.ts";

@@ -3,7 +3,7 @@
 
 import { StreamFlag } from "../../../dissectors/codes.ts";
 import type { U64 } from "../../../dissectors/integers.ts";
-import { duration } from "../../text/words.ts";
+import { duration } from "../../base/words.ts";
 import type { Failure } from "../model/failure.ts";
 import type { Model } from "../model/model.ts";
 import type { Branch, Stream, StreamRequest } from "../model/stream.ts";

@@ -2,7 +2,7 @@
 import { OutOfRoom } from "../../base/errors.ts";
 import { HeapAllowance, heapBytes } from "../../base/heap.ts";
 import { ANALYSIS_HEAP_SHARE, MAX_OPEN_STREAMS } from "../../base/limits.ts";
-import { counted, grouped } from "../../text/words.ts";
+import { counted, grouped } from "../../base/words.ts";
 import type { WireEvent } from "../../wire/events.ts";
 import type { Model } from "../model/model.ts";
 

@@ -1,7 +1,7 @@
 // A re-enactment in words.
 import { STATUS_NAMES } from "../../../dissectors/codes.ts";
 import { groupBy } from "../../base/collections.ts";
-import { counted, duration, vbucketList } from "../../text/words.ts";
+import { counted, duration, vbucketList } from "../../base/words.ts";
 import type { Change, Incident, Interruption, Place } from "./incidents.ts";
 
 const MOST_LISTED = 12;

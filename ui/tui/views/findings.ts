@@ -1,7 +1,7 @@
 // View 6: what went wrong.
 import type { Finding } from "../../../src/analysis/finding-log.ts";
 import { reproduceCommand } from "../../../src/analysis/reproduce.ts";
-import { grouped, isoTime, ranges } from "../../../src/text/words.ts";
+import { grouped, isoTime, ranges } from "../../../src/base/words.ts";
 import { placeOf } from "../../models/headline.ts";
 import { bold, dim, type Line, SEVERITY_COLOUR, wrap } from "../../text/styled.ts";
 import { emptyView, rule } from "../cells.ts";

@@ -1,7 +1,7 @@
 // View 5: a connection's throughput, its outstanding bytes against the window, and what it negotiated.
 import { bitNames, OPEN_FLAG_NAMES } from "../../../dissectors/codes.ts";
 import type { Connection } from "../../../src/analysis/model/connection.ts";
-import { byteSize, duration } from "../../../src/text/words.ts";
+import { byteSize, duration } from "../../../src/base/words.ts";
 import { bold, dim, type Line, tinted, wrap } from "../../text/styled.ts";
 import { emptyView, padRows, paragraph, rule, sideBySide } from "../cells.ts";
 import { paceStrip } from "../pace-strip.ts";

@@ -2,7 +2,7 @@
 
 import { dissect, dissectTree } from "../../../dissectors/dissect.ts";
 import { HEADER_BYTES } from "../../../dissectors/frame.ts";
-import { counted, grouped } from "../../../src/text/words.ts";
+import { counted, grouped } from "../../../src/base/words.ts";
 import type { SeenFrame } from "../../../src/wire/decoder.ts";
 import { fieldTree, remarks, type TreeRow } from "../../text/field-tree.ts";
 import { frameSummary } from "../../text/frame-summary.ts";

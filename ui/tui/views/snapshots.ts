@@ -2,7 +2,7 @@
 import { MarkerFlag } from "../../../dissectors/codes.ts";
 import { currentSnapshot, type Snapshot } from "../../../src/analysis/model/snapshot-log.ts";
 import type { Stream, Subscription } from "../../../src/analysis/model/stream.ts";
-import { byteSize, counted, duration, grouped } from "../../../src/text/words.ts";
+import { byteSize, counted, duration, grouped } from "../../../src/base/words.ts";
 import { eventsOf } from "../../models/time-track.ts";
 import { bold, dim, type Line, tinted } from "../../text/styled.ts";
 import { row, rule } from "../cells.ts";

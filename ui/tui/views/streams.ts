@@ -2,7 +2,7 @@
 
 import { hiddenByTls } from "../../../src/analysis/evidence/other-traffic.ts";
 import type { Subscription } from "../../../src/analysis/model/stream.ts";
-import { grouped } from "../../../src/text/words.ts";
+import { grouped } from "../../../src/base/words.ts";
 import { type SeqnoScale, seqnoExtent, seqnoPoints, spanning } from "../../models/seqno-track.ts";
 import { eventsOf } from "../../models/time-track.ts";
 import { bold, dim, type Line, spanOf } from "../../text/styled.ts";

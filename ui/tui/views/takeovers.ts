@@ -1,6 +1,6 @@
 // View 2: the moves side by side in time, and the selected one's source and destination as two lanes.
 import type { Takeover, TakeoverLeg } from "../../../src/analysis/model/takeover.ts";
-import { duration } from "../../../src/text/words.ts";
+import { duration } from "../../../src/base/words.ts";
 import { valueText } from "../../../src/wire/json-writer.ts";
 import { type Move, progressText, type Rebalance, rebalanceOf, slowMoveText, took } from "../../models/rebalance.ts";
 import { noActiveText, OUTCOME_COLOUR } from "../../text/report-text.ts";

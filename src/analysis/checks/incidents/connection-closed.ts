@@ -1,4 +1,4 @@
-import { counted } from "../../../text/words.ts";
+import { counted } from "../../../base/words.ts";
 import { type CloseCause, causeOfClose } from "../../evidence/causes.ts";
 import { describeClose, firstToClose, wasCut } from "../../evidence/closing.ts";
 import { inLoop } from "../../evidence/loops.ts";

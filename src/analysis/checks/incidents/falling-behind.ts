@@ -1,5 +1,5 @@
 import { sum } from "../../../base/collections.ts";
-import { duration, millis } from "../../../text/words.ts";
+import { duration, millis } from "../../../base/words.ts";
 import { mainHolder, paceOf, remedyFor } from "../../evidence/pace.ts";
 import { SPENDERS } from "../../model/pace.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";

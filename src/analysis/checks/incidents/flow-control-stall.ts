@@ -1,4 +1,4 @@
-import { capitalised, grouped } from "../../../text/words.ts";
+import { capitalised, grouped } from "../../../base/words.ts";
 import { describeMiscount } from "../../evidence/miscounts.ts";
 import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
 import type { Connection } from "../../model/connection.ts";

@@ -1,6 +1,6 @@
 import { messageNamed } from "../../../../dissectors/catalog.ts";
 import { bitNames, DATATYPE_NAMES, Datatype, Status } from "../../../../dissectors/codes.ts";
-import { grouped, vbucketList } from "../../../text/words.ts";
+import { grouped, vbucketList } from "../../../base/words.ts";
 import { faultAt } from "../../evidence/causes.ts";
 import { firstToClose } from "../../evidence/closing.ts";
 import { refusedWith } from "../../evidence/phrases.ts";

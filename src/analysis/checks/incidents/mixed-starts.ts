@@ -1,6 +1,6 @@
 import { StreamFlag } from "../../../../dissectors/codes.ts";
 import { groupBy } from "../../../base/collections.ts";
-import { counted, vbucketList } from "../../../text/words.ts";
+import { counted, vbucketList } from "../../../base/words.ts";
 import type { Model } from "../../model/model.ts";
 import type { Subscription } from "../../model/stream.ts";
 import { defineCheck } from "../check.ts";

@@ -1,4 +1,4 @@
-import { duration, grouped } from "../../../text/words.ts";
+import { duration, grouped } from "../../../base/words.ts";
 import { evictorOf } from "../../evidence/causes.ts";
 import { closesOf, findLoops } from "../../evidence/loops.ts";
 import { defineCheck } from "../check.ts";

@@ -1,5 +1,5 @@
 import { groupBy } from "../../../base/collections.ts";
-import { byteSize, duration, grouped, millis, vbucketList } from "../../../text/words.ts";
+import { byteSize, duration, grouped, millis, vbucketList } from "../../../base/words.ts";
 import { causeOfClose } from "../../evidence/causes.ts";
 import { closesOf, findLoops, type Loop, type Round } from "../../evidence/loops.ts";
 import { LOOP_REPEATS, ORDERLY_LOOP_REPEATS } from "../../rules/thresholds.ts";

@@ -1,4 +1,4 @@
-import { grouped, vbucketList } from "../../../text/words.ts";
+import { grouped, vbucketList } from "../../../base/words.ts";
 import { nodeCloses } from "../../evidence/node-closes.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
 

@@ -1,4 +1,4 @@
-import { counted, duration } from "../../../text/words.ts";
+import { counted, duration } from "../../../base/words.ts";
 import { blockageOf } from "../../evidence/causes.ts";
 import { closedOnNoop, describeClose } from "../../evidence/closing.ts";
 import { adviceFor, debtorOf, waitDetails } from "../../evidence/phrases.ts";

@@ -1,4 +1,4 @@
-import { duration, millis } from "../../../text/words.ts";
+import { duration, millis } from "../../../base/words.ts";
 import { lastSignOfLife, silentWithoutNoops } from "../../evidence/waits/liveness.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { IN_FLIGHT } from "../../rules/thresholds.ts";

@@ -1,5 +1,5 @@
 import { sum } from "../../../base/collections.ts";
-import { counted, duration, millis } from "../../../text/words.ts";
+import { counted, duration, millis } from "../../../base/words.ts";
 import { HOLDERS } from "../../model/pace.ts";
 import { isOverdue, lengthOf } from "../../model/wait.ts";
 import { LOSS_COST, LOSS_SHARE } from "../../rules/thresholds.ts";

@@ -1,4 +1,4 @@
-import { counted } from "../../../text/words.ts";
+import { counted } from "../../../base/words.ts";
 import { splitAddress } from "../../../wire/address.ts";
 import { howLong, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";

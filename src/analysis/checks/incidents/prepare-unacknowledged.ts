@@ -1,4 +1,4 @@
-import { counted, grouped } from "../../../text/words.ts";
+import { counted, grouped } from "../../../base/words.ts";
 import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";

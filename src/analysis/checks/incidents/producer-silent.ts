@@ -1,4 +1,4 @@
-import { counted, duration, millis, vbucketList } from "../../../text/words.ts";
+import { counted, duration, millis, vbucketList } from "../../../base/words.ts";
 import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
 import type { Model } from "../../model/model.ts";
 import { isOverdue, type Wait } from "../../model/wait.ts";

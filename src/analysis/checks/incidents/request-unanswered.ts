@@ -1,4 +1,4 @@
-import { grouped, vbucketList } from "../../../text/words.ts";
+import { grouped, vbucketList } from "../../../base/words.ts";
 import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";

@@ -1,5 +1,5 @@
 import { Status } from "../../../../dissectors/codes.ts";
-import { duration, millis, vbucketList } from "../../../text/words.ts";
+import { duration, millis, vbucketList } from "../../../base/words.ts";
 import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRollback, rollbackDetails } from "../../evidence/rollback-cause.ts";
 import type { StreamRequest } from "../../model/stream.ts";

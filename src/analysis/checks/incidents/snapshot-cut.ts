@@ -1,4 +1,4 @@
-import { counted } from "../../../text/words.ts";
+import { counted } from "../../../base/words.ts";
 import { causeOfClose, rootOfClose } from "../../evidence/causes.ts";
 import { closer, firstToClose, wasCut } from "../../evidence/closing.ts";
 import { inLoop } from "../../evidence/loops.ts";

@@ -1,4 +1,4 @@
-import { vbucketList } from "../../../text/words.ts";
+import { vbucketList } from "../../../base/words.ts";
 import { siblingsOf, streamBefore } from "../../evidence/consumers.ts";
 import { NOT_REOPENED } from "../../rules/thresholds.ts";
 import { defineCheck } from "../check.ts";

@@ -1,4 +1,4 @@
-import { duration, vbucketList } from "../../../text/words.ts";
+import { duration, vbucketList } from "../../../base/words.ts";
 import { closer, firstToClose, leftInOrder } from "../../evidence/closing.ts";
 import { waitDetails } from "../../evidence/phrases.ts";
 import { fromOwnCheckpoint, resumePoint } from "../../evidence/resume-point.ts";

@@ -1,5 +1,5 @@
 import { Status } from "../../../../dissectors/codes.ts";
-import { counted, duration, vbucketList } from "../../../text/words.ts";
+import { counted, duration, vbucketList } from "../../../base/words.ts";
 import { askedElsewhere } from "../../evidence/consumers.ts";
 import { refusedWith } from "../../evidence/phrases.ts";
 import { canReenact } from "../../evidence/reenactable.ts";

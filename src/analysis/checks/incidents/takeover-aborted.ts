@@ -1,4 +1,4 @@
-import { duration } from "../../../text/words.ts";
+import { duration } from "../../../base/words.ts";
 import { rootOfClose } from "../../evidence/causes.ts";
 import { closer } from "../../evidence/closing.ts";
 import type { Takeover, TakeoverLeg } from "../../model/takeover.ts";

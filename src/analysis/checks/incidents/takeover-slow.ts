@@ -1,4 +1,4 @@
-import { counted, duration, millis } from "../../../text/words.ts";
+import { counted, duration, millis } from "../../../base/words.ts";
 import { faultAt } from "../../evidence/causes.ts";
 import { CHECK_THE_RELAY, debtorOf } from "../../evidence/phrases.ts";
 import { slowTakeoverLimit } from "../../evidence/waits/takeover-steps.ts";

@@ -1,4 +1,4 @@
-import { counted } from "../../../text/words.ts";
+import { counted } from "../../../base/words.ts";
 import type { GapEvent } from "../../../wire/events.ts";
 import { defineCheck } from "../check.ts";
 

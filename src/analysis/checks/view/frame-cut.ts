@@ -1,4 +1,4 @@
-import { counted } from "../../../text/words.ts";
+import { counted } from "../../../base/words.ts";
 import { defineCheck } from "../check.ts";
 
 export const frameCut = defineCheck({

@@ -1,5 +1,5 @@
 import { MAX_OPEN_PREPARES, MAX_PENDING_REQUESTS, MAX_REMEMBERED_KEYS } from "../../../base/limits.ts";
-import { grouped } from "../../../text/words.ts";
+import { grouped } from "../../../base/words.ts";
 import { atFrame, defineCheck, reportMarks } from "../check.ts";
 
 const GIVEN_UP = {

@@ -1,4 +1,4 @@
-import { counted } from "../../../text/words.ts";
+import { counted } from "../../../base/words.ts";
 import { holdsNoDcp, listForeignTraffic } from "../../evidence/other-traffic.ts";
 import type { Model } from "../../model/model.ts";
 import { isOurs } from "../../model/other-traffic.ts";

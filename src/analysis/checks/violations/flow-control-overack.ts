@@ -1,5 +1,5 @@
 import { Op } from "../../../../dissectors/codes.ts";
-import { grouped } from "../../../text/words.ts";
+import { grouped } from "../../../base/words.ts";
 import { describeMiscount } from "../../evidence/miscounts.ts";
 import { defineCheck } from "../check.ts";
 

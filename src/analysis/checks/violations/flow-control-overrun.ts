@@ -1,4 +1,4 @@
-import { grouped } from "../../../text/words.ts";
+import { grouped } from "../../../base/words.ts";
 import { atFrame, defineCheck } from "../check.ts";
 
 export const flowControlOverrun = defineCheck({

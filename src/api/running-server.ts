@@ -1,13 +1,13 @@
 // What the library's servers share: a proxy with an analysis beside it, and the handle that a test holds.
-import { Analysis } from "./analysis/analysis.ts";
-import { buildReport, type Report } from "./analysis/report.ts";
-import { systemClock } from "./base/clock.ts";
-import { UserError } from "./base/errors.ts";
-import { Observer } from "./live/observer.ts";
-import { ProxyThread, type ProxyThreadOptions } from "./live/proxy-thread.ts";
-import type { Cluster } from "./replay/cluster/cluster.ts";
-import { serveCluster } from "./replay/server/serve.ts";
-import { type Address, formatAddress, parseAddress } from "./wire/address.ts";
+import { Analysis } from "../analysis/analysis.ts";
+import { buildReport, type Report } from "../analysis/report.ts";
+import { systemClock } from "../base/clock.ts";
+import { UserError } from "../base/errors.ts";
+import { Observer } from "../live/observer.ts";
+import { ProxyThread, type ProxyThreadOptions } from "../live/proxy-thread.ts";
+import type { Cluster } from "../replay/cluster/cluster.ts";
+import { serveCluster } from "../replay/server/serve.ts";
+import { type Address, formatAddress, parseAddress } from "../wire/address.ts";
 
 export interface ServerOptions {
   /** `[HOST:]PORT`. By default, a free port on 127.0.0.1. */

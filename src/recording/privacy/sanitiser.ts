@@ -1,14 +1,14 @@
 // Wire events in, the same events out with credentials blanked and, if asked, user data replaced.
 // Sizes never change. A frame is passed on once it is whole, so data events end at frame boundaries,
 // except inside a file that is too long to hold.
-import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
-import { EMPTY, Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
-import type { Unparsed } from "../../dissectors/framing/frame-parser.ts";
-import { type DecodeContext, NO_CONTEXT } from "../../dissectors/schema.ts";
-import { withoutSecrets, withoutStraySecrets } from "../../dissectors/secrets.ts";
-import { type ConnectionListener, expectsProtocol, type SeenFrame, WireDecoder } from "../wire/decoder.ts";
-import type { EventSink, OpenEvent, Side, WireEvent } from "../wire/events.ts";
-import { signatureLength, sniffForeign } from "../wire/foreign.ts";
+import type { DecodeOverrides } from "../../../dissectors/context-tracker.ts";
+import { EMPTY, Frame, HEADER_BYTES } from "../../../dissectors/frame.ts";
+import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
+import { type DecodeContext, NO_CONTEXT } from "../../../dissectors/schema.ts";
+import { withoutSecrets, withoutStraySecrets } from "../../../dissectors/secrets.ts";
+import { type ConnectionListener, expectsProtocol, type SeenFrame, WireDecoder } from "../../wire/decoder.ts";
+import type { EventSink, OpenEvent, Side, WireEvent } from "../../wire/events.ts";
+import { signatureLength, sniffForeign } from "../../wire/foreign.ts";
 import type { Redactor } from "./redactor.ts";
 
 export interface SanitiserOptions extends DecodeOverrides {

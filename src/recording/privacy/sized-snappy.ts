@@ -1,5 +1,5 @@
 // A valid Snappy block of an exact size, so that a redacted value keeps both its sizes.
-import { writeVarint } from "../../dissectors/parts/varint.ts";
+import { writeVarint } from "../../../dissectors/parts/varint.ts";
 
 const MAX_COPY = 64;
 const COPY_BYTES = 3;

@@ -1,18 +1,18 @@
 // Replaces the user's data in a frame and keeps its structure, sizes and seqnos, so the diagnosis stays the same.
 
-import { Datatype, Op } from "../../dissectors/codes.ts";
-import { type DissectionTree, dissectTree } from "../../dissectors/dissect.ts";
-import { type Frame, HEADER_BYTES } from "../../dissectors/frame.ts";
-import { MAX_FRAME_BYTES } from "../../dissectors/limits.ts";
-import { isInflatedXattrs } from "../../dissectors/parts/document.ts";
-import { inflate } from "../../dissectors/parts/snappy.ts";
-import { splitXattrs } from "../../dissectors/parts/xattrs.ts";
-import { isCompressed, isPlainRequest, plainKeyAt, plainValueLength } from "../../dissectors/plain-frames.ts";
-import type { FieldNode } from "../../dissectors/reader.ts";
-import { type DecodeContext, numberOf, recordsOf } from "../../dissectors/schema.ts";
-import { HIGH_SEQNO_STAT, PURGE_SEQNO_STAT } from "../../dissectors/statistics.ts";
-import type { MarkEvent } from "../wire/events.ts";
-import { tlsProblemIn } from "../wire/tls-problems.ts";
+import { Datatype, Op } from "../../../dissectors/codes.ts";
+import { type DissectionTree, dissectTree } from "../../../dissectors/dissect.ts";
+import { type Frame, HEADER_BYTES } from "../../../dissectors/frame.ts";
+import { MAX_FRAME_BYTES } from "../../../dissectors/limits.ts";
+import { isInflatedXattrs } from "../../../dissectors/parts/document.ts";
+import { inflate } from "../../../dissectors/parts/snappy.ts";
+import { splitXattrs } from "../../../dissectors/parts/xattrs.ts";
+import { isCompressed, isPlainRequest, plainKeyAt, plainValueLength } from "../../../dissectors/plain-frames.ts";
+import type { FieldNode } from "../../../dissectors/reader.ts";
+import { type DecodeContext, numberOf, recordsOf } from "../../../dissectors/schema.ts";
+import { HIGH_SEQNO_STAT, PURGE_SEQNO_STAT } from "../../../dissectors/statistics.ts";
+import type { MarkEvent } from "../../wire/events.ts";
+import { tlsProblemIn } from "../../wire/tls-problems.ts";
 import { Aliases } from "./aliases.ts";
 import { snappyOfSize } from "./sized-snappy.ts";
 

@@ -1,14 +1,14 @@
 // What a feed is made of, against the servers' own counts and conversations built here.
 import { expect, test } from "vitest";
-import { STATS_LIMITS } from "../../src/base/limits.ts";
-import { compileFilter } from "../../src/filter/filter.ts";
-import { Census } from "../../src/stats/census.ts";
-import { HeavyHitters } from "../../src/stats/heavy-hitters.ts";
-import { buildStats } from "../../src/stats/stats.ts";
-import { statsLines } from "../../ui/text/stats-text.ts";
-import { paint } from "../../ui/text/styled.ts";
-import { capture, eventsOf, PASSWORDS, portOf, TRUTH } from "../helpers/captures.ts";
-import { dcpscope } from "../helpers/cli.ts";
+import { Census } from "../../../src/analysis/stats/census.ts";
+import { HeavyHitters } from "../../../src/analysis/stats/heavy-hitters.ts";
+import { buildStats } from "../../../src/analysis/stats/stats.ts";
+import { STATS_LIMITS } from "../../../src/base/limits.ts";
+import { compileFilter } from "../../../src/filter/filter.ts";
+import { statsLines } from "../../../ui/text/stats-text.ts";
+import { paint } from "../../../ui/text/styled.ts";
+import { capture, eventsOf, PASSWORDS, portOf, TRUTH } from "../../helpers/captures.ts";
+import { dcpscope } from "../../helpers/cli.ts";
 
 function statsOf(events, options = {}) {
   const census = new Census({ top: 10, ...options });

@@ -1,11 +1,11 @@
 // The names of scopes and collections, from system events and manifests. IDs mean nothing outside their bucket.
-import { Datatype } from "../../dissectors/codes.ts";
-import type { Dissection } from "../../dissectors/dissect.ts";
-import type { Frame } from "../../dissectors/frame.ts";
-import { parseJson } from "../../dissectors/parts/json.ts";
-import { inflate } from "../../dissectors/parts/snappy.ts";
-import { type Fields, isFields, recordsOf, textOf } from "../../dissectors/schema.ts";
-import { STATS_LIMITS } from "../base/limits.ts";
+import { Datatype } from "../../../dissectors/codes.ts";
+import type { Dissection } from "../../../dissectors/dissect.ts";
+import type { Frame } from "../../../dissectors/frame.ts";
+import { parseJson } from "../../../dissectors/parts/json.ts";
+import { inflate } from "../../../dissectors/parts/snappy.ts";
+import { type Fields, isFields, recordsOf, textOf } from "../../../dissectors/schema.ts";
+import { STATS_LIMITS } from "../../base/limits.ts";
 
 const DEFAULT = "_default";
 const hexId = ({ uid }: Fields): number => (/^[0-9a-f]{1,8}$/i.test(textOf(uid)) ? Number(`0x${uid}`) : Number.NaN);

@@ -1,14 +1,14 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { assemble } from "../../dissectors/encode.ts";
-import { Dialogue, opened } from "../../scripts/drivers/dialogue.ts";
-import { analyse, parseFrames } from "../../src/index.ts";
-import { readInputs } from "../../src/input/read-inputs.ts";
-import { Sanitiser } from "../../src/privacy/sanitiser.ts";
-import { convert } from "../../src/recording/convert.ts";
-import { mark } from "../../src/wire/events.ts";
-import { diagnosis, eventsOf, scratch } from "../helpers/captures.ts";
-import { dcpscope } from "../helpers/cli.ts";
+import { assemble } from "../../../dissectors/encode.ts";
+import { Dialogue, opened } from "../../../scripts/drivers/dialogue.ts";
+import { analyse, parseFrames } from "../../../src/index.ts";
+import { readInputs } from "../../../src/input/read-inputs.ts";
+import { convert } from "../../../src/recording/convert.ts";
+import { Sanitiser } from "../../../src/recording/privacy/sanitiser.ts";
+import { mark } from "../../../src/wire/events.ts";
+import { diagnosis, eventsOf, scratch } from "../../helpers/captures.ts";
+import { dcpscope } from "../../helpers/cli.ts";
 
 const ADMIN = "test/cases/secrets-admin.pcap";
 const frame = (opcode, rest = {}) => assemble({ magic: 0x80, opcode, value: Buffer.from("a CANARY value"), ...rest });

@@ -1,7 +1,7 @@
 // Counts the heaviest of any number of keys in fixed memory: Space-Saving, evicting in batches.
 // When the table is full its lighter half goes, and a newcomer may have weighed as much as the heaviest that went.
 // That doubt never exceeds 2 × the total weight ÷ the capacity.
-import { u8 } from "../../dissectors/integers.ts";
+import { u8 } from "../../../dissectors/integers.ts";
 
 /** What tells one counted thing from another. Callers reuse one, and the bytes are only lent. */
 export interface Subject {

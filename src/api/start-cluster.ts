@@ -2,15 +2,15 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { inspect } from "node:util";
-import { END_REASONS } from "../dissectors/codes.ts";
-import { MAX_KEY_BYTES } from "../dissectors/parts/document-key.ts";
-import type { Analysis } from "./analysis/analysis.ts";
-import { systemClock } from "./base/clock.ts";
-import { UserError } from "./base/errors.ts";
-import { Cluster } from "./replay/cluster/cluster.ts";
-import { Writer, type Written } from "./replay/cluster/writer.ts";
+import { END_REASONS } from "../../dissectors/codes.ts";
+import { MAX_KEY_BYTES } from "../../dissectors/parts/document-key.ts";
+import type { Analysis } from "../analysis/analysis.ts";
+import { systemClock } from "../base/clock.ts";
+import { UserError } from "../base/errors.ts";
+import { Cluster } from "../replay/cluster/cluster.ts";
+import { Writer, type Written } from "../replay/cluster/writer.ts";
+import { formatAddress } from "../wire/address.ts";
 import { type RunningServer, type StandInOptions, standIn } from "./running-server.ts";
-import { formatAddress } from "./wire/address.ts";
 
 export interface ClusterOptions extends StandInOptions {
   /** 1 by default. */

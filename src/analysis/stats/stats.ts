@@ -1,8 +1,8 @@
 // A census as the object that `stats --json` prints, and from which the text is drawn.
-import { bytesToText } from "../../dissectors/text.ts";
-import { isOurs } from "../analysis/model/other-traffic.ts";
-import { STATS_LIMITS } from "../base/limits.ts";
-import { counted, isoTime, millis, ranges } from "../text/words.ts";
+import { bytesToText } from "../../../dissectors/text.ts";
+import { STATS_LIMITS } from "../../base/limits.ts";
+import { counted, isoTime, millis, ranges } from "../../base/words.ts";
+import { isOurs } from "../model/other-traffic.ts";
 import { type Census, UNKNOWN_COLLECTION } from "./census.ts";
 
 export type Stats = ReturnType<typeof buildStats>;

@@ -1,18 +1,18 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { assemble, encodeFrame } from "../../dissectors/encode.ts";
-import { inflate } from "../../dissectors/parts/snappy.ts";
-import { Dialogue, opened } from "../../scripts/drivers/dialogue.ts";
-import { analyse } from "../../src/index.ts";
-import { readInputs } from "../../src/input/read-inputs.ts";
-import { Aliases } from "../../src/privacy/aliases.ts";
-import { Redactor } from "../../src/privacy/redactor.ts";
-import { Sanitiser } from "../../src/privacy/sanitiser.ts";
-import { snappyOfSize } from "../../src/privacy/sized-snappy.ts";
-import { convert } from "../../src/recording/convert.ts";
-import { capture, diagnosis, framesOf, PASSWORDS, scratch, TRUTH } from "../helpers/captures.ts";
-import { nearlyPlain } from "../helpers/plain-frames.ts";
+import { assemble, encodeFrame } from "../../../dissectors/encode.ts";
+import { inflate } from "../../../dissectors/parts/snappy.ts";
+import { Dialogue, opened } from "../../../scripts/drivers/dialogue.ts";
+import { analyse } from "../../../src/index.ts";
+import { readInputs } from "../../../src/input/read-inputs.ts";
+import { convert } from "../../../src/recording/convert.ts";
+import { Aliases } from "../../../src/recording/privacy/aliases.ts";
+import { Redactor } from "../../../src/recording/privacy/redactor.ts";
+import { Sanitiser } from "../../../src/recording/privacy/sanitiser.ts";
+import { snappyOfSize } from "../../../src/recording/privacy/sized-snappy.ts";
+import { capture, diagnosis, framesOf, PASSWORDS, scratch, TRUTH } from "../../helpers/captures.ts";
+import { nearlyPlain } from "../../helpers/plain-frames.ts";
 
 function sanitised(dialogue, options?) {
   const out = [];

@@ -1,21 +1,21 @@
 // Counts what producers send. It rides on the tracker, which knows each connection's bucket and other leg.
 // No check runs, as nothing is judged here.
-import { messageOf, vbucketOf } from "../../dissectors/catalog.ts";
-import { Status } from "../../dissectors/codes.ts";
-import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
-import { dissect } from "../../dissectors/dissect.ts";
-import { EMPTY, type Frame } from "../../dissectors/frame.ts";
-import { u8 } from "../../dissectors/integers.ts";
-import { readVarint } from "../../dissectors/parts/varint.ts";
-import type { Message } from "../../dissectors/schema.ts";
-import type { Connection } from "../analysis/model/connection.ts";
-import { Model } from "../analysis/model/model.ts";
-import { dropFailure } from "../analysis/tracker/failures.ts";
-import { Tracker } from "../analysis/tracker/tracker.ts";
-import { MAX_FAILURES, STATS_LIMITS } from "../base/limits.ts";
-import type { Filter } from "../filter/filter.ts";
-import type { SeenFrame } from "../wire/decoder.ts";
-import type { WireEvent } from "../wire/events.ts";
+import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
+import { Status } from "../../../dissectors/codes.ts";
+import type { DecodeOverrides } from "../../../dissectors/context-tracker.ts";
+import { dissect } from "../../../dissectors/dissect.ts";
+import { EMPTY, type Frame } from "../../../dissectors/frame.ts";
+import { u8 } from "../../../dissectors/integers.ts";
+import { readVarint } from "../../../dissectors/parts/varint.ts";
+import type { Message } from "../../../dissectors/schema.ts";
+import { MAX_FAILURES, STATS_LIMITS } from "../../base/limits.ts";
+import type { Filter } from "../../filter/filter.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
+import type { WireEvent } from "../../wire/events.ts";
+import type { Connection } from "../model/connection.ts";
+import { Model } from "../model/model.ts";
+import { dropFailure } from "../tracker/failures.ts";
+import { Tracker } from "../tracker/tracker.ts";
 import { CollectionNames } from "./collection-names.ts";
 import { HeavyHitters, type Subject } from "./heavy-hitters.ts";
 import { LargestValues } from "./largest-values.ts";

@@ -1,5 +1,5 @@
 // Numbers as people read them, for findings and screens alike.
-import { MAX_TIMER_MS } from "../base/limits.ts";
+import { MAX_TIMER_MS } from "./limits.ts";
 
 export const grouped = (value: number): string => String(value).replace(/\B(?=(\d{3})+$)/g, ",");
 

@@ -1,7 +1,7 @@
 // The keys with the largest values, each listed once.
-import { Datatype } from "../../dissectors/codes.ts";
-import { itemSeqno } from "../../dissectors/hot-fields.ts";
-import type { SeenFrame } from "../wire/decoder.ts";
+import { Datatype } from "../../../dissectors/codes.ts";
+import { itemSeqno } from "../../../dissectors/hot-fields.ts";
+import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Subject } from "./heavy-hitters.ts";
 
 export interface LargeValue {
