@@ -9,11 +9,12 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ["src/base", "", "Errors, limits, the clock, lists, and numbers and text as people read them"],
   ["src/wire", "", "Wire events, and the decoder that turns them into numbered frames"],
   ["src/filter", "wire", "The filter language"],
-  ["src/capture", "wire", "pcap, pcapng, links and TCP"],
-  ["src/log", "wire capture", "The cluster manager's log"],
-  ["src/tls", "wire", "Takes TLS off wire events, given the secrets"],
-  ["src/recording", "wire capture", "Writes recordings and pcapng. `privacy/` blanks credentials and redacts."],
-  ["src/input", "wire recording capture log tls", "Opening and merging inputs"],
+  ["src/recording", "wire", "Writes recordings and pcapng. `privacy/` blanks credentials and redacts."],
+  [
+    "src/input",
+    "wire recording",
+    "Files and pipes to wire events: `capture/`, `log/`, `recorded/` and `tls/`. `paste/` finds frames in text.",
+  ],
   ["src/proxy", "wire filter", "Forwarding, faults and map rewriting."],
   ["src/store", "wire filter", "Past frames, for the UI and replays"],
   ["src/analysis/model", "wire", "What is known"],
@@ -27,7 +28,6 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
     "wire model rules tracker evidence checks",
     "Runs the tracker and the checks, and builds the report",
   ],
-  ["src/paste", "wire capture analysis rules", "Finds the frames in pasted text"],
   ["src/live", "wire recording analysis model evidence proxy", "The analysis, recording and metrics of live traffic"],
   [
     "src/replay",
@@ -43,11 +43,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ],
   ["ui/page", "wire recording analysis model evidence models text", "The page of `report --html`"],
   ["ui/tui", "wire filter store analysis model rules evidence models text replay", "The terminal UI"],
-  [
-    "ui/cli",
-    "wire filter recording input proxy analysis model rules stats live paste replay text page tui",
-    "The commands",
-  ],
+  ["ui/cli", "wire filter recording input proxy analysis model rules stats live replay text page tui", "The commands"],
 ];
 
 /** What every folder of `src` and `ui` below them may use. */

@@ -1,6 +1,6 @@
 // Writes captures/synthetic-upr-draft.pcapng. No server ever shipped the UPR drafts, so there is nothing to record.
 import { writeFileSync } from "node:fs";
-import { PcapngWriter } from "../src/capture/pcapng-writer.ts";
+import { PcapngWriter } from "../src/recording/pcapng-writer.ts";
 import { Dialogue } from "./drivers/dialogue.ts";
 
 const stream = Object.assign(new Dialogue({ server: "192.0.2.1:11210" }), { dialect: "upr-draft" });

@@ -4,7 +4,7 @@ import { closeSync, fstatSync, open, read, readSync } from "node:fs";
 import { promisify } from "node:util";
 import { createGunzip } from "node:zlib";
 import { causeOf, errorCode } from "../base/errors.ts";
-import { Damage } from "../capture/packet.ts";
+import { Damage } from "./format-reader.ts";
 
 export type Chunks = AsyncGenerator<Buffer, void>;
 

@@ -1,12 +1,12 @@
 // Any mix of captures and recordings as one series of wire events, merged by time.
 import { UserError } from "../base/errors.ts";
-import { Reassembler } from "../capture/reassembler.ts";
-import { LogJoiner } from "../log/log-joiner.ts";
 import { seriesOf } from "../recording/paths.ts";
-import { Renumbering } from "../recording/renumbering.ts";
 import { mark, type WireEvent } from "../wire/events.ts";
+import { Reassembler } from "./capture/reassembler.ts";
 import { STDIN } from "./chunks.ts";
+import { LogJoiner } from "./log/log-joiner.ts";
 import { type Plan, planFor, retimed } from "./plan.ts";
+import { Renumbering } from "./recorded/renumbering.ts";
 import { type InputRecord, readRecords } from "./records.ts";
 import { decrypted } from "./secrets.ts";
 

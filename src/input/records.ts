@@ -3,16 +3,16 @@ import { isUtf8 } from "node:buffer";
 import { isMagic } from "../../dissectors/frame.ts";
 import { causeOf, errorCode, UserError } from "../base/errors.ts";
 import { counted, duration } from "../base/words.ts";
-import { Damage, type FormatReader, NextFile, type Packet } from "../capture/packet.ts";
-import { isPcap, PcapReader } from "../capture/pcap-reader.ts";
-import { isPcapng } from "../capture/pcapng.ts";
-import { PcapngReader } from "../capture/pcapng-reader.ts";
-import type { LogEntry } from "../log/entries.ts";
-import { LogReader, mayBeLog } from "../log/log-reader.ts";
 import { isRecording, type RecordingHeader } from "../recording/format.ts";
 import { mark, type WireEvent } from "../wire/events.ts";
+import { isPcapng } from "../wire/pcapng.ts";
+import { isPcap, PcapReader } from "./capture/pcap-reader.ts";
+import { PcapngReader } from "./capture/pcapng-reader.ts";
 import { CutOff, chunksFrom, inputChunks, STDIN } from "./chunks.ts";
 import { describeOtherCapture } from "./foreign-formats.ts";
+import { Damage, type FormatReader, NextFile, type Packet } from "./format-reader.ts";
+import type { LogEntry } from "./log/entries.ts";
+import { LogReader, mayBeLog } from "./log/log-reader.ts";
 
 export type InputRecord = Packet | WireEvent | RecordingHeader | LogEntry;
 
@@ -51,7 +51,7 @@ async function readerFor(
   if (otherCapture) throw new UserError(otherCapture);
   if (mayBeLog(head)) return new LogReader(emit, describeForeign(head));
   if (!isRecording(head)) throw new UserError(describeForeign(head));
-  const { RecordingReader } = await import("../recording/reader.ts");
+  const { RecordingReader } = await import("./recorded/reader.ts");
   return new RecordingReader(emit);
 }
 

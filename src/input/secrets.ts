@@ -3,8 +3,8 @@ import { createReadStream, statSync } from "node:fs";
 import { causeOf, UserError } from "../base/errors.ts";
 import { MAX_KEY_LOG_BYTES } from "../base/limits.ts";
 import { byteSize } from "../base/words.ts";
-import type { Decrypter } from "../tls/decrypter.ts";
 import type { WireEvent } from "../wire/events.ts";
+import type { Decrypter } from "./tls/decrypter.ts";
 
 async function readKeyLog(path: string): Promise<Buffer> {
   try {
@@ -16,7 +16,7 @@ async function readKeyLog(path: string): Promise<Buffer> {
       if (size > MAX_KEY_LOG_BYTES) throw new UserError(`it is over the limit of ${byteSize(MAX_KEY_LOG_BYTES)}`);
     }
     const bytes = Buffer.concat(chunks);
-    if ((await import("../tls/key-log.ts")).isKeyLog(bytes)) return bytes;
+    if ((await import("./tls/key-log.ts")).isKeyLog(bytes)) return bytes;
     throw new UserError("it has no line such as CLIENT_RANDOM or CLIENT_TRAFFIC_SECRET_0 (a private key will not do)");
   } catch (error) {
     throw new UserError(`cannot read the key log ${path}: ${causeOf(error)}`);
@@ -44,7 +44,7 @@ export async function* decrypted(
   const onSecrets = (log: Buffer): void => void (decrypter ? decrypter.keys.add(log) : logs.push(Buffer.from(log)));
   for await (const events of read(onSecrets)) {
     if (logs.length > 0)
-      decrypter = new (await import("../tls/decrypter.ts")).Decrypter((event) => void plain.push(event));
+      decrypter = new (await import("./tls/decrypter.ts")).Decrypter((event) => void plain.push(event));
     for (const log of logs.splice(0)) decrypter?.keys.add(log);
     if (decrypter) for (const event of events) decrypter.push(event);
     yield decrypter ? plain.splice(0) : events;

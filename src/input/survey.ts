@@ -1,6 +1,7 @@
 // A first pass over one of several inputs: when it was looking, at which connections, and a sample of its packets.
 import { CLOCK_SAMPLES, MAX_OPEN_CONNECTIONS } from "../base/limits.ts";
-import { peel, type Segment, Tcp } from "../capture/layers.ts";
+import { Tcp } from "../wire/tcp-ip.ts";
+import { peel, type Segment } from "./capture/layers.ts";
 import { lastingFiles } from "./lasting-files.ts";
 import { readRecords } from "./records.ts";
 
