@@ -14,7 +14,7 @@ const { dependencies, bin, version } = JSON.parse(readFileSync("package.json", "
 rmSync("dist", { recursive: true, force: true });
 execSync("tsc", { stdio: ["ignore", 2, 2] });
 await build({
-  entryPoints: { dcpscope: "ui/cli/launch.ts", program: "ui/cli/main.ts", forwarder: "src/live/forwarder.ts" },
+  entryPoints: { dcpscope: "ui/cli/launch.ts", program: "ui/cli/main.ts", forwarder: "src/proxy/thread/forwarder.ts" },
   outdir: dirname(bin.dcpscope),
   outExtension: { ".js": ".cjs" },
   bundle: true,

@@ -15,7 +15,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
     "wire recording",
     "Files and pipes to wire events: `capture/`, `log/`, `recorded/` and `tls/`. `paste/` finds frames in text.",
   ],
-  ["src/proxy", "wire filter", "Forwarding, faults and map rewriting."],
+  ["src/proxy", "wire filter", "Forwarding, faults and map rewriting. `thread/` runs it on a thread of its own."],
   ["src/store", "wire filter", "Past frames, for the UI and replays"],
   ["src/analysis/model", "wire", "What is known"],
   ["src/analysis/rules", "wire model", "What the protocol allows, and how long is too long"],

@@ -4,7 +4,7 @@ import { buildReport, type Report } from "../analysis/report.ts";
 import { systemClock } from "../base/clock.ts";
 import { UserError } from "../base/errors.ts";
 import { Observer } from "../live/observer.ts";
-import { ProxyThread, type ProxyThreadOptions } from "../live/proxy-thread.ts";
+import { ProxyThread, type ProxyThreadOptions } from "../proxy/thread/proxy-thread.ts";
 import type { Cluster } from "../replay/cluster/cluster.ts";
 import { serveCluster } from "../replay/server/serve.ts";
 import { type Address, formatAddress, parseAddress } from "../wire/address.ts";

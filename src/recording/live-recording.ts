@@ -4,7 +4,7 @@ import { UserError } from "../base/errors.ts";
 import { DISK_STALL_MS, MAX_WRITE_BACKLOG_BYTES } from "../base/limits.ts";
 import { byteSize, counted } from "../base/words.ts";
 import type { WireEvent } from "../wire/events.ts";
-import { GapTaker } from "./gap.ts";
+import { GapTaker } from "../wire/gap.ts";
 import type { RecordingWriter } from "./writer.ts";
 
 /** Checks are counted, not time, so that a busy or suspended process is not taken for a hung disk. */

@@ -1,11 +1,11 @@
 // The forwarding thread's program. It touches sockets and the ring, and never waits for a terminal or a file.
 import { write } from "node:fs";
 import { MessageChannel, type MessagePort, parentPort, workerData } from "node:worker_threads";
-import { systemClock } from "../base/clock.ts";
-import { causeOf } from "../base/errors.ts";
-import { ANALYSIS_STALL_MS } from "../base/limits.ts";
-import { FaultRule } from "../proxy/fault-rules.ts";
-import { TcpProxy, type Upstream } from "../proxy/proxy.ts";
+import { systemClock } from "../../base/clock.ts";
+import { causeOf } from "../../base/errors.ts";
+import { ANALYSIS_STALL_MS } from "../../base/limits.ts";
+import { FaultRule } from "../fault-rules.ts";
+import { TcpProxy, type Upstream } from "../proxy.ts";
 import { RingWriter } from "./event-ring.ts";
 import { PortStream } from "./port-stream.ts";
 import { type Call, type Calls, clockOrigin, type Notice, type ThreadData } from "./thread-messages.ts";

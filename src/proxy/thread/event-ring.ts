@@ -1,8 +1,8 @@
 // Wire events on their way from the forwarding thread to the main one, in order, through shared memory.
 // A record is one read from a socket, however many frames that holds. There is one writer and one reader.
-import { ANALYSIS_STALL_MS, MAX_GAP_EVENTS } from "../base/limits.ts";
-import { GapTaker } from "../recording/gap.ts";
-import { kept, mark, type WireEvent } from "../wire/events.ts";
+import { ANALYSIS_STALL_MS, MAX_GAP_EVENTS } from "../../base/limits.ts";
+import { kept, mark, type WireEvent } from "../../wire/events.ts";
+import { GapTaker } from "../../wire/gap.ts";
 
 /** Cells at the start of the memory: two offsets into the records, whether the reader must be woken, and whether it has shown a sign of life. */
 const Cell = { written: 0, read: 1, asleep: 2, pulse: 3 } as const;

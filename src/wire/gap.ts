@@ -1,6 +1,6 @@
 // What is kept of live traffic while whoever takes it has hung: how many bytes were missed, and all that is small.
 import { counted } from "../base/words.ts";
-import { type EventSink, type GapEvent, mark, type PathEvent, type WireEvent } from "../wire/events.ts";
+import { type EventSink, type GapEvent, mark, type PathEvent, type WireEvent } from "./events.ts";
 
 /** A long gap is told in pieces, so that it does not read as a peer's silence. */
 const PIECE_MICROS = 1e6;

@@ -3,14 +3,14 @@
 import { writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { encodeFrame } from "../../dissectors/encode.ts";
-import { ANALYSIS_STALL_MS, MAX_GAP_EVENTS, MAX_UNANALYSED_BYTES } from "../../src/base/limits.ts";
-import { analyse } from "../../src/index.ts";
-import { RingReader, RingWriter, ringMemory } from "../../src/live/event-ring.ts";
-import { ProxyThread } from "../../src/live/proxy-thread.ts";
-import { scratch } from "../helpers/captures.ts";
-import { serving } from "../helpers/cli.ts";
-import { agreeableProducer, dial, managed, node, until } from "../helpers/sockets.ts";
+import { encodeFrame } from "../../../dissectors/encode.ts";
+import { ANALYSIS_STALL_MS, MAX_GAP_EVENTS, MAX_UNANALYSED_BYTES } from "../../../src/base/limits.ts";
+import { analyse } from "../../../src/index.ts";
+import { RingReader, RingWriter, ringMemory } from "../../../src/proxy/thread/event-ring.ts";
+import { ProxyThread } from "../../../src/proxy/thread/proxy-thread.ts";
+import { scratch } from "../../helpers/captures.ts";
+import { serving } from "../../helpers/cli.ts";
+import { agreeableProducer, dial, managed, node, until } from "../../helpers/sockets.ts";
 
 const RAW = { dissecting: false };
 const VALUE = "x".repeat(16_000);

@@ -1,8 +1,8 @@
 // What the main thread and the forwarding thread tell each other. Traffic goes through the ring instead.
 import type { MessagePort } from "node:worker_threads";
-import { systemClock } from "../base/clock.ts";
-import type { ProxyOptions } from "../proxy/proxy.ts";
-import type { Address } from "../wire/address.ts";
+import { systemClock } from "../../base/clock.ts";
+import type { Address } from "../../wire/address.ts";
+import type { ProxyOptions } from "../proxy.ts";
 
 export interface ProxySettings extends Pick<ProxyOptions, "cluster" | "advertise" | "tls" | "upstreamTls" | "framed"> {
   faults?: readonly string[];
