@@ -30,11 +30,16 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ],
   ["src/live", "wire recording analysis model evidence proxy", "The analysis, recording and metrics of live traffic"],
   [
-    "src/replay",
-    "wire store analysis model rules evidence proxy",
-    "A simulated cluster, and playing recordings on it or to nodes",
+    "src/simulator",
+    "wire analysis model rules proxy",
+    "`cluster/` is a simulated cluster, and `server/` speaks for it to clients",
   ],
-  ["src/api", "wire analysis proxy live replay", "The servers that the library starts"],
+  [
+    "src/replay",
+    "wire store analysis model rules evidence proxy simulator",
+    "Plays a recording: as a simulated cluster, with its trouble (`reenact/`), or to a real node (`player/`)",
+  ],
+  ["src/api", "wire analysis proxy live simulator", "The servers that the library starts"],
   ["ui/text", "wire analysis model evidence stats", "What the commands print"],
   [
     "ui/models",
@@ -42,8 +47,12 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
     "What the screens and the page show, with nothing of how it is drawn",
   ],
   ["ui/page", "wire recording analysis model evidence models text", "The page of `report --html`"],
-  ["ui/tui", "wire filter store analysis model rules evidence models text replay", "The terminal UI"],
-  ["ui/cli", "wire filter recording input proxy analysis model rules stats live replay text page tui", "The commands"],
+  ["ui/tui", "wire filter store analysis model rules evidence models text", "The terminal UI"],
+  [
+    "ui/cli",
+    "wire filter recording input proxy analysis model rules stats live simulator replay text page tui",
+    "The commands",
+  ],
 ];
 
 /** What every folder of `src` and `ui` below them may use. */

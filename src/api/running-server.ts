@@ -5,8 +5,8 @@ import { systemClock } from "../base/clock.ts";
 import { UserError } from "../base/errors.ts";
 import { Observer } from "../live/observer.ts";
 import { ProxyThread, type ProxyThreadOptions } from "../proxy/thread/proxy-thread.ts";
-import type { Cluster } from "../replay/cluster/cluster.ts";
-import { serveCluster } from "../replay/server/serve.ts";
+import type { Cluster } from "../simulator/cluster/cluster.ts";
+import { serveCluster } from "../simulator/server/serve.ts";
 import { type Address, formatAddress, parseAddress } from "../wire/address.ts";
 
 export interface ServerOptions {

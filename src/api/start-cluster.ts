@@ -7,8 +7,8 @@ import { MAX_KEY_BYTES } from "../../dissectors/parts/document-key.ts";
 import type { Analysis } from "../analysis/analysis.ts";
 import { systemClock } from "../base/clock.ts";
 import { UserError } from "../base/errors.ts";
-import { Cluster } from "../replay/cluster/cluster.ts";
-import { Writer, type Written } from "../replay/cluster/writer.ts";
+import { Cluster } from "../simulator/cluster/cluster.ts";
+import { Writer, type Written } from "../simulator/cluster/writer.ts";
 import { formatAddress } from "../wire/address.ts";
 import { type RunningServer, type StandInOptions, standIn } from "./running-server.ts";
 

@@ -5,9 +5,9 @@ import type { DecodeContext, Message } from "../../dissectors/schema.ts";
 import { withoutSecrets } from "../../dissectors/secrets.ts";
 import type { Stream } from "../analysis/model/stream.ts";
 import { UserError } from "../base/errors.ts";
+import { Column, type Series, series } from "../base/series.ts";
 import { Spool } from "../store/byte-log.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
-import { Column, type Series, series } from "./series.ts";
 
 /** What many frames have in common. */
 export interface Origin extends Pick<SeenFrame, "connection" | "from"> {

@@ -10,12 +10,12 @@ import type { StreamRequest } from "../analysis/model/stream.ts";
 import { readStreamRequest } from "../analysis/rules/requests.ts";
 import type { Clock } from "../base/clock.ts";
 import { UserError } from "../base/errors.ts";
+import { Cluster } from "../simulator/cluster/cluster.ts";
 import { objectAt } from "../wire/cluster-map.ts";
-import { Cluster } from "./cluster/cluster.ts";
 import type { RecordedFrame } from "./frame-store.ts";
+import { buildHistories, streamsOf } from "./history.ts";
 import { learnCollections, withCollectionEvents } from "./recorded-collections.ts";
 import type { RecordedSession } from "./recorded-session.ts";
-import { buildHistories, streamsOf } from "./server/history.ts";
 
 function* allFrames({ frames }: RecordedSession): Iterable<RecordedFrame> {
   for (const own of frames.values()) yield* own;

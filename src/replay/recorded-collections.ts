@@ -4,10 +4,10 @@ import { dissect } from "../../dissectors/dissect.ts";
 import { encodeFrame } from "../../dissectors/encode.ts";
 import { Frame } from "../../dissectors/frame.ts";
 import { type Fields, isFields, numberOf, recordsOf, textOf } from "../../dissectors/schema.ts";
-import type { Manifest } from "./cluster/manifest.ts";
-import { collectionOf, type Item, itemsOf, type Snapshot } from "./cluster/snapshot.ts";
+import { Joined, type Series } from "../base/series.ts";
+import type { Manifest } from "../simulator/cluster/manifest.ts";
+import { collectionOf, type Item, itemsOf, type Snapshot } from "../simulator/cluster/snapshot.ts";
 import type { RecordedFrame } from "./frame-store.ts";
-import { Joined, type Series } from "./series.ts";
 
 const HEX = /^[\da-f]{1,16}$/i;
 const idOf = ({ uid }: Fields): number => (HEX.test(textOf(uid)) ? Number.parseInt(textOf(uid), 16) >>> 0 : 0);

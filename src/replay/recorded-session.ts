@@ -9,10 +9,10 @@ import type { Connection } from "../analysis/model/connection.ts";
 import type { Model } from "../analysis/model/model.ts";
 import type { Stream } from "../analysis/model/stream.ts";
 import { UserError } from "../base/errors.ts";
+import { Column, type Series } from "../base/series.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
 import type { Side, WireEvent } from "../wire/events.ts";
 import { FrameStore, type Origin, type RecordedFrame } from "./frame-store.ts";
-import { Column, type Series } from "./series.ts";
 
 export type FramesByStream = Map<Stream, Series<RecordedFrame>>;
 

@@ -2,8 +2,8 @@
 import { expect, test } from "vitest";
 import { encodeFrame, withValue } from "../../dissectors/encode.ts";
 import { Frame } from "../../dissectors/frame.ts";
+import { Joined } from "../../src/base/series.ts";
 import { FrameStore } from "../../src/replay/frame-store.ts";
-import { Joined } from "../../src/replay/series.ts";
 
 test("frames of any size outlive the bytes that were lent", () => {
   const store = new FrameStore();

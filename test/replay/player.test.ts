@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { assemble } from "../../dissectors/encode.ts";
 import { LOG, NO_END } from "../../scripts/drivers/dialogue.ts";
 import { startProxy, startReplay } from "../../src/index.ts";
-import { proofsOf } from "../../src/replay/scram.ts";
+import { proofsOf } from "../../src/simulator/server/scram.ts";
 import { capture, scratch, TRUTH } from "../helpers/captures.ts";
 import { casePath } from "../helpers/cases.ts";
 import { dcpscope } from "../helpers/cli.ts";

@@ -5,7 +5,7 @@ import { streaming } from "../../scripts/drivers/dialogue.ts";
 import { openUi, sessionOf } from "../../scripts/drivers/headless-ui.ts";
 import { systemClock } from "../../src/base/clock.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
-import { Playback } from "../../src/replay/playback.ts";
+import { Playback } from "../../ui/tui/playback.ts";
 import { capture, eventsOf } from "../helpers/captures.ts";
 
 async function watch(session) {

@@ -1,7 +1,7 @@
 import { Op } from "../../dissectors/codes.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
-import { BothEnds } from "../../src/replay/both-ends.ts";
 import { kept, type WireEvent } from "../../src/wire/events.ts";
+import { BothEnds } from "./both-ends.ts";
 import { runLive } from "./live.ts";
 import type { LiveFlags } from "./options.ts";
 import { packageFile } from "./package-file.ts";

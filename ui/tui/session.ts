@@ -2,9 +2,9 @@
 import { Analysis } from "../../src/analysis/analysis.ts";
 import type { AnalysisOptions } from "../../src/analysis/model/model.ts";
 import { LIVE_HISTORY } from "../../src/base/limits.ts";
-import type { Playback } from "../../src/replay/playback.ts";
 import { Ring, Spool } from "../../src/store/byte-log.ts";
 import { FrameStore } from "../../src/store/frame-store.ts";
+import type { Playback } from "./playback.ts";
 
 export class Session {
   analysis: Analysis;

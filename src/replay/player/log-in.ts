@@ -4,8 +4,8 @@ import type { Dissection } from "../../../dissectors/dissect.ts";
 import type { FrameSpec } from "../../../dissectors/encode.ts";
 import { textOf } from "../../../dissectors/schema.ts";
 import { UserError } from "../../base/errors.ts";
-import { attribute, proofsOf, SCRAM_HASHES } from "../scram.ts";
-import type { Credentials } from "../server/sasl.ts";
+import type { Credentials } from "../../simulator/server/sasl.ts";
+import { attribute, proofsOf, SCRAM_HASHES } from "../../simulator/server/scram.ts";
 
 /** Resolves to nothing if the node is silent. */
 export type Ask = (name: string, spec: FrameSpec) => Promise<Dissection | undefined>;

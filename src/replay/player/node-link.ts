@@ -8,8 +8,8 @@ import { listOf } from "../../../dissectors/schema.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
 import { UserError } from "../../base/errors.ts";
 import { dial, type Peer, type UpstreamTls } from "../../proxy/sockets.ts";
+import type { Credentials } from "../../simulator/server/sasl.ts";
 import { type Address, formatAddress } from "../../wire/address.ts";
-import type { Credentials } from "../server/sasl.ts";
 import { answerText } from "./answers.ts";
 import { type Ask, logIn } from "./log-in.ts";
 

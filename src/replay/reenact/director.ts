@@ -1,7 +1,7 @@
 // Plays a script's steps as the client comes to them. Each vBucket keeps its own order, so one that the client has dropped holds up no other.
 import { maxU64 } from "../../../dissectors/integers.ts";
 import { vbucketList } from "../../base/words.ts";
-import type { Cluster } from "../cluster/cluster.ts";
+import type { Cluster } from "../../simulator/cluster/cluster.ts";
 import { incidentText, type NodeNumber } from "./narration.ts";
 import type { Operation, Script, Step } from "./script.ts";
 

@@ -1,7 +1,7 @@
 // A client may learn of a move over HTTP, or never, and neither shows in the traffic. The analysis is told directly,
 // so that it can tell a client that stays on the old node.
 import type { Model } from "../../analysis/model/model.ts";
-import type { Cluster } from "../cluster/cluster.ts";
+import type { Cluster } from "../../simulator/cluster/cluster.ts";
 
 /** Brings the maps that clients were given up to date. It relies on every node staying in the map. */
 export function keepMapsCurrent(cluster: Cluster, { facts }: Model): void {

@@ -1,6 +1,6 @@
 // Sets a cluster up to play a recording's trouble to a client that starts with nothing.
 import type { Clock } from "../../base/clock.ts";
-import type { Cluster } from "../cluster/cluster.ts";
+import type { Cluster } from "../../simulator/cluster/cluster.ts";
 import { emptyCluster } from "../from-recording.ts";
 import type { RecordedSession } from "../recorded-session.ts";
 import { Director } from "./director.ts";

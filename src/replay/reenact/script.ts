@@ -3,13 +3,13 @@
 import { MAX_U64, minU64, type U64 } from "../../../dissectors/integers.ts";
 import type { Branch, Stream } from "../../analysis/model/stream.ts";
 import { groupBy } from "../../base/collections.ts";
-import type { Manifest } from "../cluster/manifest.ts";
-import type { Snapshot } from "../cluster/snapshot.ts";
+import type { Series } from "../../base/series.ts";
+import type { Manifest } from "../../simulator/cluster/manifest.ts";
+import type { Snapshot } from "../../simulator/cluster/snapshot.ts";
 import { purgeSeqnos } from "../from-recording.ts";
+import { buildHistories, pieceTogether, streamsOf } from "../history.ts";
 import { withCollectionEvents } from "../recorded-collections.ts";
 import type { RecordedSession } from "../recorded-session.ts";
-import type { Series } from "../series.ts";
-import { buildHistories, pieceTogether, streamsOf } from "../server/history.ts";
 import type { Change, Incident, Trouble } from "./incidents.ts";
 import { Timeline } from "./timeline.ts";
 

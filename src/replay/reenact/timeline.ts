@@ -4,8 +4,8 @@ import { MarkerFlag, Op } from "../../../dissectors/codes.ts";
 import { encodeFrame } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
 import { maxU64, minU64, toU64, type U64 } from "../../../dissectors/integers.ts";
-import { collectionOf, type Item, itemsOf, type Snapshot } from "../cluster/snapshot.ts";
-import { Column, findIn, Joined, type Series, series } from "../series.ts";
+import { Column, findIn, Joined, type Series, series } from "../../base/series.ts";
+import { collectionOf, type Item, itemsOf, type Snapshot } from "../../simulator/cluster/snapshot.ts";
 import type { Place } from "./incidents.ts";
 
 const SEEN_BY_ALL: number[] = [Op.mutation, Op.deletion, Op.expiration];

@@ -1,7 +1,7 @@
 // An input played against the clock, with pause, step, speed and seek. It keeps no events: seeking back reads the input again.
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Clock } from "../base/clock.ts";
-import type { WireEvent } from "../wire/events.ts";
+import type { Clock } from "../../src/base/clock.ts";
+import type { WireEvent } from "../../src/wire/events.ts";
 
 const TICK_MS = 20;
 /** Work is done in slices this long, so that keys are answered in between. */

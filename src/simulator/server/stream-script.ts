@@ -5,9 +5,9 @@ import { MAX_U64, maxU64, minU64, type U64 } from "../../../dissectors/integers.
 import { bigintOf, type Fields } from "../../../dissectors/schema.ts";
 import type { StreamRequest } from "../../analysis/model/stream.ts";
 import { rangeFault } from "../../analysis/rules/requests.ts";
+import { findIn } from "../../base/series.ts";
 import type { Snapshot } from "../cluster/snapshot.ts";
 import type { Vbucket } from "../cluster/vbucket.ts";
-import { findIn } from "../series.ts";
 import type { Terms } from "./terms.ts";
 import type { Outgoing, Translator } from "./translator.ts";
 

@@ -10,7 +10,7 @@ import type { StreamRequest } from "../../analysis/model/stream.ts";
 import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import type { Clock } from "../../base/clock.ts";
 import { UserError } from "../../base/errors.ts";
-import type { Series } from "../series.ts";
+import type { Series } from "../../base/series.ts";
 import type { Cut, Feed, Interceptor, Link, SentMessage } from "./link.ts";
 import { Manifest } from "./manifest.ts";
 import { clusterMap, type MapReader } from "./map.ts";

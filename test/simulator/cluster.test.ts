@@ -6,8 +6,8 @@ import { assemble } from "../../dissectors/encode.ts";
 import { standIn } from "../../src/api/running-server.ts";
 import { systemClock } from "../../src/base/clock.ts";
 import { startCluster } from "../../src/index.ts";
-import { Cluster } from "../../src/replay/cluster/cluster.ts";
-import { Writer } from "../../src/replay/cluster/writer.ts";
+import { Cluster } from "../../src/simulator/cluster/cluster.ts";
+import { Writer } from "../../src/simulator/cluster/writer.ts";
 import { portOf } from "../helpers/captures.ts";
 import { dial, managed, until } from "../helpers/sockets.ts";
 

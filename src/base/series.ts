@@ -1,5 +1,5 @@
 // Lists whose members are made when they are asked for, so that a long recording costs no object for each.
-import { firstIndex } from "../base/search.ts";
+import { firstIndex } from "./search.ts";
 
 /** An array is one too. */
 export interface Series<T> extends Iterable<T> {

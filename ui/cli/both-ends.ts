@@ -2,10 +2,10 @@
 import { once } from "node:events";
 import { connect, createServer, type Server, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { TcpProxy } from "../proxy/proxy.ts";
-import { listen } from "../proxy/sockets.ts";
-import { type Address, LOOPBACK } from "../wire/address.ts";
-import { type OpenEvent, otherSide, type Side, type WireEvent } from "../wire/events.ts";
+import type { TcpProxy } from "../../src/proxy/proxy.ts";
+import { listen } from "../../src/proxy/sockets.ts";
+import { type Address, LOOPBACK } from "../../src/wire/address.ts";
+import { type OpenEvent, otherSide, type Side, type WireEvent } from "../../src/wire/events.ts";
 
 export class BothEnds {
   private readonly nodes = new Map<string, { server: Server; viaProxy: Address }>();

@@ -2,7 +2,7 @@
 import { get } from "node:http";
 import { createServer } from "node:net";
 import { expect, test } from "vitest";
-import { httpConnection } from "../../src/replay/server/http.ts";
+import { httpConnection } from "../../src/simulator/server/http.ts";
 import { listening, until } from "../helpers/sockets.ts";
 
 async function site() {

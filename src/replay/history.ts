@@ -1,17 +1,17 @@
 // One history for each vBucket, pieced together from however many streams and legs recorded it.
 
-import { StreamFlag } from "../../../dissectors/codes.ts";
-import { hasKnownExtras, itemSeqno } from "../../../dissectors/hot-fields.ts";
-import { MAX_U64, maxU64, type U64 } from "../../../dissectors/integers.ts";
-import { ASKED_FOR_ENDS } from "../../analysis/evidence/health.ts";
-import type { Model } from "../../analysis/model/model.ts";
-import type { Branch, Stream } from "../../analysis/model/stream.ts";
-import { firstIndex } from "../../base/search.ts";
-import { collectionOf, type Snapshot } from "../cluster/snapshot.ts";
-import type { FrameStore } from "../frame-store.ts";
-import type { RecordedSession } from "../recorded-session.ts";
-import type { Series } from "../series.ts";
+import { StreamFlag } from "../../dissectors/codes.ts";
+import { hasKnownExtras, itemSeqno } from "../../dissectors/hot-fields.ts";
+import { MAX_U64, maxU64, type U64 } from "../../dissectors/integers.ts";
+import { ASKED_FOR_ENDS } from "../analysis/evidence/health.ts";
+import type { Model } from "../analysis/model/model.ts";
+import type { Branch, Stream } from "../analysis/model/stream.ts";
+import { firstIndex } from "../base/search.ts";
+import type { Series } from "../base/series.ts";
+import { collectionOf, type Snapshot } from "../simulator/cluster/snapshot.ts";
+import type { FrameStore } from "./frame-store.ts";
 import { type PackedSnapshot, PackedSnapshots, seqnoAt } from "./packed-snapshots.ts";
+import type { RecordedSession } from "./recorded-session.ts";
 
 export interface VbucketHistory {
   snapshots: Series<Snapshot>;

@@ -4,7 +4,7 @@ import { Op, StreamFlag } from "../../../dissectors/codes.ts";
 import { dissect } from "../../../dissectors/dissect.ts";
 import { maxU64, minU64, type U64 } from "../../../dissectors/integers.ts";
 import type { Branch, StreamRequest } from "../../analysis/model/stream.ts";
-import { findIn, Joined, type Series } from "../series.ts";
+import { findIn, Joined, type Series } from "../../base/series.ts";
 import { collectionOf, cutShort, type Item, itemsOf, type Snapshot } from "./snapshot.ts";
 
 export const NO_NODE = -1;

@@ -1,10 +1,10 @@
 // Recorded snapshots as columns of frame addresses: a busy vBucket has a snapshot for every item.
-import { MarkerFlag } from "../../../dissectors/codes.ts";
-import { itemSeqno, markerFlags, markerStart } from "../../../dissectors/hot-fields.ts";
-import { MAX_U64, type U64 } from "../../../dissectors/integers.ts";
-import type { Snapshot } from "../cluster/snapshot.ts";
-import type { FrameStore } from "../frame-store.ts";
-import { Column, type Series, series } from "../series.ts";
+import { MarkerFlag } from "../../dissectors/codes.ts";
+import { itemSeqno, markerFlags, markerStart } from "../../dissectors/hot-fields.ts";
+import { MAX_U64, type U64 } from "../../dissectors/integers.ts";
+import { Column, type Series, series } from "../base/series.ts";
+import type { Snapshot } from "../simulator/cluster/snapshot.ts";
+import type { FrameStore } from "./frame-store.ts";
 
 /** Its numbers are the addresses of frames. */
 export interface PackedSnapshot {

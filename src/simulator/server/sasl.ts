@@ -1,7 +1,7 @@
 // The server's side of a login. A replay guards nothing, so PLAIN takes any password; SCRAM proves
 // the server to the client, and so needs the real one.
 import { Status } from "../../../dissectors/codes.ts";
-import { attribute, proofsOf, SCRAM_HASHES } from "../scram.ts";
+import { attribute, proofsOf, SCRAM_HASHES } from "./scram.ts";
 
 export interface Credentials {
   user: string;
