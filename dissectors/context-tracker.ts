@@ -4,7 +4,7 @@ import { isControlDraftRequest, messageOf } from "./catalog.ts";
 import { Feature, Magic, Op, OpenFlag, Status } from "./codes.ts";
 import { dialectShownBy } from "./dialect.ts";
 import type { Frame } from "./frame.ts";
-import { u16, u32 } from "./integers.ts";
+import { readU16, readU32 } from "./integers.ts";
 import { prefixFault } from "./parts/document-key.ts";
 import { streamIdOf } from "./parts/framing-extras.ts";
 import type { DecodeContext, Dialect, Family } from "./schema.ts";
@@ -23,7 +23,7 @@ function remember<T>(set: Set<T>, key: T): void {
 }
 
 function grantsCollections({ bytes, valueAt, end }: Frame): boolean {
-  for (let at = valueAt; at + 2 <= end; at += 2) if (u16(bytes, at) === Feature.collections) return true;
+  for (let at = valueAt; at + 2 <= end; at += 2) if (readU16(bytes, at) === Feature.collections) return true;
   return false;
 }
 
@@ -99,7 +99,7 @@ export class ContextTracker {
   }
 
   private followOpen({ bytes, extrasAt }: Frame): void {
-    const ofStored = (u32(bytes, extrasAt + 4) & OpenFlag.no_values_original_datatype) !== 0;
+    const ofStored = (readU32(bytes, extrasAt + 4) & OpenFlag.no_values_original_datatype) !== 0;
     // A second Open may be refused, and leave the first in force.
     this.context = { ...this.context, datatypeIsOfValue: !ofStored && this.context.datatypeIsOfValue !== false };
   }

@@ -3,7 +3,7 @@ import { dialectOf, layoutsOf, messageOf, takesExtras } from "./catalog.ts";
 import { explainMisfit, fitsBothDialects } from "./dialect.ts";
 import { type Frame, frameLengthAt, HEADER_BYTES } from "./frame.ts";
 import { headerProblems, MAX_DATATYPE } from "./header.ts";
-import { u64 } from "./integers.ts";
+import { readU64 } from "./integers.ts";
 import { documentKeyFault } from "./parts/document-key.ts";
 import { readFramingExtras } from "./parts/framing-extras.ts";
 import { raw } from "./parts/lists.ts";
@@ -140,7 +140,7 @@ function readBody(reader: Reader, into: Dissection): void {
   if (valueLength !== null && valueLength !== reader.remaining)
     reader.problem("value", `expected ${valueLength} bytes, found ${reader.remaining}`);
   reader.section("value", value, RAW_VALUE);
-  if (cas && (u64(frame.bytes, frame.start + 16) === 0) !== (cas === "zero"))
+  if (cas && (readU64(frame.bytes, frame.start + 16) === 0) !== (cas === "zero"))
     reader.problem("cas", `must be ${cas}`, frame.start + 16);
   check?.(reader);
 }

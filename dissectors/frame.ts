@@ -1,6 +1,6 @@
 // A frame's header and section boundaries, read in place.
 import { Magic, Op, Status } from "./codes.ts";
-import { i32, u8, u16, u32 } from "./integers.ts";
+import { readI32, readU8, readU16, readU32 } from "./integers.ts";
 import { MAX_FILE_BYTES, MAX_FRAME_BYTES } from "./limits.ts";
 
 export const HEADER_BYTES = 24;
@@ -12,18 +12,18 @@ const MAGICS = new Uint8Array(256);
 for (const magic of Object.values(Magic)) MAGICS[magic] = 1;
 
 export const isMagic = (byte: number): boolean => MAGICS[byte] === 1;
-export const frameLengthAt = (bytes: Buffer, start: number): number => HEADER_BYTES + u32(bytes, start + 8);
+export const frameLengthAt = (bytes: Buffer, start: number): number => HEADER_BYTES + readU32(bytes, start + 8);
 
 /** The size of the file in a reply that is too long to hold, or 0 for any other header. */
 export function passedOverAt(bytes: Buffer, start: number): number {
   if (bytes[start + 1] !== Op.get_file_fragment || frameLengthAt(bytes, start) <= MAX_FRAME_BYTES) return 0;
   const flexible = bytes[start] === Magic.flexible_response;
   if (!flexible && bytes[start] !== Magic.response) return 0;
-  const framing = flexible ? u8(bytes, start + 2) : 0;
-  const keyLength = flexible ? u8(bytes, start + 3) : u16(bytes, start + 2);
-  const onlyValue = keyLength === 0 && u8(bytes, start + 4) === 0 && u8(bytes, start + 5) === 0;
-  const file = u32(bytes, start + 8) - framing;
-  return onlyValue && u16(bytes, start + 6) === Status.success && file <= MAX_FILE_BYTES ? file : 0;
+  const framing = flexible ? readU8(bytes, start + 2) : 0;
+  const keyLength = flexible ? readU8(bytes, start + 3) : readU16(bytes, start + 2);
+  const onlyValue = keyLength === 0 && readU8(bytes, start + 4) === 0 && readU8(bytes, start + 5) === 0;
+  const file = readU32(bytes, start + 8) - framing;
+  return onlyValue && readU16(bytes, start + 6) === Status.success && file <= MAX_FILE_BYTES ? file : 0;
 }
 
 /** How much of a frame is held in memory: all of it, but for a file that is passed over. */
@@ -57,19 +57,19 @@ export class Frame {
   }
 
   load(bytes: Buffer, start: number, end: number): this {
-    const magic = u8(bytes, start);
+    const magic = readU8(bytes, start);
     this.bytes = bytes;
     this.start = start;
     this.end = end;
     this.magic = magic;
-    this.opcode = u8(bytes, start + 1);
-    this.datatype = u8(bytes, start + 5);
-    this.vbucketOrStatus = u16(bytes, start + 6);
-    this.opaque = i32(bytes, start + 12);
+    this.opcode = readU8(bytes, start + 1);
+    this.datatype = readU8(bytes, start + 5);
+    this.vbucketOrStatus = readU16(bytes, start + 6);
+    this.opaque = readI32(bytes, start + 12);
     const flexible = magic < Magic.request;
     const extrasAt = start + HEADER_BYTES + (flexible ? this.framingLength() : 0);
-    const keyAt = extrasAt + u8(bytes, start + 4);
-    const valueAt = keyAt + (flexible ? u8(bytes, start + 3) : u16(bytes, start + 2));
+    const keyAt = extrasAt + readU8(bytes, start + 4);
+    const valueAt = keyAt + (flexible ? readU8(bytes, start + 3) : readU16(bytes, start + 2));
     this.overruns = valueAt > end;
     this.extrasAt = Math.min(extrasAt, end);
     this.keyAt = Math.min(keyAt, end);
@@ -82,7 +82,7 @@ export class Frame {
   }
 
   private framingLength(): number {
-    return this.hidesStreamId ? 3 : u8(this.bytes, this.start + 2);
+    return this.hidesStreamId ? 3 : readU8(this.bytes, this.start + 2);
   }
 
   /** Servers send deletions and expirations with a stream-ID entry, yet a framing length of 0. */
@@ -91,9 +91,9 @@ export class Frame {
     return (
       this.magic === Magic.flexible_request &&
       (opcode === Op.deletion || opcode === Op.expiration) &&
-      u8(bytes, start + 2) === 0 &&
-      u8(bytes, start + HEADER_BYTES) === STREAM_ID_ENTRY &&
-      u32(bytes, start + 8) >= 3 + u8(bytes, start + 3) + u8(bytes, start + 4)
+      readU8(bytes, start + 2) === 0 &&
+      readU8(bytes, start + HEADER_BYTES) === STREAM_ID_ENTRY &&
+      readU32(bytes, start + 8) >= 3 + readU8(bytes, start + 3) + readU8(bytes, start + 4)
     );
   }
 

@@ -1,7 +1,7 @@
 // The 24-byte header: its fields as a tree, and what can be wrong with it.
 import { bitNames, DATATYPE_NAMES, MAGIC_NAMES, Magic, statusName } from "./codes.ts";
 import { type Frame, frameLengthAt, HEADER_BYTES, heldLengthAt, isMagic } from "./frame.ts";
-import { bigU64, hex, u8 } from "./integers.ts";
+import { bigU64, hex, readU8 } from "./integers.ts";
 import { MAX_FRAME_BYTES } from "./limits.ts";
 import type { FieldNode, Problem } from "./reader.ts";
 
@@ -9,7 +9,7 @@ export const MAX_DATATYPE = 7;
 
 /** What makes it impossible to find the next frame, or null. Only the first byte need be present. */
 export function framingFault(bytes: Buffer, start: number): Problem | null {
-  const magic = u8(bytes, start);
+  const magic = readU8(bytes, start);
   if (!isMagic(magic)) return { field: "magic", offset: 0, message: `${hex(magic)} is not a known magic` };
   const length = heldLengthAt(bytes, start);
   if (length <= MAX_FRAME_BYTES) return null;

@@ -3,7 +3,7 @@ import { takesExtras } from "./catalog.ts";
 import { Datatype, MARKER_FLAG_NAMES, Magic, Op, Status, StreamFlag } from "./codes.ts";
 import { type Frame, HEADER_BYTES, STREAM_ID_ENTRY } from "./frame.ts";
 import { MAX_DATATYPE } from "./header.ts";
-import { bigU64, type U64, u16, u32, u64 } from "./integers.ts";
+import { bigU64, readU16, readU32, readU64, type U64 } from "./integers.ts";
 import { MAX_LIST_ENTRIES } from "./limits.ts";
 import { documentKeyFault } from "./parts/document-key.ts";
 import { knownBits } from "./parts/scalars.ts";
@@ -19,38 +19,38 @@ const MARKER_V2_BYTES = [36, 44, 52];
 /** An item's place in its stream. A commit or abort has its prepare's seqno first. */
 export function itemSeqno(frame: Frame): U64 {
   const second = frame.opcode === Op.commit || frame.opcode === Op.abort;
-  return u64(frame.bytes, second ? frame.extrasAt + 8 : frame.extrasAt);
+  return readU64(frame.bytes, second ? frame.extrasAt + 8 : frame.extrasAt);
 }
 
-export const preparedSeqno = (frame: Frame): U64 => u64(frame.bytes, frame.extrasAt);
+export const preparedSeqno = (frame: Frame): U64 => readU64(frame.bytes, frame.extrasAt);
 
 const markerAt = (frame: Frame): number => (frame.extrasLength === 1 ? frame.valueAt : frame.extrasAt);
-export const markerStart = (frame: Frame): U64 => u64(frame.bytes, markerAt(frame));
-export const markerEnd = (frame: Frame): U64 => u64(frame.bytes, markerAt(frame) + 8);
-export const markerFlags = (frame: Frame): number => u32(frame.bytes, markerAt(frame) + 16);
+export const markerStart = (frame: Frame): U64 => readU64(frame.bytes, markerAt(frame));
+export const markerEnd = (frame: Frame): U64 => readU64(frame.bytes, markerAt(frame) + 8);
+export const markerFlags = (frame: Frame): number => readU32(frame.bytes, markerAt(frame) + 16);
 /** The byte in a version 2 marker's extras, or null for version 1. */
 export const markerVersion = (frame: Frame): number | null =>
   frame.extrasLength === 1 ? (frame.bytes[frame.extrasAt] ?? 0) : null;
-export const markerMaxVisible = (frame: Frame): U64 => u64(frame.bytes, frame.valueAt + 20);
-export const markerPurgeSeqno = (frame: Frame): U64 => u64(frame.bytes, frame.valueAt + 36);
-export const markerHighPrepared = (frame: Frame): U64 => u64(frame.bytes, frame.valueAt + 44);
+export const markerMaxVisible = (frame: Frame): U64 => readU64(frame.bytes, frame.valueAt + 20);
+export const markerPurgeSeqno = (frame: Frame): U64 => readU64(frame.bytes, frame.valueAt + 36);
+export const markerHighPrepared = (frame: Frame): U64 => readU64(frame.bytes, frame.valueAt + 44);
 
 /** The draft's request is the same up to the UUID, and has no snapshot. */
 export function requestedRange({ bytes, extrasAt, extrasLength }: Frame) {
   const draft = extrasLength !== STREAM_REQUEST_EXTRAS;
-  const start = u64(bytes, extrasAt + 8);
+  const start = readU64(bytes, extrasAt + 8);
   return {
-    flags: draft ? 0 : u32(bytes, extrasAt),
+    flags: draft ? 0 : readU32(bytes, extrasAt),
     start,
-    end: u64(bytes, extrasAt + 16),
+    end: readU64(bytes, extrasAt + 16),
     uuid: bigU64(bytes, extrasAt + 24),
-    snapStart: draft ? start : u64(bytes, extrasAt + 32),
-    snapEnd: draft ? start : u64(bytes, extrasAt + 40),
+    snapStart: draft ? start : readU64(bytes, extrasAt + 32),
+    snapEnd: draft ? start : readU64(bytes, extrasAt + 40),
   };
 }
 
 export function failoverLogOf({ bytes, valueAt, end }: Frame): { uuid: bigint; seqno: U64 }[] {
-  const branchAt = (at: number) => ({ uuid: bigU64(bytes, at), seqno: u64(bytes, at + 8) });
+  const branchAt = (at: number) => ({ uuid: bigU64(bytes, at), seqno: readU64(bytes, at + 8) });
   const length = Math.min(Math.floor((end - valueAt) / BRANCH_BYTES), MAX_LIST_ENTRIES);
   return Array.from({ length }, (_, index) => branchAt(valueAt + index * BRANCH_BYTES));
 }
@@ -68,7 +68,7 @@ export function isPlainOpening(frame: Frame): boolean {
   const extras = opcode === Op.add_stream ? 4 : magic === Magic.request ? STREAM_REQUEST_EXTRAS : 0;
   if (extrasLength !== extras) return false;
   if (magic === Magic.request)
-    return valueLength === 0 && (u32(frame.bytes, frame.extrasAt) & ~StreamFlag.takeover) === 0;
+    return valueLength === 0 && (readU32(frame.bytes, frame.extrasAt) & ~StreamFlag.takeover) === 0;
   const logFits = valueLength > 0 && valueLength % BRANCH_BYTES === 0 && valueLength <= BRANCH_BYTES * MAX_LIST_ENTRIES;
   return (
     magic === Magic.response &&
@@ -105,7 +105,7 @@ export function isPlainlySound(frame: Frame, collections: boolean | null): boole
   }
   const plain =
     opcode === Op.mutation
-      ? extrasLength === 31 && u16(bytes, extrasAt + 28) === 0
+      ? extrasLength === 31 && readU16(bytes, extrasAt + 28) === 0
       : opcode === Op.deletion && extrasLength === 21;
   if (!plain || datatype & Datatype.xattr || documentKeyFault(bytes, frame.keyAt, valueAt, collections) !== null)
     return false;

@@ -8,12 +8,12 @@ export type U64 = number | bigint;
 
 export const MAX_U64 = 0xffff_ffff_ffff_ffffn;
 
-export const u8 = (bytes: Uint8Array, at: number): number => bytes[at] ?? 0;
+export const readU8 = (bytes: Uint8Array, at: number): number => bytes[at] ?? 0;
 // Written out in full: calls cost little once optimised, but a short run spends most of its time before that.
-export const u16 = (bytes: Uint8Array, at: number): number => ((bytes[at] ?? 0) << 8) | (bytes[at + 1] ?? 0);
-export const i32 = (bytes: Uint8Array, at: number): number =>
+export const readU16 = (bytes: Uint8Array, at: number): number => ((bytes[at] ?? 0) << 8) | (bytes[at + 1] ?? 0);
+export const readI32 = (bytes: Uint8Array, at: number): number =>
   ((bytes[at] ?? 0) << 24) | ((bytes[at + 1] ?? 0) << 16) | ((bytes[at + 2] ?? 0) << 8) | (bytes[at + 3] ?? 0);
-export const u32 = (bytes: Uint8Array, at: number): number => i32(bytes, at) >>> 0;
+export const readU32 = (bytes: Uint8Array, at: number): number => readI32(bytes, at) >>> 0;
 
 const scratch = new DataView(new ArrayBuffer(8));
 
@@ -24,11 +24,11 @@ function wide(high: number, low: number): bigint {
   return scratch.getBigUint64(0);
 }
 
-export const bigU64 = (bytes: Uint8Array, at: number): bigint => wide(i32(bytes, at), i32(bytes, at + 4));
+export const bigU64 = (bytes: Uint8Array, at: number): bigint => wide(readI32(bytes, at), readI32(bytes, at + 4));
 
-export function u64(bytes: Uint8Array, at: number): U64 {
-  const high = u32(bytes, at);
-  const low = u32(bytes, at + 4);
+export function readU64(bytes: Uint8Array, at: number): U64 {
+  const high = readU32(bytes, at);
+  const low = readU32(bytes, at + 4);
   if (high === 0) return low;
   return high < 0x20_0000 ? high * 0x1_0000_0000 + low : wide(high, low);
 }

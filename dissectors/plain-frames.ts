@@ -4,7 +4,7 @@ import { shippedMessage } from "./catalog.ts";
 import { Datatype, type Names, Op } from "./codes.ts";
 import { type Frame, HEADER_BYTES } from "./frame.ts";
 import { isPlainlySound } from "./hot-fields.ts";
-import { u8, u16, u32 } from "./integers.ts";
+import { readU8, readU16, readU32 } from "./integers.ts";
 import { inflateSound } from "./parts/snappy.ts";
 import { readVarint } from "./parts/varint.ts";
 import type { DecodeContext, Layout } from "./schema.ts";
@@ -83,13 +83,13 @@ export function plainCollection({ bytes, keyAt, valueAt }: Frame, { collections 
 }
 
 export function plainStreamId({ bytes, start, extrasAt }: Frame): number | null {
-  return extrasAt === start + HEADER_BYTES ? null : u16(bytes, extrasAt - 2);
+  return extrasAt === start + HEADER_BYTES ? null : readU16(bytes, extrasAt - 2);
 }
 
 /** For a field of up to four bytes. */
 export function plainNumber({ bytes, extrasAt }: Frame, { offset, size }: PlainField): number {
   const at = extrasAt + offset;
-  return size === 4 ? u32(bytes, at) : size === 2 ? u16(bytes, at) : u8(bytes, at);
+  return size === 4 ? readU32(bytes, at) : size === 2 ? readU16(bytes, at) : readU8(bytes, at);
 }
 
 export const isCompressed = ({ datatype, valueAt, end }: Frame): boolean =>

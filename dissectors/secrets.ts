@@ -4,7 +4,7 @@ import { MESSAGES, messageOf } from "./catalog.ts";
 import { Status } from "./codes.ts";
 import { Frame, HEADER_BYTES, isMagic } from "./frame.ts";
 import { MAX_DATATYPE } from "./header.ts";
-import { u8, u32 } from "./integers.ts";
+import { readU8, readU32 } from "./integers.ts";
 import type { DecodeContext } from "./schema.ts";
 
 const BLANK = "*";
@@ -48,8 +48,8 @@ export function withoutStraySecrets(bytes: Buffer, context: DecodeContext): Buff
   const copy = Buffer.from(bytes);
   const candidate = new Frame();
   for (let at = 0; at + HEADER_BYTES < copy.length; at++) {
-    if (!isMagic(u8(copy, at))) continue;
-    const claimed = u32(copy, at + 8);
+    if (!isMagic(readU8(copy, at))) continue;
+    const claimed = readU32(copy, at + 8);
     // At the very start, a login whose length is absurd is the reason why these bytes did not parse.
     if (claimed > MAX_LOGIN_BYTES && at > 0) continue;
     candidate.load(copy, at, Math.min(copy.length, at + HEADER_BYTES + claimed));

@@ -1,7 +1,7 @@
 // Finds the next frame boundary after a late join, lost bytes or garbage. A document may hold bytes
 // that look like headers, so a candidate counts only once a chain of frames has followed from it.
 import { frameLengthAt, HEADER_BYTES, isMagic, passedOverAt } from "../frame.ts";
-import { u8 } from "../integers.ts";
+import { readU8 } from "../integers.ts";
 import { GrowingBuffer } from "./growing-buffer.ts";
 import { isConsistentHeader, isKnownHeader, isLikelyHeader } from "./plausible.ts";
 
@@ -31,7 +31,7 @@ function followChain(bytes: Buffer, start: number): Chain {
   let end = start;
   while (frames < CONVINCING_FRAMES && end < bytes.length) {
     const whole = end + HEADER_BYTES <= bytes.length;
-    if (whole ? !isConsistentHeader(bytes, end) : !isMagic(u8(bytes, end))) return { frames, end, broken: true };
+    if (whole ? !isConsistentHeader(bytes, end) : !isMagic(readU8(bytes, end))) return { frames, end, broken: true };
     if (whole && passedOverAt(bytes, end) > 0) return { frames, end, broken: false, atFile: true };
     if (!whole || end + frameLengthAt(bytes, end) > bytes.length) break;
     end += frameLengthAt(bytes, end);
@@ -86,7 +86,7 @@ export class BoundaryHunter {
     const bytes = this.held.view();
     let at = 0;
     for (; at < bytes.length; at++) {
-      if (!isMagic(u8(bytes, at))) continue;
+      if (!isMagic(readU8(bytes, at))) continue;
       if (at + HEADER_BYTES > bytes.length) {
         if (final) continue;
         break;

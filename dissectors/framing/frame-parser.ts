@@ -2,7 +2,7 @@
 import { Magic, Op } from "../codes.ts";
 import { Frame, frameLengthAt, HEADER_BYTES, heldLengthAt, isMagic } from "../frame.ts";
 import { framingFault } from "../header.ts";
-import { u8 } from "../integers.ts";
+import { readU8 } from "../integers.ts";
 import { MAX_FRAME_BYTES } from "../limits.ts";
 import type { Problem } from "../reader.ts";
 import { BoundaryHunter, type TimedChunk } from "./boundary-hunter.ts";
@@ -167,7 +167,7 @@ export class FrameParser {
   /** The length to hold of the frame whose whole header is at `at`, or 0 if it cannot be one. */
   private lengthAt(bytes: Buffer, at: number): number {
     const length = heldLengthAt(bytes, at);
-    if (!isMagic(u8(bytes, at)) || length > MAX_FRAME_BYTES) return 0;
+    if (!isMagic(readU8(bytes, at)) || length > MAX_FRAME_BYTES) return 0;
     if (this.wary) {
       if (!isConsistentHeader(bytes, at)) return 0;
       this.wary = false;
@@ -213,7 +213,7 @@ export class FrameParser {
       at = this.passOver(bytes, Math.max(end, at + length), time);
     }
     if (at === available) return null;
-    if (!isMagic(u8(bytes, at))) return this.loseFraming(bytes.subarray(at), time);
+    if (!isMagic(readU8(bytes, at))) return this.loseFraming(bytes.subarray(at), time);
     this.partial.append(bytes.subarray(at));
     this.partialTime = time;
     return null;

@@ -3,7 +3,7 @@ import { layoutsOf, messageOf, takesExtras } from "../catalog.ts";
 import { Magic, STATUS_NAMES } from "../codes.ts";
 import { Frame, HEADER_BYTES, heldLengthAt, isMagic } from "../frame.ts";
 import { MAX_DATATYPE } from "../header.ts";
-import { u8 } from "../integers.ts";
+import { readU8 } from "../integers.ts";
 import { MAX_FRAME_BYTES } from "../limits.ts";
 import type { DecodeContext, Layout } from "../schema.ts";
 
@@ -16,7 +16,7 @@ const probe = new Frame();
 
 /** The header agrees with itself. Enough for a frame that follows a likely one. */
 export function isConsistentHeader(bytes: Buffer, at: number): boolean {
-  if (!isMagic(u8(bytes, at)) || u8(bytes, at + 5) > MAX_DATATYPE) return false;
+  if (!isMagic(readU8(bytes, at)) || readU8(bytes, at + 5) > MAX_DATATYPE) return false;
   const length = heldLengthAt(bytes, at);
   return length <= MAX_FRAME_BYTES && !probe.load(bytes, at, at + length).overruns;
 }

@@ -1,7 +1,7 @@
 // The two UPR drafts of October 2013. Neither shipped, and every opcode of theirs means something else today.
 import { EARLY_VBUCKET_STATES, Status } from "../codes.ts";
 import { document } from "../parts/document.ts";
-import { failoverLog, records, text, vbucketList } from "../parts/lists.ts";
+import { failoverLog, records, text, vbucketNumbers } from "../parts/lists.ts";
 import { u16, u32, u64, unused, word } from "../parts/scalars.ts";
 import { family, layout, type Message } from "../schema.ts";
 import { storedItem } from "./dcp.ts";
@@ -48,7 +48,7 @@ export const TRANSPORT_DRAFT_MESSAGES: Message[] = [
 const control = family("control-draft", { hasVbucket: false, safe: true });
 
 const forVbuckets = {
-  request: [layout({ extras: [u64("connection_uuid"), vbucketList], value: [text("connection_name")] })],
+  request: [layout({ extras: [u64("connection_uuid"), vbucketNumbers], value: [text("connection_name")] })],
   response: [layout({ statuses: "any", extras: [records("results", [u16("vbucket"), u16("status")])] })],
 };
 

@@ -1,5 +1,5 @@
 // The rules for a document's key, with and without a collection prefix.
-import { u8 } from "../integers.ts";
+import { readU8 } from "../integers.ts";
 import { readVarint } from "./varint.ts";
 
 export const MAX_KEY_BYTES = 250;
@@ -10,7 +10,7 @@ const FIRST_USER_COLLECTION = 8;
 export function prefixFault(bytes: Buffer, start: number, end: number): string | null {
   const prefix = readVarint(bytes, start, end);
   if (!prefix) return "the collection prefix is not a valid LEB128 number";
-  if (prefix.size > 1 && u8(bytes, start + prefix.size - 1) === 0)
+  if (prefix.size > 1 && readU8(bytes, start + prefix.size - 1) === 0)
     return "the collection prefix is not in its shortest form";
   if (prefix.value > 0 && prefix.value < FIRST_USER_COLLECTION) return `collection ${prefix.value} is reserved`;
   return start + prefix.size < end ? null : "nothing follows the collection prefix";
@@ -31,6 +31,6 @@ export function documentKeyFault(
   const fault = prefixFault(bytes, start, end);
   if (fault || length <= MAX_KEY_BYTES_IN_NAMED_COLLECTION) return fault;
   const name = length - (readVarint(bytes, start, end)?.size ?? 0);
-  const limit = u8(bytes, start) === 0 ? MAX_KEY_BYTES : MAX_KEY_BYTES_IN_NAMED_COLLECTION;
+  const limit = readU8(bytes, start) === 0 ? MAX_KEY_BYTES : MAX_KEY_BYTES_IN_NAMED_COLLECTION;
   return name > limit ? `${name} bytes after the prefix is over the limit of ${limit}` : null;
 }

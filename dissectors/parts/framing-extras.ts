@@ -1,7 +1,7 @@
 // The entries that flexible frames carry before their extras.
 import { DURABILITY_LEVELS } from "../codes.ts";
 import { type Frame, HEADER_BYTES, STREAM_ID_ENTRY } from "../frame.ts";
-import { u16 as readU16, u8 } from "../integers.ts";
+import { readU8, readU16 } from "../integers.ts";
 import type { Reader } from "../reader.ts";
 import type { FieldInfo, Part } from "../schema.ts";
 import { raw, text } from "./lists.ts";
@@ -51,9 +51,9 @@ export const FRAMING_FIELDS: FieldInfo[] = [REQUEST_ENTRIES, RESPONSE_ENTRIES]
 /** Each nibble of the first byte may escape to one more byte. */
 function entryAt(bytes: Buffer, start: number): { id: number; dataAt: number; end: number } {
   let at = start + 1;
-  const widen = (nibble: number): number => (nibble === 15 ? 15 + u8(bytes, at++) : nibble);
-  const id = widen(u8(bytes, start) >> 4);
-  const length = widen(u8(bytes, start) & 15);
+  const widen = (nibble: number): number => (nibble === 15 ? 15 + readU8(bytes, at++) : nibble);
+  const id = widen(readU8(bytes, start) >> 4);
+  const length = widen(readU8(bytes, start) & 15);
   return { id, dataAt: at, end: at + length };
 }
 

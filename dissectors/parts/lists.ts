@@ -1,6 +1,6 @@
 // Values of variable length: text, raw bytes and repeated records.
 import { codeOf, FEATURE_NAMES } from "../codes.ts";
-import { hex, u16 as readU16 } from "../integers.ts";
+import { hex, readU16 } from "../integers.ts";
 import { MAX_LIST_ENTRIES } from "../limits.ts";
 import type { Reader } from "../reader.ts";
 import { bytesOf, type Fields, type FieldValue, listOf, numberOf, type Part, recordsOf, textOf } from "../schema.ts";
@@ -75,7 +75,7 @@ function shorts(name: string, decode: (code: number) => FieldValue, encode: (val
   };
 }
 
-export const vbucketList = shorts("vbuckets", (code) => code, numberOf);
+export const vbucketNumbers = shorts("vbuckets", (code) => code, numberOf);
 
 export const features = shorts(
   "features",

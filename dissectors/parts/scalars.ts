@@ -1,6 +1,6 @@
 // Fixed-width fields.
 import { bitNames, codeOf, type Names } from "../codes.ts";
-import { bigU64, hex, MAX_U64, u8 as readU8, u16 as readU16, u32 as readU32 } from "../integers.ts";
+import { bigU64, hex, MAX_U64, readU8, readU16, readU32 } from "../integers.ts";
 import { bigintOf, numberOf, type Part, textOf } from "../schema.ts";
 
 type Width = 1 | 2 | 4;

@@ -1,6 +1,6 @@
 // Snappy's raw block format, with the checks that hysnappy leaves to its caller.
 import { snappyCompressor, snappyUncompressor } from "hysnappy";
-import { u8 } from "../integers.ts";
+import { readU8 } from "../integers.ts";
 import { MAX_INFLATED_BYTES } from "../limits.ts";
 import { readVarint } from "./varint.ts";
 
@@ -9,7 +9,7 @@ let compress: ReturnType<typeof snappyCompressor> | undefined;
 
 function littleEndian(bytes: Buffer, at: number, size: number): number {
   let value = 0;
-  for (let index = size - 1; index >= 0; index--) value = value * 256 + u8(bytes, at + index);
+  for (let index = size - 1; index >= 0; index--) value = value * 256 + readU8(bytes, at + index);
   return value;
 }
 
@@ -23,7 +23,7 @@ export function snappyFault(bytes: Buffer, start: number, end: number): string |
   let produced = 0;
   let at = start + declared.size;
   while (at < end) {
-    const tag = u8(bytes, at++);
+    const tag = readU8(bytes, at++);
     const kind = tag & 3;
     const count = tag >> 2;
     if (kind === 0) {
@@ -48,7 +48,7 @@ export function inflateSound(bytes: Buffer, start: number, end: number, into: Bu
   let produced = 0;
   let at = start + (readVarint(bytes, start, end)?.size ?? 0);
   while (at < end) {
-    const tag = u8(bytes, at++);
+    const tag = readU8(bytes, at++);
     const kind = tag & 3;
     const count = tag >> 2;
     if (kind === 0) {

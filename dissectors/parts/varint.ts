@@ -1,5 +1,5 @@
 // Unsigned LEB128, used by Snappy lengths and collection prefixes.
-import { u8 } from "../integers.ts";
+import { readU8 } from "../integers.ts";
 
 export interface Varint {
   value: number;
@@ -9,7 +9,7 @@ export interface Varint {
 export function readVarint(bytes: Buffer, start: number, end: number): Varint | null {
   let value = 0;
   for (let size = 1, scale = 1; size <= 5 && start + size <= end; size++, scale *= 128) {
-    const byte = u8(bytes, start + size - 1);
+    const byte = readU8(bytes, start + size - 1);
     value += (byte & 0x7f) * scale;
     if (byte < 0x80) return value > 0xffff_ffff ? null : { value, size };
   }

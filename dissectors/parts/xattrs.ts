@@ -1,5 +1,5 @@
 // The block of extended attributes that precedes a document's body.
-import { u32 } from "../integers.ts";
+import { readU32 } from "../integers.ts";
 import { MAX_LIST_ENTRIES } from "../limits.ts";
 import { unsignedBytes } from "./scalars.ts";
 
@@ -19,14 +19,14 @@ export interface XattrBlock {
 
 export function splitXattrs(value: Buffer): XattrBlock {
   const pairs: XattrPair[] = [];
-  const bodyAt = 4 + u32(value, 0);
+  const bodyAt = 4 + readU32(value, 0);
   if (bodyAt > value.length)
     return { pairs, bodyAt: 0, fault: `the block claims ${bodyAt} bytes of a ${value.length}-byte value` };
   const keys = new Set<string>();
   for (let at = 4; at < bodyAt; ) {
     const failed = (why: string): XattrBlock => ({ pairs, bodyAt, fault: `attribute ${pairs.length + 1} ${why}` });
     const keyAt = at + 4;
-    const end = keyAt + u32(value, at);
+    const end = keyAt + readU32(value, at);
     if (end > bodyAt) return failed("runs past the end of the block");
     const valueAt = value.indexOf(0, keyAt) + 1;
     if (valueAt <= keyAt + 1 || valueAt >= end || value[end - 1] !== 0)

@@ -3,12 +3,12 @@ import { type FieldValue, isFields } from "../../dissectors/schema.ts";
 import { valueText } from "../wire/json-writer.ts";
 
 /** The part of an ISO time that begins at an offset. */
-export interface Moment {
+export interface TimePart {
   at: number;
   text: string;
 }
 
-export type Literal = bigint | string | boolean | Moment;
+export type Literal = bigint | string | boolean | TimePart;
 export type Test = (value: FieldValue) => boolean;
 
 const asText = (value: FieldValue): string => (isFields(value) ? valueText(value) : String(value));

@@ -3,7 +3,7 @@
 import { allFields, FORMER_NAMES, MESSAGES, messageOf } from "../../dissectors/catalog.ts";
 import { type Names, STATUS_NAMES } from "../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../dissectors/dissect.ts";
-import { u64 } from "../../dissectors/integers.ts";
+import { readU64 } from "../../dissectors/integers.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import { type FieldType, type FieldValue, isFields } from "../../dissectors/schema.ts";
 import { isoTime } from "../base/words.ts";
@@ -66,7 +66,7 @@ const FRAME_FIELDS: Record<string, FilterField> = {
   vbucket: number(({ frame }) => (frame.isResponse ? null : frame.vbucketOrStatus)),
   status: { ...number(({ frame }) => (frame.isResponse ? frame.vbucketOrStatus : null)), names: STATUS_NAMES },
   opaque: number(({ frame }) => frame.opaque >>> 0),
-  cas: { ...number(({ frame }) => u64(frame.bytes, frame.start + 16)), wide: true },
+  cas: { ...number(({ frame }) => readU64(frame.bytes, frame.start + 16)), wide: true },
   datatype: number(({ frame }) => frame.datatype),
   key: decoded("text", ({ key }) => key),
   collection: decoded("number", ({ collection }) => collection),

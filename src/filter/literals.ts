@@ -3,7 +3,7 @@ import { codeOf } from "../../dissectors/codes.ts";
 import { MAX_U64 } from "../../dissectors/integers.ts";
 import { isoTime } from "../base/words.ts";
 import { NO_END_WORD } from "../wire/short-names.ts";
-import type { Literal, Moment } from "./compare.ts";
+import type { Literal, TimePart } from "./compare.ts";
 import type { FilterField } from "./fields.ts";
 import { suggestion } from "./nearest.ts";
 import type { Token } from "./tokens.ts";
@@ -20,7 +20,7 @@ const TIME_OF_DAY = /^(\d{1,2})(:[0-5]\d(?::[0-5]\d(?:\.\d{1,6})?)?)Z?$/;
 const DATE_AND_TIME = /^(\d{4}(?:-\d\d){0,2})(?:[T ](\d\d(?::\d\d){0,2}(?:\.\d{1,6})?)\d* ?(Z|[+-]\d\d:?\d\d)?)?$/;
 const EARLIEST = "0000-01-01T00:00:00.000000Z";
 
-function momentOf(text: string, { use }: Comparing): Moment | null {
+function momentOf(text: string, { use }: Comparing): TimePart | null {
   const [, hour = "", rest] = TIME_OF_DAY.exec(text) ?? [];
   const [, date, time, zone] = DATE_AND_TIME.exec(text) ?? [];
   const written = rest ? `1970-01-01T${hour.padStart(2, "0")}${rest}` : `${date}${time ? `T${time}` : ""}`;

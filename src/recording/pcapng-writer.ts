@@ -2,7 +2,7 @@
 // addresses, times, payloads and gaps are the real ones.
 import { isIPv4, isIPv6 } from "node:net";
 import { EMPTY } from "../../dissectors/frame.ts";
-import { u16 } from "../../dissectors/integers.ts";
+import { readU16 } from "../../dissectors/integers.ts";
 import { splitAddress } from "../wire/address.ts";
 import { type OpenEvent, otherSide, type Side, type WireEvent } from "../wire/events.ts";
 import { BLOCK_OVERHEAD, Block, BYTE_ORDER_MAGIC, padded } from "../wire/pcapng.ts";
@@ -51,7 +51,7 @@ function hostBytes(host: string, wide: boolean): Buffer {
 
 function checksum(parts: Buffer[], initial = 0): number {
   let sum = initial;
-  for (const part of parts) for (let at = 0; at < part.length; at += 2) sum += u16(part, at);
+  for (const part of parts) for (let at = 0; at < part.length; at += 2) sum += readU16(part, at);
   while (sum > 0xffff) sum = (sum & 0xffff) + Math.floor(sum / 0x10000);
   return 0xffff - sum;
 }

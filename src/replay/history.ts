@@ -8,13 +8,13 @@ import type { Model } from "../analysis/model/model.ts";
 import type { Branch, Stream } from "../analysis/model/stream.ts";
 import { firstIndex } from "../base/search.ts";
 import type { Series } from "../base/series.ts";
-import { collectionOf, type Snapshot } from "../simulator/cluster/snapshot.ts";
+import { collectionOf, type HeldSnapshot } from "../simulator/cluster/snapshot.ts";
 import type { FrameStore } from "./frame-store.ts";
-import { type PackedSnapshot, PackedSnapshots, seqnoAt } from "./packed-snapshots.ts";
+import { type PackedSnapshot, PackedSnapshots, storedSeqno } from "./packed-snapshots.ts";
 import type { RecordedSession } from "./recorded-session.ts";
 
 export interface VbucketHistory {
-  snapshots: Series<Snapshot>;
+  snapshots: Series<HeldSnapshot>;
   failoverLog: Branch[];
   highSeqno: U64;
   /** How the producer broke off the last stream, if it did. */
@@ -31,7 +31,7 @@ interface Source {
 const OPENERS = ["snapshot_marker", "oso_snapshot", "snapshot_start"];
 const ascending = (a: U64, b: U64): number => (a < b ? -1 : Number(a > b));
 const sortBySeqno = (store: FrameStore, items: number[]): number[] =>
-  items.sort((a, b) => ascending(seqnoAt(store, a), seqnoAt(store, b)));
+  items.sort((a, b) => ascending(storedSeqno(store, a), storedSeqno(store, b)));
 
 /** For a vBucket whose own log was not recorded. It is the same on every run, so checkpoints stay valid. */
 const madeUpLog = (vbucket: number): Branch[] => [{ uuid: 0xdc9_0000n + BigInt(vbucket), seqno: 0 }];
@@ -75,7 +75,7 @@ function sourceOf({ store, byStream }: RecordedSession, stream: Stream, limit: U
     stream,
     snapshots,
     end,
-    beginsAfter: stream.request?.start ?? (item === undefined ? 0 : seqnoAt(store, item)),
+    beginsAfter: stream.request?.start ?? (item === undefined ? 0 : storedSeqno(store, item)),
   };
 }
 
@@ -88,7 +88,7 @@ function richness(store: FrameStore, { stream, snapshots }: Source, above: U64):
     connection.enabled("enable_sync_writes"),
   ];
   let items = 0;
-  for (const snapshot of snapshots) if (seqnoAt(store, snapshot.closer) > above) items += snapshot.items.length;
+  for (const snapshot of snapshots) if (storedSeqno(store, snapshot.closer) > above) items += snapshot.items.length;
   return traits.reduce((score: number, trait) => 2 * score + Number(trait === true), 0) * 2 ** 40 + items;
 }
 
@@ -104,11 +104,11 @@ function chain(store: FrameStore, sources: Source[]): { snapshots: PackedSnapsho
       .sort((a, b) => richness(store, b, high) - richness(store, a, high));
     if (!best) return { snapshots, last };
     for (const snapshot of best.snapshots) {
-      const end = seqnoAt(store, snapshot.closer);
+      const end = storedSeqno(store, snapshot.closer);
       if (end <= high) continue;
       snapshot.items = snapshot.items.filter((item) => {
         const before = high;
-        high = maxU64(high, seqnoAt(store, item));
+        high = maxU64(high, storedSeqno(store, item));
         return high > before;
       });
       snapshots.push(snapshot);
@@ -132,12 +132,12 @@ function withOtherCollections(store: FrameStore, chained: PackedSnapshots, sourc
   const merged = new PackedSnapshots(store);
   let from = 0;
   for (const snapshot of chained) {
-    const end = seqnoAt(store, snapshot.closer);
-    const to = firstIndex(others.length, (index) => seqnoAt(store, others[index] ?? 0) > end);
+    const end = storedSeqno(store, snapshot.closer);
+    const to = firstIndex(others.length, (index) => storedSeqno(store, others[index] ?? 0) > end);
     // The sort is stable, so of two with one seqno the chain's own is kept.
     const all = sortBySeqno(store, snapshot.items.concat(others.slice(from, to)));
     snapshot.items = all.filter(
-      (item, index) => index === 0 || seqnoAt(store, item) !== seqnoAt(store, all[index - 1] ?? 0),
+      (item, index) => index === 0 || storedSeqno(store, item) !== storedSeqno(store, all[index - 1] ?? 0),
     );
     merged.push(snapshot);
     from = to;

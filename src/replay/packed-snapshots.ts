@@ -3,7 +3,7 @@ import { MarkerFlag } from "../../dissectors/codes.ts";
 import { itemSeqno, markerFlags, markerStart } from "../../dissectors/hot-fields.ts";
 import { MAX_U64, type U64 } from "../../dissectors/integers.ts";
 import { Column, type Series, series } from "../base/series.ts";
-import type { Snapshot } from "../simulator/cluster/snapshot.ts";
+import type { HeldSnapshot } from "../simulator/cluster/snapshot.ts";
 import type { FrameStore } from "./frame-store.ts";
 
 /** Its numbers are the addresses of frames. */
@@ -40,7 +40,7 @@ export class PackedSnapshots implements Iterable<PackedSnapshot> {
     return series(this.openers.length, (index) => this.get(index))[Symbol.iterator]();
   }
 
-  unpacked(): Series<Snapshot> {
+  unpacked(): Series<HeldSnapshot> {
     return series(this.openers.length, (index) => unpack(this.store, this.get(index)));
   }
 
@@ -51,15 +51,15 @@ export class PackedSnapshots implements Iterable<PackedSnapshot> {
   }
 }
 
-export const seqnoAt = (store: FrameStore, address: number): U64 => itemSeqno(store.peek(address));
+export const storedSeqno = (store: FrameStore, address: number): U64 => itemSeqno(store.peek(address));
 
-function unpack(store: FrameStore, { opener, closer, afterPending, items }: PackedSnapshot): Snapshot {
+function unpack(store: FrameStore, { opener, closer, afterPending, items }: PackedSnapshot): HeldSnapshot {
   const { frame, message, time } = store.read(opener);
   const marked = message?.name === "snapshot_marker";
   const unmarkedFlags = message?.name === "oso_snapshot" ? MarkerFlag.disk : MarkerFlag.memory;
   return {
     start: marked ? markerStart(frame) : MAX_U64,
-    end: seqnoAt(store, closer),
+    end: storedSeqno(store, closer),
     flags: marked ? markerFlags(frame) & KEPT_FLAGS : unmarkedFlags,
     time,
     afterPending,
@@ -67,7 +67,7 @@ function unpack(store: FrameStore, { opener, closer, afterPending, items }: Pack
   };
 }
 
-function* itemsAt(store: FrameStore, addresses: number[]): ReturnType<Snapshot["items"]> {
+function* itemsAt(store: FrameStore, addresses: number[]): ReturnType<HeldSnapshot["items"]> {
   for (const address of addresses) {
     const { frame, context, time } = store.read(address);
     yield { seqno: itemSeqno(frame), frame, context, time };

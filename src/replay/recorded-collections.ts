@@ -6,7 +6,7 @@ import { Frame } from "../../dissectors/frame.ts";
 import { type Fields, isFields, numberOf, recordsOf, textOf } from "../../dissectors/schema.ts";
 import { Joined, type Series } from "../base/series.ts";
 import type { Manifest } from "../simulator/cluster/manifest.ts";
-import { collectionOf, type Item, itemsOf, type Snapshot } from "../simulator/cluster/snapshot.ts";
+import { collectionOf, type HeldSnapshot, type Item, itemsOf } from "../simulator/cluster/snapshot.ts";
 import type { RecordedFrame } from "./frame-store.ts";
 
 const HEX = /^[\da-f]{1,16}$/i;
@@ -43,7 +43,7 @@ export function learnCollections(manifest: Manifest, frames: Iterable<RecordedFr
 }
 
 /** Puts the missing system events at the lowest seqnos, which a resumed or late recording leaves free. */
-export function withCollectionEvents(snapshots: Series<Snapshot>, manifest: Manifest): Series<Snapshot> {
+export function withCollectionEvents(snapshots: Series<HeldSnapshot>, manifest: Manifest): Series<HeldSnapshot> {
   if (manifest.collections.size === 1) return snapshots;
   const [told, scopes] = [new Set([0]), new Set([0])];
   const events: { key: string; fields: Fields }[] = [];
@@ -74,7 +74,7 @@ export function withCollectionEvents(snapshots: Series<Snapshot>, manifest: Mani
     return { seqno, frame: Frame.of(bytes), context: { dialect: "dcp", collections: true }, time: null };
   });
   if (made.length === 0) return snapshots;
-  return new Joined<Snapshot>(
+  return new Joined<HeldSnapshot>(
     [{ start: 0, end: made.length, flags: MarkerFlag.disk, time: null, items: () => made }],
     snapshots,
   );

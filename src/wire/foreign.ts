@@ -1,5 +1,5 @@
 // Naming traffic that is not the memcached binary protocol, from its first bytes.
-import { u8, u16 } from "../../dissectors/integers.ts";
+import { readU8, readU16 } from "../../dissectors/integers.ts";
 
 export type ForeignProtocol = "TLS" | "HTTP" | "SSH" | "memcached text";
 
@@ -14,9 +14,13 @@ const TEXT_OPENINGS: [ForeignProtocol, RegExp][] = [
 export const signatureLength = (protocol: ForeignProtocol): number => (protocol === "TLS" ? 5 : 4);
 
 export function sniffForeign(bytes: Buffer): ForeignProtocol | null {
-  const type = u8(bytes, 0);
+  const type = readU8(bytes, 0);
   const tlsRecord =
-    type >= 0x14 && type <= 0x17 && bytes[1] === 3 && u8(bytes, 2) <= 4 && u16(bytes, 3) <= MAX_TLS_RECORD_BYTES;
+    type >= 0x14 &&
+    type <= 0x17 &&
+    bytes[1] === 3 &&
+    readU8(bytes, 2) <= 4 &&
+    readU16(bytes, 3) <= MAX_TLS_RECORD_BYTES;
   if (tlsRecord && bytes.length >= 5) return "TLS";
   const opening = bytes.toString("latin1", 0, 4);
   return TEXT_OPENINGS.find(([, pattern]) => pattern.test(opening))?.[0] ?? null;

@@ -1,12 +1,12 @@
 // A frame as the JSON of `dump` and `decode`, and as the library returns it.
 import type { Dissection } from "../../dissectors/dissect.ts";
-import { hex, u64 } from "../../dissectors/integers.ts";
+import { hex, readU64 } from "../../dissectors/integers.ts";
 import { describeProblem } from "../../dissectors/reader.ts";
 import type { Dialect, FieldValue } from "../../dissectors/schema.ts";
 import { isoTime } from "../base/words.ts";
 import type { SeenFrame } from "./decoder.ts";
 import type { Side } from "./events.ts";
-import { JsonWriter, Literal, valueText } from "./json-writer.ts";
+import { FixedText, JsonWriter, valueText } from "./json-writer.ts";
 
 export type Json = null | boolean | number | string | Json[] | { [name: string]: Json };
 
@@ -38,7 +38,7 @@ export interface FrameJson {
 
 export const valueToJson = (value: FieldValue): Json => JSON.parse(valueText(value));
 
-const label = (name: keyof FrameJson): Literal => new Literal(`,"${name}":`);
+const label = (name: keyof FrameJson): FixedText => new FixedText(`,"${name}":`);
 const [TIME, CONNECTION, LENGTH, OPAQUE, CAS] = [
   label("time"),
   label("connection"),
@@ -53,19 +53,19 @@ const [DATATYPE, KEY, COLLECTION, STREAM_ID, FIELDS] = [
   label("stream_id"),
   label("fields"),
 ];
-const FRAME = new Literal('{"frame":');
-const FROM = { client: new Literal(',"from":"client"'), server: new Literal(',"from":"server"') };
-const NOWHERE = new Literal(',"time":null,"connection":null,"from":null');
-const NO_REMARKS = new Literal(',"problems":[],"notes":[]}');
+const FRAME = new FixedText('{"frame":');
+const FROM = { client: new FixedText(',"from":"client"'), server: new FixedText(',"from":"server"') };
+const NOWHERE = new FixedText(',"time":null,"connection":null,"from":null');
+const NO_REMARKS = new FixedText(',"problems":[],"notes":[]}');
 
 /** By magic and opcode: the keys that are the same for every frame of a kind. */
-const kinds = new Map<number, { dialect: Dialect; name: string; text: Literal }>();
+const kinds = new Map<number, { dialect: Dialect; name: string; text: FixedText }>();
 
-function kindOf({ frame: { magic, opcode, isResponse }, dialect, name }: Dissection): Literal {
+function kindOf({ frame: { magic, opcode, isResponse }, dialect, name }: Dissection): FixedText {
   let kind = kinds.get((magic << 8) | opcode);
   if (kind?.name !== name || kind.dialect !== dialect) {
     const keys = JSON.stringify({ dialect, name, response: isResponse, magic, opcode }).slice(1, -1);
-    kind = { dialect, name, text: new Literal(`,${keys},"${isResponse ? "status" : "vbucket"}":`) };
+    kind = { dialect, name, text: new FixedText(`,${keys},"${isResponse ? "status" : "vbucket"}":`) };
     kinds.set((magic << 8) | opcode, kind);
   }
   return kind.text;
@@ -86,7 +86,7 @@ export function writeFrameJson(
     .put(OPAQUE)
     .string(hex(frame.opaque, 8))
     .put(CAS)
-    .decimal(u64(frame.bytes, frame.start + 16));
+    .decimal(readU64(frame.bytes, frame.start + 16));
   json.put(DATATYPE).integer(frame.datatype).put(KEY).value(key);
   json.put(COLLECTION).value(collection).put(STREAM_ID).value(streamId).put(FIELDS).value(fields);
   if (problems.length + notes.length === 0) return json.put(NO_REMARKS);

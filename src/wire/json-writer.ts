@@ -1,7 +1,7 @@
 // JSON written straight into bytes. Joining a line from strings, or building an object for
 // JSON.stringify, takes longer than reading, reassembling and dissecting its frame.
 import { isUtf8 } from "node:buffer";
-import { type U64, u32 } from "../../dissectors/integers.ts";
+import { readU32, type U64 } from "../../dissectors/integers.ts";
 import type { Fields, FieldValue } from "../../dissectors/schema.ts";
 import { printableJson } from "../base/printable.ts";
 
@@ -21,7 +21,7 @@ export function isPlainAscii(bytes: Buffer, start: number, end: number): boolean
 }
 
 /** Text that is written again and again, ready to be stored eight bytes at a time. No UTF-8 reads as a NaN. */
-export class Literal {
+export class FixedText {
   readonly words: Float64Array;
   readonly length: number;
 
@@ -34,19 +34,19 @@ export class Literal {
 }
 
 const MAX_LABELS = 1024;
-const labels = new Map<string, Literal>();
+const labels = new Map<string, FixedText>();
 
 /** `,"name":` */
-function labelOf(name: string): Literal {
+function labelOf(name: string): FixedText {
   let label = labels.get(name);
   if (!label) {
-    label = new Literal(`,${printableJson(JSON.stringify(name))}:`);
+    label = new FixedText(`,${printableJson(JSON.stringify(name))}:`);
     if (labels.size < MAX_LABELS) labels.set(name, label);
   }
   return label;
 }
 
-const NULL = new Literal("null");
+const NULL = new FixedText("null");
 
 export class JsonWriter {
   length = 0;
@@ -60,7 +60,7 @@ export class JsonWriter {
     return written;
   }
 
-  put({ words, length }: Literal): this {
+  put({ words, length }: FixedText): this {
     this.room(length + 7);
     const { view } = this;
     for (let index = 0, at = this.length; index < words.length; index++, at += 8)
@@ -110,8 +110,8 @@ export class JsonWriter {
 
   /** The digits of the unsigned 64-bit value at `at`, by long division, which needs no bigint. */
   integerAt(source: Buffer, at: number): this {
-    const high = u32(source, at);
-    const low = u32(source, at + 4);
+    const high = readU32(source, at);
+    const low = readU32(source, at + 4);
     if (high === 0) return this.integer(low);
     const upper = Math.floor(high / 1e6);
     const rest = (high - upper * 1e6) * 2 ** 32 + low;

@@ -13,33 +13,33 @@ import {
 } from "../../dissectors/plain-frames.ts";
 import { isoTime } from "../base/words.ts";
 import type { SeenFrame } from "./decoder.ts";
-import { isPlainAscii, type JsonWriter, Literal } from "./json-writer.ts";
+import { FixedText, isPlainAscii, type JsonWriter } from "./json-writer.ts";
 
-const FRAME = new Literal('{"frame":');
-const TIME = new Literal(',"time":"');
-const CONNECTION = new Literal('","connection":');
-const CLIENT = new Literal(',"from":"client"');
-const SERVER = new Literal(',"from":"server"');
-const LENGTH = new Literal(',"length":');
-const OPAQUE = new Literal(',"opaque":"0x');
-const CAS = new Literal('","cas":"');
-const DATATYPE = new Literal('","datatype":');
-const KEY = new Literal(',"key":');
-const NO_KEY = new Literal(',"key":null');
-const COLLECTION = new Literal(',"collection":');
-const STREAM_ID = new Literal(',"stream_id":');
-const NO_IDS = new Literal(',"collection":null,"stream_id":null');
-const VALUE_LENGTH = new Literal(',"value_length":');
-const VALUE = new Literal(',"value":');
-const END = new Literal('},"problems":[],"notes":[]}');
+const FRAME = new FixedText('{"frame":');
+const TIME = new FixedText(',"time":"');
+const CONNECTION = new FixedText('","connection":');
+const CLIENT = new FixedText(',"from":"client"');
+const SERVER = new FixedText(',"from":"server"');
+const LENGTH = new FixedText(',"length":');
+const OPAQUE = new FixedText(',"opaque":"0x');
+const CAS = new FixedText('","cas":"');
+const DATATYPE = new FixedText('","datatype":');
+const KEY = new FixedText(',"key":');
+const NO_KEY = new FixedText(',"key":null');
+const COLLECTION = new FixedText(',"collection":');
+const STREAM_ID = new FixedText(',"stream_id":');
+const NO_IDS = new FixedText(',"collection":null,"stream_id":null');
+const VALUE_LENGTH = new FixedText(',"value_length":');
+const VALUE = new FixedText(',"value":');
+const END = new FixedText('},"problems":[],"notes":[]}');
 
 const templateOf = byPlainShape(({ name, opcode, item, fields }) => ({
   item,
-  kind: new Literal(`,"dialect":"dcp","name":"${name}","response":false,"magic":`),
-  opcode: new Literal(`,"opcode":${opcode},"vbucket":`),
+  kind: new FixedText(`,"dialect":"dcp","name":"${name}","response":false,"magic":`),
+  opcode: new FixedText(`,"opcode":${opcode},"vbucket":`),
   fields: fields.map((field, index) => ({
     field,
-    label: new Literal(`${index === 0 ? ',"fields":{' : ","}"${field.name}":${field.size === 8 ? '"' : ""}`),
+    label: new FixedText(`${index === 0 ? ',"fields":{' : ","}"${field.name}":${field.size === 8 ? '"' : ""}`),
   })),
 }));
 

@@ -5,7 +5,7 @@ import { sum } from "../../src/base/collections.ts";
 import { counted, duration, ranges } from "../../src/base/words.ts";
 import type { Tone } from "./drawing.ts";
 import { type Content, html, leftOut, type Markup, type Section, within } from "./markup.ts";
-import type { Subject } from "./subject.ts";
+import type { PageFacts } from "./subject.ts";
 
 const BUDGET = { items: 100, bytes: 150_000 };
 const NAMED = 4;
@@ -32,7 +32,7 @@ function some(texts: string[]): string[] {
   return distinct.length > NAMED ? [...distinct.slice(0, NAMED), `and ${distinct.length - NAMED} more`] : distinct;
 }
 
-function consumerRow({ situation }: Subject, { label, bucket, vbuckets }: Consumer, own: Connection[]): Markup {
+function consumerRow({ situation }: PageFacts, { label, bucket, vbuckets }: Consumer, own: Connection[]): Markup {
   const states = HEALTH_STATES.map((state) => {
     const having = vbuckets.filter((health) => health.state === state).map(({ vbucket }) => vbucket);
     return having.length > 0 && html`${stateWord(state)} ${ranges(having, 8)}`;
@@ -63,7 +63,7 @@ function consumerRow({ situation }: Subject, { label, bucket, vbuckets }: Consum
     <td data-name="Pace">${lines(pace)}</td><td data-name="Lag">${lines(lag)}</td></tr>`;
 }
 
-export function consumersSection(subject: Subject): Section | null {
+export function consumersSection(subject: PageFacts): Section | null {
   const { consumers, connections, findings } = subject.report;
   if (connections.length === 0) return null;
   const byId = new Map(connections.map((connection) => [connection.id, connection]));

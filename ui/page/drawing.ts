@@ -31,26 +31,26 @@ export const TEXTURE_DEFINITIONS = html`<svg class="definitions" aria-hidden="tr
   ),
 )}</defs></svg>`;
 
-export const percent = (value: number): string => `${Number(value.toFixed(2))}%`;
+export const cssPercent = (value: number): string => `${Number(value.toFixed(2))}%`;
 
-export const placeOf = ({ start, end }: Range, at: number): number =>
+export const positionOf = ({ start, end }: Range, at: number): number =>
   Math.max(0, Math.min(100, (100 * (at - start)) / Math.max(1, end - start)));
 
 export function bar(axis: Range, { start, end }: Range, [look, tone]: Paint): Markup {
-  const left = Math.min(placeOf(axis, start), 100 - HAIR);
-  const width = Math.max(HAIR, placeOf(axis, end) - left);
+  const left = Math.min(positionOf(axis, start), 100 - HAIR);
+  const width = Math.max(HAIR, positionOf(axis, end) - left);
   const [y, height] = look === "line" ? [10, 1] : [4, 13];
   const fill = look === "hollow" ? "none" : look in TEXTURES ? `url(#${look}-${tone})` : "currentColor";
-  return html`<rect class="${tone}" x="${percent(left)}" width="${percent(width)}" y="${y}" height="${height}" fill="${fill}"/>`;
+  return html`<rect class="${tone}" x="${cssPercent(left)}" width="${cssPercent(width)}" y="${y}" height="${height}" fill="${fill}"/>`;
 }
 
 export function letters(place: number, text: Content, tone: Tone): Markup {
   const anchor = place > 90 ? "end" : place < 10 ? "start" : "middle";
-  return html`<text class="${tone}" x="${percent(place)}" y="15" text-anchor="${anchor}">${text}</text>`;
+  return html`<text class="${tone}" x="${cssPercent(place)}" y="15" text-anchor="${anchor}">${text}</text>`;
 }
 
 /** `words` say what the drawing shows, for those who cannot see it. */
-export const row = (label: Content, words: string, shapes: Content, size: "strip" | "chart" = "strip"): Markup =>
+export const drawnRow = (label: Content, words: string, shapes: Content, size: "strip" | "chart" = "strip"): Markup =>
   html`<div class="row"><div>${label}</div><svg class="${size}" role="img" aria-label="${words}">${shapes}</svg></div>`;
 
 /** Ticks at round times since `origin`. */
@@ -61,10 +61,10 @@ export function timeAxis(axis: Range, origin: number, label = "since the start")
   const decimals = Math.max(0, 6 - Math.floor(Math.log10(step)));
   const ticks = Array.from({ length: count }, (_, index) => {
     const since = (first + index) * step;
-    const place = placeOf(axis, origin + since);
+    const place = positionOf(axis, origin + since);
     const text =
       step > 500e6 || (origin === axis.start && step < 1e5) ? duration(since) : `${(since / 1e6).toFixed(decimals)} s`;
-    return html`<rect class="grey" x="${percent(place)}" width="0.5" y="18" height="4"/>${letters(place, text, "grey")}`;
+    return html`<rect class="grey" x="${cssPercent(place)}" width="0.5" y="18" height="4"/>${letters(place, text, "grey")}`;
   });
   return html`<div class="row axis" aria-hidden="true"><div>${label}</div><svg class="strip">${ticks}</svg></div>`;
 }

@@ -5,19 +5,19 @@ import type { Model } from "../../src/analysis/model/model.ts";
 import { reproduceCommand } from "../../src/analysis/reproduce.ts";
 import type { Tone } from "./drawing.ts";
 import { type Content, html, leftOut, type Markup, type Section, within } from "./markup.ts";
-import { clockTime, type Subject, sinceStart } from "./subject.ts";
+import { clockTime, type PageFacts, sinceStart } from "./subject.ts";
 
 const BUDGET = { items: 200, bytes: 350_000 };
 const TONES: Record<Severity, Tone> = { error: "red", warning: "orange", note: "blue" };
 
 const entry = (name: string, content: Content): Content => content && html`<dt>${name}</dt><dd>${content}</dd>`;
 
-function command({ situation: { model }, names }: Subject, finding: Finding): string | null {
+function command({ situation: { model }, names }: PageFacts, finding: Finding): string | null {
   const elsewhere: Model = Object.create(model, { options: { value: { ...model.options, ...names } } });
   return model.options.files?.length ? reproduceCommand(finding, elsewhere) : null;
 }
 
-function article(subject: Subject, finding: Finding): Markup {
+function article(subject: PageFacts, finding: Finding): Markup {
   const { severity, code, message, advice, causedBy, time, frames, outcome } = finding;
   const { discretion, situation } = subject;
   const number = (key: string): number => situation.findings.findIndex((each) => each.key === key) + 1;
@@ -38,7 +38,7 @@ function article(subject: Subject, finding: Finding): Markup {
     </article>`;
 }
 
-export function findingsSection(subject: Subject): Section | null {
+export function findingsSection(subject: PageFacts): Section | null {
   const { findings } = subject.situation;
   if (findings.length === 0) return null;
   const articles = within(BUDGET, findings, (finding) => article(subject, finding));

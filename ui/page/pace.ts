@@ -4,9 +4,9 @@ import type { Connection } from "../../src/analysis/model/connection.ts";
 import { SPENDERS, type Spender } from "../../src/analysis/model/pace.ts";
 import { duration } from "../../src/base/words.ts";
 import { type PaceChart, paceChart } from "../models/pace.ts";
-import { bar, legend, type Paint, percent, placeOf, row, swatch, timeAxis } from "./drawing.ts";
+import { bar, cssPercent, drawnRow, legend, type Paint, positionOf, swatch, timeAxis } from "./drawing.ts";
 import { html, leftOut, type Markup, type Section, within } from "./markup.ts";
-import type { Subject } from "./subject.ts";
+import type { PageFacts } from "./subject.ts";
 
 const BUDGET = { items: 16, bytes: 250_000 };
 const CELLS = 100;
@@ -18,7 +18,7 @@ const PAINTS: Record<Spender, Paint> = {
   idle: ["line", "grey"],
 };
 
-export interface Feed {
+export interface ChartedFeed {
   connection: Connection;
   chart: PaceChart;
   /** Who sets its pace and what to do about it; null if it keeps up. */
@@ -28,9 +28,9 @@ export interface Feed {
 }
 
 /** Most held back first. The legs of a replication share one pace. */
-export function feedsOf({ situation }: Subject): Feed[] {
+export function feedsOf({ situation }: PageFacts): ChartedFeed[] {
   return [...situation.model.connections.values()]
-    .flatMap((connection): Feed[] => {
+    .flatMap((connection): ChartedFeed[] => {
       const chart = connection.producerLeg === connection && paceChart(situation, connection, CELLS);
       const summary = chart && paceOf(situation, connection);
       if (!chart || !summary) return [];
@@ -44,31 +44,31 @@ export function feedsOf({ situation }: Subject): Feed[] {
     .sort((a, b) => b.held - a.held);
 }
 
-function feedFigure({ view }: Subject, { connection, chart, limit }: Feed): Markup {
+function feedFigure({ view }: PageFacts, { connection, chart, limit }: ChartedFeed): Markup {
   const { start, end, cells, shares, ages, ageScale } = chart;
   const timeAt = (index: number): number => start + ((end - start) * index) / cells.length;
   const runs = cells.flatMap(({ spender }, index) => (spender === cells[index - 1]?.spender ? [] : { spender, index }));
   const holders = runs.map(({ spender, index }, run) =>
     bar(view, { start: timeAt(index), end: timeAt(runs[run + 1]?.index ?? cells.length) }, PAINTS[spender]),
   );
-  const width = percent(Math.max(0.2, (placeOf(view, end) - placeOf(view, start)) / cells.length));
+  const width = cssPercent(Math.max(0.2, (positionOf(view, end) - positionOf(view, start)) / cells.length));
   const columns = cells.map(({ age }, index) => {
     const height = Math.max(1, Math.round(44 * (age ?? 0)));
     return (
       age !== null &&
-      html`<rect x="${percent(placeOf(view, timeAt(index)))}" width="${width}" y="${47 - height}" height="${height}"/>`
+      html`<rect x="${cssPercent(positionOf(view, timeAt(index)))}" width="${width}" y="${47 - height}" height="${height}"/>`
     );
   });
   const who = shares.map(({ spender, percent: share }) => `${spender} ${share}%`).join(", ");
   const old = ages && `${duration(ages.median)} at the median, ${duration(ages.greatest)} at most`;
   return html`<div class="together"><h3>${connection.label} <small>on ${connection.node}</small></h3>
     ${limit && html`<p>${limit}</p>`}
-    ${row(who, `Whose time it was: ${who}`, holders)}
-    ${old && row(html`age of changes: ${old} <small>(full height: ${duration(ageScale)})</small>`, `Age of changes: ${old}`, html`<g class="grey">${columns}</g>`, "chart")}
+    ${drawnRow(who, `Whose time it was: ${who}`, holders)}
+    ${old && drawnRow(html`age of changes: ${old} <small>(full height: ${duration(ageScale)})</small>`, `Age of changes: ${old}`, html`<g class="grey">${columns}</g>`, "chart")}
     </div>`;
 }
 
-export function paceSection(subject: Subject, feeds: Feed[]): Section | null {
+export function paceSection(subject: PageFacts, feeds: ChartedFeed[]): Section | null {
   if (feeds.length === 0) return null;
   const figures = within(BUDGET, feeds, (feed) => feedFigure(subject, feed));
   const key = legend(SPENDERS.map((each) => [swatch(PAINTS[each]), each === "idle" ? each : `held by the ${each}`]));

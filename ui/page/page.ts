@@ -10,9 +10,9 @@ import { consumersSection } from "./consumers.ts";
 import { TEXTURE_DEFINITIONS, type Tone } from "./drawing.ts";
 import { findingsSection } from "./findings.ts";
 import { html, leftOut, Markup, within } from "./markup.ts";
-import { type Feed, feedsOf, paceSection } from "./pace.ts";
+import { type ChartedFeed, feedsOf, paceSection } from "./pace.ts";
 import { STYLE } from "./style.ts";
-import { clockTime, type Subject } from "./subject.ts";
+import { clockTime, type PageFacts } from "./subject.ts";
 import { rebalanceText, takeoversSection } from "./takeovers.ts";
 import { timelinesSection } from "./timelines.ts";
 
@@ -43,7 +43,7 @@ function headline(report: Report): string {
 }
 
 /** The doubts and, where no finding has a better claim to the first screen, what else there is to know. */
-function lead({ report, discretion }: Subject, feeds: Feed[], rebalance: Rebalance): Markup {
+function lead({ report, discretion }: PageFacts, feeds: ChartedFeed[], rebalance: Rebalance): Markup {
   const doubts = report.doubts.map(({ message, advice }) => ["Doubt", discretion.clean(`${message} ${advice}`)]);
   const limits = feeds.flatMap(({ limit }) => (limit ? [["Pace", limit]] : [])).slice(0, FEEDS_IN_LEAD);
   const moves = rebalance.moves.length > 0 ? [["Takeovers", rebalanceText(rebalance)]] : [];
@@ -53,11 +53,11 @@ function lead({ report, discretion }: Subject, feeds: Feed[], rebalance: Rebalan
 }
 
 /** The analysis must have kept its timelines. */
-export function drawPage(analysis: Analysis, given: Pick<Subject, "discretion" | "names">): string {
+export function drawPage(analysis: Analysis, given: Pick<PageFacts, "discretion" | "names">): string {
   const situation = analysis.assess();
   const report = buildReport(analysis);
   const view = { start: Math.min(analysis.startTime ?? situation.now, situation.now), end: situation.now };
-  const subject: Subject = { ...given, situation, report, view };
+  const subject: PageFacts = { ...given, situation, report, view };
   const feeds = feedsOf(subject);
   const rebalance = rebalanceOf([...analysis.model.takeovers].map((takeover) => moveOf(takeover, view.end)));
   const points = lead(subject, feeds, rebalance);

@@ -6,7 +6,7 @@ import { clockText } from "../text/report-style.ts";
 import type { Discretion } from "./discretion.ts";
 import type { Range } from "./drawing.ts";
 
-export interface Subject {
+export interface PageFacts {
   situation: Assessment;
   report: Report;
   /** From the first event to the last. */
@@ -19,4 +19,4 @@ export interface Subject {
 /** "2024-05-01 12:00:03.250 UTC". */
 export const clockTime = (time: number): string => `${clockText(isoTime(time), null)} UTC`;
 
-export const sinceStart = ({ view }: Subject, time: number): string => `+${duration(Math.max(0, time - view.start))}`;
+export const sinceStart = ({ view }: PageFacts, time: number): string => `+${duration(Math.max(0, time - view.start))}`;

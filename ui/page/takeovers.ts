@@ -2,9 +2,9 @@
 import type { Outcome, Phase, PhaseName } from "../../src/analysis/model/takeover.ts";
 import { counted, duration } from "../../src/base/words.ts";
 import { type Move, progressText, type Rebalance, slowMoveText, took } from "../models/rebalance.ts";
-import { bar, legend, type Paint, row, swatch, type Tone, timeAxis } from "./drawing.ts";
+import { bar, drawnRow, legend, type Paint, swatch, type Tone, timeAxis } from "./drawing.ts";
 import { html, leftOut, type Markup, type Section, within } from "./markup.ts";
-import { clockTime, type Subject } from "./subject.ts";
+import { clockTime, type PageFacts } from "./subject.ts";
 
 const ROWS = { items: 100, bytes: 120_000 };
 const LANES = { items: 8, bytes: 100_000 };
@@ -48,7 +48,7 @@ function noActiveText({ noActive, source }: Move): string {
 function lanes(move: Move): Markup {
   const { phases, takeover, noActive } = move;
   const lane = (name: string, last: string | null, during: (phase: Phase) => string): Markup =>
-    row(
+    drawnRow(
       html`${name}, left <b>${last ?? "unknown"}</b>`,
       `The ${name}: ${phases.map((phase) => `${during(phase)} during ${phase.name}`).join(", ")}`,
       phases.map((phase) => bar(move, phase, STATES[during(phase)] ?? ["hollow", "grey"])),
@@ -59,7 +59,7 @@ function lanes(move: Move): Markup {
     ${timeAxis(move, move.start, "since the move began")}
     ${lane("source", move.source, ({ name }) => (name === "catch-up" || name === "pending" ? "active" : "dead"))}
     ${lane("destination", move.destination, ({ name, finished, destination }) => (finished || name === "catch-up" || name === "drain" ? destination : (move.destination ?? "unknown")))}
-    ${noActive && row("no active copy", noActiveText(move), bar(move, noActive, ["crossed", "red"]))}</div>`;
+    ${noActive && drawnRow("no active copy", noActiveText(move), bar(move, noActive, ["crossed", "red"]))}</div>`;
 }
 
 export function rebalanceText(rebalance: Rebalance): string {
@@ -69,13 +69,13 @@ export function rebalanceText(rebalance: Rebalance): string {
   return `${progressText(rebalance)}.${usual}${slow}`;
 }
 
-export function takeoversSection({ view }: Subject, rebalance: Rebalance): Section | null {
+export function takeoversSection({ view }: PageFacts, rebalance: Rebalance): Section | null {
   const { moves } = rebalance;
   if (moves.length === 0) return null;
   const unfinished = (move: Move): number => Number(move.outcome !== "completed") + Number(move.outcome === "aborted");
   const byInterest = moves.toSorted((a, b) => unfinished(b) - unfinished(a) || took(b) - took(a));
   const moveRow = (move: Move): Markup =>
-    row(
+    drawnRow(
       html`${nameOf(move)} ${outcomeOf(move)}, ${duration(took(move))}`,
       phasesText(move),
       move.phases.map((phase) => bar(rebalance, phase, PHASES[phase.name])),

@@ -6,9 +6,20 @@ import type { Stretch } from "../models/hold-ups.ts";
 import { inOrder, type Ranked, rank } from "../models/stream-order.ts";
 import { type TimeTrack, type TrackEvent, timeTrack } from "../models/time-track.ts";
 import { stateWord } from "./consumers.ts";
-import { bar, legend, letters, type Paint, placeOf, type Range, row, swatch, type Tone, timeAxis } from "./drawing.ts";
+import {
+  bar,
+  drawnRow,
+  legend,
+  letters,
+  type Paint,
+  positionOf,
+  type Range,
+  swatch,
+  type Tone,
+  timeAxis,
+} from "./drawing.ts";
 import { html, leftOut, type Markup, type Section, within } from "./markup.ts";
-import type { Subject } from "./subject.ts";
+import type { PageFacts } from "./subject.ts";
 
 const BUDGET = { items: 200, bytes: 700_000 };
 /** More rows than this with one state and one finding are folded. */
@@ -49,7 +60,7 @@ type Sign = keyof typeof SIGNS;
 
 function stretches(view: Range, tracks: TimeTrack[]): { shapes: Markup[]; used: Set<number> } {
   const cells: number[] = Array(CELLS).fill(-1);
-  const cellOf = (time: number): number => Math.min(CELLS - 1, Math.floor((placeOf(view, time) * CELLS) / 100));
+  const cellOf = (time: number): number => Math.min(CELLS - 1, Math.floor((positionOf(view, time) * CELLS) / 100));
   for (const [layer, [, , pick]] of LAYERS.entries())
     for (const { from, to } of tracks.flatMap(pick)) cells.fill(layer, cellOf(from), cellOf(to) + 1);
   const starts = [...cells.keys()].filter((cell) => cells[cell] !== cells[cell - 1]);
@@ -63,7 +74,7 @@ function stretches(view: Range, tracks: TimeTrack[]): { shapes: Markup[]; used: 
 function signs(view: Range, events: { kind: Sign; time: number }[]): Markup[] {
   const clusters: { place: number; kinds: Set<Sign> }[] = [];
   for (const { kind, time } of events.toSorted((a, b) => a.time - b.time)) {
-    const [place, last] = [placeOf(view, time), clusters.at(-1)];
+    const [place, last] = [positionOf(view, time), clusters.at(-1)];
     if (last && place - last.place < EVENT_ROOM) last.kinds.add(kind);
     else clusters.push({ place, kinds: new Set([kind]) });
   }
@@ -77,7 +88,7 @@ function signs(view: Range, events: { kind: Sign; time: number }[]): Markup[] {
 }
 
 /** `used` gathers what the legend has to explain. */
-function timeline({ situation, view }: Subject, rows: Ranked[], used: Set<number | Sign>): Markup {
+function timeline({ situation, view }: PageFacts, rows: Ranked[], used: Set<number | Sign>): Markup {
   const subscriptions = rows.map(({ health }) => health.subscription);
   const scale = { from: view.start, to: view.end, steps: CELLS };
   const tracks = subscriptions.map((subscription) => timeTrack(situation, subscription, scale));
@@ -104,13 +115,13 @@ function timeline({ situation, view }: Subject, rows: Ranked[], used: Set<number
     ${health && stateWord(health.state)}
     ${finding && html`<small class="whole">finding ${situation.findings.indexOf(finding) + 1}</small>`}
     ${rows.length > 1 && html`<small class="whole">${counted(rows.length, "row")} overlaid</small>`}`;
-  return row(label, words.filter(Boolean).join("; "), [drawn.shapes, signs(view, events)]);
+  return drawnRow(label, words.filter(Boolean).join("; "), [drawn.shapes, signs(view, events)]);
 }
 
 const headingOf = ({ health }: Ranked): string =>
   `${health.subscription.connection.label} on ${health.subscription.connection.node}`;
 
-export function timelinesSection(subject: Subject): Section | null {
+export function timelinesSection(subject: PageFacts): Section | null {
   const { situation, view } = subject;
   const healths = distinctSubscriptions(situation.model).map((subscription) => healthOf(situation, subscription));
   if (healths.length === 0) return null;

@@ -2,7 +2,7 @@
 import { bitNames } from "../../dissectors/codes.ts";
 import type { Dissection } from "../../dissectors/dissect.ts";
 import type { Frame } from "../../dissectors/frame.ts";
-import { MAX_U64, u64 } from "../../dissectors/integers.ts";
+import { MAX_U64, readU64 } from "../../dissectors/integers.ts";
 import {
   byPlainShape,
   type PlainField,
@@ -14,7 +14,7 @@ import {
 } from "../../dissectors/plain-frames.ts";
 import { isoTime } from "../../src/base/words.ts";
 import type { SeenFrame } from "../../src/wire/decoder.ts";
-import { isPlainAscii, type JsonWriter, Literal } from "../../src/wire/json-writer.ts";
+import { FixedText, isPlainAscii, type JsonWriter } from "../../src/wire/json-writer.ts";
 import { NO_END_WORD, SHORT_NAMES } from "../../src/wire/short-names.ts";
 import { clipped, frameSummary, SKIPPED, TITLE_WIDTH } from "./frame-summary.ts";
 import { dim, type Palette, paint } from "./styled.ts";
@@ -35,7 +35,7 @@ export function dumpLine(
   return paint([dim(where), ...frameSummary(dissection)], colours).trimEnd();
 }
 
-const labelOf = (name: string): Literal => new Literal(` ${SHORT_NAMES[name] ?? name}=`);
+const labelOf = (name: string): FixedText => new FixedText(` ${SHORT_NAMES[name] ?? name}=`);
 const STREAM_ID = labelOf("stream_id");
 const SEQNO = labelOf("by_seqno");
 const COLLECTION = labelOf("collection");
@@ -44,17 +44,17 @@ const VALUE = labelOf("value");
 
 const templateOf = byPlainShape(({ name, item, fields }) => ({
   item,
-  client: new Literal(` client ${name.padEnd(TITLE_WIDTH)} vb=`),
-  server: new Literal(` server ${name.padEnd(TITLE_WIDTH)} vb=`),
+  client: new FixedText(` client ${name.padEnd(TITLE_WIDTH)} vb=`),
+  server: new FixedText(` server ${name.padEnd(TITLE_WIDTH)} vb=`),
   fields: fields
     .filter((field) => field.bits || !SKIPPED.has(field.name))
     .map((field) => ({ field, label: labelOf(field.bits ? "flag_names" : field.name) })),
 }));
 
-function writeField(out: JsonWriter, frame: Frame, field: PlainField, label: Literal): void {
+function writeField(out: JsonWriter, frame: Frame, field: PlainField, label: FixedText): void {
   if (field.size === 8) {
     const at = frame.extrasAt + field.offset;
-    if (field.name === "end_seqno" && u64(frame.bytes, at) === MAX_U64) out.put(label).ascii(NO_END_WORD);
+    if (field.name === "end_seqno" && readU64(frame.bytes, at) === MAX_U64) out.put(label).ascii(NO_END_WORD);
     else out.put(label).integerAt(frame.bytes, at);
     return;
   }

@@ -17,7 +17,7 @@ import { FilterPrompt } from "./filter-prompt.ts";
 import { helpLines } from "./help.ts";
 import { consumersOf, narrowed, type Overview, ofConsumer, takeOverview } from "./overview.ts";
 import type { Session } from "./session.ts";
-import type { Chart, Host, Size, View } from "./view.ts";
+import type { Chart, Size, View, ViewHost } from "./view.ts";
 import { FindingsView } from "./views/findings.ts";
 import { FlowView } from "./views/flow.ts";
 import { FramesView } from "./views/frames.ts";
@@ -46,7 +46,7 @@ const BANNER_ROWS = 4;
 /** Below this height, the views that fill the screen get a banner of one line. */
 const ROOMY_HEIGHT = 32;
 
-export class App implements Host {
+export class App implements ViewHost {
   overview: Overview;
   scan: FilterScan | null = null;
   quit = false;

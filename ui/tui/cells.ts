@@ -2,7 +2,7 @@
 import blessed from "blessed";
 import { escaped, printable } from "../../src/base/printable.ts";
 import { dim, type Line, type Span, spanOf, wrap } from "../text/styled.ts";
-import type { Host, Size } from "./view.ts";
+import type { Size, ViewHost } from "./view.ts";
 
 /** Terminals and blessed disagree on the width of these, which would shift the rest of the row. */
 const UNEVEN = /\p{Emoji_Presentation}|\ufe0f|[\u{10000}-\u{10ffff}]/gu;
@@ -68,7 +68,7 @@ export const paragraph = (text: string, width: number, style: (text: string) => 
   wrap(text, width - 2).map((line) => [" ", style(line)]);
 
 /** Says why a view is empty, and what to do next. */
-export function emptyView({ scan, session, overview }: Host, { width }: Size, what: string, next: string): Line[] {
+export function emptyView({ scan, session, overview }: ViewHost, { width }: Size, what: string, next: string): Line[] {
   const waiting = overview.frames === 0 && !session.analysis.model.finished;
   const [headline, advice] = scan
     ? ["Nothing here matches the filter.", "Press Esc to clear it, or / to change it."]

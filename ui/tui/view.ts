@@ -16,7 +16,7 @@ export interface Chart extends Size {
   series: { values: number[]; colour: Extract<Colour, "green" | "blue" | "red"> }[];
 }
 
-export interface Host {
+export interface ViewHost {
   readonly session: Session;
   /** Narrowed by the filter and to the chosen consumer, if there are any. */
   readonly overview: Overview;

@@ -5,7 +5,7 @@ import { Status } from "../../../dissectors/codes.ts";
 import type { DecodeOverrides } from "../../../dissectors/context-tracker.ts";
 import { dissect } from "../../../dissectors/dissect.ts";
 import { EMPTY, type Frame } from "../../../dissectors/frame.ts";
-import { u8 } from "../../../dissectors/integers.ts";
+import { readU8 } from "../../../dissectors/integers.ts";
 import { readVarint } from "../../../dissectors/parts/varint.ts";
 import type { Message } from "../../../dissectors/schema.ts";
 import { MAX_FAILURES, STATS_LIMITS } from "../../base/limits.ts";
@@ -17,7 +17,7 @@ import { Model } from "../model/model.ts";
 import { dropFailure } from "../tracker/failures.ts";
 import { Tracker } from "../tracker/tracker.ts";
 import { CollectionNames } from "./collection-names.ts";
-import { HeavyHitters, type Subject } from "./heavy-hitters.ts";
+import { type CountedKey, HeavyHitters } from "./heavy-hitters.ts";
 import { LargestValues } from "./largest-values.ts";
 
 export interface CensusOptions extends DecodeOverrides {
@@ -49,7 +49,7 @@ export interface Bucket {
   vbuckets: Map<number, Tally>;
 }
 
-export interface Feed {
+export interface CountedConnection {
   connection: Connection;
   bucket: Bucket | null;
   carried: Tally;
@@ -75,15 +75,15 @@ export class Census {
   readonly tracker: Tracker;
   readonly total = new Tally();
   readonly messages = new Map<string, Tally>();
-  readonly feeds = new Map<number, Feed>();
+  readonly feeds = new Map<number, CountedConnection>();
   readonly buckets: Bucket[] = [];
   readonly names = new CollectionNames();
   readonly collections = new HeavyHitters(STATS_LIMITS.collections, 0, "bytes");
   readonly keys = new HeavyHitters(STATS_LIMITS.keys, STATS_LIMITS.keyBytes, "items");
   readonly largest: LargestValues;
   private readonly namedBuckets = new Map<string, Bucket>();
-  private readonly subject: Subject = { bucket: 0, collection: 0, bytes: EMPTY, start: 0, end: 0 };
-  private held: { feed: Feed; seen: SeenFrame; message: Message; vbucket: number } | null = null;
+  private readonly subject: CountedKey = { bucket: 0, collection: 0, bytes: EMPTY, start: 0, end: 0 };
+  private held: { feed: CountedConnection; seen: SeenFrame; message: Message; vbucket: number } | null = null;
 
   constructor(readonly options: CensusOptions) {
     const { dialect, collections, top } = options;
@@ -127,7 +127,7 @@ export class Census {
     this.count(held.feed, held.seen, held.message, held.vbucket);
   }
 
-  private addFeed(id: number): Feed | undefined {
+  private addFeed(id: number): CountedConnection | undefined {
     const connection = this.model.connections.get(id);
     if (!connection) return undefined;
     const feed = {
@@ -142,11 +142,11 @@ export class Census {
     return feed;
   }
 
-  private otherLeg({ connection }: Feed): Feed | undefined {
+  private otherLeg({ connection }: CountedConnection): CountedConnection | undefined {
     return connection.peer ? this.feeds.get(connection.peer.id) : undefined;
   }
 
-  private bucketOf(feed: Feed): Bucket {
+  private bucketOf(feed: CountedConnection): Bucket {
     const { connection } = feed;
     const name = connection.bucket ?? connection.peer?.bucket ?? null;
     if (feed.bucket?.name === name) return feed.bucket;
@@ -160,7 +160,7 @@ export class Census {
     return bucket;
   }
 
-  private watchManifests(feed: Feed, frame: Frame, { name }: Message): void {
+  private watchManifests(feed: CountedConnection, frame: Frame, { name }: Message): void {
     const accepted = frame.isResponse && frame.vbucketOrStatus === Status.success;
     if (name === "get_collections_manifest" && accepted) this.names.learnManifest(this.bucketOf(feed).id, frame);
     if (name !== "set_collections_manifest") return;
@@ -169,7 +169,7 @@ export class Census {
     feed.proposal = frame.isResponse ? null : frame.copy();
   }
 
-  private count(feed: Feed, seen: SeenFrame, message: Message, vbucket: number): void {
+  private count(feed: CountedConnection, seen: SeenFrame, message: Message, vbucket: number): void {
     const { length, keyLength } = seen.frame;
     const bucket = this.bucketOf(feed);
     feed.carried.add(message, length);
@@ -193,7 +193,7 @@ export class Census {
     const { bytes, keyAt, valueAt } = frame;
     let start = keyAt;
     subject.collection = context.collections === null ? UNKNOWN_COLLECTION : 0;
-    if (context.collections && u8(bytes, keyAt) < 0x80) subject.collection = u8(bytes, start++);
+    if (context.collections && readU8(bytes, keyAt) < 0x80) subject.collection = readU8(bytes, start++);
     else if (context.collections) {
       const prefix = readVarint(bytes, keyAt, valueAt);
       subject.collection = prefix?.value ?? UNKNOWN_COLLECTION;

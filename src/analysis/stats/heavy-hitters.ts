@@ -1,10 +1,10 @@
 // Counts the heaviest of any number of keys in fixed memory: Space-Saving, evicting in batches.
 // When the table is full its lighter half goes, and a newcomer may have weighed as much as the heaviest that went.
 // That doubt never exceeds 2 × the total weight ÷ the capacity.
-import { u8 } from "../../../dissectors/integers.ts";
+import { readU8 } from "../../../dissectors/integers.ts";
 
 /** What tells one counted thing from another. Callers reuse one, and the bytes are only lent. */
-export interface Subject {
+export interface CountedKey {
   bucket: number;
   collection: number;
   bytes: Buffer;
@@ -25,9 +25,9 @@ export interface Hitter {
 
 const FNV_PRIME = 0x0100_0193;
 
-function hashOf({ bucket, collection, bytes, start, end }: Subject): number {
+function hashOf({ bucket, collection, bytes, start, end }: CountedKey): number {
   let hash = Math.imul(Math.imul(bucket + 1, FNV_PRIME) ^ collection, 0x9e37_79b1);
-  for (let at = start; at < end; at++) hash = Math.imul(hash ^ u8(bytes, at), FNV_PRIME);
+  for (let at = start; at < end; at++) hash = Math.imul(hash ^ readU8(bytes, at), FNV_PRIME);
   return hash ^ (hash >>> 15);
 }
 
@@ -57,7 +57,7 @@ export class HeavyHitters {
   }
 
   /** Counts one item, and returns a row that stands until the next call. */
-  add(subject: Subject, bytes: number): number {
+  add(subject: CountedKey, bytes: number): number {
     const hash = hashOf(subject);
     const found = this.find(subject, hash);
     const row = found >= 0 ? found : this.insert(subject, hash);
@@ -106,7 +106,7 @@ export class HeavyHitters {
     return values.sort();
   }
 
-  private find(subject: Subject, hash: number): number {
+  private find(subject: CountedKey, hash: number): number {
     const mask = this.index.length - 1;
     for (let at = hash & mask; ; at = (at + 1) & mask) {
       const row = (this.index[at] ?? 0) - 1;
@@ -114,7 +114,7 @@ export class HeavyHitters {
     }
   }
 
-  private holds(row: number, { bucket, collection, bytes, start, end }: Subject): boolean {
+  private holds(row: number, { bucket, collection, bytes, start, end }: CountedKey): boolean {
     if (this.cell(row, Column.bucket) !== bucket || this.cell(row, Column.collection) !== collection) return false;
     if (this.cell(row, Column.length) !== end - start) return false;
     for (let at = this.keptLength(row) - 1; at >= 0; at--)
@@ -122,7 +122,7 @@ export class HeavyHitters {
     return true;
   }
 
-  private insert({ bucket, collection, bytes, start, end }: Subject, hash: number): number {
+  private insert({ bucket, collection, bytes, start, end }: CountedKey, hash: number): number {
     if (this.size === this.capacity) this.evictLighterHalf();
     const { rows, keys } = this;
     const row = this.size++;
@@ -134,7 +134,7 @@ export class HeavyHitters {
     rows[base + Column.items] = rows[base + Column.bytes] = rows[base + Column.peak] = 0;
     rows[base + Column.error] = this.floor;
     const last = Math.min(end, start + this.keyBytes);
-    for (let from = start, to = row * this.keyBytes; from < last; ) keys[to++] = u8(bytes, from++);
+    for (let from = start, to = row * this.keyBytes; from < last; ) keys[to++] = readU8(bytes, from++);
     this.link(row);
     return row;
   }

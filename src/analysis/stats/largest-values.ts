@@ -2,7 +2,7 @@
 import { Datatype } from "../../../dissectors/codes.ts";
 import { itemSeqno } from "../../../dissectors/hot-fields.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
-import type { Subject } from "./heavy-hitters.ts";
+import type { CountedKey } from "./heavy-hitters.ts";
 
 export interface LargeValue {
   bucket: number;
@@ -21,7 +21,7 @@ export class LargestValues {
 
   constructor(private readonly most: number) {}
 
-  offer({ bucket, collection, bytes, start, end }: Subject, { frame, number }: SeenFrame): void {
+  offer({ bucket, collection, bytes, start, end }: CountedKey, { frame, number }: SeenFrame): void {
     const { list } = this;
     const size = frame.valueLength;
     if (list.length === this.most && size <= (list[this.most - 1]?.size ?? 0)) return;

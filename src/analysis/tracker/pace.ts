@@ -1,7 +1,7 @@
 // Puts each stretch of a feed's time down to whoever held it back, and takes the age of its changes.
 import { MarkerFlag, Op } from "../../../dissectors/codes.ts";
 import { markerFlags } from "../../../dissectors/hot-fields.ts";
-import { u32 } from "../../../dissectors/integers.ts";
+import { readU32 } from "../../../dissectors/integers.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import { NEVER, type PathEvent } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
@@ -83,7 +83,7 @@ export function trackAge(stream: Stream, pace: Pace, { frame, time }: SeenFrame)
     pace.sampled++;
     return;
   }
-  const written = (u32(frame.bytes, frame.start + 16) * 2 ** 32 + u32(frame.bytes, frame.start + 20)) / 1000;
+  const written = (readU32(frame.bytes, frame.start + 16) * 2 ** 32 + readU32(frame.bytes, frame.start + 20)) / 1000;
   // A vBucket's own writes have rising CASes; one that falls was brought by XDCR. Those from before the request are a backlog.
   if (Math.abs(time - written) > PLAUSIBLE_AGE || written < stream.newestWrite) return;
   stream.newestWrite = written;

@@ -2,7 +2,7 @@
 // because offload leaves them wrong in most captures.
 
 import { EMPTY } from "../../../dissectors/frame.ts";
-import { i32, u8, u16 } from "../../../dissectors/integers.ts";
+import { readI32, readU8, readU16 } from "../../../dissectors/integers.ts";
 import { EtherType, Protocol, Tcp } from "../../wire/tcp-ip.ts";
 import type { Packet } from "../format-reader.ts";
 
@@ -38,9 +38,13 @@ export interface SynOptions {
 
 function synOptions(bytes: Buffer, start: number, end: number): SynOptions {
   const options: SynOptions = { mss: null, scale: null, timestamps: false };
-  for (let at = start; at + 1 < end && bytes[at] !== 0; at += bytes[at] === 1 ? 1 : Math.max(2, u8(bytes, at + 1))) {
-    if (bytes[at] === 2 && at + 4 <= end) options.mss = u16(bytes, at + 2);
-    if (bytes[at] === 3 && at + 3 <= end) options.scale = Math.min(14, u8(bytes, at + 2));
+  for (
+    let at = start;
+    at + 1 < end && bytes[at] !== 0;
+    at += bytes[at] === 1 ? 1 : Math.max(2, readU8(bytes, at + 1))
+  ) {
+    if (bytes[at] === 2 && at + 4 <= end) options.mss = readU16(bytes, at + 2);
+    if (bytes[at] === 3 && at + 3 <= end) options.scale = Math.min(14, readU8(bytes, at + 2));
     if (bytes[at] === 8) options.timestamps = true;
   }
   return options;
@@ -78,26 +82,26 @@ export function peel(packet: Packet): Peeled {
     case 229:
       return ip(packet, start, 0);
     case 113:
-      return etherPayload(packet, u16(bytes, start + 14), start + 16, 0);
+      return etherPayload(packet, readU16(bytes, start + 14), start + 16, 0);
     case 276:
-      return etherPayload(packet, u16(bytes, start), start + 20, 0);
+      return etherPayload(packet, readU16(bytes, start), start + 20, 0);
     default:
       return `of link type ${linkType}, which is not supported`;
   }
 }
 
 const ethernet = (packet: Packet, at: number, tunnels: number): Peeled =>
-  etherPayload(packet, u16(packet.bytes, at + 12), at + 14, tunnels);
+  etherPayload(packet, readU16(packet.bytes, at + 12), at + 14, tunnels);
 
 function etherPayload(packet: Packet, firstType: number, start: number, tunnels: number): Peeled {
   const { bytes } = packet;
   let type = firstType;
   let at = start;
-  for (; type !== EtherType.ipv4 && at < packet.end && VLAN_TAGS.includes(type); at += 4) type = u16(bytes, at + 2);
+  for (; type !== EtherType.ipv4 && at < packet.end && VLAN_TAGS.includes(type); at += 4) type = readU16(bytes, at + 2);
   if (at > packet.end) return CUT_HEADER;
   if (type === EtherType.ipv4 || type === EtherType.ipv6) return ip(packet, at, tunnels);
   if (type !== EtherType.mpls) return type === EtherType.arp ? "ARP" : "not IP";
-  while (at < packet.end && !(u8(bytes, at + 2) & 1)) at += 4;
+  while (at < packet.end && !(readU8(bytes, at + 2) & 1)) at += 4;
   return ip(packet, at + 4, tunnels);
 }
 
@@ -108,37 +112,37 @@ function ip(packet: Packet, start: number, tunnels: number): Peeled {
   const { bytes } = packet;
   if (start + 20 > packet.end) return CUT_HEADER;
   if (tunnels > MAX_TUNNELS) return "in too many tunnels";
-  const version = u8(bytes, start) >> 4;
+  const version = readU8(bytes, start) >> 4;
   if (version === 6) return ipv6(packet, start, tunnels);
   if (version !== 4) return "not IP";
-  const headerLength = (u8(bytes, start) & 15) * 4;
+  const headerLength = (readU8(bytes, start) & 15) * 4;
   if (headerLength < 20) return "with a malformed IP header";
-  if (u16(bytes, start + 6) & 0x3fff) return FRAGMENT;
-  const length = u16(bytes, start + 2);
+  if (readU16(bytes, start + 6) & 0x3fff) return FRAGMENT;
+  const length = readU16(bytes, start + 2);
   const end = length === 0 ? wireEnd(packet) : start + length;
   return transport(
     packet,
-    u8(bytes, start + 9),
+    readU8(bytes, start + 9),
     start + headerLength,
     end,
-    i32(bytes, start + 12),
-    i32(bytes, start + 16),
+    readI32(bytes, start + 12),
+    readI32(bytes, start + 16),
     tunnels,
   );
 }
 
 function ipv6(packet: Packet, start: number, tunnels: number): Peeled {
   const { bytes } = packet;
-  let next = u8(bytes, start + 6);
+  let next = readU8(bytes, start + 6);
   let at = start + 40;
   while (at < packet.end && (IPV6_OPTION_HEADERS.includes(next) || next === Protocol.authentication)) {
-    const size = next === Protocol.authentication ? (u8(bytes, at + 1) + 2) * 4 : (u8(bytes, at + 1) + 1) * 8;
-    next = u8(bytes, at);
+    const size = next === Protocol.authentication ? (readU8(bytes, at + 1) + 2) * 4 : (readU8(bytes, at + 1) + 1) * 8;
+    next = readU8(bytes, at);
     at += size;
   }
   if (at > packet.end) return CUT_HEADER;
   if (next === Protocol.fragment) return FRAGMENT;
-  const length = u16(bytes, start + 4);
+  const length = readU16(bytes, start + 4);
   const end = length === 0 ? wireEnd(packet) : start + 40 + length;
   return transport(
     packet,
@@ -157,20 +161,20 @@ const carried = (packet: Packet, type: number, at: number, tunnels: number): Pee
 function udp(packet: Packet, at: number, tunnels: number): Peeled {
   const { bytes } = packet;
   if (at + 16 > packet.end) return "UDP";
-  const port = u16(bytes, at + 2);
+  const port = readU16(bytes, at + 2);
   if (VXLAN_PORTS.includes(port)) return ethernet(packet, at + 16, tunnels);
   // Geneve opens with version 0 and the length of its options, in words.
-  const words = u8(bytes, at + 8);
+  const words = readU8(bytes, at + 8);
   return port === GENEVE_PORT && words < 64
-    ? carried(packet, u16(bytes, at + 10), at + 16 + 4 * words, tunnels)
+    ? carried(packet, readU16(bytes, at + 10), at + 16 + 4 * words, tunnels)
     : "UDP";
 }
 
 function gre(packet: Packet, start: number, tunnels: number): Peeled {
   const { bytes } = packet;
   if (start + 4 > packet.end) return CUT_HEADER;
-  const flags = u16(bytes, start);
-  const type = u16(bytes, start + 2);
+  const flags = readU16(bytes, start);
+  const type = readU16(bytes, start + 2);
   if (flags & (Gre.routing | Gre.version)) return "in a kind of GRE that is not supported";
   const at = start + 4 + (flags & Gre.checksum ? 4 : 0) + (flags & Gre.key ? 4 : 0) + (flags & Gre.sequence ? 4 : 0);
   // ERSPAN I has neither a sequence number nor a header of its own.
@@ -178,7 +182,7 @@ function gre(packet: Packet, start: number, tunnels: number): Peeled {
   if (type !== Carried.erspan3) return carried(packet, type, at, tunnels);
   if (at + 12 > packet.end) return CUT_HEADER;
   // The header ends with the frame type, 2 for bare IP, and a flag for a platform's own 8 bytes.
-  const last = u16(bytes, at + 10);
+  const last = readU16(bytes, at + 10);
   return (((last >> 10) & 31) === 2 ? ip : ethernet)(packet, at + (last & 1 ? 20 : 12), tunnels);
 }
 
@@ -197,21 +201,24 @@ function transport(
   if (protocol === Protocol.ipv4 || protocol === Protocol.ipv6) return ip(packet, at, tunnels + 1);
   if (protocol !== Protocol.tcp) return "IP but neither TCP nor UDP";
   if (at + 14 > packet.end) return CUT_HEADER;
-  const payloadAt = at + (u8(bytes, at + 12) >> 4) * 4;
+  const payloadAt = at + (readU8(bytes, at + 12) >> 4) * 4;
   if (payloadAt < at + 20 || payloadAt > end) return "with a malformed TCP header";
   const captured = Math.max(0, Math.min(end, packet.end) - payloadAt);
   return {
     time: packet.time,
     sourceHost,
-    sourcePort: u16(bytes, at),
+    sourcePort: readU16(bytes, at),
     targetHost,
-    targetPort: u16(bytes, at + 2),
-    seq: i32(bytes, at + 4),
-    ack: i32(bytes, at + 8),
-    flags: u8(bytes, at + 13),
-    window: at + 16 <= packet.end ? u16(bytes, at + 14) : 0xffff,
-    stamp: at + 28 <= Math.min(payloadAt, packet.end) && i32(bytes, at + 20) === STAMP_OPTION ? i32(bytes, at + 24) : 0,
-    options: u8(bytes, at + 13) & Tcp.syn && payloadAt <= packet.end ? synOptions(bytes, at + 20, payloadAt) : null,
+    targetPort: readU16(bytes, at + 2),
+    seq: readI32(bytes, at + 4),
+    ack: readI32(bytes, at + 8),
+    flags: readU8(bytes, at + 13),
+    window: at + 16 <= packet.end ? readU16(bytes, at + 14) : 0xffff,
+    stamp:
+      at + 28 <= Math.min(payloadAt, packet.end) && readI32(bytes, at + 20) === STAMP_OPTION
+        ? readI32(bytes, at + 24)
+        : 0,
+    options: readU8(bytes, at + 13) & Tcp.syn && payloadAt <= packet.end ? synOptions(bytes, at + 20, payloadAt) : null,
     payload: captured === 0 ? EMPTY : bytes.subarray(payloadAt, payloadAt + captured),
     missing: end - payloadAt - captured,
   };

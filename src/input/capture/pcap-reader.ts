@@ -3,7 +3,7 @@
 import { EventEmitter } from "node:events";
 import pcapParser, { type GlobalHeader, type PacketHeader } from "pcap-parser";
 import { GrowingBuffer } from "../../../dissectors/framing/growing-buffer.ts";
-import { u8, u32 } from "../../../dissectors/integers.ts";
+import { readU8, readU32 } from "../../../dissectors/integers.ts";
 import { MAX_PACKET_BYTES } from "../../base/limits.ts";
 import { Block, BYTE_ORDER_MAGIC } from "../../wire/pcapng.ts";
 import { Damage, type FormatReader, NextFile, type Packet } from "../format-reader.ts";
@@ -35,7 +35,8 @@ function opensFile(head: Buffer, { capturedLength, originalLength }: PacketHeade
 
 /** Buffer's own method checks its argument, which costs more than the reading. */
 const u32LittleEndian = (bytes: Buffer, at: number): number =>
-  (u8(bytes, at) | (u8(bytes, at + 1) << 8) | (u8(bytes, at + 2) << 16) | (u8(bytes, at + 3) << 24)) >>> 0;
+  (readU8(bytes, at) | (readU8(bytes, at + 1) << 8) | (readU8(bytes, at + 2) << 16) | (readU8(bytes, at + 3) << 24)) >>>
+  0;
 
 /**
  * What pcap-parser uses of a Buffer, for a record and its body. It slices three times a packet, and
@@ -54,7 +55,7 @@ class Window {
   }
 
   readUInt32(at: number): number {
-    return this.littleEndian ? u32LittleEndian(this.bytes, this.start + at) : u32(this.bytes, this.start + at);
+    return this.littleEndian ? u32LittleEndian(this.bytes, this.start + at) : readU32(this.bytes, this.start + at);
   }
 }
 

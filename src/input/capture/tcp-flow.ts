@@ -16,7 +16,7 @@ const RESEND_PATIENCE_MICROS = 120e6;
 /** Bytes in flight when a reset was sent are still part of the connection. */
 const RESET_GRACE_MICROS = 50_000;
 
-export interface Endpoint {
+export interface TcpAddress {
   host: Host;
   port: number;
 }
@@ -34,8 +34,8 @@ export class TcpFlow {
   private reset: { from: Side; time: number } | null = null;
 
   constructor(
-    readonly clientEnd: Endpoint,
-    readonly serverEnd: Endpoint,
+    readonly clientEnd: TcpAddress,
+    readonly serverEnd: TcpAddress,
     /** Which input saw it last. */
     public input: number,
     time: number,
@@ -255,7 +255,7 @@ export class TcpFlow {
   private opened(): number {
     if (this.id !== 0) return this.id;
     this.id = this.nextId(this.input);
-    const text = ({ host, port }: Endpoint): string => `${hostText(host)}:${port}`;
+    const text = ({ host, port }: TcpAddress): string => `${hostText(host)}:${port}`;
     const { id: connection, firstTime: time, midstream } = this;
     this.emit({
       type: "open",

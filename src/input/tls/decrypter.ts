@@ -3,7 +3,7 @@ import { type DataEvent, type EventSink, mark, type Side, type WireEvent } from 
 import { sniffForeign } from "../../wire/foreign.ts";
 import { Handshake } from "./hello.ts";
 import { KeyLog } from "./key-log.ts";
-import { Content, RECORD_HEADER_BYTES } from "./keys.ts";
+import { ContentType, RECORD_HEADER_BYTES } from "./keys.ts";
 import { TlsSession } from "./session.ts";
 
 interface Watched {
@@ -48,7 +48,7 @@ export class Decrypter {
   private identify(watched: Watched, { connection, bytes, time }: DataEvent): void {
     const isTls = sniffForeign(bytes) === "TLS";
     const opensHello =
-      bytes[0] === Content.handshake &&
+      bytes[0] === ContentType.handshake &&
       (bytes.length > RECORD_HEADER_BYTES
         ? isTls && bytes[RECORD_HEADER_BYTES] === Handshake.clientHello
         : !watched.midstream);

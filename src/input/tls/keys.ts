@@ -6,7 +6,7 @@ import type { ClientHello, ServerHello } from "./hello.ts";
 import type { KeyLog } from "./key-log.ts";
 
 export const RECORD_HEADER_BYTES = 5;
-export const Content = { changeCipher: 20, alert: 21, handshake: 22, data: 23 } as const;
+export const ContentType = { changeCipher: 20, alert: 21, handshake: 22, data: 23 } as const;
 export const TAG_BYTES = 16;
 const NONCE_BYTES = 12;
 const [TLS_12, TLS_13] = [0x0303, 0x0304];

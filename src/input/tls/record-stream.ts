@@ -1,10 +1,10 @@
 // One direction's bytes as TLS records. After a gap it offers whatever looks like a record, until one is accepted.
 import { EMPTY } from "../../../dissectors/frame.ts";
-import { u8, u16 } from "../../../dissectors/integers.ts";
+import { readU8, readU16 } from "../../../dissectors/integers.ts";
 import { MAX_TLS_RECORD_BYTES } from "../../wire/foreign.ts";
-import { Content, RECORD_HEADER_BYTES } from "./keys.ts";
+import { ContentType, RECORD_HEADER_BYTES } from "./keys.ts";
 
-const DATA_HEADER = Buffer.of(Content.data, 3, 3);
+const DATA_HEADER = Buffer.of(ContentType.data, 3, 3);
 
 export interface RecordSink {
   /** Returns whether it was a record. The bytes are lent. */
@@ -14,10 +14,10 @@ export interface RecordSink {
 }
 
 const isHeader = (bytes: Buffer, at: number): boolean =>
-  u8(bytes, at) >= Content.changeCipher &&
-  u8(bytes, at) <= Content.data &&
-  u8(bytes, at + 1) === 3 &&
-  u16(bytes, at + 3) <= MAX_TLS_RECORD_BYTES;
+  readU8(bytes, at) >= ContentType.changeCipher &&
+  readU8(bytes, at) <= ContentType.data &&
+  readU8(bytes, at + 1) === 3 &&
+  readU16(bytes, at + 3) <= MAX_TLS_RECORD_BYTES;
 
 export class RecordStream {
   private held = EMPTY;
@@ -38,7 +38,7 @@ export class RecordStream {
           continue;
         }
       }
-      const end = at + RECORD_HEADER_BYTES + u16(bytes, at + 3);
+      const end = at + RECORD_HEADER_BYTES + readU16(bytes, at + 3);
       const plausible = isHeader(bytes, at);
       if (plausible && end > bytes.length) break;
       this.searching = !(plausible && this.sink.record(bytes.subarray(at, end)));

@@ -13,7 +13,7 @@ import {
   type ServerHello,
 } from "./hello.ts";
 import type { KeyLog } from "./key-log.ts";
-import { Content, RECORD_HEADER_BYTES, type SessionKeys, sessionKeys } from "./keys.ts";
+import { ContentType, RECORD_HEADER_BYTES, type SessionKeys, sessionKeys } from "./keys.ts";
 import { Opener } from "./opener.ts";
 import { RecordStream } from "./record-stream.ts";
 
@@ -106,11 +106,12 @@ export class TlsSession {
     const side = this.sides[from];
     const type = record[0];
     if (!this.client || !this.server) {
-      if (type === Content.handshake) this.readHellos(from, record.subarray(RECORD_HEADER_BYTES));
-      else if (type === Content.data) this.giveUp(this.client?.earlyData ? "unsupported-feature" : "handshake-unseen");
+      if (type === ContentType.handshake) this.readHellos(from, record.subarray(RECORD_HEADER_BYTES));
+      else if (type === ContentType.data)
+        this.giveUp(this.client?.earlyData ? "unsupported-feature" : "handshake-unseen");
       return true;
     }
-    if (type === Content.changeCipher) {
+    if (type === ContentType.changeCipher) {
       if (this.keys?.announced && side.opener?.proven) this.giveUp("unsupported-feature");
       side.changedCipher = true;
       return true;
@@ -118,11 +119,11 @@ export class TlsSession {
     const keys = this.keys ?? sessionKeys(this.log, this.client, this.server);
     if (typeof keys === "string") {
       // The secrets may yet come, in a later block of the capture, until a record needs them.
-      if (type === Content.data || side.changedCipher) this.giveUp(keys);
+      if (type === ContentType.data || side.changedCipher) this.giveUp(keys);
       return true;
     }
     this.keys = keys;
-    if (type !== Content.data && !(keys.announced && (side.changedCipher || side.opener?.proven))) return true;
+    if (type !== ContentType.data && !(keys.announced && (side.changedCipher || side.opener?.proven))) return true;
     side.opener ??= new Opener(keys[from === this.client.side ? "client" : "server"]);
     return this.open(from, side.opener, record);
   }
@@ -147,7 +148,7 @@ export class TlsSession {
     if (opened) {
       side.loss = null;
       side.unread = 0;
-      if (opened.type === Content.data && opened.bytes.length > 0) this.deliver(from, opened.bytes);
+      if (opened.type === ContentType.data && opened.bytes.length > 0) this.deliver(from, opened.bytes);
       return true;
     }
     if (this.state === "handshake" && !opener.proven && this.keys?.partial && side.passedOver++ < HANDSHAKE_RECORDS)

@@ -26,7 +26,7 @@ export interface Barrier {
   time: number;
   id: number;
 }
-export type Entry = WireEvent | Barrier;
+export type RingEntry = WireEvent | Barrier;
 
 export interface RingListener {
   wakeReader(): void;
@@ -57,7 +57,7 @@ class Ring {
 /** A full ring holds the senders back. If the reader is stuck, they are let go and the events take a gap. */
 export class RingWriter extends Ring {
   /** What did not fit. Senders are held meanwhile, so it is about one read for each of them, and then the gap. */
-  private readonly overflow: Entry[] = [];
+  private readonly overflow: RingEntry[] = [];
   private hold: { promise: Promise<void>; release(): void } | null = null;
   private readonly gap = new GapTaker({
     cause: "stuck",
@@ -75,7 +75,7 @@ export class RingWriter extends Ring {
     super(memory);
   }
 
-  push(entry: Entry): void {
+  push(entry: RingEntry): void {
     if (entry.type === "barrier") this.enqueue(entry);
     else this.gap.push(entry);
   }
@@ -85,7 +85,7 @@ export class RingWriter extends Ring {
     return this.hold?.promise ?? null;
   }
 
-  private enqueue(entry: Entry): void {
+  private enqueue(entry: RingEntry): void {
     if (entry.type === "data" && entry.bytes.length > PIECE_BYTES) {
       for (let at = 0; at < entry.bytes.length; at += PIECE_BYTES)
         this.enqueue({ ...entry, bytes: entry.bytes.subarray(at, at + PIECE_BYTES) });
@@ -146,7 +146,7 @@ export class RingWriter extends Ring {
     this.listener.onResumed?.(skippedBytes);
   }
 
-  private write(entry: Entry): boolean {
+  private write(entry: RingEntry): boolean {
     const { cells, records } = this;
     const body = entry.type === "data" ? entry.bytes : Buffer.from(JSON.stringify(entry));
     const at = this.place(HEAD_BYTES + body.length);
@@ -195,7 +195,7 @@ export class RingReader extends Ring {
   }
 
   /** The bytes of a data event are lent until the next call. */
-  take(): Entry | null {
+  take(): RingEntry | null {
     const at = this.next();
     if (at === null) return null;
     const { records, lent } = this;
@@ -204,7 +204,7 @@ export class RingReader extends Ring {
     const body = records.subarray(at + HEAD_BYTES, end);
     // Whoever keeps frames copies them again, which is much quicker from memory that is not shared.
     if (kind !== Kind.json) copy(body, lent, 0);
-    const entry: Entry =
+    const entry: RingEntry =
       kind === Kind.json
         ? JSON.parse(body.toString())
         : {

@@ -1,7 +1,7 @@
 // Chooses which recorded connections to play to a node, and refuses what would change it unasked.
 import { setTimeout as sleep } from "node:timers/promises";
 import { StreamFlag } from "../../../dissectors/codes.ts";
-import { u32 } from "../../../dissectors/integers.ts";
+import { readU32 } from "../../../dissectors/integers.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
 import { UserError } from "../../base/errors.ts";
 import type { RecordedFrame } from "../frame-store.ts";
@@ -23,7 +23,7 @@ const AFTERMATH_MS = 1000;
 const asksForTakeover = ({ frame, message }: RecordedFrame): boolean =>
   message?.name === "stream_request" &&
   !frame.isResponse &&
-  (u32(frame.bytes, frame.extrasAt) & StreamFlag.takeover) !== 0;
+  (readU32(frame.bytes, frame.extrasAt) & StreamFlag.takeover) !== 0;
 
 function chooseConnections({ analysis }: RecordedSession, options: PlayOptions): Connection[] {
   const opened = analysis.connections.filter(

@@ -51,7 +51,7 @@ function placesText(places: Place[]): string {
 export const incidentText = ({ places, interruption, changes }: Incident, numberOf: NodeNumber): string =>
   `${placesText(places)}: ${[interruptionText(interruption), ...changesText(changes, numberOf, places.length > 1)].join("; ")}`;
 
-export interface Plan {
+export interface Outline {
   opening: Change[];
   incidents: Incident[];
   madeUp: number;
@@ -61,7 +61,7 @@ export interface Plan {
   beyond: string[];
 }
 
-export function planLines({ opening, incidents, madeUp, codes, beyond }: Plan, numberOf: NodeNumber): string[] {
+export function planLines({ opening, incidents, madeUp, codes, beyond }: Outline, numberOf: NodeNumber): string[] {
   const watch =
     codes.length > 0 ? [`The recording has ${codes.join(", ")}. The findings will say how this client fares.`] : [];
   if (beyond.length > 0) watch.unshift(`Not re-enacted: ${beyond.join(", ")}.`);

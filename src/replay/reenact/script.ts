@@ -5,7 +5,7 @@ import type { Branch, Stream } from "../../analysis/model/stream.ts";
 import { groupBy } from "../../base/collections.ts";
 import type { Series } from "../../base/series.ts";
 import type { Manifest } from "../../simulator/cluster/manifest.ts";
-import type { Snapshot } from "../../simulator/cluster/snapshot.ts";
+import type { HeldSnapshot } from "../../simulator/cluster/snapshot.ts";
 import { purgeSeqnos } from "../from-recording.ts";
 import { buildHistories, pieceTogether, streamsOf } from "../history.ts";
 import { withCollectionEvents } from "../recorded-collections.ts";
@@ -15,7 +15,7 @@ import { Timeline } from "./timeline.ts";
 
 export type Operation =
   | Change
-  | { type: "write"; vbucket: number; snapshots: Series<Snapshot>; heldAt: U64 | null }
+  | { type: "write"; vbucket: number; snapshots: Series<HeldSnapshot>; heldAt: U64 | null }
   | { type: "begin"; vbucket: number; log: Branch[] | undefined }
   /** What the recording shows of the vBucket beyond its items. */
   | { type: "settle"; vbucket: number; highSeqno: U64; purgeSeqno: U64 };
@@ -83,7 +83,7 @@ export function writeScript(session: RecordedSession, trouble: Trouble, manifest
       branches.map((snapshots) => withCollectionEvents(snapshots, manifest)),
     );
     let operations = script.opening;
-    const write = (snapshots: Series<Snapshot>, heldAt: U64 | null = null): void =>
+    const write = (snapshots: Series<HeldSnapshot>, heldAt: U64 | null = null): void =>
       void operations.push({ type: "write", vbucket, snapshots, heldAt });
     operations.push({ type: "begin", vbucket, log: failovers[0]?.from ?? history?.failoverLog });
     for (const { step, place, changes } of own) {

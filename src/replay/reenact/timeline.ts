@@ -5,7 +5,7 @@ import { encodeFrame } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
 import { maxU64, minU64, toU64, type U64 } from "../../../dissectors/integers.ts";
 import { Column, findIn, Joined, type Series, series } from "../../base/series.ts";
-import { collectionOf, type Item, itemsOf, type Snapshot } from "../../simulator/cluster/snapshot.ts";
+import { collectionOf, type HeldSnapshot, type Item, itemsOf } from "../../simulator/cluster/snapshot.ts";
 import type { Place } from "./incidents.ts";
 
 const SEEN_BY_ALL: number[] = [Op.mutation, Op.deletion, Op.expiration];
@@ -15,11 +15,11 @@ const plus = (seqno: U64, step: number): U64 => toU64(BigInt(seqno) + BigInt(ste
 const isPlain = (item: Item): boolean => SEEN_BY_ALL.includes(item.frame.opcode) && collectionOf(item) === 0;
 
 /** Untimed, because the client sets the pace. */
-function snapshotOf(start: U64, end: U64, flags: number, items: () => Iterable<Item>): Snapshot {
+function snapshotOf(start: U64, end: U64, flags: number, items: () => Iterable<Item>): HeldSnapshot {
   return { start, end, flags, time: null, items };
 }
 
-function* between(snapshot: Snapshot, above: U64, limit: U64): Iterable<Item> {
+function* between(snapshot: HeldSnapshot, above: U64, limit: U64): Iterable<Item> {
   for (const { seqno, frame, context } of snapshot.items())
     if (seqno > above && seqno <= limit) yield { seqno, frame, context, time: null };
 }
@@ -33,11 +33,11 @@ export class Timeline {
   /** Oldest branch first. */
   constructor(
     private readonly vbucket: number,
-    private readonly branches: Series<Snapshot>[],
+    private readonly branches: Series<HeldSnapshot>[],
   ) {}
 
   /** Brings a client to a place. With a `floor`, it must get past that seqno, whatever the recording lacks. */
-  reach({ seqno, inside }: Place, floor: U64 | null): { snapshots: Series<Snapshot>; heldAt: U64 | null } {
+  reach({ seqno, inside }: Place, floor: U64 | null): { snapshots: Series<HeldSnapshot>; heldAt: U64 | null } {
     const open = inside && inside.end > this.written ? inside : null;
     const snapshots = new Joined(this.upTo(open ? minU64(seqno, plus(maxU64(open.start, 1), -1)) : seqno));
     const start = open ? maxU64(open.start, this.written > 0 ? plus(this.written, 1) : 0) : plus(this.written, 1);
@@ -61,7 +61,7 @@ export class Timeline {
   }
 
   /** The recorded snapshots that have not been dealt yet, cut at `limit`. */
-  upTo(limit: U64): Series<Snapshot> {
+  upTo(limit: U64): Series<HeldSnapshot> {
     const branch = this.branches[0] ?? [];
     const before = this.written;
     const dealt = new Column();
@@ -90,7 +90,7 @@ export class Timeline {
   }
 
   /** A node's purge seqno is never above its high seqno. */
-  through(seqno: U64): Series<Snapshot> {
+  through(seqno: U64): Series<HeldSnapshot> {
     const snapshots = this.upTo(maxU64(seqno, findIn(this.branches[0] ?? [], ({ end }) => end >= seqno)?.end ?? 0));
     const start = plus(this.written, 1);
     if (start > seqno) return snapshots;

@@ -11,13 +11,13 @@ import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import type { Clock } from "../../base/clock.ts";
 import { UserError } from "../../base/errors.ts";
 import type { Series } from "../../base/series.ts";
-import type { Cut, Feed, Interceptor, Link, SentMessage } from "./link.ts";
+import type { Cut, Interceptor, Link, SentMessage, ServedStream } from "./link.ts";
 import { Manifest } from "./manifest.ts";
-import { clusterMap, type MapReader } from "./map.ts";
-import type { Snapshot } from "./snapshot.ts";
+import { type MapReader, mapFor } from "./map.ts";
+import type { HeldSnapshot } from "./snapshot.ts";
 import { NO_NODE, Vbucket } from "./vbucket.ts";
 
-export interface ClusterOptions {
+export interface ClusterShape {
   bucket?: string;
   nodes?: number;
   vbuckets: number;
@@ -45,7 +45,7 @@ export interface Failover {
   node?: number;
 }
 
-export interface Refusal {
+export interface RefusalRule {
   vbucket?: number;
   matches?(request: StreamRequest, link: Link): boolean;
   /** A status, or a seqno to roll back to. */
@@ -55,8 +55,8 @@ export interface Refusal {
 }
 
 interface Tripwire {
-  matches(message: SentMessage, feed: Feed): boolean;
-  act(feed: Feed): void;
+  matches(message: SentMessage, feed: ServedStream): boolean;
+  act(feed: ServedStream): void;
 }
 
 /** Returns the function that takes it out again. */
@@ -78,7 +78,7 @@ export class Cluster {
   tls = false;
   /** How long a node bears with a silent client that asked for noops. This is a real node's default. */
   idleTimeoutMs = 360_000;
-  private readonly feeds = new Map<number, Set<Feed>>();
+  private readonly feeds = new Map<number, Set<ServedStream>>();
   /** For each vBucket, how far a stream that ended as asked had come, and how far a poll found it persisted. */
   private readonly completed = new Map<number, U64>();
   private readonly polled = new Map<number, U64>();
@@ -86,7 +86,7 @@ export class Cluster {
   private readonly tripwires = new Set<Tripwire>();
   private readonly watchers = new Set<() => void>();
 
-  constructor({ bucket = "default", nodes = 1, vbuckets, clock, random }: ClusterOptions) {
+  constructor({ bucket = "default", nodes = 1, vbuckets, clock, random }: ClusterShape) {
     this.bucket = bucket;
     this.clock = clock;
     this.random = random;
@@ -103,20 +103,20 @@ export class Cluster {
   }
 
   map(reader: MapReader): Fields {
-    return clusterMap(this, reader);
+    return mapFor(this, reader);
   }
 
-  feedsOf(vbucket: number): Feed[] {
+  feedsOf(vbucket: number): ServedStream[] {
     return [...(this.feeds.get(vbucket) ?? [])];
   }
 
   // Operations
 
-  append(id: number, snapshot: Snapshot): void {
+  append(id: number, snapshot: HeldSnapshot): void {
     this.appendAll(id, [snapshot]);
   }
 
-  appendAll(id: number, snapshots: Series<Snapshot>): void {
+  appendAll(id: number, snapshots: Series<HeldSnapshot>): void {
     if (snapshots.length === 0) return;
     this.vbucket(id).append(snapshots);
     for (const feed of this.feedsOf(id)) feed.wake();
@@ -161,7 +161,7 @@ export class Cluster {
   }
 
   /** Returns the function that lifts it. */
-  refuse({ vbucket, matches, answer, times = 1 }: Refusal): () => void {
+  refuse({ vbucket, matches, answer, times = 1 }: RefusalRule): () => void {
     return this.intercept((request, link) => {
       const { frame } = request;
       if (frame.opcode !== Op.stream_request || request.problems.length > 0) return undefined;
@@ -265,11 +265,11 @@ export class Cluster {
 
   // What the server reports
 
-  opened(feed: Feed): void {
-    this.feeds.set(feed.vbucket, (this.feeds.get(feed.vbucket) ?? new Set<Feed>()).add(feed));
+  opened(feed: ServedStream): void {
+    this.feeds.set(feed.vbucket, (this.feeds.get(feed.vbucket) ?? new Set<ServedStream>()).add(feed));
   }
 
-  closed(feed: Feed, asAsked: boolean): void {
+  closed(feed: ServedStream, asAsked: boolean): void {
     this.feeds.get(feed.vbucket)?.delete(feed);
     if (asAsked) this.completed.set(feed.vbucket, feed.reached);
   }
@@ -287,7 +287,7 @@ export class Cluster {
   }
 
   /** What is to be done once this message has gone, if anything. */
-  tripped(message: SentMessage, feed: Feed): (() => void) | undefined {
+  tripped(message: SentMessage, feed: ServedStream): (() => void) | undefined {
     for (const tripwire of this.tripwires) {
       if (!tripwire.matches(message, feed)) continue;
       this.tripwires.delete(tripwire);

@@ -20,7 +20,7 @@ export interface Link {
 }
 
 /** One stream to one client. */
-export interface Feed {
+export interface ServedStream {
   readonly link: Link;
   readonly vbucket: number;
   /** It has been sent all that it is due up to here. */

@@ -12,7 +12,7 @@ export interface MapReader {
 }
 
 /** Each node has one port for everything. Clients look for it under other names when they use TLS. */
-export function clusterMap(cluster: Cluster, { node, host, bucket = cluster.bucket }: MapReader): Fields {
+export function mapFor(cluster: Cluster, { node, host, bucket = cluster.bucket }: MapReader): Fields {
   const members = cluster.nodes.filter(({ member }) => member);
   const place = (id: number): number => members.findIndex((member) => member.id === id);
   const replicated = cluster.vbuckets.some(({ replica }) => place(replica) >= 0);

@@ -14,7 +14,7 @@ export interface Item {
   time: number | null;
 }
 
-export interface Snapshot {
+export interface HeldSnapshot {
   start: U64;
   end: U64;
   flags: number;
@@ -25,7 +25,7 @@ export interface Snapshot {
   items(): Iterable<Item>;
 }
 
-export function* itemsOf(snapshots: Iterable<Snapshot>): Generator<Item, void> {
+export function* itemsOf(snapshots: Iterable<HeldSnapshot>): Generator<Item, void> {
   for (const snapshot of snapshots) yield* snapshot.items();
 }
 
@@ -36,7 +36,7 @@ export function collectionOf({ frame, context }: Pick<Item, "frame" | "context">
 }
 
 /** The part of a snapshot up to a seqno. */
-export function cutShort(snapshot: Snapshot, end: U64): Snapshot {
+export function cutShort(snapshot: HeldSnapshot, end: U64): HeldSnapshot {
   if (snapshot.end <= end) return snapshot;
   const { start, flags, time, afterPending } = snapshot;
   return {

@@ -5,7 +5,7 @@ import { dissect } from "../../../dissectors/dissect.ts";
 import { maxU64, minU64, type U64 } from "../../../dissectors/integers.ts";
 import type { Branch, StreamRequest } from "../../analysis/model/stream.ts";
 import { findIn, Joined, type Series } from "../../base/series.ts";
-import { collectionOf, cutShort, type Item, itemsOf, type Snapshot } from "./snapshot.ts";
+import { collectionOf, cutShort, type HeldSnapshot, type Item, itemsOf } from "./snapshot.ts";
 
 export const NO_NODE = -1;
 
@@ -16,7 +16,7 @@ function documentOf({ frame, context }: Item): string {
 
 /** Setting its fields sets the scene. Once clients are connected, change it through the cluster, which tells them. */
 export class Vbucket {
-  readonly snapshots = new Joined<Snapshot>();
+  readonly snapshots = new Joined<HeldSnapshot>();
   /** Newest first. The one made up here is the same on every run, so checkpoints stay valid. */
   failoverLog: Branch[];
   highSeqno: U64 = 0;
@@ -58,7 +58,7 @@ export class Vbucket {
     return high;
   }
 
-  append(snapshots: Series<Snapshot>): void {
+  append(snapshots: Series<HeldSnapshot>): void {
     this.snapshots.append(snapshots);
     for (const { end } of snapshots) this.highSeqno = maxU64(this.highSeqno, end);
   }

@@ -15,7 +15,7 @@ import type { Cut, Link } from "../cluster/link.ts";
 import { beginsHttp, httpConnection } from "./http.ts";
 import { answerQuestion, failoverLogFields, reply } from "./node-answers.ts";
 import { type Credentials, Login, passwordAdvice } from "./sasl.ts";
-import { Sender } from "./sender.ts";
+import { StreamSender } from "./sender.ts";
 import { refusal, startOf, streamScript } from "./stream-script.ts";
 import { Terms } from "./terms.ts";
 import { Translator } from "./translator.ts";
@@ -42,7 +42,7 @@ export class NodeConnection extends Duplex implements Link {
   pollsPersistence = false;
   private readonly terms = new Terms();
   private readonly login: Login;
-  private readonly sender: Sender;
+  private readonly sender: StreamSender;
   private readonly parser: FrameParser;
   private bucketName: string;
   private takeNextWrite: (() => void) | null = null;
@@ -65,7 +65,7 @@ export class NodeConnection extends Duplex implements Link {
     super({ readableHighWaterMark: 256 * 1024 });
     this.bucketName = cluster.bucket;
     this.login = new Login(options.credentials, cluster.random);
-    this.sender = new Sender(this.terms, options.speed, cluster, this, (bytes) => this.say(bytes));
+    this.sender = new StreamSender(this.terms, options.speed, cluster, this, (bytes) => this.say(bytes));
     // Like a real node, it hangs up on bytes that are not frames.
     this.parser = new FrameParser(
       { frame: (frame) => this.receive(frame), unparsed: () => this.destroy() },

@@ -8,8 +8,8 @@ import { bigintOf } from "../../../dissectors/schema.ts";
 import { streamKey } from "../../analysis/model/connection.ts";
 import { MAX_TIMER_MS } from "../../base/limits.ts";
 import type { Cluster } from "../cluster/cluster.ts";
-import type { Feed, Link } from "../cluster/link.ts";
-import { type Script, type Step, streamEnd } from "./stream-script.ts";
+import type { Link, ServedStream } from "../cluster/link.ts";
+import { type Sending, type Sendings, streamEnd } from "./stream-script.ts";
 import type { Terms } from "./terms.ts";
 
 const FRAMES_PER_TURN = 16;
@@ -22,13 +22,13 @@ export interface StreamIdentity {
   opaque: number;
 }
 
-interface Playing extends Omit<StreamIdentity, "vbucket">, Feed {
+interface Playing extends Omit<StreamIdentity, "vbucket">, ServedStream {
   reached: U64;
   lastSent: U64;
   /** Null once it has been ended from outside. */
-  script: Script | null;
+  script: Sendings | null;
   /** A step can cost a whole snapshot's translation, so a stream that was idle finds its next at its turn. */
-  next: Step | undefined;
+  next: Sending | undefined;
   /** Our clock and the recording's at the first timed step. */
   origin: { now: number; recorded: number } | null;
   answersDue: number;
@@ -38,7 +38,7 @@ interface Playing extends Omit<StreamIdentity, "vbucket">, Feed {
 
 const keyOf = ({ vbucket, streamId }: Omit<StreamIdentity, "opaque">): number => streamKey(vbucket, streamId);
 
-export class Sender {
+export class StreamSender {
   private readonly open = new Map<number, Playing>();
   /** The streams with something left to send, in the order of their next turn. */
   private readonly active = new Set<Playing>();
@@ -68,7 +68,7 @@ export class Sender {
     return [...this.open.values()].some((stream) => stream.vbucket === vbucket);
   }
 
-  start(identity: StreamIdentity, from: U64, script: Script): void {
+  start(identity: StreamIdentity, from: U64, script: Sendings): void {
     const stream: Playing = {
       ...identity,
       link: this.link,
@@ -96,7 +96,7 @@ export class Sender {
     return true;
   }
 
-  private breakOff(stream: Playing, next: Step | undefined): void {
+  private breakOff(stream: Playing, next: Sending | undefined): void {
     Object.assign(stream, { next, script: null, answersDue: 0, changingState: false });
     this.cluster.closed(stream, false);
     this.wake(stream);
@@ -191,13 +191,13 @@ export class Sender {
     return this.terms.window === 0 || this.outstanding < this.terms.window;
   }
 
-  private dueTime(stream: Playing, { time }: Step, now: number): number {
+  private dueTime(stream: Playing, { time }: Sending, now: number): number {
     if (time === null) return now;
     stream.origin ??= { now, recorded: time };
     return stream.origin.now + (time - stream.origin.recorded) / this.speed;
   }
 
-  private take(stream: Playing, step: Step): Buffer {
+  private take(stream: Playing, step: Sending): Buffer {
     const { vbucket, streamId, opaque } = stream;
     const bytes = encodeFrame(step.name, { ...step, vbucket, streamId, opaque });
     if (this.terms.window > 0) this.outstanding += flowCharge(Frame.of(bytes));

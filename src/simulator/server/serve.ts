@@ -5,7 +5,7 @@ import type { Address } from "../../wire/address.ts";
 import type { Cluster } from "../cluster/cluster.ts";
 import { NodeConnection, type ServingOptions } from "./producer.ts";
 
-export interface Listeners {
+export interface Front {
   listen(at: Address, upstream: Upstream): Promise<Address>;
   unlisten(at: Address): Promise<void>;
 }
@@ -13,7 +13,7 @@ export interface Listeners {
 /** The first node listens at `at`, and the others on the ports after it where those are free. */
 export async function serveCluster(
   cluster: Cluster,
-  proxy: Listeners,
+  proxy: Front,
   at: Address,
   options: ServingOptions & { tls?: boolean },
 ): Promise<Address[]> {

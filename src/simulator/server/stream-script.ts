@@ -6,12 +6,12 @@ import { bigintOf, type Fields } from "../../../dissectors/schema.ts";
 import type { StreamRequest } from "../../analysis/model/stream.ts";
 import { rangeFault } from "../../analysis/rules/requests.ts";
 import { findIn } from "../../base/series.ts";
-import type { Snapshot } from "../cluster/snapshot.ts";
+import type { HeldSnapshot } from "../cluster/snapshot.ts";
 import type { Vbucket } from "../cluster/vbucket.ts";
 import type { Terms } from "./terms.ts";
 import type { Outgoing, Translator } from "./translator.ts";
 
-export interface Step extends Outgoing {
+export interface Sending extends Outgoing {
   /** When it was recorded; null for at once. */
   time: number | null;
   /** The client answers it. */
@@ -21,7 +21,7 @@ export interface Step extends Outgoing {
 }
 
 /** A script yields steps, and between them how far the client has now been brought. With `idle`, it has no more for now. */
-export type Script = Generator<Step | { reached: U64; idle?: boolean }, void, void>;
+export type Sendings = Generator<Sending | { reached: U64; idle?: boolean }, void, void>;
 
 /** A longer snapshot is translated twice, for its marker and as it is sent, since every stream would hold one. */
 const MOST_ITEMS_HELD = 32;
@@ -37,13 +37,13 @@ export function refusal(request: StreamRequest, options: Fields | null, terms: T
   return rangeFault(request) ? Status.range_error : null;
 }
 
-export const streamEnd = (reason: string, time: number | null = null): Step => ({
+export const streamEnd = (reason: string, time: number | null = null): Sending => ({
   name: "stream_end",
   fields: { reason },
   time,
   inStep: true,
 });
-const stateChange = (state: string): Step => ({
+const stateChange = (state: string): Sending => ({
   name: "set_vbucket_state",
   fields: { state },
   time: null,
@@ -60,8 +60,8 @@ function endOf({ flags, end }: StreamRequest, history: Vbucket): U64 {
 }
 
 /** The first step, then the last of each name in their order: all that a marker needs to know of them. */
-function outlineOf(steps: Iterable<Step>): Step[] {
-  const outline: Step[] = [];
+function outlineOf(steps: Iterable<Sending>): Sending[] {
+  const outline: Sending[] = [];
   for (const step of steps) {
     const earlier = outline.findLastIndex(({ name }) => name === step.name);
     if (earlier > 0) outline.splice(earlier, 1);
@@ -70,12 +70,12 @@ function outlineOf(steps: Iterable<Step>): Step[] {
   return outline;
 }
 
-function isLong(snapshot: Snapshot): boolean {
+function isLong(snapshot: HeldSnapshot): boolean {
   let count = 0;
   return findIn(snapshot.items(), () => ++count > MOST_ITEMS_HELD) !== undefined;
 }
 
-function markerFields(terms: Terms, start: U64, end: U64, flags: number, items: Step[], purgeSeqno: U64): Fields {
+function markerFields(terms: Terms, start: U64, end: U64, flags: number, items: Sending[], purgeSeqno: U64): Fields {
   const range = { start_seqno: start, end_seqno: end, flags };
   const version = terms.markerVersion;
   if (version === null) return range;
@@ -99,7 +99,7 @@ export const startOf = ({ flags, start }: StreamRequest, { highSeqno }: Vbucket)
   flags & StreamFlag.from_latest ? highSeqno : start;
 
 /** The history is judged as it stands at the request, although the script runs later. */
-export function streamScript(history: Vbucket, request: StreamRequest, translator: Translator, terms: Terms): Script {
+export function streamScript(history: Vbucket, request: StreamRequest, translator: Translator, terms: Terms): Sendings {
   const takeover = (request.flags & StreamFlag.takeover) !== 0;
   const start = startOf(request, history);
   const end = endOf(request, history);
@@ -111,7 +111,7 @@ export function streamScript(history: Vbucket, request: StreamRequest, translato
   let lastMarkerEnd: U64 | null = null;
   let pendingSent = false;
 
-  function* translated(snapshot: Snapshot, by: Translator): Generator<Step, void> {
+  function* translated(snapshot: HeldSnapshot, by: Translator): Generator<Sending, void> {
     const fromDisk = (snapshot.flags & MarkerFlag.disk) !== 0;
     for (const item of snapshot.items()) {
       if (item.seqno <= start) by.skip(item);
@@ -120,7 +120,7 @@ export function streamScript(history: Vbucket, request: StreamRequest, translato
     }
   }
 
-  function* play(snapshot: Snapshot): Script {
+  function* play(snapshot: HeldSnapshot): Sendings {
     const fromDisk = (snapshot.flags & MarkerFlag.disk) !== 0;
     const outline = snapshot.end > start && isLong(snapshot) ? outlineOf(translated(snapshot, translator.copy())) : [];
     const steps = translated(snapshot, translator);
@@ -150,7 +150,7 @@ export function streamScript(history: Vbucket, request: StreamRequest, translato
     if (last < markerEnd) yield { name: "seqno_advanced", fields: { by_seqno: markerEnd }, time: null };
   }
 
-  function* script(): Script {
+  function* script(): Sendings {
     for (let next = 0; ; ) {
       for (
         let snapshot = history.snapshots.at(next);

@@ -2,7 +2,7 @@
 import { Datatype, Op, OpenFlag } from "../../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
 import type { FrameSpec } from "../../../dissectors/encode.ts";
-import { toU64, type U64, u64 } from "../../../dissectors/integers.ts";
+import { readU64, toU64, type U64 } from "../../../dissectors/integers.ts";
 import { bigintOf, type Fields, isFields, listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
 import type { Manifest } from "../cluster/manifest.ts";
 import type { Item } from "../cluster/snapshot.ts";
@@ -121,7 +121,7 @@ export class Translator {
     return {
       name,
       ...this.keyOf(item),
-      cas: u64(frame.bytes, frame.start + 16),
+      cas: readU64(frame.bytes, frame.start + 16),
       datatype,
       fields: { ...extras, ...content, ...("nmeta" in extras && { nmeta: 0 }) },
     };

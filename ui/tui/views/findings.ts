@@ -8,7 +8,7 @@ import { emptyView, rule } from "../cells.ts";
 import type { Overview } from "../overview.ts";
 import { Selection } from "../selection.ts";
 import { momentText, momentWidth } from "../time-axis.ts";
-import type { Host, Size, View } from "../view.ts";
+import type { Size, View, ViewHost } from "../view.ts";
 
 const DETAIL_ROWS = 14;
 const LABEL_WIDTH = 15;
@@ -26,7 +26,7 @@ function listRow({ severity, code, causedBy, time, count, vbuckets }: Finding, o
 }
 
 /** What happened, why, what to do and how to reproduce it. A part with nothing to say is left out. */
-function story(finding: Finding, { overview, session, allFindings }: Host, width: number): Line[] {
+function story(finding: Finding, { overview, session, allFindings }: ViewHost, width: number): Line[] {
   const { key, message, advice, frames, connections, causedBy, time } = finding;
   const cause = allFindings.find((other) => other.key === causedBy);
   const effects = new Set(allFindings.filter((other) => other.causedBy === key).map(({ code }) => code));
@@ -59,7 +59,7 @@ export class FindingsView implements View {
   /** How far the words of one finding have been scrolled. */
   private scroll = { key: "", top: 0 };
 
-  constructor(private readonly host: Host) {}
+  constructor(private readonly host: ViewHost) {}
 
   show(finding: Finding): void {
     this.selection.centreOn(Math.max(0, this.host.overview.findings.indexOf(finding)));

@@ -7,7 +7,7 @@ import { emptyView, padRows, paragraph, rule, sideBySide } from "../cells.ts";
 import { paceStrip } from "../pace-strip.ts";
 import { Selection } from "../selection.ts";
 import { momentText } from "../time-axis.ts";
-import type { Chart, Host, Size, View } from "../view.ts";
+import type { Chart, Size, View, ViewHost } from "../view.ts";
 
 const UNITS = ["B", "KiB", "MiB", "GiB"];
 /** A window this many times the peak would flatten the curve, so it is left off the chart. */
@@ -69,7 +69,7 @@ export class FlowView implements View {
   readonly hint = "↑↓ connection";
   private readonly selection = new Selection();
 
-  constructor(private readonly host: Host) {}
+  constructor(private readonly host: ViewHost) {}
 
   private get connections(): Connection[] {
     return this.host.overview.connections.toSorted((a, b) => Number(a.producer === null) - Number(b.producer === null));

@@ -10,7 +10,7 @@ import { bold, dim, type Line } from "../../text/styled.ts";
 import { emptyView, padRows, row, rule, sideBySide } from "../cells.ts";
 import { Selection } from "../selection.ts";
 import { momentText, momentWidth } from "../time-axis.ts";
-import type { Host, Size, View } from "../view.ts";
+import type { Size, View, ViewHost } from "../view.ts";
 
 const hexWidth = (perRow: number): number => 4 * perRow + 7;
 
@@ -50,7 +50,7 @@ export class FramesView implements View {
   private listHeight = 0;
   private detail: { key: string; title: Line; rows: TreeRow[]; bytes: Buffer } | null = null;
 
-  constructor(private readonly host: Host) {
+  constructor(private readonly host: ViewHost) {
     this.selected = host.session.traits.live || host.session.playback ? null : 1;
   }
 

@@ -9,7 +9,7 @@ import { row, rule } from "../cells.ts";
 import { Selection } from "../selection.ts";
 import { momentText, momentWidth } from "../time-axis.ts";
 import { EVENT_GLYPHS } from "../timeline.ts";
-import type { Host, Size } from "../view.ts";
+import type { Size, ViewHost } from "../view.ts";
 
 interface Entry {
   time: number;
@@ -88,7 +88,7 @@ export class SnapshotList {
   private sections: Section[] = [];
 
   constructor(
-    private readonly host: Host,
+    private readonly host: ViewHost,
     private readonly subscription: Subscription,
     private readonly title: string,
   ) {}

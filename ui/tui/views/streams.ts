@@ -14,7 +14,7 @@ import { isRow, StreamList } from "../stream-list.ts";
 import { columns, details, headingLine, subscriptionName } from "../stream-text.ts";
 import { axisLabels, cellOf, TimeAxis, timeOf, type Window } from "../time-axis.ts";
 import { LEGEND, SEQNO_LEGEND, seqnoLine, timeline } from "../timeline.ts";
-import type { Host, Size, View } from "../view.ts";
+import type { Size, View, ViewHost } from "../view.ts";
 import { SnapshotList } from "./snapshots.ts";
 
 const DETAIL_ROWS = 4;
@@ -33,7 +33,7 @@ export class StreamsView implements View {
   private snapshots: SnapshotList | null = null;
   private shown: { left: number; window: Window; scale: SeqnoScale | null } | null = null;
 
-  constructor(private readonly host: Host) {}
+  constructor(private readonly host: ViewHost) {}
 
   get typing(): boolean {
     return this.jump !== null;

@@ -11,7 +11,7 @@ import { allMoves, BAR_LEGEND, moveBar, progressBar } from "../move-bars.ts";
 import type { Overview } from "../overview.ts";
 import { Selection } from "../selection.ts";
 import { axisLabels, momentText, momentWidth, TimeAxis } from "../time-axis.ts";
-import type { Host, Size, View } from "../view.ts";
+import type { Size, View, ViewHost } from "../view.ts";
 
 /** The lanes with their title; and with the legs and remarks too. */
 const LANE_ROWS = 8;
@@ -121,7 +121,7 @@ export class TakeoversView implements View {
   private folded = false;
   private listTop = 0;
 
-  constructor(private readonly host: Host) {}
+  constructor(private readonly host: ViewHost) {}
 
   private get rebalance(): Rebalance {
     return rebalanceOf(this.host.overview.moves);

@@ -5,7 +5,7 @@ import { markText } from "../../text/mark-text.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, type Span, tinted } from "../../text/styled.ts";
 import { emptyView, lineWidth, rule } from "../cells.ts";
 import { Selection } from "../selection.ts";
-import type { Host, Size, View } from "../view.ts";
+import type { Size, View, ViewHost } from "../view.ts";
 
 const GROUP = 8;
 const LABEL_WIDTH = 6;
@@ -70,7 +70,7 @@ export class VbucketsView implements View {
   private cursor: number | null = null;
   private grid = { columns: 64, cellWidth: 1, count: USUAL_VBUCKETS };
 
-  constructor(private readonly host: Host) {}
+  constructor(private readonly host: ViewHost) {}
 
   private byVbucket(): Map<number, Health[]> {
     const grouped = new Map<number, Health[]>();
