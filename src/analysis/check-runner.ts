@@ -70,7 +70,7 @@ export class CheckRunner {
       for (const wait of waits) this.show("wait", wait);
       for (const connection of model.connections.values()) if (isOurs(connection)) this.show("connection", connection);
       for (const stream of model.streams) this.show("stream", stream);
-      for (const failure of model.failures) this.show("failure", failure);
+      for (const refusal of model.refusedRequests) this.show("refusedRequest", refusal);
       for (const takeover of model.takeovers) this.show("takeover", takeover);
       this.show("session", model);
     } finally {

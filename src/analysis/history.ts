@@ -1,13 +1,13 @@
 // Bounds a session with no end: the oldest of what is over gives up its findings to the log and is let go.
-import { LIVE_HISTORY, MAX_FAILURES, MAX_SETTLED_WAITS } from "../base/limits.ts";
+import { LIVE_HISTORY, MAX_REFUSED_REQUESTS, MAX_SETTLED_WAITS } from "../base/limits.ts";
 import type { CheckRunner } from "./check-runner.ts";
 import type { Connection } from "./model/connection.ts";
-import type { Failure } from "./model/failure.ts";
 import type { Model } from "./model/model.ts";
+import type { RefusedRequest } from "./model/refusal.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
 import { leaveConsumer } from "./tracker/consumers.ts";
-import { dropFailure } from "./tracker/failures.ts";
+import { dropRefusedRequest } from "./tracker/refused-requests.ts";
 import type { WaitLog } from "./wait-log.ts";
 
 /** The oldest items, down to three quarters of the limit, so that trimming is not needed again at once. */
@@ -25,12 +25,12 @@ export class History {
     private readonly waits: WaitLog,
   ) {}
 
-  /** Even a file can hold more failures and waits than are worth keeping. */
+  /** Even a file can hold more refusals and waits than are worth keeping. */
   trimIncidents(): void {
-    const { failures } = this.model;
+    const { refusedRequests: refusals } = this.model;
     const { settled } = this.waits;
-    if (failures.size > MAX_FAILURES)
-      for (const oldest of [...failures].slice(0, MAX_FAILURES / 2)) this.dropFailure(oldest);
+    if (refusals.size > MAX_REFUSED_REQUESTS)
+      for (const oldest of [...refusals].slice(0, MAX_REFUSED_REQUESTS / 2)) this.dropRefusedRequest(oldest);
     if (settled.length > MAX_SETTLED_WAITS) this.checks.settle("wait", settled.splice(0, settled.length / 2));
   }
 
@@ -69,9 +69,9 @@ export class History {
     }
   }
 
-  private dropFailure(failure: Failure): void {
-    this.checks.settle("failure", [failure]);
-    dropFailure(this.model, failure);
+  private dropRefusedRequest(refusal: RefusedRequest): void {
+    this.checks.settle("refusedRequest", [refusal]);
+    dropRefusedRequest(this.model, refusal);
   }
 
   private dropStream(stream: Stream): void {
@@ -91,7 +91,7 @@ export class History {
 
   private dropConnections(doomed: Set<Connection>, takeovers: Set<Takeover>): void {
     const { model } = this;
-    for (const failure of model.failures) if (doomed.has(failure.connection)) this.dropFailure(failure);
+    for (const refusal of model.refusedRequests) if (doomed.has(refusal.connection)) this.dropRefusedRequest(refusal);
     const leaving = this.waits.settled.filter(({ connection }) => doomed.has(connection));
     this.waits.settled = this.waits.settled.filter(({ connection }) => !doomed.has(connection));
     const last = [...leaving, ...[...doomed].flatMap((connection) => this.waits.listOn(connection, model.lastTime))];

@@ -52,9 +52,9 @@ export const MAX_OPEN_PREPARES = 65_536;
 export const MAX_REMEMBERED_KEYS = 500_000;
 export const MAX_FINDINGS = 2000;
 /** Distinct refused or rolled-back requests that can still be made good. */
-export const MAX_FAILURES = 20_000;
+export const MAX_REFUSED_REQUESTS = 20_000;
 /** On one connection; later ones are told apart by their kind alone. */
-export const MAX_REJECTIONS = 4096;
+export const MAX_REFUSED_MESSAGES = 4096;
 /** Unacknowledged messages on one connection whose sizes are kept, to see how the consumer counts them. */
 export const MAX_AUDITED_MESSAGES = 131_072;
 export const MAX_SETTLED_WAITS = 10_000;

@@ -33,8 +33,8 @@ function vbucketCount(frames: Iterable<RecordedFrame>, needed: number): number {
 
 /** The recorded bucket with its collections, and nothing in it yet. */
 export function emptyCluster(session: RecordedSession, clock: Clock, nodes = 1): Cluster {
-  const { streams, failures } = session.analysis.model;
-  const asked = [...streams, ...[...failures].map(({ request }) => request)];
+  const { streams, refusedRequests: refusals } = session.analysis.model;
+  const asked = [...streams, ...[...refusals].map(({ request }) => request)];
   if (asked.length === 0) throw new UserError("the input holds no DCP stream to serve");
   const frames = allFrames(session);
   const needed = asked.reduce((most, { vbucket }) => Math.max(most, vbucket + 1), 0);
@@ -64,14 +64,14 @@ const checkpointOf = ({ vbucket, flags, start, uuid, snapStart, snapEnd, filter,
   [vbucket, flags, start, uuid, snapStart, snapEnd, filter, purgeSeqno].join("/");
 
 /** The node knew more than the recording shows, so its answer to a checkpoint outranks ours. A fresh client is never refused. */
-function giveRecordedAnswers(cluster: Cluster, { streams, failures }: Model): void {
+function giveRecordedAnswers(cluster: Cluster, { streams, refusedRequests: refusals }: Model): void {
   const settled = new Set([...streams].flatMap(({ request }) => (request ? checkpointOf(request) : [])));
-  for (const failure of failures) {
-    const { request, rollbackTo, status, count, connection } = failure;
+  for (const refusal of refusals) {
+    const { request, rollbackTo, status, count, connection } = refusal;
     const checkpoint = checkpointOf(request);
     if (request.start === 0 || connection.producerLeg !== connection) continue;
     const same = { vbucket: request.vbucket, matches: (asked: StreamRequest) => checkpointOf(asked) === checkpoint };
-    if (isNodesOwnRefusal(failure)) cluster.refuse({ ...same, answer: status, times: count });
+    if (isNodesOwnRefusal(refusal)) cluster.refuse({ ...same, answer: status, times: count });
     if (rollbackTo === null || settled.has(checkpoint)) continue;
     settled.add(checkpoint);
     cluster.refuse({ ...same, answer: { rollback: rollbackTo }, times: Number.POSITIVE_INFINITY });

@@ -58,10 +58,10 @@ const loopsBySubscription = oncePerSituation((situation) => {
   return groupBy(stretches, ({ subscription }) => subscription);
 });
 
-/** Denials of one and the same request, with no stream granted between them. */
+/** Refusals of one and the same request, with no stream granted between them. */
 function repeatedDenials({ marks, streams }: Subscription): LoopStretch[] {
-  const denials = marks.filter((mark) => mark.kind !== "fault");
-  const alike = groupBy(denials, ({ status, request, time }) => {
+  const refusals = marks.filter((mark) => mark.kind !== "fault");
+  const alike = groupBy(refusals, ({ status, request, time }) => {
     const granted = firstIndex(streams.length, (index) => (streams[index]?.startTime ?? 0) > time);
     return `${granted}/${status}/${request.start}/${request.uuid}`;
   });

@@ -18,7 +18,7 @@ export interface SeqnoScale extends SeqnoRange {
 }
 
 export interface SeqnoPoint {
-  /** A stream was granted from here; a request from here was denied; it was sent back to here; its checkpoint is at most here. */
+  /** A stream was granted from here; a request from here was refused; it was sent back to here; its checkpoint is at most here. */
   kind: "start" | "refused" | "rolled-back" | "rollback" | "resume";
   seqno: bigint;
   text: string;

@@ -22,7 +22,7 @@ export interface SubscriptionRow extends Health {
 }
 
 function subscriptionRow(health: Health): SubscriptionRow {
-  const { connection, streams, latest, failure } = health.subscription;
+  const { connection, streams, latest, refusal: failure } = health.subscription;
   const sum = (name: "snapshots" | "items" | "bytes"): number =>
     streams.reduce((total, stream) => total + stream[name], 0);
   const asked = latest?.request

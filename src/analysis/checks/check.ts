@@ -4,8 +4,8 @@ import { MAX_TIME, type MarkEvent } from "../../wire/events.ts";
 import { causeOfWait, injectedReply, type Situation } from "../evidence/causes.ts";
 import type { Announcements, OnConnection } from "../model/announcements.ts";
 import type { Connection } from "../model/connection.ts";
-import type { Failure } from "../model/failure.ts";
 import type { Model } from "../model/model.ts";
+import type { RefusedRequest } from "../model/refusal.ts";
 import type { Stream } from "../model/stream.ts";
 import type { Takeover } from "../model/takeover.ts";
 import { lengthOf, type Wait } from "../model/wait.ts";
@@ -15,7 +15,7 @@ import type { Occurrence, Severity } from "./occurrence.ts";
 export interface Inspections {
   connection: Connection;
   stream: Stream;
-  failure: Failure;
+  refusedRequest: RefusedRequest;
   takeover: Takeover;
   /** Overdue or not. */
   wait: Wait;
@@ -62,7 +62,15 @@ export function onOpenStreams(connection: Connection) {
 }
 
 /** Places an occurrence on a failed request and its repeats. */
-export const atFailure = ({ time, lastTime, count, frames, request, lastRequest, connection }: Failure) => ({
+export const atRefusedRequest = ({
+  time,
+  lastTime,
+  count,
+  frames,
+  request,
+  lastRequest,
+  connection,
+}: RefusedRequest) => ({
   about: [request, lastRequest],
   follows: injectedReply(connection, time, request.vbucket),
   time,

@@ -2,11 +2,11 @@
 import type { MarkEvent } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
-import type { Rejection } from "../model/refusal.ts";
+import type { RefusedMessage } from "../model/refusal.ts";
 import { isOverdue, type Wait, type WaitOf } from "../model/wait.ts";
 import { IN_FLIGHT } from "../rules/thresholds.ts";
 import { closedOnNoop, firstToClose, injectedCut } from "./closing.ts";
-import { deniesStream, judgeRejection } from "./rejections.ts";
+import { disownsStream, judgeRefusedMessage } from "./refused-messages.ts";
 
 /** The model and its waits at one moment. */
 export interface Situation {
@@ -69,7 +69,7 @@ export type CloseCause =
   | { kind: "fault"; subject: MarkEvent }
   | { kind: "eviction"; subject: Connection }
   | { kind: "silence" | "noop" | "path"; subject: Wait }
-  | { kind: "rejection"; subject: Rejection };
+  | { kind: "refusal"; subject: RefusedMessage };
 
 /** Why a connection closed, where what came just before proves it. In a replication that is why its first leg did. */
 export function causeOfClose({ model, now }: Situation, leg: Connection): CloseCause | null {
@@ -88,13 +88,13 @@ export function causeOfClose({ model, now }: Situation, leg: Connection): CloseC
   if (silence) return { kind: "silence", subject: silence };
   const noop = closedOnNoop(connection.producerLeg) && waits.find((wait) => wait.kind === "noop");
   if (noop) return { kind: "noop", subject: noop };
-  const rejection = [...connection.rejections.values()].findLast(
+  const refusal = [...connection.refusedMessages.values()].findLast(
     (each) =>
       Math.abs(closed.time - each.lastTime) < IN_FLIGHT &&
-      !deniesStream(each) &&
-      judgeRejection(connection, each, now) === "fault",
+      !disownsStream(each) &&
+      judgeRefusedMessage(connection, each, now) === "fault",
   );
-  return rejection ? { kind: "rejection", subject: rejection } : null;
+  return refusal ? { kind: "refusal", subject: refusal } : null;
 }
 
 /** What a consequence of a close follows from: its cause, or else the close itself. */
@@ -120,7 +120,7 @@ export function causeOfWait(situation: Situation, wait: Wait): object | undefine
   const { connection, since, until } = wait;
   if (wait.kind === "stream" && wait.facts.loss === "disconnected")
     return rootOfClose(situation, wait.facts.subscription.latest?.connection ?? connection);
-  if (wait.kind === "stream" && wait.facts.subscription.failure) return wait.facts.subscription.failure.request;
+  if (wait.kind === "stream" && wait.facts.subscription.refusal) return wait.facts.subscription.refusal.request;
   const fault = faultAt(connection, since, wait.vbuckets.length === 1 ? wait.vbuckets[0] : null);
   if (fault || wait.kind === "tcp") return fault;
   const blocked = blockageOf(situation, wait);

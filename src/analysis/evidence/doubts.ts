@@ -6,7 +6,7 @@ import type { Connection } from "../model/connection.ts";
 import { isOverdue, lengthOf, type Wait, type WaitKind } from "../model/wait.ts";
 import { IN_FLIGHT, UNPROVEN_SILENCE } from "../rules/thresholds.ts";
 import type { Situation } from "./causes.ts";
-import { judgeRejection } from "./rejections.ts";
+import { judgeRefusedMessage } from "./refused-messages.ts";
 import { silentWithoutNoops } from "./waits/liveness.ts";
 
 export interface Doubt {
@@ -73,7 +73,9 @@ function doubtAbout(connection: Connection, all: Connection[], now: number): Dou
       advice: "Start the capture first, then have the consumer reconnect.",
     };
   if (
-    [...connection.rejections.values()].some((rejection) => judgeRejection(connection, rejection, now) === "undecided")
+    [...connection.refusedMessages.values()].some(
+      (refusal) => judgeRefusedMessage(connection, refusal, now) === "undecided",
+    )
   )
     return { message: `A message on ${label} was rejected just as the view ends.`, advice: CAPTURE_LONGER };
   return producer && silentWithoutNoops(connection, now)

@@ -16,10 +16,10 @@ export const HANDSHAKE_STEPS: Record<string, string> = {
   open: "Open",
 };
 
-export type HandshakeFailure =
+export type FailedHandshake =
   { how: "refused"; refusal: Refusal & { subject?: string } } | { how: "hung-up"; request: PendingRequest };
 
-export function failedHandshake(connection: Connection, now: number): HandshakeFailure | null {
+export function failedHandshake(connection: Connection, now: number): FailedHandshake | null {
   const { refusedLogin, refusedStep, closed, bucket, openFlags, fromClient } = connection;
   // Clients try one mechanism after another, and the cluster manager creates a bucket that it does not find.
   if (refusedLogin && closed && connection.intact) return { how: "refused", refusal: refusedLogin };

@@ -52,8 +52,8 @@ const stalledVbuckets = oncePerSituation(({ waits }) => {
 function stateOf(situation: Situation, subscription: Subscription): HealthState {
   const { model, now } = situation;
   const stream = subscription.latest;
-  const { failure } = subscription;
-  if (failure || !stream) return failure && askedElsewhere(model, subscription, failure.time) ? "moved" : "refused";
+  const { refusal } = subscription;
+  if (refusal || !stream) return refusal && askedElsewhere(model, subscription, refusal.time) ? "moved" : "refused";
   const outcome = stream.takeover?.takeover.outcome;
   if (outcome) return outcome === "completed" ? "moved" : outcome === "aborted" ? "ended" : "moving";
   if (stream.closedByClient || ASKED_FOR_ENDS.includes(stream.endReason ?? "")) return "closed";
@@ -89,7 +89,7 @@ export function healthOf(situation: Situation, subscription: Subscription): Heal
 /** Subscriptions that have had an answer, less the consumer legs that repeat a producer leg in view. */
 export function distinctSubscriptions(model: Model, bothLegs = false): Subscription[] {
   const told = (subscription: Subscription): boolean =>
-    subscription.latest !== undefined || subscription.failure !== null;
+    subscription.latest !== undefined || subscription.refusal !== null;
   const repeats = ({ connection, vbucket }: Subscription): boolean =>
     connection.producer === "client" &&
     model.subscriptionsOf(vbucket).some((other) => other.connection === connection.peer && told(other));

@@ -38,12 +38,12 @@ const HANDSHAKE = /^(hello|sasl_|select_bucket|get_error_map|get_cluster_config|
 /** Cuts attempts into runs of failures. `gained` starts a new run, and so does an attempt that did not fail. */
 function runsOf<Attempt>(
   attempts: Attempt[],
-  failure: (attempt: Attempt) => Round | null,
+  roundOf: (attempt: Attempt) => Round | null,
   gained: (attempt: Attempt) => boolean,
 ): Round[][] {
   const runs: Round[][] = [[]];
   for (const attempt of attempts) {
-    const round = failure(attempt);
+    const round = roundOf(attempt);
     if (!round || gained(attempt)) runs.push([]);
     if (round) runs.at(-1)?.push(round);
   }
@@ -83,10 +83,10 @@ function connectionRound(situation: Situation, connection: Connection): Round | 
     streams.length > 0 ? orderly && connection.openStreams.length === 0 : !onlyGreeted && (orderly || !connection.owner)
   )
     return null;
-  if (streams.length === 0 && connection.denied) return null;
+  if (streams.length === 0 && connection.streamRefused) return null;
   const cause = causeOfClose(situation, connection);
   const after =
-    cause?.kind === "rejection"
+    cause?.kind === "refusal"
       ? ` after rejecting ${cause.subject.name}`
       : streams.length === 0
         ? ` after ${lastFrameName(fromServer.lastFrame > fromClient.lastFrame ? fromServer : fromClient)}`

@@ -1,7 +1,7 @@
 // What a simulated cluster can bring back. The checks promise, and a re-enactment plays, by these same rules.
 import { Status } from "../../../dissectors/codes.ts";
-import type { Failure } from "../model/failure.ts";
 import type { Model } from "../model/model.ts";
+import type { RefusedRequest } from "../model/refusal.ts";
 import { streamBefore } from "./consumers.ts";
 
 /** Refusals that the request itself, or the client's settings, brought on. */
@@ -16,13 +16,13 @@ const EARNED: number[] = [
 ];
 
 /** The node would have refused any client at that moment. */
-export const isNodesOwnRefusal = ({ status }: Failure): boolean =>
+export const isNodesOwnRefusal = ({ status }: RefusedRequest): boolean =>
   status !== Status.rollback && !EARNED.includes(status);
 
 /** A client's own mistake comes back only if what led up to it is in view: the loss of its stream. */
-export function canReenact(model: Model, failure: Failure): boolean {
-  const { status, request, subscription, time } = failure;
-  if (isNodesOwnRefusal(failure) || (status === Status.rollback && request.start > 0)) return true;
+export function canReenact(model: Model, refusal: RefusedRequest): boolean {
+  const { status, request, subscription, time } = refusal;
+  if (isNodesOwnRefusal(refusal) || (status === Status.rollback && request.start > 0)) return true;
   const before = streamBefore(model, subscription, request.time);
   return before !== undefined && (before.endTime ?? before.connection.until(Number.POSITIVE_INFINITY)) <= time;
 }
@@ -30,5 +30,8 @@ export function canReenact(model: Model, failure: Failure): boolean {
 /** Of several buckets, a replay serves the first that was streamed, unless it is told another. */
 export function firstBucket({ connections }: Model): string {
   const named = [...connections.values()].filter(({ bucket }) => bucket);
-  return (named.find(({ streams }) => streams.size > 0) ?? named.find(({ denied }) => denied))?.bucket ?? "default";
+  return (
+    (named.find(({ streams }) => streams.size > 0) ?? named.find(({ streamRefused: denied }) => denied))?.bucket ??
+    "default"
+  );
 }

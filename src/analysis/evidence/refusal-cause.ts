@@ -1,8 +1,8 @@
 // Why a stream request was refused, as far as the connection's own settings and history show.
 
 import { OpenFlag, Status, StreamFlag } from "../../../dissectors/codes.ts";
-import type { Failure } from "../model/failure.ts";
 import type { Model } from "../model/model.ts";
+import type { RefusedRequest } from "../model/refusal.ts";
 import { END_REPLACED } from "../rules/requests.ts";
 import { injectedReply } from "./causes.ts";
 import { streamBefore } from "./consumers.ts";
@@ -15,7 +15,7 @@ interface Reason {
 
 const READ_THE_LOG = "Nothing in view says why; the node's log does.";
 
-function rangeError(model: Model, { request, broken, subscription }: Failure): Reason {
+function rangeError(model: Model, { request, broken, subscription }: RefusedRequest): Reason {
   if (!broken) return { advice: READ_THE_LOG };
   const before = streamBefore(model, subscription, request.time);
   if (request.start <= request.end) {
@@ -36,7 +36,7 @@ function rangeError(model: Model, { request, broken, subscription }: Failure): R
   };
 }
 
-function notSupported({ connection, request }: Failure): Reason {
+function notSupported({ connection, request }: RefusedRequest): Reason {
   const { wholeSession, features, openFlags } = connection;
   if (features?.includes("unordered_execution"))
     return {
@@ -57,7 +57,7 @@ function notSupported({ connection, request }: Failure): Reason {
   return { advice: READ_THE_LOG };
 }
 
-function notMyVbucket({ facts }: Model, { connection, request }: Failure): Reason {
+function notMyVbucket({ facts }: Model, { connection, request }: RefusedRequest): Reason {
   const why =
     request.flags & StreamFlag.active_only
       ? "The node does not hold the active copy."
@@ -72,17 +72,17 @@ function notMyVbucket({ facts }: Model, { connection, request }: Failure): Reaso
   };
 }
 
-export function explainRefusal(model: Model, failure: Failure): Reason {
-  const { status, connection, time, request, context } = failure;
+export function explainRefusal(model: Model, refusal: RefusedRequest): Reason {
+  const { status, connection, time, request, context } = refusal;
   if (injectedReply(connection, time, request.vbucket))
     return { why: "The proxy gave that answer, by a fault rule.", advice: "See how the consumer copes with it." };
   switch (status) {
     case Status.range_error:
-      return rangeError(model, failure);
+      return rangeError(model, refusal);
     case Status.not_supported:
-      return context ? { advice: "Mend what the node names." } : notSupported(failure);
+      return context ? { advice: "Mend what the node names." } : notSupported(refusal);
     case Status.not_my_vbucket:
-      return notMyVbucket(model, failure);
+      return notMyVbucket(model, refusal);
     case Status.exists:
       return {
         why: "The node had a stream of it on this connection already.",

@@ -4,8 +4,8 @@
 import { StreamFlag } from "../../../dissectors/codes.ts";
 import type { U64 } from "../../../dissectors/integers.ts";
 import { duration } from "../../base/words.ts";
-import type { Failure } from "../model/failure.ts";
 import type { Model } from "../model/model.ts";
+import type { RefusedRequest } from "../model/refusal.ts";
 import type { Branch, Stream, StreamRequest } from "../model/stream.ts";
 import { injectedReply } from "./causes.ts";
 import { streamBefore } from "./consumers.ts";
@@ -39,7 +39,7 @@ const STILL_HOLDS = 5e6;
 const ASK_FOR_THE_LOG =
   "Capture the consumer's next accepted request, whose reply holds the failover log, or run `cbstats failovers` and `cbstats vbucket-seqno`.";
 
-function gather(model: Model, { connection, subscription, request, rollbackTo, time, next }: Failure): Evidence {
+function gather(model: Model, { connection, subscription, request, rollbackTo, time, next }: RefusedRequest): Evidence {
   const { failover, high, purge } = model.facts.of(connection, request.vbucket);
   const nextLog = next?.failoverLog.length && next.connection.dialect === "dcp" ? next.failoverLog : undefined;
   return {
@@ -172,10 +172,10 @@ function explainZero(evidence: Evidence, mayBeAhead: boolean, time: number): Exp
   };
 }
 
-export function explainRollback(model: Model, failure: Failure): Explanation {
-  if (injectedReply(failure.connection, failure.time, failure.request.vbucket))
+export function explainRollback(model: Model, refusal: RefusedRequest): Explanation {
+  if (injectedReply(refusal.connection, refusal.time, refusal.request.vbucket))
     return { cause: "injected", why: "The proxy gave that answer, by a fault rule." };
-  const evidence = gather(model, failure);
+  const evidence = gather(model, refusal);
   const { request, rollbackTo, log } = evidence;
   const { uuid, start, snapStart, snapEnd, flags } = request;
   if (flags & StreamFlag.from_latest)
@@ -198,7 +198,7 @@ export function explainRollback(model: Model, failure: Failure): Explanation {
   const branchEnd = index === undefined ? undefined : log?.[index - 1]?.seqno;
   if (index && branchEnd !== undefined && reach > branchEnd && (rollbackTo > 0 || branchEnd === 0 || cutPoint === 0))
     return explainOldBranch(evidence, index, branchEnd);
-  if (rollbackTo === 0) return explainZero(evidence, cutPoint === 0 && !index, failure.time);
+  if (rollbackTo === 0) return explainZero(evidence, cutPoint === 0 && !index, refusal.time);
   if (index === 0) return explainAhead(evidence, cutPoint);
   return {
     cause: "unknown",
@@ -207,7 +207,7 @@ export function explainRollback(model: Model, failure: Failure): Explanation {
   };
 }
 
-export const rollbackDetails = ({ request, rollbackTo, next }: Failure, { cause }: Explanation) => ({
+export const rollbackDetails = ({ request, rollbackTo, next }: RefusedRequest, { cause }: Explanation) => ({
   cause,
   start_seqno: String(request.start),
   rollback_seqno: rollbackTo?.toString() ?? null,

@@ -5,8 +5,8 @@ import type { Fields, Message } from "../../../dissectors/schema.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { MarkEvent, Side } from "../../wire/events.ts";
 import type { Connection } from "./connection.ts";
-import type { Denial } from "./failure.ts";
 import type { PendingRequest } from "./pending-requests.ts";
+import type { StreamRefusal } from "./refusal.ts";
 import type { Branch, OpenPrepare, Stream, StreamRequest } from "./stream.ts";
 import type { TakeoverLeg } from "./takeover.ts";
 
@@ -46,7 +46,7 @@ export interface Announcements {
   /** The stream is in the model, and its request has been marked as made good. */
   accepted: OnStream & { request: StreamRequest };
   /** A stream request was refused or rolled back. */
-  denied: OnConnection & Denial;
+  streamRefused: OnConnection & StreamRefusal;
   failoverLog: OnConnection & { vbucket: number; log: Branch[] };
   /** A producer's message that belongs to no stream that could still carry it. */
   strayMessage: OnConnection & { name: string; streamId: number; stream: Stream | undefined };

@@ -20,7 +20,7 @@ import { FlowLedger } from "./flow-ledger.ts";
 import { labelOf, type ReplicationName } from "./names.ts";
 import type { Pace } from "./pace.ts";
 import { type PendingRequest, PendingRequests } from "./pending-requests.ts";
-import type { Refusal, Rejection } from "./refusal.ts";
+import type { Refusal, RefusedMessage } from "./refusal.ts";
 import { Spread } from "./spread.ts";
 import type { Stream, Subscription } from "./stream.ts";
 import type { TrafficSeries } from "./traffic-series.ts";
@@ -91,10 +91,10 @@ export class Connection {
   /** The latest step of the handshake that was refused, and what it asked for. */
   refusedStep: (Refusal & { subject: string }) | null = null;
   /** A stream request has been refused or rolled back on it. */
-  denied = false;
+  streamRefused = false;
   /** For each opcode of a stream's messages, a bit for each datatype that it was sent with. */
   readonly datatypesSent = new Uint8Array(Op.cache_transfer_end + 1);
-  readonly rejections = new Map<string, Rejection>();
+  readonly refusedMessages = new Map<string, RefusedMessage>();
   /** The names granted by the latest HELLO. */
   features: string[] | null = null;
   /** The datatype bits that HELLO and Open allow in an item. */

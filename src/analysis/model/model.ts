@@ -4,9 +4,9 @@ import type { SeenFrame } from "../../wire/decoder.ts";
 import { ClusterFacts } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
 import { Consumer } from "./consumer.ts";
-import type { Failure } from "./failure.ts";
 import type { TrafficTally } from "./other-traffic.ts";
 import { nothingSpent } from "./pace.ts";
+import type { RefusedRequest } from "./refusal.ts";
 import { Stream, type StreamRequest, Subscription } from "./stream.ts";
 import type { Takeover } from "./takeover.ts";
 
@@ -35,9 +35,9 @@ export class Model {
   readonly streams = new Set<Stream>();
   readonly subscriptions = new Map<number, Subscription>();
   readonly takeovers = new Set<Takeover>();
-  /** Failed requests, and of those the ones that no success has followed, by consumer and vBucket. */
-  readonly failures = new Set<Failure>();
-  readonly unresolvedFailures = new Map<string, Failure[]>();
+  /** Refused stream requests, and of those the ones that no success has followed, by consumer and vBucket. */
+  readonly refusedRequests = new Set<RefusedRequest>();
+  readonly unresolvedRefusals = new Map<string, RefusedRequest[]>();
   readonly otherTraffic: TrafficTally = new Map();
   /** The times of the first event and the latest; null before any. */
   startTime: number | null = null;
@@ -106,7 +106,7 @@ export class Model {
     // Pushing onto an empty array would reserve room for 17, and most subscriptions have one stream.
     if (subscription.streams.length === 0) subscription.streams = [stream];
     else subscription.streams.push(stream);
-    subscription.failure = null;
+    subscription.refusal = null;
     this.streams.add(stream);
     this.sawStream = true;
 

@@ -4,8 +4,8 @@ import { maxU64, type U64 } from "../../../dissectors/integers.ts";
 import { NEVER } from "../../wire/events.ts";
 import type { HighSeqno } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
-import type { Denial } from "./failure.ts";
 import type { StreamPhase } from "./life-cycles.ts";
+import type { StreamRefusal } from "./refusal.ts";
 import { SnapshotLog } from "./snapshot-log.ts";
 import type { TakeoverLeg } from "./takeover.ts";
 
@@ -183,14 +183,12 @@ export class Stream {
   }
 }
 
-export interface DenialMark extends Denial {
+export interface RefusalMark extends StreamRefusal {
   kind: "rollback" | "refused";
-  time: number;
-  frame: number;
 }
 
 /** Something that happened to a vBucket outside any snapshot, for its timeline. */
-export type SubscriptionMark = DenialMark | { kind: "fault"; time: number; frame: number; text: string };
+export type SubscriptionMark = RefusalMark | { kind: "fault"; time: number; frame: number; text: string };
 
 const MARKS_KEPT = 256;
 
@@ -199,7 +197,7 @@ export class Subscription {
   readonly marks: SubscriptionMark[] = [];
   lastRequest: StreamRequest | null = null;
   /** Why the latest request failed, until one succeeds. */
-  failure: DenialMark | null = null;
+  refusal: RefusalMark | null = null;
 
   constructor(
     readonly key: number,

@@ -96,7 +96,7 @@ export class Takeover {
   /** It opened with state 2, the early numbering of pending. */
   oldProducer = false;
   /** The control draft's command that asked for it. */
-  command: { name: string; connection: number; frame: number; failure: string | null } | null = null;
+  command: { name: string; connection: number; frame: number; refusal: string | null } | null = null;
   /** The chains that Set VBucket gave this vBucket before and after. */
   topologyBefore: FieldValue = null;
   topologyAfter: FieldValue = null;
@@ -161,7 +161,7 @@ export class Takeover {
 
   get outcome(): Outcome {
     if (this.handedOver) return "completed";
-    if (this.command?.failure || this.some((leg) => leg.brokeOff)) return "aborted";
+    if (this.command?.refusal || this.some((leg) => leg.brokeOff)) return "aborted";
     return this.some((leg) => leg.stopped !== null) ? "unknown" : "in-progress";
   }
 

@@ -5,7 +5,7 @@ import { requestedRange } from "../../../dissectors/hot-fields.ts";
 import { toU64 } from "../../../dissectors/integers.ts";
 import { listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
 import type { Connection } from "../model/connection.ts";
-import type { Breach } from "../model/failure.ts";
+import type { BrokenRule } from "../model/refusal.ts";
 import type { StreamRequest } from "../model/stream.ts";
 
 /** `fields` holds the keys of its JSON, and `key` is the draft's group name. */
@@ -37,7 +37,7 @@ export function readStreamRequest(
 }
 
 /** The inequality that a request breaks, with its numbers. */
-export function rangeFault({ flags, start, end, snapStart, snapEnd }: StreamRequest): Breach | null {
+export function rangeFault({ flags, start, end, snapStart, snapEnd }: StreamRequest): BrokenRule | null {
   if (flags & StreamFlag.from_latest) return null;
   if (start > end) return { rule: "start <= end", text: `start ${start} is above end ${end}` };
   if (start < snapStart)
@@ -53,7 +53,7 @@ export function rangeFault({ flags, start, end, snapStart, snapEnd }: StreamRequ
     : null;
 }
 
-export function streamIdFault(connection: Connection, streamId: number): Breach | null {
+export function streamIdFault(connection: Connection, streamId: number): BrokenRule | null {
   const on = connection.enabled("enable_stream_id");
   if (!connection.wholeSession || on === (streamId !== 0)) return null;
   return {
@@ -65,5 +65,5 @@ export function streamIdFault(connection: Connection, streamId: number): Breach 
 /** The flags under which the producer chooses the end. */
 export const END_REPLACED = StreamFlag.takeover | StreamFlag.disk_only | StreamFlag.to_latest;
 
-export const requestFault = (connection: Connection, request: StreamRequest): Breach | null =>
+export const requestFault = (connection: Connection, request: StreamRequest): BrokenRule | null =>
   rangeFault(request) ?? streamIdFault(connection, request.streamId);

@@ -8,13 +8,13 @@ import { EMPTY, type Frame } from "../../../dissectors/frame.ts";
 import { readU8 } from "../../../dissectors/integers.ts";
 import { readVarint } from "../../../dissectors/parts/varint.ts";
 import type { Message } from "../../../dissectors/schema.ts";
-import { MAX_FAILURES, STATS_LIMITS } from "../../base/limits.ts";
+import { MAX_REFUSED_REQUESTS, STATS_LIMITS } from "../../base/limits.ts";
 import type { Filter } from "../../filter/filter.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { WireEvent } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import { Model } from "../model/model.ts";
-import { dropFailure } from "../tracker/failures.ts";
+import { dropRefusedRequest } from "../tracker/refused-requests.ts";
 import { Tracker } from "../tracker/tracker.ts";
 import { CollectionNames } from "./collection-names.ts";
 import { type CountedKey, HeavyHitters } from "./heavy-hitters.ts";
@@ -98,7 +98,8 @@ export class Census {
   push(event: WireEvent): void {
     const { model } = this;
     this.tracker.push(event);
-    if (model.failures.size > MAX_FAILURES) for (const failure of model.failures) dropFailure(model, failure);
+    if (model.refusedRequests.size > MAX_REFUSED_REQUESTS)
+      for (const refusal of model.refusedRequests) dropRefusedRequest(model, refusal);
   }
 
   private observe(seen: SeenFrame): void {

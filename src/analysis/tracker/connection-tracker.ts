@@ -27,7 +27,7 @@ import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, tra
 import { trackItem, trackKey, trackSeqnoAdvanced } from "./items.ts";
 import { trackNoop, trackNoopReply } from "./noops.ts";
 import { claimPause, trackAge } from "./pace.ts";
-import { trackRejection } from "./refusals.ts";
+import { trackRefusedMessage } from "./refusals.ts";
 import { trackCloseStream, trackFailoverLog, trackStreamRequest } from "./requests.ts";
 import { trackBoundary, trackMarker } from "./snapshots.ts";
 import { findStream, streamFor, trackStreamEnd } from "./streams.ts";
@@ -365,7 +365,7 @@ export class ConnectionTracker implements ConnectionListener {
     else if (leg) trackTakeoverReply(this.tracking, leg, seen, name);
     else if (name === "stream_request" && status === Status.success) this.forgetReusedOpaque(frame.opaque);
     else if (status !== Status.success && (message.charged || name === "buffer_ack" || name === "seqno_acknowledged"))
-      trackRejection(connection, seen, message, answer);
+      trackRefusedMessage(connection, seen, message, answer);
   }
 
   /** A stream began whose request was not seen. If it reuses an opaque, the old stream's place says nothing of it. */

@@ -1,6 +1,6 @@
 // Replies that carry an error.
 import type { Fields, Message } from "../../../dissectors/schema.ts";
-import { MAX_REJECTIONS } from "../../base/limits.ts";
+import { MAX_REFUSED_MESSAGES } from "../../base/limits.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import { errorContext } from "../../wire/error-context.ts";
 import type { Connection } from "../model/connection.ts";
@@ -10,18 +10,18 @@ export function refusalOf({ frame, from, time, number }: SeenFrame, name: string
   return { name, status: frame.vbucketOrStatus, context: errorContext(answer), from, time, frame: number };
 }
 
-export function trackRejection(
+export function trackRefusedMessage(
   connection: Connection,
   seen: SeenFrame,
   { name, charged }: Message,
   answer: Fields,
 ): void {
-  const { rejections } = connection;
+  const { refusedMessages: refusals } = connection;
   const stream = name === "buffer_ack" ? undefined : connection.streamsByOpaque.get(seen.frame.opaque);
   const kind = `${name}/${seen.frame.vbucketOrStatus}`;
-  const key = rejections.size < MAX_REJECTIONS && charged ? `${kind}/${stream?.startFrame}` : kind;
-  const rejection = rejections.get(key) ?? { ...refusalOf(seen, name, answer), stream, count: 0, lastTime: seen.time };
-  rejections.set(key, rejection);
-  rejection.count++;
-  rejection.lastTime = seen.time;
+  const key = refusals.size < MAX_REFUSED_MESSAGES && charged ? `${kind}/${stream?.startFrame}` : kind;
+  const refusal = refusals.get(key) ?? { ...refusalOf(seen, name, answer), stream, count: 0, lastTime: seen.time };
+  refusals.set(key, refusal);
+  refusal.count++;
+  refusal.lastTime = seen.time;
 }

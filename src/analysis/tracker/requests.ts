@@ -5,15 +5,15 @@ import { failoverLogOf } from "../../../dissectors/hot-fields.ts";
 import { toU64 } from "../../../dissectors/integers.ts";
 import { bigintOf } from "../../../dissectors/schema.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
-import { errorContext } from "../../wire/error-context.ts";
 import type { Connection } from "../model/connection.ts";
-import type { Denial } from "../model/failure.ts";
+import type { StreamRefusal } from "../model/refusal.ts";
 import type { Branch, StreamRequest } from "../model/stream.ts";
 import { requestFault } from "../rules/requests.ts";
 import { FRESH_HIGH_SEQNO } from "../rules/thresholds.ts";
 import { compareWithHighSeqno } from "./cluster.ts";
 import { adopt } from "./consumers.ts";
-import { recordFailure, resolveFailures } from "./failures.ts";
+import { refusalOf } from "./refusals.ts";
+import { resolveRefusals, trackRefusedRequest } from "./refused-requests.ts";
 import { advance, beginStream } from "./streams.ts";
 import { joinTakeoverIfAsked } from "./takeovers.ts";
 import { type OnReply, succeeded, type Tracking } from "./tracking.ts";
@@ -44,14 +44,14 @@ function trackAcceptance(tracking: Tracking, connection: Connection, request: St
     };
   const stream = beginStream(model, model.subscription(connection, vbucket, streamId), request, reply);
   // This makes good an earlier request that was refused for lacking a stream ID.
-  if (streamId !== 0) model.subscription(connection, vbucket, 0).failure = null;
+  if (streamId !== 0) model.subscription(connection, vbucket, 0).refusal = null;
   stream.failoverLog = trackFailoverLog(tracking, connection, vbucket, reply);
   const { high } = model.facts.of(connection, vbucket);
   if (high && reply.time - high.time < FRESH_HIGH_SEQNO) {
     stream.highAtStart = high.seqno;
     compareWithHighSeqno(stream, high);
   }
-  resolveFailures(model, stream);
+  resolveRefusals(model, stream);
   joinTakeoverIfAsked(model, stream, request);
   tracking.announce("accepted", { connection, stream, seen: reply, request });
 }
@@ -66,15 +66,14 @@ export function trackStreamRequest(tracking: Tracking, connection: Connection, r
       trackAcceptance(tracking, connection, request, reply);
       return;
     }
-    const denial: Denial = {
+    const refusal: StreamRefusal = {
+      ...refusalOf(reply, "stream_request", answer),
       request,
-      status: reply.frame.vbucketOrStatus,
       broken: requestFault(connection, request),
-      context: errorContext(answer),
       rollbackTo: "rollback_seqno" in answer ? toU64(bigintOf(answer.rollback_seqno)) : null,
     };
-    recordFailure(model, model.subscription(connection, vbucket, streamId), denial, reply);
-    tracking.announce("denied", { connection, seen: reply, ...denial });
+    trackRefusedRequest(model, model.subscription(connection, vbucket, streamId), refusal);
+    tracking.announce("streamRefused", { connection, seen: reply, ...refusal });
   };
 }
 

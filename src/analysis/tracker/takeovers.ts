@@ -73,7 +73,7 @@ export function joinTakeoverIfAsked(model: Model, stream: Stream, request: Strea
     request.group === null
       ? undefined
       : [...model.takeovers].findLast(
-          ({ command, legs }) => command?.name === request.group && !command.failure && legs.length === 0,
+          ({ command, legs }) => command?.name === request.group && !command.refusal && legs.length === 0,
         );
   if (request.flags & StreamFlag.takeover || commanded)
     joinLeg(model, stream, { time: request.time, frame: request.frame, items: 0 }, commanded);
@@ -92,13 +92,13 @@ export function trackTakeoverCommand(
     name: key ?? "",
     connection: connection.id,
     frame: seen.number,
-    failure: null,
+    refusal: null,
   };
   takeover.command = command;
   if (stream && !stream.takeover) joinLeg(model, stream, momentOf(stream, seen), takeover);
   else model.addTakeover(takeover);
   return ({ frame }) => {
-    if (frame.vbucketOrStatus !== Status.success) command.failure = statusName(frame.vbucketOrStatus);
+    if (frame.vbucketOrStatus !== Status.success) command.refusal = statusName(frame.vbucketOrStatus);
   };
 }
 

@@ -10,7 +10,7 @@ import { inLoop } from "../../analysis/evidence/loops.ts";
 import { canReenact, isNodesOwnRefusal } from "../../analysis/evidence/reenactable.ts";
 import { explainRollback } from "../../analysis/evidence/rollback-cause.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
-import type { Failure } from "../../analysis/model/failure.ts";
+import type { RefusedRequest } from "../../analysis/model/refusal.ts";
 import type { Branch, Stream } from "../../analysis/model/stream.ts";
 import { isOverdue, lengthOf } from "../../analysis/model/wait.ts";
 import { LOOP_REPEATS } from "../../analysis/rules/thresholds.ts";
@@ -58,7 +58,7 @@ const MOST_REPEATS = 2 * LOOP_REPEATS;
 /** The end after which every client is expected to ask again. */
 const ASK_AGAIN: Interruption = { type: "end", reason: "state_changed" };
 
-const madeUpUuid = ({ request }: Failure): bigint =>
+const madeUpUuid = ({ request }: RefusedRequest): bigint =>
   0xdc9_fa11_0000n + BigInt(request.vbucket + 0x10000 * request.frame);
 
 /** The last seqno that two histories share. */
@@ -100,10 +100,12 @@ class Reader {
       this.readFailovers(streams);
       this.readMoves(vbucket, streams);
     }
-    const failures = [...model.failures].filter((each) => this.inView(each.connection) && canReenact(model, each));
-    for (const failure of failures)
-      if (failure.status === Status.rollback) this.readRollback(failure);
-      else this.readRefusal(failure);
+    const refusals = [...model.refusedRequests].filter(
+      (each) => this.inView(each.connection) && canReenact(model, each),
+    );
+    for (const refusal of refusals)
+      if (refusal.status === Status.rollback) this.readRollback(refusal);
+      else this.readRefusal(refusal);
     const incidents = this.incidents.sort((a, b) => (a.time === b.time ? 0 : a.time - b.time));
     return { opening: this.opening, incidents, homes };
   }
@@ -187,17 +189,17 @@ class Reader {
         if (outcome === "completed" && mainLeg) move(mainLeg.stream, nodes.destination ?? "destination", time);
   }
 
-  private readRollback(failure: Failure): void {
+  private readRollback(refusal: RefusedRequest): void {
     const { model } = this.situation;
-    const { connection, subscription, request } = failure;
+    const { connection, subscription, request } = refusal;
     const { vbucket, start, uuid } = request;
-    const { cause } = explainRollback(model, failure);
+    const { cause } = explainRollback(model, refusal);
     const before = streamBefore(model, subscription, request.time);
     const facts = model.facts.of(connection, vbucket);
     if (cause === "purge") {
       const seqno = maxU64(facts.purge?.seqno ?? 0, BigInt(start) + 1n);
       if (this.once(`purge/${vbucket}/${before?.startFrame}`))
-        this.incidentOf(failure, before).changes.push({ type: "purge", vbucket, seqno });
+        this.incidentOf(refusal, before).changes.push({ type: "purge", vbucket, seqno });
       return;
     }
     const given = before?.failoverLog ?? [];
@@ -205,7 +207,7 @@ class Reader {
     const spoilt =
       ["wrong-entry", "ahead", "from-latest"].includes(cause) || uuid === 0n || (given[0] && given[0].uuid !== uuid);
     if (before && spoilt) {
-      this.incidentAfter(before, failure.time);
+      this.incidentAfter(before, refusal.time);
       return;
     }
     const played = this.failovers.get(`${vbucket}/${uuid}`);
@@ -216,23 +218,23 @@ class Reader {
     const logs = [...(this.byVbucket.get(vbucket) ?? []).map((each) => each.failoverLog), facts.failover?.log ?? []];
     const known = logs.find(([head]) => head && !given.some((branch) => branch.uuid === head.uuid));
     const index = known?.findIndex((branch) => branch.uuid === uuid) ?? -1;
-    const unrelated = [{ uuid: index === 0 || uuid === 0n ? madeUpUuid(failure) + 1n : uuid, seqno: 0 }];
+    const unrelated = [{ uuid: index === 0 || uuid === 0n ? madeUpUuid(refusal) + 1n : uuid, seqno: 0 }];
     const from = given.length > 0 ? given : known && index > 0 ? known.slice(index) : unrelated;
-    const seqno = failure.rollbackTo ?? 0;
+    const seqno = refusal.rollbackTo ?? 0;
     const guessed = !known || index === 0;
-    const to = guessed ? [{ uuid: known?.[0]?.uuid ?? madeUpUuid(failure), seqno }, ...(seqno > 0 ? from : [])] : known;
-    this.failOver(this.incidentOf(failure, before), request, from, to, guessed);
+    const to = guessed ? [{ uuid: known?.[0]?.uuid ?? madeUpUuid(refusal), seqno }, ...(seqno > 0 ? from : [])] : known;
+    this.failOver(this.incidentOf(refusal, before), request, from, to, guessed);
   }
 
-  private readRefusal(failure: Failure): void {
-    const { subscription, request, status, count } = failure;
+  private readRefusal(refusal: RefusedRequest): void {
+    const { subscription, request, status, count } = refusal;
     const { vbucket } = request;
     const before = streamBefore(this.situation.model, subscription, request.time);
-    const changes = before ? this.incidentAfter(before, failure.time).changes : this.opening;
+    const changes = before ? this.incidentAfter(before, refusal.time).changes : this.opening;
     // A node that a vBucket has left refuses by itself, and only a client that asks it.
     const moved =
       status === Status.not_my_vbucket && changes.some((each) => each.type === "move" && each.vbucket === vbucket);
-    if (isNodesOwnRefusal(failure) && !moved && this.once(`refuse/${vbucket}/${status}/${before?.reached}`))
+    if (isNodesOwnRefusal(refusal) && !moved && this.once(`refuse/${vbucket}/${status}/${before?.reached}`))
       changes.push({ type: "refuse", vbucket, status, times: Math.min(count, MOST_REPEATS) });
   }
 
@@ -250,7 +252,7 @@ class Reader {
   }
 
   /** A checkpoint from before the recording is first given to the client, by streaming up to it. */
-  private incidentOf({ connection, request, time }: Failure, before: Stream | undefined): Incident {
+  private incidentOf({ connection, request, time }: RefusedRequest, before: Stream | undefined): Incident {
     if (before) return this.incidentAfter(before, time);
     const { vbucket, start: seqno, snapStart: start, snapEnd: end } = request;
     const inside = start < seqno && seqno < end ? { start, end, flags: 0 } : null;
@@ -269,7 +271,7 @@ class Reader {
       // Where the client brought the cuts on itself, it is for the client to repeat them.
       const cause = causeOfClose(this.situation, connection)?.kind;
       const byClient =
-        firstToClose(connection).closed?.from === "client" || cause === "eviction" || cause === "rejection";
+        firstToClose(connection).closed?.from === "client" || cause === "eviction" || cause === "refusal";
       incident = this.add(connection, closed.time, places, { type: "cut" }, byClient ? 1 : MOST_REPEATS);
     } else {
       const at = Math.min(endTime ?? time, time);

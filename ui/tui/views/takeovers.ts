@@ -107,7 +107,7 @@ function remarks({ takeover }: Move): string[] {
   return [
     oldProducer && "State 2 opened it: pending, from an old producer.",
     command &&
-      `Takeover Stream named "${command.name}"${command.failure ? ` and was refused with ${command.failure}` : ""}.${legs.length === 0 ? " No stream of that name is in view." : ""}`,
+      `Takeover Stream named "${command.name}"${command.refusal ? ` and was refused with ${command.refusal}` : ""}.${legs.length === 0 ? " No stream of that name is in view." : ""}`,
     topology.length > 0 && `topology ${topology.join(", then ")}`,
   ].filter((remark) => typeof remark === "string");
 }

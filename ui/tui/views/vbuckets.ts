@@ -44,8 +44,8 @@ function legend(worst: Health[], width: number): Line[] {
 }
 
 function describe({ subscription, state, lastSeqno, lag }: Health): Line {
-  const why = subscription.failure
-    ? markText(subscription.failure)
+  const why = subscription.refusal
+    ? markText(subscription.refusal)
     : state === "ended"
       ? subscription.latest?.endReason
       : null;

@@ -16,7 +16,7 @@ function explain(cause: CloseCause | null): { why: string; advice?: string } {
       return { why: " That followed the producer's silence." };
     case "path":
       return { why: " Nothing had been getting through." };
-    case "rejection":
+    case "refusal":
       return { why: ` That followed its rejection of ${cause.subject.name}.` };
     case "fault":
       return { why: "" };

@@ -4,15 +4,15 @@ import { grouped, vbucketList } from "../../../base/words.ts";
 import { faultAt } from "../../evidence/causes.ts";
 import { firstToClose } from "../../evidence/closing.ts";
 import { refusedWith } from "../../evidence/phrases.ts";
-import { deniesStream, judgeRejection } from "../../evidence/rejections.ts";
+import { disownsStream, judgeRefusedMessage } from "../../evidence/refused-messages.ts";
 import type { Connection } from "../../model/connection.ts";
-import type { Rejection } from "../../model/refusal.ts";
+import type { RefusedMessage } from "../../model/refusal.ts";
 import { streamIdFault } from "../../rules/requests.ts";
 import { IN_FLIGHT } from "../../rules/thresholds.ts";
 import { atFrame, type CheckContext, defineCheck } from "../check.ts";
 
 /** A reply does not say which item it refuses, so all of that kind are described. */
-function datatypesOf({ datatypesSent }: Connection, { name, status, context }: Rejection): string {
+function datatypesOf({ datatypesSent }: Connection, { name, status, context }: RefusedMessage): string {
   const sent = status === Status.invalid && !context ? (datatypesSent[messageNamed(name, "dcp")?.opcode ?? 0] ?? 0) : 0;
   const names = [...Array(8).keys()]
     .filter((datatype) => sent & (1 << datatype))
@@ -25,13 +25,13 @@ function datatypesOf({ datatypesSent }: Connection, { name, status, context }: R
   return ` Each ${name} sent had the datatype ${names.join(" or ")}${refused}.`;
 }
 
-function reportRejection(connection: Connection, rejection: Rejection, { report }: CheckContext): void {
-  const { name, status, context, from, stream, time, lastTime, frame, count } = rejection;
+function reportRefusal(connection: Connection, refusal: RefusedMessage, { report }: CheckContext): void {
+  const { name, status, context, from, stream, time, lastTime, frame, count } = refusal;
   const role = from === connection.producer ? "producer" : "consumer";
-  const lostStream = deniesStream(rejection);
+  const lostStream = disownsStream(refusal);
   const what = lostStream ? "the messages of a stream" : name;
   const { closed } = firstToClose(connection);
-  const datatypes = datatypesOf(connection, rejection);
+  const datatypes = datatypesOf(connection, refusal);
   const sentOn = lostStream && stream && (!closed || closed.time - time > IN_FLIGHT);
   report({
     connection: connection.id,
@@ -41,7 +41,7 @@ function reportRejection(connection: Connection, rejection: Rejection, { report 
     lastTime,
     count,
     frames: [frame],
-    about: [rejection],
+    about: [refusal],
     follows: faultAt(connection, time),
     message: ({ vbuckets, count: total }) =>
       `The ${role} of ${connection.label} rejected ${what}${vbuckets.length > 0 ? ` for ${vbucketList(vbuckets)}` : ""} with ${refusedWith(status, context)}${total > 1 ? `, ${grouped(total)} times` : ""}.${datatypes}${sentOn ? " Nothing in view had closed that stream, and the producer ignores such replies, so the consumer misses every later change." : ""}`,
@@ -61,9 +61,9 @@ export const messageRejected = defineCheck({
   fromLog: true,
   on: {
     connection(connection, context) {
-      for (const rejection of connection.rejections.values())
-        if (judgeRejection(connection, rejection, context.now) === "fault")
-          reportRejection(connection, rejection, context);
+      for (const refusal of connection.refusedMessages.values())
+        if (judgeRefusedMessage(connection, refusal, context.now) === "fault")
+          reportRefusal(connection, refusal, context);
     },
     answered(reply, { report }) {
       const { name, vbucket, streamId } = reply.request;

@@ -45,7 +45,7 @@ function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
     weight: rounds.length,
     frames: rounds.map(({ frame }) => frame),
     about: rounds.flatMap(closesOf),
-    follows: cause?.kind === "fault" || cause?.kind === "rejection" ? cause.subject : undefined,
+    follows: cause?.kind === "fault" || cause?.kind === "refusal" ? cause.subject : undefined,
     message: ({ vbuckets }) =>
       `${who} ${attempt} ${grouped(rounds.length)} times in ${duration(last.time - first.time)} and got no further. ${describeEndings(rounds)}${atItem}.${of === "streams" && vbuckets.length > 1 ? ` It loops on ${vbucketList(vbuckets)}.` : ""}`,
     advice,

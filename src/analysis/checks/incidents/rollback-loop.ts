@@ -4,7 +4,7 @@ import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRollback, rollbackDetails } from "../../evidence/rollback-cause.ts";
 import type { StreamRequest } from "../../model/stream.ts";
 import { LOOP_REPEATS } from "../../rules/thresholds.ts";
-import { atFailure, defineCheck } from "../check.ts";
+import { atRefusedRequest, defineCheck } from "../check.ts";
 
 const describeRequest = ({ start, uuid, snapStart, snapEnd }: StreamRequest): string =>
   `start ${start}, UUID ${uuid}, snapshot ${snapStart}-${snapEnd}`;
@@ -18,20 +18,20 @@ export const rollbackLoop = defineCheck({
     "The consumer does not apply the rollback to its checkpoint. It must ask again from the seqno that it was given.",
   fromLog: true,
   on: {
-    failure(failure, { model, report }) {
-      const { request, status, count, rollbackTo, time, lastTime } = failure;
+    refusedRequest(refusal, { model, report }) {
+      const { request, status, count, rollbackTo, time, lastTime } = refusal;
       if (status !== Status.rollback || count < LOOP_REPEATS) return;
-      const explanation = explainRollback(model, failure);
-      const { label } = failure.connection;
+      const explanation = explainRollback(model, refusal);
+      const { label } = refusal.connection;
       report({
-        ...atFailure(failure),
-        reproducible: canReenact(model, failure),
+        ...atRefusedRequest(refusal),
+        reproducible: canReenact(model, refusal),
         weight: count,
         message: (totals) =>
-          `${label} was told to roll back ${totals.count} times in ${duration(totals.span)} on ${vbucketList(totals.vbuckets)}, and ${failure.resolved ? "kept" : "keeps"} sending the same request. vBucket ${request.vbucket} asked ${count} times for ${describeRequest(request)}, and was told ${rollbackTo}. ${explanation.why}`,
+          `${label} was told to roll back ${totals.count} times in ${duration(totals.span)} on ${vbucketList(totals.vbuckets)}, and ${refusal.resolved ? "kept" : "keeps"} sending the same request. vBucket ${request.vbucket} asked ${count} times for ${describeRequest(request)}, and was told ${rollbackTo}. ${explanation.why}`,
         advice:
           `The consumer must rewind its checkpoint to the seqno that it is told before it asks again. ${explanation.advice ?? ""}`.trim(),
-        details: { ...rollbackDetails(failure, explanation), repeats: count, duration_ms: millis(lastTime - time) },
+        details: { ...rollbackDetails(refusal, explanation), repeats: count, duration_ms: millis(lastTime - time) },
       });
     },
   },

@@ -2,7 +2,7 @@ import { Status, StreamFlag } from "../../../../dissectors/codes.ts";
 import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRollback, rollbackDetails } from "../../evidence/rollback-cause.ts";
 import { LOOP_REPEATS } from "../../rules/thresholds.ts";
-import { atFailure, defineCheck } from "../check.ts";
+import { atRefusedRequest, defineCheck } from "../check.ts";
 
 export const rollback = defineCheck({
   code: "rollback",
@@ -12,22 +12,22 @@ export const rollback = defineCheck({
   advice: "The message gives the [cause](#rollbacks) with its evidence, or says what would tell.",
   fromLog: true,
   on: {
-    failure(failure, { model, report }) {
-      const { connection, request, status, count, rollbackTo } = failure;
+    refusedRequest(refusal, { model, report }) {
+      const { connection, request, status, count, rollbackTo } = refusal;
       if (status !== Status.rollback || count >= LOOP_REPEATS) return;
-      const explanation = explainRollback(model, failure);
-      const resumed = failure.next?.request?.start;
+      const explanation = explainRollback(model, refusal);
+      const resumed = refusal.next?.request?.start;
       const from = request.flags & StreamFlag.from_latest ? "the latest seqno" : `seqno ${request.start}`;
       const further =
         resumed !== undefined && resumed < (rollbackTo ?? 0) ? `, and went further back, to ${resumed}` : "";
       report({
-        ...atFailure(failure),
-        reproducible: canReenact(model, failure),
+        ...atRefusedRequest(refusal),
+        reproducible: canReenact(model, refusal),
         cause: `${explanation.cause}/${explanation.advice?.replace(/\d+/g, "")}`,
         weight: Number(request.start) - Number(resumed ?? rollbackTo ?? 0),
         message: `${connection.label} was told to roll vBucket ${request.vbucket} back from ${from} to ${rollbackTo}${further}. ${explanation.why}`,
         advice: explanation.advice,
-        details: rollbackDetails(failure, explanation),
+        details: rollbackDetails(refusal, explanation),
       });
     },
   },

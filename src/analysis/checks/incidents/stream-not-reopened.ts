@@ -24,11 +24,11 @@ function meanwhile({ connection, since }: WaitOf<"stream">): string {
 }
 
 function adviceAfter({ connection, facts: { subscription, loss } }: WaitOf<"stream">): string {
-  const { vbucket, latest, failure } = subscription;
+  const { vbucket, latest, refusal } = subscription;
   if (connection.isReplication)
     return "The cluster manager adds a replica's streams. Check its log on the destination, and that both nodes still hold the vBucket.";
   if (loss === "rolled-back")
-    return `The consumer must rewind its checkpoint and ask again (vBucket ${vbucket}: from seqno ${failure?.rollbackTo}).`;
+    return `The consumer must rewind its checkpoint and ask again (vBucket ${vbucket}: from seqno ${refusal?.rollbackTo}).`;
   const resume = latest ? resumePoint(latest) : null;
   return `Unless it did so on a node that is out of view, the consumer must request each again on the node that now holds it, ${fromOwnCheckpoint(vbucket, resume)}`;
 }

@@ -4,31 +4,31 @@ import { askedElsewhere } from "../../evidence/consumers.ts";
 import { refusedWith } from "../../evidence/phrases.ts";
 import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRefusal } from "../../evidence/refusal-cause.ts";
-import type { Failure } from "../../model/failure.ts";
+import type { RefusedRequest } from "../../model/refusal.ts";
 import type { Subscription } from "../../model/stream.ts";
 import { IN_FLIGHT, NOT_REOPENED } from "../../rules/thresholds.ts";
-import { atFailure, atFrame, type CheckContext, defineCheck } from "../check.ts";
+import { atFrame, atRefusedRequest, type CheckContext, defineCheck } from "../check.ts";
 
 const PASSING_REFUSALS: number[] = [Status.not_my_vbucket, Status.temporary_failure, Status.busy, Status.no_memory];
 
-function reportRefusal(failure: Failure, { model, now, report }: CheckContext): void {
-  const { subscription, request, status, broken, context, connection } = failure;
+function reportRefusal(refusal: RefusedRequest, { model, now, report }: CheckContext): void {
+  const { subscription, request, status, broken, context, connection } = refusal;
   const passing = PASSING_REFUSALS.includes(status);
   const stranded = (candidate: Subscription): boolean =>
-    candidate.failure?.status === status &&
+    candidate.refusal?.status === status &&
     // Where history is missing, the stream that exists may be one whose start was not seen.
     (status !== Status.exists || candidate.connection.wholeSession) &&
-    candidate.connection.lastLoss < candidate.failure.time &&
-    !askedElsewhere(model, candidate, candidate.failure.time);
-  const waited = connection.until(now) - failure.time;
-  const left = !failure.resolved && stranded(subscription);
+    candidate.connection.lastLoss < candidate.refusal.time &&
+    !askedElsewhere(model, candidate, candidate.refusal.time);
+  const waited = connection.until(now) - refusal.time;
+  const left = !refusal.resolved && stranded(subscription);
   // A refusal that passes is routine for as long as the consumer may yet ask again; so is asking twice for a stream that it has.
   const routine = passing ? !left || (!connection.closed && waited < NOT_REOPENED) : status === Status.exists && !left;
-  const { why, advice } = explainRefusal(model, failure);
+  const { why, advice } = explainRefusal(model, refusal);
   const rule = broken && status !== Status.not_my_vbucket ? `${broken.text}, which breaks ${broken.rule}` : null;
   report({
-    ...atFailure(failure),
-    reproducible: canReenact(model, failure),
+    ...atRefusedRequest(refusal),
+    reproducible: canReenact(model, refusal),
     cause: `${status}/${broken?.rule ?? ""}/${connection.owner?.id}`,
     severity: routine ? "note" : "warning",
     weight: Number(left),
@@ -63,8 +63,8 @@ export const streamRefused = defineCheck({
   advice: "The message gives the node's own words, and the rule or the setting that explains them if one is in view.",
   fromLog: true,
   on: {
-    failure(failure, context) {
-      if (failure.status !== Status.rollback) reportRefusal(failure, context);
+    refusedRequest(refusal, context) {
+      if (refusal.status !== Status.rollback) reportRefusal(refusal, context);
     },
     // A consumer node answers Add Stream last, so a failure that its own request does not explain is its own.
     answered({ connection, seen, request: { name, vbucket, frame }, status, context }, { model, report }) {

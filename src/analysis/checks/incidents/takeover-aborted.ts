@@ -5,7 +5,7 @@ import type { Takeover, TakeoverLeg } from "../../model/takeover.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
 function howItStopped({ command }: Takeover, first: TakeoverLeg | undefined): string {
-  if (command?.failure || !first) return `Takeover Stream was refused with ${command?.failure}`;
+  if (command?.refusal || !first) return `Takeover Stream was refused with ${command?.refusal}`;
   const { endReason, connection, closedByClient, supersededAt } = first.stream;
   if (first.takeover.legs.some(({ refused }) => refused.active)) return '"active" was refused';
   if (endReason) return `the stream ended with reason ${endReason}`;

@@ -8,7 +8,7 @@ export const replyInvalid = defineCheck({
   meaning: "A rollback goes forward, or a failover log is not newest first.",
   fromLog: true,
   on: {
-    denied(reply, { report }) {
+    streamRefused(reply, { report }) {
       const { rollbackTo } = reply;
       const { vbucket, start, flags } = reply.request;
       // That flag puts the high seqno in place of the start.

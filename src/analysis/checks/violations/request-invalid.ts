@@ -1,10 +1,10 @@
 import { Status } from "../../../../dissectors/codes.ts";
 import { MAX_U64 } from "../../../../dissectors/integers.ts";
-import type { Breach } from "../../model/failure.ts";
+import type { BrokenRule } from "../../model/refusal.ts";
 import { END_REPLACED, requestFault, streamIdFault } from "../../rules/requests.ts";
 import { atFrame, defineCheck } from "../check.ts";
 
-function acceptedDespite(what: string, vbucket: number | null, { rule, text }: Breach) {
+function acceptedDespite(what: string, vbucket: number | null, { rule, text }: BrokenRule) {
   return {
     vbucket,
     cause: rule,

@@ -18,9 +18,9 @@ interface LossMoment {
   frame: number;
 }
 
-function lossOf({ latest, failure, lastRequest }: Subscription): LossMoment | null {
-  if (failure) {
-    const { kind, time, frame } = failure;
+function lossOf({ latest, refusal, lastRequest }: Subscription): LossMoment | null {
+  if (refusal) {
+    const { kind, time, frame } = refusal;
     return (lastRequest?.frame ?? 0) > frame
       ? null
       : { loss: kind === "rollback" ? "rolled-back" : "refused", time, frame };

@@ -18,8 +18,8 @@ function waitsOnStreamRequest(model: Model, connection: Connection, { name, vbuc
   const subscription = model.findSubscription(connection, vbucket, 0);
   const asked = subscription?.lastRequest?.frame ?? 0;
   return (
-    subscription?.failure?.kind === "rollback" ||
-    asked > Math.max(subscription?.latest?.startFrame ?? 0, subscription?.failure?.frame ?? 0)
+    subscription?.refusal?.kind === "rollback" ||
+    asked > Math.max(subscription?.latest?.startFrame ?? 0, subscription?.refusal?.frame ?? 0)
   );
 }
 

@@ -1,7 +1,7 @@
-// Which rejections a close explains.
+// Which refused messages a close explains.
 import { Status } from "../../../dissectors/codes.ts";
 import type { Connection } from "../model/connection.ts";
-import type { Rejection } from "../model/refusal.ts";
+import type { RefusedMessage } from "../model/refusal.ts";
 import type { Stream } from "../model/stream.ts";
 import { IN_FLIGHT, STALL } from "../rules/thresholds.ts";
 import { leftInOrder } from "./closing.ts";
@@ -15,7 +15,7 @@ const NO_SUCH_STREAM: number[] = [
   Status.opaque_no_match,
 ];
 
-export const deniesStream = ({ status }: Rejection): boolean => NO_SUCH_STREAM.includes(status);
+export const disownsStream = ({ status }: RefusedMessage): boolean => NO_SUCH_STREAM.includes(status);
 
 /** When the stream was first told to stop, on either leg, or its connection was shut down. */
 function stopTime(stream: Stream): number {
@@ -27,17 +27,17 @@ function stopTime(stream: Stream): number {
 }
 
 /** "undecided" while a close that would explain it may yet come, or may have come out of view. */
-export function judgeRejection(
+export function judgeRefusedMessage(
   connection: Connection,
-  rejection: Rejection,
+  refusal: RefusedMessage,
   now: number,
 ): "excused" | "undecided" | "fault" {
-  const { name, status, stream, time, lastTime } = rejection;
+  const { name, status, stream, time, lastTime } = refusal;
   // This status only asks the producer to stop the transfer.
   if (name === "cache_transfer" && status === Status.no_memory) return "excused";
-  if (!deniesStream(rejection)) return "fault";
+  if (!disownsStream(refusal)) return "fault";
   // An acknowledgement may cross the end of its stream, and harms nothing if it does.
-  if (rejection.from === connection.producer || (stream && stopTime(stream) < time + IN_FLIGHT)) return "excused";
+  if (refusal.from === connection.producer || (stream && stopTime(stream) < time + IN_FLIGHT)) return "excused";
   if (!stream?.historyKnown) return lastTime - time > STALL && stream ? "fault" : "undecided";
   return connection.closed || now - time >= IN_FLIGHT ? "fault" : "undecided";
 }
