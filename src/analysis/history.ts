@@ -81,8 +81,6 @@ export class History {
     this.checks.settle("stream", [stream]);
     model.streams.delete(stream);
     connection.streams.delete(stream);
-    for (const byOpaque of [connection.streamsByOpaque, connection.takeoverStreams])
-      if (byOpaque.get(stream.opaque) === stream) byOpaque.delete(stream.opaque);
     subscription.streams = subscription.streams.filter((other) => other !== stream);
     if (subscription.streams.length === 0 && subscription.connection.over) model.dropSubscription(subscription);
     this.dropped.streams++;

@@ -91,7 +91,7 @@ function tcpJson({ fromClient: { path: client }, fromServer: { path: server }, o
 }
 
 function connectionJson(situation: Situation, connection: Connection) {
-  const { open, flow, openFlags } = connection;
+  const { open, flow, handshake } = connection;
   const closed = connection.closed?.how === "unseen" ? null : connection.closed;
   return {
     id: connection.id,
@@ -119,13 +119,13 @@ function connectionJson(situation: Situation, connection: Connection) {
     control_only: connection.controlOnly,
     joined_midway: open.midstream,
     other_leg: connection.peer?.id ?? null,
-    agent: connection.agent,
+    agent: connection.handshake.agent,
     bucket: connection.bucket,
-    features: connection.features,
-    open_flags: openFlags === null ? null : bitNames(OPEN_FLAG_NAMES, openFlags),
-    controls: Object.fromEntries(connection.controls),
-    noop_round_trip: spreadJson(connection.noopRoundTrips),
-    commit_latency: spreadJson(connection.commitLatency),
+    features: connection.handshake.features,
+    open_flags: handshake.openFlags === null ? null : bitNames(OPEN_FLAG_NAMES, handshake.openFlags),
+    controls: Object.fromEntries(connection.handshake.controls),
+    noop_round_trip: spreadJson(connection.noops.roundTrips),
+    commit_latency: spreadJson(connection.prepares.commitLatency),
     opened: isoTime(open.time),
     closed: closed && isoTime(closed.time),
     closed_by: oneOf(["client", "server"], closed?.how !== "stopped" && closed?.from),

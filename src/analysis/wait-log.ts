@@ -19,7 +19,7 @@ const identityOf = ({ kind, key, since }: Wait): string => `${kind}/${key ?? ""}
 function settledAmong(earlier: Wait[], current: Wait[]): Wait[] {
   const stillOpen = new Set(current.map(identityOf));
   return earlier
-    .filter((wait) => !stillOpen.has(identityOf(wait)) && wait.connection.lastLoss <= wait.since)
+    .filter((wait) => !stillOpen.has(identityOf(wait)) && wait.connection.coverage.lastLoss <= wait.since)
     .map((wait) => ({ ...wait, outcome: "settled" }));
 }
 
@@ -63,7 +63,7 @@ export class WaitLog {
   listOn(connection: Connection, now: number): Wait[] {
     const forgettable = waitsOn(connection, this.model, now, false).filter(({ blame }) => blame !== "other-leg");
     if (connection.closed)
-      return [...connection.waitsAtClose.filter(({ since }) => connection.lastLoss <= since), ...forgettable];
+      return [...connection.waitsAtClose.filter(({ since }) => connection.coverage.lastLoss <= since), ...forgettable];
     const open = this.ownAmong(waitsOn(connection, this.model, now, true));
     return [...settledAmong(this.overdue.get(connection) ?? [], open), ...open, ...forgettable];
   }

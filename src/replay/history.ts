@@ -84,8 +84,8 @@ function richness(store: FrameStore, { stream, snapshots }: Source, above: U64):
   const { connection, request } = stream;
   const traits = [
     !request?.filter,
-    connection.features?.includes("collections"),
-    connection.enabled("enable_sync_writes"),
+    connection.handshake.features?.includes("collections"),
+    connection.handshake.enabled("enable_sync_writes"),
   ];
   let items = 0;
   for (const snapshot of snapshots) if (storedSeqno(store, snapshot.closer) > above) items += snapshot.items.length;

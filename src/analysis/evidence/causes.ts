@@ -51,16 +51,16 @@ function silenceOf(situation: Situation, node: string, from: number, to: number)
 
 /** The connection whose Open, under the same name on the same node, made the node close this one. */
 export function evictorOf(model: Model, connection: Connection): Connection | undefined {
-  const { closed, name, node, openTime } = connection;
+  const { closed, name, node, handshake } = connection;
   if (name === null || closed?.from !== "server" || !connection.hungUp) return undefined;
   return model.named
     .get(name)
     ?.find(
       (other) =>
         other.node === node &&
-        other.openTime > openTime &&
-        other.openTime <= closed.time &&
-        closed.time - other.openTime < IN_FLIGHT &&
+        other.handshake.openTime > handshake.openTime &&
+        other.handshake.openTime <= closed.time &&
+        closed.time - other.handshake.openTime < IN_FLIGHT &&
         other.mayShareBucketWith(connection),
     );
 }

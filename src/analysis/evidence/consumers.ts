@@ -18,7 +18,12 @@ export function mayServeOneConsumer(a: Connection, b: Connection): boolean {
   if (a.host !== b.host || a.producer !== b.producer || !a.mayShareBucketWith(b)) return false;
   if (a.name === null || b.name === null) return !a.sharesNodeWith(b) || !overlap(a, b);
   if (a.route || b.route) return a.route?.destination === b.route?.destination;
-  if (a.agent !== null && b.agent !== null && stablePart(a.agent) !== stablePart(b.agent)) return false;
+  if (
+    a.handshake.agent !== null &&
+    b.handshake.agent !== null &&
+    stablePart(a.handshake.agent) !== stablePart(b.handshake.agent)
+  )
+    return false;
   // Its handshake may have been partly lost, and with it the sign that they are one.
   if (a.name === b.name) return true;
   return ![...(b.owner?.connections ?? [])].some((other) => other.sharesNodeWith(a) && overlap(a, other));

@@ -38,7 +38,7 @@ function isSuspect(wait: Wait): boolean {
   if (wait.kind !== "liveness") return wait.kind === "stream" || lengthOf(wait) > IN_FLIGHT;
   const { connection, since, facts } = wait;
   // Until an idle producer has sent a noop, nothing shows that it outlived its last item.
-  const proven = connection.lastNoopTime > since - IN_FLIGHT;
+  const proven = connection.noops.lastSent > since - IN_FLIGHT;
   const patience = LATE_NOOP * facts.interval + IN_FLIGHT;
   return (
     connection.openStreams.length > 0 && lengthOf(wait) > (proven ? patience : Math.min(patience, UNPROVEN_SILENCE))
@@ -67,7 +67,7 @@ function doubtAbout(connection: Connection, all: Connection[], now: number): Dou
       message: `Only one direction of ${label} is in view.`,
       advice: "Capture both directions: filter by port, not by source or destination.",
     };
-  if (open.midstream && connection.openFlags === null && !isReplaced(connection, all))
+  if (open.midstream && connection.handshake.openFlags === null && !isReplaced(connection, all))
     return {
       message: `${capitalised(label)} began before the capture, so a vBucket that had already stopped would not show.`,
       advice: "Start the capture first, then have the consumer reconnect.",

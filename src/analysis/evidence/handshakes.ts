@@ -20,14 +20,18 @@ export type FailedHandshake =
   { how: "refused"; refusal: Refusal & { subject?: string } } | { how: "hung-up"; request: PendingRequest };
 
 export function failedHandshake(connection: Connection, now: number): FailedHandshake | null {
-  const { refusedLogin, refusedStep, closed, bucket, openFlags, fromClient } = connection;
+  const { closed, bucket, fromClient, handshake } = connection;
   // Clients try one mechanism after another, and the cluster manager creates a bucket that it does not find.
-  if (refusedLogin && closed && connection.intact) return { how: "refused", refusal: refusedLogin };
-  if (refusedStep?.name === "open" && openFlags === null) return { how: "refused", refusal: refusedStep };
+  if (handshake.refusedLogin && closed && connection.coverage.intact)
+    return { how: "refused", refusal: handshake.refusedLogin };
+  if (handshake.refusedStep?.name === "open" && handshake.openFlags === null)
+    return { how: "refused", refusal: handshake.refusedStep };
   const mayCreateIt =
-    refusedStep?.status === Status.not_found && (!connection.intact || (!closed && now - refusedStep.time < IN_FLIGHT));
-  const madeGood = bucket === refusedStep?.subject || connection.createdBucket || mayCreateIt;
-  if (refusedStep?.name === "select_bucket" && !madeGood) return { how: "refused", refusal: refusedStep };
+    handshake.refusedStep?.status === Status.not_found &&
+    (!connection.coverage.intact || (!closed && now - handshake.refusedStep.time < IN_FLIGHT));
+  const madeGood = bucket === handshake.refusedStep?.subject || connection.handshake.createdBucket || mayCreateIt;
+  if (handshake.refusedStep?.name === "select_bucket" && !madeGood)
+    return { how: "refused", refusal: handshake.refusedStep };
   if (closed?.from !== "server" || !connection.hungUp || injectedCut(connection)) return null;
   const request = fromClient.pending.unanswered().find(({ name }) => name in HANDSHAKE_STEPS);
   return request && (!connection.open.midstream || connection.hears("server", request.time))

@@ -1,10 +1,10 @@
 // How each vBucket is doing for each consumer, and how far that consumer's checkpoint can be.
 import type { U64 } from "../../../dissectors/integers.ts";
 import { groupBy } from "../../base/collections.ts";
-import { streamKey } from "../model/connection.ts";
 import type { Consumer } from "../model/consumer.ts";
 import type { Model } from "../model/model.ts";
 import type { Subscription } from "../model/stream.ts";
+import { streamKey } from "../model/stream-table.ts";
 import { HOLDING_KINDS, isOverdue } from "../model/wait.ts";
 import { IDLE, IN_FLIGHT } from "../rules/thresholds.ts";
 import { oncePerSituation, type Situation } from "./causes.ts";

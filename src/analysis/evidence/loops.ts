@@ -57,8 +57,9 @@ function runsOf<Attempt>(
 
 function connectionRound(situation: Situation, connection: Connection): Round | null {
   const first = firstToClose(connection);
-  const { closed, refusedStep, fromServer, fromClient } = first;
-  if (!closed || !first.hungUp || !connection.intact || closed.time - connection.open.time > LONGEST_ROUND) return null;
+  const { closed, fromServer, fromClient, handshake } = first;
+  if (!closed || !first.hungUp || !connection.coverage.intact || closed.time - connection.open.time > LONGEST_ROUND)
+    return null;
   if (failedHandshake(connection, situation.now) || evictorOf(situation.model, first)) return null;
   const streams = [...connection.streams];
   const round = {
@@ -69,11 +70,11 @@ function connectionRound(situation: Situation, connection: Connection): Round | 
   };
   const hangUp = `the ${closer(first)}`;
   if (
-    refusedStep?.name === "control" &&
+    handshake.refusedStep?.name === "control" &&
     streams.length === 0 &&
-    first.endpoint(refusedStep.from).lastFrame === refusedStep.frame
+    first.endpoint(handshake.refusedStep.from).lastFrame === handshake.refusedStep.frame
   ) {
-    const ending = `the control ${refusedStep.subject} was refused with ${refusedWith(refusedStep.status, refusedStep.context)}, and ${hangUp}`;
+    const ending = `the control ${handshake.refusedStep.subject} was refused with ${refusedWith(handshake.refusedStep.status, handshake.refusedStep.context)}, and ${hangUp}`;
     return { ...round, ending, orderly: false };
   }
   const orderly = leftInOrder(connection);
@@ -149,7 +150,7 @@ export const findLoops = oncePerSituation((situation): Loop[] => {
   const legs = [...model.connections.values()].filter((each) => each.frames > 0 && each.producerLeg === each);
   const attempts = groupBy(
     legs,
-    ({ owner, host, agent, node }) => `${owner?.id ?? `${host}/${stablePart(agent)}`}/${node}`,
+    ({ owner, host, node, handshake }) => `${owner?.id ?? `${host}/${stablePart(handshake.agent)}`}/${node}`,
   );
   const gainedOn = (stream: Stream): boolean =>
     stream.items > 0 && stream.reached > (streamBefore(model, stream.subscription, stream.startTime)?.reached ?? -1);

@@ -37,19 +37,19 @@ function rangeError(model: Model, { request, broken, subscription }: RefusedRequ
 }
 
 function notSupported({ connection, request }: RefusedRequest): Reason {
-  const { wholeSession, features, openFlags } = connection;
-  if (features?.includes("unordered_execution"))
+  const { wholeSession, handshake } = connection;
+  if (handshake.features?.includes("unordered_execution"))
     return {
       why: "DCP does not work with the unordered_execution feature.",
       advice: "Leave that feature out of HELLO.",
     };
-  const needsNoops = features?.includes("collections") || (openFlags ?? 0) & OpenFlag.xattrs;
-  if (wholeSession && needsNoops && !connection.enabled("enable_noop"))
+  const needsNoops = handshake.features?.includes("collections") || (handshake.openFlags ?? 0) & OpenFlag.xattrs;
+  if (wholeSession && needsNoops && !connection.handshake.enabled("enable_noop"))
     return {
       why: "Noops are off, and with xattrs or collections on a node requires enable_noop.",
       advice: "Send enable_noop before the request.",
     };
-  if (request.filter !== null && connection.enabled("enable_sync_writes"))
+  if (request.filter !== null && connection.handshake.enabled("enable_sync_writes"))
     return {
       why: "A collection filter cannot be combined with sync writes.",
       advice: "Drop the filter, or do not send enable_sync_writes.",

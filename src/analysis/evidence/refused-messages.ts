@@ -20,7 +20,7 @@ export const disownsStream = ({ status }: RefusedMessage): boolean => NO_SUCH_ST
 /** When the stream was first told to stop, on either leg, or its connection was shut down. */
 function stopTime(stream: Stream): number {
   const { connection, opaque } = stream;
-  const twin = connection.peer?.streamsByOpaque.get(opaque);
+  const twin = connection.peer?.streams.byOpaque.get(opaque);
   const stops = [stream, twin].flatMap((leg) => (leg ? [leg.closeAsked, leg.endTime, leg.supersededAt?.time] : []));
   const shutDown = leftInOrder(connection) ? connection.closed?.time : null;
   return Math.min(...[...stops, shutDown].map((time) => time ?? Number.POSITIVE_INFINITY));

@@ -1,5 +1,5 @@
 // What is known about one TCP connection.
-import { Datatype, Op } from "../../../dissectors/codes.ts";
+import { Op } from "../../../dissectors/codes.ts";
 import type { Dialect, Message } from "../../../dissectors/schema.ts";
 import { isCouchbasePort, isTlsPort, splitAddress } from "../../wire/address.ts";
 import {
@@ -12,22 +12,21 @@ import {
   type PathState,
   type Side,
 } from "../../wire/events.ts";
-import type { ForeignProtocol } from "../../wire/foreign.ts";
 import type { TlsProblem } from "../../wire/tls-problems.ts";
 import type { Consumer } from "./consumer.ts";
 import { Coverage } from "./coverage.ts";
 import { FlowLedger } from "./flow-ledger.ts";
+import { Handshake } from "./handshake.ts";
 import { labelOf, type ReplicationName } from "./names.ts";
+import { Noops } from "./noops.ts";
 import type { Pace } from "./pace.ts";
 import { type PendingRequest, PendingRequests } from "./pending-requests.ts";
-import type { Refusal, RefusedMessage } from "./refusal.ts";
+import type { RefusedMessage } from "./refusal.ts";
 import { Spread } from "./spread.ts";
 import type { Stream, Subscription } from "./stream.ts";
+import { StreamTable } from "./stream-table.ts";
 import type { TrafficSeries } from "./traffic-series.ts";
 import type { Wait } from "./wait.ts";
-
-/** Tells apart the streams of one connection. */
-export const streamKey = (vbucket: number, streamId: number): number => streamId * 0x10000 + vbucket;
 
 /** One end's latest frame, and its totals. */
 export class Endpoint {
@@ -68,11 +67,6 @@ export class Connection {
   readonly fromClient = new Endpoint();
   readonly fromServer = new Endpoint();
   readonly coverage = new Coverage();
-  foreign: ForeignProtocol | null = null;
-  unparsedBytes = 0;
-  /** No bytes have been lost since it came into view. */
-  intact = true;
-  lastLoss = NEVER;
   dialect: Dialect | null = null;
 
   producer: Side | null = null;
@@ -81,61 +75,32 @@ export class Connection {
   name: string | null = null;
   /** The nodes that a replication's name gives. */
   route: ReplicationName | null = null;
-  agent: string | null = null;
   bucket: string | null = null;
-  openFlags: number | null = null;
-  /** When Open was sent. */
-  openTime = NEVER;
-  createdBucket = false;
-  refusedLogin: Refusal | null = null;
-  /** The latest step of the handshake that was refused, and what it asked for. */
-  refusedStep: (Refusal & { subject: string }) | null = null;
+  readonly handshake = new Handshake();
   /** A stream request has been refused or rolled back on it. */
   streamRefused = false;
   /** For each opcode of a stream's messages, a bit for each datatype that it was sent with. */
   readonly datatypesSent = new Uint8Array(Op.cache_transfer_end + 1);
   readonly refusedMessages = new Map<string, RefusedMessage>();
-  /** The names granted by the latest HELLO. */
-  features: string[] | null = null;
-  /** The datatype bits that HELLO and Open allow in an item. */
-  agreedDatatypes: number = Datatype.json;
-  /** The settings that the producer accepted. */
-  readonly controls = new Map<string, string>();
 
   readonly flow = new FlowLedger();
-  /** The unanswered noop. It binds only if the consumer had been heard by then: otherwise its reply may just be out of view. */
-  noop: { time: number; frame: number; opaque: number; binding: boolean } | null = null;
-  /** When noops were agreed, or one was last answered. */
-  noopActivity = NEVER;
-  lastNoopTime = NEVER;
-  /** The times between the last three noops. */
-  noopGaps: number[] = [];
+  readonly noops = new Noops();
   /** From its first stream on. */
   pace: Pace | null = null;
   series: TrafficSeries | null = null;
-  readonly noopRoundTrips = new Spread();
-  readonly commitLatency = new Spread();
-  openPrepares = 0;
+  readonly prepares = { open: 0, commitLatency: new Spread() };
   /** The faults that the proxy injected on it; the latest few. */
   readonly faults: MarkEvent[] = [];
 
-  readonly streams = new Set<Stream>();
+  readonly streams = new StreamTable();
   /** Those for which it is the latest connection. */
   readonly subscriptions = new Set<Subscription>();
-  /** The newest stream of each vBucket, and of each pair of vBucket and stream ID. */
-  private readonly plainStreams: (Stream | undefined)[] = [];
-  private readonly streamsWithIds = new Map<number, Stream>();
-  /** Responses name no vBucket, so the streams that get them are found by opaque. */
-  readonly streamsByOpaque = new Map<number, Stream>();
-  readonly takeoverStreams = new Map<number, Stream>();
 
   /** The first FIN or reset. */
   closed: CloseEvent | null = null;
   /** What was still owed at that moment, however briefly. */
   waitsAtClose: Wait[] = [];
   over = false;
-  /** Its node's log stops here, though other inputs may go on. */
-  viewEnds = Number.POSITIVE_INFINITY;
 
   constructor(readonly open: OpenEvent) {
     this.id = this.lineage = open.connection;
@@ -169,8 +134,9 @@ export class Connection {
   get encrypted(): boolean {
     if (this.frames > 0) return false;
     // A capture that starts late may never show the start of a record.
-    const likely = this.open.midstream && this.unparsedBytes > 0 && isTlsPort(splitAddress(this.open.server).port);
-    return this.foreign === null ? likely : this.foreign === "TLS";
+    const likely =
+      this.open.midstream && this.coverage.unparsedBytes > 0 && isTlsPort(splitAddress(this.open.server).port);
+    return this.coverage.foreign === null ? likely : this.coverage.foreign === "TLS";
   }
 
   /** Why TLS hides some or all of it. */
@@ -198,17 +164,12 @@ export class Connection {
 
   /** Everything since Open has been seen, so what was not seen did not happen. */
   get wholeSession(): boolean {
-    return this.intact && (this.openFlags !== null || !this.open.midstream) && this.heardBoth;
+    return this.coverage.intact && (this.handshake.openFlags !== null || !this.open.midstream) && this.heardBoth;
   }
 
   /** Null where there is no window, or too little was seen to know. */
   get outstandingBytes(): number | null {
     return this.flow.window && this.wholeSession && !this.controlOnly ? this.flow.outstanding : null;
-  }
-
-  /** The consumer acknowledges prepares. */
-  get syncReplication(): boolean {
-    return this.enabled("enable_sync_writes") && this.controls.has("consumer_name");
   }
 
   /** The consumer is a data node, which keeps its own checkpoints. */
@@ -245,41 +206,26 @@ export class Connection {
 
   /** With HELLO out of view, any feature may have been granted. */
   hasFeature(feature: string): boolean {
-    return this.features?.includes(feature) ?? (this.open.midstream || this.controlOnly);
-  }
-
-  enabled(control: string): boolean {
-    return this.controls.get(control)?.startsWith("true") === true;
+    return this.handshake.features?.includes(feature) ?? (this.open.midstream || this.controlOnly);
   }
 
   /** How often the producer shows that it is alive; null if it does not, or that is not known. */
   get noopInterval(): { micros: number; inferred: boolean } | null {
-    const seen = Math.max(0, ...this.noopGaps);
-    if (this.enabled("enable_noop")) {
-      const asked = Number(this.controls.get("set_noop_interval")) * 1e6;
+    const seen = Math.max(0, ...this.noops.gaps);
+    if (this.handshake.enabled("enable_noop")) {
+      const asked = Number(this.handshake.controls.get("set_noop_interval")) * 1e6;
       if (asked > 0) return { micros: asked, inferred: false };
       if (this.wholeSession) return { micros: Math.max(seen, DEFAULT_NOOP_INTERVAL), inferred: false };
     }
     // No noop is sent early, but one that was held up shortens the gap after it.
-    const believable = this.noopGaps.length > 1 || seen > 0.9e6;
-    return believable && this.controls.get("enable_noop") !== "false" ? { micros: seen, inferred: true } : null;
+    const believable = this.noops.gaps.length > 1 || seen > 0.9e6;
+    return believable && this.handshake.controls.get("enable_noop") !== "false"
+      ? { micros: seen, inferred: true }
+      : null;
   }
 
   /** The last moment at which it could have spoken. */
   until(now: number): number {
-    return this.closed?.time ?? Math.min(now, this.viewEnds);
-  }
-
-  newestStream(vbucket: number, streamId: number): Stream | undefined {
-    return streamId === 0 ? this.plainStreams[vbucket] : this.streamsWithIds.get(streamKey(vbucket, streamId));
-  }
-
-  addStream(stream: Stream): void {
-    this.streams.add(stream);
-    this.streamsByOpaque.set(stream.opaque, stream);
-    // Growing it in order keeps the array dense, and so fast.
-    while (stream.streamId === 0 && this.plainStreams.length <= stream.vbucket) this.plainStreams.push(undefined);
-    if (stream.streamId === 0) this.plainStreams[stream.vbucket] = stream;
-    else this.streamsWithIds.set(streamKey(stream.vbucket, stream.streamId), stream);
+    return this.closed?.time ?? Math.min(now, this.coverage.viewEnds);
   }
 }

@@ -1,7 +1,8 @@
 // What one connection failed to show.
 
 import type { U64 } from "../../../dissectors/integers.ts";
-import type { GapEvent, Side } from "../../wire/events.ts";
+import { type GapEvent, NEVER, type Side } from "../../wire/events.ts";
+import type { ForeignProtocol } from "../../wire/foreign.ts";
 import type { TlsProblem } from "../../wire/tls-problems.ts";
 
 export interface GapTally {
@@ -21,6 +22,13 @@ export interface SentItem {
 }
 
 export class Coverage {
+  foreign: ForeignProtocol | null = null;
+  unparsedBytes = 0;
+  /** No bytes have been lost since it came into view. */
+  intact = true;
+  lastLoss = NEVER;
+  /** Its node's log stops here, though other inputs may go on. */
+  viewEnds = Number.POSITIVE_INFINITY;
   readonly gaps = new Map<GapEvent["cause"], GapTally>();
   skippedAtStart = 0;
   /** The last that decryption met. */

@@ -98,11 +98,11 @@ export class Model {
   addStream(subscription: Subscription, request: StreamRequest | null, { frame, time, number }: SeenFrame): Stream {
     const { connection } = subscription;
     const stream = new Stream(connection, subscription, frame.opaque, request, time, number);
-    stream.previous = connection.newestStream(subscription.vbucket, subscription.streamId);
+    stream.previous = connection.streams.newest(subscription.vbucket, subscription.streamId);
     let oldest = stream.previous;
     for (let depth = 1; oldest && depth < STALE_STREAMS; depth++) oldest = oldest.previous;
     if (oldest) oldest.previous = undefined;
-    connection.addStream(stream);
+    connection.streams.add(stream);
     // Pushing onto an empty array would reserve room for 17, and most subscriptions have one stream.
     if (subscription.streams.length === 0) subscription.streams = [stream];
     else subscription.streams.push(stream);

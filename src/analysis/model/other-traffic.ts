@@ -15,11 +15,11 @@ export type TrafficTally = Map<
 /** Whether a connection belongs in the report, rather than in the tally of other traffic. */
 export const isOurs = (connection: Connection): boolean => connection.frames > 0 || expectsProtocol(connection.open);
 
-export function tallyForeign(tally: TrafficTally, { foreign, open, unparsedBytes, tlsProblem }: Connection): void {
-  const ownKind = `${foreign ?? "unknown"} on port ${splitAddress(open.server).port}`;
+export function tallyForeign(tally: TrafficTally, { open, tlsProblem, coverage }: Connection): void {
+  const ownKind = `${coverage.foreign ?? "unknown"} on port ${splitAddress(open.server).port}`;
   const kind =
-    tally.has(ownKind) || tally.size < MAX_TRAFFIC_KINDS ? ownKind : `${foreign ?? "unknown"} on other ports`;
+    tally.has(ownKind) || tally.size < MAX_TRAFFIC_KINDS ? ownKind : `${coverage.foreign ?? "unknown"} on other ports`;
   const { connections, bytes, tlsProblems: earlier } = tally.get(kind) ?? { connections: 0, bytes: 0, tlsProblems: {} };
   const tlsProblems = tlsProblem ? { ...earlier, [tlsProblem]: (earlier[tlsProblem] ?? 0) + 1 } : earlier;
-  tally.set(kind, { connections: connections + 1, bytes: bytes + unparsedBytes, tlsProblems });
+  tally.set(kind, { connections: connections + 1, bytes: bytes + coverage.unparsedBytes, tlsProblems });
 }

@@ -178,7 +178,7 @@ export class Stream {
     this.historyKnown = this.snapshotKnown = false;
     // The opaque may by now belong to a new stream that starts further back.
     this.position = 0;
-    this.connection.openPrepares -= this.prepares?.size ?? 0;
+    this.connection.prepares.open -= this.prepares?.size ?? 0;
     this.prepares = this.owed = this.unacknowledged = null;
   }
 }

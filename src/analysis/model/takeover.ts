@@ -41,7 +41,7 @@ export class TakeoverLeg {
     const { connection, endReason, closedByClient, supersededAt } = this.stream;
     if (endReason !== null && endReason !== "ok") return true;
     const lastStep = this.activeSent ?? this.pendingAnswered ?? this.pendingSent ?? this.started;
-    if (connection.lastLoss >= lastStep.time || !connection.producer || !connection.hears(connection.producer))
+    if (connection.coverage.lastLoss >= lastStep.time || !connection.producer || !connection.hears(connection.producer))
       return false;
     return (
       endReason !== null ||

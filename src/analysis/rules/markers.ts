@@ -18,7 +18,7 @@ export function markerFault({ connection, seen: { frame }, start, end, flags }: 
   if (start > end) return "starts above its end";
   if (disk === ((flags & MarkerFlag.memory) !== 0)) return "must have exactly one of the memory and disk flags";
   if (version === null) {
-    const needsVersion2 = disk && connection.wholeSession && connection.syncReplication;
+    const needsVersion2 = disk && connection.wholeSession && connection.handshake.syncReplication;
     return needsVersion2 ? "is a version 1 disk marker, but sync replication needs version 2" : null;
   }
   if (markerMaxVisible(frame) > end) return "has a max visible seqno above its end";

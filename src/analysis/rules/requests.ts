@@ -54,7 +54,7 @@ export function rangeFault({ flags, start, end, snapStart, snapEnd }: StreamRequ
 }
 
 export function streamIdFault(connection: Connection, streamId: number): BrokenRule | null {
-  const on = connection.enabled("enable_stream_id");
+  const on = connection.handshake.enabled("enable_stream_id");
   if (!connection.wholeSession || on === (streamId !== 0)) return null;
   return {
     rule: "the stream-ID rule",

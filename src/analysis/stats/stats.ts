@@ -14,7 +14,9 @@ const connectionList = (ids: number[]): string => `${ids.length === 1 ? "connect
 function notesOn({ model, feeds, buckets }: Census, rawKeys: boolean): string[] {
   const connections = [...model.connections.values()].filter(isOurs);
   const fed = [...feeds.values()].filter(({ carried }) => carried.messages > 0);
-  const lossy = connections.filter(({ intact, producer }) => !intact && producer !== null).map(({ id }) => id);
+  const lossy = connections
+    .filter(({ producer, coverage }) => !coverage.intact && producer !== null)
+    .map(({ id }) => id);
   const encrypted = connections.filter((connection) => connection.encrypted).length;
   const nameless = buckets.filter(({ name, total }) => name === null && total.messages > 0);
   const fuller = fed.filter(({ connection: { peer }, carried, counted: own }) => {

@@ -39,15 +39,15 @@ export function compareWithHighSeqno(stream: Stream, high: HighSeqno | undefined
   const { request, connection, owed, reached } = stream;
   if (!high || !request || request.filter !== null || request.flags & (StreamFlag.disk_only | StreamFlag.from_latest))
     return;
-  if (stream.lastTime < connection.lastLoss) return;
+  if (stream.lastTime < connection.coverage.lastLoss) return;
   if (high.counts & ~visibleTo(connection) || (owed && reached < owed.seqno)) return;
   const seqno = request.flags & StreamFlag.to_latest || request.end > high.seqno ? high.seqno : request.end;
   stream.owed = reached < seqno ? { ...high, seqno } : null;
 }
 
-const visibleTo = ({ features, controls }: Connection): number =>
-  (features?.includes("collections") ? Counts.allCollections : 0) |
-  (controls.has("enable_sync_writes") ? Counts.prepares : 0);
+const visibleTo = ({ handshake }: Connection): number =>
+  (handshake.features?.includes("collections") ? Counts.allCollections : 0) |
+  (handshake.controls.has("enable_sync_writes") ? Counts.prepares : 0);
 
 function noteHighSeqno(model: Model, connection: Connection, vbucket: number, high: HighSeqno): void {
   model.facts.edit(connection, vbucket).high = high;
@@ -63,7 +63,7 @@ export function trackHighSeqnos(model: Model, connection: Connection, request: D
   const whole = !("collection_id" in request.fields);
   return ({ time, number: frame }, fields) => {
     // A node answers in terms of what the asking connection could be sent.
-    const counts = connection.features ? visibleTo(connection) : Counts.allCollections;
+    const counts = connection.handshake.features ? visibleTo(connection) : Counts.allCollections;
     for (const { vbucket, seqno } of whole ? recordsOf(fields.seqnos) : [])
       noteHighSeqno(model, connection, numberOf(vbucket), { seqno: toU64(bigintOf(seqno)), time, frame, counts });
   };

@@ -48,8 +48,8 @@ const isStreaming = ({ family }: Message): boolean => family === "dcp" || family
 
 const isOptional = (connection: Connection, frame: Frame, streamId: number): boolean =>
   (frame.opcode !== Op.mutation && frame.opcode !== Op.deletion) ||
-  (frame.datatype & ~connection.agreedDatatypes) !== 0 ||
-  (streamId !== 0 && !connection.enabled("enable_stream_id"));
+  (frame.datatype & ~connection.handshake.agreedDatatypes) !== 0 ||
+  (streamId !== 0 && !connection.handshake.enabled("enable_stream_id"));
 
 export interface FrameObserver {
   add(seen: SeenFrame): void;
@@ -89,7 +89,7 @@ export class ConnectionTracker implements ConnectionListener {
     if (!message || message.lenient) this.trackNeighbour(seen, message);
     else if (!response && from === connection.producer && message.charged && isPlainlySound(frame, context.collections))
       this.trackStreamed(seen, message, null);
-    else if (connection.openFlags !== null && isPlainOpening(frame)) this.trackOpening(seen, message);
+    else if (connection.handshake.openFlags !== null && isPlainOpening(frame)) this.trackOpening(seen, message);
     else this.trackDissected(seen, message);
   }
 
@@ -152,7 +152,7 @@ export class ConnectionTracker implements ConnectionListener {
 
   private lose(time: number): void {
     const { connection } = this;
-    connection.lastLoss = time;
+    connection.coverage.lastLoss = time;
     // With no frame since the last loss there is nothing new to forget.
     if (connection.frames === this.framesAtLastLoss) return;
     this.framesAtLastLoss = connection.frames;
@@ -171,7 +171,7 @@ export class ConnectionTracker implements ConnectionListener {
     const [problem] = frame.overruns || frame.datatype > MAX_DATATYPE ? headerProblems(frame) : [];
     if (problem) this.announceMalformed(seen, message?.name ?? "frame", problem);
     if (!frame.isResponse) {
-      this.connection.createdBucket ||= message?.name === "create_bucket";
+      this.connection.handshake.createdBucket ||= message?.name === "create_bucket";
       // Elsewhere such commands may be slow for reasons that are none of ours.
       if (message?.answered && this.connection.producer !== null) this.expectReply(seen, message, NO_EFFECT);
       return;
@@ -228,14 +228,14 @@ export class ConnectionTracker implements ConnectionListener {
     } else if (message.from === "producer" && message.opcode !== Op.noop) {
       this.trackStreamed(seen, message, dissection);
     } else {
-      if (connection.openFlags === null) this.announceUnopened(seen, message);
+      if (connection.handshake.openFlags === null) this.announceUnopened(seen, message);
       this.expectReply(seen, message, this.trackRequest(seen, message, dissection));
     }
   }
 
   private announceUnopened(seen: SeenFrame, message: Message): void {
     const { connection } = this;
-    if (!connection.open.midstream && connection.intact)
+    if (!connection.open.midstream && connection.coverage.intact)
       this.tracking.announce("unopened", { connection, seen, message });
   }
 
@@ -262,7 +262,7 @@ export class ConnectionTracker implements ConnectionListener {
     const { frame } = seen;
     const streamId = frame.magic === Magic.request ? 0 : streamIdOf(frame);
     if (message.charged) trackCharge(this.tracking, connection, seen);
-    if (connection.openFlags === null) this.announceUnopened(seen, message);
+    if (connection.handshake.openFlags === null) this.announceUnopened(seen, message);
     else if (isOptional(connection, frame, streamId))
       this.tracking.announce("optionalMessage", { connection, seen, message, streamId });
     const stream = streamFor(this.tracking, connection, seen, message, streamId);
@@ -342,7 +342,7 @@ export class ConnectionTracker implements ConnectionListener {
     if (message.name === "noop") trackNoop(this.tracking, connection, seen);
     if (message.name === "buffer_ack") trackBufferAck(connection, seen, numberOf(fields.bytes));
     if (message.name !== "seqno_acknowledged") return;
-    if (connection.openFlags !== null)
+    if (connection.handshake.openFlags !== null)
       this.tracking.announce("optionalMessage", { connection, seen, message, streamId: 0 });
     const stream = findStream(connection, seen, 0);
     if (stream) trackSeqnoAcknowledged(this.tracking, stream, seen);
@@ -355,7 +355,7 @@ export class ConnectionTracker implements ConnectionListener {
     const status = frame.vbucketOrStatus;
     const leg =
       name === "set_vbucket_state" || name === "snapshot_marker"
-        ? connection.takeoverStreams.get(frame.opaque)?.takeover
+        ? connection.streams.takeovers.get(frame.opaque)?.takeover
         : null;
     const request = connection.endpoint(otherSide(seen.from)).pending.take(frame);
     if (request) {

@@ -10,18 +10,18 @@ const NAMESAKES_KEPT = 256;
 const KIN_KEPT = 64;
 
 function describe(connection: Connection): { family: string; identity: string } {
-  const { route, bucket, name, agent } = connection;
+  const { route, bucket, name, handshake } = connection;
   if (route) return { family: `${route.destination}/${bucket}`, identity: `${route.destination}/${bucket}` };
   const place = `${connection.host}/${bucket}`;
   return {
-    family: `${place}/${stablePart(name)}/${stablePart(agent)}`,
-    identity: `${place}/${instanceOf(name) ?? name}/${instanceOf(agent) ?? ""}`,
+    family: `${place}/${stablePart(name)}/${stablePart(handshake.agent)}`,
+    identity: `${place}/${instanceOf(name) ?? name}/${instanceOf(handshake.agent) ?? ""}`,
   };
 }
 
 /** A client with no ID may name each connection anew, but two at once to one node are two clients. */
 function mayContinue(consumer: Consumer, connection: Connection): boolean {
-  if (instanceOf(connection.name) ?? instanceOf(connection.agent)) return !consumer.connected;
+  if (instanceOf(connection.name) ?? instanceOf(connection.handshake.agent)) return !consumer.connected;
   const predecessor = consumer.predecessorOf(connection);
   return !predecessor || predecessor.closed !== null;
 }

@@ -13,8 +13,8 @@ import type { Tracking } from "./tracking.ts";
 
 /** Suspends the checks that need an unbroken history. */
 export function loseHistory(connection: Connection): void {
-  connection.intact = false;
-  connection.noop = null;
+  connection.coverage.intact = false;
+  connection.noops.unanswered = null;
   connection.flow.full = null;
   for (const stream of connection.streams) stream.forgetHistory();
 }
@@ -37,8 +37,8 @@ function itemBegunIn(head: Buffer): SentItem | null {
 
 export function trackUnparsed(connection: Connection, from: Side, bytes: Buffer, why: Unparsed, time: number): void {
   const { coverage } = connection;
-  connection.unparsedBytes += bytes.length;
-  if (connection.frames === 0) connection.foreign ??= sniffForeign(bytes);
+  connection.coverage.unparsedBytes += bytes.length;
+  if (connection.frames === 0) connection.coverage.foreign ??= sniffForeign(bytes);
   if (why === "head") coverage.cutFrame = { from, bytes: bytes.length, time, item: itemBegunIn(bytes) };
   else if (why === "fragment" && coverage.gaps.size === 0) coverage.skippedAtStart += bytes.length;
 }
@@ -57,13 +57,13 @@ export function trackMark({ model, announce }: Tracking, mark: MarkEvent, frame:
   const connection = model.connections.get(mark.connection ?? 0);
   if (mark.kind === "listening") model.facts.proxyAddresses.add(mark.text);
   if (mark.kind === "log-ends") model.sawLog = true;
-  if (mark.kind === "log-ends" && connection) connection.viewEnds = mark.time;
-  if (mark.kind === "log-resumes" && connection) connection.viewEnds = Number.POSITIVE_INFINITY;
+  if (mark.kind === "log-ends" && connection) connection.coverage.viewEnds = mark.time;
+  if (mark.kind === "log-resumes" && connection) connection.coverage.viewEnds = Number.POSITIVE_INFINITY;
   if (mark.kind === "end") model.finished = true;
   if (mark.kind === "fault" && connection) trackFault(connection, mark, frame);
   if (mark.kind === "tls-unread" && connection) {
     connection.coverage.tlsProblem = tlsProblemIn(mark.text);
-    connection.foreign ??= "TLS";
+    connection.coverage.foreign ??= "TLS";
   }
   announce("mark", { mark, frame });
 }

@@ -13,8 +13,8 @@ function trackPrepare({ announce }: Tracking, stream: Stream, seen: SeenFrame, k
   const earlier = stream.prepares?.get(key);
   if (earlier) {
     announce("secondPrepare", { connection, stream, seen, earlier });
-  } else if (connection.openPrepares < MAX_OPEN_PREPARES) {
-    connection.openPrepares++;
+  } else if (connection.prepares.open < MAX_OPEN_PREPARES) {
+    connection.prepares.open++;
   } else {
     stream.forgetHistory();
     announce("limit", { connection, seen, of: "prepares" });
@@ -44,10 +44,10 @@ export function trackDurability(tracking: Tracking, stream: Stream, seen: SeenFr
     const open = stream.prepares?.get(key);
     if (open?.seqno !== preparedSeqno(seen.frame))
       tracking.announce("unmatchedOutcome", { connection, stream, seen, name, open });
-    else if (opcode === Op.commit) connection.commitLatency.add(seen.time - open.time);
+    else if (opcode === Op.commit) connection.prepares.commitLatency.add(seen.time - open.time);
     else if (stream.unacknowledged && open.seqno >= stream.unacknowledged.seqno) stream.unacknowledged.aborted++;
   }
-  if (stream.prepares?.delete(key)) connection.openPrepares--;
+  if (stream.prepares?.delete(key)) connection.prepares.open--;
 }
 
 export function trackSeqnoAcknowledged({ announce }: Tracking, stream: Stream, seen: SeenFrame): void {

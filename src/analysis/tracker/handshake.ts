@@ -14,17 +14,17 @@ import { type OnReply, succeeded, type Tracking } from "./tracking.ts";
 
 const MAX_CONTROLS = 64;
 function agreeDatatypes(connection: Connection): void {
-  const flags = connection.openFlags ?? 0;
+  const flags = connection.handshake.openFlags ?? 0;
   // Under this flag the bits describe the stored document, not the bytes sent.
   const any = (flags & OpenFlag.no_values_original_datatype) !== 0;
   const snappy = any || connection.hasFeature("snappy") ? Datatype.snappy : 0;
-  connection.agreedDatatypes = Datatype.json | snappy | (any || flags & OpenFlag.xattrs ? Datatype.xattr : 0);
+  connection.handshake.agreedDatatypes = Datatype.json | snappy | (any || flags & OpenFlag.xattrs ? Datatype.xattr : 0);
 }
 
 export function trackHello(connection: Connection, { key }: Dissection): OnReply {
-  connection.agent = key;
+  connection.handshake.agent = key;
   return (reply, fields) => {
-    if (succeeded(reply)) connection.features = listOf(fields.features).map(textOf);
+    if (succeeded(reply)) connection.handshake.features = listOf(fields.features).map(textOf);
     agreeDatatypes(connection);
   };
 }
@@ -32,14 +32,14 @@ export function trackHello(connection: Connection, { key }: Dissection): OnReply
 export function trackLogin(connection: Connection): OnReply {
   return (reply, answer) => {
     const refused = !succeeded(reply) && reply.frame.vbucketOrStatus !== Status.auth_continue;
-    connection.refusedLogin = refused ? refusalOf(reply, "sasl_auth", answer) : null;
+    connection.handshake.refusedLogin = refused ? refusalOf(reply, "sasl_auth", answer) : null;
   };
 }
 
 export function trackSelectBucket(connection: Connection, { key }: Dissection): OnReply {
   return (reply, answer) => {
     if (succeeded(reply)) connection.bucket = key;
-    else connection.refusedStep = { ...refusalOf(reply, "select_bucket", answer), subject: key ?? "" };
+    else connection.handshake.refusedStep = { ...refusalOf(reply, "select_bucket", answer), subject: key ?? "" };
   };
 }
 
@@ -49,22 +49,22 @@ export function trackOpen(
   seen: SeenFrame,
   { key, fields }: Dissection,
 ): OnReply | undefined {
-  if (connection.openFlags !== null) {
+  if (connection.handshake.openFlags !== null) {
     announce("secondOpen", { connection, seen });
     return undefined;
   }
   const flags = numberOf(fields.flags);
   connection.name = key;
   connection.route = parseReplicationName(key);
-  connection.openFlags = flags;
-  connection.openTime = seen.time;
+  connection.handshake.openFlags = flags;
+  connection.handshake.openTime = seen.time;
   connection.producer = flags & (OpenFlag.producer | OpenFlag.notifier) ? otherSide(seen.from) : seen.from;
   agreeDatatypes(connection);
   introduce(model, connection);
   return (reply, answer) => {
     if (succeeded(reply)) return;
-    connection.openFlags = null;
-    connection.refusedStep = { ...refusalOf(reply, "open", answer), subject: key ?? "" };
+    connection.handshake.openFlags = null;
+    connection.handshake.refusedStep = { ...refusalOf(reply, "open", answer), subject: key ?? "" };
   };
 }
 
@@ -79,7 +79,7 @@ export function trackLoggedOpen(model: Model, connection: Connection): void {
   if (log.name === null) return;
   connection.name = log.name;
   connection.route = parseReplicationName(log.name);
-  connection.openTime = time;
+  connection.handshake.openTime = time;
   introduce(model, connection);
 }
 
@@ -89,10 +89,10 @@ export function trackControl(connection: Connection, { key, fields }: Dissection
   if (window !== null) connection.flow.requestedWindow = window;
   return (reply, answer) => {
     if (!succeeded(reply))
-      connection.refusedStep = { ...refusalOf(reply, "control", answer), subject: `${key} = ${value}` };
-    if (key !== null && succeeded(reply) && connection.controls.size < MAX_CONTROLS)
-      connection.controls.set(key, value);
-    if (key === "enable_noop") connection.noopActivity = reply.time;
+      connection.handshake.refusedStep = { ...refusalOf(reply, "control", answer), subject: `${key} = ${value}` };
+    if (key !== null && succeeded(reply) && connection.handshake.controls.size < MAX_CONTROLS)
+      connection.handshake.controls.set(key, value);
+    if (key === "enable_noop") connection.noops.lastActivity = reply.time;
     if (window !== null) trackWindowReply(connection, reply, window);
   };
 }

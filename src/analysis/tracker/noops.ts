@@ -7,11 +7,11 @@ import type { Tracking } from "./tracking.ts";
 
 export function trackNoop({ announce }: Tracking, connection: Connection, seen: SeenFrame): void {
   announce("noop", { connection, seen });
-  if (connection.lastNoopTime > connection.lastLoss)
-    connection.noopGaps = [...connection.noopGaps.slice(-1), seen.time - connection.lastNoopTime];
-  connection.lastNoopTime = seen.time;
+  if (connection.noops.lastSent > connection.coverage.lastLoss)
+    connection.noops.gaps = [...connection.noops.gaps.slice(-1), seen.time - connection.noops.lastSent];
+  connection.noops.lastSent = seen.time;
   if (connection.flow.audit.running) connection.flow.audit.note(Op.noop, 0, 0);
-  connection.noop = {
+  connection.noops.unanswered = {
     time: seen.time,
     frame: seen.number,
     opaque: seen.frame.opaque,
@@ -21,7 +21,8 @@ export function trackNoop({ announce }: Tracking, connection: Connection, seen: 
 
 export function trackNoopReply({ announce }: Tracking, connection: Connection, seen: SeenFrame): void {
   announce("noopReply", { connection, seen });
-  if (connection.noop?.opaque === seen.frame.opaque) connection.noopRoundTrips.add(seen.time - connection.noop.time);
-  connection.noop = null;
-  connection.noopActivity = seen.time;
+  if (connection.noops.unanswered?.opaque === seen.frame.opaque)
+    connection.noops.roundTrips.add(seen.time - connection.noops.unanswered.time);
+  connection.noops.unanswered = null;
+  connection.noops.lastActivity = seen.time;
 }

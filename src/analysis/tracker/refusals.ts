@@ -17,7 +17,7 @@ export function trackRefusedMessage(
   answer: Fields,
 ): void {
   const { refusedMessages: refusals } = connection;
-  const stream = name === "buffer_ack" ? undefined : connection.streamsByOpaque.get(seen.frame.opaque);
+  const stream = name === "buffer_ack" ? undefined : connection.streams.byOpaque.get(seen.frame.opaque);
   const kind = `${name}/${seen.frame.vbucketOrStatus}`;
   const key = refusals.size < MAX_REFUSED_MESSAGES && charged ? `${kind}/${stream?.startFrame}` : kind;
   const refusal = refusals.get(key) ?? { ...refusalOf(seen, name, answer), stream, count: 0, lastTime: seen.time };

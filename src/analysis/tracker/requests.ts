@@ -35,7 +35,7 @@ export function trackFailoverLog(
 function trackAcceptance(tracking: Tracking, connection: Connection, request: StreamRequest, reply: SeenFrame): void {
   const { model } = tracking;
   const { vbucket, streamId } = request;
-  const older = connection.newestStream(vbucket, streamId);
+  const older = connection.streams.newest(vbucket, streamId);
   if (older?.phase === "open")
     older.supersededAt = {
       time: reply.time,
@@ -78,7 +78,7 @@ export function trackStreamRequest(tracking: Tracking, connection: Connection, r
 }
 
 export function trackCloseStream(connection: Connection, seen: SeenFrame, { streamId }: Dissection): OnReply {
-  const stream = connection.newestStream(seen.frame.vbucketOrStatus, streamId ?? 0);
+  const stream = connection.streams.newest(seen.frame.vbucketOrStatus, streamId ?? 0);
   if (stream?.phase === "open") stream.closedByClient = true;
   if (stream) stream.closeAsked = Math.min(stream.closeAsked, seen.time);
   if (stream) advance(stream, "close");

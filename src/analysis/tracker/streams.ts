@@ -31,7 +31,7 @@ export function beginStream(
 }
 
 export function findStream(connection: Connection, { frame }: SeenFrame, streamId: number): Stream | undefined {
-  let stream = connection.newestStream(frame.vbucketOrStatus, streamId);
+  let stream = connection.streams.newest(frame.vbucketOrStatus, streamId);
   while (stream && stream.opaque !== frame.opaque) stream = stream.previous;
   return stream;
 }

@@ -64,7 +64,7 @@ function joinLeg(model: Model, stream: Stream, started: Moment, commanded?: Take
   takeover.topologyBefore ??= model.facts.topologyOf(connection, vbucket);
   model.addTakeover(takeover);
   stream.takeover = leg;
-  connection.takeoverStreams.set(opaque, stream);
+  connection.streams.takeovers.set(opaque, stream);
   return leg;
 }
 
@@ -149,7 +149,7 @@ export function trackStateChange(
 
 function settleStateChange(tracking: Tracking, leg: TakeoverLeg, seen: SeenFrame): void {
   // After a loss, this may be the reply to an "active" that was not seen.
-  const unbroken = leg.stream.connection.lastLoss < (leg.pendingSent?.time ?? NEVER);
+  const unbroken = leg.stream.connection.coverage.lastLoss < (leg.pendingSent?.time ?? NEVER);
   if (leg.step === "pending-sent" && unbroken) leg.pendingAnswered ??= momentOf(leg.stream, seen);
   if (leg.step === "active-sent") leg.activeAnswered ??= momentOf(leg.stream, seen);
   takeStep(tracking, leg, seen, "reply");

@@ -78,7 +78,7 @@ class ProducerPlayer {
     if (name === "buffer_ack") this.outstanding -= numberOf(fields.bytes);
     if (key === "connection_buffer_size") this.window = Number(fields.value);
     // Agreeing to a control that the recorded producer did not would make the node expect other messages.
-    const agreed = key === "connection_buffer_size" || this.connection.controls.has(key ?? "");
+    const agreed = key === "connection_buffer_size" || this.connection.handshake.controls.has(key ?? "");
     if (name === "control") this.link.send(bareReply(frame, agreed ? Status.success : Status.invalid));
     else if (name !== "buffer_ack" && name !== "seqno_acknowledged")
       this.link.send(bareReply(frame, name === "get_error_map" ? Status.not_found : Status.not_supported));

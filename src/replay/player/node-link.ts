@@ -150,9 +150,11 @@ export class NodeLink {
     };
     const must = async (name: string, spec: FrameSpec): Promise<Dissection> => accepted(name, await ask(name, spec));
     if (credentials) accepted("sasl_auth", await logIn(ask, credentials, this.options.nonce()));
-    const consumerName = producer ? undefined : recorded.controls.get("consumer_name");
+    const consumerName = producer ? undefined : recorded.handshake.controls.get("consumer_name");
     // A node takes the JSON of a consumer's Open only if that datatype was agreed.
-    const features = consumerName ? [...new Set([...(recorded.features ?? []), "json"])] : recorded.features;
+    const features = consumerName
+      ? [...new Set([...(recorded.handshake.features ?? []), "json"])]
+      : recorded.handshake.features;
     if (features) {
       const granted = await must("hello", { key: "dcpscope", fields: { features } });
       this.collections = listOf(granted.fields.features).includes("collections");
@@ -162,7 +164,7 @@ export class NodeLink {
     if (bucket) await must("select_bucket", { key: bucket });
     // Opening under the recorded name would disconnect the real connection that has it.
     const key = Buffer.from(`dcpscope:${recorded.name}`).subarray(0, MAX_NAME_BYTES);
-    const flags = ((recorded.openFlags ?? 0) & ~OpenFlag.producer) | (producer ? OpenFlag.producer : 0);
+    const flags = ((recorded.handshake.openFlags ?? 0) & ~OpenFlag.producer) | (producer ? OpenFlag.producer : 0);
     const named = consumerName && { datatype: Datatype.json, fields: { flags, consumer_name: consumerName } };
     await must("open", { key, fields: { flags }, ...named });
   }

@@ -27,7 +27,7 @@ const asksForTakeover = ({ frame, message }: RecordedFrame): boolean =>
 
 function chooseConnections({ analysis }: RecordedSession, options: PlayOptions): Connection[] {
   const opened = analysis.connections.filter(
-    ({ id, openFlags }) => openFlags !== null && id === (options.connection ?? id),
+    ({ id, handshake }) => handshake.openFlags !== null && id === (options.connection ?? id),
   );
   if (opened.length === 0) {
     const subject =
@@ -44,7 +44,7 @@ function chooseConnections({ analysis }: RecordedSession, options: PlayOptions):
       withStreams.find(({ producer }) => producer === "client") ??
       withStreams.find(({ isReplication }) => isReplication) ??
       withStreams[0];
-    if (best && !best.intact)
+    if (best && !best.coverage.intact)
       throw new UserError(
         `connection ${best.id} lost bytes in the capture, so playing it would leave the node without some items`,
       );

@@ -5,7 +5,7 @@ import { Frame } from "../../../dissectors/frame.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
 import { toU64, type U64 } from "../../../dissectors/integers.ts";
 import { bigintOf } from "../../../dissectors/schema.ts";
-import { streamKey } from "../../analysis/model/connection.ts";
+import { streamKey } from "../../analysis/model/stream-table.ts";
 import { MAX_TIMER_MS } from "../../base/limits.ts";
 import type { Cluster } from "../cluster/cluster.ts";
 import type { Link, ServedStream } from "../cluster/link.ts";

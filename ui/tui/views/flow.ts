@@ -38,10 +38,11 @@ function listRow(connection: Connection): Line {
 }
 
 function settings(connection: Connection, width: number): Line[] {
-  const { open, producer, features, openFlags, controls, noopRoundTrips: noops, commitLatency: commits } = connection;
+  const { open, producer, handshake, noops, prepares } = connection;
   const timing = [
-    noops.count > 0 && `noop round trip ${duration(noops.mean)}, at most ${duration(noops.greatest)}`,
-    commits.count > 0 && `prepare to commit ${duration(commits.mean)}`,
+    noops.roundTrips.count > 0 &&
+      `noop round trip ${duration(noops.roundTrips.mean)}, at most ${duration(noops.roundTrips.greatest)}`,
+    prepares.commitLatency.count > 0 && `prepare to commit ${duration(prepares.commitLatency.mean)}`,
   ];
   const entries: [string, string][] = [
     [
@@ -49,9 +50,12 @@ function settings(connection: Connection, width: number): Line[] {
       `${open.client} → ${open.server}, ${producer ? `the ${producer} produces` : connection.tlsProblem ? "encrypted" : "no DCP"}`,
     ],
     ["name", connection.label.includes(connection.name ?? "") ? "" : (connection.name ?? "")],
-    ["open", openFlags === null ? "" : bitNames(OPEN_FLAG_NAMES, openFlags).join(" ") || "no flags"],
-    ["features", features?.join(" ") ?? ""],
-    ["controls", [...controls].map(([key, value]) => (value === "true" ? key : `${key}=${value}`)).join(" ")],
+    [
+      "open",
+      handshake.openFlags === null ? "" : bitNames(OPEN_FLAG_NAMES, handshake.openFlags).join(" ") || "no flags",
+    ],
+    ["features", handshake.features?.join(" ") ?? ""],
+    ["controls", [...handshake.controls].map(([key, value]) => (value === "true" ? key : `${key}=${value}`)).join(" ")],
     ["timing", timing.filter(Boolean).join("; ")],
   ];
   return entries

@@ -39,7 +39,7 @@ export const connectionClosed = defineCheck({
       if (
         (closed?.from !== "server" && closed?.how !== "logged") ||
         !connection.hungUp ||
-        !connection.intact ||
+        !connection.coverage.intact ||
         firstToClose(connection) !== connection
       )
         return;

@@ -18,7 +18,7 @@ function reportRefusal(refusal: RefusedRequest, { model, now, report }: CheckCon
     candidate.refusal?.status === status &&
     // Where history is missing, the stream that exists may be one whose start was not seen.
     (status !== Status.exists || candidate.connection.wholeSession) &&
-    candidate.connection.lastLoss < candidate.refusal.time &&
+    candidate.connection.coverage.lastLoss < candidate.refusal.time &&
     !askedElsewhere(model, candidate, candidate.refusal.time);
   const waited = connection.until(now) - refusal.time;
   const left = !refusal.resolved && stranded(subscription);
@@ -68,7 +68,7 @@ export const streamRefused = defineCheck({
     },
     // A consumer node answers Add Stream last, so a failure that its own request does not explain is its own.
     answered({ connection, seen, request: { name, vbucket, frame }, status, context }, { model, report }) {
-      if (name !== "add_stream" || status === Status.success || vbucket === null || !connection.intact) return;
+      if (name !== "add_stream" || status === Status.success || vbucket === null || !connection.coverage.intact) return;
       if ((model.findSubscription(connection, vbucket, 0)?.lastRequest?.frame ?? 0) > frame) return;
       const message = `The consumer node refused Add Stream for vBucket ${vbucket} with ${refusedWith(status, context)}.`;
       const advice =

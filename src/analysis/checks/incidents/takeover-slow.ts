@@ -154,7 +154,7 @@ export const takeoverSlow = defineCheck({
       const limit = slowTakeoverLimit(context.model);
       for (const phase of takeover.phases(context.now)) {
         // A phase with no end in view may have ended among lost bytes.
-        const timed = phase.finished || (connection.heardBoth && connection.lastLoss < phase.start);
+        const timed = phase.finished || (connection.heardBoth && connection.coverage.lastLoss < phase.start);
         if (!timed || phase.end - phase.start <= limit) continue;
         if (phase.name === "pending" || phase.name === "active")
           reportSlow(

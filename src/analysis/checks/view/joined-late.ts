@@ -7,8 +7,8 @@ export const joinedLate = defineCheck({
   meaning: "The connection began before the capture.",
   advice: "Capture a reconnect to have every check.",
   on: {
-    connection({ id, open, producer, openFlags }, { report }) {
-      if (producer === null || !open.midstream || openFlags !== null) return;
+    connection({ id, open, producer, handshake }, { report }) {
+      if (producer === null || !open.midstream || handshake.openFlags !== null) return;
       const message = `Connection ${id} began before it came into view. Its roles and streams are inferred, and checks that need history are suspended.`;
       report({
         time: open.time,

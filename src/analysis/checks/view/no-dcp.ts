@@ -14,7 +14,7 @@ function listTraffic(model: Model): string[] {
       ? [`memcached key-value traffic (${counted(plain.length, "connection")}, ${counted(frames, "frame")})`]
       : []),
     ...listForeignTraffic(model),
-    ...unreadable.map(({ foreign, open }) => `${foreign ?? "unreadable bytes"} to ${open.server}`),
+    ...unreadable.map(({ open, coverage }) => `${coverage.foreign ?? "unreadable bytes"} to ${open.server}`),
   ];
 }
 

@@ -8,16 +8,16 @@ export const noopOrder = defineCheck({
   meaning: "A second noop came before the first was answered, or a reply has the wrong opaque.",
   on: {
     noop(second, { report }) {
-      const { noop, label } = second.connection;
-      if (!noop?.binding) return;
-      const message = `The producer of ${label} sent a noop while the one in frame ${noop.frame} was unanswered.`;
+      const { label, noops } = second.connection;
+      if (!noops.unanswered?.binding) return;
+      const message = `The producer of ${label} sent a noop while the one in frame ${noops.unanswered.frame} was unanswered.`;
       report({ ...atFrame(second), cause: "second", message });
     },
     noopReply(reply, { report }) {
-      const { noop, wholeSession } = reply.connection;
+      const { wholeSession, noops } = reply.connection;
       const { opaque } = reply.seen.frame;
-      if (noop?.opaque === opaque || !(noop?.binding || wholeSession)) return;
-      const expected = noop ? `the noop had ${hex(noop.opaque, 8)}` : "no noop was outstanding";
+      if (noops.unanswered?.opaque === opaque || !(noops.unanswered?.binding || wholeSession)) return;
+      const expected = noops.unanswered ? `the noop had ${hex(noops.unanswered.opaque, 8)}` : "no noop was outstanding";
       const message = `A noop reply on ${reply.connection.label} has opaque ${hex(opaque, 8)}, but ${expected}. A producer disconnects on this.`;
       report({ ...atFrame(reply), cause: "opaque", message });
     },

@@ -11,7 +11,7 @@ export const streamUnknown = defineCheck({
       const { connection, name, streamId, stream } = stray;
       const { vbucketOrStatus: vbucket, opaque } = stray.seen.frame;
       const cause = stream ? "after its Stream End" : "with no accepted stream";
-      const live = connection.newestStream(vbucket, streamId);
+      const live = connection.streams.newest(vbucket, streamId);
       const other = !stream && live?.phase === "open" ? ` The vBucket's stream has opaque ${hex(live.opaque, 8)}.` : "";
       const message = `${name} for vBucket ${vbucket} (opaque ${hex(opaque, 8)}) arrived on ${connection.label} ${cause}.${other}`;
       report({ ...atFrame(stray), cause, message });

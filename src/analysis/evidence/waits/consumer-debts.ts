@@ -18,13 +18,13 @@ export const noopRow = defineRow({
   kind: "noop",
   remembered: true,
   find(connection) {
-    const { noop, consumer: debtor } = connection;
-    if (!noop?.binding || !debtor) return [];
+    const { consumer: debtor, noops } = connection;
+    if (!noops.unanswered?.binding || !debtor) return [];
     const facts = {
-      answered: connection.noopRoundTrips.count,
-      heardSince: connection.endpoint(debtor).lastFrameTime > noop.time + IN_FLIGHT,
+      answered: connection.noops.roundTrips.count,
+      heardSince: connection.endpoint(debtor).lastFrameTime > noops.unanswered.time + IN_FLIGHT,
     };
-    return [{ debtor, since: noop.time, frame: noop.frame, limit: NOOP_UNANSWERED, facts }];
+    return [{ debtor, since: noops.unanswered.time, frame: noops.unanswered.frame, limit: NOOP_UNANSWERED, facts }];
   },
 });
 
@@ -33,10 +33,10 @@ const ACK_OVERDUE_FACTOR = 1.5;
 
 /** With no ledger to go by: the producer is alive but has stopped, and no Buffer Ack has come since. */
 export function inferFullWindow(connection: Connection): Debt<"window"> | null {
-  const { flow, consumer: debtor, lastNoopTime } = connection;
+  const { flow, consumer: debtor, noops } = connection;
   const { lastChargeTime: since, lastChargeFrame: frame } = flow;
-  if (!debtor || connection.wholeSession || !connection.intact || flow.window === 0) return null;
-  if (flow.outstanding === 0 || lastNoopTime <= since || flow.lastAckTime > since + IN_FLIGHT) return null;
+  if (!debtor || connection.wholeSession || !connection.coverage.intact || flow.window === 0) return null;
+  if (flow.outstanding === 0 || noops.lastSent <= since || flow.lastAckTime > since + IN_FLIGHT) return null;
   const acksStopped = flow.acks > 0 && flow.outstanding > ACK_OVERDUE_FACTOR * flow.largestAck;
   const unfinished = connection.openStreams.find((stream) => snapshotDebt(stream)?.doubtful === false);
   if (!acksStopped && (!unfinished || flow.acks > 0)) return null;
@@ -71,10 +71,11 @@ export const acknowledgementRow = defineRow({
   remembered: true,
   find(connection) {
     const { consumer: debtor } = connection;
-    if (!debtor || !(connection.wholeSession ? connection.syncReplication : connection.isReplication)) return [];
+    if (!debtor || !(connection.wholeSession ? connection.handshake.syncReplication : connection.isReplication))
+      return [];
     return connection.openStreams.flatMap((stream) => {
       const { unacknowledged, snapshot, vbucket } = stream;
-      if (connection.peer?.newestStream(vbucket, 0)?.closedByClient) return [];
+      if (connection.peer?.streams.newest(vbucket, 0)?.closedByClient) return [];
       // A replica acknowledges a snapshot only once it has all of it, and a disk snapshot only once that is persisted.
       if (!unacknowledged || (stream.midSnapshot && snapshot && unacknowledged.seqno >= snapshot.start)) return [];
       const { seqno, time, frame, prepares, aborted } = unacknowledged;

@@ -36,7 +36,7 @@ function readRow<Kind extends WaitKind>(
   // What would have settled a debt may be out of view, or among lost bytes.
   const debts = row
     .find(connection, model, now)
-    .filter(({ debtor, since }) => connection.hears(debtor) && connection.lastLoss <= since)
+    .filter(({ debtor, since }) => connection.hears(debtor) && connection.coverage.lastLoss <= since)
     // No end can pay while its bytes cannot get through; that is a wait of its own.
     .filter(({ debtor }) => row.kind === "tcp" || row.kind === "stream" || flowingSince(connection, debtor) <= now);
   if (debts.length === 0) return [];
@@ -49,7 +49,7 @@ function readRow<Kind extends WaitKind>(
   return debts.map((debt): WaitOf<Kind> => {
     let blame: WaitOf<Kind>["blame"] = "debtor";
     if (debt.debtor === "client" && connection.isReplication) {
-      const bothLegs = peer?.heardBoth && peer.lastLoss <= debt.since && peer.open.time <= debt.since;
+      const bothLegs = peer?.heardBoth && peer.coverage.lastLoss <= debt.since && peer.open.time <= debt.since;
       const beganThere = owedOnOtherLeg.has(debt.key) || (peer?.hungUp && row.remembered);
       blame = beganThere ? "other-leg" : bothLegs ? "relay" : "relay-or-debtor";
     }

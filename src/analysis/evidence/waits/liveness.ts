@@ -6,9 +6,9 @@ import { defineRow } from "./row.ts";
 
 /** When the producer last showed that it was there, or was last excused from doing so. */
 export function lastSignOfLife(connection: Connection): number {
-  const { producer, noopActivity, lastLoss, open } = connection;
+  const { producer, open, noops, coverage } = connection;
   const { lastByteTime, pathStopped } = connection.endpoint(producer ?? "server");
-  return Math.max(open.time, lastByteTime, pathStopped, noopActivity, lastLoss);
+  return Math.max(open.time, lastByteTime, pathStopped, noops.lastActivity, coverage.lastLoss);
 }
 
 /** Nothing would tell this connection's silence from its death. */
@@ -22,14 +22,14 @@ export const livenessRow = defineRow({
   kind: "liveness",
   remembered: true,
   find(connection) {
-    const { producer: debtor, noopInterval, producerLeg, streams, lastNoopTime } = connection;
+    const { producer: debtor, noopInterval, producerLeg, streams, noops } = connection;
     // It sends no second noop while one is unanswered, and early servers send none before the first stream.
     if (
       !debtor ||
       !noopInterval ||
-      connection.noop ||
-      producerLeg.noop ||
-      (streams.size === 0 && lastNoopTime === NEVER)
+      connection.noops.unanswered ||
+      producerLeg.noops.unanswered ||
+      (streams.size === 0 && noops.lastSent === NEVER)
     )
       return [];
     const { micros: interval, inferred } = noopInterval;

@@ -1,9 +1,10 @@
 // A vBucket that has lost its stream is owed a new one, on any node.
 import { NEVER } from "../../../wire/events.ts";
-import { type Connection, streamKey } from "../../model/connection.ts";
+import type { Connection } from "../../model/connection.ts";
 import type { Consumer } from "../../model/consumer.ts";
 import type { Model } from "../../model/model.ts";
 import type { Subscription } from "../../model/stream.ts";
+import { streamKey } from "../../model/stream-table.ts";
 import type { Debt, Loss } from "../../model/wait.ts";
 import { FAILOVER, IN_FLIGHT, NODE_ROLLBACK, NOT_REOPENED } from "../../rules/thresholds.ts";
 import { leftInOrder } from "../closing.ts";
@@ -39,7 +40,7 @@ function lossOf({ latest, refusal, lastRequest }: Subscription): LossMoment | nu
 function noLongerReplica(model: Model, { connection, vbucket }: Subscription): boolean {
   const consumerLeg = connection.producer === "client" ? connection : connection.peer;
   const state = consumerLeg && model.facts.atServer(consumerLeg, vbucket).state;
-  const closedThere = connection.peer?.newestStream(vbucket, 0)?.closedByClient === true;
+  const closedThere = connection.peer?.streams.newest(vbucket, 0)?.closedByClient === true;
   return closedThere || state === "active" || state === "dead";
 }
 
@@ -98,8 +99,8 @@ export const lostStreamRow = defineRow({
     if (debts.length === 0) return debts;
     // The new request may be among the lost bytes of any of the consumer's connections.
     const lossy = [...model.connections.values()].filter(
-      (other) => !other.intact && mayServeOneConsumer(connection, other),
+      (other) => !other.coverage.intact && mayServeOneConsumer(connection, other),
     );
-    return debts.filter(({ since }) => lossy.every(({ lastLoss }) => lastLoss <= since));
+    return debts.filter(({ since }) => lossy.every(({ coverage }) => coverage.lastLoss <= since));
   },
 });

@@ -10,7 +10,9 @@ export function snapshotDebt(stream: Stream): { limit: number; doubtful: boolean
   const { snapshot, connection, request } = stream;
   if (!snapshot || !stream.snapshotKnown || !stream.midSnapshot) return null;
   const seesAll =
-    connection.features?.includes("collections") || connection.syncReplication || connection.isReplication;
+    connection.handshake.features?.includes("collections") ||
+    connection.handshake.syncReplication ||
+    connection.isReplication;
   const mustGoOn = seesAll || !snapshot.ranged || stream.itemsInSnapshot === 0;
   const doubtful = !mustGoOn && BigInt(snapshot.end) - BigInt(stream.reached) < HIDDEN_TAIL;
   if (stream.inDiskSnapshot && request?.filter) return { limit: SLOW_FILTERED_SCAN, doubtful };

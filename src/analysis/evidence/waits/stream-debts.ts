@@ -2,8 +2,9 @@
 
 import { MAX_U64 } from "../../../../dissectors/integers.ts";
 import { NEVER } from "../../../wire/events.ts";
-import { type Connection, streamKey } from "../../model/connection.ts";
+import type { Connection } from "../../model/connection.ts";
 import type { Stream } from "../../model/stream.ts";
+import { streamKey } from "../../model/stream-table.ts";
 import type { Debt, WaitKind } from "../../model/wait.ts";
 import { END_REPLACED } from "../../rules/requests.ts";
 import { END_OVERDUE, IN_FLIGHT, ITEM_OVERDUE, SLOW_FILTERED_SCAN, SLOW_SCAN } from "../../rules/thresholds.ts";

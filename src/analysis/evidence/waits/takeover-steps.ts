@@ -12,7 +12,7 @@ export const takeoverRow = defineRow({
   remembered: false,
   fromLog: true,
   find: (connection, model, now) =>
-    [...connection.takeoverStreams.values()].flatMap((stream) => {
+    [...connection.streams.takeovers.values()].flatMap((stream) => {
       const { takeover: leg, vbucket } = stream;
       const phase = leg?.takeover.outcome === "in-progress" ? leg.takeover.phases(now, leg).at(-1) : undefined;
       if (!leg || !phase || phase.finished) return [];
