@@ -1,11 +1,11 @@
 // The printed report, on real captures.
 import { expect, test } from "vitest";
-import { analyse } from "../../src/index.ts";
-import { reportLines } from "../../ui/text/report-text.ts";
-import { paint, wrap } from "../../ui/text/styled.ts";
-import { scratch } from "../helpers/captures.ts";
-import { casePath } from "../helpers/cases.ts";
-import { pcap, segmentsOf } from "../helpers/pcap.ts";
+import { analyse } from "../../../src/index.ts";
+import { reportLines } from "../../../ui/text/report-text.ts";
+import { paint, wrap } from "../../../ui/text/styled.ts";
+import { scratch } from "../../helpers/captures.ts";
+import { casePath } from "../../helpers/cases.ts";
+import { pcap, segmentsOf } from "../../helpers/pcap.ts";
 
 async function printed(file, { width = 80, verbose = false } = {}) {
   const lines = reportLines(await analyse(casePath(file)), { width, verbose });

@@ -2,14 +2,14 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
-import { assemble } from "../../dissectors/encode.ts";
-import { standIn } from "../../src/api/running-server.ts";
-import { systemClock } from "../../src/base/clock.ts";
-import { startCluster } from "../../src/index.ts";
-import { Cluster } from "../../src/simulator/cluster/cluster.ts";
-import { Writer } from "../../src/simulator/cluster/writer.ts";
-import { portOf } from "../helpers/captures.ts";
-import { dial, managed, until } from "../helpers/sockets.ts";
+import { assemble } from "../../../dissectors/encode.ts";
+import { standIn } from "../../../src/api/running-server.ts";
+import { systemClock } from "../../../src/base/clock.ts";
+import { startCluster } from "../../../src/index.ts";
+import { Cluster } from "../../../src/simulator/cluster/cluster.ts";
+import { Writer } from "../../../src/simulator/cluster/writer.ts";
+import { portOf } from "../../helpers/captures.ts";
+import { dial, managed, until } from "../../helpers/sockets.ts";
 
 const client = async (address, terms?) => (await dial(portOf(address))).open(terms);
 const changes = (end) =>

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { assemble, encodeFrame } from "../../dissectors/encode.ts";
-import { FrameParser } from "../../dissectors/framing/frame-parser.ts";
-import { be, bytes } from "../helpers/pcap.ts";
+import { assemble, encodeFrame } from "../../../dissectors/encode.ts";
+import { FrameParser } from "../../../dissectors/framing/frame-parser.ts";
+import { be, bytes } from "../../helpers/pcap.ts";
 
 /** Each chunk is wiped once it has been pushed, as a source that reuses its buffer would do. */
 function parse(steps, options?) {

@@ -1,8 +1,8 @@
 // Conversations with a real 8.0 node, held again with a replay of that node's data.
 import { readFileSync } from "node:fs";
 import { afterAll, expect, test } from "vitest";
-import { parseFrames, startReplay } from "../../src/index.ts";
-import { dial, until } from "../helpers/sockets.ts";
+import { parseFrames, startReplay } from "../../../src/index.ts";
+import { dial, until } from "../../helpers/sockets.ts";
 
 const CONVERSATIONS = JSON.parse(readFileSync("test/cases/node-answers.json", "utf8"));
 

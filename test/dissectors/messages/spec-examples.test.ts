@@ -1,7 +1,7 @@
 // The 19 byte examples of the five protocol documents, keyed by document and line, against their breakdowns.
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { parseFrames } from "../../src/index.ts";
+import { parseFrames } from "../../../src/index.ts";
 
 const EXAMPLES = JSON.parse(readFileSync("test/fixtures/spec-examples.json", "utf8"));
 const NO_END = "18446744073709551615";

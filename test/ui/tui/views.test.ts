@@ -1,8 +1,8 @@
 // Each view, as a user sees it on a terminal.
 import { describe, expect, onTestFinished, test } from "vitest";
-import { Dialogue, streaming } from "../../scripts/drivers/dialogue.ts";
-import { KEY, loadSession, openUi, sessionOf } from "../../scripts/drivers/headless-ui.ts";
-import { capture } from "../helpers/captures.ts";
+import { Dialogue, streaming } from "../../../scripts/drivers/dialogue.ts";
+import { KEY, loadSession, openUi, sessionOf } from "../../../scripts/drivers/headless-ui.ts";
+import { capture } from "../../helpers/captures.ts";
 
 async function show(source, options?) {
   const session =

@@ -1,12 +1,12 @@
 // The UI on traffic that is still arriving, and on a replay.
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
-import { streaming } from "../../scripts/drivers/dialogue.ts";
-import { openUi, sessionOf } from "../../scripts/drivers/headless-ui.ts";
-import { systemClock } from "../../src/base/clock.ts";
-import { readInputs } from "../../src/input/read-inputs.ts";
-import { Playback } from "../../ui/tui/playback.ts";
-import { capture, eventsOf } from "../helpers/captures.ts";
+import { streaming } from "../../../scripts/drivers/dialogue.ts";
+import { openUi, sessionOf } from "../../../scripts/drivers/headless-ui.ts";
+import { systemClock } from "../../../src/base/clock.ts";
+import { readInputs } from "../../../src/input/read-inputs.ts";
+import { Playback } from "../../../ui/tui/playback.ts";
+import { capture, eventsOf } from "../../helpers/captures.ts";
 
 async function watch(session) {
   const ui = await openUi(session);

@@ -1,13 +1,13 @@
 // replay --to, against our own replay server and against a stand-in for a consumer node.
 import { describe, expect, test } from "vitest";
-import { assemble } from "../../dissectors/encode.ts";
-import { LOG, NO_END } from "../../scripts/drivers/dialogue.ts";
-import { startProxy, startReplay } from "../../src/index.ts";
-import { proofsOf } from "../../src/simulator/server/scram.ts";
-import { capture, scratch, TRUTH } from "../helpers/captures.ts";
-import { casePath } from "../helpers/cases.ts";
-import { dcpscope } from "../helpers/cli.ts";
-import { agreeableProducer, dial, managed, node, until } from "../helpers/sockets.ts";
+import { assemble } from "../../../dissectors/encode.ts";
+import { LOG, NO_END } from "../../../scripts/drivers/dialogue.ts";
+import { startProxy, startReplay } from "../../../src/index.ts";
+import { proofsOf } from "../../../src/simulator/server/scram.ts";
+import { capture, scratch, TRUTH } from "../../helpers/captures.ts";
+import { casePath } from "../../helpers/cases.ts";
+import { dcpscope } from "../../helpers/cli.ts";
+import { agreeableProducer, dial, managed, node, until } from "../../helpers/sockets.ts";
 
 const play = (name, to, flags = [], env = {}) =>
   dcpscope(["replay", capture(name), "--to", to.address, "--timeout", "2s", ...flags], { env });

@@ -1,10 +1,10 @@
 // Frames written out by hand from the protocol's layouts, and real ones against the servers' records.
 import { createHash } from "node:crypto";
 import { describe, expect, test } from "vitest";
-import { assemble } from "../../dissectors/encode.ts";
-import { parseFrames } from "../../src/index.ts";
-import { capture, framesOf, scratch, TRUTH } from "../helpers/captures.ts";
-import { be, bytes, pcap, segmentsOf } from "../helpers/pcap.ts";
+import { assemble } from "../../../dissectors/encode.ts";
+import { parseFrames } from "../../../src/index.ts";
+import { capture, framesOf, scratch, TRUTH } from "../../helpers/captures.ts";
+import { be, bytes, pcap, segmentsOf } from "../../helpers/pcap.ts";
 
 const text = (string) => Buffer.from(string);
 const frame = (opcode, extras = "", { key = "", value = "", framing = "", ...rest } = {}) =>

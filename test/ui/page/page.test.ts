@@ -1,14 +1,14 @@
 import { copyFileSync, existsSync, linkSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { Dialogue } from "../../scripts/drivers/dialogue.ts";
-import { Analysis } from "../../src/analysis/analysis.ts";
-import { Discretion } from "../../ui/page/discretion.ts";
-import { drawPage } from "../../ui/page/page.ts";
-import { eventsOf, framesOf, PASSWORDS, scratch } from "../helpers/captures.ts";
-import { casePath } from "../helpers/cases.ts";
-import { dcpscope } from "../helpers/cli.ts";
-import { MARKUP, oddlyNamed, pageOf, recorded, textOf } from "../helpers/page.ts";
+import { Dialogue } from "../../../scripts/drivers/dialogue.ts";
+import { Analysis } from "../../../src/analysis/analysis.ts";
+import { Discretion } from "../../../ui/page/discretion.ts";
+import { drawPage } from "../../../ui/page/page.ts";
+import { eventsOf, framesOf, PASSWORDS, scratch } from "../../helpers/captures.ts";
+import { casePath } from "../../helpers/cases.ts";
+import { dcpscope } from "../../helpers/cli.ts";
+import { MARKUP, oddlyNamed, pageOf, recorded, textOf } from "../../helpers/page.ts";
 
 const FROZEN = casePath("source-frozen.pcap");
 const KEY = "patient::4711";

@@ -1,13 +1,13 @@
 // A reply that carries a file is passed over by its length.
 import { expect, test } from "vitest";
-import { ContextTracker } from "../../dissectors/context-tracker.ts";
-import { assemble, encodeFrame } from "../../dissectors/encode.ts";
-import { FrameParser } from "../../dissectors/framing/frame-parser.ts";
-import { FaultRule } from "../../src/proxy/fault-rules.ts";
-import { Gate } from "../../src/proxy/gate.ts";
-import { Redactor } from "../../src/recording/privacy/redactor.ts";
-import { Sanitiser } from "../../src/recording/privacy/sanitiser.ts";
-import { framesOf } from "../helpers/captures.ts";
+import { ContextTracker } from "../../../dissectors/context-tracker.ts";
+import { assemble, encodeFrame } from "../../../dissectors/encode.ts";
+import { FrameParser } from "../../../dissectors/framing/frame-parser.ts";
+import { FaultRule } from "../../../src/proxy/fault-rules.ts";
+import { Gate } from "../../../src/proxy/gate.ts";
+import { Redactor } from "../../../src/recording/privacy/redactor.ts";
+import { Sanitiser } from "../../../src/recording/privacy/sanitiser.ts";
+import { framesOf } from "../../helpers/captures.ts";
 
 const MIB = 1024 * 1024;
 const FILE = 65 * MIB;

@@ -1,14 +1,14 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { analyse } from "../../src/index.ts";
-import { readInputs } from "../../src/input/read-inputs.ts";
-import { loadSession } from "../../src/replay/recorded-session.ts";
-import { readTrouble } from "../../src/replay/reenact/incidents.ts";
-import { reenactment } from "../../src/replay/reenact/reenact.ts";
-import { capture, scratch } from "../helpers/captures.ts";
-import { CASES, casePath } from "../helpers/cases.ts";
-import { dcpscope, serving } from "../helpers/cli.ts";
+import { analyse } from "../../../src/index.ts";
+import { readInputs } from "../../../src/input/read-inputs.ts";
+import { loadSession } from "../../../src/replay/recorded-session.ts";
+import { readTrouble } from "../../../src/replay/reenact/incidents.ts";
+import { reenactment } from "../../../src/replay/reenact/reenact.ts";
+import { capture, scratch } from "../../helpers/captures.ts";
+import { CASES, casePath } from "../../helpers/cases.ts";
+import { dcpscope, serving } from "../../helpers/cli.ts";
 
 /** The words that a shell makes of a command. */
 const wordsOf = (command) =>

@@ -2,8 +2,8 @@
 import { get } from "node:http";
 import { createServer } from "node:net";
 import { expect, test } from "vitest";
-import { httpConnection } from "../../src/simulator/server/http.ts";
-import { listening, until } from "../helpers/sockets.ts";
+import { httpConnection } from "../../../src/simulator/server/http.ts";
+import { listening, until } from "../../helpers/sockets.ts";
 
 async function site() {
   const listeners = new Set();

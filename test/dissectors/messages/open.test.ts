@@ -1,9 +1,9 @@
 // What the server's validator takes and refuses in an Open.
 import { expect, test } from "vitest";
-import { dissect } from "../../dissectors/dissect.ts";
-import { assemble } from "../../dissectors/encode.ts";
-import { Frame } from "../../dissectors/frame.ts";
-import { NO_CONTEXT } from "../../dissectors/schema.ts";
+import { dissect } from "../../../dissectors/dissect.ts";
+import { assemble } from "../../../dissectors/encode.ts";
+import { Frame } from "../../../dissectors/frame.ts";
+import { NO_CONTEXT } from "../../../dissectors/schema.ts";
 
 const NAMED = '{"consumer_name":"n"}';
 

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { Analysis } from "../../src/analysis/analysis.ts";
-import { paceChart } from "../../ui/models/pace.ts";
-import { eventsOf } from "../helpers/captures.ts";
-import { casePath } from "../helpers/cases.ts";
+import { Analysis } from "../../../src/analysis/analysis.ts";
+import { paceChart } from "../../../ui/models/pace.ts";
+import { eventsOf } from "../../helpers/captures.ts";
+import { casePath } from "../../helpers/cases.ts";
 
 test.each([
   ["source-frozen.pcap", "feed", "producer"],

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { messageOf, vbucketOf } from "../../dissectors/catalog.ts";
-import { assemble } from "../../dissectors/encode.ts";
-import { Frame } from "../../dissectors/frame.ts";
-import { NO_CONTEXT } from "../../dissectors/schema.ts";
+import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
+import { assemble } from "../../../dissectors/encode.ts";
+import { Frame } from "../../../dissectors/frame.ts";
+import { NO_CONTEXT } from "../../../dissectors/schema.ts";
 
 test.each([
   ["a mutation", 0x80, 0x57, 9],

@@ -1,11 +1,11 @@
 import { createHash, createHmac, pbkdf2Sync } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
-import { encodeFrame } from "../../dissectors/encode.ts";
-import { SYNC_REPLICATION } from "../../scripts/drivers/dialogue.ts";
-import { startReplay } from "../../src/index.ts";
-import { alarms, capture, eventsOf, framesOf, portOf, TRUTH } from "../helpers/captures.ts";
-import { dial, managed, until } from "../helpers/sockets.ts";
+import { encodeFrame } from "../../../dissectors/encode.ts";
+import { SYNC_REPLICATION } from "../../../scripts/drivers/dialogue.ts";
+import { startReplay } from "../../../src/index.ts";
+import { alarms, capture, eventsOf, framesOf, portOf, TRUTH } from "../../helpers/captures.ts";
+import { dial, managed, until } from "../../helpers/sockets.ts";
 
 const ITEMS = ["mutation", "deletion", "expiration", "system_event", "prepare", "commit", "abort"];
 const TO_LATEST = { flags: 4 };

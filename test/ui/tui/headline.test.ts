@@ -1,9 +1,9 @@
 // What the first screenful says, and the keys that work in every view.
 import { describe, expect, onTestFinished, test } from "vitest";
-import { Dialogue, streaming } from "../../scripts/drivers/dialogue.ts";
-import { KEY, loadSession, openUi, sessionOf } from "../../scripts/drivers/headless-ui.ts";
-import { capture, eventsOf } from "../helpers/captures.ts";
-import { rebalance } from "../helpers/rebalance.ts";
+import { Dialogue, streaming } from "../../../scripts/drivers/dialogue.ts";
+import { KEY, loadSession, openUi, sessionOf } from "../../../scripts/drivers/headless-ui.ts";
+import { capture, eventsOf } from "../../helpers/captures.ts";
+import { rebalance } from "../../helpers/rebalance.ts";
 
 async function open(session, options?) {
   const ui = await openUi(session, options);

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
-import { analyse, startReplay } from "../../src/index.ts";
-import { alarms, capture, framesOf, TRUTH } from "../helpers/captures.ts";
-import { casePath } from "../helpers/cases.ts";
-import { dcpscope, serving } from "../helpers/cli.ts";
-import { Consumer } from "../helpers/consumer.ts";
-import { managed, until } from "../helpers/sockets.ts";
+import { analyse, startReplay } from "../../../src/index.ts";
+import { alarms, capture, framesOf, TRUTH } from "../../helpers/captures.ts";
+import { casePath } from "../../helpers/cases.ts";
+import { dcpscope, serving } from "../../helpers/cli.ts";
+import { Consumer } from "../../helpers/consumer.ts";
+import { managed, until } from "../../helpers/sockets.ts";
 
 const ITEMS = ["mutation", "deletion", "expiration", "system_event"];
 const [NOT_MY_VBUCKET, RANGE_ERROR] = [0x07, 0x22];

@@ -1,17 +1,17 @@
 // The Streams view's two axes and its order of rows, and the models behind them.
 import { describe, expect, onTestFinished, test } from "vitest";
-import { streaming } from "../../scripts/drivers/dialogue.ts";
-import { KEY, loadSession, openUi, sessionOf } from "../../scripts/drivers/headless-ui.ts";
-import { seqnoTrack } from "../../ui/models/seqno-track.ts";
-import { inOrder } from "../../ui/models/stream-order.ts";
-import { timeTrack } from "../../ui/models/time-track.ts";
-import { spanOf } from "../../ui/text/styled.ts";
-import { lineWidth } from "../../ui/tui/cells.ts";
-import { takeOverview } from "../../ui/tui/overview.ts";
-import { LEGEND, SEQNO_LEGEND } from "../../ui/tui/timeline.ts";
-import { StreamsView } from "../../ui/tui/views/streams.ts";
-import { capture } from "../helpers/captures.ts";
-import { casePath } from "../helpers/cases.ts";
+import { streaming } from "../../../scripts/drivers/dialogue.ts";
+import { KEY, loadSession, openUi, sessionOf } from "../../../scripts/drivers/headless-ui.ts";
+import { seqnoTrack } from "../../../ui/models/seqno-track.ts";
+import { inOrder } from "../../../ui/models/stream-order.ts";
+import { timeTrack } from "../../../ui/models/time-track.ts";
+import { spanOf } from "../../../ui/text/styled.ts";
+import { lineWidth } from "../../../ui/tui/cells.ts";
+import { takeOverview } from "../../../ui/tui/overview.ts";
+import { LEGEND, SEQNO_LEGEND } from "../../../ui/tui/timeline.ts";
+import { StreamsView } from "../../../ui/tui/views/streams.ts";
+import { capture } from "../../helpers/captures.ts";
+import { casePath } from "../../helpers/cases.ts";
 
 const load = (source) => (typeof source === "string" ? loadSession(capture(source)) : sessionOf(source.finished()));
 

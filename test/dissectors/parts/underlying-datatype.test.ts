@@ -1,12 +1,12 @@
 // Under Open flag 0x40, Snappy may be set on xattrs that arrive inflated.
 import { expect, test } from "vitest";
-import { ContextTracker } from "../../dissectors/context-tracker.ts";
-import { dissect } from "../../dissectors/dissect.ts";
-import { encodeFrame } from "../../dissectors/encode.ts";
-import { Frame } from "../../dissectors/frame.ts";
-import { NO_CONTEXT } from "../../dissectors/schema.ts";
-import { Redactor } from "../../src/recording/privacy/redactor.ts";
-import { framesOf } from "../helpers/captures.ts";
+import { ContextTracker } from "../../../dissectors/context-tracker.ts";
+import { dissect } from "../../../dissectors/dissect.ts";
+import { encodeFrame } from "../../../dissectors/encode.ts";
+import { Frame } from "../../../dissectors/frame.ts";
+import { NO_CONTEXT } from "../../../dissectors/schema.ts";
+import { Redactor } from "../../../src/recording/privacy/redactor.ts";
+import { framesOf } from "../../helpers/captures.ts";
 
 function inflated(value = "") {
   const bytes = encodeFrame("mutation", { key: "doc", datatype: 4, fields: { xattrs: { owner: '"alice"' }, value } });

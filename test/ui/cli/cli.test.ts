@@ -2,12 +2,12 @@ import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { opened, streaming } from "../../scripts/drivers/dialogue.ts";
-import { analyse } from "../../src/index.ts";
-import { PcapngWriter } from "../../src/recording/pcapng-writer.ts";
-import { capture, diagnosis, PASSWORDS, scratch, TRUTH } from "../helpers/captures.ts";
-import { dcpscope, jsonLines, start } from "../helpers/cli.ts";
-import { until } from "../helpers/sockets.ts";
+import { opened, streaming } from "../../../scripts/drivers/dialogue.ts";
+import { analyse } from "../../../src/index.ts";
+import { PcapngWriter } from "../../../src/recording/pcapng-writer.ts";
+import { capture, diagnosis, PASSWORDS, scratch, TRUTH } from "../../helpers/captures.ts";
+import { dcpscope, jsonLines, start } from "../../helpers/cli.ts";
+import { until } from "../../helpers/sockets.ts";
 
 function saved(dialogue) {
   const blocks = [];
