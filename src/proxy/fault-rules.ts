@@ -7,6 +7,7 @@ import { compileFilter, type Filter } from "../filter/filter.ts";
 import { suggestion } from "../filter/nearest.ts";
 import { FilterError } from "../filter/tokens.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
+import { FAULT_ACTIONS } from "../wire/events.ts";
 
 export type FaultAction =
   | { kind: "delay"; ms: number }
@@ -14,7 +15,6 @@ export type FaultAction =
   | { kind: "reply"; status: number; rollbackSeqno: bigint }
   | { kind: "end-stream"; reason: number };
 
-const ACTIONS = ["delay", "drop", "stall", "cut-before", "cut-after", "reply", "end-stream"];
 const REPEAT = /\s(once|every\s+(\d+))\s*$/;
 
 /** A producer's message on a stream. */
@@ -43,7 +43,7 @@ function parseAction(words: string[], fail: (problem: string, word?: string) => 
     return { kind, status, rollbackSeqno: BigInt(second ?? 0) };
   }
   if (kind !== "drop" && kind !== "stall" && kind !== "cut-before" && kind !== "cut-after")
-    fail(`unknown action "${kind}"${suggestion(kind, ACTIONS)}`);
+    fail(`unknown action "${kind}"${suggestion(kind, [...FAULT_ACTIONS])}`);
   return first === "" ? { kind } : fail(`${kind} takes no argument`, first);
 }
 

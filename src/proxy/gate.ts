@@ -10,7 +10,7 @@ import { u64 } from "../../dissectors/parts/scalars.ts";
 import type { Clock } from "../base/clock.ts";
 import { MAX_DELAYED_BYTES } from "../base/limits.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
-import type { Side } from "../wire/events.ts";
+import type { MarkFields, Side } from "../wire/events.ts";
 import { EndedStreams, OUR_OPAQUE, type StreamName } from "./ended-streams.ts";
 import { type FaultAction, type FaultRule, isStreamed } from "./fault-rules.ts";
 import { mayHoldMap } from "./map-rewriter.ts";
@@ -37,7 +37,7 @@ export interface GateOutlet {
   /** Sends bytes that neither end sent, and that are therefore not shown to the tap. */
   forwardUnseen(bytes: Buffer): void;
   cut(): void;
-  markFault(text: string, vbucket: number | null): void;
+  markFault(fault: MarkFields["fault"], vbucket: number | null): void;
   setFull(full: boolean): void;
 }
 
@@ -213,7 +213,7 @@ export class Gate {
     const message = messageOf(frame, context);
     const vbucket = vbucketOf(frame, message);
     const target = `${message?.name ?? "a frame"}${frame.isResponse ? " reply" : ""}${vbucket === null ? "" : `, vBucket ${vbucket}`}`;
-    this.enqueue(() => void outlet.markFault(`${text} (${target})`, vbucket));
+    this.enqueue(() => void outlet.markFault({ action: action.kind, rule: text.trimStart(), target }, vbucket));
     if (action.kind === "delay") {
       this.enqueue(() => this.sleepUntil(time + action.ms * 1000));
       return true;

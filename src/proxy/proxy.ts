@@ -145,7 +145,7 @@ export class TcpProxy {
   /** Lets the analysis tell a map that names us from one that leads around us. */
   private advertise(address: Address): void {
     const text = formatAddress(address);
-    if (!this.advertised.has(text)) this.options.tap.push(mark(this.options.clock(), "listening", text));
+    if (!this.advertised.has(text)) this.options.tap.push(mark(this.options.clock(), "listening", { address: text }));
     this.advertised.add(text);
   }
 

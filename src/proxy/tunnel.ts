@@ -2,7 +2,7 @@
 // written to the peer first and shown to the tap afterwards.
 import { EMPTY } from "../../dissectors/frame.ts";
 import type { Clock } from "../base/clock.ts";
-import { otherSide, type PathState, type Side, type WireEvent } from "../wire/events.ts";
+import { type MarkFields, mark, otherSide, type PathState, type Side, type WireEvent } from "../wire/events.ts";
 import { Gate, type GatePolicy } from "./gate.ts";
 import { type Peer, reset } from "./sockets.ts";
 
@@ -73,9 +73,9 @@ class Link {
     this.tunnel.cut(this.from);
   }
 
-  markFault(text: string, vbucket: number | null): void {
+  markFault(fault: MarkFields["fault"], vbucket: number | null): void {
     const { tap, clock, connection } = this.tunnel;
-    tap.push({ type: "mark", time: clock(), kind: "fault", text, connection, vbucket });
+    tap.push({ ...mark(clock(), "fault", fault), connection, vbucket });
   }
 
   setFull(full: boolean): void {

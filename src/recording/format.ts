@@ -1,5 +1,17 @@
 // The recording format: a header, then one msgpack map for each wire event. docs/recording-format.md specifies it.
-import { CLOSE_KINDS, GAP_CAUSES, MARK_KINDS, MAX_TIME, PATH_STATES, type WireEvent } from "../wire/events.ts";
+import {
+  CLOSE_KINDS,
+  FAULT_ACTIONS,
+  faultText,
+  GAP_CAUSES,
+  MAX_TIME,
+  type Mark,
+  type MarkFields,
+  type MarkKind,
+  PATH_STATES,
+  type WireEvent,
+} from "../wire/events.ts";
+import { tlsProblemIn } from "../wire/tls-problems.ts";
 
 export const FORMAT_NAME = "dcpscope";
 export const FORMAT_VERSION = 1;
@@ -35,10 +47,20 @@ const LOG_OPEN = "log-open";
 const textOrNull = (value: unknown): string | null => (typeof value === "string" ? value : null);
 const storeTime = (time: number): bigint => BigInt(Math.round(time));
 
-export const storeEvent = (event: WireEvent): Stored =>
-  event.type === "path"
-    ? { ...event, time: storeTime(event.time), since: storeTime(event.since) }
-    : { ...event, type: event.type === "open" && event.log ? LOG_OPEN : event.type, time: storeTime(event.time) };
+/** Every stored mark has a `text`, which is all that the releases read of it. */
+function storedText(mark: Mark): string {
+  if (mark.kind === "fault") return faultText(mark);
+  if (mark.kind === "listening") return mark.address;
+  if (mark.kind === "tls-unread") return mark.problem;
+  return "text" in mark ? mark.text : "";
+}
+
+export function storeEvent(event: WireEvent): Stored {
+  const time = storeTime(event.time);
+  if (event.type === "path") return { ...event, time, since: storeTime(event.since) };
+  if (event.type === "mark") return { ...event, time, text: storedText(event) };
+  return { ...event, type: event.type === "open" && event.log ? LOG_OPEN : event.type, time };
+}
 
 export function wholeNumber(value: unknown): number | null {
   const number = typeof value === "bigint" ? Number(value) : value;
@@ -47,6 +69,36 @@ export function wholeNumber(value: unknown): number | null {
 
 const among = <Word extends string>(words: readonly Word[], value: unknown): Word | undefined =>
   words.find((word) => word === value);
+
+/** The releases stored a fault as text alone: its rule, which starts with the action, then its target in brackets. */
+function migrateFault(text: string): MarkFields["fault"] {
+  const [bracketed = "", target = ""] = / \(([^(]+)\)$/.exec(text) ?? [];
+  const rule = text.slice(0, text.length - bracketed.length).trimStart();
+  return { action: FAULT_ACTIONS.find((action) => rule.startsWith(action)) ?? null, rule, target };
+}
+
+const words = (text: string) => ({ text });
+const nothing = () => ({});
+
+const MARK_LOADERS: { [Kind in MarkKind]: (text: string, stored: Stored) => MarkFields[Kind] } = {
+  listening: (address) => ({ address }),
+  fault: (text, { action, rule, target }) =>
+    typeof rule === "string" && typeof target === "string"
+      ? { action: among(FAULT_ACTIONS, action) ?? null, rule, target }
+      : migrateFault(text),
+  "tls-unread": (text) => ({ problem: tlsProblemIn(text) }),
+  "input-truncated": words,
+  "input-skipped": words,
+  "packets-skipped": words,
+  "limit-reached": words,
+  clocks: words,
+  "add-stream": nothing,
+  "close-stream": nothing,
+  "log-ends": nothing,
+  "log-resumes": nothing,
+  end: nothing,
+};
+const MARK_KINDS = Object.keys(MARK_LOADERS) as MarkKind[];
 
 /** The event that a stored map holds; "unknown" for a kind that a later release added; null if it is malformed. */
 export function loadEvent(stored: Stored): WireEvent | "unknown" | null {
@@ -103,8 +155,9 @@ export function loadEvent(stored: Stored): WireEvent | "unknown" | null {
     }
     case "mark": {
       const kind = among(MARK_KINDS, stored.kind);
-      const text = typeof stored.text === "string" ? stored.text : "";
-      return kind ? { type, time, kind, text, connection, vbucket: wholeNumber(stored.vbucket) } : "unknown";
+      if (!kind) return "unknown";
+      const fields = MARK_LOADERS[kind](textOrNull(stored.text) ?? "", stored);
+      return { type, time, kind, connection, vbucket: wholeNumber(stored.vbucket), ...fields } as Mark;
     }
     default:
       return "unknown";

@@ -1,5 +1,6 @@
 // Every source of traffic (proxy, capture, recording) yields these events and nothing else, which is
 // why they all give the same answers. Times are microseconds since 1970.
+import type { TlsProblem } from "./tls-problems.ts";
 
 export type Side = "client" | "server";
 
@@ -94,43 +95,63 @@ export interface PathEvent {
   roundTrip: number | null;
 }
 
-export const MARK_KINDS = [
-  "listening",
-  "fault",
-  "input-truncated",
-  "packets-skipped",
-  "limit-reached",
-  "end",
-  "add-stream",
-  "close-stream",
-  "log-ends",
-  "log-resumes",
-  "tls-unread",
-  "input-skipped",
-  "clocks",
-] as const;
+export const FAULT_ACTIONS = ["delay", "drop", "stall", "cut-before", "cut-after", "reply", "end-stream"] as const;
 
-/** The observer's own remark: an address it listens on, a fault it injected, a limit it met, or the moment it stopped looking. From a log, also a request that the cluster manager tells of in words. */
-export interface MarkEvent {
-  type: "mark";
-  time: number;
-  kind: (typeof MARK_KINDS)[number];
-  text: string;
-  connection: number | null;
-  vbucket: number | null;
+/** Sentences for the user. Code passes them on, and never looks inside. */
+type Words = { text: string };
+type Nothing = Record<never, never>;
+
+/**
+ * Each kind of mark, with its own fields. A new kind also needs a row in `MARK_LOADERS` (recording/format.ts).
+ * Redaction replaces `text` and a fault's `rule`, so no other field may hold the user's data.
+ */
+export interface MarkFields {
+  listening: { address: string };
+  /** `target` names the frame that the rule met. `action` is null where a recording does not tell it. */
+  fault: { action: (typeof FAULT_ACTIONS)[number] | null; rule: string; target: string };
+  "tls-unread": { problem: TlsProblem };
+  "input-truncated": Words;
+  "input-skipped": Words;
+  "packets-skipped": Words;
+  "limit-reached": Words;
+  clocks: Words;
+  /** Requests that the cluster manager's log tells of, without their frames. */
+  "add-stream": Nothing;
+  "close-stream": Nothing;
+  "log-ends": Nothing;
+  "log-resumes": Nothing;
+  /** The observer stopped looking. */
+  end: Nothing;
 }
 
-export type WireEvent = OpenEvent | DataEvent | GapEvent | CloseEvent | PathEvent | MarkEvent;
+export type MarkKind = keyof MarkFields;
+
+/** What the observer itself has to say, beside the traffic. */
+export type Mark<Kind extends MarkKind = MarkKind> = {
+  [Each in Kind]: {
+    type: "mark";
+    time: number;
+    kind: Each;
+    connection: number | null;
+    vbucket: number | null;
+  } & MarkFields[Each];
+}[Kind];
+
+/** A mark that is only words. */
+export type MarkEvent = Extract<Mark, Words>;
+
+export type WireEvent = OpenEvent | DataEvent | GapEvent | CloseEvent | PathEvent | Mark;
 export type EventSink = (event: WireEvent) => void;
 
 export const kept = (event: WireEvent): WireEvent =>
   event.type === "data" ? { ...event, bytes: Buffer.from(event.bytes) } : event;
 
-export const mark = (time: number, kind: MarkEvent["kind"], text = ""): MarkEvent => ({
-  type: "mark",
-  time,
-  kind,
-  text,
-  connection: null,
-  vbucket: null,
-});
+type Given<Fields> = keyof Fields extends never ? [] : keyof Fields extends keyof Words ? [text: string] : [Fields];
+
+/** A mark on no connection and no vBucket. */
+export function mark<Kind extends MarkKind>(time: number, kind: Kind, ...[own]: Given<MarkFields[Kind]>): Mark<Kind> {
+  const fields = (typeof own === "string" ? { text: own } : own) as MarkFields[Kind];
+  return { type: "mark", time, kind, connection: null, vbucket: null, ...fields };
+}
+
+export const faultText = ({ rule, target }: MarkFields["fault"]): string => (target ? `${rule} (${target})` : rule);

@@ -40,6 +40,20 @@ test("once lets the client recover, and the fault is in the recording", async ()
   ]);
 });
 
+test.each([
+  ['cut-after when name == "snapshot_marker"', "snapshot-cut", "injected fault cut"],
+  ['reply rollback 4 when name == "stream_request" and not response', "rollback", "by a fault rule"],
+])("%s is still the cause when typed with a leading space", async (rule, code, words) => {
+  const { client, proxy } = await withFault(` ${rule}`);
+  await client.request(7, code === "rollback" ? { start_seqno: 9, snap_end_seqno: 9 } : {});
+  if (code === "snapshot-cut") await until(() => client.ending);
+  await proxy.close();
+  expect(proxy.report().findings).toMatchObject([
+    { code: "fault-injected", message: expect.stringContaining(`injected: ${rule} (`) },
+    { code, caused_by: 0, message: expect.stringContaining(words) },
+  ]);
+});
+
 test("drop with every N removes just those frames", async () => {
   const { client } = await withFault('drop when name == "mutation" every 2');
   await client.request(7);

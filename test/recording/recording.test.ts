@@ -7,7 +7,7 @@ import { readInputs } from "../../src/input/read-inputs.ts";
 import { convert } from "../../src/recording/convert.ts";
 import { Sanitiser } from "../../src/recording/privacy/sanitiser.ts";
 import { RecordingWriter } from "../../src/recording/writer.ts";
-import { alarms, capture, diagnosis, eventsOf, framesOf, scratch, TRUTH } from "../helpers/captures.ts";
+import { alarms, capture, diagnosis, eventsOf, framesOf, scratch, story, TRUTH } from "../helpers/captures.ts";
 
 const FROZEN = "test/fixtures/version-1.dcprec";
 
@@ -47,6 +47,29 @@ test("the frozen version 1 recording opens whole", async () => {
   const { frames, takeovers } = await analyse(FROZEN);
   expect(frames).toBe(TRUTH["takeover-aborted-late"].frames);
   expect(takeovers).toMatchObject([{ vbucket: 9, source_state: "dead", destination_state: "pending" }]);
+});
+
+describe("faults that release 918f862 stored as text alone", () => {
+  const RELEASED = "test/fixtures/version-1-faults.dcprec";
+  const faultsIn = (events) => events.filter(({ kind }) => kind === "fault");
+
+  test("get their fields, even after a leading space, and explain what follows", async () => {
+    expect(faultsIn(await eventsOf(RELEASED))).toMatchObject([
+      { action: "reply", rule: "reply rollback 4 when (vbucket == 3) once", target: "stream_request, vBucket 3" },
+      { action: "cut-after", rule: 'cut-after when name == "snapshot_marker"', target: "snapshot_marker, vBucket 7" },
+    ]);
+    expect(story(await analyse(RELEASED))).toEqual(
+      expect.arrayContaining(["fault-injected", "  rollback", "  snapshot-cut"]),
+    );
+  });
+
+  test("are written again with the text that a release reads", async () => {
+    const again = await converted(RELEASED, "a.dcprec");
+    const texts = (path) =>
+      [...decodeMulti(readFileSync(path))].filter(({ type }) => type === "mark").map(({ text }) => text.trimStart());
+    expect(texts(again)).toEqual(texts(RELEASED));
+    expect(faultsIn(await eventsOf(again))).toEqual(faultsIn(await eventsOf(RELEASED)));
+  });
 });
 
 test("a newer version says to upgrade; unknown events of this version are passed over", async () => {

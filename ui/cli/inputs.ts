@@ -9,7 +9,7 @@ import { readInputs } from "../../src/input/read-inputs.ts";
 import { expectsProtocol } from "../../src/wire/decoder.ts";
 import type { WireEvent } from "../../src/wire/events.ts";
 import { sniffForeign } from "../../src/wire/foreign.ts";
-import { TLS_PROBLEMS, type TlsProblem, tlsProblemIn } from "../../src/wire/tls-problems.ts";
+import { TLS_PROBLEMS, type TlsProblem } from "../../src/wire/tls-problems.ts";
 import { complain } from "./output.ts";
 
 const ANNOUNCED = ["input-truncated", "input-skipped", "clocks"];
@@ -70,10 +70,10 @@ function remarkOn(event: WireEvent, unheard?: Set<number | null>): string | null
   if (event.type === "data" && unheard?.delete(event.connection) && sniffForeign(event.bytes) === "TLS")
     return `${unreadTls("no-key-log")}; give --keylog FILE`;
   if (event.type !== "mark") return null;
-  if (ANNOUNCED.includes(event.kind)) return event.text;
-  if (event.kind === "tls-unread") unheard?.delete(event.connection);
-  if (event.kind !== "tls-unread" || event.text === "no-data") return null;
-  return unreadTls(tlsProblemIn(event.text));
+  if ("text" in event && ANNOUNCED.includes(event.kind)) return event.text;
+  if (event.kind !== "tls-unread") return null;
+  unheard?.delete(event.connection);
+  return event.problem === "no-data" ? null : unreadTls(event.problem);
 }
 
 /**

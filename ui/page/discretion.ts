@@ -1,14 +1,14 @@
 // Keeps the user's data off the page. The analysis never words a key or a value itself; text that it did not
 // write comes in by two doors, the observer's marks and a peer's reasons for refusing, and both are shut here.
 import { Redactor } from "../../src/recording/privacy/redactor.ts";
-import type { MarkEvent } from "../../src/wire/events.ts";
+import { faultText, type Mark } from "../../src/wire/events.ts";
 
 /** As `refusedWith` quotes them. It reaches to the last bracket, because the words may hold brackets of their own. */
 const PEERS_WORDS = / \(".*"\)/s;
 const SEPARATOR = /[/\\]/;
-/** The kinds of mark whose text is only a code or an address. */
-const HARMLESS: MarkEvent["kind"][] = ["listening", "tls-unread"];
 
+/** What a finding quotes of a mark. */
+const quotedFrom = (mark: Mark): string => (mark.kind === "fault" ? faultText(mark) : "text" in mark ? mark.text : "");
 const longestFirst = (texts: Iterable<string>): string[] => [...texts].sort((a, b) => b.length - a.length);
 
 export class Discretion {
@@ -23,14 +23,14 @@ export class Discretion {
   }
 
   /** A remark is kept if taking the known folders out leaves no path in it. A fault's rule never is. */
-  see(mark: MarkEvent): void {
-    const { kind, text } = mark;
-    if (text === "" || HARMLESS.includes(kind) || this.standIns.has(text)) return;
+  see(mark: Mark): void {
+    const text = quotedFrom(mark);
+    if (text === "" || this.standIns.has(text)) return;
     const bare = this.folders.reduce(
       (rest, folder) => rest.replaceAll(folder, (all, at) => (startsWord(rest, at) ? "" : all)),
       text,
     );
-    const standIn = kind === "fault" || SEPARATOR.test(bare) ? this.redactor.redactMark(mark).text : bare;
+    const standIn = mark.kind === "fault" || SEPARATOR.test(bare) ? quotedFrom(this.redactor.redactMark(mark)) : bare;
     if (standIn !== text) this.standIns.set(text, standIn);
   }
 

@@ -84,8 +84,8 @@ export const atRefusedRequest = ({
 /** A listener that passes on the observer's remarks of one kind, in their own words. */
 export const reportMarks =
   (wanted: MarkEvent["kind"]): Listeners["mark"] =>
-  ({ mark: { kind, time, text } }, { report }) => {
-    if (kind === wanted) report({ cause: text, time, message: () => text });
+  ({ mark }, { report }) => {
+    if (mark.kind === wanted) report({ cause: mark.text, time: mark.time, message: () => mark.text });
   };
 
 /** Places an occurrence on a wait. */

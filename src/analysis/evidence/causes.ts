@@ -1,5 +1,5 @@
 // What explains a close or a wait. The answer is a part of the model that some other finding is about.
-import type { MarkEvent } from "../../wire/events.ts";
+import type { Mark } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import type { RefusedMessage } from "../model/refusal.ts";
@@ -26,15 +26,19 @@ export function oncePerSituation<Answer>(ask: (situation: Situation) => Answer):
 }
 
 /** The fault that the proxy injected on either leg at about a time. */
-export function faultAt(connection: Connection, time: number, vbucket: number | null = null): MarkEvent | undefined {
+export function faultAt(
+  connection: Connection,
+  time: number,
+  vbucket: number | null = null,
+): Mark<"fault"> | undefined {
   return [...connection.faults, ...(connection.peer?.faults ?? [])].findLast(
     (fault) => Math.abs(fault.time - time) < IN_FLIGHT && (vbucket === null || (fault.vbucket ?? vbucket) === vbucket),
   );
 }
 
-export function injectedReply(connection: Connection, time: number, vbucket: number): MarkEvent | undefined {
+export function injectedReply(connection: Connection, time: number, vbucket: number): Mark<"fault"> | undefined {
   const fault = faultAt(connection, time, vbucket);
-  return fault?.text.startsWith("reply") ? fault : undefined;
+  return fault?.action === "reply" ? fault : undefined;
 }
 
 const silences = oncePerSituation(({ waits }) =>
@@ -66,7 +70,7 @@ export function evictorOf(model: Model, connection: Connection): Connection | un
 }
 
 export type CloseCause =
-  | { kind: "fault"; subject: MarkEvent }
+  | { kind: "fault"; subject: Mark<"fault"> }
   | { kind: "eviction"; subject: Connection }
   | { kind: "silence" | "noop" | "path"; subject: Wait }
   | { kind: "refusal"; subject: RefusedMessage };

@@ -1,6 +1,6 @@
 // How a connection ended, and what that cut short.
 
-import type { MarkEvent } from "../../wire/events.ts";
+import type { Mark } from "../../wire/events.ts";
 import type { Connection, Endpoint } from "../model/connection.ts";
 import type { Stream } from "../model/stream.ts";
 import { isOverdue, lengthOf, type Wait } from "../model/wait.ts";
@@ -10,10 +10,13 @@ export const lastFrameName = ({ lastMessage, lastWasResponse }: Endpoint): strin
   `${lastMessage?.name ?? "unknown"}${lastWasResponse ? " reply" : ""}`;
 
 /** The proxy's own cut shows as a close by one of the ends. */
-export function injectedCut(connection: Connection): MarkEvent | undefined {
+export function injectedCut(connection: Connection): Mark<"fault"> | undefined {
   const { closed, faults } = connection;
   return faults.findLast(
-    ({ text, time }) => text.startsWith("cut") && closed !== null && Math.abs(closed.time - time) < IN_FLIGHT,
+    ({ action, time }) =>
+      (action === "cut-before" || action === "cut-after") &&
+      closed !== null &&
+      Math.abs(closed.time - time) < IN_FLIGHT,
   );
 }
 

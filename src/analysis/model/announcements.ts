@@ -3,7 +3,7 @@ import type { U64 } from "../../../dissectors/integers.ts";
 import type { Problem } from "../../../dissectors/reader.ts";
 import type { Fields, Message } from "../../../dissectors/schema.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
-import type { MarkEvent, Side } from "../../wire/events.ts";
+import type { Mark, Side } from "../../wire/events.ts";
 import type { Connection } from "./connection.ts";
 import type { PendingRequest } from "./pending-requests.ts";
 import type { StreamRefusal } from "./refusal.ts";
@@ -28,7 +28,7 @@ export interface Marker {
 
 export interface Announcements {
   /** The observer's own remark, and the number of the frame before it. */
-  mark: { mark: MarkEvent; frame: number };
+  mark: { mark: Mark; frame: number };
   /** Bytes that are not a frame. */
   framingLost: { connection: Connection; from: Side; problem: Problem; time: number };
   malformed: OnConnection & { name: string; problem: Problem };

@@ -4,7 +4,7 @@ import type { Dialect, Message } from "../../../dissectors/schema.ts";
 import { isCouchbasePort, isTlsPort, splitAddress } from "../../wire/address.ts";
 import {
   type CloseEvent,
-  type MarkEvent,
+  type Mark,
   NEVER,
   type OpenEvent,
   otherSide,
@@ -90,7 +90,7 @@ export class Connection {
   series: TrafficSeries | null = null;
   readonly prepares = { open: 0, commitLatency: new Spread() };
   /** The faults that the proxy injected on it; the latest few. */
-  readonly faults: MarkEvent[] = [];
+  readonly faults: Mark<"fault">[] = [];
 
   readonly streams = new StreamTable();
   /** Those for which it is the latest connection. */

@@ -12,7 +12,7 @@ import type { Problem } from "../../../dissectors/reader.ts";
 import { type Fields, isFields, type Message, NO_CONTEXT, numberOf } from "../../../dissectors/schema.ts";
 import { type ConnectionListener, expectsProtocol, type SeenFrame } from "../../wire/decoder.ts";
 import { errorContext } from "../../wire/error-context.ts";
-import { type CloseEvent, type GapEvent, type MarkEvent, otherSide, type Side } from "../../wire/events.ts";
+import { type CloseEvent, type GapEvent, type Mark, otherSide, type Side } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import { isOurs, tallyForeign } from "../model/other-traffic.ts";
@@ -94,7 +94,7 @@ export class ConnectionTracker implements ConnectionListener {
   }
 
   /** A request that a log tells of in words awaits its reply like any other, but is not counted or shown as a frame. */
-  told({ kind, time, vbucket }: MarkEvent, number: number): void {
+  told({ kind, time, vbucket }: Mark, number: number): void {
     if (vbucket === null || (kind !== "add-stream" && kind !== "close-stream")) return;
     // The cluster manager uses the vBucket as the opaque.
     const frame = Frame.of(

@@ -4,9 +4,8 @@ import { shippedMessage } from "../../../dissectors/catalog.ts";
 import { Frame, frameLengthAt, HEADER_BYTES } from "../../../dissectors/frame.ts";
 import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
 import { itemSeqno } from "../../../dissectors/hot-fields.ts";
-import type { GapEvent, MarkEvent, Side } from "../../wire/events.ts";
+import { faultText, type GapEvent, type Mark, type Side } from "../../wire/events.ts";
 import { sniffForeign } from "../../wire/foreign.ts";
-import { tlsProblemIn } from "../../wire/tls-problems.ts";
 import type { Connection } from "../model/connection.ts";
 import type { SentItem } from "../model/coverage.ts";
 import type { Tracking } from "./tracking.ts";
@@ -45,24 +44,24 @@ export function trackUnparsed(connection: Connection, from: Side, bytes: Buffer,
 
 const FAULTS_KEPT = 64;
 
-function trackFault(connection: Connection, fault: MarkEvent, frame: number): void {
-  const { time, text, vbucket } = fault;
+function trackFault(connection: Connection, fault: Mark<"fault">, frame: number): void {
+  const { time, vbucket } = fault;
   if (connection.faults.push(fault) > FAULTS_KEPT) connection.faults.shift();
   for (const subscription of connection.subscriptions)
     if ((vbucket ?? subscription.vbucket) === subscription.vbucket)
-      subscription.addMark({ kind: "fault", time, frame, text });
+      subscription.addMark({ kind: "fault", time, frame, text: faultText(fault) });
 }
 
-export function trackMark({ model, announce }: Tracking, mark: MarkEvent, frame: number): void {
+export function trackMark({ model, announce }: Tracking, mark: Mark, frame: number): void {
   const connection = model.connections.get(mark.connection ?? 0);
-  if (mark.kind === "listening") model.facts.proxyAddresses.add(mark.text);
+  if (mark.kind === "listening") model.facts.proxyAddresses.add(mark.address);
   if (mark.kind === "log-ends") model.sawLog = true;
   if (mark.kind === "log-ends" && connection) connection.coverage.viewEnds = mark.time;
   if (mark.kind === "log-resumes" && connection) connection.coverage.viewEnds = Number.POSITIVE_INFINITY;
   if (mark.kind === "end") model.finished = true;
   if (mark.kind === "fault" && connection) trackFault(connection, mark, frame);
   if (mark.kind === "tls-unread" && connection) {
-    connection.coverage.tlsProblem = tlsProblemIn(mark.text);
+    connection.coverage.tlsProblem = mark.problem;
     connection.coverage.foreign ??= "TLS";
   }
   announce("mark", { mark, frame });

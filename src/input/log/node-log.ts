@@ -3,7 +3,7 @@
 import { Op } from "../../../dissectors/codes.ts";
 import { Frame } from "../../../dissectors/frame.ts";
 import { LOG_LIMITS } from "../../base/limits.ts";
-import { type CloseEvent, type EventSink, type MarkEvent, mark, type Side } from "../../wire/events.ts";
+import { type CloseEvent, type EventSink, mark, type Side } from "../../wire/events.ts";
 import type { Leg, LogEntry } from "./entries.ts";
 
 /** One process may still log a frame this long after the other has ended the replication. */
@@ -183,7 +183,12 @@ export class NodeLog {
     return owner;
   }
 
-  private remark(replication: Replication, time: number, kind: MarkEvent["kind"], vbucket: number | null = null): void {
+  private remark(
+    replication: Replication,
+    time: number,
+    kind: "add-stream" | "close-stream" | "log-ends" | "log-resumes",
+    vbucket: number | null = null,
+  ): void {
     replication.lastTime = Math.max(replication.lastTime, time);
     this.emit({ ...mark(time, kind), connection: replication.id, vbucket });
   }

@@ -58,6 +58,9 @@ export class Decrypter {
     }
     this.watched.delete(connection);
     if (isTls)
-      this.emit({ ...mark(time, "tls-unread", watched.lostStart ? "bytes-lost" : "handshake-unseen"), connection });
+      this.emit({
+        ...mark(time, "tls-unread", { problem: watched.lostStart ? "bytes-lost" : "handshake-unseen" }),
+        connection,
+      });
   }
 }

@@ -194,7 +194,8 @@ export class TlsSession {
   }
 
   private say(problem: TlsProblem): void {
-    if (!this.said.has(problem)) this.emit({ ...mark(this.time, "tls-unread", problem), connection: this.connection });
+    if (!this.said.has(problem))
+      this.emit({ ...mark(this.time, "tls-unread", { problem }), connection: this.connection });
     this.said.add(problem);
   }
 

@@ -11,8 +11,7 @@ import { isCompressed, isPlainRequest, plainKeyAt, plainValueLength } from "../.
 import type { FieldNode } from "../../../dissectors/reader.ts";
 import { type DecodeContext, numberOf, recordsOf } from "../../../dissectors/schema.ts";
 import { HIGH_SEQNO_STAT, PURGE_SEQNO_STAT } from "../../../dissectors/statistics.ts";
-import type { MarkEvent } from "../../wire/events.ts";
-import { tlsProblemIn } from "../../wire/tls-problems.ts";
+import type { Mark } from "../../wire/events.ts";
 import { Aliases } from "./aliases.ts";
 import { snappyOfSize } from "./sized-snappy.ts";
 
@@ -25,9 +24,8 @@ const FIRST_PRINTABLE = 0x20;
 /** Nodes outside the key and value that name a user, or whose meaning is not known. */
 const PERSONAL_NODES = /^(impersonated_user|framing_entry_\d+|framing_bytes|leftover)$/;
 
-/** A fault's mark is its rule, which starts with the action, and then the frame that it met. */
-const FAULT_ACTION = /^(cut-before|cut-after|cut|reply|delay|drop|stall)/;
-const FAULT_TARGET = / \([a-z0-9_ ]+(, vBucket \d+)?\)$/;
+/** A recording from elsewhere may hold anything in a fault's target. Ours holds a message's name and a vBucket. */
+const HARMLESS_TARGET = /^[a-z0-9_ ]+(, vBucket \d+)?$/;
 const MARK_WORDS = {
   "input-truncated": "An input was cut off or damaged",
   "packets-skipped": "Some packets were skipped",
@@ -109,25 +107,19 @@ export class Redactor {
     return frame;
   }
 
-  /** Keeps only what the analysis reads: a listener's address, a fault's action, and which texts are equal. */
-  redactMark(mark: MarkEvent): MarkEvent {
-    const { kind, text } = mark;
-    if (kind === "listening") return mark;
-    if (kind === "tls-unread") return { ...mark, text: tlsProblemIn(text) };
-    if (
-      kind === "end" ||
-      kind === "add-stream" ||
-      kind === "close-stream" ||
-      kind === "log-ends" ||
-      kind === "log-resumes"
-    )
-      return { ...mark, text: "" };
-    const target = kind === "fault" ? (FAULT_TARGET.exec(text)?.[0] ?? "") : "";
-    const cause = text.slice(0, text.length - target.length);
-    const number = this.markNumbers.get(cause) ?? this.markNumbers.size + 1;
-    this.markNumbers.set(cause, number);
-    const words = kind === "fault" ? (FAULT_ACTION.exec(text)?.[0] ?? "rule") : MARK_WORDS[kind];
-    return { ...mark, text: `${words} [redacted ${number}]${kind === "fault" ? target : "."}` };
+  /** Replaces a mark's words and a fault's rule. Those that were equal stay equal. */
+  redactMark(mark: Mark): Mark {
+    if (mark.kind === "fault") {
+      const target = HARMLESS_TARGET.test(mark.target) ? mark.target : "";
+      return { ...mark, rule: `${mark.action ?? "rule"} ${this.standInFor(mark.rule)}`, target };
+    }
+    return "text" in mark ? { ...mark, text: `${MARK_WORDS[mark.kind]} ${this.standInFor(mark.text)}.` } : mark;
+  }
+
+  private standInFor(text: string): string {
+    const number = this.markNumbers.get(text) ?? this.markNumbers.size + 1;
+    this.markNumbers.set(text, number);
+    return `[redacted ${number}]`;
   }
 
   private replaceNamed(bytes: Buffer, nodes: FieldNode[]): void {

@@ -29,7 +29,7 @@ test("events of every size come out of a small ring whole and in order", async (
   const [writer, reader] = [new RingWriter(memory, { wakeReader() {} }), new RingReader(memory)];
   const sent = Array.from({ length: 600 }, (_, time) =>
     time % 7 === 0
-      ? mark(time, "fault", "é")
+      ? mark(time, "clocks", "é")
       : {
           type: "data",
           time,

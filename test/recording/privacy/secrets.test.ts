@@ -74,7 +74,7 @@ test.each(["fault-cut-pending", "fault-rollback"])(
   "redacted %s loses the text of marks, not its story",
   async (name) => {
     const events = (await eventsOf(`test/cases/${name}.dcprec`)).map((event) =>
-      event.kind === "fault" ? { ...event, text: event.text.replace(/ \([^(]*\)$/, ' and key == "CANARY"$&') } : event,
+      event.kind === "fault" ? { ...event, rule: `${event.rule} and key == "CANARY"` } : event,
     );
     events.splice(-1, 0, mark(events.at(-1).time, "input-truncated", "/home/CANARY.pcap is cut off"));
     const [plain, redacted] = [scratch("a.dcprec"), scratch("b.dcprec")];

@@ -96,7 +96,14 @@ describe("what it keeps to itself", () => {
       .item("mutation", 1, KEY, { value: "diagnosis" })
       .item("mutation", 2, KEY)
       .item("commit", 4, KEY, { prepared_seqno: 3 })
-      .event({ type: "mark", kind: "fault", text: `drop when key == "${KEY}" (mutation, vBucket 5)`, vbucket: 5 })
+      .event({
+        type: "mark",
+        kind: "fault",
+        action: "drop",
+        rule: `drop when key == "${KEY}"`,
+        target: "mutation, vBucket 5",
+        vbucket: 5,
+      })
       .request({ vbucket: 6, status: 4, answer: { error: { error: { context: `no ("x"). Not\n${KEY}") either` } } } });
     const { text, printed } = await pageOf(await recorded(feed), "--check-keys", "--keep-secrets");
     expect(printed.split(KEY)).toHaveLength(3);

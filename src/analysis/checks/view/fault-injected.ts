@@ -1,3 +1,4 @@
+import { faultText } from "../../../wire/events.ts";
 import { defineCheck } from "../check.ts";
 
 export const faultInjected = defineCheck({
@@ -7,18 +8,16 @@ export const faultInjected = defineCheck({
   meaning: "One of your [fault rules](filters-and-faults.md#faults) acted.",
   on: {
     mark({ mark, frame }, { report }) {
-      const { kind, time, text, connection, vbucket } = mark;
-      if (kind !== "fault") return;
-      // The text gives the rule and then, in brackets, the frame that it met.
-      const cause = text.replace(/ \([^(]*\)$/, "");
+      if (mark.kind !== "fault") return;
+      const { time, rule, connection, vbucket } = mark;
       report({
-        cause,
+        cause: rule,
         time,
         connection,
         vbucket,
         frames: [frame],
         about: [mark],
-        message: `A fault was injected: ${text}.`,
+        message: `A fault was injected: ${faultText(mark)}.`,
       });
     },
   },
