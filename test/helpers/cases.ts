@@ -8,7 +8,6 @@ export const PASTES = ALL.filter(({ topic }) => topic === "pastes");
 export const CASES = ALL.filter(({ topic }) => topic !== "pastes");
 export const casePath = (file) => `test/cases/${file}`;
 
-const GRAVITY = ["note", "warning", "error"];
 const plain = (text) => text.toLowerCase().replace(/(?<=\d),(?=\d{3})/g, "");
 export const wordsOf = ({ findings }) =>
   plain(findings.map(({ message, advice }) => `${message} ${advice ?? ""}`).join("\n"));
@@ -25,13 +24,16 @@ function expectValues(actual, expected) {
   }
 }
 
+const belongsToCode = (_report, _value, { code }) => expect(code, "the code that the case expects").toBeDefined();
+
 const EXPECTATIONS = {
   quiet: (report) => expect(alarms(report)).toEqual([]),
-  severity(report, severity, { vbuckets = [] }) {
-    const grave = report.findings.filter((finding) => GRAVITY.indexOf(finding.severity) >= GRAVITY.indexOf(severity));
-    expect(grave.map((finding) => finding.vbuckets)).toContainEqual(expect.arrayContaining(vbuckets));
+  code(report, code, { severity, vbuckets = [] }) {
+    const findings = report.findings.filter((finding) => finding.code === code);
+    expect(findings).toContainEqual(expect.objectContaining({ severity, vbuckets: expect.arrayContaining(vbuckets) }));
   },
-  vbuckets: (_report, _vbuckets, { severity }) => expect(severity).toBeDefined(),
+  severity: belongsToCode,
+  vbuckets: belongsToCode,
   mentions(report, phrases) {
     for (const phrase of phrases) expect(wordsOf(report)).toContain(plain(phrase));
   },
