@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { generatedFiles } from "../scripts/generated.ts";
+import { CHECKS } from "../src/analysis/checks/index.ts";
 import { compileFilter } from "../src/filter/filter.ts";
 import { analyse } from "../src/index.ts";
 import { FaultRule } from "../src/proxy/fault-rules.ts";
@@ -10,23 +11,20 @@ const read = (path) => readFileSync(path, "utf8");
 const captured = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1]);
 const PAGES = ["README.md", ...readdirSync("docs").flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : []))];
 
-const checkFiles = () =>
-  ["incidents", "violations", "view"].flatMap((kind) =>
-    readdirSync(`src/analysis/checks/${kind}`).map((file) => file.replace(".ts", "")),
-  );
+const CODES = CHECKS.map(({ code }) => code);
 
 test.each(Object.entries(generatedFiles()))("%s is current (npm run docs)", (path, text) => {
   expect(read(path)).toBe(text);
 });
 
-test("each finding code is one file, and is on the list", () => {
+test("the page of findings lists each code", () => {
   const [page] = read("docs/findings.md").split("## Waits");
-  expect(captured(page, /^\| `([a-z-]+)` \|/gm).sort()).toEqual(checkFiles().sort());
+  expect(captured(page, /^\| `([a-z-]+)` \|/gm).sort()).toEqual(CODES.toSorted());
 });
 
 test("the page of symptoms names only findings that exist", () => {
   const named = captured(read("docs/symptoms.md"), /`([a-z]+(?:-[a-z]+)+)`/g);
-  expect(checkFiles()).toEqual(expect.arrayContaining([...new Set(named)]));
+  expect(CODES).toEqual(expect.arrayContaining([...new Set(named)]));
 });
 
 test("the API page names every key of the report", async () => {

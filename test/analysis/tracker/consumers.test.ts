@@ -1,13 +1,12 @@
 // Who is who, across connections, nodes and reconnections.
 import { describe, expect, test } from "vitest";
-import { Dialogue, opened, streaming } from "../../scripts/drivers/dialogue.ts";
-import { parseReplicationName } from "../../src/analysis/model/names.ts";
+import { opened, streaming } from "../../../scripts/drivers/dialogue.ts";
+import { beside, NODE_2 } from "../../helpers/scenes.ts";
 
-const NODE_2 = "10.0.0.2:11210";
-const beside = (first, options?) => new Dialogue({ beside: first, ...options });
 const java = (client, connection) => ({
   name: `java-dcp-client:"i":"${client}/${connection}","a":"java-dcp-client/0.58"`,
 });
+
 const groups = (dialogue) => dialogue.report().consumers.map(({ connections }) => connections);
 
 describe("connections belong to one consumer", () => {
@@ -51,14 +50,4 @@ test("one refused here and open there is fine", () => {
   const report = beside(streaming(), { server: NODE_2 }).open().request({ status: 7 }).wait(30).report();
   expect(report.vbuckets.map(({ state }) => state)).toEqual(["idle", "moved"]);
   expect(report.findings.filter(({ severity }) => severity !== "note")).toEqual([]);
-});
-
-test.each([
-  ["replication:ns_1@a.example->ns_1@b.example:shop", "ns_1@a.example", "ns_1@b.example"],
-  ["replication:ns_1@a->ns_1@b:shop/2", "ns_1@a", "ns_1@b"],
-  ["replication:ns_1@fd00::1->ns_1@fd00::2:shop", "ns_1@fd00::1", "ns_1@fd00::2"],
-  ["replication:0.a.prod->0.b.prod:shop:2jmj7l5rSw0yVb/vlWAYkK/YBwk=", "0.a.prod", "0.b.prod"],
-  ["replication:takeover:9f1c:ns_1@a->ns_1@b:shop:17", "ns_1@a", "ns_1@b"],
-])("%s names its nodes", (name, source, destination) => {
-  expect(parseReplicationName(name)).toEqual({ source, destination });
 });

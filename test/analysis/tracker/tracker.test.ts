@@ -1,12 +1,12 @@
 // The division of labour: checks only read, and a plain item never reaches one.
 import { inspect } from "node:util";
 import { expect, test } from "vitest";
-import { streaming } from "../../scripts/drivers/dialogue.ts";
-import { Analysis } from "../../src/analysis/analysis.ts";
-import { Model } from "../../src/analysis/model/model.ts";
-import { Tracker } from "../../src/analysis/tracker/tracker.ts";
-import { WaitLog } from "../../src/analysis/wait-log.ts";
-import { capture, eventsOf, TRUTH } from "../helpers/captures.ts";
+import { streaming } from "../../../scripts/drivers/dialogue.ts";
+import { Analysis } from "../../../src/analysis/analysis.ts";
+import { Model } from "../../../src/analysis/model/model.ts";
+import { Tracker } from "../../../src/analysis/tracker/tracker.ts";
+import { WaitLog } from "../../../src/analysis/wait-log.ts";
+import { capture, eventsOf, TRUTH } from "../../helpers/captures.ts";
 
 const everything = (model) => inspect(model, { depth: 6, maxArrayLength: null, breakLength: Number.POSITIVE_INFINITY });
 

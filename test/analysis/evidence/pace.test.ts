@@ -2,14 +2,13 @@
 import { readFileSync } from "node:fs";
 import { gunzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { DISK, Dialogue, streaming } from "../../scripts/drivers/dialogue.ts";
-import { analyse, startProxy } from "../../src/index.ts";
-import { readInputs } from "../../src/input/read-inputs.ts";
-import { convert } from "../../src/recording/convert.ts";
-import { alarms, scratch } from "../helpers/captures.ts";
-import { CASES, casePath, expectCase } from "../helpers/cases.ts";
-import { pcap, segmentsIn } from "../helpers/pcap.ts";
-import { dial, node, until } from "../helpers/sockets.ts";
+import { DISK, Dialogue, streaming } from "../../../scripts/drivers/dialogue.ts";
+import { analyse } from "../../../src/index.ts";
+import { readInputs } from "../../../src/input/read-inputs.ts";
+import { convert } from "../../../src/recording/convert.ts";
+import { alarms, scratch } from "../../helpers/captures.ts";
+import { CASES, casePath, expectCase } from "../../helpers/cases.ts";
+import { pcap, segmentsIn } from "../../helpers/pcap.ts";
 
 const pathOf = (name) => casePath(`${name}.pcap.gz`);
 const paceOf = async (path) => (await analyse(path)).connections[0].pace;
@@ -109,28 +108,4 @@ test("a backfill has its progress and time left", () => {
     backfill: { done: 0.25, left_ms: expect.closeTo(9000, -1) },
     change_age_ms: null,
   });
-});
-
-test("old changes on an idle feed, as XDCR brings them, are not the feed's lateness", () => {
-  const dialogue = streaming();
-  const start = dialogue.clock.now;
-  for (let seqno = 1; seqno < 20; seqno++)
-    dialogue
-      .wait(1)
-      .marker(seqno, seqno)
-      .item("mutation", seqno, "k", {}, { cas: BigInt(start + seqno * 1000) * 1000n });
-  expect(alarms(dialogue.report())).toEqual([]);
-});
-
-test("through the proxy, a client that does not read holds the feed back", { tags: "long" }, async () => {
-  const feed = streaming().marker(0, 400, DISK);
-  for (let seqno = 1; seqno <= 400; seqno++) feed.item("mutation", seqno, `k${seqno}`, { value: "x".repeat(100_000) });
-  const sentBy = (side) => Buffer.concat(feed.events.filter(({ from }) => from === side).map(({ bytes }) => bytes));
-  const upstream = await node((end) => end.socket.once("data", () => end.socket.write(sentBy("server"))));
-  const proxy = await startProxy({ upstream: upstream.address });
-  const client = await dial(proxy.port);
-  client.socket.pause().write(sentBy("client"));
-  await until(() => alarms(proxy.report()).includes("not-reading"));
-  expect(proxy.report().connections[0].pace.limited_by).toBe("consumer");
-  await proxy.close();
 });

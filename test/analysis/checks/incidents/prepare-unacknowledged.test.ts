@@ -1,0 +1,36 @@
+import { testCheck } from "../../../helpers/checks.ts";
+import { durable } from "../../../helpers/scenes.ts";
+
+const prepared = () => durable().marker(0, 1).prepare(1, "k");
+
+testCheck("prepare-unacknowledged", {
+  invalid: [
+    {
+      name: "a prepare",
+      input: () => prepared().wait(6),
+      severity: "warning",
+      vbuckets: [5],
+      details: { prepares: 1, aborted: 0 },
+    },
+    {
+      name: "a prepare that was aborted",
+      input: () => prepared().wait(2).marker(2, 2).outcome("abort", 1, 2, "k"),
+      severity: "warning",
+      vbuckets: [5],
+      details: { prepares: 1, aborted: 1 },
+    },
+  ],
+  valid: [
+    {
+      name: "an acknowledged prepare that others time out",
+      input: () =>
+        prepared()
+          .consumer("seqno_acknowledged", { prepared_seqno: 1 })
+          .wait(9)
+          .marker(2, 2)
+          .outcome("abort", 1, 2, "k")
+          .wait(9),
+    },
+    { name: "a wait just short of the limit", input: () => prepared().wait(4.9) },
+  ],
+});
