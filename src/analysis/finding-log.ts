@@ -35,6 +35,8 @@ export interface Finding {
   frames: number[];
   time: number;
   connections: number[];
+  /** The one among them that the message speaks of. */
+  example: number | null;
   details: Record<string, Json>;
 }
 
@@ -191,6 +193,7 @@ export class FindingLog {
         frames,
         time: firstTime,
         connections: ascending(group.countByConnection.keys()),
+        example: example.connection ?? null,
         details: example.details ?? {},
       };
     });

@@ -103,7 +103,7 @@ export class Observer {
 
   fail(part: Part, error: unknown): void {
     if (this.failures.has(part)) return;
-    const message = `the ${part} has stopped: ${causeOf(error)}. Traffic is still forwarded.`;
+    const message = `the ${part} has stopped: ${causeOf(error)}.`;
     this.failures.set(part, message);
     if (part === "analysis") {
       this.analysis.stop(causeOf(error));

@@ -29,6 +29,8 @@ const DEFAULT_FILES_KEPT = 10;
 /** A problem that repeats, such as a node that is down, is printed once in this long. */
 const REPEAT_MICROS = 5e6;
 
+const whileForwarding = (failure: string): string => `${failure} Traffic is still forwarded.`;
+
 function recordingOptions({ record, force, rotateSize, rotateKeep }: LiveFlags): RecordingOptions | undefined {
   if (rotateKeep !== undefined && rotateSize === undefined) throw new UserError("--rotate-keep needs --rotate-size");
   if (rotateSize !== undefined && record === undefined) throw new UserError("--rotate-size needs --record");
@@ -78,7 +80,7 @@ class LiveRun {
         clock,
         keepSecrets,
         recording: recordingOptions(flags),
-        onFailure: (message) => this.onScreen || complain(`ERROR: ${message}`),
+        onFailure: (message) => this.onScreen || complain(`ERROR: ${whileForwarding(message)}`),
         onNotice: (message) => this.problem(message),
       },
       () => this.proxy,
@@ -127,8 +129,7 @@ class LiveRun {
     await this.flush();
     const code = observer.reportable ? await printReport(observer.analysis, flags) : Exit.failed;
     if (observer.recordingPath && !observer.failures.has("recording")) say(`recorded to ${observer.recordingPath}`);
-    for (const message of observer.failures.values())
-      complain(`ERROR: ${message.replace(" Traffic is still forwarded.", "")}`);
+    for (const message of observer.failures.values()) complain(`ERROR: ${message}`);
     if (this.proxy.failure) throw new UserError(this.proxy.failure);
     return observer.failures.size > 0 ? Exit.failed : code;
   }
@@ -164,7 +165,7 @@ class LiveRun {
     session.status = () =>
       over() ? "finished" : `live${observer.recordingPath && !observer.failures.has("recording") ? ", recording" : ""}`;
     session.alert = () =>
-      [...observer.failures.values()][0] ??
+      [...observer.failures.values()].map(whileForwarding)[0] ??
       (clock() - this.lastProblem.time < 2 * REPEAT_MICROS ? this.lastProblem.text : null);
     if (listeners.length > 0)
       session.advice =

@@ -27,11 +27,12 @@ function some(names: string[]): string {
   return others.length > 0 ? `${first} and ${others.length} more` : first;
 }
 
-/** A finding's connections, with those that its message names first. */
-export function connectionsOf({ connections: ids, message }: Finding, connections: Connection[]): Connection[] {
+/** A finding's connections, with the one that its message speaks of first. */
+export function connectionsOf({ connections: ids, example }: Finding, connections: Connection[]): Connection[] {
   const own = new Set(ids);
-  const named = ({ label }: Connection): number => Number(message.includes(label));
-  return connections.filter(({ id }) => own.has(id)).sort((a, b) => named(b) - named(a));
+  return connections
+    .filter(({ id }) => own.has(id))
+    .sort((a, b) => Number(b.id === example) - Number(a.id === example));
 }
 
 /** Which consumer, and on which node. Empty for a finding about the input itself. */

@@ -15,6 +15,8 @@ export type RollbackCause =
 
 export interface Explanation {
   cause: RollbackCause;
+  /** Tells apart the explanations of one cause that call for different advice. */
+  variant?: string;
   /** Whole sentences. */
   why: string;
   advice?: string;
@@ -62,6 +64,7 @@ function explainUnknownUuid({ request: { uuid }, before }: Evidence): Explanatio
   return before?.failoverLog.some((branch) => branch.uuid === uuid)
     ? {
         cause: "unknown-uuid",
+        variant: "replaced",
         why: `${why} The consumer was given it earlier, so the vBucket's history has been replaced since.`,
         advice:
           "That follows a flush, a recreated bucket, or a failover to a copy that never had that history. The consumer must start again from 0.",
@@ -90,6 +93,7 @@ function explainOldBranch(
   if (before && uuidOf(before) === uuid)
     return {
       cause: "diverged",
+      variant: "seen",
       why: `It had been sent up to seqno ${before.reached} under that history, but ${ends}: a failover or a crash lost what came after.`,
       advice: `The changes after seqno ${end} no longer exist. Undo or overwrite whatever was derived from them.`,
     };
@@ -124,12 +128,14 @@ function explainPurge({ request: { start }, before, purge }: Evidence, time: num
   if (before && before.reached > start)
     return {
       cause: "purge",
+      variant: "stale",
       why: `${why} The checkpoint was stale: ${away} before, the consumer had been sent up to seqno ${before.reached}.`,
       advice: "Have the consumer save its checkpoint as it goes, including for changes that it filters out.",
     };
   if (before?.midSnapshot && before.inDiskSnapshot)
     return {
       cause: "purge",
+      variant: "backfill",
       why: `${why} The consumer had left a backfill half-way, ${away} before.`,
       advice:
         "A backfill can be resumed below the purge seqno only with the marker's purge_seqno (8.0) or the ignore_purged_tombstones flag (7.2).",
@@ -160,11 +166,13 @@ function explainZero(evidence: Evidence, mayBeAhead: boolean, time: number): Exp
   if (possible.length === 0)
     return {
       cause: "unknown",
+      variant: "unexplained",
       why: "Nothing in view explains it.",
       advice: "Read the node's log, which gives its reason.",
     };
   return {
     cause: "unknown",
+    variant: log && "ambiguous",
     why: `The ${evidence.view} cannot tell why: ${possible.join(" or ")} would give 0${log ? "" : ", and no failover log is in view"}.`,
     advice: log
       ? "The node's log gives its reason, and `cbstats vbucket-seqno` its purge and high seqnos."
@@ -187,6 +195,7 @@ export function explainRollback(model: Model, refusal: RefusedRequest): Explanat
   if (uuid === 0n && rollbackTo === 0)
     return {
       cause: "unknown-uuid",
+      variant: "never-saved",
       why: "Its UUID is 0, so the consumer saved a seqno but never a UUID.",
       advice:
         "Have it save the first UUID of the failover log, from the reply to its stream request, with each checkpoint.",

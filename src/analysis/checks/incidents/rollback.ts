@@ -23,7 +23,7 @@ export const rollback = defineCheck({
       report({
         ...atRefusedRequest(refusal),
         reproducible: canReenact(model, refusal),
-        cause: `${explanation.cause}/${explanation.advice?.replace(/\d+/g, "")}`,
+        cause: `${explanation.cause}/${explanation.variant ?? ""}`,
         weight: Number(request.start) - Number(resumed ?? rollbackTo ?? 0),
         message: `${connection.label} was told to roll vBucket ${request.vbucket} back from ${from} to ${rollbackTo}${further}. ${explanation.why}`,
         advice: explanation.advice,
