@@ -81,8 +81,7 @@ export class Analysis {
     this.waits.advanceTo(event);
     this.tracker.push(event);
     this.history.trimIncidents();
-    // A log spans weeks, like a live session.
-    if (this.model.options.bounded || this.model.sawLog) this.history.trim();
+    if (this.model.options.bounded || this.model.seenIn.longLived) this.history.trim();
   }
 
   /** How things stand as of `asOf`, which a live caller sets ahead of the last event. `live` clears the waits that are over. */

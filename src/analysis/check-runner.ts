@@ -21,7 +21,7 @@ export class CheckRunner {
 
   constructor(private readonly model: Model) {
     const { moment } = this;
-    for (const { code, kind, severity, reproducible = false, fromLog = kind === "view", on } of CHECKS) {
+    for (const { code, kind, severity, reproducible = false, needs = kind === "view" ? null : "data", on } of CHECKS) {
       const context: CheckContext = {
         model,
         get now() {
@@ -32,7 +32,7 @@ export class CheckRunner {
         },
         report: (occurrence) => {
           const connection = model.connections.get(occurrence.connection ?? 0);
-          if (connection?.controlOnly && !fromLog) return;
+          if (connection && needs && !connection.shows[needs]) return;
           const place = { node: connection?.open.server ?? null, bucket: connection?.bucket ?? null };
           this.target.raise({
             advice: kind === "violation" ? REPORT_IT : undefined,
@@ -43,7 +43,7 @@ export class CheckRunner {
             reproducible:
               (occurrence.reproducible ?? reproducible) &&
               connection?.producerLeg === connection &&
-              !connection?.controlOnly,
+              connection?.shows.data !== false,
             severity: occurrence.severity ?? severity,
           });
         },

@@ -45,6 +45,9 @@ const spreadJson = (spread: Spread) =>
 const lastFrameJson = (endpoint: Endpoint) =>
   endpoint.frames === 0 ? null : { frame: endpoint.lastFrame, name: lastFrameName(endpoint) };
 
+/** A count of data that the source does not show is 0, beside `control_only`. */
+const shown = ({ shows }: Connection, count: number): number => (shows.data ? count : 0);
+
 const rounded = (value: number): number => Math.round(value * 1000) / 1000;
 
 function paceJson(situation: Situation, connection: Connection) {
@@ -104,19 +107,19 @@ function connectionJson(situation: Situation, connection: Connection) {
     frames: connection.frames,
     flow: {
       window: flow.window,
-      charged: connection.ifShown(flow.charged) ?? 0,
-      acked: connection.ifShown(flow.acked) ?? 0,
+      charged: shown(connection, flow.charged),
+      acked: shown(connection, flow.acked),
       outstanding: connection.outstandingBytes,
-      charged_by_message: connection.controlOnly ? {} : bytesByName(flow.byMessage()),
+      charged_by_message: connection.shows.data ? bytesByName(flow.byMessage()) : {},
     },
     bytes: {
-      client: connection.ifShown(connection.fromClient.bytes) ?? 0,
-      server: connection.ifShown(connection.fromServer.bytes) ?? 0,
+      client: shown(connection, connection.fromClient.bytes),
+      server: shown(connection, connection.fromServer.bytes),
     },
     pace: paceJson(situation, connection),
     tcp: tcpJson(connection),
     dialect: connection.dialect,
-    control_only: connection.controlOnly,
+    control_only: !connection.shows.data,
     joined_midway: open.midstream,
     other_leg: connection.peer?.id ?? null,
     agent: connection.handshake.agent,
@@ -129,7 +132,7 @@ function connectionJson(situation: Situation, connection: Connection) {
     opened: isoTime(open.time),
     closed: closed && isoTime(closed.time),
     closed_by: oneOf(["client", "server"], closed?.how !== "stopped" && closed?.from),
-    closed_with: oneOf(["fin", "rst", "unseen"], !connection.controlOnly && closed?.how),
+    closed_with: oneOf(["fin", "rst", "unseen"], connection.shows.closeKind && closed?.how),
     stopped_by_manager: closed?.how === "stopped",
     last_frames: { client: lastFrameJson(connection.fromClient), server: lastFrameJson(connection.fromServer) },
   };
@@ -142,15 +145,15 @@ function streamJson(stream: Stream) {
     vbucket: stream.vbucket,
     stream_id: stream.streamId || null,
     takeover: stream.takeover !== null,
-    items: stream.connection.ifShown(stream.items) ?? 0,
-    snapshots: stream.connection.ifShown(stream.snapshots) ?? 0,
+    items: shown(stream.connection, stream.items),
+    snapshots: shown(stream.connection, stream.snapshots),
     last_seqno: decimal(stream.lastSeqno),
     end_reason: stream.endReason ?? (stream.phase === "closed" ? "closed" : null),
     start_seqno: decimal(request?.start),
     end_seqno: decimal(request?.end),
     name: request?.group ?? null,
-    bytes: stream.connection.ifShown(stream.bytes) ?? 0,
-    control_only: stream.connection.controlOnly,
+    bytes: shown(stream.connection, stream.bytes),
+    control_only: !stream.connection.shows.data,
   };
 }
 

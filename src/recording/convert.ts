@@ -4,6 +4,7 @@ import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import { UserError } from "../base/errors.ts";
 import { MAX_WRITE_BACKLOG_BYTES } from "../base/limits.ts";
 import type { EventSink, WireEvent } from "../wire/events.ts";
+import { sourceOf } from "../wire/sources.ts";
 import { OutputFile } from "./output-file.ts";
 import { refuseInputsAsOutputs } from "./paths.ts";
 import { PcapngWriter } from "./pcapng-writer.ts";
@@ -33,9 +34,9 @@ function openOutput({ output, overwrite = false }: ConvertOptions, startTime: nu
   const file = new OutputFile(output, { overwrite });
   const writer = new PcapngWriter((bytes) => file.write(bytes));
   const push: EventSink = (event) => {
-    if (event.type === "open" && event.log)
+    if (event.type === "open" && !sourceOf(event).shows.data)
       throw new UserError(
-        `cannot write ${output}: a log holds only control frames, and as packets it would pass for a whole capture; convert it to a .dcprec`,
+        `cannot write ${output}: a ${sourceOf(event).name} holds only control frames, and as packets it would pass for a whole capture; convert it to a .dcprec`,
       );
     writer.push(event);
   };

@@ -12,6 +12,7 @@ import { UserError } from "../base/errors.ts";
 import { Column, type Series } from "../base/series.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
 import type { Side, WireEvent } from "../wire/events.ts";
+import { sourceOf } from "../wire/sources.ts";
 import { FrameStore, type Origin, type RecordedFrame } from "./frame-store.ts";
 
 export type FramesByStream = Map<Stream, Series<RecordedFrame>>;
@@ -87,15 +88,15 @@ export async function loadSession(
   };
   const analysis = new Analysis(overrides, { add });
   // A log holds no items, so one that comes with a capture is passed over.
-  const logged = new Set<number | null>();
+  const withoutData = new Set<number | null>();
   for await (const events of batches) {
     for (const event of events) {
-      if (event.type === "open" && event.log) logged.add(event.connection);
-      if (!logged.has(event.connection)) analysis.push(event);
+      if (event.type === "open" && !sourceOf(event).shows.data) withoutData.add(event.connection);
+      if (!withoutData.has(event.connection)) analysis.push(event);
     }
     forgetSnapshots(analysis.model);
   }
-  if (analysis.model.streams.size === 0 && (logged.size > 0 || analysis.model.sawLog))
+  if (analysis.model.streams.size === 0 && (withoutData.size > 0 || !analysis.model.seenIn.shows.data))
     throw new UserError("a log holds no items, so it cannot be replayed; give a capture or a recording of one");
   if (!analysis.model.sawDcp && hiddenByTls(analysis.model))
     throw new UserError(

@@ -7,6 +7,7 @@ import { type DecodeContext, NO_CONTEXT } from "../../dissectors/schema.ts";
 import { isCouchbasePort, splitAddress } from "./address.ts";
 import type { CloseEvent, GapEvent, OpenEvent, Side, WireEvent } from "./events.ts";
 import { sniffForeign } from "./foreign.ts";
+import { sourceOf } from "./sources.ts";
 
 /** A frame where and when it was seen. Like the frame in it, it is valid only during the call that receives it. */
 export interface SeenFrame {
@@ -35,7 +36,7 @@ export interface ConnectionListener {
 
 /** Whether a connection ought to carry our protocol, so that anything else on it is a fault. */
 export const expectsProtocol = (open: OpenEvent): boolean =>
-  open.proxy !== null || open.log !== undefined || isCouchbasePort(splitAddress(open.server).port);
+  open.proxy !== null || sourceOf(open).shows.wholeFrames || isCouchbasePort(splitAddress(open.server).port);
 
 class Direction implements FrameSink {
   readonly parser: FrameParser;
@@ -52,7 +53,10 @@ class Direction implements FrameSink {
     private readonly tracker: ContextTracker,
     private readonly listener: ConnectionListener,
   ) {
-    this.parser = new FrameParser(this, { midstream: open.midstream && !open.log, wary: !expectsProtocol(open) });
+    this.parser = new FrameParser(this, {
+      midstream: open.midstream && !sourceOf(open).shows.wholeFrames,
+      wary: !expectsProtocol(open),
+    });
     this.mutations = listener.mutations?.bind(listener, from);
     this.first = !open.midstream;
     this.fromServer = from === "server";
@@ -138,7 +142,7 @@ export class WireDecoder {
   }
 
   private open(event: OpenEvent): void {
-    const tracker = new ContextTracker(!event.midstream && !event.log, this.overrides);
+    const tracker = new ContextTracker(!event.midstream && sourceOf(event).shows.handshake, this.overrides);
     const listener = this.listenTo(event);
     const direction = (from: Side): Direction => new Direction(event, from, this, tracker, listener);
     this.connections.set(event.connection, {

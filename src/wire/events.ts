@@ -24,7 +24,7 @@ export interface OpenEvent {
   /** The `host:port` at which a proxy accepted it. */
   proxy: string | null;
   /**
-   * It is a replication read from the cluster manager's log, which holds only control frames, each of them whole.
+   * It is a replication read from the cluster manager's log, and sources.ts says what that shows.
    * `client` and `server` are then the names of the source and the destination node.
    */
   log?: { name: string | null; bucket: string | null };

@@ -7,6 +7,7 @@ import type { OpenEvent } from "../../src/wire/events.ts";
 import { writeFrameJson } from "../../src/wire/frame-json.ts";
 import { JsonWriter } from "../../src/wire/json-writer.ts";
 import { writePlainJson } from "../../src/wire/plain-json.ts";
+import { sourceOf, WIRE } from "../../src/wire/sources.ts";
 import { dumpLine, writePlainLine } from "../text/dump-line.ts";
 import { readAloud } from "./inputs.ts";
 import { type DecodeFlags, overrides } from "./options.ts";
@@ -24,9 +25,9 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
   const colours = palette();
   const writePlain = flags.json ? writePlainJson : colours === "plain" ? writePlainLine : null;
   const pending = new JsonWriter();
-  const trouble = { gaps: 0, logged: false, broken: null as string | null };
+  const trouble = { gaps: 0, source: WIRE, broken: null as string | null };
   const listenTo = (open: OpenEvent): ConnectionListener => {
-    trouble.logged ||= open.log !== undefined;
+    if (sourceOf(open).withoutData) trouble.source = sourceOf(open);
     let ours = expectsProtocol(open);
     return {
       frame(seen) {
@@ -57,11 +58,10 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
   }
   if (decoder.frames === 0) complain("no frames were found; dcpscope report says what the input holds");
   else if (trouble.broken) complain(trouble.broken);
-  if (trouble.logged)
-    complain("a log holds only control frames: no items, markers, noops, acks, Open, or Add and Close Stream requests");
+  if (trouble.source.withoutData) complain(trouble.source.withoutData.lacks);
   if (trouble.gaps > 0)
     complain(
-      `the ${trouble.logged ? "log" : "capture"} has ${counted(trouble.gaps, "gap")}, so frames are missing; dcpscope report says where`,
+      `the ${trouble.source.name} has ${counted(trouble.gaps, "gap")}, so frames are missing; dcpscope report says where`,
     );
   return Exit.done;
 }

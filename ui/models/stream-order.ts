@@ -29,7 +29,7 @@ export interface Group<Row extends Health = Health> {
 }
 
 function rateOf({ connection, streams }: Subscription, now: number): number | null {
-  if (connection.controlOnly) return null;
+  if (!connection.shows.data) return null;
   const open = sum(streams.map((stream) => (stream.endTime ?? stream.connection.until(now)) - stream.startTime));
   return open > 0 ? (sum(streams.map(({ items }) => items)) * 1e6) / open : 0;
 }
@@ -101,9 +101,9 @@ export function consumerGroups<Row extends Health>(rows: Ranked<Row>[]): Group<R
       ]),
       troubled: own.filter(({ finding }) => finding).length,
       lag: lags.length > 0 ? lags.reduce((total, lag) => total + lag) : null,
-      items: subscriptions.some(({ connection }) => connection.controlOnly)
-        ? null
-        : sum(subscriptions.flatMap(({ streams }) => streams.map(({ items }) => items))),
+      items: subscriptions.every(({ connection }) => connection.shows.data)
+        ? sum(subscriptions.flatMap(({ streams }) => streams.map(({ items }) => items)))
+        : null,
     };
   });
 }

@@ -103,7 +103,7 @@ function timeline({ situation, view }: PageFacts, rows: Ranked[], used: Set<numb
   const streams = subscriptions.flatMap((subscription) => subscription.streams);
   const words = [
     counted(streams.length, "stream"),
-    !streams.some(({ connection }) => connection.controlOnly) &&
+    streams.every(({ connection }) => connection.shows.data) &&
       `${counted(sum(streams.map(({ snapshots }) => snapshots)), "snapshot")}, ${counted(sum(streams.map(({ items }) => items)), "item")}`,
     waits.length > 0 && `waited for ${duration(waits.reduce((most, { from, to }) => Math.max(most, to - from), 0))}`,
     tracks.some(({ loops }) => loops.length > 0) && "in a loop",

@@ -114,10 +114,10 @@ function takeoverRow(takeover: Takeover, start: string | null): Line {
   ];
 }
 
-function takeoverDetails({ phases, control_only: fromLog, topology, topology_after: after }: Takeover): Line[] {
+function takeoverDetails({ phases, control_only: itemsUnknown, topology, topology_after: after }: Takeover): Line[] {
   const steps = phases.map(
     (phase) =>
-      `${phase.name} ${ms(phase.duration_ms)}, ${fromLog ? "items unknown" : counted(phase.items, "item")}; then source ${phase.source_state ?? "unknown"}, destination ${phase.destination_state ?? "unknown"}`,
+      `${phase.name} ${ms(phase.duration_ms)}, ${itemsUnknown ? "items unknown" : counted(phase.items, "item")}; then source ${phase.source_state ?? "unknown"}, destination ${phase.destination_state ?? "unknown"}`,
   );
   const chains = [
     topology && `topology ${JSON.stringify(topology)}`,

@@ -75,9 +75,9 @@ function rowDetails(row: StreamRow): Line[] {
   const { subscription, state, resume, highSeqno, lag, totals, fate } = row.health;
   const facts = [
     counted(totals.streams, "stream"),
-    ...(subscription.connection.controlOnly
-      ? [UNKNOWN_COUNTS]
-      : [counted(totals.snapshots, "snapshot"), counted(totals.items, "item"), byteSize(totals.bytes)]),
+    ...(subscription.connection.shows.data
+      ? [counted(totals.snapshots, "snapshot"), counted(totals.items, "item"), byteSize(totals.bytes)]
+      : [UNKNOWN_COUNTS]),
   ];
   if (lag) facts.push(`${lag} behind seqno ${highSeqno}`);
   return [

@@ -1,6 +1,7 @@
 // The shape of a check: one finding code, what it means, and the logic that raises it. A check only reads the model.
 import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
 import { MAX_TIME, type MarkEvent } from "../../wire/events.ts";
+import type { Shows } from "../../wire/sources.ts";
 import { causeOfWait, injectedReply, type Situation } from "../evidence/causes.ts";
 import type { Announcements, OnConnection } from "../model/announcements.ts";
 import type { Connection } from "../model/connection.ts";
@@ -42,8 +43,8 @@ export interface Check<Code extends string = string> {
   advice?: string;
   /** `replay --reenact` brings it back, or sets the scene in which a client would do it again. */
   reproducible?: boolean;
-  /** It rests on control frames alone, so it holds on a log too. No other check is heard there. */
-  fromLog?: boolean;
+  /** It is heard only where the source shows this. The default is "data", and nothing for a check of the view. */
+  needs?: keyof Shows;
   on: Listeners;
 }
 

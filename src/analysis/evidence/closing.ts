@@ -33,7 +33,7 @@ export function closer(connection: Connection, what = "the connection"): string 
 
 export function describeClose(connection: Connection): string | null {
   const who = closer(connection);
-  if (connection.controlOnly) return who && `The ${who}.`;
+  if (!connection.shows.data) return who && `The ${who}.`;
   const last = (endpoint: Endpoint, side: string): string[] =>
     endpoint.frames > 0 ? [`${lastFrameName(endpoint)} from the ${side} (frame ${endpoint.lastFrame})`] : [];
   return (

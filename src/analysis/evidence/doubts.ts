@@ -15,7 +15,6 @@ export interface Doubt {
   advice: string;
 }
 
-const CAPTURE_LONGER = "Capture for longer: a minute, or three noop intervals.";
 /** A noop is this late only if something is wrong. */
 const LATE_NOOP = 1.5;
 
@@ -56,12 +55,8 @@ const isReplaced = (connection: Connection, all: Connection[]): boolean =>
   );
 
 function doubtAbout(connection: Connection, all: Connection[], now: number): Doubt | null {
-  const { label, producer, open } = connection;
-  if (connection.controlOnly)
-    return {
-      message: "A log holds only control frames, so a stalled or slow stream would not show.",
-      advice: "To see items, markers, noops and flow control, capture port 11209 on the destination.",
-    };
+  const { label, producer, open, seenIn } = connection;
+  if (seenIn.withoutData) return seenIn.withoutData.doubt;
   if (!connection.hears("client") || !connection.hears("server"))
     return {
       message: `Only one direction of ${label} is in view.`,
@@ -77,7 +72,7 @@ function doubtAbout(connection: Connection, all: Connection[], now: number): Dou
       (refusal) => judgeRefusedMessage(connection, refusal, now) === "undecided",
     )
   )
-    return { message: `A message on ${label} was rejected just as the view ends.`, advice: CAPTURE_LONGER };
+    return { message: `A message on ${label} was rejected just as the view ends.`, advice: seenIn.advice.endsEarly };
   return producer && silentWithoutNoops(connection, now)
     ? {
         message: `Noops are off on ${label}, so its silence may be idleness or death.`,
@@ -93,14 +88,9 @@ export function findDoubts({ model, now, waits }: Situation): Doubt[] {
   const suspect = waits.find(isSuspect);
   if (suspect) {
     const message = `When the view ends, ${suspect.connection.label} has waited ${duration(lengthOf(suspect))} for ${AWAITED[suspect.kind]}.`;
-    doubts.push({ message, advice: suspect.connection.controlOnly ? "Collect the log again, later." : CAPTURE_LONGER });
+    doubts.push({ message, advice: suspect.connection.seenIn.advice.endsEarly });
   }
   if (doubts.length === 0 && !model.sawStream)
-    doubts.push({
-      message: "No stream is in view.",
-      advice: model.sawLog
-        ? "Give the ns_server.debug.log of a node that has replicas, or that vBuckets moved to."
-        : "Capture the data port (11210, or 11209 between nodes) while a consumer connects.",
-    });
+    doubts.push({ message: "No stream is in view.", advice: model.seenIn.advice.noStream });
   return [...groupBy(doubts, ({ advice }) => advice).values()].flatMap((alike) => alike.slice(0, 1));
 }

@@ -63,7 +63,7 @@ function stateOf(situation: Situation, subscription: Subscription): HealthState 
   }
   if (stream.connection.closed && stream.connection.closed.how !== "unseen") return "disconnected";
   if (stalledVbuckets(situation).get(stream.connection.producerLeg)?.has(stream.vbucket)) return "stalled";
-  if (stream.connection.controlOnly) return "unknown";
+  if (!stream.connection.shows.data) return "unknown";
   const quiet = stream.connection.until(now) - stream.lastTime > IDLE;
   if (stream.midSnapshot && stream.inDiskSnapshot && (!quiet || stream.connection.flow.full)) return "backfilling";
   return quiet || stream.lastSeqno === null ? "idle" : "streaming";
@@ -74,7 +74,7 @@ export function healthOf(situation: Situation, subscription: Subscription): Heal
   const stream = subscription.latest;
   const lastSeqno = subscription.streams.findLast((earlier) => earlier.lastSeqno !== null)?.lastSeqno ?? null;
   const highSeqno = model.facts.of(subscription.connection, subscription.vbucket).high?.seqno ?? null;
-  const reached = subscription.connection.controlOnly ? null : (stream?.lastSeqno ?? stream?.request?.start ?? null);
+  const reached = subscription.connection.shows.data ? (stream?.lastSeqno ?? stream?.request?.start ?? null) : null;
   const behind = highSeqno === null || reached === null ? null : BigInt(highSeqno) - BigInt(reached);
   return {
     subscription,

@@ -13,7 +13,7 @@ export interface ResumePoint {
 
 /** The checkpoint of a consumer that had handled all that was sent. */
 export function resumePoint(stream: Stream): ResumePoint | null {
-  if (stream.connection.controlOnly) return null;
+  if (!stream.connection.shows.data) return null;
   const { request, snapshot, lastSeqno } = stream;
   const purgeAbove = (start: U64): U64 | null =>
     start > 0 && start < (stream.purgeSeqno ?? 0) ? stream.purgeSeqno : null;

@@ -23,7 +23,8 @@ export interface Explanation {
 }
 
 interface Evidence {
-  view: "log" | "capture";
+  /** The name of the source. */
+  view: string;
   request: StreamRequest;
   rollbackTo: U64;
   /** The producer's failover log, if it was seen late enough to be the one that it judged by. */
@@ -48,9 +49,9 @@ function gather(model: Model, { connection, subscription, request, rollbackTo, t
     request,
     rollbackTo: rollbackTo ?? 0,
     log: nextLog ?? (failover && failover.time > time - STILL_HOLDS ? failover.log : undefined),
-    // A log does not show how far that stream came.
-    before: connection.controlOnly ? undefined : streamBefore(model, subscription, request.time),
-    view: connection.controlOnly ? "log" : "capture",
+    // Only its items show how far that stream came.
+    before: connection.shows.data ? streamBefore(model, subscription, request.time) : undefined,
+    view: connection.seenIn.name,
     next,
     high: high && Math.abs(high.time - time) < STILL_HOLDS ? high.seqno : undefined,
     purge: purge && { seqno: purge.seqno, later: purge.time >= time },

@@ -12,6 +12,7 @@ import {
   type PathState,
   type Side,
 } from "../../wire/events.ts";
+import { type Shows, type Source, sourceOf } from "../../wire/sources.ts";
 import type { TlsProblem } from "../../wire/tls-problems.ts";
 import type { Consumer } from "./consumer.ts";
 import { Coverage } from "./coverage.ts";
@@ -56,6 +57,7 @@ function nodeAt(address: string): string {
 
 export class Connection {
   readonly id: number;
+  readonly seenIn: Source;
   /** The client's host. */
   readonly host: string;
   /** The TCP server, by one name for all of its data ports. */
@@ -104,18 +106,13 @@ export class Connection {
 
   constructor(readonly open: OpenEvent) {
     this.id = this.lineage = open.connection;
-    this.host = open.log ? open.client : splitAddress(open.client).host;
-    this.node = open.log ? open.server : nodeAt(open.server);
+    this.seenIn = sourceOf(open);
+    this.host = this.shows.addresses ? splitAddress(open.client).host : open.client;
+    this.node = this.shows.addresses ? nodeAt(open.server) : open.server;
   }
 
-  /** It comes from a log. Items, markers, noops and acks are out of view, so nothing follows from their absence. */
-  get controlOnly(): boolean {
-    return this.open.log !== undefined;
-  }
-
-  /** A count of what a log does not show is unknown. */
-  ifShown(count: number): number | null {
-    return this.controlOnly ? null : count;
+  get shows(): Shows {
+    return this.seenIn.shows;
   }
 
   get frames(): number {
@@ -152,7 +149,7 @@ export class Connection {
   /** Silence from one end means something only if that end can be heard, and already could at the time in question. */
   hears(side: Side, since = Number.POSITIVE_INFINITY): boolean {
     const { frames, firstByteTime } = this.endpoint(side);
-    if (this.open.proxy !== null || (this.controlOnly && !this.open.midstream)) return true;
+    if (this.open.proxy !== null || (this.shows.bothDirections && !this.open.midstream)) return true;
     const acknowledges = this.endpoint(otherSide(side)).path !== null;
     return this.open.midstream && since < Number.POSITIVE_INFINITY
       ? frames > 0 && firstByteTime <= since
@@ -169,7 +166,7 @@ export class Connection {
 
   /** Null where there is no window, or too little was seen to know. */
   get outstandingBytes(): number | null {
-    return this.flow.window && this.wholeSession && !this.controlOnly ? this.flow.outstanding : null;
+    return this.flow.window && this.wholeSession && this.shows.data ? this.flow.outstanding : null;
   }
 
   /** The consumer is a data node, which keeps its own checkpoints. */
@@ -206,7 +203,7 @@ export class Connection {
 
   /** With HELLO out of view, any feature may have been granted. */
   hasFeature(feature: string): boolean {
-    return this.handshake.features?.includes(feature) ?? (this.open.midstream || this.controlOnly);
+    return this.handshake.features?.includes(feature) ?? (this.open.midstream || !this.shows.handshake);
   }
 
   /** How often the producer shows that it is alive; null if it does not, or that is not known. */

@@ -1,6 +1,7 @@
 // Everything seen so far, across connections.
 import type { DecodeOverrides } from "../../../dissectors/context-tracker.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
+import { WIRE } from "../../wire/sources.ts";
 import { ClusterFacts } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
 import { Consumer } from "./consumer.ts";
@@ -42,7 +43,8 @@ export class Model {
   /** The times of the first event and the latest; null before any. */
   startTime: number | null = null;
   lastTime = 0;
-  sawLog = false;
+  /** Of the kinds of source among the inputs, the one that shows least. */
+  seenIn = WIRE;
   sawDcp = false;
   sawStream = false;
   /** The time of all feeds so far. */

@@ -126,7 +126,7 @@ export class Takeover {
   }
 
   get showsItems(): boolean {
-    return !this.mainLeg?.stream.connection.controlOnly;
+    return this.mainLeg?.stream.connection.shows.data ?? true;
   }
 
   get connections(): number[] {
@@ -210,10 +210,11 @@ export class Takeover {
     const start = (sourceLeg?.pendingAnswered ?? destinationLeg?.pendingAnswered)?.time;
     if (start === undefined || this.sourceLeft !== "dead") return null;
     const exactStart = sourceLeg?.pendingAnswered != null && !isDraft(sourceLeg);
-    if (destinationLeg?.stream.connection.controlOnly) {
-      // A log shows that "active" arrived only by the reply, and cuts times to the millisecond.
+    if (destinationLeg && !destinationLeg.stream.connection.shows.legs) {
+      // Only the reply shows that "active" arrived.
+      const { timeError } = destinationLeg.stream.connection.seenIn;
       const answered = destinationLeg.refused.active ? undefined : destinationLeg.activeAnswered?.time;
-      return answered === undefined ? null : { start, end: Math.max(start, answered) + 1000, bound: "at-most" };
+      return answered === undefined ? null : { start, end: Math.max(start, answered) + timeError, bound: "at-most" };
     }
     const arrived = destinationLeg?.refused.active ? undefined : destinationLeg?.activeSent?.time;
     const { clocks } = this;

@@ -41,8 +41,8 @@ function consumerFor(model: Model, connection: Connection): Consumer {
 }
 
 const mayPair = (a: Connection, b: Connection): boolean =>
-  !a.controlOnly &&
-  !b.controlOnly &&
+  a.shows.legs &&
+  b.shows.legs &&
   a.peer === null &&
   b.peer === null &&
   a.producer !== null &&

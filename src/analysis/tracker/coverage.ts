@@ -6,6 +6,7 @@ import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
 import { itemSeqno } from "../../../dissectors/hot-fields.ts";
 import { faultText, type GapEvent, type Mark, type Side } from "../../wire/events.ts";
 import { sniffForeign } from "../../wire/foreign.ts";
+import { MANAGER_LOG } from "../../wire/sources.ts";
 import type { Connection } from "../model/connection.ts";
 import type { SentItem } from "../model/coverage.ts";
 import type { Tracking } from "./tracking.ts";
@@ -55,7 +56,7 @@ function trackFault(connection: Connection, fault: Mark<"fault">, frame: number)
 export function trackMark({ model, announce }: Tracking, mark: Mark, frame: number): void {
   const connection = model.connections.get(mark.connection ?? 0);
   if (mark.kind === "listening") model.facts.proxyAddresses.add(mark.address);
-  if (mark.kind === "log-ends") model.sawLog = true;
+  if (mark.kind === "log-ends") model.seenIn = MANAGER_LOG;
   if (mark.kind === "log-ends" && connection) connection.coverage.viewEnds = mark.time;
   if (mark.kind === "log-resumes" && connection) connection.coverage.viewEnds = Number.POSITIVE_INFINITY;
   if (mark.kind === "end") model.finished = true;

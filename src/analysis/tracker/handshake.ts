@@ -72,7 +72,8 @@ export function trackOpen(
 export function trackLoggedOpen(model: Model, connection: Connection): void {
   const { log, time } = connection.open;
   if (!log) return;
-  model.sawDcp = model.sawLog = true;
+  model.sawDcp = true;
+  model.seenIn = connection.seenIn;
   connection.producer = "client";
   connection.dialect = "dcp";
   connection.bucket = log.bucket;

@@ -44,7 +44,7 @@ export function advancePace(model: Model, connection: Connection, time: number):
 }
 
 export function beginPace(model: Model, { connection, startTime }: Stream): void {
-  if (connection.controlOnly) return;
+  if (!connection.shows.data) return;
   connection.pace ??= new Pace(startTime);
   // Nothing can have been owed on a stream before it was accepted.
   if (connection.flow.lastChargeTime === NEVER) claim(model, connection, connection.pace, "idle");

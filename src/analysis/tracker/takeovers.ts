@@ -48,10 +48,10 @@ function joinLeg(model: Model, stream: Stream, started: Moment, commanded?: Take
     const twin = candidate[other]?.stream;
     return (
       candidate[own] === null &&
-      !connection.controlOnly &&
-      !twin?.connection.controlOnly &&
+      connection.shows.legs &&
       candidate.mayBeOfBucket(connection) &&
       twin?.opaque === opaque &&
+      twin.connection.shows.legs &&
       (connection.peer ?? twin.connection) === twin.connection
     );
   };

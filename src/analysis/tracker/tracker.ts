@@ -62,7 +62,7 @@ export class Tracker {
     model.connections.set(connection.id, connection);
     trackLoggedOpen(model, connection);
     const tracker = new ConnectionTracker(this.tracking, connection, this.observer);
-    if (open.log) this.logged.set(connection, tracker);
+    if (!connection.shows.handshake) this.logged.set(connection, tracker);
     return tracker;
   }
 
@@ -76,7 +76,7 @@ export class Tracker {
     endpoint.bytes += bytes.length;
     endpoint.lastByteTime = time;
     if (time < endpoint.firstByteTime) endpoint.firstByteTime = time;
-    if (!model.options.timelines || connection.frames === 0 || connection.controlOnly) return;
+    if (!model.options.timelines || connection.frames === 0 || !connection.shows.data) return;
     connection.series ??= new TrafficSeries(connection.open.time);
     connection.series.add(time, bytes.length, connection.outstandingBytes ?? 0);
   }

@@ -26,9 +26,9 @@ function listRow(connection: Connection): Line {
     tinted(
       columns(
         `${id}`,
-        connection.controlOnly ? "unknown" : byteSize(flow.charged),
+        connection.shows.data ? byteSize(flow.charged) : "unknown",
         owed,
-        flow.window ? byteSize(flow.window) : connection.controlOnly ? "unknown" : "none",
+        flow.window ? byteSize(flow.window) : connection.shows.data ? "none" : "unknown",
       ),
       flow.full ? "red" : undefined,
     ),
@@ -120,7 +120,9 @@ export class FlowView implements View {
     if (!series)
       return [
         paragraph(
-          connection.controlOnly ? "Unknown: a log holds no items or Buffer Acks." : "No frames yet.",
+          connection.shows.data
+            ? "No frames yet."
+            : `Unknown: a ${connection.seenIn.name} holds no items or Buffer Acks.`,
           size.width,
         ),
         [],

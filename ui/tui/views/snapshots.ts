@@ -111,7 +111,7 @@ export class SnapshotList {
       rule(
         [
           bold(`Snapshots of ${this.title}`),
-          `  ${this.subscription.connection.controlOnly ? "unknown: a log does not hold them" : this.subscription.connection.label}`,
+          `  ${this.subscription.connection.shows.data ? this.subscription.connection.label : `unknown: a ${this.subscription.connection.seenIn.name} does not hold them`}`,
         ],
         width,
       ),

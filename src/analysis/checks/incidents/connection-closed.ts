@@ -32,7 +32,7 @@ export const connectionClosed = defineCheck({
   meaning: "The server hung up with streams open. The message gives the reason if one is in view.",
   advice: "Read the node's log at that time.",
   reproducible: true,
-  fromLog: true,
+  needs: "control",
   on: {
     connection(connection, context) {
       const { closed, openStreams: open } = connection;

@@ -58,7 +58,7 @@ export const messageRejected = defineCheck({
   meaning:
     "A peer answered a stream message, an acknowledgement or Close Stream with an error, and no close of that stream explains it.",
   advice: "The rejecting side's log has the reason. If it has lost the stream, it misses every later change.",
-  fromLog: true,
+  needs: "control",
   on: {
     connection(connection, context) {
       for (const refusal of connection.refusedMessages.values())

@@ -9,7 +9,7 @@ export const requestUnanswered = defineCheck({
   severity: "warning",
   meaning: "A request that always has a reply had none for 5 s, or 35 s if it waits on a disk, a login or a backlog.",
   advice: "Whatever sent it is stuck until the reply comes. Read the log of the end that owes it.",
-  fromLog: true,
+  needs: "control",
   on: {
     wait(wait, context) {
       if (wait.kind !== "reply" || !isOverdue(wait)) return;

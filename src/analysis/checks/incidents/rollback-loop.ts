@@ -16,7 +16,7 @@ export const rollbackLoop = defineCheck({
   meaning: `The same request was rolled back ${LOOP_REPEATS} times or more.`,
   advice:
     "The consumer does not apply the rollback to its checkpoint. It must ask again from the seqno that it was given.",
-  fromLog: true,
+  needs: "control",
   on: {
     refusedRequest(refusal, { model, report }) {
       const { request, status, count, rollbackTo, time, lastTime } = refusal;

@@ -10,7 +10,7 @@ export const rollback = defineCheck({
   severity: "note",
   meaning: "The producer told a consumer to go back.",
   advice: "The message gives the [cause](#rollbacks) with its evidence, or says what would tell.",
-  fromLog: true,
+  needs: "control",
   on: {
     refusedRequest(refusal, { model, report }) {
       const { connection, request, status, count, rollbackTo } = refusal;

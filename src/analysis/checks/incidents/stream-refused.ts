@@ -61,7 +61,7 @@ export const streamRefused = defineCheck({
   exceptions: "note if it passes, or the stream was open already",
   meaning: "A stream request failed.",
   advice: "The message gives the node's own words, and the rule or the setting that explains them if one is in view.",
-  fromLog: true,
+  needs: "control",
   on: {
     refusedRequest(refusal, context) {
       if (refusal.status !== Status.rollback) reportRefusal(refusal, context);

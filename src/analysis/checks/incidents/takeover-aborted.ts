@@ -78,7 +78,7 @@ export const takeoverAborted = defineCheck({
   meaning: "A move stopped early. The message gives the state of each node, as far as the legs in view prove it.",
   advice:
     "Retry the rebalance. With the source dead and the destination pending, the vBucket takes no writes until a copy is made active.",
-  fromLog: true,
+  needs: "control",
   on: {
     takeover(takeover, context) {
       if (takeover.outcome === "aborted") reportAborted(takeover, context);

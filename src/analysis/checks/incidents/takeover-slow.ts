@@ -20,7 +20,7 @@ interface Reason {
 function whoHeldTheReply({ sourceLeg, destinationLeg }: Takeover, phase: Phase, leg: TakeoverLeg): Reason {
   const state = phase.name === "active" ? "active" : "pending";
   const checkDestination = "Check the destination's log and its queue of unprocessed items.";
-  if (leg.stream.connection.controlOnly)
+  if (!leg.stream.connection.shows.legs)
     return {
       why: "The cluster manager had the state change, so it or the destination held the reply.",
       advice: checkDestination,
@@ -60,9 +60,9 @@ function whoHeldTheReply({ sourceLeg, destinationLeg }: Takeover, phase: Phase, 
 
 function whySendingWasSlow(context: CheckContext, phase: Phase, leg: TakeoverLeg): Reason {
   const { stream } = leg;
-  if (stream.connection.controlOnly)
+  if (!stream.connection.shows.data)
     return {
-      why: "The log holds no items or acknowledgements, so it cannot tell why.",
+      why: `The ${stream.connection.seenIn.name} holds no items or acknowledgements, so it cannot tell why.`,
       advice: "Read the memcached log of both nodes at that time.",
     };
   const covering = (kind: WaitKind): Wait | undefined =>
@@ -132,7 +132,7 @@ function reportSlow(
     details: {
       phase: phase.name,
       duration_ms: millis(took),
-      items: connection.ifShown(phase.items),
+      items: connection.shows.data ? phase.items : null,
       window: connection.flow.window,
     },
   });
@@ -145,7 +145,7 @@ export const takeoverSlow = defineCheck({
   meaning:
     "A phase took over 5 s (`--slow-takeover`). The message says who held it up, as far as the legs in view show.",
   advice: 'Past 60 s of catch-up the source refuses writes, and from the reply to "pending" on, no copy takes them.',
-  fromLog: true,
+  needs: "control",
   on: {
     takeover(takeover, context) {
       const leg = takeover.mainLeg;

@@ -58,7 +58,7 @@ export const bytesMissing = defineCheck({
       }
       if (
         connection.producer !== null &&
-        !connection.controlOnly &&
+        !connection.shows.bothDirections &&
         !(connection.hears("client") && connection.hears("server")) &&
         (model.finished || connection.over) &&
         open.proxy === null

@@ -27,13 +27,9 @@ export const noDcp = defineCheck({
   on: {
     session(model, { now, report }) {
       if (!holdsNoDcp(model)) return;
-      if (model.sawLog && listTraffic(model).length === 0) {
-        report({
-          time: model.startTime ?? now,
-          message: "No DCP was found. The input is a log of the cluster manager, with no replication in it.",
-          advice:
-            "Only the destination logs a replication, and only in ns_server.debug.log. Give that file, with its older parts.",
-        });
+      const { withoutData } = model.seenIn;
+      if (withoutData && listTraffic(model).length === 0) {
+        report({ time: model.startTime ?? now, ...withoutData.empty });
         return;
       }
       const message = `No DCP was found. The input holds ${listTraffic(model).join(", ") || "no TCP data"}.`;

@@ -7,7 +7,7 @@ export const malformedFrame = defineCheck({
   severity: "error",
   meaning:
     "A frame's lengths or fields are wrong, or bytes are not a frame. The message names the field and the offset.",
-  fromLog: true,
+  needs: "control",
   on: {
     malformed(frame, { report }) {
       const { connection, name, problem } = frame;

@@ -6,7 +6,7 @@ export const replyInvalid = defineCheck({
   kind: "violation",
   severity: "error",
   meaning: "A rollback goes forward, or a failover log is not newest first.",
-  fromLog: true,
+  needs: "control",
   on: {
     streamRefused(reply, { report }) {
       const { rollbackTo } = reply;

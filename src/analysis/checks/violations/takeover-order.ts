@@ -21,7 +21,7 @@ export const takeoverOrder = defineCheck({
   severity: "error",
   meaning: "State changes or their replies are out of order, or the destination refused one.",
   advice: "Check both nodes' states.",
-  fromLog: true,
+  needs: "control",
   on: {
     takeoverMisstep(step, context) {
       reportBreach(step, context, step.breaks);

@@ -53,8 +53,8 @@ function readRow<Kind extends WaitKind>(
       const beganThere = owedOnOtherLeg.has(debt.key) || (peer?.hungUp && row.remembered);
       blame = beganThere ? "other-leg" : bothLegs ? "relay" : "relay-or-debtor";
     }
-    // A log shows that the relay took a request, not that it passed it on.
-    if (connection.controlOnly) blame = "relay-or-debtor";
+    // The relay may have taken a request and not passed it on.
+    if (!connection.shows.legs) blame = "relay-or-debtor";
     const until = debt.until ?? connection.until(now);
     // Listing a thousand vBuckets is not worth it for a wait that has only just begun.
     const vbuckets =
@@ -69,7 +69,7 @@ export function waitsOn(connection: Connection, model: Model, now: number, remem
   const read = <Kind extends WaitKind>(row: WaitRow<Kind>) => readRow(row, connection, model, now);
   // The checker cannot follow a kind through a list of rows.
   return ROWS.flatMap((row) =>
-    row.remembered === remembered && (row.fromLog || !connection.controlOnly)
+    row.remembered === remembered && connection.shows[row.needs ?? "data"]
       ? (read(row as WaitRow<WaitKind>) as Wait[])
       : [],
   );

@@ -50,7 +50,7 @@ function repliesOwedBy(debtor: Side, connection: Connection, model: Model): Debt
 export const replyRow = defineRow({
   kind: "reply",
   remembered: true,
-  fromLog: true,
+  needs: "control",
   find: (connection, model) => [
     ...repliesOwedBy("server", connection, model),
     ...repliesOwedBy("client", connection, model),
