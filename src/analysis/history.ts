@@ -10,9 +10,14 @@ import { leaveConsumer } from "./tracker/consumers.ts";
 import { dropRefusedRequest } from "./tracker/refused-requests.ts";
 import type { WaitLog } from "./wait-log.ts";
 
-/** The oldest items, down to three quarters of the limit, so that trimming is not needed again at once. */
+/** What could not be trimmed must grow by this factor before another try, which walks all of it. */
+const REGROWTH = 1.1;
+/** The share of a limit that is kept, so that trimming is not needed again at once. */
+const TRIMMED_TO = 0.75;
+
+/** The oldest items. */
 const excess = <Item>(items: Item[], limit: number): Item[] =>
-  items.length > limit ? items.slice(0, items.length - limit * 0.75) : [];
+  items.length > limit ? items.slice(0, items.length - limit * TRIMMED_TO) : [];
 
 export class History {
   readonly dropped = { connections: 0, streams: 0, items: 0, takeovers: 0, snapshots: 0 };
@@ -38,7 +43,7 @@ export class History {
     const { model, floor } = this;
     if (model.keptSnapshots > LIVE_HISTORY.snapshots) this.thinSnapshots();
     const grown = (kind: keyof typeof floor): boolean =>
-      model[kind].size > Math.max(LIVE_HISTORY[kind], floor[kind] * 1.1);
+      model[kind].size > Math.max(LIVE_HISTORY[kind], floor[kind] * REGROWTH);
     if (!grown("connections") && !grown("streams") && !grown("takeovers")) return;
     const over = [...model.connections.values()].filter(
       (connection) => connection.over && (connection.peer?.over ?? true),

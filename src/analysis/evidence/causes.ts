@@ -4,7 +4,7 @@ import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import type { RefusedMessage } from "../model/refusal.ts";
 import { isOverdue, type Wait, type WaitOf } from "../model/wait.ts";
-import { IN_FLIGHT } from "../rules/thresholds.ts";
+import { CAUSE_TO_EFFECT } from "../rules/thresholds.ts";
 import { closedOnNoop, firstToClose, injectedCut } from "./closing.ts";
 import { disownsStream, judgeRefusedMessage } from "./refused-messages.ts";
 
@@ -32,7 +32,8 @@ export function faultAt(
   vbucket: number | null = null,
 ): Mark<"fault"> | undefined {
   return [...connection.faults, ...(connection.peer?.faults ?? [])].findLast(
-    (fault) => Math.abs(fault.time - time) < IN_FLIGHT && (vbucket === null || (fault.vbucket ?? vbucket) === vbucket),
+    (fault) =>
+      Math.abs(fault.time - time) < CAUSE_TO_EFFECT && (vbucket === null || (fault.vbucket ?? vbucket) === vbucket),
   );
 }
 
@@ -64,7 +65,7 @@ export function evictorOf(model: Model, connection: Connection): Connection | un
         other.node === node &&
         other.handshake.openTime > handshake.openTime &&
         other.handshake.openTime <= closed.time &&
-        closed.time - other.handshake.openTime < IN_FLIGHT &&
+        closed.time - other.handshake.openTime < CAUSE_TO_EFFECT &&
         other.mayShareBucketWith(connection),
     );
 }
@@ -94,7 +95,7 @@ export function causeOfClose({ model, now }: Situation, leg: Connection): CloseC
   if (noop) return { kind: "noop", subject: noop };
   const refusal = [...connection.refusedMessages.values()].findLast(
     (each) =>
-      Math.abs(closed.time - each.lastTime) < IN_FLIGHT &&
+      Math.abs(closed.time - each.lastTime) < CAUSE_TO_EFFECT &&
       !disownsStream(each) &&
       judgeRefusedMessage(connection, each, now) === "fault",
   );

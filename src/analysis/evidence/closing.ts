@@ -4,7 +4,7 @@ import type { Mark } from "../../wire/events.ts";
 import type { Connection, Endpoint } from "../model/connection.ts";
 import type { Stream } from "../model/stream.ts";
 import { isOverdue, lengthOf, type Wait } from "../model/wait.ts";
-import { IN_FLIGHT, NOOP_UNANSWERED_AT_CLOSE } from "../rules/thresholds.ts";
+import { CAUSE_TO_EFFECT, NOOP_UNANSWERED_AT_CLOSE, WENT_QUIET } from "../rules/thresholds.ts";
 
 export const lastFrameName = ({ lastMessage, lastWasResponse }: Endpoint): string =>
   `${lastMessage?.name ?? "unknown"}${lastWasResponse ? " reply" : ""}`;
@@ -16,7 +16,7 @@ export function injectedCut(connection: Connection): Mark<"fault"> | undefined {
     ({ action, time }) =>
       (action === "cut-before" || action === "cut-after") &&
       closed !== null &&
-      Math.abs(closed.time - time) < IN_FLIGHT,
+      Math.abs(closed.time - time) < CAUSE_TO_EFFECT,
   );
 }
 
@@ -73,6 +73,6 @@ export function wasCut(stream: Stream): boolean {
   const { closed } = connection;
   if (!snapshot || !closed || stream.takeover || !stream.midSnapshot || !stream.snapshotKnown) return false;
   // A snapshot whose last seqnos are hidden from this consumer never looks complete, but it does go quiet.
-  const wentQuiet = stream.itemsInSnapshot > 0 && closed.time - stream.lastTime > IN_FLIGHT && !connection.flow.full;
+  const wentQuiet = stream.itemsInSnapshot > 0 && closed.time - stream.lastTime > WENT_QUIET && !connection.flow.full;
   return !(wentQuiet && snapshot.ranged && !connection.isReplication);
 }

@@ -4,7 +4,7 @@ import { capitalised, duration } from "../../base/words.ts";
 import { MAX_TIME } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import { isOverdue, lengthOf, type Wait, type WaitKind } from "../model/wait.ts";
-import { IN_FLIGHT, UNPROVEN_SILENCE } from "../rules/thresholds.ts";
+import { IN_FLIGHT, NOTABLE_WAIT, UNPROVEN_SILENCE } from "../rules/thresholds.ts";
 import type { Situation } from "./causes.ts";
 import { judgeRefusedMessage } from "./refused-messages.ts";
 import { silentWithoutNoops } from "./waits/liveness.ts";
@@ -34,7 +34,7 @@ const AWAITED: Record<WaitKind, string> = {
 /** A wait that had begun to look wrong, but had not lasted long enough to tell. */
 function isSuspect(wait: Wait): boolean {
   if (wait.outcome !== "open" || isOverdue(wait)) return false;
-  if (wait.kind !== "liveness") return wait.kind === "stream" || lengthOf(wait) > IN_FLIGHT;
+  if (wait.kind !== "liveness") return wait.kind === "stream" || lengthOf(wait) > NOTABLE_WAIT;
   const { connection, since, facts } = wait;
   // Until an idle producer has sent a noop, nothing shows that it outlived its last item.
   const proven = connection.noops.lastSent > since - IN_FLIGHT;

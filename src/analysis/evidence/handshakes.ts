@@ -4,7 +4,7 @@ import { Status } from "../../../dissectors/codes.ts";
 import type { Connection } from "../model/connection.ts";
 import type { PendingRequest } from "../model/pending-requests.ts";
 import type { Refusal } from "../model/refusal.ts";
-import { IN_FLIGHT } from "../rules/thresholds.ts";
+import { NEXT_STEP } from "../rules/thresholds.ts";
 import { injectedCut } from "./closing.ts";
 
 export const HANDSHAKE_STEPS: Record<string, string> = {
@@ -28,7 +28,7 @@ export function failedHandshake(connection: Connection, now: number): FailedHand
     return { how: "refused", refusal: handshake.refusedStep };
   const mayCreateIt =
     handshake.refusedStep?.status === Status.not_found &&
-    (!connection.coverage.intact || (!closed && now - handshake.refusedStep.time < IN_FLIGHT));
+    (!connection.coverage.intact || (!closed && now - handshake.refusedStep.time < NEXT_STEP));
   const madeGood = bucket === handshake.refusedStep?.subject || connection.handshake.createdBucket || mayCreateIt;
   if (handshake.refusedStep?.name === "select_bucket" && !madeGood)
     return { how: "refused", refusal: handshake.refusedStep };

@@ -6,7 +6,7 @@ import type { Model } from "../model/model.ts";
 import type { Subscription } from "../model/stream.ts";
 import { streamKey } from "../model/stream-table.ts";
 import { HOLDING_KINDS, isOverdue } from "../model/wait.ts";
-import { IDLE, IN_FLIGHT } from "../rules/thresholds.ts";
+import { IDLE, SAME_MOMENT } from "../rules/thresholds.ts";
 import { oncePerSituation, type Situation } from "./causes.ts";
 import { askedElsewhere } from "./consumers.ts";
 import { movedAway } from "./reopening.ts";
@@ -58,7 +58,7 @@ function stateOf(situation: Situation, subscription: Subscription): HealthState 
   if (outcome) return outcome === "completed" ? "moved" : outcome === "aborted" ? "ended" : "moving";
   if (stream.closedByClient || ASKED_FOR_ENDS.includes(stream.endReason ?? "")) return "closed";
   if (stream.phase === "ended") {
-    const elsewhere = askedElsewhere(model, subscription, (stream.endTime ?? now) - IN_FLIGHT);
+    const elsewhere = askedElsewhere(model, subscription, (stream.endTime ?? now) - SAME_MOMENT);
     return elsewhere || movedAway(model, stream) ? "moved" : "ended";
   }
   if (stream.connection.closed && stream.connection.closed.how !== "unseen") return "disconnected";

@@ -6,7 +6,7 @@ import type { Connection } from "../model/connection.ts";
 import type { SentItem } from "../model/coverage.ts";
 import { stablePart } from "../model/names.ts";
 import type { Stream } from "../model/stream.ts";
-import { LONGEST_ROUND, LOOP_REPEATS, ORDERLY_LOOP_REPEATS, STALL } from "../rules/thresholds.ts";
+import { CHOKED_ON_ITEM, LONGEST_ROUND, LOOP_REPEATS, ORDERLY_LOOP_REPEATS } from "../rules/thresholds.ts";
 import { causeOfClose, evictorOf, oncePerSituation, type Situation } from "./causes.ts";
 import { closer, firstToClose, lastFrameName, leftInOrder } from "./closing.ts";
 import { streamBefore } from "./consumers.ts";
@@ -116,7 +116,7 @@ function fatalItem(rounds: Round[]): SentItem | null {
     const [last] = streams.filter(({ items: count }) => count > 0).sort((a, b) => b.lastTime - a.lastTime);
     if (closed?.from !== consumer || streams.some(({ endReason }) => endReason !== null)) return null;
     if (coverage.cutFrame?.item) return coverage.cutFrame.item;
-    return last && closed.time - last.lastTime < STALL
+    return last && closed.time - last.lastTime < CHOKED_ON_ITEM
       ? { vbucket: last.vbucket, seqno: last.highest, bytes: last.lastItemBytes }
       : null;
   });
@@ -126,7 +126,8 @@ function fatalItem(rounds: Round[]): SentItem | null {
 
 function evictionLoops({ model }: Situation): Round[][] {
   return [...model.named.values()].flatMap((namesakes) => {
-    const evicted = namesakes.length > 2 ? namesakes.filter((connection) => evictorOf(model, connection)) : [];
+    const evicted =
+      namesakes.length >= LOOP_REPEATS ? namesakes.filter((connection) => evictorOf(model, connection)) : [];
     const rounds = evicted.map((connection): Round => {
       const { openStreams: streams, fromServer } = connection;
       return {

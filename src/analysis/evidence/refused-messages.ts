@@ -3,7 +3,7 @@ import { Status } from "../../../dissectors/codes.ts";
 import type { Connection } from "../model/connection.ts";
 import type { RefusedMessage } from "../model/refusal.ts";
 import type { Stream } from "../model/stream.ts";
-import { IN_FLIGHT, STALL } from "../rules/thresholds.ts";
+import { IN_FLIGHT, REFUSALS_PERSIST } from "../rules/thresholds.ts";
 import { leftInOrder } from "./closing.ts";
 
 /** What a consumer answers when it has no such stream, as just after one was closed under it. */
@@ -38,6 +38,6 @@ export function judgeRefusedMessage(
   if (!disownsStream(refusal)) return "fault";
   // An acknowledgement may cross the end of its stream, and harms nothing if it does.
   if (refusal.from === connection.producer || (stream && stopTime(stream) < time + IN_FLIGHT)) return "excused";
-  if (!stream?.historyKnown) return lastTime - time > STALL && stream ? "fault" : "undecided";
+  if (!stream?.historyKnown) return lastTime - time > REFUSALS_PERSIST && stream ? "fault" : "undecided";
   return connection.closed || now - time >= IN_FLIGHT ? "fault" : "undecided";
 }

@@ -29,6 +29,9 @@ import { StreamTable } from "./stream-table.ts";
 import type { TrafficSeries } from "./traffic-series.ts";
 import type { Wait } from "./wait.ts";
 
+/** A lone gap well under a second is taken for a noop that was held up, not for the interval. */
+const SHORTEST_NOOP_GAP = 0.9e6;
+
 /** One end's latest frame, and its totals. */
 export class Endpoint {
   frames = 0;
@@ -215,7 +218,7 @@ export class Connection {
       if (this.wholeSession) return { micros: Math.max(seen, DEFAULT_NOOP_INTERVAL), inferred: false };
     }
     // No noop is sent early, but one that was held up shortens the gap after it.
-    const believable = this.noops.gaps.length > 1 || seen > 0.9e6;
+    const believable = this.noops.gaps.length > 1 || seen > SHORTEST_NOOP_GAP;
     return believable && this.handshake.controls.get("enable_noop") !== "false"
       ? { micros: seen, inferred: true }
       : null;

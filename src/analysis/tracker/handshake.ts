@@ -12,6 +12,8 @@ import { trackWindowReply } from "./flow-control.ts";
 import { refusalOf } from "./refusals.ts";
 import { type OnReply, succeeded, type Tracking } from "./tracking.ts";
 
+/** Real values are far shorter, and a connection keeps them all. */
+const MAX_CONTROL_LENGTH = 256;
 const MAX_CONTROLS = 64;
 function agreeDatatypes(connection: Connection): void {
   const flags = connection.handshake.openFlags ?? 0;
@@ -85,7 +87,7 @@ export function trackLoggedOpen(model: Model, connection: Connection): void {
 }
 
 export function trackControl(connection: Connection, { key, fields }: Dissection): OnReply {
-  const value = textOf(fields.value).slice(0, 256);
+  const value = textOf(fields.value).slice(0, MAX_CONTROL_LENGTH);
   const window = key === "connection_buffer_size" && /^\d+$/.test(value) ? Number(value) : null;
   if (window !== null) connection.flow.requestedWindow = window;
   return (reply, answer) => {

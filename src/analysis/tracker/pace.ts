@@ -10,6 +10,8 @@ import { addSpent, Pace, type Spender } from "../model/pace.ts";
 import type { Stream } from "../model/stream.ts";
 import { holderOf } from "../rules/holders.ts";
 
+/** After a short pause, the producer must also resume within this share of it, or the timing may be chance. */
+const PROMPT_SHARE = 0.25;
 /** A producer whose window has reopened sends again within this. */
 const PROMPT = 20_000;
 /** An older or later CAS is no time of writing. */
@@ -70,7 +72,7 @@ export function claimPause(model: Model, stream: Stream, pace: Pace, { frame, ti
     (frame.opcode === Op.snapshot_marker && (markerFlags(frame) & MarkerFlag.disk) !== 0);
   const wasOwed = frame.opcode === Op.snapshot_marker ? beginsBackfill : beginsBackfill || stream.midSnapshot;
   // It went on as soon as a Buffer Ack came, so it had been waiting for that.
-  const released = pause !== null && time - pause.time < Math.min(PROMPT, pause.length / 4);
+  const released = pause !== null && time - pause.time < Math.min(PROMPT, pause.length * PROMPT_SHARE);
   claim(model, stream.connection, pace, released ? "consumer" : wasOwed ? "producer" : "idle");
   pace.pauseBeforeAck = null;
 }

@@ -8,7 +8,7 @@ import { disownsStream, judgeRefusedMessage } from "../../evidence/refused-messa
 import type { Connection } from "../../model/connection.ts";
 import type { RefusedMessage } from "../../model/refusal.ts";
 import { streamIdFault } from "../../rules/requests.ts";
-import { IN_FLIGHT } from "../../rules/thresholds.ts";
+import { CAUSE_TO_EFFECT } from "../../rules/thresholds.ts";
 import { atFrame, type CheckContext, defineCheck } from "../check.ts";
 
 /** A reply does not say which item it refuses, so all of that kind are described. */
@@ -32,7 +32,7 @@ function reportRefusal(connection: Connection, refusal: RefusedMessage, { report
   const what = lostStream ? "the messages of a stream" : name;
   const { closed } = firstToClose(connection);
   const datatypes = datatypesOf(connection, refusal);
-  const sentOn = lostStream && stream && (!closed || closed.time - time > IN_FLIGHT);
+  const sentOn = lostStream && stream && (!closed || closed.time - time > CAUSE_TO_EFFECT);
   report({
     connection: connection.id,
     vbucket: stream?.vbucket,

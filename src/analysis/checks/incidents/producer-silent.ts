@@ -2,7 +2,7 @@ import { counted, duration, millis, vbucketList } from "../../../base/words.ts";
 import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
 import type { Model } from "../../model/model.ts";
 import { isOverdue, type Wait } from "../../model/wait.ts";
-import { IN_FLIGHT } from "../../rules/thresholds.ts";
+import { IN_FLIGHT, SAME_MOMENT } from "../../rules/thresholds.ts";
 import { atWait, defineCheck } from "../check.ts";
 
 /** Whether the node was as quiet on its other connections, which tells the node or its network from one connection. */
@@ -12,7 +12,7 @@ function onOtherConnections({ connection, since, until }: Wait, model: Model, wa
       other !== connection &&
       other.node === connection.node &&
       other.open.time < since &&
-      other.until(until) > since + IN_FLIGHT,
+      other.until(until) > since + SAME_MOMENT,
   );
   const silent = others.filter((other) =>
     waits.some(

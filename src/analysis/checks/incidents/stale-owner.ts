@@ -1,6 +1,6 @@
 import { vbucketList } from "../../../base/words.ts";
 import { siblingsOf, streamBefore } from "../../evidence/consumers.ts";
-import { NOT_REOPENED } from "../../rules/thresholds.ts";
+import { MAP_FOLLOWED } from "../../rules/thresholds.ts";
 import { defineCheck } from "../check.ts";
 
 export const staleOwner = defineCheck({
@@ -19,7 +19,7 @@ export const staleOwner = defineCheck({
         return;
       const here = model.facts.addressIn(map, connection);
       const since = Math.max(startTime, map.since[vbucket] ?? now);
-      if (here === undefined || here === owner || connection.until(now) - since < NOT_REOPENED) return;
+      if (here === undefined || here === owner || connection.until(now) - since < MAP_FOLLOWED) return;
       // A consumer that reads replicas on purpose was not first told that the vBucket had changed its state.
       if (streamBefore(model, subscription, request.time)?.endReason !== "state_changed") return;
       if (siblingsOf(model, subscription).some(({ latest }) => latest && latest.startTime > startTime)) return;

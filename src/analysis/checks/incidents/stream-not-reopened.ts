@@ -3,7 +3,7 @@ import { closer, firstToClose, leftInOrder } from "../../evidence/closing.ts";
 import { waitDetails } from "../../evidence/phrases.ts";
 import { fromOwnCheckpoint, resumePoint } from "../../evidence/resume-point.ts";
 import { isOverdue, lengthOf, type WaitOf } from "../../model/wait.ts";
-import { IN_FLIGHT } from "../../rules/thresholds.ts";
+import { SAME_MOMENT } from "../../rules/thresholds.ts";
 import { atWait, defineCheck } from "../check.ts";
 
 function howLost({ facts: { subscription, loss }, connection }: WaitOf<"stream">, vbuckets: number[]): string {
@@ -14,9 +14,9 @@ function howLost({ facts: { subscription, loss }, connection }: WaitOf<"stream">
 }
 
 function meanwhile({ connection, since }: WaitOf<"stream">): string {
-  if (!connection.closed || connection.closed.time > since + IN_FLIGHT) return ", while its connection stayed up";
+  if (!connection.closed || connection.closed.time > since + SAME_MOMENT) return ", while its connection stayed up";
   const others = [...(connection.owner?.connections ?? [])].filter(
-    (other) => other.until(Number.POSITIVE_INFINITY) > since + IN_FLIGHT,
+    (other) => other.until(Number.POSITIVE_INFINITY) > since + SAME_MOMENT,
   );
   return others.length > 0
     ? `, while it went on with connection ${others.at(-1)?.id}`

@@ -6,7 +6,7 @@ import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRefusal } from "../../evidence/refusal-cause.ts";
 import type { RefusedRequest } from "../../model/refusal.ts";
 import type { Subscription } from "../../model/stream.ts";
-import { IN_FLIGHT, NOT_REOPENED } from "../../rules/thresholds.ts";
+import { NOTABLE_WAIT, RETRY_AFTER_REFUSAL } from "../../rules/thresholds.ts";
 import { atFrame, atRefusedRequest, type CheckContext, defineCheck } from "../check.ts";
 
 const PASSING_REFUSALS: number[] = [Status.not_my_vbucket, Status.temporary_failure, Status.busy, Status.no_memory];
@@ -23,7 +23,9 @@ function reportRefusal(refusal: RefusedRequest, { model, now, report }: CheckCon
   const waited = connection.until(now) - refusal.time;
   const left = !refusal.resolved && stranded(subscription);
   // A refusal that passes is routine for as long as the consumer may yet ask again; so is asking twice for a stream that it has.
-  const routine = passing ? !left || (!connection.closed && waited < NOT_REOPENED) : status === Status.exists && !left;
+  const routine = passing
+    ? !left || (!connection.closed && waited < RETRY_AFTER_REFUSAL)
+    : status === Status.exists && !left;
   const { why, advice } = explainRefusal(model, refusal);
   const rule = broken && status !== Status.not_my_vbucket ? `${broken.text}, which breaks ${broken.rule}` : null;
   report({
@@ -45,7 +47,7 @@ function reportRefusal(refusal: RefusedRequest, { model, now, report }: CheckCon
       );
       const refused = `${counted(count, "stream request")} for ${vbucketList(vbuckets)} on ${connection.label} ${count === 1 ? "was" : "were"} refused with ${refusedWith(status, context)}`;
       const numbers = rule ? `${count > 1 ? `. For vBucket ${request.vbucket}` : ""}: ${rule}` : "";
-      const length = left && waited > IN_FLIGHT ? ` for ${duration(waited)}` : "";
+      const length = left && waited > NOTABLE_WAIT ? ` for ${duration(waited)}` : "";
       const result =
         without.length > 0 &&
         `${vbucketList(without)} ${without.length === 1 ? "was" : "were"} left with no stream${length}.`;
@@ -66,7 +68,7 @@ export const streamRefused = defineCheck({
     refusedRequest(refusal, context) {
       if (refusal.status !== Status.rollback) reportRefusal(refusal, context);
     },
-    // A consumer node answers Add Stream last, so a failure that its own request does not explain is its own.
+    // A consumer node answers Add Stream last, so a refusal that its own request does not explain is its own.
     answered({ connection, seen, request: { name, vbucket, frame }, status, context }, { model, report }) {
       if (name !== "add_stream" || status === Status.success || vbucket === null || !connection.coverage.intact) return;
       if ((model.findSubscription(connection, vbucket, 0)?.lastRequest?.frame ?? 0) > frame) return;

@@ -7,6 +7,8 @@ import type { Wait, WaitKind } from "../../model/wait.ts";
 import { IN_FLIGHT } from "../../rules/thresholds.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
+/** One from disk and one from memory. More mean that writes kept coming. */
+const USUAL_SNAPSHOTS = 2;
 /** After this long in a sending phase the source refuses writes to the vBucket. */
 const WRITES_REFUSED_AFTER = 60e6;
 
@@ -93,7 +95,7 @@ function whySendingWasSlow(context: CheckContext, phase: Phase, leg: TakeoverLeg
       why: `The destination has yet to acknowledge ${counted(owed, "snapshot")} on the ${leg.label}.`,
       advice: "Check the destination's log and its queue of unprocessed items.",
     };
-  if (phase.name === "catch-up" && stream.snapshots > 2 && phase.items > 0)
+  if (phase.name === "catch-up" && stream.snapshots > USUAL_SNAPSHOTS && phase.items > 0)
     return {
       why: `The stream took ${counted(stream.snapshots, "snapshot")}, as new writes kept coming.`,
       advice:

@@ -4,11 +4,14 @@ import type { Model } from "../../model/model.ts";
 import { isOurs } from "../../model/other-traffic.ts";
 import { defineCheck } from "../check.ts";
 
+/** More would not fit in a sentence. */
+const CONNECTIONS_NAMED = 3;
+
 function listTraffic(model: Model): string[] {
   const ours = [...model.connections.values()].filter(isOurs);
   const plain = ours.filter(({ frames }) => frames > 0);
   const frames = plain.reduce((sum, connection) => sum + connection.frames, 0);
-  const unreadable = ours.filter((connection) => connection.frames === 0).slice(0, 3);
+  const unreadable = ours.filter((connection) => connection.frames === 0).slice(0, CONNECTIONS_NAMED);
   return [
     ...(frames > 0
       ? [`memcached key-value traffic (${counted(plain.length, "connection")}, ${counted(frames, "frame")})`]

@@ -2,6 +2,9 @@ import { formatAddress, splitAddress } from "../../../wire/address.ts";
 import { dataNodes } from "../../../wire/cluster-map.ts";
 import { atFrame, defineCheck } from "../check.ts";
 
+/** More would not fit in a sentence. */
+const NODES_NAMED = 3;
+
 export const proxyBypassed = defineCheck({
   code: "proxy-bypassed",
   kind: "view",
@@ -20,7 +23,7 @@ export const proxyBypassed = defineCheck({
         .filter((addresses) => !addresses.some((address) => model.facts.proxyAddresses.has(address)))
         .map(([address]) => address);
       if (direct.length === 0) return;
-      const named = `${direct.slice(0, 3).join(", ")}${direct.length > 3 ? ` and ${direct.length - 3} more` : ""}`;
+      const named = `${direct.slice(0, NODES_NAMED).join(", ")}${direct.length > NODES_NAMED ? ` and ${direct.length - NODES_NAMED} more` : ""}`;
       const message = `A cluster map from ${server} names ${named}. A client that follows it will dial there and bypass the proxy.`;
       report({
         ...atFrame({ connection, seen }),

@@ -3,16 +3,20 @@
 import type { Connection } from "../../model/connection.ts";
 import type { Debt } from "../../model/wait.ts";
 import {
+  BACKFILL_UNACKNOWLEDGED,
   IN_FLIGHT,
   INFERRED_STALL,
   NOOP_UNANSWERED,
   PREPARE_UNACKNOWLEDGED,
-  SLOW_REQUEST_UNANSWERED,
   STALL,
+  UNACKNOWLEDGED_AFTER_ABORT,
   WEAKLY_INFERRED_STALL,
 } from "../../rules/thresholds.ts";
 import { snapshotDebt } from "./open-snapshots.ts";
 import { defineRow } from "./row.ts";
+
+/** Fewer Buffer Acks do not show how much a consumer lets build up. */
+const ACKS_TO_KNOW_SIZE = 3;
 
 export const noopRow = defineRow({
   kind: "noop",
@@ -44,7 +48,7 @@ export function inferFullWindow(connection: Connection): Debt<"window"> | null {
   const twoSigns = acksStopped && unfinished && !connection.isReplication;
   let limit = twoSigns ? INFERRED_STALL : WEAKLY_INFERRED_STALL;
   if (!acksStopped && unfinished) limit = snapshotDebt(unfinished)?.limit ?? limit;
-  const doubtful = !unfinished && flow.acks < 3;
+  const doubtful = !unfinished && flow.acks < ACKS_TO_KNOW_SIZE;
   return {
     debtor,
     since,
@@ -80,8 +84,8 @@ export const acknowledgementRow = defineRow({
       if (!unacknowledged || (stream.midSnapshot && snapshot && unacknowledged.seqno >= snapshot.start)) return [];
       const { seqno, time, frame, prepares, aborted } = unacknowledged;
       const since = stream.inDiskSnapshot ? stream.lastTime : time;
-      const patience = stream.inDiskSnapshot ? SLOW_REQUEST_UNANSWERED : PREPARE_UNACKNOWLEDGED;
-      const limit = aborted > 0 ? IN_FLIGHT : patience;
+      const patience = stream.inDiskSnapshot ? BACKFILL_UNACKNOWLEDGED : PREPARE_UNACKNOWLEDGED;
+      const limit = aborted > 0 ? UNACKNOWLEDGED_AFTER_ABORT : patience;
       return [
         { key: vbucket, debtor, since, frame, limit, vbuckets: [vbucket], facts: { stream, seqno, prepares, aborted } },
       ];

@@ -2,7 +2,7 @@
 import type { Connection } from "../../model/connection.ts";
 import type { Model } from "../../model/model.ts";
 import type { Wait, WaitKind, WaitOf } from "../../model/wait.ts";
-import { IN_FLIGHT } from "../../rules/thresholds.ts";
+import { NOTABLE_WAIT } from "../../rules/thresholds.ts";
 import { acknowledgementRow, noopRow, windowRow } from "./consumer-debts.ts";
 import { livenessRow } from "./liveness.ts";
 import { lostStreamRow } from "./lost-streams.ts";
@@ -58,7 +58,7 @@ function readRow<Kind extends WaitKind>(
     const until = debt.until ?? connection.until(now);
     // Listing a thousand vBuckets is not worth it for a wait that has only just begun.
     const vbuckets =
-      debt.vbuckets ?? (until - debt.since < IN_FLIGHT ? [] : connection.openStreams.map(({ vbucket }) => vbucket));
+      debt.vbuckets ?? (until - debt.since < NOTABLE_WAIT ? [] : connection.openStreams.map(({ vbucket }) => vbucket));
     return { ...debt, kind: row.kind, connection, until, outcome: until < now ? "closed" : "open", blame, vbuckets };
   });
 }

@@ -6,7 +6,7 @@ import type { Model } from "../../model/model.ts";
 import type { Subscription } from "../../model/stream.ts";
 import { streamKey } from "../../model/stream-table.ts";
 import type { Debt, Loss } from "../../model/wait.ts";
-import { FAILOVER, IN_FLIGHT, NODE_ROLLBACK, NOT_REOPENED } from "../../rules/thresholds.ts";
+import { FAILOVER, NODE_ROLLBACK, NOT_REOPENED, SAME_MOMENT } from "../../rules/thresholds.ts";
 import { leftInOrder } from "../closing.ts";
 import { askedElsewhere, mayServeOneConsumer } from "../consumers.ts";
 import { ASKED_FOR_ENDS } from "../health.ts";
@@ -72,8 +72,8 @@ function findLoss(model: Model, subscription: Subscription, now: number): Debt<"
   if (!lost || !owner || !debtor) return [];
   const { loss, time: since, frame } = lost;
   const until = wantedUntil(connection, owner, now);
-  if (until < now && until - since < IN_FLIGHT) return [];
-  if (askedElsewhere(model, subscription, since - IN_FLIGHT) || (latest && movedAway(model, latest))) return [];
+  if (until < now && until - since < SAME_MOMENT) return [];
+  if (askedElsewhere(model, subscription, since - SAME_MOMENT) || (latest && movedAway(model, latest))) return [];
   if (connection.isReplication && noLongerReplica(model, subscription)) return [];
 
   const limit = patienceFor(model, subscription, lost);

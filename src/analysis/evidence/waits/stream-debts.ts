@@ -7,7 +7,7 @@ import type { Stream } from "../../model/stream.ts";
 import { streamKey } from "../../model/stream-table.ts";
 import type { Debt, WaitKind } from "../../model/wait.ts";
 import { END_REPLACED } from "../../rules/requests.ts";
-import { END_OVERDUE, IN_FLIGHT, ITEM_OVERDUE, SLOW_FILTERED_SCAN, SLOW_SCAN } from "../../rules/thresholds.ts";
+import { END_OVERDUE, ITEM_OVERDUE, SLOW_FILTERED_SCAN, SLOW_SCAN, WENT_QUIET } from "../../rules/thresholds.ts";
 import { inferFullWindow } from "./consumer-debts.ts";
 import { snapshotDebt } from "./open-snapshots.ts";
 import { defineRow } from "./row.ts";
@@ -34,7 +34,7 @@ function onIdleStreams<Kind extends WaitKind>(
   const quiet: Stream[] = [];
   for (const stream of connection.streams)
     if (
-      now - stream.lastTime >= IN_FLIGHT &&
+      now - stream.lastTime >= WENT_QUIET &&
       mayBeOwed(stream) &&
       stream.phase === "open" &&
       !stream.supersededAt &&
@@ -42,7 +42,7 @@ function onIdleStreams<Kind extends WaitKind>(
     )
       quiet.push(stream);
   const free = quiet.length > 0 ? freeSince(connection) : now;
-  if (!debtor || now - free < IN_FLIGHT) return [];
+  if (!debtor || now - free < WENT_QUIET) return [];
   return quiet.flatMap((stream) => {
     const debt = find(stream);
     if (!debt) return [];

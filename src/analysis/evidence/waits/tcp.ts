@@ -3,7 +3,7 @@
 import { otherSide, type Side } from "../../../wire/events.ts";
 import type { Connection } from "../../model/connection.ts";
 import type { Debt } from "../../model/wait.ts";
-import { PATH_DEAD, STALL } from "../../rules/thresholds.ts";
+import { PATH_DEAD, TCP_WINDOW_SHUT } from "../../rules/thresholds.ts";
 import { defineRow } from "./row.ts";
 
 export const tcpRow = defineRow({
@@ -14,7 +14,7 @@ export const tcpRow = defineRow({
       const { path, lastFrame: frame } = connection.endpoint(sender);
       if (connection.producer === null || (path?.state !== "shut" && path?.state !== "resending")) return [];
       const { state, since, unacked, resent } = path;
-      const limit = state === "shut" ? STALL : PATH_DEAD;
+      const limit = state === "shut" ? TCP_WINDOW_SHUT : PATH_DEAD;
       return [{ key: state, debtor: otherSide(sender), since, frame, limit, facts: { state, unacked, resent } }];
     }),
 });
