@@ -6,6 +6,8 @@ import { casePath, PASTES } from "../../helpers/cases.ts";
 import { dcpscope } from "../../helpers/cli.ts";
 
 const textOf = (name) => readFileSync(casePath(`paste-${name}.txt`), "utf8");
+/** Bytes 6 and 7 of the pastes whose cases name no vBucket. */
+const VBUCKETS = { "paste-memcached-verbose.txt": 0, "paste-broken-range.txt": 0x58 };
 
 test.each(PASTES)("$name: $right", async ({ inputs: [file], expect: expected }) => {
   const input = readFileSync(casePath(file), "utf8");
@@ -13,7 +15,14 @@ test.each(PASTES)("$name: $right", async ({ inputs: [file], expect: expected }) 
   for (const phrase of expected.mentions) expect((stdout + stderr).replace(/\s+/g, " ")).toContain(phrase);
   if (expected.any_exit) return;
   const [{ name, frame }] = readPaste(input);
-  expect([code, name, frame.vbucketOrStatus]).toEqual([0, expected.name, expected.vbucket ?? frame.vbucketOrStatus]);
+  expect([code, name]).toEqual([0, expected.name]);
+  expect(frame.vbucketOrStatus).toBe(expected.vbucket ?? VBUCKETS[file]);
+});
+
+test("the numbers of a paste are printed under their names", async () => {
+  const { stdout } = await dcpscope(["decode", "-"], { input: textOf("ns-server-log") });
+  for (const field of ["start_seqno: 8", "snap_end_seqno: 12", "rollback_seqno: 5"])
+    expect(stdout).toContain(` ${field}\n`);
 });
 
 const REQUEST = Buffer.from(textOf("base-64"), "base64");
