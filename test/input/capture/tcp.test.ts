@@ -76,9 +76,9 @@ test.each(["takeover", "collections", "rollback", "takeover-aborted-late"])(
   },
 );
 
-test("sequence numbers may wrap in the middle of a stream", () => {
+test.each([31, 32])("sequence numbers may pass 2^%i in the middle of a stream", (bits) => {
   const segments = segmentsOf("backfill");
-  const shift = 2 ** 32 - segments[1].seq - 5000;
+  const shift = 2 ** bits - segments[1].seq - 5000;
   expect(analysed(segments.map((each) => ({ ...each, seq: each.seq + shift, ack: each.ack + shift })))).toMatchObject({
     frames: TRUTH.backfill.frames,
     findings: [],

@@ -99,6 +99,12 @@ describe("trouble", () => {
     expect(report.findings.find(({ code }) => code === "takeover-aborted").message).toContain(words);
   });
 
+  it("blames the socket that closed first, and not the one that followed", async () => {
+    const closed = "Socket #Port<0.1> was closed. Closing myself.";
+    const report = await read(opened().pending(1).say(100, closed).say(101, closed));
+    expect(report.connections).toMatchObject([{ closed_by: "server" }]);
+  });
+
   it("leaves another bucket's takeover alone", async () => {
     const log = opened().pending(1).say(5, `Nuking DCP replicators for bucket "beer":\n[{'a',<0.9.0>}]`);
     expect(outcomes(await read(log.wait(500).active(1)))).toEqual(["1 completed"]);
@@ -179,6 +185,22 @@ describe("files", () => {
     expect(outcomes(report)).toEqual(["1 completed", "1 completed"]);
     expect(report.connections.map(({ frames }) => frames)).toEqual([8, 8]);
     expect(codes(report)).toEqual(["joined-late"]);
+  });
+
+  it.each([
+    [101, 201],
+    [201, 101],
+  ])("gives a reply to the nearest pid that asked, when %i answers before %i", async (...producers) => {
+    const log = new ManagerLog();
+    for (const consumer of [100, 200]) Object.assign(log, { consumer }).request(1);
+    for (const producer of producers) {
+      const answer =
+        producer === 101 ? { status: 0, fields: { failover_log: [{ uuid: 7n, seqno: 0 }] } } : { status: 0x22 };
+      Object.assign(log, { producer }).frame("producer", "stream_request", { opaque: 1001, ...answer });
+    }
+    const { connections, findings } = await read(log);
+    expect(connections).toHaveLength(2);
+    expect(findings.find(({ code }) => code === "stream-refused").connections).toEqual([connections[1].id]);
   });
 
   it("raises no alarm wherever it starts", async () => {
