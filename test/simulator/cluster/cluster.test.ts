@@ -110,6 +110,26 @@ test("a purge rolls an older checkpoint back to 0, and the deleted key is gone w
   expect(changes(late)).toEqual(["2 mutation b", "3 mutation c", "5 mutation d"]);
 });
 
+test("a purge keeps a deletion that is the newest item", async () => {
+  const { cluster } = await streaming();
+  cluster.delete("a");
+  cluster.purge();
+  const late = await client(cluster.address);
+  await late.request(0, { flags: 4 });
+  await until(() => late.named("stream_end").length === 1);
+  expect(changes(late).at(-1)).toBe("4 deletion a");
+});
+
+test("a checkpoint at the purge seqno has missed no deletion, and is accepted", async () => {
+  const { cluster, uuid } = await streaming();
+  const { seqno } = cluster.delete("a");
+  cluster.purge();
+  cluster.set("d", 1);
+  const late = await client(cluster.address);
+  expect((await late.request(0, at(seqno - 1, uuid))).status).toBe(0x23);
+  expect((await late.request(0, at(seqno, uuid))).status).toBe(0);
+});
+
 test("a stream is ended with a reason, and a connection cut, after which nothing counts as delivered", async () => {
   const { cluster, end } = await streaming();
   cluster.endStream(0, "too_slow");
