@@ -56,6 +56,8 @@ test.each([
   ["by_seqno == 9007199254740992", ""],
   ['cas > "9223372036854775808"', "user"],
   ["vbucket in [1, 60..70] or frame <= 1", "user huge"],
+  ["vbucket in 3..64", "user huge marker"],
+  ["vbucket in 4..63", ""],
   ["vbucket not in [3]", "huge broken"],
   ["not (response or vbucket == 3) and not problems", "huge"],
   ["vbucket == 64 or vbucket == 3 and by_seqno < 0", "huge"],
