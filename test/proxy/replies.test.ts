@@ -134,3 +134,14 @@ test("after a replaced acceptance, a cluster with a small window serves the vBuc
     "mutation",
   ]);
 });
+
+test("a stream may take the opaque of a replaced one whose end never came", async () => {
+  const { client, server } = await between(REPLACE);
+  server.onFrame = (frame) => frame.name === "stream_request" && accept(server, frame);
+  await client.request(7);
+  const { status, opaque } = await client.request(7);
+  server.send("mutation", { vbucket: 7, opaque: Number(opaque), key: "k", fields: { by_seqno: 1 } });
+  server.send("noop");
+  await until(() => client.named("noop").length === 1);
+  expect([status, client.named("mutation").length]).toEqual([0, 1]);
+});

@@ -164,3 +164,10 @@ test.each([4, 5, 32, 250, 300])("the alias of a %i-byte key depends on the secre
   expect(new Set(all).size).toBe(length + 2);
   expect(aliasOf(ours)).toBe(all[0]);
 });
+
+test("short keys, whose aliases would collide by chance, stay distinct", () => {
+  const aliases = new Aliases(Buffer.from("one"));
+  const keys = [..."abcdefghijklmnopqrstuvwxyz0123456789"].map((key) => Buffer.from(key));
+  for (const key of keys) aliases.replace(key);
+  expect(new Set(keys.map(String)).size).toBe(keys.length);
+});
