@@ -32,10 +32,10 @@ export class History {
 
   /** Even a file can hold more refusals and waits than are worth keeping. */
   trimIncidents(): void {
-    const { refusedRequests: refusals } = this.model;
+    const { refusedRequests } = this.model;
     const { settled } = this.waits;
-    if (refusals.size > MAX_REFUSED_REQUESTS)
-      for (const oldest of [...refusals].slice(0, MAX_REFUSED_REQUESTS / 2)) this.dropRefusedRequest(oldest);
+    if (refusedRequests.size > MAX_REFUSED_REQUESTS)
+      for (const oldest of [...refusedRequests].slice(0, MAX_REFUSED_REQUESTS / 2)) this.dropRefusedRequest(oldest);
     if (settled.length > MAX_SETTLED_WAITS) this.checks.settle("wait", settled.splice(0, settled.length / 2));
   }
 

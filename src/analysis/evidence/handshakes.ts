@@ -20,18 +20,15 @@ export type FailedHandshake =
   { how: "refused"; refusal: Refusal & { subject?: string } } | { how: "hung-up"; request: PendingRequest };
 
 export function failedHandshake(connection: Connection, now: number): FailedHandshake | null {
-  const { closed, bucket, fromClient, handshake } = connection;
+  const { closed, bucket, fromClient, handshake, coverage } = connection;
+  const { refusedLogin, refusedStep } = handshake;
   // Clients try one mechanism after another, and the cluster manager creates a bucket that it does not find.
-  if (handshake.refusedLogin && closed && connection.coverage.intact)
-    return { how: "refused", refusal: handshake.refusedLogin };
-  if (handshake.refusedStep?.name === "open" && handshake.openFlags === null)
-    return { how: "refused", refusal: handshake.refusedStep };
+  if (refusedLogin && closed && coverage.intact) return { how: "refused", refusal: refusedLogin };
+  if (refusedStep?.name === "open" && handshake.openFlags === null) return { how: "refused", refusal: refusedStep };
   const mayCreateIt =
-    handshake.refusedStep?.status === Status.not_found &&
-    (!connection.coverage.intact || (!closed && now - handshake.refusedStep.time < NEXT_STEP));
-  const madeGood = bucket === handshake.refusedStep?.subject || connection.handshake.createdBucket || mayCreateIt;
-  if (handshake.refusedStep?.name === "select_bucket" && !madeGood)
-    return { how: "refused", refusal: handshake.refusedStep };
+    refusedStep?.status === Status.not_found && (!coverage.intact || (!closed && now - refusedStep.time < NEXT_STEP));
+  const madeGood = bucket === refusedStep?.subject || handshake.createdBucket || mayCreateIt;
+  if (refusedStep?.name === "select_bucket" && !madeGood) return { how: "refused", refusal: refusedStep };
   if (closed?.from !== "server" || !connection.hungUp || injectedCut(connection)) return null;
   const request = fromClient.pending.unanswered().find(({ name }) => name in HANDSHAKE_STEPS);
   return request && (!connection.open.midstream || connection.hears("server", request.time))

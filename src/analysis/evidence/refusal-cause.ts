@@ -44,12 +44,12 @@ function notSupported({ connection, request }: RefusedRequest): Reason {
       advice: "Leave that feature out of HELLO.",
     };
   const needsNoops = handshake.features?.includes("collections") || (handshake.openFlags ?? 0) & OpenFlag.xattrs;
-  if (wholeSession && needsNoops && !connection.handshake.enabled("enable_noop"))
+  if (wholeSession && needsNoops && !handshake.enabled("enable_noop"))
     return {
       why: "Noops are off, and with xattrs or collections on a node requires enable_noop.",
       advice: "Send enable_noop before the request.",
     };
-  if (request.filter !== null && connection.handshake.enabled("enable_sync_writes"))
+  if (request.filter !== null && handshake.enabled("enable_sync_writes"))
     return {
       why: "A collection filter cannot be combined with sync writes.",
       advice: "Drop the filter, or do not send enable_sync_writes.",

@@ -1,4 +1,4 @@
-// Which refused messages a close explains.
+// Which refused messages are faults, and which have an excuse.
 import { Status } from "../../../dissectors/codes.ts";
 import type { Connection } from "../model/connection.ts";
 import type { RefusedMessage } from "../model/refusal.ts";

@@ -37,8 +37,8 @@ function itemBegunIn(head: Buffer): SentItem | null {
 
 export function trackUnparsed(connection: Connection, from: Side, bytes: Buffer, why: Unparsed, time: number): void {
   const { coverage } = connection;
-  connection.coverage.unparsedBytes += bytes.length;
-  if (connection.frames === 0) connection.coverage.foreign ??= sniffForeign(bytes);
+  coverage.unparsedBytes += bytes.length;
+  if (connection.frames === 0) coverage.foreign ??= sniffForeign(bytes);
   if (why === "head") coverage.cutFrame = { from, bytes: bytes.length, time, item: itemBegunIn(bytes) };
   else if (why === "fragment" && coverage.gaps.size === 0) coverage.skippedAtStart += bytes.length;
 }

@@ -16,12 +16,17 @@ export function trackRefusedMessage(
   { name, charged }: Message,
   answer: Fields,
 ): void {
-  const { refusedMessages: refusals } = connection;
+  const { refusedMessages } = connection;
   const stream = name === "buffer_ack" ? undefined : connection.streams.byOpaque.get(seen.frame.opaque);
   const kind = `${name}/${seen.frame.vbucketOrStatus}`;
-  const key = refusals.size < MAX_REFUSED_MESSAGES && charged ? `${kind}/${stream?.startFrame}` : kind;
-  const refusal = refusals.get(key) ?? { ...refusalOf(seen, name, answer), stream, count: 0, lastTime: seen.time };
-  refusals.set(key, refusal);
+  const key = refusedMessages.size < MAX_REFUSED_MESSAGES && charged ? `${kind}/${stream?.startFrame}` : kind;
+  const refusal = refusedMessages.get(key) ?? {
+    ...refusalOf(seen, name, answer),
+    stream,
+    count: 0,
+    lastTime: seen.time,
+  };
+  refusedMessages.set(key, refusal);
   refusal.count++;
   refusal.lastTime = seen.time;
 }

@@ -25,7 +25,7 @@ export const noopRow = defineRow({
     const { consumer: debtor, noops } = connection;
     if (!noops.unanswered?.binding || !debtor) return [];
     const facts = {
-      answered: connection.noops.roundTrips.count,
+      answered: noops.roundTrips.count,
       heardSince: connection.endpoint(debtor).lastFrameTime > noops.unanswered.time + IN_FLIGHT,
     };
     return [{ debtor, since: noops.unanswered.time, frame: noops.unanswered.frame, limit: NOOP_UNANSWERED, facts }];
