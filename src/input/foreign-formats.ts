@@ -1,4 +1,15 @@
 // What a file is, when it is nothing that we read, and how to make it readable.
+import { isUtf8 } from "node:buffer";
+import { isMagic } from "../../dissectors/frame.ts";
+
+const ARCHIVES = new Map([
+  ["504b0304", "a zip archive"],
+  ["28b52ffd", "compressed with zstd"],
+  ["fd377a58", "compressed with xz"],
+  ["425a6839", "compressed with bzip2"],
+  ["04224d18", "compressed with lz4"],
+]);
+
 const CAPTURE_FORMATS: [name: string, ...magics: string[]][] = [
   ["snoop", "snoop\0\0\0"],
   ["Microsoft NetMon", "RTSS", "GMBU"],
@@ -27,4 +38,17 @@ export function describeOtherCapture(head: Buffer, path: string): string | null 
   if (!name) return null;
   const [from, to] = path === "-" ? ["FILE", "FILE.pcapng"] : [forShell(path), forShell(`${path}.pcapng`)];
   return `it is a capture in ${name} format; convert it with: editcap -F pcapng ${MIXED_LINKS.includes(name) ? "-T ether " : ""}${from} ${to}`;
+}
+
+export function describeForeign(head: Buffer): string {
+  const archive = ARCHIVES.get(head.toString("hex", 0, 4));
+  if (archive) return `it is ${archive}; unpack it first`;
+  if (head.toString("latin1", 257, 262) === "ustar") return "it is a tar archive; unpack it first";
+  const opening = head.subarray(0, 64);
+  const utf16 = ["fffe", "feff"].includes(head.toString("hex", 0, 2));
+  if (utf16 || (isUtf8(opening) && opening.every((byte) => byte >= 0x20 || (byte >= 9 && byte <= 13)))) {
+    return "it is text, not a pcap, pcapng or recording (for pasted hex, use dcpscope decode)";
+  }
+  const hint = isMagic(head[0] ?? 0) ? " (for bare frames, pipe it through xxd into dcpscope decode -)" : "";
+  return `it is not a pcap, pcapng or recording: it starts with ${head.toString("hex", 0, 4)}${hint}`;
 }

@@ -1,4 +1,44 @@
-// What the file readers have in common.
+// What a row of the table of formats is made of, and what the readers have in common.
+import { LOG_LIMITS } from "../base/limits.ts";
+import type { EventSink } from "../wire/events.ts";
+import type { Segment } from "./capture/layers.ts";
+
+/** What a reader finds: a wire event, or something of the format's own, such as a packet. */
+export interface InputRecord {
+  type: string;
+  time: number;
+}
+
+/** Call it just before a connection's open event. The connection takes the clock of the input, if one is given. */
+export type NextId = (input?: number, wanted?: number) => number;
+
+/** Is given the records of all inputs of its format, merged by time, and emits wire events. */
+export interface Joiner<R> {
+  push(record: R, input: number): void;
+  finish?(): void;
+}
+
+interface Format<R> {
+  /** Left out where the records are wire events already. */
+  joiner?(emit: EventSink, nextId: NextId): Joiner<R>;
+  /** A connection that both a capture and a recording hold is read once. */
+  twin?: "capture" | "recording";
+  /** The TCP segment in a record, by which the clocks of inputs are compared, or why there is none. */
+  segmentOf?(record: R): Segment | string;
+}
+
+export interface BinaryFormat<R = InputRecord> extends Format<R> {
+  ownsHead(head: Buffer): boolean;
+  reader(emit: (record: R) => void, head: Buffer, onSecrets?: (log: Buffer) => void): Promise<FormatReader>;
+}
+
+/** A text belongs to the format that first owns one of its lines, and is read from that line on. */
+export interface TextFormat<R = InputRecord> extends Format<R> {
+  ownsLine(line: string): boolean;
+  reader(emit: (record: R) => void): LineReader;
+}
+
+export type InputFormat = BinaryFormat | TextFormat;
 
 export interface Packet {
   type: "packet";
@@ -22,11 +62,44 @@ export interface FormatReader {
   readonly leftover: number;
 }
 
+/** Reads a text format. Lines are Latin-1, and the rest of a very long one is skipped. */
+export abstract class LineReader implements FormatReader {
+  leftover = 0;
+  /** The start of the line that the last chunk ended in. */
+  private partial = "";
+
+  /** The `last` line has no line feed, so it may be cut short or empty. */
+  abstract line(line: string, last: boolean): void;
+
+  push(chunk: Buffer): void {
+    const text = chunk.toString("latin1");
+    let start = 0;
+    for (let end = text.indexOf("\n"); end >= 0; end = text.indexOf("\n", start)) {
+      this.line(this.extended(text, start, end), false);
+      this.partial = "";
+      start = end + 1;
+    }
+    this.partial = this.extended(text, start, text.length);
+  }
+
+  finish(): void {
+    this.line(this.partial, true);
+  }
+
+  private extended(text: string, start: number, end: number): string {
+    return this.partial + text.slice(start, Math.min(end, start + LOG_LIMITS.lineBytes - this.partial.length));
+  }
+}
+
 /** Thrown where another file has been joined on. `rest` is a copy of the chunk from there on. */
 export class NextFile extends Error {
   constructor(readonly rest: Buffer) {
     super("another file begins");
   }
 }
+
+export const isText = (head: Buffer): boolean =>
+  head.subarray(0, 128).every((byte) => byte >= 0x20 || (byte >= 9 && byte <= 13)) &&
+  !["fffe", "feff"].includes(head.toString("hex", 0, 2));
 
 export class Damage extends Error {}

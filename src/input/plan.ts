@@ -4,11 +4,11 @@ import { type EventSink, MAX_TIME, type MarkEvent, type WireEvent } from "../wir
 import { alignClocks, type Timing } from "./clocks.ts";
 import { chooseFiles } from "./folders.ts";
 import { lastingFiles } from "./lasting-files.ts";
-import type { InputRecord } from "./records.ts";
+import type { Batch } from "./records.ts";
 import { type Survey, survey } from "./survey.ts";
 import { Twins } from "./twins.ts";
 
-type Batches = AsyncGenerator<InputRecord[], void>;
+type Batches = AsyncGenerator<Batch, void>;
 
 export class Plan {
   readonly remarks: Pick<MarkEvent, "kind" | "text">[] = [];
@@ -59,9 +59,9 @@ type Merge = (plan: Plan) => AsyncIterable<WireEvent[]>;
 
 /** Rehearses the merge, since only a whole connection shows which input holds more of it. */
 async function findCopies(plan: Plan, surveys: Survey[], merge: Merge): Promise<void> {
-  const kinds = new Map(surveys.map(({ path, kind }) => [path, kind]));
+  const kinds = new Map(surveys.map(({ path, twin }) => [path, twin]));
   const twins = new Twins();
-  plan.onOpen = (id, path) => twins.expect(id, kinds.get(path) ?? "other");
+  plan.onOpen = (id, path) => twins.expect(id, kinds.get(path));
   for await (const events of merge(plan)) for (const event of events) twins.see(event);
   plan.onOpen = null;
   const { ids, connections } = twins.copies();
@@ -83,7 +83,7 @@ export async function planFor(paths: readonly string[], merge: Merge): Promise<P
   );
   plan.timings = timings;
   plan.remarks.push(...remarks.map((text) => ({ kind: "clocks" as const, text })));
-  const has = (wanted: Survey["kind"]): boolean => surveys.some(({ kind }) => kind === wanted);
+  const has = (wanted: Survey["twin"]): boolean => surveys.some(({ twin }) => twin === wanted);
   if (has("capture") && has("recording") && lastingFiles(files).length > 0) await findCopies(plan, surveys, merge);
   return plan;
 }

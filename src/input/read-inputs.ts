@@ -1,19 +1,19 @@
-// Any mix of captures and recordings as one series of wire events, merged by time.
+// Any mix of inputs as one series of wire events, merged by time.
 import { UserError } from "../base/errors.ts";
 import { seriesOf } from "../recording/paths.ts";
 import { mark, type WireEvent } from "../wire/events.ts";
-import { Reassembler } from "./capture/reassembler.ts";
 import { STDIN } from "./chunks.ts";
-import { LogJoiner } from "./log/log-joiner.ts";
+import type { InputFormat, InputRecord, Joiner, NextId } from "./format-reader.ts";
+import { FORMATS } from "./formats.ts";
 import { type Plan, planFor, retimed } from "./plan.ts";
-import { Renumbering } from "./recorded/renumbering.ts";
-import { type InputRecord, readRecords } from "./records.ts";
+import { type Batch, readRecords } from "./records.ts";
+import { headerOf, Renumbering } from "./renumbering.ts";
 import { decrypted } from "./secrets.ts";
 
 interface Cursor {
   path: string;
-  batches: AsyncGenerator<InputRecord[], void>;
-  batch: InputRecord[];
+  batches: AsyncGenerator<Batch, void>;
+  batch: Batch;
   at: number;
 }
 
@@ -23,7 +23,7 @@ const headTime = ({ batch, at }: Cursor): number => batch[at]?.time ?? Number.PO
 async function refill(cursor: Cursor, stop?: AbortSignal): Promise<void> {
   const signal = cursor.path === STDIN ? stop : undefined;
   let giveUp = (): void => {};
-  cursor.batch = await new Promise<InputRecord[]>((settle, fail) => {
+  cursor.batch = await new Promise<Batch>((settle, fail) => {
     giveUp = () => settle([]);
     signal?.addEventListener("abort", giveUp);
     if (signal?.aborted) giveUp();
@@ -36,8 +36,8 @@ async function refill(cursor: Cursor, stop?: AbortSignal): Promise<void> {
 function refuseMixedParts(cursors: Cursor[]): void {
   const firsts = new Map<string, { path: string; session: string }>();
   for (const { path, batch } of cursors) {
-    const [series, header] = [seriesOf(path), batch[0]];
-    if (series === null || header?.type !== "header") continue;
+    const [series, header] = [seriesOf(path), headerOf(batch)];
+    if (series === null || !header) continue;
     const first = firsts.get(series) ?? { path, session: header.session };
     firsts.set(series, first);
     if (first.session !== header.session)
@@ -49,7 +49,7 @@ function refuseMixedParts(cursors: Cursor[]): void {
 
 /** The order in which inputs were named must not matter, so ties go to the one that starts first. */
 function byStart(a: Cursor, b: Cursor): number {
-  const part = ({ batch: [first] }: Cursor): number => (first?.type === "header" ? first.part : 0);
+  const part = ({ batch }: Cursor): number => headerOf(batch)?.part ?? 0;
   return headTime(a) - headTime(b) || part(a) - part(b) || a.path.localeCompare(b.path, "en", { numeric: true });
 }
 
@@ -87,11 +87,12 @@ async function* merge(
   let events: WireEvent[] = [];
   let endTime = 0;
   const { emit, nextId } = plan.admission((event) => void events.push(event));
-  const idFor = (input: number, wanted = 0): number => nextId(cursors[input]?.path ?? "", wanted);
-  // One reassembler for all captures lets a connection continue from one file into the next.
-  const reassembler = new Reassembler(emit, idFor);
-  const renumbering = new Renumbering(emit, (wanted, input) => idFor(input, wanted));
-  const logs = new LogJoiner(emit, () => nextId("", 0));
+  const idFor: NextId = (input = -1, wanted = 0) => nextId(cursors[input]?.path ?? "", wanted);
+  const plain: Joiner<InputRecord> = new Renumbering(emit, idFor);
+  // One joiner for all inputs of a format lets a connection continue from one file into the next.
+  const joiners = new Map<InputFormat | undefined, Joiner<InputRecord> | undefined>(
+    FORMATS.map((format) => [format, format.joiner?.(emit, idFor)]),
+  );
   try {
     for (const cursor of cursors) await refill(cursor, stop);
     refuseMixedParts(cursors);
@@ -105,16 +106,15 @@ async function* merge(
       const record = cursor?.batch[cursor.at++];
       if (!cursor || !record) break;
       endTime = Math.max(endTime, record.time);
-      if (record.type === "packet") reassembler.push(record, input);
-      else if (record.type === "log") logs.push(record, input);
-      else if (record.type !== "mark" || record.kind !== "end") renumbering.push(record, input);
+      // An input of any format may hold marks, such as the one that says where it is cut off.
+      const joiner = record.type === "mark" ? plain : (joiners.get(cursor.batch.format) ?? plain);
+      joiner.push(record, input);
       if (cursor.at < cursor.batch.length) continue;
       yield events;
       events = [];
       await refill(cursor, stop);
     }
-    reassembler.finish();
-    logs.finish();
+    for (const joiner of joiners.values()) joiner?.finish?.();
     yield [...events, ...plan.remarks.map(({ kind, text }) => mark(endTime, kind, text)), mark(endTime, "end")];
   } finally {
     // Standard input may never answer, and has nothing to close.

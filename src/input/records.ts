@@ -1,58 +1,74 @@
-// One input as batches of packets or recorded events. The format is told by content, never by name.
-import { isUtf8 } from "node:buffer";
-import { isMagic } from "../../dissectors/frame.ts";
+// One input as batches of records, read by whichever format owns it.
 import { causeOf, errorCode, UserError } from "../base/errors.ts";
+import { LOG_LIMITS } from "../base/limits.ts";
 import { counted, duration } from "../base/words.ts";
-import { isRecording, type RecordingHeader } from "../recording/format.ts";
-import { mark, type WireEvent } from "../wire/events.ts";
-import { isPcapng } from "../wire/pcapng.ts";
-import { isPcap, PcapReader } from "./capture/pcap-reader.ts";
-import { PcapngReader } from "./capture/pcapng-reader.ts";
+import { mark } from "../wire/events.ts";
 import { CutOff, chunksFrom, inputChunks, STDIN } from "./chunks.ts";
-import { describeOtherCapture } from "./foreign-formats.ts";
-import { Damage, type FormatReader, NextFile, type Packet } from "./format-reader.ts";
-import type { LogEntry } from "./log/entries.ts";
-import { LogReader, mayBeLog } from "./log/log-reader.ts";
+import { describeForeign, describeOtherCapture } from "./foreign-formats.ts";
+import {
+  type BinaryFormat,
+  Damage,
+  type FormatReader,
+  type InputFormat,
+  type InputRecord,
+  isText,
+  LineReader,
+  NextFile,
+} from "./format-reader.ts";
+import { FORMATS } from "./formats.ts";
 
-export type InputRecord = Packet | WireEvent | RecordingHeader | LogEntry;
+/** Records of one format. A text that was cut off before any format owned it has none. */
+export type Batch = InputRecord[] & { format?: InputFormat };
 
-const ARCHIVES = new Map([
-  ["504b0304", "a zip archive"],
-  ["28b52ffd", "compressed with zstd"],
-  ["fd377a58", "compressed with xz"],
-  ["425a6839", "compressed with bzip2"],
-  ["04224d18", "compressed with lz4"],
-]);
+/** Gives the function that takes a format's records. */
+type Collector = (format: InputFormat) => (record: InputRecord) => void;
 
 export const inputName = (path: string): string => (path === STDIN ? "standard input" : path);
 
-function describeForeign(head: Buffer): string {
-  const archive = ARCHIVES.get(head.toString("hex", 0, 4));
-  if (archive) return `it is ${archive}; unpack it first`;
-  if (head.toString("latin1", 257, 262) === "ustar") return "it is a tar archive; unpack it first";
-  const opening = head.subarray(0, 64);
-  const utf16 = ["fffe", "feff"].includes(head.toString("hex", 0, 2));
-  if (utf16 || (isUtf8(opening) && opening.every((byte) => byte >= 0x20 || (byte >= 9 && byte <= 13)))) {
-    return "it is text, not a pcap, pcapng or recording (for pasted hex, use dcpscope decode)";
+/** A log may begin with a banner, or in the middle of a message, so lines are passed over until a format owns one. */
+class AnyText extends LineReader {
+  private reader: LineReader | undefined;
+  private passedOver = 0;
+
+  constructor(
+    private readonly collector: Collector,
+    private readonly otherwise: string,
+  ) {
+    super();
   }
-  const hint = isMagic(head[0] ?? 0) ? " (for bare frames, pipe it through xxd into dcpscope decode -)" : "";
-  return `it is not a pcap, pcapng or recording: it starts with ${head.toString("hex", 0, 4)}${hint}`;
+
+  override push(chunk: Buffer): void {
+    super.push(chunk);
+    if (!this.reader) this.passedOver += chunk.length;
+    if (this.passedOver > LOG_LIMITS.preambleBytes) throw new UserError(this.otherwise);
+  }
+
+  line(line: string, last: boolean): void {
+    for (const format of FORMATS)
+      if (!this.reader && "ownsLine" in format && format.ownsLine(line))
+        this.reader = format.reader(this.collector(format));
+    if (last && !this.reader) throw new UserError(this.otherwise);
+    this.reader?.line(line, last);
+    this.leftover = this.reader?.leftover ?? 0;
+  }
 }
+
+const ownerOf = (head: Buffer): BinaryFormat | undefined =>
+  FORMATS.filter((format) => "ownsHead" in format).find((format) => format.ownsHead(head));
+
+const recognised = (head: Buffer): boolean => ownerOf(head) !== undefined;
 
 async function readerFor(
   head: Buffer,
   path: string,
-  emit: (record: InputRecord) => void,
+  collector: Collector,
   onSecrets?: (log: Buffer) => void,
 ): Promise<FormatReader> {
-  if (isPcap(head)) return new PcapReader(emit);
-  if (isPcapng(head)) return new PcapngReader(emit, onSecrets);
+  const format = ownerOf(head);
+  if (format) return format.reader(collector(format), head, onSecrets);
   const otherCapture = describeOtherCapture(head, path);
-  if (otherCapture) throw new UserError(otherCapture);
-  if (mayBeLog(head)) return new LogReader(emit, describeForeign(head));
-  if (!isRecording(head)) throw new UserError(describeForeign(head));
-  const { RecordingReader } = await import("./recorded/reader.ts");
-  return new RecordingReader(emit);
+  if (otherCapture || !isText(head)) throw new UserError(otherCapture ?? describeForeign(head));
+  return new AnyText(collector, describeForeign(head));
 }
 
 /** Returns the rest of the chunk if another file has been joined on there. */
@@ -77,10 +93,11 @@ export async function* readRecords(
   path: string,
   onRead: (bytes: number) => void = () => {},
   onSecrets?: (log: Buffer) => void,
-): AsyncGenerator<InputRecord[], void> {
+): AsyncGenerator<Batch, void> {
   const name = inputName(path);
-  const recognised = (head: Buffer): boolean => isPcap(head) || isPcapng(head) || isRecording(head);
   let batch: InputRecord[] = [];
+  let format: InputFormat | undefined;
+  let finished = false;
   let reader: FormatReader | undefined;
   let records = 0;
   let lastTime = 0;
@@ -92,43 +109,46 @@ export async function* readRecords(
     records++;
     lastTime = record.time;
   };
+  const collector: Collector = (owner) => {
+    format = owner;
+    return collect;
+  };
+  const take = (): Batch => {
+    const taken = Object.assign(batch, { format });
+    batch = [];
+    return taken;
+  };
   let chunks = inputChunks(path, recognised, onRead);
   try {
     for (let next = await chunks.next(); !next.done; next = await chunks.next()) {
       for (let chunk: Buffer | null = next.value; chunk; ) {
-        reader ??= await readerFor(chunk, path, collect, onSecrets);
+        reader ??= await readerFor(chunk, path, collector, onSecrets);
         chunk = pushUntilJoin(reader, chunk);
         if (!chunk) break;
         reader = undefined;
         atJoin = true;
-        if (recognised(chunk)) continue;
+        if (format && ownerOf(chunk) === format) continue;
         chunks = chunksFrom(chunk, chunks, recognised);
         break;
       }
-      if (batch.length === 0) continue;
-      yield batch;
-      batch = [];
+      if (batch.length > 0) yield take();
     }
     if (!reader && !atJoin) throw new UserError("it is empty");
+    finished = true;
     reader?.finish?.();
     if (reader && reader.leftover > 0)
       throw new CutOff(`its last ${counted(reader.leftover, "byte")} are not a whole record`);
-    if (batch.length > 0) yield batch;
+    if (batch.length > 0) yield take();
   } catch (error) {
     if (!(error instanceof Damage || error instanceof UserError || errorCode(error))) throw error;
     // What was unpacked of a damaged archive is still a log, or not one.
-    if (error instanceof Damage && records > 0) reader?.finish?.();
+    if (error instanceof Damage && records > 0 && !finished) reader?.finish?.();
     const readable = error instanceof CutOff ? reader !== undefined || atJoin : error instanceof Damage && records > 0;
     if (!readable) throw new UserError(`cannot read ${name}: ${causeOf(error)}`);
     const state = error instanceof CutOff ? "is cut off" : "is damaged";
-    yield [
-      ...batch,
-      mark(
-        lastTime,
-        "input-truncated",
-        `${name} ${state} after ${counted(records, "record")}: ${causeOf(error)}. It was read up to there.`,
-      ),
-    ];
+    const text = `${name} ${state} after ${counted(records, "record")}: ${causeOf(error)}. It was read up to there.`;
+    batch.push(mark(lastTime, "input-truncated", text));
+    yield take();
   } finally {
     await chunks.return();
   }

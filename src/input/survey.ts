@@ -1,9 +1,11 @@
 // A first pass over one of several inputs: when it was looking, at which connections, and a sample of its packets.
 import { CLOCK_SAMPLES, MAX_OPEN_CONNECTIONS } from "../base/limits.ts";
 import { Tcp } from "../wire/tcp-ip.ts";
-import { peel, type Segment } from "./capture/layers.ts";
+import type { Segment } from "./capture/layers.ts";
+import type { InputFormat } from "./format-reader.ts";
 import { lastingFiles } from "./lasting-files.ts";
 import { readRecords } from "./records.ts";
+import { headerOf } from "./renumbering.ts";
 
 export interface SampledPacket {
   time: number;
@@ -18,7 +20,7 @@ export interface SampledPacket {
 }
 
 export class Survey {
-  kind: "capture" | "recording" | "other" = "other";
+  twin: InputFormat["twin"];
   session = "";
   first = Number.POSITIVE_INFINITY;
   last = Number.NEGATIVE_INFINITY;
@@ -55,25 +57,24 @@ export class Survey {
   }
 }
 
-/** A pipe cannot be read twice, so nothing is learnt of it. Only captures are read to the end. */
+/** A pipe cannot be read twice, so nothing is learnt of it. Only a format with segments is read to the end. */
 export async function survey(path: string, inputs: number): Promise<Survey> {
   const found = new Survey(path, Math.ceil(CLOCK_SAMPLES / Math.max(inputs, 4)));
   if (lastingFiles([path]).length === 0) return found;
   for await (const batch of readRecords(path)) {
+    if (found.records === 0) {
+      found.twin = batch.format?.twin;
+      found.session = headerOf(batch)?.session ?? "";
+    }
+    const segmentOf = batch.format?.segmentOf;
     for (const record of batch) {
       found.first = Math.min(found.first, record.time);
       found.last = Math.max(found.last, record.time);
-      if (record.type === "header" && found.records === 0) {
-        found.kind = "recording";
-        found.session = record.session;
-      }
       found.records++;
-      if (record.type !== "packet") continue;
-      found.kind = "capture";
-      const segment = peel(record);
-      if (typeof segment !== "string") found.see(segment);
+      const segment = record.type === "mark" ? undefined : segmentOf?.(record);
+      if (typeof segment === "object") found.see(segment);
     }
-    if (found.kind !== "capture") break;
+    if (!segmentOf) break;
   }
   return found;
 }

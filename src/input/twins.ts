@@ -42,11 +42,11 @@ function relays(recorded: Outline, captured: Outline, front: Outline | undefined
 
 export class Twins {
   private readonly outlines = new Map<number, Outline>();
-  private readonly kinds = new Map<number, Survey["kind"]>();
+  private readonly kinds = new Map<number, Survey["twin"]>();
 
   /** Says what kind of input a connection will come from. */
-  expect(id: number, kind: Survey["kind"]): void {
-    if (kind !== "other" && this.kinds.size < MAX_MATCHED_CONNECTIONS) this.kinds.set(id, kind);
+  expect(id: number, kind: Survey["twin"]): void {
+    if (kind && this.kinds.size < MAX_MATCHED_CONNECTIONS) this.kinds.set(id, kind);
   }
 
   see(event: WireEvent): void {

@@ -1,8 +1,7 @@
-// Reads one file of the cluster manager's log from chunks of any size, and keeps only what concerns replication.
+// Reads one file of the cluster manager's log, and keeps only what concerns replication.
 import { frameLengthAt, HEADER_BYTES, isMagic } from "../../../dissectors/frame.ts";
-import { UserError } from "../../base/errors.ts";
 import { LOG_LIMITS } from "../../base/limits.ts";
-import type { FormatReader } from "../format-reader.ts";
+import { LineReader, type TextFormat } from "../format-reader.ts";
 import {
   detached,
   type LogEntry,
@@ -12,22 +11,19 @@ import {
   type Statement,
   splitPrefix,
 } from "./entries.ts";
+import { LogJoiner } from "./log-joiner.ts";
 
 const HEX_LINE = /^(?:[\dA-F]{2} ?)+$/i;
 const DROPPED = /^Dropped \d+ messages/;
 const TERMINATING = /^\*\* Generic server <([\d.]{5,32})> terminating/;
 
-/** A log may begin with a banner, or in the middle of a message, so any text may turn out to be one. */
-export const mayBeLog = (head: Buffer): boolean =>
-  head.subarray(0, 128).every((byte) => byte >= 0x20 || (byte >= 9 && byte <= 13)) &&
-  !["fffe", "feff"].includes(head.toString("hex", 0, 2));
+export const managerLog: TextFormat<LogEntry> = {
+  ownsLine: (line) => line[0] === "[" && parseStamp(splitPrefix(line)?.stamp ?? "") !== null,
+  reader: (emit) => new LogReader(emit),
+  joiner: (emit, nextId) => new LogJoiner(emit, nextId),
+};
 
-export class LogReader implements FormatReader {
-  leftover = 0;
-  private finished = false;
-  /** The start of the line that the last chunk ended in. */
-  private partial = "";
-  private bytesBeforeLog = 0;
+export class LogReader extends LineReader {
   /** The prefix of the message being read. */
   private current: Prefixed | null = null;
   private node = "";
@@ -39,42 +35,19 @@ export class LogReader implements FormatReader {
   /** Its list of replications is on the next line. */
   private nuke: (Statement & { kind: "nuke" }) | null = null;
 
-  /** `otherwise` says what is wrong with text that holds no line of a log. */
-  constructor(
-    private readonly emit: (entry: LogEntry) => void,
-    private readonly otherwise = "it is not the cluster manager's log",
-  ) {}
-
-  push(chunk: Buffer): void {
-    const text = chunk.toString("latin1");
-    let start = 0;
-    for (let end = text.indexOf("\n"); end >= 0; end = text.indexOf("\n", start)) {
-      this.line(this.extended(text, start, end));
-      this.partial = "";
-      start = end + 1;
-    }
-    this.partial = this.extended(text, start, text.length);
-    if (this.current) return;
-    this.bytesBeforeLog += chunk.length;
-    if (this.bytesBeforeLog > LOG_LIMITS.preambleBytes) throw new UserError(this.otherwise);
+  constructor(private readonly emit: (entry: LogEntry) => void) {
+    super();
   }
 
-  finish(): void {
-    if (this.finished) return;
-    this.finished = true;
-    this.line(this.partial);
-    this.partial = "";
-    if (!this.current) throw new UserError(this.otherwise);
+  line(line: string, last: boolean): void {
+    this.read(line, last);
+    if (!last) return;
     if (this.hex !== null) this.leftover = Math.max(1, this.hex.length >> 1);
     this.loseFrame();
     this.say({ kind: "end" });
   }
 
-  private extended(text: string, start: number, end: number): string {
-    return this.partial + text.slice(start, Math.min(end, start + LOG_LIMITS.lineBytes - this.partial.length));
-  }
-
-  private line(line: string): void {
+  private read(line: string, last: boolean): void {
     if (this.hex !== null) {
       const digits = line.trim();
       if (digits === "") return;
@@ -83,7 +56,7 @@ export class LogReader implements FormatReader {
         return;
       }
       // The last line may stop in the middle of a byte.
-      if (/^[\dA-F ]+$/i.test(digits) && line === this.partial) return;
+      if (/^[\dA-F ]+$/i.test(digits) && last) return;
       this.loseFrame();
     }
     if (this.nuke) {

@@ -1,7 +1,12 @@
-// Gives the connections of several recordings distinct ids, and joins the files of a rotated one.
+// The joiner of records that are wire events already. It gives the connections of several inputs distinct ids, and
+// joins the files of a rotated recording.
+import type { RecordingHeader } from "../recording/format.ts";
+import type { EventSink, WireEvent } from "../wire/events.ts";
+import type { InputRecord, NextId } from "./format-reader.ts";
 
-import type { RecordingHeader } from "../../recording/format.ts";
-import type { EventSink, WireEvent } from "../../wire/events.ts";
+/** An input may begin with a header, which says what session it is a part of. */
+export const headerOf = ([first]: InputRecord[]): RecordingHeader | undefined =>
+  first?.type === "header" ? (first as RecordingHeader) : undefined;
 
 interface Session {
   part: number;
@@ -16,7 +21,7 @@ export class Renumbering {
 
   constructor(
     private readonly emit: EventSink,
-    private readonly nextId: (wanted: number, input: number) => number,
+    private readonly nextId: NextId,
   ) {}
 
   push(record: WireEvent | RecordingHeader, input: number): void {
@@ -24,18 +29,20 @@ export class Renumbering {
       this.sessionOfInput.set(input, this.sessionFor(record, input));
       return;
     }
+    if (!this.sessionOfInput.has(input))
+      this.sessionOfInput.set(input, { part: 0, partMissing: false, ids: new Map() });
     const session = this.sessionOfInput.get(input);
-    if (session === null) return;
-    const connection = record.connection === null ? undefined : session?.ids.get(record.connection);
+    if (!session) return;
+    const connection = record.connection === null ? undefined : session.ids.get(record.connection);
     if (record.type === "mark") {
-      this.emit({ ...record, connection: connection ?? null });
+      if (record.kind !== "end") this.emit({ ...record, connection: connection ?? null });
     } else if (record.type !== "open") {
       if (connection !== undefined) this.emit({ ...record, connection });
     } else if (connection === undefined) {
-      const id = this.nextId(record.connection, input);
-      session?.ids.set(record.connection, id);
+      const id = this.nextId(input, record.connection);
+      session.ids.set(record.connection, id);
       this.emit({ ...record, connection: id });
-    } else if (session?.partMissing) {
+    } else if (session.partMissing) {
       for (const from of ["client", "server"] as const)
         this.emit({ type: "gap", time: record.time, connection, from, length: null, cause: "lost" });
     }
