@@ -71,10 +71,6 @@ export class Column {
     this.cells[this.length++] = value;
   }
 
-  set(index: number, value: number): void {
-    this.cells[index] = value;
-  }
-
   get(index: number): number {
     return this.cells[index] ?? 0;
   }

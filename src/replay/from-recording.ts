@@ -12,9 +12,9 @@ import type { Clock } from "../base/clock.ts";
 import { UserError } from "../base/errors.ts";
 import { Cluster } from "../simulator/cluster/cluster.ts";
 import { objectAt } from "../wire/cluster-map.ts";
-import type { RecordedFrame } from "./frame-store.ts";
 import { buildHistories, streamsOf } from "./history.ts";
 import { learnCollections, withCollectionEvents } from "./recorded-collections.ts";
+import type { RecordedFrame } from "./recorded-frames.ts";
 import type { RecordedSession } from "./recorded-session.ts";
 
 function* allFrames({ frames }: RecordedSession): Iterable<RecordedFrame> {

@@ -9,8 +9,8 @@ import type { Branch, Stream } from "../analysis/model/stream.ts";
 import { firstIndex } from "../base/search.ts";
 import type { Series } from "../base/series.ts";
 import { collectionOf, type HeldSnapshot } from "../simulator/cluster/snapshot.ts";
-import type { FrameStore } from "./frame-store.ts";
 import { type PackedSnapshot, PackedSnapshots, storedSeqno } from "./packed-snapshots.ts";
+import type { RecordedFrames } from "./recorded-frames.ts";
 import type { RecordedSession } from "./recorded-session.ts";
 
 export interface VbucketHistory {
@@ -30,7 +30,7 @@ interface Source {
 
 const OPENERS = ["snapshot_marker", "oso_snapshot", "snapshot_start"];
 const ascending = (a: U64, b: U64): number => (a < b ? -1 : Number(a > b));
-const sortBySeqno = (store: FrameStore, items: number[]): number[] =>
+const sortBySeqno = (store: RecordedFrames, items: number[]): number[] =>
   items.sort((a, b) => ascending(storedSeqno(store, a), storedSeqno(store, b)));
 
 /** For a vBucket whose own log was not recorded. It is the same on every run, so checkpoints stay valid. */
@@ -55,17 +55,17 @@ function sourceOf({ store, byStream }: RecordedSession, stream: Stream, limit: U
     snapshots.push(open);
     end = maxU64(end, open.end);
   };
-  for (const { address, frame, message } of byStream.get(stream) ?? []) {
+  for (const { number, frame, message } of byStream.get(stream) ?? []) {
     if (!message || !hasKnownExtras(frame, message)) continue;
     if (message.name === "set_vbucket_state") afterPending = true;
     else if (OPENERS.includes(message.name)) {
       finish();
-      open = begin(address);
+      open = begin(number);
     } else if ((message.item || message.name === "seqno_advanced") && itemSeqno(frame) <= limit) {
-      open ??= begin(address);
-      if (itemSeqno(frame) > open.end) open.closer = address;
+      open ??= begin(number);
+      if (itemSeqno(frame) > open.end) open.closer = number;
       open.end = maxU64(open.end, itemSeqno(frame));
-      if (message.item) open.items.push(address);
+      if (message.item) open.items.push(number);
     }
   }
   finish();
@@ -80,7 +80,7 @@ function sourceOf({ store, byStream }: RecordedSession, stream: Stream, limit: U
 }
 
 /** Higher is better: an unfiltered stream, then one that hides fewer kinds of item, then the longer. */
-function richness(store: FrameStore, { stream, snapshots }: Source, above: U64): number {
+function richness(store: RecordedFrames, { stream, snapshots }: Source, above: U64): number {
   const { connection, request } = stream;
   const traits = [
     !request?.filter,
@@ -93,7 +93,7 @@ function richness(store: FrameStore, { stream, snapshots }: Source, above: U64):
 }
 
 /** From seqno 0 up, always following the richest stream that goes further. */
-function chain(store: FrameStore, sources: Source[]): { snapshots: PackedSnapshots; last: Stream | undefined } {
+function chain(store: RecordedFrames, sources: Source[]): { snapshots: PackedSnapshots; last: Stream | undefined } {
   const snapshots = new PackedSnapshots(store);
   let last: Stream | undefined;
   for (let high: U64 = 0; ; ) {
@@ -119,7 +119,7 @@ function chain(store: FrameStore, sources: Source[]): { snapshots: PackedSnapsho
 }
 
 /** Where the chain came from a filtered stream, other streams may hold the collections that it lacks. */
-function withOtherCollections(store: FrameStore, chained: PackedSnapshots, sources: Source[]): PackedSnapshots {
+function withOtherCollections(store: RecordedFrames, chained: PackedSnapshots, sources: Source[]): PackedSnapshots {
   const covered = new Set<number | null>();
   for (const { items } of chained) for (const item of items) covered.add(collectionOf(store.read(item)));
   // A system event belongs to no collection.

@@ -1,12 +1,12 @@
-// Recorded snapshots as columns of frame addresses: a busy vBucket has a snapshot for every item.
+// Recorded snapshots as columns of frame numbers: a busy vBucket has a snapshot for every item.
 import { MarkerFlag } from "../../dissectors/codes.ts";
 import { itemSeqno, markerFlags, markerStart } from "../../dissectors/hot-fields.ts";
 import { MAX_U64, type U64 } from "../../dissectors/integers.ts";
 import { Column, type Series, series } from "../base/series.ts";
 import type { HeldSnapshot } from "../simulator/cluster/snapshot.ts";
-import type { FrameStore } from "./frame-store.ts";
+import type { RecordedFrames } from "./recorded-frames.ts";
 
-/** Its numbers are the addresses of frames. */
+/** Its numbers are those of frames. */
 export interface PackedSnapshot {
   /** Its marker, or its first item where none was seen. */
   opener: number;
@@ -26,7 +26,7 @@ export class PackedSnapshots implements Iterable<PackedSnapshot> {
   private readonly itemsThrough = new Column();
   private readonly afterPending = new Set<number>();
 
-  constructor(private readonly store: FrameStore) {}
+  constructor(private readonly store: RecordedFrames) {}
 
   push({ opener, closer, afterPending, items }: PackedSnapshot): void {
     if (afterPending) this.afterPending.add(opener);
@@ -51,9 +51,9 @@ export class PackedSnapshots implements Iterable<PackedSnapshot> {
   }
 }
 
-export const storedSeqno = (store: FrameStore, address: number): U64 => itemSeqno(store.peek(address));
+export const storedSeqno = (store: RecordedFrames, number: number): U64 => itemSeqno(store.peek(number).frame);
 
-function unpack(store: FrameStore, { opener, closer, afterPending, items }: PackedSnapshot): HeldSnapshot {
+function unpack(store: RecordedFrames, { opener, closer, afterPending, items }: PackedSnapshot): HeldSnapshot {
   const { frame, message, time } = store.read(opener);
   const marked = message?.name === "snapshot_marker";
   const unmarkedFlags = message?.name === "oso_snapshot" ? MarkerFlag.disk : MarkerFlag.memory;
@@ -67,9 +67,9 @@ function unpack(store: FrameStore, { opener, closer, afterPending, items }: Pack
   };
 }
 
-function* itemsAt(store: FrameStore, addresses: number[]): ReturnType<HeldSnapshot["items"]> {
-  for (const address of addresses) {
-    const { frame, context, time } = store.read(address);
+function* itemsAt(store: RecordedFrames, numbers: number[]): ReturnType<HeldSnapshot["items"]> {
+  for (const number of numbers) {
+    const { frame, context, time } = store.read(number);
     yield { seqno: itemSeqno(frame), frame, context, time };
   }
 }

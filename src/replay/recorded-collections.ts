@@ -7,7 +7,7 @@ import { type Fields, isFields, numberOf, recordsOf, textOf } from "../../dissec
 import { Joined, type Series } from "../base/series.ts";
 import type { Manifest } from "../simulator/cluster/manifest.ts";
 import { collectionOf, type HeldSnapshot, type Item, itemsOf } from "../simulator/cluster/snapshot.ts";
-import type { RecordedFrame } from "./frame-store.ts";
+import type { RecordedFrame } from "./recorded-frames.ts";
 
 const HEX = /^[\da-f]{1,16}$/i;
 const idOf = ({ uid }: Fields): number => (HEX.test(textOf(uid)) ? Number.parseInt(textOf(uid), 16) >>> 0 : 0);

@@ -1,5 +1,6 @@
 // A whole input in memory, analysed, with each producer message assigned to its stream.
 
+import { messageOf } from "../../dissectors/catalog.ts";
 import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import { streamIdOf } from "../../dissectors/parts/framing-extras.ts";
 import { Analysis } from "../analysis/analysis.ts";
@@ -8,12 +9,13 @@ import { firstBucket } from "../analysis/evidence/reenactable.ts";
 import type { Connection } from "../analysis/model/connection.ts";
 import type { Model } from "../analysis/model/model.ts";
 import type { Stream } from "../analysis/model/stream.ts";
+import { groupBy } from "../base/collections.ts";
 import { UserError } from "../base/errors.ts";
 import { Column, type Series } from "../base/series.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
-import type { Side, WireEvent } from "../wire/events.ts";
+import type { WireEvent } from "../wire/events.ts";
 import { sourceOf } from "../wire/sources.ts";
-import { FrameStore, type Origin, type RecordedFrame } from "./frame-store.ts";
+import { type RecordedFrame, RecordedFrames } from "./recorded-frames.ts";
 
 export type FramesByStream = Map<Stream, Series<RecordedFrame>>;
 
@@ -21,47 +23,38 @@ export interface RecordedSession {
   analysis: Analysis;
   /** The one that is served to a client. */
   bucket: string;
-  store: FrameStore;
+  store: RecordedFrames;
   frames: Map<Connection, Series<RecordedFrame>>;
   byStream: FramesByStream;
 }
 
-function assignStreams(
-  { store, byStream }: RecordedSession,
-  connection: Connection,
-  frames: Series<RecordedFrame>,
-): void {
-  const streams = new Map<string, Stream[]>();
-  for (const stream of connection.streams) {
-    const key = `${stream.vbucket}/${stream.streamId}/${stream.opaque}`;
-    streams.set(key, [...(streams.get(key) ?? []), stream]);
-  }
-  // After a late join, what the connection revealed in the end holds for its first frames too.
-  const collections = frames.at(frames.length - 1)?.context.collections ?? null;
-  const assigned = new Map<Stream, { addresses: Column; origin: Origin }>();
-  for (const recorded of frames) {
-    const { address, frame, message, number } = recorded;
-    const origin = store.originOf(address);
-    if (origin.context.collections === null && collections !== null)
-      origin.context = { ...origin.context, collections };
-    if (
-      message?.from !== "producer" ||
-      message.name === "noop" ||
-      frame.isResponse ||
-      recorded.from !== connection.producer
-    )
+function assignStreams({ store, frames, byStream }: RecordedSession, connection: Connection, numbers: Column): void {
+  const members = [...connection.streams].map((stream, index) => ({ stream, place: index + 1, own: new Column() }));
+  const byKey = groupBy(members, ({ stream }) => `${stream.vbucket}/${stream.streamId}/${stream.opaque}`);
+  /** For each frame, its stream's place among the members, or 0. */
+  const places = new Uint32Array(numbers.length);
+  if (numbers.length > 0)
+    store.collections.set(connection.id, store.peek(numbers.get(numbers.length - 1)).context.collections);
+  for (let index = 0; index < numbers.length; index++) {
+    const { frame, context, from, number } = store.peek(numbers.get(index));
+    const message = messageOf(frame, context);
+    if (message?.from !== "producer" || message.name === "noop" || frame.isResponse || from !== connection.producer)
       continue;
-    const stream = streams
+    const member = byKey
       .get(`${frame.vbucketOrStatus}/${streamIdOf(frame)}/${frame.opaque}`)
-      ?.findLast(({ startFrame }) => startFrame <= number);
-    if (!stream) continue;
-    const own = assigned.get(stream) ?? { addresses: new Column(), origin: { ...origin, stream } };
-    assigned.set(stream, own);
-    if (own.origin.context !== origin.context) own.origin = { ...origin, stream };
-    store.setOrigin(address, own.origin);
-    own.addresses.push(address);
+      ?.findLast(({ stream }) => stream.startFrame <= number);
+    if (!member) continue;
+    places[index] = member.place;
+    member.own.push(number);
   }
-  for (const [stream, { addresses }] of assigned) byStream.set(stream, store.readAll(addresses));
+  const streamAt = (index: number): Stream | undefined => members[(places[index] ?? 0) - 1]?.stream;
+  frames.set(connection, store.readAll(numbers, streamAt));
+  // In the order of their first frames.
+  for (const { stream, own } of members.filter(({ own }) => own.length > 0).sort((a, b) => a.own.get(0) - b.own.get(0)))
+    byStream.set(
+      stream,
+      store.readAll(own, () => stream),
+    );
 }
 
 /** The model lists past snapshots for the screens alone. It waits for enough of them to pay for the walk. */
@@ -75,18 +68,15 @@ export async function loadSession(
   batches: AsyncIterable<WireEvent[]>,
   overrides: DecodeOverrides = {},
 ): Promise<RecordedSession> {
-  const store = new FrameStore();
-  const byId = new Map<number, { addresses: Column } & Partial<Record<Side, Origin>>>();
+  const store = new RecordedFrames();
+  const byId = new Map<number, Column>();
   const add = (seen: SeenFrame): void => {
-    const { connection, from, context } = seen;
-    const own = byId.get(connection) ?? { addresses: new Column() };
-    byId.set(connection, own);
-    const last = own[from];
-    const origin = last?.context === context ? last : { connection, from, context, stream: undefined };
-    own[from] = origin;
-    own.addresses.push(store.add(seen, origin));
+    const numbers = byId.get(seen.connection) ?? new Column();
+    byId.set(seen.connection, numbers);
+    numbers.push(seen.number);
+    store.add(seen);
   };
-  const analysis = new Analysis(overrides, { add });
+  const analysis = new Analysis(overrides, { add, flush: () => store.flush() });
   // A log holds no items, so one that comes with a capture is passed over.
   const withoutData = new Set<number | null>();
   for await (const events of batches) {
@@ -94,6 +84,7 @@ export async function loadSession(
       if (event.type === "open" && !sourceOf(event).shows.data) withoutData.add(event.connection);
       if (!withoutData.has(event.connection)) analysis.push(event);
     }
+    if (store.log.failure !== null) throw new UserError(`cannot replay: ${store.log.failure}`);
     forgetSnapshots(analysis.model);
   }
   if (analysis.model.streams.size === 0 && (withoutData.size > 0 || !analysis.model.seenIn.shows.data))
@@ -109,10 +100,7 @@ export async function loadSession(
     frames: new Map(),
     byStream: new Map(),
   };
-  for (const connection of analysis.connections) {
-    const frames = store.readAll(byId.get(connection.id)?.addresses ?? new Column());
-    session.frames.set(connection, frames);
-    assignStreams(session, connection, frames);
-  }
+  for (const connection of analysis.connections)
+    assignStreams(session, connection, byId.get(connection.id) ?? new Column());
   return session;
 }

@@ -13,7 +13,8 @@ export interface ByteLog {
   /** Why bytes are no longer being kept. */
   readonly failure: string | null;
   append(bytes: Buffer): void;
-  read(position: number, length: number): Buffer | null;
+  /** Fills `bytes`, unless they are gone. */
+  read(position: number, bytes: Buffer): boolean;
   close(): void;
 }
 
@@ -36,13 +37,10 @@ export class Ring implements ByteLog {
     this.length += bytes.length;
   }
 
-  read(position: number, length: number): Buffer | null {
-    if (position < this.oldest) return null;
-    const start = position % this.ring.length;
-    return Buffer.concat([
-      this.ring.subarray(start, start + length),
-      this.ring.subarray(0, Math.max(0, start + length - this.ring.length)),
-    ]);
+  read(position: number, bytes: Buffer): boolean {
+    if (position < this.oldest) return false;
+    this.ring.copy(bytes, this.ring.copy(bytes, 0, position % this.ring.length));
+    return true;
   }
 
   close(): void {}
@@ -68,13 +66,14 @@ export class Spool implements ByteLog {
     this.length += bytes.length;
   }
 
-  read(position: number, length: number, bytes: Buffer = Buffer.allocUnsafe(length)): Buffer | null {
-    if (position + length > this.onDisk + STAGING_BYTES) return null;
+  read(position: number, bytes: Buffer): boolean {
+    const { length } = bytes;
+    if (position + length > this.onDisk + STAGING_BYTES) return false;
     const fromDisk = Math.max(0, Math.min(length, this.onDisk - position));
     if (fromDisk > 0 && (this.file === null || readSync(this.file, bytes, 0, fromDisk, position) < fromDisk))
-      return null;
+      return false;
     if (fromDisk < length) this.staging.copy(bytes, fromDisk, position + fromDisk - this.onDisk);
-    return bytes;
+    return true;
   }
 
   close(): void {

@@ -5,6 +5,9 @@ import { firstIndex } from "../base/search.ts";
 import type { Filter } from "../filter/filter.ts";
 import type { FrameStore } from "./frame-store.ts";
 
+/** Reading the clock costs more than filtering a frame. */
+const FRAMES_PER_CLOCK_READING = 64;
+
 export class FilterScan {
   /** Frame numbers, rising. */
   matches: number[] = [];
@@ -27,9 +30,13 @@ export class FilterScan {
     if ((this.matches[0] ?? first) < first) this.matches = this.matches.slice(this.indexOf(first));
     this.next = Math.max(this.next, first);
     while (this.next <= lastFrame && clock() < deadline) {
-      const run = this.store.around(this.next);
-      for (const seen of run) {
-        if (seen.number < this.next || seen.number > lastFrame || !this.filter(seen)) continue;
+      for (
+        const until = Math.min(this.next + FRAMES_PER_CLOCK_READING, lastFrame + 1);
+        this.next < until;
+        this.next++
+      ) {
+        const seen = this.store.peek(this.next);
+        if (!seen || !this.filter(seen)) continue;
         const { frame, connection, context, number } = seen;
         const vbucket = vbucketOf(frame, messageOf(frame, context));
         const vbuckets = this.vbuckets.get(connection) ?? new Set();
@@ -37,7 +44,6 @@ export class FilterScan {
         this.vbuckets.set(connection, vbuckets);
         if (vbucket !== null) vbuckets.add(vbucket);
       }
-      this.next = Math.min(run.at(-1)?.number ?? this.next, lastFrame) + 1;
     }
   }
 

@@ -1,5 +1,5 @@
-// Past frames by number. Frames that lay side by side in one chunk form a run, and only runs are
-// indexed, at 32 bytes each; a frame is found by walking its run.
+// Past frames by number, for the UI and replays. Frames that lay side by side in one chunk form a run,
+// and only runs are indexed, at 32 bytes each; a frame is found by walking its run.
 
 import { EMPTY, Frame, heldLengthAt } from "../../dissectors/frame.ts";
 import { type DecodeContext, NO_CONTEXT } from "../../dissectors/schema.ts";
@@ -10,7 +10,15 @@ import type { ByteLog } from "./byte-log.ts";
 
 const Column = { firstFrame: 0, time: 1, position: 2, traits: 3 } as const;
 const COLUMNS = 4;
-const PAGE_RUNS = 4096;
+const PAGE_BITS = 12;
+const PAGE_RUNS = 1 << PAGE_BITS;
+/** Only a run of one frame is longer. Short, because a replay reads one stream's frames, and they lie far apart. */
+const RUN_BYTES = 1024;
+/** A block is read with some of the next, so that a run that begins in it is whole. */
+const BLOCK_BYTES = 2048;
+const READ_BYTES = BLOCK_BYTES + RUN_BYTES;
+/** A prime, so that frames at even distances do not meet in one slot. */
+const CACHED_BLOCKS = 3067;
 const TRAIT_VALUES = 512;
 const DIALECTS = [null, "dcp", "upr-draft"] as const;
 const TRUTHS = [null, false, true];
@@ -30,18 +38,18 @@ function packTraits({ connection, from, context }: SeenFrame): number {
   );
 }
 
-function unpackTraits(traits: number): Pick<SeenFrame, "connection" | "from" | "context"> {
-  const bits = traits % TRAIT_VALUES;
-  const context = {
+/** By the low bits of the traits. */
+const CONTEXTS = Array.from(
+  { length: TRAIT_VALUES },
+  (_, bits): DecodeContext => ({
     dialect: DIALECTS[(bits >> 3) & 3] ?? null,
     collections: TRUTHS[(bits >> 5) & 3] ?? null,
     answersControlDraft: (bits & 2) !== 0,
     opensTakeover: (bits & 4) !== 0,
     datatypeIsOfValue: (bits & 128) !== 0,
     carriesDcp: (bits & 256) !== 0,
-  };
-  return { connection: Math.floor(traits / TRAIT_VALUES), from: bits & 1 ? "server" : "client", context };
-}
+  }),
+);
 
 export class FrameStore {
   count = 0;
@@ -49,8 +57,10 @@ export class FrameStore {
   private firstRun = 0;
   private runs = 0;
   /** The newest run, whose bytes are not yet in the log. */
-  private readonly open = { bytes: EMPTY, start: 0, end: 0, context: NO_CONTEXT as DecodeContext };
-  private cached: SeenFrame[] = [];
+  private readonly open = { bytes: EMPTY, start: 0, end: 0, time: 0, context: NO_CONTEXT };
+  private readonly blocks = Array.from({ length: CACHED_BLOCKS }, () => ({ from: 0, to: 0, bytes: EMPTY }));
+  /** The frame that was peeked at last, and the number at which its run ends. */
+  private readonly cursor = { frame: new Frame(), bytes: EMPTY, at: 0, run: -1, number: 0, until: 0 };
 
   constructor(
     readonly log: ByteLog,
@@ -67,54 +77,44 @@ export class FrameStore {
   add(seen: SeenFrame): void {
     const { open } = this;
     const frame = this.keepSecrets ? seen.frame : withoutSecrets(seen.frame, seen.context);
-    if (frame.bytes !== open.bytes || frame.start !== open.end || seen.context !== open.context)
-      this.beginRun(seen, frame);
+    const adjoins = frame.bytes === open.bytes && frame.start === open.end && frame.end - open.start <= RUN_BYTES;
+    if (!adjoins || seen.context !== open.context || seen.time !== open.time) this.beginRun(seen, frame);
     open.end = frame.end;
     this.count = seen.number;
   }
 
-  /** The frames of the run that holds a frame; none if its bytes are gone. */
-  around(number: number): SeenFrame[] {
-    const { cached } = this;
-    if (number >= (cached[0]?.number ?? 1) && number <= (cached.at(-1)?.number ?? 0)) return cached;
-    const run = this.search(Column.firstFrame, number);
-    if (run < this.firstRun || number > this.count) return [];
-    const position = this.cell(run, Column.position);
-    const bytes =
-      this.log.read(
-        position,
-        (run + 1 < this.runs ? this.cell(run + 1, Column.position) : this.log.length) - position,
-      ) ?? EMPTY;
-    const { connection, from, context } = unpackTraits(this.cell(run, Column.traits));
-    const [firstFrame, time] = [this.cell(run, Column.firstFrame), this.cell(run, Column.time)];
-    const frames: SeenFrame[] = [];
-    for (let at = 0; at < bytes.length; at += heldLengthAt(bytes, at)) {
-      frames.push({
-        frame: new Frame().load(bytes, at, at + heldLengthAt(bytes, at)),
-        number: firstFrame + frames.length,
-        time,
-        connection,
-        from,
-        context,
-      });
-    }
-    this.cached = frames;
-    return frames;
+  /** The frame in it is lent until the next call. Undefined if its bytes are gone. */
+  peek(number: number): SeenFrame | undefined {
+    const { cursor } = this;
+    if ((number < cursor.number || number >= cursor.until) && !this.enterRunOf(number)) return undefined;
+    const { bytes } = cursor;
+    for (; cursor.number < number; cursor.number++) cursor.at += heldLengthAt(bytes, cursor.at);
+    const frame = cursor.frame.load(bytes, cursor.at, cursor.at + heldLengthAt(bytes, cursor.at));
+    const traits = this.cell(cursor.run, Column.traits);
+    const bits = traits % TRAIT_VALUES;
+    return {
+      frame,
+      number,
+      time: this.cell(cursor.run, Column.time),
+      connection: Math.floor(traits / TRAIT_VALUES),
+      from: bits & 1 ? "server" : "client",
+      context: CONTEXTS[bits] ?? NO_CONTEXT,
+    };
   }
 
   get(number: number): SeenFrame | undefined {
-    const run = this.around(number);
-    return run[number - (run[0]?.number ?? 0)];
+    const seen = this.peek(number);
+    return seen && { ...seen, frame: seen.frame.copy() };
   }
 
   /** A request's response, or a response's request: the nearest with the same opcode and opaque. */
   counterpart(number: number): number | null {
-    const origin = this.get(number);
+    const origin = this.peek(number);
     if (!origin) return null;
     const { opcode, opaque, isResponse } = origin.frame;
     const step = isResponse ? -1 : 1;
     for (let at = number + step; Math.abs(at - number) < COUNTERPART_REACH; at += step) {
-      const other = this.get(at);
+      const other = this.peek(at);
       if (!other) break;
       if (other.connection !== origin.connection || other.frame.opcode !== opcode || other.frame.opaque !== opaque)
         continue;
@@ -125,7 +125,7 @@ export class FrameStore {
 
   private beginRun(seen: SeenFrame, { bytes, start }: Frame): void {
     this.flush();
-    Object.assign(this.open, { bytes, start, context: seen.context });
+    Object.assign(this.open, { bytes, start, time: seen.time, context: seen.context });
     if (this.runs % PAGE_RUNS === 0) this.pages.push(new Float64Array(PAGE_RUNS * COLUMNS));
     this.pages
       .at(-1)
@@ -142,8 +142,41 @@ export class FrameStore {
     open.bytes = EMPTY;
   }
 
+  /** Puts the cursor on the first frame of the run that holds a frame. */
+  private enterRunOf(number: number): boolean {
+    const { cursor, log } = this;
+    const run = this.search(Column.firstFrame, number);
+    const newest = run + 1 === this.runs;
+    const position = this.cell(run, Column.position);
+    const end = newest ? log.length : this.cell(run + 1, Column.position);
+    cursor.until = 0;
+    if (run < this.firstRun || number > this.count || position < log.oldest || !this.fetch(position, end)) return false;
+    cursor.run = run;
+    cursor.number = this.cell(run, Column.firstFrame);
+    cursor.until = newest ? this.count + 1 : this.cell(run + 1, Column.firstFrame);
+    return true;
+  }
+
+  /** Points the cursor at a stretch of the log, if it is there. */
+  private fetch(start: number, end: number): boolean {
+    const { cursor, log } = this;
+    const index = Math.floor(start / BLOCK_BYTES);
+    const block = this.blocks[index % CACHED_BLOCKS];
+    if (block && end - start <= RUN_BYTES && (start < block.from || end > block.to)) {
+      if (block.bytes === EMPTY) block.bytes = Buffer.allocUnsafeSlow(READ_BYTES);
+      block.from = Math.max(index * BLOCK_BYTES, log.oldest);
+      block.to = Math.min(block.from + READ_BYTES, log.length);
+      if (!log.read(block.from, block.bytes.subarray(0, block.to - block.from))) block.to = 0;
+    }
+    const cached = block !== undefined && start >= block.from && end <= block.to;
+    cursor.bytes = cached ? block.bytes : Buffer.allocUnsafe(end - start);
+    cursor.at = cached ? start - block.from : 0;
+    return end > start && (cached || log.read(start, cursor.bytes));
+  }
+
   private cell(run: number, column: number): number {
-    return this.pages[Math.floor((run - this.firstRun) / PAGE_RUNS)]?.[(run % PAGE_RUNS) * COLUMNS + column] ?? 0;
+    const index = run - this.firstRun;
+    return this.pages[index >> PAGE_BITS]?.[(index & (PAGE_RUNS - 1)) * COLUMNS + column] ?? 0;
   }
 
   /** The last run whose value in a column is at most `value`. */

@@ -3,7 +3,7 @@ import { refusedWith } from "../../analysis/evidence/phrases.ts";
 import { PendingRequests } from "../../analysis/model/pending-requests.ts";
 import { errorContext } from "../../wire/error-context.ts";
 import { otherSide } from "../../wire/events.ts";
-import type { RecordedFrame } from "../frame-store.ts";
+import type { RecordedFrame } from "../recorded-frames.ts";
 
 /** Each recorded request's recorded answer, for the requests that are always answered. */
 export function pairAnswers(frames: RecordedFrame[]): Map<RecordedFrame, RecordedFrame> {

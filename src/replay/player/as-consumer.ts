@@ -9,7 +9,7 @@ import type { Connection } from "../../analysis/model/connection.ts";
 import type { Stream } from "../../analysis/model/stream.ts";
 import { groupBy } from "../../base/collections.ts";
 import { errorContext } from "../../wire/error-context.ts";
-import type { RecordedFrame } from "../frame-store.ts";
+import type { RecordedFrame } from "../recorded-frames.ts";
 import { answerText, type Played, pairAnswers } from "./answers.ts";
 import { Divergence, type NodeLink } from "./node-link.ts";
 

@@ -8,7 +8,7 @@ import { numberOf } from "../../../dissectors/schema.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
 import type { StreamRequest } from "../../analysis/model/stream.ts";
 import { readStreamRequest } from "../../analysis/rules/requests.ts";
-import type { RecordedFrame } from "../frame-store.ts";
+import type { RecordedFrame } from "../recorded-frames.ts";
 import { answerText, type Played, pairAnswers } from "./answers.ts";
 import { Divergence, type NodeLink } from "./node-link.ts";
 

@@ -4,7 +4,7 @@ import { StreamFlag } from "../../../dissectors/codes.ts";
 import { readU32 } from "../../../dissectors/integers.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
 import { UserError } from "../../base/errors.ts";
-import type { RecordedFrame } from "../frame-store.ts";
+import type { RecordedFrame } from "../recorded-frames.ts";
 import type { RecordedSession } from "../recorded-session.ts";
 import type { Played } from "./answers.ts";
 import { playAsConsumer } from "./as-consumer.ts";
