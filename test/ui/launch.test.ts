@@ -1,25 +1,16 @@
-// The executable runs the same with its bytecode, without it, and with bytecode that is of no use.
+// The executable uses Node's compile cache where there is one, and runs the same where there is none.
 import { execFileSync } from "node:child_process";
-import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { scratch } from "../helpers/captures.ts";
 import { BIN } from "../helpers/cli.ts";
 
 const { version } = JSON.parse(readFileSync("package.json", "utf8"));
 
 test.each([
-  ["as built", () => {}],
-  ["missing", (path) => rmSync(path)],
-  ["cut short", (path) => writeFileSync(path, readFileSync(path).subarray(0, 5000))],
-  ["empty", (path) => writeFileSync(path, "")],
-])("the command runs with its bytecode %s", (_state, change) => {
-  const folder = mkdtempSync(join(tmpdir(), "dcpscope-"));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  cpSync(dirname(BIN), folder, { recursive: true });
-  const caches = readdirSync(folder).filter((name) => name.endsWith(".cache"));
-  expect(caches).toHaveLength(1);
-  change(join(folder, caches[0]));
-  const printed = execFileSync(process.execPath, [join(folder, "dcpscope.cjs"), "--version"], { encoding: "utf8" });
-  expect(printed).toBe(`${version}\n`);
+  ["with", `require("node:module").enableCompileCache = () => console.log("cache");`, `cache\n${version}\n`],
+  ["without", `delete require("node:module").enableCompileCache;`, `${version}\n`],
+])("the command starts on a Node %s a compile cache", (_kind, preload, printed) => {
+  const words = ["--require", scratch("preload.cjs", preload), BIN, "--version"];
+  expect(execFileSync(process.execPath, words, { encoding: "utf8" })).toBe(printed);
 });

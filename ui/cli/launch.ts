@@ -1,5 +1,7 @@
 #!/usr/bin/env node
-// The executable. It runs the bundled program beside it, with the build's bytecode if that suits this Node.
-import { loadProgram } from "./program-cache.ts";
+// The executable. Node's compile cache covers only what is loaded after it is switched on, so the program is a file apart.
+import module from "node:module";
 
-loadProgram(__dirname).run();
+// Node has had it since 22.8.
+if ("enableCompileCache" in module && typeof module.enableCompileCache === "function") module.enableCompileCache();
+module.createRequire(import.meta.url)("./program.cjs");
