@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { dissect } from "../../dissectors/dissect.ts";
 import { assemble } from "../../dissectors/encode.ts";
 import { Frame } from "../../dissectors/frame.ts";
-import { deflate } from "../../dissectors/parts/snappy.ts";
+import { deflate, inflate } from "../../dissectors/parts/snappy.ts";
 import { inflatedValue } from "../../dissectors/plain-frames.ts";
 import { writeFrameJson } from "../../src/wire/frame-json.ts";
 import { JsonWriter } from "../../src/wire/json-writer.ts";
@@ -43,5 +43,6 @@ test.each([
 test.each([1, 61, 65_536, 65_537, 300_000])("a document of %i bytes inflates to what was compressed", (length) => {
   const document = Buffer.alloc(length, Array.from({ length: 5000 }, (_, index) => index * index).join());
   const frame = Frame.of(assemble({ magic: 0x80, opcode: 0x57, datatype: 2, value: deflate(document) }));
+  expect(document.equals(inflate(frame.value()))).toBe(true);
   expect(inflatedValue(frame).subarray(0, length).equals(document)).toBe(true);
 });
