@@ -93,5 +93,6 @@ export function writeFrameJson(
   return json.put(label("problems")).value(problems.map(describeProblem)).put(label("notes")).value(notes).mark("}");
 }
 
+/** Parsed from what `dump --json` prints, so that no second description of a frame can drift from it. */
 export const frameJson = (dissection: Dissection, number: number, where?: SeenFrame): FrameJson =>
   JSON.parse(writeFrameJson(new JsonWriter(), dissection, number, where).take().toString());

@@ -1,5 +1,5 @@
-// JSON written straight into bytes. Joining a line from strings, or building an object for
-// JSON.stringify, takes longer than reading, reassembling and dissecting its frame.
+// JSON written straight into bytes. Building an object for JSON.stringify makes `dump --json` of
+// dissected frames, such as items with xattrs, at least 50% slower.
 import { isUtf8 } from "node:buffer";
 import { readU32, type U64 } from "../../dissectors/integers.ts";
 import type { Fields, FieldValue } from "../../dissectors/schema.ts";

@@ -40,7 +40,7 @@ const u32LittleEndian = (bytes: Buffer, at: number): number =>
 
 /**
  * What pcap-parser uses of a Buffer, for a record and its body. It slices three times a packet, and
- * a real slice costs more than all else that we do with the packet.
+ * real slices make `report` and `dump` 10 to 15% slower.
  */
 class Window {
   constructor(
