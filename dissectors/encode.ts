@@ -22,7 +22,7 @@ export interface FrameSpec {
   fields?: Fields;
 }
 
-export interface FrameSections {
+interface FrameSections {
   magic: number;
   opcode: number;
   datatype?: number;

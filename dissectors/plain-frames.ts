@@ -18,7 +18,7 @@ export interface PlainField {
   bits: Names | undefined;
 }
 
-export interface PlainShape {
+interface PlainShape {
   name: string;
   opcode: number;
   /** Whether a key and a document follow the fields. */

@@ -48,7 +48,7 @@ export interface Layout {
   check?(reader: Reader): void;
 }
 
-export type Sender = "producer" | "consumer" | "client" | "server";
+type Sender = "producer" | "consumer" | "client" | "server";
 export type Family = "dcp" | "transport-draft" | "control-draft" | "cluster" | "key-value" | "push";
 
 export interface Message {

@@ -29,7 +29,7 @@ export interface FrameSink {
   mutations?: ((bytes: Buffer, start: number, end: number, time: number) => void) | undefined;
 }
 
-export interface ParserOptions {
+interface ParserOptions {
   /** The first byte may be in the middle of a frame. */
   midstream?: boolean;
   /** The bytes may be another protocol's, so the first header must agree with itself. */

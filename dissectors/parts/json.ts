@@ -54,7 +54,7 @@ export function jsonOrText(name: string, userData = false): Part {
   };
 }
 
-export interface JsonKey extends FieldInfo {
+interface JsonKey extends FieldInfo {
   /** What is wrong with a value, or null. */
   fault(value: FieldValue): string | null;
 }

@@ -1,7 +1,7 @@
 // Unsigned LEB128, used by Snappy lengths and collection prefixes.
 import { readU8 } from "../integers.ts";
 
-export interface Varint {
+interface Varint {
   value: number;
   size: number;
 }

@@ -4,13 +4,13 @@ import { MAX_LIST_ENTRIES } from "../limits.ts";
 import { unsignedBytes } from "./scalars.ts";
 
 /** One attribute: its key starts at `keyAt`, its value at `valueAt`, and each is followed by a NUL. */
-export interface XattrPair {
+interface XattrPair {
   keyAt: number;
   valueAt: number;
   end: number;
 }
 
-export interface XattrBlock {
+interface XattrBlock {
   pairs: XattrPair[];
   /** Where the document's body starts. */
   bodyAt: number;
