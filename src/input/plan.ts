@@ -1,6 +1,6 @@
 // What must be known of several inputs before they are merged: which files, on what clocks, and what they hold twice.
 import { counted } from "../base/words.ts";
-import { type EventSink, MAX_TIME, type MarkEvent, type WireEvent } from "../wire/events.ts";
+import { type EventSink, MAX_TIME, type Remark, type WireEvent } from "../wire/events.ts";
 import { alignClocks, type Timing } from "./clocks.ts";
 import { chooseFiles } from "./folders.ts";
 import { lastingFiles } from "./lasting-files.ts";
@@ -11,7 +11,7 @@ import { Twins } from "./twins.ts";
 type Batches = AsyncGenerator<Batch, void>;
 
 export class Plan {
-  readonly remarks: Pick<MarkEvent, "kind" | "text">[] = [];
+  readonly remarks: Pick<Remark, "kind" | "text">[] = [];
   timings = new Map<string, Timing>();
   /** Connections to leave out, by the order in which they open. */
   copies = new Set<number>();

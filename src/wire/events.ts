@@ -138,7 +138,7 @@ export type Mark<Kind extends MarkKind = MarkKind> = {
 }[Kind];
 
 /** A mark that is only words. */
-export type MarkEvent = Extract<Mark, Words>;
+export type Remark = Extract<Mark, Words>;
 
 export type WireEvent = OpenEvent | DataEvent | GapEvent | CloseEvent | PathEvent | Mark;
 export type EventSink = (event: WireEvent) => void;

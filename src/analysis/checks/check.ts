@@ -1,6 +1,6 @@
 // The shape of a check: one finding code, what it means, and the logic that raises it. A check only reads the model.
 import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
-import { MAX_TIME, type MarkEvent } from "../../wire/events.ts";
+import { MAX_TIME, type Remark } from "../../wire/events.ts";
 import type { Shows } from "../../wire/sources.ts";
 import { causeOfWait, injectedReply, type Situation } from "../evidence/causes.ts";
 import type { Announcements, OnConnection } from "../model/announcements.ts";
@@ -84,7 +84,7 @@ export const atRefusedRequest = ({
 
 /** A listener that passes on the observer's remarks of one kind, in their own words. */
 export const reportMarks =
-  (wanted: MarkEvent["kind"]): Listeners["mark"] =>
+  (wanted: Remark["kind"]): Listeners["mark"] =>
   ({ mark }, { report }) => {
     if (mark.kind === wanted) report({ cause: mark.text, time: mark.time, message: () => mark.text });
   };

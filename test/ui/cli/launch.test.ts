@@ -2,8 +2,8 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { scratch } from "../helpers/captures.ts";
-import { BIN } from "../helpers/cli.ts";
+import { scratch } from "../../helpers/captures.ts";
+import { BIN } from "../../helpers/cli.ts";
 
 const { version } = JSON.parse(readFileSync("package.json", "utf8"));
 
