@@ -1,6 +1,7 @@
 // The recording format: a header, then one msgpack map for each wire event. docs/recording-format.md specifies it.
 import {
   CLOSE_KINDS,
+  DIAL_OUTCOMES,
   FAULT_ACTIONS,
   faultText,
   GAP_CAUSES,
@@ -86,6 +87,12 @@ const MARK_LOADERS: { [Kind in MarkKind]: (text: string, stored: Stored) => Mark
     typeof rule === "string" && typeof target === "string"
       ? { action: among(FAULT_ACTIONS, action) ?? null, rule, target }
       : migrateFault(text),
+  dial: (_, { client, server, outcome }) => ({
+    client: textOrNull(client) ?? "",
+    server: textOrNull(server) ?? "",
+    outcome: among(DIAL_OUTCOMES, outcome) ?? "failed",
+  }),
+  resent: (_, { from, bytes }) => ({ from: from === "client" ? "client" : "server", bytes: wholeNumber(bytes) ?? 0 }),
   "tls-unread": (text) => ({ problem: tlsProblemIn(text) }),
   "input-truncated": words,
   "input-skipped": words,

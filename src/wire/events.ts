@@ -97,6 +97,17 @@ export interface PathEvent {
 
 export const FAULT_ACTIONS = ["delay", "drop", "stall", "cut-before", "cut-after", "reply", "end-stream"] as const;
 
+/**
+ * How an attempt to connect ended, if it carried no byte:
+ * - `refused`: a reset answered the SYN
+ * - `unanswered`: nothing did
+ * - `unreachable`: there was no route, or no such host
+ * - `failed`: the proxy could not connect for another reason, such as TLS
+ * - `dropped`, `abandoned`: it was accepted, and then the server or the client closed it
+ */
+export const DIAL_OUTCOMES = ["refused", "unanswered", "unreachable", "failed", "dropped", "abandoned"] as const;
+export type DialOutcome = (typeof DIAL_OUTCOMES)[number];
+
 /** Sentences for the user. Code passes them on, and never looks inside. */
 type Words = { text: string };
 type Nothing = Record<never, never>;
@@ -109,6 +120,10 @@ export interface MarkFields {
   listening: { address: string };
   /** `target` names the frame that the rule met. `action` is null where a recording does not tell it. */
   fault: { action: (typeof FAULT_ACTIONS)[number] | null; rule: string; target: string };
+  /** The ends are `host:port`, and the time is that of the first SYN. */
+  dial: { client: string; server: string; outcome: DialOutcome };
+  /** TCP sent a segment of so many bytes again. */
+  resent: { from: Side; bytes: number };
   "tls-unread": { problem: TlsProblem };
   "input-truncated": Words;
   "input-skipped": Words;

@@ -1,4 +1,5 @@
 // Packets from any number of captures to wire events: finds each segment's connection and keeps the table bounded.
+
 import { MAX_HELD_BYTES, MAX_OPEN_CONNECTIONS } from "../../base/limits.ts";
 import { counted, grouped } from "../../base/words.ts";
 import { isCouchbasePort } from "../../wire/address.ts";
@@ -8,6 +9,7 @@ import type { Packet } from "../format-reader.ts";
 import { AddressTranslation } from "./address-translation.ts";
 import { InputSpans } from "./input-spans.ts";
 import { type Host, peel, type Segment } from "./layers.ts";
+import { DIAL_PATIENCE_MICROS } from "./tcp-dial.ts";
 import { TcpFlow } from "./tcp-flow.ts";
 import { ahead, MAX_WINDOW } from "./tcp-half.ts";
 
@@ -57,6 +59,8 @@ function belongs(flow: TcpFlow, from: Side, segment: Segment, input: number): bo
 export class Reassembler {
   private readonly table = new Map<number, TcpFlow[]>();
   private readonly waiting = new Set<TcpFlow>();
+  /** Those that began with a SYN in the last few seconds, oldest first. */
+  private readonly dialling = new Set<TcpFlow>();
   private readonly spans = new InputSpans();
   private readonly translation = new AddressTranslation();
   private readonly skipped = new Map<string, number>();
@@ -79,7 +83,7 @@ export class Reassembler {
     const segment = peel(packet);
     if (typeof segment === "string") this.skipped.set(segment, (this.skipped.get(segment) ?? 0) + 1);
     else this.add(segment, input);
-    if (this.waiting.size > 0) this.expire(packet.time);
+    if (this.waiting.size + this.dialling.size > 0) this.expire(packet.time);
   }
 
   /** Gives up on holes that have waited too long by this time. */
@@ -88,6 +92,11 @@ export class Reassembler {
     this.lastExpiry = now;
     const busyBefore = this.recentTimes[this.packets % BUSY_PACKETS] ?? 0;
     for (const flow of this.waiting) this.change(flow, () => flow.expire(now, busyBefore));
+    for (const flow of this.dialling) {
+      if (now - (flow.dial?.time ?? 0) < DIAL_PATIENCE_MICROS) break;
+      flow.giveUpDial(this.spans.watchedUntil(flow.input));
+      this.dialling.delete(flow);
+    }
   }
 
   finish(): void {
@@ -95,6 +104,7 @@ export class Reassembler {
     for (const flow of [...this.table.values()].flat()) {
       flow.reportPaths();
       const until = this.spans.watchedUntil(flow.input);
+      flow.giveUpDial(until);
       if (until < this.now - OUT_OF_VIEW_MICROS) flow.end(until);
     }
     const kinds = [...this.skipped].sort((a, b) => b[1] - a[1]).map(([kind, count]) => `${grouped(count)} ${kind}`);
@@ -132,6 +142,7 @@ export class Reassembler {
     const heldBefore = flow.heldBytes;
     flow.add(from, segment);
     this.account(flow, heldBefore);
+    if (flow.dial && segment.flags & Tcp.syn) this.dialling.add(flow);
     while (this.heldBytes > MAX_HELD_BYTES && this.waiting.size > 0) {
       const largest = [...this.waiting].reduce((a, b) => (b.heldBytes > a.heldBytes ? b : a));
       this.change(largest, () => largest.flush("limit"));
@@ -167,6 +178,8 @@ export class Reassembler {
     const flows = this.table.get(hash) ?? [];
     for (const flow of flows.filter(doomed)) {
       this.change(flow, () => flow.end());
+      flow.giveUpDial(this.now);
+      this.dialling.delete(flow);
       this.flows--;
     }
     const kept = flows.filter((flow) => !doomed(flow));

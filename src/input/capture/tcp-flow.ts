@@ -1,10 +1,12 @@
 // One TCP connection, from segments to wire events. A segment waits for the bytes before it and for
 // the peer's bytes that it acknowledges, so an answer never comes out ahead of its question or of
 // the gap where the question was lost.
+
 import { MAX_HELD_BYTES_PER_DIRECTION } from "../../base/limits.ts";
-import { type EventSink, type GapEvent, otherSide, type Side } from "../../wire/events.ts";
+import { type DialOutcome, type EventSink, type GapEvent, mark, otherSide, type Side } from "../../wire/events.ts";
 import { Tcp } from "../../wire/tcp-ip.ts";
 import { type Host, hostText, type Segment, type SynOptions } from "./layers.ts";
+import { TcpDial } from "./tcp-dial.ts";
 import { ahead, endOf, TcpHalf } from "./tcp-half.ts";
 import { TcpPath } from "./tcp-path.ts";
 
@@ -28,6 +30,8 @@ export class TcpFlow {
   id = 0;
   over = false;
   lastTime: number;
+  /** Set if its first packet in view is the client's SYN. */
+  dial: TcpDial | null = null;
   private readonly firstTime: number;
   private readonly paths: Record<Side, TcpPath>;
   private clientOptions: SynOptions | null = null;
@@ -87,6 +91,8 @@ export class TcpFlow {
       this.reset ??= { from, time };
       return;
     }
+    if (from === "client" && flags & Tcp.syn && !half.started && !peer.started) this.dial = new TcpDial(time);
+    this.dial?.see(from, flags);
     if (flags & Tcp.syn) segment.seq = (segment.seq + 1) | 0;
     if (!half.started) this.begin(half, peer, segment);
     this.watchPaths(from, segment);
@@ -127,6 +133,11 @@ export class TcpFlow {
     if (!this.over) for (const from of SIDES) this.reportPath(from, this.lastTime);
   }
 
+  /** Tells of a SYN that has had no answer by this time. */
+  giveUpDial(time: number): void {
+    this.tellDial(this.dial?.givenUpAt(time));
+  }
+
   /** Lets go of the connection for good. */
   end(time = this.lastTime): void {
     this.flush();
@@ -144,7 +155,12 @@ export class TcpFlow {
     const fromClient = from === "client";
     const last = (segment.flags & Tcp.fin) !== 0;
     if ((fromClient ? server : client).acknowledge(segment) || last) this.reportPath(otherSide(from), time);
-    if ((fromClient ? client : server).send(segment) || last) this.reportPath(from, time);
+    const own = fromClient ? client : server;
+    const { resent } = own;
+    if (own.send(segment) || last) this.reportPath(from, time);
+    if (own.resent === resent || this.id === 0) return;
+    const bytes = segment.payload.length + segment.missing;
+    this.emit({ ...mark(time, "resent", { from, bytes }), connection: this.id });
   }
 
   private reportPath(from: Side, time: number): void {
@@ -250,19 +266,27 @@ export class TcpFlow {
   private close(from: Side, how: "fin" | "rst" | "unseen", time: number): void {
     this.over = how !== "fin" || (this.client.finished && this.server.finished);
     if (this.id !== 0) this.emit({ type: "close", time, connection: this.id, from, how });
+    else this.tellDial(how === "unseen" ? this.dial?.givenUpAt(time) : this.dial?.closedBy(from));
+  }
+
+  private tellDial(outcome: DialOutcome | null | undefined): void {
+    if (outcome && this.id === 0) this.emit(mark(this.firstTime, "dial", { ...this.addresses, outcome }));
+  }
+
+  private get addresses(): Record<Side, string> {
+    const text = ({ host, port }: TcpAddress): string => `${hostText(host)}:${port}`;
+    return { client: text(this.clientEnd), server: text(this.serverEnd) };
   }
 
   private opened(): number {
     if (this.id !== 0) return this.id;
     this.id = this.nextId(this.input);
-    const text = ({ host, port }: TcpAddress): string => `${hostText(host)}:${port}`;
     const { id: connection, firstTime: time, midstream } = this;
     this.emit({
       type: "open",
       time,
       connection,
-      client: text(this.clientEnd),
-      server: text(this.serverEnd),
+      ...this.addresses,
       midstream,
       proxy: null,
     });

@@ -25,6 +25,8 @@ function commonDivisor(a: number, b: number): number {
 }
 
 export class TcpPath {
+  /** Segments sent again. */
+  resent = 0;
   private sending = false;
   private receiverSeen = false;
   /** Real stacks send bare ACKs; in a capture that was written by a program, unacknowledged bytes mean nothing. */
@@ -43,7 +45,6 @@ export class TcpPath {
   private recoveryEnd: number | null = null;
   private timed: { end: number; time: number } | null = null;
   private roundTrip: number | null = null;
-  private resent = 0;
   private lastTime = NEVER;
   private state: PathState = "clear";
   private since = NEVER;
