@@ -280,6 +280,16 @@ export const CONTROLS: ReadonlyMap<string, string> = new Map([
   ["enable_value_compression", "values may be sent with Snappy (4.5 to 5.1)"],
 ]);
 
+/** These mean "so far, so good". A rollback counts as an error. */
+const NOT_ERRORS: number[] = [
+  Status.auth_continue,
+  Status.range_scan_more,
+  Status.range_scan_complete,
+  Status.subdoc_success_deleted,
+];
+
+export const isError = (status: number): boolean => status !== Status.success && !NOT_ERRORS.includes(status);
+
 export const statusName = (status: number): string => STATUS_NAMES[status] ?? hex(status, 4);
 
 export function codeOf(names: Names, name: string): number | undefined {

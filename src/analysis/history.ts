@@ -1,7 +1,9 @@
 // Bounds a session with no end: the oldest of what is over gives up its findings to the log and is let go.
+
 import { LIVE_HISTORY, MAX_REFUSED_REQUESTS, MAX_SETTLED_WAITS } from "../base/limits.ts";
 import type { CheckRunner } from "./check-runner.ts";
 import type { Connection } from "./model/connection.ts";
+import { consumerKeyOf } from "./model/consumer.ts";
 import type { Model } from "./model/model.ts";
 import type { RefusedRequest } from "./model/refusal.ts";
 import type { Stream } from "./model/stream.ts";
@@ -86,6 +88,8 @@ export class History {
     this.checks.settle("stream", [stream]);
     model.streams.delete(stream);
     connection.streams.delete(stream);
+    const latest = connection.owner?.latestStreams;
+    if (latest?.get(consumerKeyOf(subscription)) === stream) latest.delete(consumerKeyOf(subscription));
     subscription.streams = subscription.streams.filter((other) => other !== stream);
     if (subscription.streams.length === 0 && subscription.connection.over) model.dropSubscription(subscription);
     this.dropped.streams++;

@@ -57,6 +57,11 @@ export const MAX_REFUSED_REQUESTS = 20_000;
 export const MAX_REFUSED_MESSAGES = 4096;
 /** Unacknowledged messages on one connection whose sizes are kept, to see how the consumer counts them. */
 export const MAX_AUDITED_MESSAGES = 131_072;
+/** Entries in the journal of one connection, and in that of the dials and maps. */
+export const MAX_JOURNAL_ENTRIES = 128;
+export const MAX_SHARED_JOURNAL_ENTRIES = 4096;
+/** Pairs of a request and a vBucket whose polled seqnos one connection follows. */
+export const MAX_POLLS = 8192;
 export const MAX_SETTLED_WAITS = 10_000;
 
 /** Of the cluster manager's log. `replications` are those open on one node. */

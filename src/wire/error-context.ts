@@ -4,5 +4,8 @@ import { objectAt } from "./cluster-map.ts";
 
 const MAX_CONTEXT = 200;
 
+/** Empty where they were blanked, as after a login. */
 export const errorContext = ({ error }: Fields): string =>
-  (isFields(error) ? textOf(objectAt(error, "error").context) : textOf(error)).slice(0, MAX_CONTEXT);
+  (isFields(error) ? textOf(objectAt(error, "error").context) : textOf(error))
+    .slice(0, MAX_CONTEXT)
+    .replace(/^\*+$/, "");

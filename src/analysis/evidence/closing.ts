@@ -6,9 +6,6 @@ import type { Stream } from "../model/stream.ts";
 import { isOverdue, lengthOf, type Wait } from "../model/wait.ts";
 import { CAUSE_TO_EFFECT, NOOP_UNANSWERED_AT_CLOSE, WENT_QUIET } from "../rules/thresholds.ts";
 
-export const lastFrameName = ({ lastMessage, lastWasResponse }: Endpoint): string =>
-  `${lastMessage?.name ?? "unknown"}${lastWasResponse ? " reply" : ""}`;
-
 /** The proxy's own cut shows as a close by one of the ends. */
 export function injectedCut(connection: Connection): Mark<"fault"> | undefined {
   const { closed, faults } = connection;
@@ -35,7 +32,7 @@ export function describeClose(connection: Connection): string | null {
   const who = closer(connection);
   if (!connection.shows.data) return who && `The ${who}.`;
   const last = (endpoint: Endpoint, side: string): string[] =>
-    endpoint.frames > 0 ? [`${lastFrameName(endpoint)} from the ${side} (frame ${endpoint.lastFrame})`] : [];
+    endpoint.frames > 0 ? [`${endpoint.lastFrameName} from the ${side} (frame ${endpoint.lastFrame})`] : [];
   return (
     who &&
     `The ${who}; the last frames were ${[...last(connection.fromServer, "server"), ...last(connection.fromClient, "client")].join(" and ")}.`

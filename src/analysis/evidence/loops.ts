@@ -8,7 +8,7 @@ import { stablePart } from "../model/names.ts";
 import type { Stream } from "../model/stream.ts";
 import { CHOKED_ON_ITEM, LONGEST_ROUND, LOOP_REPEATS, ORDERLY_LOOP_REPEATS } from "../rules/thresholds.ts";
 import { causeOfClose, evictorOf, oncePerSituation, type Situation } from "./causes.ts";
-import { closer, firstToClose, lastFrameName, leftInOrder } from "./closing.ts";
+import { closer, firstToClose, leftInOrder } from "./closing.ts";
 import { streamBefore } from "./consumers.ts";
 import { failedHandshake } from "./handshakes.ts";
 import { ASKED_FOR_ENDS } from "./health.ts";
@@ -90,7 +90,7 @@ function connectionRound(situation: Situation, connection: Connection): Round | 
     cause?.kind === "refusal"
       ? ` after rejecting ${cause.subject.name}`
       : streams.length === 0
-        ? ` after ${lastFrameName(fromServer.lastFrame > fromClient.lastFrame ? fromServer : fromClient)}`
+        ? ` after ${(fromServer.lastFrame > fromClient.lastFrame ? fromServer : fromClient).lastFrameName}`
         : "";
   return { ...round, ending: hangUp + after, orderly };
 }

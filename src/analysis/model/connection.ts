@@ -1,6 +1,8 @@
 // What is known about one TCP connection.
+
 import { Op } from "../../../dissectors/codes.ts";
 import type { Dialect, Message } from "../../../dissectors/schema.ts";
+import { MAX_JOURNAL_ENTRIES } from "../../base/limits.ts";
 import { isCouchbasePort, isTlsPort, splitAddress } from "../../wire/address.ts";
 import {
   type CloseEvent,
@@ -16,12 +18,15 @@ import { type Shows, type Source, sourceOf } from "../../wire/sources.ts";
 import type { TlsProblem } from "../../wire/tls-problems.ts";
 import type { Consumer } from "./consumer.ts";
 import { Coverage } from "./coverage.ts";
+import type { Party } from "./facts.ts";
 import { FlowLedger } from "./flow-ledger.ts";
 import { Handshake } from "./handshake.ts";
+import { Journal } from "./journal.ts";
 import { labelOf, type ReplicationName } from "./names.ts";
 import { Noops } from "./noops.ts";
 import type { Pace } from "./pace.ts";
 import { type PendingRequest, PendingRequests } from "./pending-requests.ts";
+import { Polls } from "./polls.ts";
 import type { RefusedMessage } from "./refusal.ts";
 import { Spread } from "./spread.ts";
 import type { Stream, Subscription } from "./stream.ts";
@@ -36,6 +41,7 @@ const SHORTEST_NOOP_GAP = 0.9e6;
 export class Endpoint {
   frames = 0;
   bytes = 0;
+  firstFrame = 0;
   lastFrame = 0;
   lastFrameTime = NEVER;
   firstByteTime = Number.POSITIVE_INFINITY;
@@ -48,12 +54,16 @@ export class Endpoint {
   readonly pending = new PendingRequests<PendingRequest>();
   lastMessage: Message | undefined = undefined;
   lastWasResponse = false;
+
+  get lastFrameName(): string {
+    return `${this.lastMessage?.name ?? "unknown"}${this.lastWasResponse ? " reply" : ""}`;
+  }
 }
 
 const DEFAULT_NOOP_INTERVAL = 20e6;
 
 /** On loopback, each port is taken for a node of its own, as in a cluster run on one machine. */
-function nodeAt(address: string): string {
+export function nodeAt(address: string): string {
   const { host, port } = splitAddress(address);
   return isCouchbasePort(port) && !/^(127\.|::1$|localhost$)/.test(host) ? host : address;
 }
@@ -90,6 +100,8 @@ export class Connection {
 
   readonly flow = new FlowLedger();
   readonly noops = new Noops();
+  readonly polls = new Polls();
+  readonly journal = new Journal(MAX_JOURNAL_ENTRIES);
   /** From its first stream on. */
   pace: Pace | null = null;
   series: TrafficSeries | null = null;
@@ -103,6 +115,8 @@ export class Connection {
 
   /** The first FIN or reset. */
   closed: CloseEvent | null = null;
+  /** How long both ends had been quiet by then, and the name of the last frame. */
+  beforeClose = { quiet: 0, lastFrame: "" };
   /** What was still owed at that moment, however briefly. */
   waitsAtClose: Wait[] = [];
   over = false;
@@ -198,6 +212,12 @@ export class Connection {
 
   mayShareBucketWith({ bucket }: Connection): boolean {
     return this.bucket === null || bucket === null || this.bucket === bucket;
+  }
+
+  /** Who speaks from an end. In a replication the client only passes on what the other node says. */
+  party(side: Side): Party {
+    if (!this.isReplication) return side === "client" ? "client" : "node";
+    return side === this.producer ? "source" : "destination";
   }
 
   endpoint(side: Side): Endpoint {

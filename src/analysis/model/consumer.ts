@@ -2,6 +2,8 @@
 
 import { NEVER } from "../../wire/events.ts";
 import type { Connection } from "./connection.ts";
+import type { Stream, Subscription } from "./stream.ts";
+import { streamKey } from "./stream-table.ts";
 
 export class Consumer {
   /** Oldest first. */
@@ -9,6 +11,8 @@ export class Consumer {
   /** What the connections of its latest run share, and no other client's do. */
   identity: string | null = null;
   name: string | null = null;
+  /** Its last stream of each vBucket, on whichever node, by `consumerKeyOf`. */
+  readonly latestStreams = new Map<number, Stream>();
   /** The newest connection of each node and leg. */
   private readonly newest = new Map<string, Connection>();
 
@@ -48,3 +52,7 @@ export class Consumer {
 }
 
 const slotOf = ({ node, producer, route }: Connection): string => `${node}/${producer}/${route?.source ?? ""}`;
+
+/** The two legs of a replication each have their own streams. */
+export const consumerKeyOf = ({ vbucket, streamId, connection }: Subscription): number =>
+  streamKey(vbucket, streamId) * 2 + Number(connection.producer === "client");

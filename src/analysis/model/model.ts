@@ -1,10 +1,13 @@
 // Everything seen so far, across connections.
+
 import type { DecodeOverrides } from "../../../dissectors/context-tracker.ts";
+import { MAX_SHARED_JOURNAL_ENTRIES } from "../../base/limits.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import { WIRE } from "../../wire/sources.ts";
 import { ClusterFacts } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
-import { Consumer } from "./consumer.ts";
+import { Consumer, consumerKeyOf } from "./consumer.ts";
+import { Journal } from "./journal.ts";
 import type { TrafficTally } from "./other-traffic.ts";
 import { nothingSpent } from "./pace.ts";
 import type { RefusedRequest } from "./refusal.ts";
@@ -39,6 +42,8 @@ export class Model {
   /** Refused stream requests, and of those the ones that no success has followed, by consumer and vBucket. */
   readonly refusedRequests = new Set<RefusedRequest>();
   readonly unresolvedRefusals = new Map<string, RefusedRequest[]>();
+  /** What happened on no connection in the model: dials that came to nothing, new maps, and other protocols. */
+  readonly journal = new Journal(MAX_SHARED_JOURNAL_ENTRIES);
   readonly otherTraffic: TrafficTally = new Map();
   /** The times of the first event and the latest; null before any. */
   startTime: number | null = null;
@@ -109,6 +114,7 @@ export class Model {
     if (subscription.streams.length === 0) subscription.streams = [stream];
     else subscription.streams.push(stream);
     subscription.refusal = null;
+    connection.owner?.latestStreams.set(consumerKeyOf(subscription), stream);
     this.streams.add(stream);
     this.sawStream = true;
 

@@ -4,6 +4,7 @@ import { splitAddress } from "../../wire/address.ts";
 import { expectsProtocol } from "../../wire/decoder.ts";
 import type { TlsProblem } from "../../wire/tls-problems.ts";
 import type { Connection } from "./connection.ts";
+import type { Journal } from "./journal.ts";
 
 const MAX_TRAFFIC_KINDS = 256;
 
@@ -22,4 +23,19 @@ export function tallyForeign(tally: TrafficTally, { open, tlsProblem, coverage }
   const { connections, bytes, tlsProblems: earlier } = tally.get(kind) ?? { connections: 0, bytes: 0, tlsProblems: {} };
   const tlsProblems = tlsProblem ? { ...earlier, [tlsProblem]: (earlier[tlsProblem] ?? 0) + 1 } : earlier;
   tally.set(kind, { connections: connections + 1, bytes: bytes + coverage.unparsedBytes, tlsProblems });
+}
+
+/** For a connection that has no part in the story but to be counted. */
+export function noteBystander(journal: Journal, connection: Connection, now: number): void {
+  const { open, closed, coverage, frames, fromClient } = connection;
+  journal.note(
+    { kind: "bystander" },
+    {
+      time: open.time,
+      until: connection.until(now),
+      frames: [fromClient.firstFrame],
+      label: frames > 0 ? "key-value" : (coverage.foreign ?? "unknown protocol"),
+      numbers: { closes: Number(closed !== null && closed.how !== "unseen") },
+    },
+  );
 }

@@ -9,6 +9,8 @@ export interface PendingRequest {
   frame: number;
   vbucket: number | null;
   streamId: number;
+  /** The bucket or the setting that it names, if any. */
+  subject: string;
   /** The bytes that had been charged on its connection by then. */
   chargedBefore: number;
 }

@@ -1,10 +1,12 @@
 // A stream, and the subscription that it serves: one consumer's successive streams of a vBucket on one node.
+
 import { MarkerFlag, StreamFlag } from "../../../dissectors/codes.ts";
 import { maxU64, type U64 } from "../../../dissectors/integers.ts";
 import { NEVER } from "../../wire/events.ts";
 import type { HighSeqno } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
 import type { StreamPhase } from "./life-cycles.ts";
+import type { Precedent } from "./precedent.ts";
 import type { StreamRefusal } from "./refusal.ts";
 import { SnapshotLog } from "./snapshot-log.ts";
 import type { TakeoverLeg } from "./takeover.ts";
@@ -34,6 +36,8 @@ export interface StreamRequest {
 }
 
 export type SnapshotKind = "memory" | "disk" | "oso" | "draft";
+
+export const SNAPSHOT_BITS: Record<SnapshotKind, number> = { memory: 1, disk: 2, oso: 4, draft: 8 };
 
 /** The snapshot that a stream is in. Only memory and disk snapshots have a range. */
 export interface OpenSnapshot {
@@ -73,6 +77,10 @@ export class Stream {
   snapshot: OpenSnapshot | null = null;
   readonly pastSnapshots = new SnapshotLog();
   snapshots = 0;
+  /** The kinds of all of them, as `SNAPSHOT_BITS`. */
+  snapshotKinds = 0;
+  /** Null for a stream joined midway. */
+  precedent: Precedent | null = null;
   items = 0;
   bytes = 0;
   lastItemBytes = 0;

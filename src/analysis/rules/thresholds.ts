@@ -89,3 +89,6 @@ export const ORDERLY_LOOP_REPEATS = 5;
 export const LONGEST_ROUND = 60e6;
 /** A consumer that hangs up this soon after an item may have choked on it. */
 export const CHOKED_ON_ITEM = 2e6;
+
+/** A pause that is worth a line in the story. Shorter ones are the rhythm of any feed. */
+export const LONG_PAUSE = 5e6;

@@ -1,9 +1,11 @@
 // Facts from the commands around DCP: states, topologies, high seqnos and cluster maps.
+
 import { StreamFlag } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { toU64 } from "../../../dissectors/integers.ts";
 import { bigintOf, type Fields, listOf, numberOf, recordsOf, textOf } from "../../../dissectors/schema.ts";
-import { HIGH_SEQNO_STAT, PURGE_SEQNO_STAT } from "../../../dissectors/statistics.ts";
+import { SEQNO_STAT } from "../../../dissectors/statistics.ts";
+import { groupBy } from "../../base/collections.ts";
 import { formatAddress, splitAddress } from "../../wire/address.ts";
 import { dataNodes, objectAt, resolveAddress, serverList } from "../../wire/cluster-map.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
@@ -21,6 +23,10 @@ export function trackVbucketState(model: Model, connection: Connection, { frame,
     if (!succeeded(reply)) return;
     const state = textOf(fields.state ?? answer.state);
     model.facts.edit(connection, vbucket).state = state;
+    connection.journal.note(
+      { kind: "state", state, set: "state" in fields },
+      { time: reply.time, frames: [reply.number], vbucket },
+    );
     trackLaterState(model, connection, vbucket, state, {
       time: reply.time,
       frame: reply.number,
@@ -64,8 +70,12 @@ export function trackHighSeqnos(model: Model, connection: Connection, request: D
   return ({ time, number: frame }, fields) => {
     // A node answers in terms of what the asking connection could be sent.
     const counts = connection.handshake.features ? visibleTo(connection) : Counts.allCollections;
-    for (const { vbucket, seqno } of whole ? recordsOf(fields.seqnos) : [])
-      noteHighSeqno(model, connection, numberOf(vbucket), { seqno: toU64(bigintOf(seqno)), time, frame, counts });
+    for (const record of recordsOf(fields.seqnos)) {
+      const [vbucket, seqno] = [numberOf(record.vbucket), toU64(bigintOf(record.seqno))];
+      const field = whole ? "high_seqno" : `high_seqno of collection ${numberOf(request.fields.collection_id)}`;
+      connection.polls.read(request.name, vbucket, field, seqno, time, frame);
+      if (whole) noteHighSeqno(model, connection, vbucket, { seqno, time, frame, counts });
+    }
   };
 }
 
@@ -73,16 +83,17 @@ export function trackStatistic(model: Model, connection: Connection, { frame, ti
   const key = frame.key().toString("latin1");
   const digits = frame.value().toString("latin1", 0, 21);
   if (!/^\d{1,20}$/.test(digits)) return;
-  const purged = PURGE_SEQNO_STAT.exec(key)?.[1];
-  if (purged) model.facts.edit(connection, Number(purged)).purge = { seqno: toU64(BigInt(digits)), time };
-  const vbucket = HIGH_SEQNO_STAT.exec(key)?.[1];
-  if (!vbucket) return;
+  const [, index, field] = SEQNO_STAT.exec(key) ?? [];
+  if (!field) return;
+  const [vbucket, seqno] = [Number(index), toU64(BigInt(digits))];
+  if (field === "purge_seqno") model.facts.edit(connection, vbucket).purge = { seqno, time };
+  else connection.polls.read("stat", vbucket, field, seqno, time, number);
   const counts = Counts.allCollections | Counts.prepares;
-  noteHighSeqno(model, connection, Number(vbucket), { seqno: toU64(BigInt(digits)), time, frame: number, counts });
+  if (field === "high_seqno") noteHighSeqno(model, connection, vbucket, { seqno, time, frame: number, counts });
 }
 
 export function trackMap(
-  { facts }: Model,
+  { facts, journal }: Model,
   connection: Connection,
   { time, number: frame }: SeenFrame,
   map: Fields,
@@ -102,5 +113,8 @@ export function trackMap(
   const since = owners.map((owner, vbucket) =>
     known?.owners[vbucket] === owner ? (known.since[vbucket] ?? time) : time,
   );
+  const moved = owners.flatMap((owner, vbucket) => (known && known.owners[vbucket] !== owner ? [vbucket] : []));
+  for (const [owner, vbuckets] of groupBy(moved, (vbucket) => owners[vbucket] ?? null))
+    journal.note({ kind: "map", bucket, owner }, { time, frames: [frame], vbuckets, numbers: { revision } });
   if (owners.length > 0) facts.noteMap(bucket, { epoch, revision, frame, servers, owners, since });
 }

@@ -1,12 +1,14 @@
 // Applies one connection's frames to the model. Items and markers take a path that allocates nothing.
+
 import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
-import { Magic, Op, Status } from "../../../dissectors/codes.ts";
+import { isError, Magic, Op, Status } from "../../../dissectors/codes.ts";
 import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
 import { encodeFrame } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
 import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
 import { headerProblems, MAX_DATATYPE } from "../../../dissectors/header.ts";
 import { isPlainlySound, isPlainOpening } from "../../../dissectors/hot-fields.ts";
+import { hex } from "../../../dissectors/integers.ts";
 import { streamIdOf } from "../../../dissectors/parts/framing-extras.ts";
 import type { Problem } from "../../../dissectors/reader.ts";
 import { type Fields, isFields, type Message, NO_CONTEXT, numberOf } from "../../../dissectors/schema.ts";
@@ -15,7 +17,7 @@ import { errorContext } from "../../wire/error-context.ts";
 import { type CloseEvent, type GapEvent, type Mark, otherSide, type Side } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
-import { isOurs, tallyForeign } from "../model/other-traffic.ts";
+import { isOurs, noteBystander, tallyForeign } from "../model/other-traffic.ts";
 import type { PendingRequest } from "../model/pending-requests.ts";
 import type { Stream } from "../model/stream.ts";
 import { readStreamRequest } from "../rules/requests.ts";
@@ -25,6 +27,7 @@ import { trackDurability, trackSeqnoAcknowledged } from "./durability.ts";
 import { trackBufferAck, trackCharge } from "./flow-control.ts";
 import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, trackSender } from "./handshake.ts";
 import { trackItem, trackKey, trackSeqnoAdvanced } from "./items.ts";
+import { noteClose, noteReply, subjectOf } from "./journal.ts";
 import { trackNoop, trackNoopReply } from "./noops.ts";
 import { claimPause, trackAge } from "./pace.ts";
 import { trackRefusedMessage } from "./refusals.ts";
@@ -80,7 +83,7 @@ export class ConnectionTracker implements ConnectionListener {
     const message = messageOf(frame, context);
     const endpoint = connection.endpoint(from);
     const response = frame.isResponse;
-    endpoint.frames++;
+    if (endpoint.frames++ === 0) endpoint.firstFrame = seen.number;
     endpoint.lastFrame = seen.number;
     endpoint.lastFrameTime = seen.time;
     endpoint.lastMessage = message;
@@ -138,6 +141,7 @@ export class ConnectionTracker implements ConnectionListener {
     // Unless its FIN follows, the other end may have closed first, in the last packets that it lost.
     const doubtful = !this.firstClose && this.bytesAtLastLoss[other] === connection.endpoint(other).bytes;
     if (this.firstClose && (event.how !== "fin" || event.from === this.firstClose.from)) return;
+    if (!this.firstClose) noteClose(connection, event);
     this.firstClose ??= event;
     connection.closed = doubtful ? { ...event, how: "unseen" } : this.firstClose;
   }
@@ -146,6 +150,7 @@ export class ConnectionTracker implements ConnectionListener {
     const { connection, model } = this;
     connection.over = true;
     if (isOurs(connection)) return;
+    noteBystander(model.journal, connection, model.lastTime);
     tallyForeign(model.otherTraffic, connection);
     model.connections.delete(connection.id);
   }
@@ -176,9 +181,12 @@ export class ConnectionTracker implements ConnectionListener {
       if (message?.answered && this.connection.producer !== null) this.expectReply(seen, message, NO_EFFECT);
       return;
     }
-    this.connection.endpoint(otherSide(seen.from)).pending.take(frame);
+    const request = this.connection.endpoint(otherSide(seen.from)).pending.take(frame);
+    const name = message?.name ?? `opcode ${hex(frame.opcode, 2)}`;
+    const dissection = isError(frame.vbucketOrStatus) || name === "observe_seqno" ? dissect(frame, seen.context) : null;
+    noteReply(this.connection, seen, name, request, dissection?.fields ?? {});
     if (frame.opcode === Op.stat) trackStatistic(this.model, this.connection, seen);
-    if (frame.vbucketOrStatus === Status.not_my_vbucket) this.announceMap(seen, dissect(frame, seen.context));
+    if (dissection) this.announceMap(seen, dissection);
   }
 
   private announceMap(seen: SeenFrame, { fields }: Dissection): void {
@@ -248,6 +256,7 @@ export class ConnectionTracker implements ConnectionListener {
       frame: number,
       vbucket: vbucketOf(frame, sent),
       streamId: frame.magic === Magic.request ? 0 : streamIdOf(frame),
+      subject: subjectOf(frame),
       chargedBefore: this.connection.flow.charged,
     };
     if (onReply !== NO_EFFECT) this.replyEffects.set(request, onReply);
@@ -358,6 +367,7 @@ export class ConnectionTracker implements ConnectionListener {
         ? connection.streams.takeovers.get(frame.opaque)?.takeover
         : null;
     const request = connection.endpoint(otherSide(seen.from)).pending.take(frame);
+    noteReply(connection, seen, name, request, answer);
     if (request) {
       this.replyEffects.get(request)?.(seen, answer);
       this.tracking.announce("answered", { connection, seen, request, status, context: errorContext(answer) });

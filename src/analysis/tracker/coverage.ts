@@ -9,6 +9,7 @@ import { sniffForeign } from "../../wire/foreign.ts";
 import { MANAGER_LOG } from "../../wire/sources.ts";
 import type { Connection } from "../model/connection.ts";
 import type { SentItem } from "../model/coverage.ts";
+import { noteMark } from "./journal.ts";
 import type { Tracking } from "./tracking.ts";
 
 /** Suspends the checks that need an unbroken history. */
@@ -19,8 +20,10 @@ export function loseHistory(connection: Connection): void {
   for (const stream of connection.streams) stream.forgetHistory();
 }
 
-export function trackGap({ coverage, fromClient, fromServer }: Connection, { cause, length, time }: GapEvent): void {
+export function trackGap(connection: Connection, { cause, length, time, from }: GapEvent): void {
+  const { coverage, fromClient, fromServer, journal } = connection;
   const frame = Math.max(fromClient.lastFrame, fromServer.lastFrame);
+  journal.note({ kind: "gap", by: connection.party(from) }, { time, frames: [frame], numbers: { bytes: length } });
   const tally = coverage.gaps.get(cause) ?? { count: 0, bytes: 0, exact: true, time, frame };
   coverage.gaps.set(cause, tally);
   tally.count++;
@@ -65,5 +68,6 @@ export function trackMark({ model, announce }: Tracking, mark: Mark, frame: numb
     connection.coverage.tlsProblem = mark.problem;
     connection.coverage.foreign ??= "TLS";
   }
+  noteMark(model, mark, frame);
   announce("mark", { mark, frame });
 }

@@ -1,10 +1,12 @@
 // Keeps the flow-control ledger, and notes when the window fills and reopens.
+
 import { Datatype } from "../../../dissectors/codes.ts";
 import type { Frame } from "../../../dissectors/frame.ts";
 import { flowCharge } from "../../../dissectors/hot-fields.ts";
 import { readVarint } from "../../../dissectors/parts/varint.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
+import { notePause } from "./journal.ts";
 import { notePauseBeforeAck } from "./pace.ts";
 import { succeeded, type Tracking } from "./tracking.ts";
 
@@ -12,6 +14,7 @@ const inflationOf = ({ bytes, valueAt, end, valueLength }: Frame): number =>
   valueLength === 0 ? 0 : (readVarint(bytes, valueAt, end)?.value ?? valueLength) - valueLength;
 
 export function trackCharge({ announce }: Tracking, connection: Connection, seen: SeenFrame): void {
+  notePause(connection, seen);
   const { flow } = connection;
   const { outstanding } = flow;
   const { frame } = seen;

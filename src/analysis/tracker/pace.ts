@@ -1,4 +1,5 @@
 // Puts each stretch of a feed's time down to whoever held it back, and takes the age of its changes.
+
 import { MarkerFlag, Op } from "../../../dissectors/codes.ts";
 import { markerFlags } from "../../../dissectors/hot-fields.ts";
 import { readU32 } from "../../../dissectors/integers.ts";
@@ -9,6 +10,7 @@ import type { Model } from "../model/model.ts";
 import { addSpent, Pace, type Spender } from "../model/pace.ts";
 import type { Stream } from "../model/stream.ts";
 import { holderOf } from "../rules/holders.ts";
+import { noteReopenedWindow } from "./journal.ts";
 
 /** After a short pause, the producer must also resume within this share of it, or the timing may be chance. */
 const PROMPT_SHARE = 0.25;
@@ -57,6 +59,7 @@ export function trackPath(model: Model, connection: Connection, event: PathEvent
   const before = endpoint.path?.state ?? "clear";
   if (event.state !== before) advancePace(model, connection, event.since);
   if (before === "shut" || before === "resending" || before === "held") endpoint.pathStopped = event.time;
+  noteReopenedWindow(connection, event);
   endpoint.path = event;
 }
 

@@ -1,4 +1,5 @@
 // Stream requests and closes, with their answers.
+
 import { Status } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { failoverLogOf } from "../../../dissectors/hot-fields.ts";
@@ -6,12 +7,14 @@ import { toU64 } from "../../../dissectors/integers.ts";
 import { bigintOf } from "../../../dissectors/schema.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
+import { precedentOf } from "../model/precedent.ts";
 import type { StreamRefusal } from "../model/refusal.ts";
-import type { Branch, StreamRequest } from "../model/stream.ts";
+import type { Branch, Stream, StreamRequest } from "../model/stream.ts";
 import { requestFault } from "../rules/requests.ts";
 import { FRESH_HIGH_SEQNO } from "../rules/thresholds.ts";
 import { compareWithHighSeqno } from "./cluster.ts";
 import { adopt } from "./consumers.ts";
+import { noteRefusedRequest } from "./journal.ts";
 import { refusalOf } from "./refusals.ts";
 import { resolveRefusals, trackRefusedRequest } from "./refused-requests.ts";
 import { advance, beginStream } from "./streams.ts";
@@ -32,7 +35,7 @@ export function trackFailoverLog(
   return log;
 }
 
-function trackAcceptance(tracking: Tracking, connection: Connection, request: StreamRequest, reply: SeenFrame): void {
+function trackAcceptance(tracking: Tracking, connection: Connection, request: StreamRequest, reply: SeenFrame): Stream {
   const { model } = tracking;
   const { vbucket, streamId } = request;
   const older = connection.streams.newest(vbucket, streamId);
@@ -54,16 +57,19 @@ function trackAcceptance(tracking: Tracking, connection: Connection, request: St
   resolveRefusals(model, stream);
   joinTakeoverIfAsked(model, stream, request);
   tracking.announce("accepted", { connection, stream, seen: reply, request });
+  return stream;
 }
 
 export function trackStreamRequest(tracking: Tracking, connection: Connection, request: StreamRequest): OnReply {
   const { model } = tracking;
   const { vbucket, streamId } = request;
   adopt(model, connection);
-  model.subscription(connection, vbucket, streamId).lastRequest = request;
+  const subscription = model.subscription(connection, vbucket, streamId);
+  const precedent = precedentOf(subscription);
+  subscription.lastRequest = request;
   return (reply, answer) => {
     if (succeeded(reply)) {
-      trackAcceptance(tracking, connection, request, reply);
+      trackAcceptance(tracking, connection, request, reply).precedent = precedent;
       return;
     }
     const refusal: StreamRefusal = {
@@ -72,6 +78,7 @@ export function trackStreamRequest(tracking: Tracking, connection: Connection, r
       broken: requestFault(connection, request),
       rollbackTo: "rollback_seqno" in answer ? toU64(bigintOf(answer.rollback_seqno)) : null,
     };
+    noteRefusedRequest(connection, refusal, precedent);
     trackRefusedRequest(model, model.subscription(connection, vbucket, streamId), refusal);
     tracking.announce("streamRefused", { connection, seen: reply, ...refusal });
   };

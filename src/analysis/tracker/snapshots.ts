@@ -1,4 +1,5 @@
 // Snapshot boundaries: markers, OSO pairs and the draft's start and end.
+
 import { MarkerFlag } from "../../../dissectors/codes.ts";
 import {
   markerEnd,
@@ -12,6 +13,7 @@ import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Model } from "../model/model.ts";
 import { currentSnapshot } from "../model/snapshot-log.ts";
 import type { SnapshotKind, Stream } from "../model/stream.ts";
+import { SNAPSHOT_BITS } from "../model/stream.ts";
 import type { Tracking } from "./tracking.ts";
 
 function beginSnapshot(
@@ -45,6 +47,7 @@ function beginSnapshot(
   };
   stream.snapshotKnown = true;
   stream.snapshots++;
+  stream.snapshotKinds |= SNAPSHOT_BITS[kind];
   stream.lastTime = time;
 }
 

@@ -10,7 +10,7 @@ import { splitXattrs } from "../../../dissectors/parts/xattrs.ts";
 import { isCompressed, isPlainRequest, plainKeyAt, plainValueLength } from "../../../dissectors/plain-frames.ts";
 import type { FieldNode } from "../../../dissectors/reader.ts";
 import { type DecodeContext, numberOf, recordsOf } from "../../../dissectors/schema.ts";
-import { HIGH_SEQNO_STAT, PURGE_SEQNO_STAT } from "../../../dissectors/statistics.ts";
+import { SEQNO_STAT } from "../../../dissectors/statistics.ts";
 import type { Mark } from "../../wire/events.ts";
 import { Aliases } from "./aliases.ts";
 import { snappyOfSize } from "./sized-snappy.ts";
@@ -87,8 +87,7 @@ export class Redactor {
     const dissection = dissectTree(frame, context, true);
     const { message, layout, nodes, problems } = dissection;
     const understood = message !== undefined && layout !== undefined && !frame.overruns;
-    const isSeqno = (pattern: RegExp): boolean => frame.opcode === Op.stat && pattern.test(dissection.key ?? "");
-    if (message?.secret || isSeqno(HIGH_SEQNO_STAT) || isSeqno(PURGE_SEQNO_STAT)) return frame;
+    if (message?.secret || (frame.opcode === Op.stat && SEQNO_STAT.test(dissection.key ?? ""))) return frame;
     if (problems.some(({ field }) => field === "extras") || !message || frame.overruns) {
       // The sections are not where the header says, or not known: any of them may hold anything.
       frame.bytes.fill(FILLER, HEADER_BYTES);
