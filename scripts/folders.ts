@@ -22,10 +22,11 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ["src/analysis/tracker", "wire model rules", "Applies frames to the model"],
   ["src/analysis/evidence", "wire model rules", "Questions put to the model, shared by checks and views"],
   ["src/analysis/checks", "wire model rules evidence", "One file for each finding code"],
+  ["src/analysis/story", "wire model rules evidence", "Folds what happened into a few lines, and words them"],
   ["src/analysis/stats", "wire filter model tracker", "Counts what a feed is made of"],
   [
     "src/analysis",
-    "wire model rules tracker evidence checks",
+    "wire model rules tracker evidence checks story",
     "Runs the tracker and the checks, and builds the report",
   ],
   ["src/live", "wire recording analysis model evidence proxy", "The analysis, recording and metrics of live traffic"],
