@@ -1,11 +1,11 @@
 // An analysis as the JSON of `report`. The names here are a public contract: add, but never rename, remove or widen.
+
 import { bitNames, OPEN_FLAG_NAMES } from "../../dissectors/codes.ts";
 import type { U64 } from "../../dissectors/integers.ts";
 import { isoTime, millis } from "../base/words.ts";
 import { valueToJson } from "../wire/frame-json.ts";
 import type { Analysis } from "./analysis.ts";
 import type { Situation } from "./evidence/causes.ts";
-import { lastFrameName } from "./evidence/closing.ts";
 import { byConsumer, distinctSubscriptions, type Health, healthOf } from "./evidence/health.ts";
 import { paceOf, remedyFor } from "./evidence/pace.ts";
 import { resumeJson } from "./evidence/resume-point.ts";
@@ -20,6 +20,8 @@ import type { Spread } from "./model/spread.ts";
 import type { Stream } from "./model/stream.ts";
 import type { Takeover } from "./model/takeover.ts";
 import { reproduceCommand } from "./reproduce.ts";
+import { linesOfFindings } from "./story/links.ts";
+import { type StoryLine, storyOf } from "./story/story.ts";
 
 const decimal = (value: U64 | null | undefined): string | null => value?.toString() ?? null;
 
@@ -43,7 +45,7 @@ const spreadJson = (spread: Spread) =>
       };
 
 const lastFrameJson = (endpoint: Endpoint) =>
-  endpoint.frames === 0 ? null : { frame: endpoint.lastFrame, name: lastFrameName(endpoint) };
+  endpoint.frames === 0 ? null : { frame: endpoint.lastFrame, name: endpoint.lastFrameName };
 
 /** A count of data that the source does not show is 0, beside `control_only`. */
 const shown = ({ shows }: Connection, count: number): number => (shows.data ? count : 0);
@@ -212,7 +214,35 @@ function consumerJson({ name, connections }: Consumer, healths: Health[]) {
   };
 }
 
-function findingJson(finding: Finding, all: Finding[], model: Model) {
+function storyJson({
+  time,
+  until,
+  thread,
+  consumer,
+  client,
+  node,
+  connections,
+  vbuckets,
+  count,
+  frames,
+  text,
+}: StoryLine) {
+  return {
+    time: isoTime(time),
+    until: isoTime(until),
+    thread,
+    consumer,
+    client,
+    node,
+    connections,
+    vbuckets,
+    count,
+    frames,
+    text,
+  };
+}
+
+function findingJson(finding: Finding, all: Finding[], model: Model, story: number[]) {
   const { code, severity, message, advice, causedBy, vbuckets, count, frames, time, connections, details } = finding;
   return {
     code,
@@ -227,22 +257,27 @@ function findingJson(finding: Finding, all: Finding[], model: Model) {
     frames,
     time: isoTime(time),
     connections,
+    story,
     details,
   };
 }
 
-export function buildReport(analysis: Analysis, now = analysis.lastTime) {
+/** `unfolded` gives each wave of the story its own line. */
+export function buildReport(analysis: Analysis, now = analysis.lastTime, { unfolded = false } = {}) {
   const { model, startTime } = analysis;
   const assessment = analysis.assess(now);
   const healths = distinctSubscriptions(model).map((subscription) => healthOf(assessment, subscription));
   const current = byConsumer(healths);
+  const story = storyOf(assessment, { unfolded });
+  const links = linesOfFindings(assessment.findings, story);
   return {
     verdict: assessment.verdict,
     doubts: assessment.doubts,
     frames: analysis.frames,
     start: startTime === null ? null : isoTime(startTime),
     duration_ms: startTime === null ? 0 : millis(now - startTime),
-    findings: assessment.findings.map((finding, _index, all) => findingJson(finding, all, model)),
+    findings: assessment.findings.map((finding, index, all) => findingJson(finding, all, model, links[index] ?? [])),
+    story: story.map(storyJson),
     takeovers: [...model.takeovers].map((takeover) => takeoverJson(takeover, now)),
     connections: analysis.connections.map((connection) => connectionJson(assessment, connection)),
     streams: [...model.streams].map(streamJson),

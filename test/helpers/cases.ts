@@ -40,6 +40,14 @@ const EXPECTATIONS = {
   never_says(report, phrases) {
     for (const phrase of phrases) expect(wordsOf(report)).not.toContain(plain(phrase));
   },
+  story(report, groups) {
+    const told = plain(report.story.map(({ text, node, count }) => `${text} ${node} ${count}`).join("\n"));
+    for (const group of groups)
+      expect(
+        group.filter((word) => told.includes(plain(word))),
+        told,
+      ).not.toEqual([]);
+  },
   codes: (report, codes) => expect(report.findings.map(({ code }) => code)).toEqual(expect.arrayContaining(codes)),
   no_codes: (report, codes) => expect(report.findings.filter(({ code }) => codes.includes(code))).toEqual([]),
   frames: (report, frames) => expect(report.frames).toBe(frames),

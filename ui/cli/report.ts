@@ -9,7 +9,7 @@ import { Exit, width, writeJson, writeLines } from "./output.ts";
 /** Returns the exit code that `--fail-on` asks for. */
 export async function printReport(analysis: Analysis, { json, verbose = false, failOn }: ReportFlags): Promise<number> {
   if (!analysis.model.finished) analysis.stop("it was interrupted before the end of the input");
-  const built = buildReport(analysis);
+  const built = buildReport(analysis, analysis.lastTime, { unfolded: verbose });
   await (json ? writeJson(built) : writeLines(reportLines(built, { width: width(), verbose })));
   const fails =
     failOn !== undefined && built.findings.some(({ severity }) => severity === "error" || severity === failOn);

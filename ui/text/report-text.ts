@@ -6,6 +6,7 @@ import { counted, grouped, vbucketList } from "../../src/base/words.ts";
 import { connectionLines } from "./connection-text.ts";
 import { consumerLines } from "./consumer-text.ts";
 import { clockText, known, more, ms, type ReportStyle } from "./report-style.ts";
+import { storyLines } from "./story-text.ts";
 import { bold, type Colour, dim, type Line, SEVERITY_COLOUR, table, tinted, VERDICT_COLOUR, wrap } from "./styled.ts";
 
 type Finding = Pick<Report["findings"][number], "severity" | "code" | "message" | "advice" | "frames"> & {
@@ -169,6 +170,7 @@ export function reportLines(report: Report, style: ReportStyle): Line[] {
     ...verdictLines(report, style.width),
     ...shown.flatMap((finding) => entryLines(finding, report, style.width)),
     ...more(findings.length - shown.length, "finding"),
+    ...storyLines(report, style),
     ...takeoverLines(report, style),
     ...consumerLines(report, style),
     ...connectionLines(report, style),

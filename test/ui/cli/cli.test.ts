@@ -54,7 +54,9 @@ describe("report", () => {
     const path = saved(dialogue);
     const { stdout } = await dcpscope(["report", path]);
     expect(stdout).toContain("300 completed");
-    expect(stdout.split("\n").length).toBeLessThan(25);
+    const [story] = /What happened\n.*?\n\n/s.exec(stdout);
+    expect(story.split("\n").length).toBeLessThan(15);
+    expect(stdout.replace(story, "").split("\n").length).toBeLessThan(25);
     expect((await dcpscope(["report", path, "--verbose"])).stdout).toMatch(/^ +1022 +0 /m);
   });
 });

@@ -106,7 +106,8 @@ describe("what it keeps to itself", () => {
       })
       .request({ vbucket: 6, status: 4, answer: { error: { error: { context: `no ("x"). Not\n${KEY}") either` } } } });
     const { text, printed } = await pageOf(await recorded(feed), "--check-keys", "--keep-secrets");
-    expect(printed.split(KEY)).toHaveLength(3);
+    // Two findings quote it, and so do their lines of the story.
+    expect(printed.split(KEY)).toHaveLength(5);
     for (const code of ["key-repeated", "durability-order", "fault-injected", "stream-refused"])
       expect(text).toContain(code);
     expect(text).not.toMatch(/patient|4711|diagnosis/);
