@@ -61,6 +61,11 @@ export class Entry {
     return [...new Set(keys.map((key) => key % streamKey(0, 1)))].sort((a, b) => a - b);
   }
 
+  get streamIds(): number[] {
+    const ids = [...this.countByStream.keys()].map((key) => Math.floor(key / streamKey(0, 1)));
+    return [...new Set(ids)].filter((id) => id > 0).sort((a, b) => a - b);
+  }
+
   /** How often it happened to any one stream, at least and at most. */
   get repeats(): { least: number; greatest: number } {
     let [least, greatest] = [Number.POSITIVE_INFINITY, 0];

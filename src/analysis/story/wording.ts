@@ -17,8 +17,11 @@ class Figures {
 
   /** Such as " for vBuckets 1-3", or nothing if it has none. */
   on(preposition: string): string {
-    const { vbuckets } = this.entry;
-    return vbuckets.length > 0 ? ` ${preposition} ${this.vbuckets}` : "";
+    const { vbuckets, streamIds, fact } = this.entry;
+    // A request names each stream ID beside its filter.
+    const ids =
+      streamIds.length > 0 && fact.kind !== "request" ? ` under stream ID ${ranges(streamIds, RANGES_LISTED)}` : "";
+    return vbuckets.length > 0 ? ` ${preposition} ${this.vbuckets}${ids}` : "";
   }
 
   get vbuckets(): string {
