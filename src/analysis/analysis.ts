@@ -11,6 +11,7 @@ import { History } from "./history.ts";
 import type { Connection } from "./model/connection.ts";
 import { type AnalysisOptions, Model } from "./model/model.ts";
 import { isOurs } from "./model/other-traffic.ts";
+import { summaryOf } from "./summary.ts";
 import type { FrameObserver } from "./tracker/connection-tracker.ts";
 import { Tracker } from "./tracker/tracker.ts";
 import { type Verdict, verdictOf, withSettledCleared } from "./verdict.ts";
@@ -20,6 +21,8 @@ export interface Assessment extends Situation {
   findings: Finding[];
   doubts: Doubt[];
   verdict: Verdict;
+  /** One or two sentences: the root incident, the main doubt, or what was survived and shown to be well. */
+  summary: string;
 }
 
 export class Analysis {
@@ -92,7 +95,8 @@ export class Analysis {
     const all = this.checks.inspect(now, waits).list((id) => model.connections.get(id)?.peer?.id);
     const findings = live && !model.finished ? withSettledCleared(all) : all;
     const doubts = [...(cutShort ? [cutShort] : []), ...findDoubts({ model, now, waits })];
-    return { model, now, waits, findings, doubts, verdict: verdictOf(findings, doubts) };
+    const summary = summaryOf({ model, now, waits }, findings, doubts, this.history.dropped.streams === 0);
+    return { model, now, waits, findings, doubts, verdict: verdictOf(findings, doubts), summary };
   }
 
   findings(now = this.lastTime): Finding[] {

@@ -1,6 +1,7 @@
 // Hands announcements and parts of the model to the checks that listen for them, and logs what they report.
 import type { CheckContext, Inspections, Listeners, Subjects } from "./checks/check.ts";
 import { CHECKS } from "./checks/index.ts";
+import { consumerOf } from "./evidence/phrases.ts";
 import { FindingLog } from "./finding-log.ts";
 import type { Announce } from "./model/announcements.ts";
 import type { Model } from "./model/model.ts";
@@ -33,9 +34,17 @@ export class CheckRunner {
         report: (occurrence) => {
           const connection = model.connections.get(occurrence.connection ?? 0);
           if (connection && needs && !connection.shows[needs]) return;
-          const place = { node: connection?.open.server ?? null, bucket: connection?.bucket ?? null };
+          const place = {
+            node: connection?.open.server ?? null,
+            bucket: connection?.bucket ?? null,
+            consumer: connection ? consumerOf(connection) : null,
+          };
           this.target.raise({
             advice: kind === "violation" ? REPORT_IT : undefined,
+            gist:
+              kind === "violation"
+                ? ({ who }) => `the protocol was broken${who && ` on the connection of ${who}`} (${code})`
+                : undefined,
             ...occurrence,
             ...place,
             code,

@@ -1,8 +1,10 @@
 // Gathers occurrences into findings. One cause is one finding, however many vBuckets, repeats and legs it touches.
+import { sum } from "../base/collections.ts";
 import { MAX_FINDINGS } from "../base/limits.ts";
 import { grouped, vbucketList } from "../base/words.ts";
 import type { Json } from "../wire/frame-json.ts";
-import { type Occurrence, SEVERITIES, type Severity, type Totals } from "./checks/occurrence.ts";
+import { type Occurrence, SEVERITIES, type Severity, type Totals, type Words } from "./checks/occurrence.ts";
+import { some } from "./evidence/phrases.ts";
 import { FINDING_KINDS, type FindingCode } from "./finding-codes.ts";
 import { WAIT_OUTCOMES, type WaitOutcome } from "./model/wait.ts";
 
@@ -14,6 +16,7 @@ export interface Reported extends Occurrence {
   code: FindingCode;
   severity: Severity;
   node: string | null;
+  consumer: string | null;
   bucket: string | null;
 }
 
@@ -23,6 +26,8 @@ export interface Finding {
   code: FindingCode;
   severity: Severity;
   message: string;
+  gist: string | null;
+  effect: string | null;
   advice: string | null;
   /** The key of the finding that it follows from. */
   causedBy: string | null;
@@ -50,6 +55,8 @@ interface Group {
   reproducible: boolean;
   vbuckets: Set<number>;
   nodes: string[];
+  consumers: string[];
+  changesByVbucket: Map<number, number>;
   frames: number[];
   countByConnection: Map<number, number>;
   /** Occurrences on no connection, or on those that have left the history. */
@@ -60,6 +67,10 @@ type PeerOf = (connection: number) => number | undefined;
 
 const rank = ({ severity }: { severity: Severity }): number => SEVERITIES.indexOf(severity);
 const ascending = (numbers: Iterable<number>): number[] => [...numbers].sort((a, b) => a - b);
+
+/** Keeps one name more than is ever told, to show that there are more. */
+const withName = (names: string[], name: string | null): string[] =>
+  name === null || names.length > NODES_NAMED || names.includes(name) ? names : [...names, name];
 
 /** The two legs of a replication show the same occurrences, so a pair counts as its larger half. */
 function countOf({ countByConnection, otherCount }: Group, peerOf: PeerOf): number {
@@ -128,7 +139,7 @@ export class FindingLog {
   constructor(private readonly original?: FindingLog) {}
 
   raise(occurrence: Reported): void {
-    const { code, time, connection, vbucket, node, outcome, count = 1 } = occurrence;
+    const { code, time, connection, vbucket, node, consumer, changes, outcome, count = 1 } = occurrence;
     const ownKey = `${code}/${occurrence.cause ?? ""}/${occurrence.bucket ?? ""}`;
     // Past the limit, new causes share one finding for their code.
     const key = this.groups.size < MAX_FINDINGS || this.groups.has(ownKey) ? ownKey : `${code}/`;
@@ -144,8 +155,10 @@ export class FindingLog {
     for (const subject of occurrence.about ?? []) this.keyBySubject.set(subject, key);
     if (typeof vbucket === "number") group.vbuckets.add(vbucket);
     for (const each of occurrence.vbuckets ?? []) group.vbuckets.add(each);
-    if (node !== null && group.nodes.length <= NODES_NAMED && !group.nodes.includes(node))
-      group.nodes = [...group.nodes, node];
+    group.nodes = withName(group.nodes, node);
+    group.consumers = withName(group.consumers, consumer);
+    if (changes && typeof vbucket === "number")
+      group.changesByVbucket.set(vbucket, Math.max(changes, group.changesByVbucket.get(vbucket) ?? 0));
     const last = group.frames[FRAMES_KEPT - 1] ?? Number.POSITIVE_INFINITY;
     const earlier = occurrence.frames?.filter((frame) => frame > 0 && frame < last) ?? [];
     if (earlier.length > 0) group.frames = ascending(new Set([...group.frames, ...earlier])).slice(0, FRAMES_KEPT);
@@ -168,6 +181,7 @@ export class FindingLog {
       copy.groups.set(key, {
         ...group,
         vbuckets: new Set(group.vbuckets),
+        changesByVbucket: new Map(group.changesByVbucket),
         countByConnection: new Map(group.countByConnection),
       });
     return copy;
@@ -178,11 +192,16 @@ export class FindingLog {
       const { example, frames, firstTime, outcome } = group;
       const count = countOf(group, peerOf);
       const vbuckets = ascending(group.vbuckets);
+      const changes = sum([...group.changesByVbucket.values()]);
+      const totals = { count, vbuckets, span: group.lastTime - firstTime, who: some(group.consumers), changes };
+      const said = (words?: Words): string | null => (typeof words === "function" ? words(totals) : (words ?? null));
       return {
         key,
         code: example.code,
         severity: example.severity,
-        message: wordsFor(group, { count, vbuckets, span: group.lastTime - firstTime }),
+        message: wordsFor(group, totals),
+        gist: said(example.gist),
+        effect: said(example.effect),
         advice: example.advice ?? null,
         causedBy: example.follows && !group.standsAlone ? this.keyOf(example.follows) : null,
         bucket: example.bucket,
@@ -214,6 +233,8 @@ export class FindingLog {
       reproducible: false,
       vbuckets: new Set(),
       nodes: [],
+      consumers: [],
+      changesByVbucket: new Map(),
       frames: [],
       countByConnection: new Map(),
       otherCount: 0,

@@ -272,6 +272,7 @@ export function buildReport(analysis: Analysis, now = analysis.lastTime, { unfol
   const links = linesOfFindings(assessment.findings, story);
   return {
     verdict: assessment.verdict,
+    summary: assessment.summary,
     doubts: assessment.doubts,
     frames: analysis.frames,
     start: startTime === null ? null : isoTime(startTime),

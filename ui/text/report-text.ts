@@ -31,19 +31,24 @@ export function severityCounts(findings: { severity: Severity }[]): [Severity, s
   });
 }
 
-function headline({ verdict, findings }: Report): string {
-  const counts = severityCounts(findings)
-    .map(([, text]) => text)
-    .join(", ");
-  const notes = counts && ` (${counts})`;
-  if (verdict === "healthy") return `Healthy: no errors or warnings${notes}`;
-  if (verdict !== "inconclusive") return `${verdict === "broken" ? "Broken" : "Needs attention"}: ${counts}`;
-  return findings.some(({ code }) => code === "no-dcp")
-    ? "No DCP traffic"
-    : `Inconclusive: no fault was seen, but one could have been missed${notes}`;
+const VERDICT_WORDS: Record<Report["verdict"], string> = {
+  broken: "Broken",
+  "needs-attention": "Needs attention",
+  inconclusive: "Inconclusive",
+  healthy: "Healthy",
+};
+
+/** The verdict's word, and then the summary. */
+function headline({ verdict, findings, summary }: Report, width: number): Line[] {
+  const colour = VERDICT_COLOUR[verdict];
+  if (verdict === "inconclusive" && findings.some(({ code }) => code === "no-dcp"))
+    return [[bold("No DCP traffic", colour)]];
+  return wrap(`${VERDICT_WORDS[verdict]}: ${summary}`, width).map((line) => [bold(line, colour)]);
 }
 
-const doubtText = ({ message, advice }: Report["doubts"][number]): string => `${message} ${advice}`;
+/** The summary has told the first doubt. */
+const doubtText = ({ message, advice }: Report["doubts"][number], index: number): string =>
+  index === 0 ? advice : `${message} ${advice}`;
 
 function verdictLines(report: Report, width: number): Line[] {
   const { verdict, doubts, frames, connections, streams, start, duration_ms, dropped } = report;
@@ -52,13 +57,15 @@ function verdictLines(report: Report, width: number): Line[] {
     counted(connections.length + dropped.connections, "connection"),
     counted(streams.length + dropped.streams, "stream"),
   ];
+  const counts = severityCounts(report.findings).map(([, text]) => text);
   const extent = [
-    `${totals.join(", ")} in ${ms(duration_ms)}`,
+    `${counts.length > 0 ? `${counts.join(", ")}; ` : ""}${totals.join(", ")} in ${ms(duration_ms)}`,
     ...(start ? [`from ${clockText(start, null)} UTC`] : []),
   ];
-  const reasons = verdict === "inconclusive" ? doubts.flatMap((doubt) => wrap(doubtText(doubt), width - 2)) : [];
+  const reasons =
+    verdict === "inconclusive" ? doubts.flatMap((doubt, index) => wrap(doubtText(doubt, index), width - 2)) : [];
   return [
-    [bold(headline(report), VERDICT_COLOUR[verdict])],
+    ...headline(report, width),
     ...reasons.map((line) => [`  ${line}`]),
     ...(extent.join(", ").length > width ? extent : [extent.join(", ")]).map((line) => [dim(line)]),
   ];

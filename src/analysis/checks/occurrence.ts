@@ -10,7 +10,13 @@ export interface Totals {
   vbuckets: number[];
   /** From the first occurrence to the last. */
   span: number;
+  /** The consumers that it touched, in words. */
+  who: string;
+  /** The sum of each vBucket's greatest `changes`. */
+  changes: number;
 }
+
+export type Words = string | ((totals: Totals) => string);
 
 /** One time that a check fired. Those with the same cause merge into one finding. */
 export interface Occurrence {
@@ -31,7 +37,16 @@ export interface Occurrence {
   /** The heaviest occurrence gives the finding its words; among equals, the first. */
   weight?: number;
   /** A plain string speaks of this occurrence, and gets the totals added. */
-  message: string | ((totals: Totals) => string);
+  message: Words;
+  /**
+   * For the summary: a short clause with its subject, and no capital or full stop. Without one, a fault is summed up
+   * by its message, and a note is left out.
+   */
+  gist?: Words;
+  /** The same as a consequence, to follow "which": "held up the move of vBucket 21". */
+  effect?: Words;
+  /** How many changes of its vBucket it cost. */
+  changes?: number;
   /** What to do. */
   advice?: string;
   details?: Record<string, Json>;

@@ -1,6 +1,7 @@
 // Phrases that several checks share.
 import { statusName } from "../../../dissectors/codes.ts";
-import { duration, millis } from "../../base/words.ts";
+import { counted, duration, millis, vbucketList } from "../../base/words.ts";
+import type { Connection } from "../model/connection.ts";
 import { lengthOf, type Wait } from "../model/wait.ts";
 import { IN_FLIGHT } from "../rules/thresholds.ts";
 import { lastSignOfLife } from "./waits/liveness.ts";
@@ -18,6 +19,40 @@ export function debtorOf({ connection, debtor, blame }: Wait): string {
   const role = connection.producer === null ? debtor : debtor === connection.producer ? "producer" : "consumer";
   return blame === "debtor" ? `the ${role}` : `the ${role} or the relay before it`;
 }
+
+/** Whom a connection serves, in few words. */
+export function consumerOf({ route, name, label, host }: Connection): string {
+  if (route) return `the replica on ${route.destination}`;
+  return name === null ? `a client on ${host}` : label;
+}
+
+/** Like `debtorOf`, but by name, for a sentence that stands alone. */
+export function partyOf({ connection, debtor, blame }: Wait): string {
+  const { route, open, isReplication, producer } = connection;
+  if (blame === "relay") return "the cluster manager's relay";
+  if (debtor === "client" && !isReplication) return consumerOf(connection);
+  const role = debtor === producer ? "source" : "destination";
+  const name = debtor === "server" ? open.server : route?.[role];
+  return `${name ? `node ${name}` : `the ${role} node`}${blame === "relay-or-debtor" ? " or the relay" : ""}`;
+}
+
+/** "a", "a and b", or "a and others". */
+export function some(names: string[]): string {
+  const [first = "", second, ...rest] = new Set(names);
+  return second === undefined ? first : `${first} and ${rest.length > 0 ? "others" : second}`;
+}
+
+/** More vBuckets than this are counted, since a list of them would drown its sentence. */
+const VBUCKETS_LISTED = 4;
+
+export function someVbuckets(vbuckets: number[]): string {
+  const { size } = new Set(vbuckets);
+  return size > 0 && size <= VBUCKETS_LISTED ? vbucketList(vbuckets) : counted(size, "vBucket");
+}
+
+/** "for 6.0 s", of the longest wait among a finding's. */
+export const lasting = (wait: Wait, { count }: { count: number }): string =>
+  `for ${count > 1 ? "up to " : ""}${duration(lengthOf(wait))}`;
 
 export const CHECK_THE_RELAY = "Check the cluster manager on the destination node, which relays between the legs.";
 

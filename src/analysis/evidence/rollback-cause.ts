@@ -19,6 +19,8 @@ export interface Explanation {
   variant?: string;
   /** Whole sentences. */
   why: string;
+  /** How many seqnos the consumer was seen to be sent that no longer exist. */
+  lost?: number;
   advice?: string;
 }
 
@@ -95,6 +97,7 @@ function explainOldBranch(
     return {
       cause: "diverged",
       variant: "seen",
+      lost: Math.max(0, Number(before.reached) - Number(end)),
       why: `It had been sent up to seqno ${before.reached} under that history, but ${ends}: a failover or a crash lost what came after.`,
       advice: `The changes after seqno ${end} no longer exist. Undo or overwrite whatever was derived from them.`,
     };

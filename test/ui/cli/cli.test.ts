@@ -31,7 +31,9 @@ test("with no terminal, demo prints the report, and its recording has the captur
 describe("report", () => {
   test("leads with the verdict and the cause, and is what a bare input gives off a terminal", async () => {
     const { stdout } = await dcpscope([capture("takeover-aborted-late")]);
-    expect(stdout).toMatch(/^Broken: 1 error.*\n.*\n\nerror takeover-aborted.*\nTakeovers.*\nConnections/s);
+    expect(stdout).toMatch(
+      /^Broken: The move of vBucket \d+ was aborted.*\n1 error.*\n\nerror takeover-aborted.*\nTakeovers.*\nConnections/s,
+    );
   });
 
   test.each([
@@ -140,7 +142,7 @@ test("decode prints the tree beside the bytes, from arguments or from UTF-16 on 
 test("replay with no terminal keeps the pace, then prints the report", async () => {
   const started = performance.now();
   const { stdout } = await dcpscope(["replay", capture("noop-unanswered"), "--speed", "10"]);
-  expect(stdout).toMatch(/Z warning noop-unanswered.*idle\s+timeout.*Needs attention: 1 warning/s);
+  expect(stdout).toMatch(/Z warning noop-unanswered.*idle\s+timeout.*Needs attention: .*\n1 warning/s);
   expect(performance.now() - started).toBeGreaterThan(1400);
 });
 

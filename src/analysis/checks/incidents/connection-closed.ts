@@ -60,6 +60,8 @@ export const connectionClosed = defineCheck({
         frames: [connection.fromServer.lastFrame, connection.fromClient.lastFrame],
         about: [closed],
         follows: cause?.subject,
+        gist: (totals) =>
+          `the connection of ${totals.who} was closed${closed.how === "logged" ? "" : " from the node's side"}${cause?.kind === "eviction" ? " when another took its name" : ""}`,
         message: `${connection.label} ended with ${counted(open.length, "stream")} open. ${describeClose(connection)}${why}`,
         advice,
       });

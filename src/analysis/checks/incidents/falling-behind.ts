@@ -1,6 +1,7 @@
 import { sum } from "../../../base/collections.ts";
 import { duration, millis } from "../../../base/words.ts";
 import { mainHolder, paceOf, remedyFor } from "../../evidence/pace.ts";
+import { consumerOf } from "../../evidence/phrases.ts";
 import { SPENDERS } from "../../model/pace.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
 
@@ -23,6 +24,8 @@ export const fallingBehind = defineCheck({
         time: start,
         weight: to - from,
         outcome: recovered ? "settled" : connection.closed ? "closed" : "open",
+        gist: `${consumerOf(connection)} fell ${duration(to)} behind, held back by the ${holder}${recovered ? ", and caught up" : ""}`,
+        effect: (totals) => `put ${totals.who} ${duration(to)} behind`,
         message: `${connection.label} fell ever further behind: in ${duration(end - start)} the age of the changes that it was sent grew from ${duration(Math.max(0, from))} to ${duration(to)}, while the ${holder} held it back ${share}% of the time.${recovered ? " It has caught up since." : ""}`,
         advice: remedyFor(connection, holder),
         details: { limited_by: holder, from_ms: millis(from), to_ms: millis(to), duration_ms: millis(end - start) },

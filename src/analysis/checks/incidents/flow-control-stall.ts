@@ -1,6 +1,6 @@
 import { capitalised, grouped } from "../../../base/words.ts";
 import { describeMiscount } from "../../evidence/miscounts.ts";
-import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
+import { adviceFor, debtorOf, howLong, lasting, waitDetails } from "../../evidence/phrases.ts";
 import type { Connection } from "../../model/connection.ts";
 import { bytesByName } from "../../model/flow-ledger.ts";
 import { isOverdue, type WaitOf } from "../../model/wait.ts";
@@ -62,6 +62,9 @@ export const flowControlStall = defineCheck({
         ...atWait(wait, context),
         reproducible: !wait.connection.isReplication,
         cause: name ?? "",
+        gist: (totals) =>
+          `the feed of ${totals.who} stalled ${lasting(wait, totals)}, ${signs ? "probably " : ""}on a full flow-control window${leakOn(wait.connection) ? ", because it acknowledges too few bytes" : ""}`,
+        effect: (totals) => `stalled the feed of ${totals.who} ${lasting(wait, totals)}`,
         message: signs
           ? describeInferred(wait)
           : `${label} stalled ${howLong(wait)}: ${grouped(outstanding)} bytes were outstanding in a window of ${grouped(window ?? 0)}. ${whoOwes(wait)}`,

@@ -43,6 +43,7 @@ export const handshakeFailed = defineCheck({
         report({
           ...place,
           cause: `${step}/hung-up`,
+          gist: (totals) => `${step} from ${totals.who} was met with a close`,
           message: `${step} from ${who} was never answered: the ${closer(connection)} instead.`,
           advice:
             "A node hangs up on a request that it cannot accept, and logs why. So may a proxy or a load balancer before it.",
@@ -53,6 +54,7 @@ export const handshakeFailed = defineCheck({
       report({
         ...place,
         cause: `${step}/${status}/${context}`,
+        gist: (totals) => `${step} from ${totals.who} was refused with ${refusedWith(status, "")}`,
         message: `${step}${name === "select_bucket" ? ` "${subject}"` : ""} from ${who} was refused with ${refusedWith(status, context)}.`,
         advice: adviceOn(failure.refusal),
       });

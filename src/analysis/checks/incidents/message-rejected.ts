@@ -43,6 +43,8 @@ function reportRefusal(connection: Connection, refusal: RefusedMessage, { report
     frames: [frame],
     about: [refusal],
     follows: faultAt(connection, time),
+    gist: (totals) =>
+      `${from === connection.producer ? `the producer of ${totals.who}` : totals.who} rejected ${what} with ${refusedWith(status, "")}`,
     message: ({ vbuckets, count: total }) =>
       `The ${role} of ${connection.label} rejected ${what}${vbuckets.length > 0 ? ` for ${vbucketList(vbuckets)}` : ""} with ${refusedWith(status, context)}${total > 1 ? `, ${grouped(total)} times` : ""}.${datatypes}${sentOn ? " Nothing in view had closed that stream, and the producer ignores such replies, so the consumer misses every later change." : ""}`,
     advice: lostStream
@@ -75,6 +77,7 @@ export const messageRejected = defineCheck({
         ...atFrame(reply),
         vbucket,
         cause: broken.rule,
+        gist: (totals) => `Close Stream from ${totals.who} was refused for its stream ID`,
         message,
         advice: "Send a stream ID exactly when enable_stream_id is on.",
       });

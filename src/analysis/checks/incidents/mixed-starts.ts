@@ -1,6 +1,7 @@
 import { StreamFlag } from "../../../../dissectors/codes.ts";
 import { groupBy } from "../../../base/collections.ts";
 import { counted, vbucketList } from "../../../base/words.ts";
+import { someVbuckets } from "../../evidence/phrases.ts";
 import type { Model } from "../../model/model.ts";
 import type { Subscription } from "../../model/stream.ts";
 import { defineCheck } from "../check.ts";
@@ -56,6 +57,8 @@ export const mixedStarts = defineCheck({
           vbuckets: atZero.map(({ vbucket }) => vbucket),
           time: first.startTime,
           frames: [first.startFrame],
+          gist: (totals) =>
+            `${totals.who} began ${someVbuckets(totals.vbuckets)} at seqno 0, and the others at the high seqno`,
           message: ({ vbuckets }) =>
             `${first.connection.label} began ${vbucketList(vbuckets)} at seqno 0, but ${counted(atHigh.length, "other")} at the high seqno.`,
           advice:

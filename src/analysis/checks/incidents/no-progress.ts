@@ -2,6 +2,7 @@ import { groupBy } from "../../../base/collections.ts";
 import { byteSize, duration, grouped, millis, vbucketList } from "../../../base/words.ts";
 import { causeOfClose } from "../../evidence/causes.ts";
 import { closesOf, findLoops, type Loop, type Round } from "../../evidence/loops.ts";
+import { consumerOf } from "../../evidence/phrases.ts";
 import { LOOP_REPEATS, ORDERLY_LOOP_REPEATS } from "../../rules/thresholds.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
@@ -46,6 +47,8 @@ function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
     frames: rounds.map(({ frame }) => frame),
     about: rounds.flatMap(closesOf),
     follows: cause?.kind === "fault" || cause?.kind === "refusal" ? cause.subject : undefined,
+    gist: `${consumerOf(connection)} ${attempt} ${grouped(rounds.length)} times and got no further${item ? ` than seqno ${item.seqno} of vBucket ${item.vbucket}` : ""}`,
+    effect: (totals) => `kept ${totals.who} from getting further in ${grouped(rounds.length)} tries`,
     message: ({ vbuckets }) =>
       `${who} ${attempt} ${grouped(rounds.length)} times in ${duration(last.time - first.time)} and got no further. ${describeEndings(rounds)}${atItem}.${of === "streams" && vbuckets.length > 1 ? ` It loops on ${vbucketList(vbuckets)}.` : ""}`,
     advice,

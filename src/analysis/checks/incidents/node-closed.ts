@@ -21,6 +21,8 @@ export const nodeClosed = defineCheck({
         count: Number(connection === burst[0]),
         frames: [connection.fromServer.lastFrame],
         about: [closed],
+        gist: (totals) =>
+          `all connections to node ${open.server} were closed from its side at once${totals.count > 1 ? `, ${grouped(totals.count)} times` : ""}`,
         message: ({ vbuckets, count }) =>
           `The node ${open.server} closed all ${burst.length} of its connections in view at once${count > 1 ? `, ${grouped(count)} times` : ""}, while it streamed ${vbucketList(vbuckets)}.`,
         advice:

@@ -1,7 +1,7 @@
 import { counted, duration } from "../../../base/words.ts";
 import { blockageOf } from "../../evidence/causes.ts";
 import { closedOnNoop, describeClose } from "../../evidence/closing.ts";
-import { adviceFor, debtorOf, waitDetails } from "../../evidence/phrases.ts";
+import { adviceFor, debtorOf, lasting, partyOf, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue, lengthOf, type WaitOf } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 
@@ -37,6 +37,7 @@ export const noopUnanswered = defineCheck({
           ...atWait(wait, context),
           reproducible: !wait.connection.isReplication,
           cause: `${connection.name}/${blocked}`,
+          gist: (totals) => `a noop to ${totals.who} went unanswered ${lasting(wait, totals)}`,
           message,
           details,
         });
@@ -52,6 +53,8 @@ export const noopUnanswered = defineCheck({
       context.report({
         ...atWait(wait, context),
         cause: connection.name ?? "",
+        gist: (totals) =>
+          `${partyOf(wait)} ${wait.facts.heardSince || wait.blame === "relay" ? "left a noop unanswered" : "stopped answering"} ${lasting(wait, totals)}${closedOnNoop(connection) === wait ? ", until the producer hung up" : ""}`,
         message: `${what} ${whatFollowed(wait)}`.trim(),
         advice: adviceFor(wait, advice),
         details,

@@ -1,4 +1,5 @@
 import { duration, millis } from "../../../base/words.ts";
+import { consumerOf } from "../../evidence/phrases.ts";
 import { lastSignOfLife, silentWithoutNoops } from "../../evidence/waits/liveness.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { IN_FLIGHT } from "../../rules/thresholds.ts";
@@ -35,6 +36,7 @@ export const noopsOff = defineCheck({
         outcome: "open",
         time: since,
         frames: [connection.endpoint(producer).lastFrame],
+        gist: `${consumerOf(connection)} has noops off and was sent nothing for ${duration(now - since)}${dead ? `, though the node has ${lag} more changes` : ""}`,
         message: `Noops were never enabled on ${label}, and nothing has come for ${duration(now - since)}. ${verdict}`,
         advice: `${dead ? "Reconnect. " : ""}Have the consumer send enable_noop, and reconnect when none comes: firewalls drop idle connections without a word.`,
         details: { duration_ms: millis(now - since) },

@@ -1,4 +1,4 @@
-import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
+import { adviceFor, debtorOf, howLong, lasting, partyOf, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 
@@ -18,6 +18,7 @@ export const notReading = defineCheck({
       context.report({
         ...atWait(wait, context),
         cause: `${connection.owner?.id}/${debtor}`,
+        gist: (totals) => `${partyOf(wait)} stopped reading its socket ${lasting(wait, totals)}`,
         message: `On ${label}, ${debtorOf(wait)} stopped reading its socket: ${sign} ${howLong(wait)}.${unlimited ? " No flow control was set, so only TCP holds the producer back." : ""}`,
         advice: adviceFor(
           wait,

@@ -1,5 +1,6 @@
 import { sum } from "../../../base/collections.ts";
 import { counted, duration, millis } from "../../../base/words.ts";
+import { consumerOf } from "../../evidence/phrases.ts";
 import { HOLDERS } from "../../model/pace.ts";
 import { isOverdue, lengthOf } from "../../model/wait.ts";
 import { LOSS_COST, LOSS_SHARE } from "../../rules/thresholds.ts";
@@ -28,6 +29,7 @@ export const packetLoss = defineCheck({
         ...onOpenStreams(connection),
         time: pace.start,
         weight: lost,
+        gist: `lost packets cost ${consumerOf(connection)} ${duration(lost)}`,
         message: `The network loses packets of ${label}: TCP retransmitted ${counted(resent, "segment")}, and waiting to do so cost ${duration(lost)} of the ${duration(busy)} that the feed was busy.`,
         advice: "Look for drops on the path: interface errors, a policer, or a wrong MTU.",
         details: { duration_ms: millis(lost), retransmissions: resent },

@@ -1,6 +1,6 @@
 import { counted } from "../../../base/words.ts";
 import { splitAddress } from "../../../wire/address.ts";
-import { howLong, waitDetails } from "../../evidence/phrases.ts";
+import { howLong, lasting, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 
@@ -18,6 +18,8 @@ export const pathDead = defineCheck({
       context.report({
         ...atWait(wait, context),
         cause: splitAddress(address).host,
+        gist: (totals) =>
+          `nothing got through to ${splitAddress(address).host} ${lasting(wait, totals)}, on the connection of ${totals.who}`,
         message: `On ${connection.label} nothing got through to ${address} ${howLong(wait)}: TCP kept retransmitting ${counted(facts.unacked, "byte")}, and that host acknowledged none.`,
         advice:
           "That host was down, or the network, a firewall or a NAT dropped the packets. A capture on that host would tell which.",

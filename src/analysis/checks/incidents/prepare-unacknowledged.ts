@@ -1,5 +1,5 @@
 import { counted, grouped } from "../../../base/words.ts";
-import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
+import { adviceFor, debtorOf, howLong, lasting, partyOf, someVbuckets, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 
@@ -18,6 +18,9 @@ export const prepareUnacknowledged = defineCheck({
       context.report({
         ...atWait(wait, context),
         cause: wait.connection.name ?? "",
+        gist: (totals) =>
+          `${partyOf(wait)} left durable writes of ${someVbuckets(totals.vbuckets)} unacknowledged ${lasting(wait, totals)}`,
+        effect: (totals) => `held up durable writes of ${someVbuckets(totals.vbuckets)}`,
         message: `On ${wait.connection.label}, ${debtorOf(wait)} left ${counted(prepares, "prepare")} of vBucket ${stream.vbucket} unacknowledged, from seqno ${seqno} on, ${howLong(wait)}.${outcome}`,
         advice: adviceFor(
           wait,

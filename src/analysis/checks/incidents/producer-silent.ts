@@ -1,5 +1,5 @@
 import { counted, duration, millis, vbucketList } from "../../../base/words.ts";
-import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
+import { adviceFor, debtorOf, howLong, lasting, partyOf, waitDetails } from "../../evidence/phrases.ts";
 import type { Model } from "../../model/model.ts";
 import { isOverdue, type Wait } from "../../model/wait.ts";
 import { IN_FLIGHT, SAME_MOMENT } from "../../rules/thresholds.ts";
@@ -63,6 +63,8 @@ export const producerSilent = defineCheck({
         ...atWait(wait, context),
         reproducible: wait.vbuckets.length > 0,
         cause: atNode ? connection.node : (connection.name ?? ""),
+        gist: (totals) => `${partyOf(wait)} sent nothing to ${totals.who} ${lasting(wait, totals)}`,
+        effect: (totals) => `silenced the feed of ${totals.who}`,
         message: ({ vbuckets }) =>
           `On ${connection.label}, ${debtorOf(wait)} sent nothing ${howLong(wait)}, although ${due}.${elsewhere}${vbuckets.length > 0 ? ` That stopped ${vbucketList(vbuckets)}.` : ""}`,
         advice: adviceFor(

@@ -1,5 +1,5 @@
 import { grouped, vbucketList } from "../../../base/words.ts";
-import { adviceFor, debtorOf, howLong, waitDetails } from "../../evidence/phrases.ts";
+import { adviceFor, debtorOf, howLong, lasting, partyOf, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 
@@ -20,6 +20,8 @@ export const requestUnanswered = defineCheck({
       context.report({
         ...atWait(wait, context),
         cause: `${name}/${connection.node}`,
+        gist: (totals) => `${partyOf(wait)} left ${name} unanswered ${lasting(wait, totals)}`,
+        effect: `left ${name} unanswered`,
         message: `On ${connection.label}, ${debtorOf(wait)} left ${what} unanswered ${howLong(wait)}.`,
         advice: adviceFor(wait, `${stuck}Read the node's log from the time of the request.`),
         details: { ...waitDetails(wait), request: name, requests },

@@ -1,5 +1,6 @@
 import { Status } from "../../../../dissectors/codes.ts";
-import { duration, millis, vbucketList } from "../../../base/words.ts";
+import { duration, grouped, millis, vbucketList } from "../../../base/words.ts";
+import { someVbuckets } from "../../evidence/phrases.ts";
 import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRollback, rollbackDetails } from "../../evidence/rollback-cause.ts";
 import type { StreamRequest } from "../../model/stream.ts";
@@ -27,6 +28,8 @@ export const rollbackLoop = defineCheck({
         ...atRefusedRequest(refusal),
         reproducible: canReenact(model, refusal),
         weight: count,
+        gist: (totals) =>
+          `${totals.who} was told to roll back ${grouped(totals.count)} times on ${someVbuckets(totals.vbuckets)}, and ${refusal.resolved ? "kept" : "keeps"} sending the same request`,
         message: (totals) =>
           `${label} was told to roll back ${totals.count} times in ${duration(totals.span)} on ${vbucketList(totals.vbuckets)}, and ${refusal.resolved ? "kept" : "keeps"} sending the same request. vBucket ${request.vbucket} asked ${count} times for ${describeRequest(request)}, and was told ${rollbackTo}. ${explanation.why}`,
         advice:

@@ -1,8 +1,21 @@
 import { Status, StreamFlag } from "../../../../dissectors/codes.ts";
+import { counted } from "../../../base/words.ts";
+import { someVbuckets } from "../../evidence/phrases.ts";
 import { canReenact } from "../../evidence/reenactable.ts";
-import { explainRollback, rollbackDetails } from "../../evidence/rollback-cause.ts";
+import { explainRollback, type RollbackCause, rollbackDetails } from "../../evidence/rollback-cause.ts";
 import { LOOP_REPEATS } from "../../rules/thresholds.ts";
 import { atRefusedRequest, defineCheck } from "../check.ts";
+
+const BECAUSE: Record<RollbackCause, string> = {
+  diverged: " after a failover or a crash",
+  "wrong-entry": " for resuming with an old UUID",
+  ahead: " for a checkpoint beyond the high seqno",
+  "unknown-uuid": " for a UUID that the node does not know",
+  purge: " after a purge of tombstones",
+  "from-latest": " for asking from the latest seqno with an old UUID",
+  injected: " by an injected fault",
+  unknown: "",
+};
 
 export const rollback = defineCheck({
   code: "rollback",
@@ -25,6 +38,9 @@ export const rollback = defineCheck({
         reproducible: canReenact(model, refusal),
         cause: `${explanation.cause}/${explanation.variant ?? ""}`,
         weight: Number(request.start) - Number(resumed ?? rollbackTo ?? 0),
+        gist: (totals) =>
+          `${totals.who} was rolled back on ${someVbuckets(totals.vbuckets)}${BECAUSE[explanation.cause]}${totals.changes > 0 ? ` that lost ${counted(totals.changes, "change")}` : ""}`,
+        changes: explanation.lost,
         message: `${connection.label} was told to roll vBucket ${request.vbucket} back from ${from} to ${rollbackTo}${further}. ${explanation.why}`,
         advice: explanation.advice,
         details: rollbackDetails(refusal, explanation),

@@ -3,6 +3,7 @@ import { causeOfClose, rootOfClose } from "../../evidence/causes.ts";
 import { closer, firstToClose, wasCut } from "../../evidence/closing.ts";
 import { inLoop } from "../../evidence/loops.ts";
 import { nodeCloses } from "../../evidence/node-closes.ts";
+import { someVbuckets } from "../../evidence/phrases.ts";
 import { fromOwnCheckpoint, resumeJson, resumePoint } from "../../evidence/resume-point.ts";
 import type { Stream } from "../../model/stream.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
@@ -35,6 +36,8 @@ function reportCut(stream: Stream, context: CheckContext, who: string): void {
     vbucket,
     frames: [snapshot.frame],
     weight: items === 0 ? 1 : 0,
+    gist: (totals) => `the connection of ${totals.who} closed inside a snapshot of ${someVbuckets(totals.vbuckets)}`,
+    effect: (totals) => `cut a snapshot of ${someVbuckets(totals.vbuckets)} short`,
     message: `On ${connection.label} the ${who} inside vBucket ${vbucket}'s ${snapshot.kind} snapshot${range}, after ${counted(items, "item")} of it.${trap}`,
     advice: connection.isReplication ? undefined : `The consumer must resume ${fromOwnCheckpoint(vbucket, resume)}`,
     details: { resume: resumeJson(resume), closed_by: closed.from, closed_with: closed.how },

@@ -1,5 +1,6 @@
 import { vbucketList } from "../../../base/words.ts";
 import { siblingsOf, streamBefore } from "../../evidence/consumers.ts";
+import { someVbuckets } from "../../evidence/phrases.ts";
 import { MAP_FOLLOWED } from "../../rules/thresholds.ts";
 import { defineCheck } from "../check.ts";
 
@@ -29,6 +30,8 @@ export const staleOwner = defineCheck({
         vbucket,
         time: startTime,
         frames: [request.frame, map.frame],
+        gist: (totals) =>
+          `${totals.who} reopened ${someVbuckets(totals.vbuckets)} on a node that no longer holds the active copy`,
         message: ({ vbuckets }) =>
           `After a change of state ${connection.label} reopened ${vbucketList(vbuckets)} on ${connection.open.server}, which no longer holds the active copy: map revision ${map.revision} gives vBucket ${vbucket} to ${owner}.`,
         advice:

@@ -1,4 +1,12 @@
-import { adviceFor, debtorOf, howLong, unlessDead, waitDetails } from "../../evidence/phrases.ts";
+import {
+  adviceFor,
+  debtorOf,
+  howLong,
+  lasting,
+  someVbuckets,
+  unlessDead,
+  waitDetails,
+} from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 
@@ -19,6 +27,9 @@ export const streamEndMissing = defineCheck({
         : `was asked for up to the latest seqno on ${label}, but after seqno ${stream.position} ${debtorOf(wait)} sent neither an item nor a Stream End`;
       context.report({
         ...atWait(wait, context),
+        gist: (totals) =>
+          `${totals.who} got no Stream End for ${someVbuckets(totals.vbuckets)} ${lasting(wait, totals)}`,
+        effect: (totals) => `held up the end of ${someVbuckets(totals.vbuckets)}`,
         message: `vBucket ${stream.vbucket} ${what} ${howLong(wait)}.${unlessDead(wait)}`,
         advice: adviceFor(
           wait,

@@ -1,6 +1,7 @@
 import { StreamFlag } from "../../../../dissectors/codes.ts";
 import { MAX_U64, type U64 } from "../../../../dissectors/integers.ts";
 import { askedElsewhere } from "../../evidence/consumers.ts";
+import { someVbuckets } from "../../evidence/phrases.ts";
 import type { Stream, StreamRequest } from "../../model/stream.ts";
 import { defineCheck } from "../check.ts";
 
@@ -53,6 +54,10 @@ export const streamEndedAtOnce = defineCheck({
         vbucket,
         time: endTime,
         frames: [stream.endFrame],
+        gist: lostItsEnd
+          ? (totals) =>
+              `${totals.who} asked again for ${someVbuckets(totals.vbuckets)} with end seqno ${request.end}, and was sent nothing`
+          : undefined,
         message: `The stream of vBucket ${vbucket} ended at once with nothing to send: ${connection.label} asked from ${request.start} to ${byFlag ? "the latest seqno" : request.end}.${before ? changes(before, request) : ""}`,
         advice: lostItsEnd
           ? "The consumer lost its end seqno when it rebuilt the request, and will be sent nothing more. For no end it must send 2^64-1."

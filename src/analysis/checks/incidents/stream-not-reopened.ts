@@ -1,6 +1,6 @@
 import { duration, vbucketList } from "../../../base/words.ts";
 import { closer, firstToClose, leftInOrder } from "../../evidence/closing.ts";
-import { waitDetails } from "../../evidence/phrases.ts";
+import { lasting, someVbuckets, waitDetails } from "../../evidence/phrases.ts";
 import { fromOwnCheckpoint, resumePoint } from "../../evidence/resume-point.ts";
 import { isOverdue, lengthOf, type WaitOf } from "../../model/wait.ts";
 import { SAME_MOMENT } from "../../rules/thresholds.ts";
@@ -54,6 +54,9 @@ export const streamNotReopened = defineCheck({
         cause: `${reason ?? facts.loss}/${connection.owner?.id}`,
         reproducible: !deliberate && (latest !== undefined || (facts.subscription.lastRequest?.start ?? 0) > 0),
         severity: deliberate ? "note" : "warning",
+        gist: (totals) =>
+          `${totals.who} ${facts.loss === "rolled-back" ? "was rolled back on" : deliberate ? "closed its connection for" : "lost its stream of"} ${someVbuckets(totals.vbuckets)} and did not ask again ${lasting(wait, totals)}`,
+        effect: (totals) => `left ${totals.who} without ${someVbuckets(totals.vbuckets)}`,
         message: ({ vbuckets }) =>
           `${howLost(wait, vbuckets)}, and ${label} did not ask again for ${duration(lengthOf(wait))}${meanwhile(wait)}.`,
         advice: adviceAfter(wait),

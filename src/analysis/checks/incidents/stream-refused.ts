@@ -1,7 +1,7 @@
 import { Status } from "../../../../dissectors/codes.ts";
 import { counted, duration, vbucketList } from "../../../base/words.ts";
 import { askedElsewhere } from "../../evidence/consumers.ts";
-import { refusedWith } from "../../evidence/phrases.ts";
+import { refusedWith, someVbuckets } from "../../evidence/phrases.ts";
 import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRefusal } from "../../evidence/refusal-cause.ts";
 import type { RefusedRequest } from "../../model/refusal.ts";
@@ -41,6 +41,7 @@ function reportRefusal(refusal: RefusedRequest, { model, now, report }: CheckCon
       snap_start_seqno: String(request.snapStart),
       snap_end_seqno: String(request.snapEnd),
     },
+    gist: (totals) => `${totals.who} was refused ${someVbuckets(totals.vbuckets)} with ${refusedWith(status, "")}`,
     message({ count, vbuckets }) {
       const without = vbuckets.filter((vbucket) =>
         model.subscriptionsOf(vbucket).some((other) => other.connection.owner === connection.owner && stranded(other)),

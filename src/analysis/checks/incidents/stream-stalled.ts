@@ -1,4 +1,13 @@
-import { adviceFor, debtorOf, howLong, unlessDead, waitDetails } from "../../evidence/phrases.ts";
+import {
+  adviceFor,
+  debtorOf,
+  howLong,
+  lasting,
+  partyOf,
+  someVbuckets,
+  unlessDead,
+  waitDetails,
+} from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 
@@ -25,6 +34,9 @@ export const streamStalled = defineCheck({
         ...atWait(wait, context),
         reproducible: snapshot?.ranged === true,
         cause: `${connection.owner?.id}/${snapshot !== null}`,
+        gist: (totals) =>
+          `${partyOf(wait)} stopped sending ${someVbuckets(totals.vbuckets)} to ${totals.who} ${lasting(wait, totals)}`,
+        effect: (totals) => `stalled ${someVbuckets(totals.vbuckets)}`,
         message: `On ${connection.label}, vBucket ${stream.vbucket} stopped at seqno ${reached}, ${place}: ${debtorOf(wait)} sent nothing on it ${howLong(wait)}. ${window}${unlessDead(wait)}`,
         advice: adviceFor(
           wait,

@@ -1,6 +1,7 @@
 import { duration } from "../../../base/words.ts";
 import { rootOfClose } from "../../evidence/causes.ts";
 import { closer } from "../../evidence/closing.ts";
+import { someVbuckets } from "../../evidence/phrases.ts";
 import type { Takeover, TakeoverLeg } from "../../model/takeover.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
@@ -64,6 +65,10 @@ function reportAborted(takeover: Takeover, context: CheckContext): void {
     vbucket,
     frames: [phase?.frame ?? command?.frame ?? 0],
     follows: byClose ? rootOfClose(context, first.stream.connection) : undefined,
+    gist: (totals) =>
+      `the move of ${vbucket === null ? subject : someVbuckets(totals.vbuckets)} was aborted${stranded ? ", with no copy left active" : ""}`,
+    effect: (totals) =>
+      `aborted the move of ${vbucket === null ? subject : someVbuckets(totals.vbuckets)}${stranded ? " with no copy left active" : ""}`,
     message: `The takeover of ${subject} was aborted${phase ? ` in its ${phase.name} phase` : ""}: ${howItStopped(takeover, first)}. It left the source ${source ?? "in an unknown state"} and the destination ${destination ?? "in an unknown state"}.${text}`,
     advice,
     details: { source_state: source, destination_state: destination, repaired: repair !== null },

@@ -1,6 +1,6 @@
 import { counted, duration, millis } from "../../../base/words.ts";
 import { faultAt } from "../../evidence/causes.ts";
-import { CHECK_THE_RELAY, debtorOf } from "../../evidence/phrases.ts";
+import { CHECK_THE_RELAY, debtorOf, someVbuckets } from "../../evidence/phrases.ts";
 import { slowTakeoverLimit } from "../../evidence/waits/takeover-steps.ts";
 import type { Phase, Takeover, TakeoverLeg } from "../../model/takeover.ts";
 import type { Wait, WaitKind } from "../../model/wait.ts";
@@ -129,6 +129,8 @@ function reportSlow(
     weight: took,
     outcome: going ? "open" : phase.finished ? "settled" : "closed",
     follows: follows ?? faultAt(connection, phase.start, takeover.vbucket),
+    gist: `the move of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}`,
+    effect: (totals) => `held up the move of ${someVbuckets(totals.vbuckets)}`,
     message: `The takeover of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}${sent}. ${why}${refusing}`,
     advice,
     details: {
