@@ -11,7 +11,7 @@ import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import type { Clock } from "../../base/clock.ts";
 import { UserError } from "../../base/errors.ts";
 import type { Series } from "../../base/series.ts";
-import type { Cut, Interceptor, Link, SentMessage, ServedStream } from "./link.ts";
+import type { Cut, Interceptor, Link, ServedStream } from "./link.ts";
 import { Manifest } from "./manifest.ts";
 import { type MapReader, mapFor } from "./map.ts";
 import type { HeldSnapshot } from "./snapshot.ts";
@@ -54,11 +54,6 @@ export interface RefusalRule {
   times?: number;
 }
 
-interface Tripwire {
-  matches(message: SentMessage, feed: ServedStream): boolean;
-  act(feed: ServedStream): void;
-}
-
 /** Returns the function that takes it out again. */
 function enlist<T>(set: Set<T>, member: T): () => void {
   set.add(member);
@@ -83,7 +78,6 @@ export class Cluster {
   private readonly completed = new Map<number, U64>();
   private readonly polled = new Map<number, U64>();
   private readonly interceptors = new Set<Interceptor>();
-  private readonly tripwires = new Set<Tripwire>();
   private readonly watchers = new Set<() => void>();
 
   constructor({ bucket = "default", nodes = 1, vbuckets, clock, random }: ClusterShape) {
@@ -184,11 +178,6 @@ export class Cluster {
     return lift;
   }
 
-  /** Acts once, straight after a stream's message and before the connection's next: `feed.link.cut()`, for one. */
-  after(matches: Tripwire["matches"], act: Tripwire["act"]): () => void {
-    return enlist(this.tripwires, { matches, act });
-  }
-
   /** Every connection, or those of one node. */
   cut(node?: number, how?: Cut): void {
     if (node !== undefined) this.node(node);
@@ -282,16 +271,6 @@ export class Cluster {
     for (const interceptor of this.interceptors) {
       const answer = interceptor(request, link);
       if (answer) return answer;
-    }
-    return undefined;
-  }
-
-  /** What is to be done once this message has gone, if anything. */
-  tripped(message: SentMessage, feed: ServedStream): (() => void) | undefined {
-    for (const tripwire of this.tripwires) {
-      if (!tripwire.matches(message, feed)) continue;
-      this.tripwires.delete(tripwire);
-      return () => tripwire.act(feed);
     }
     return undefined;
   }

@@ -1,7 +1,6 @@
 // A client's connection and its streams, as the cluster sees them. `server/` provides them.
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import type { U64 } from "../../../dissectors/integers.ts";
-import type { Fields } from "../../../dissectors/schema.ts";
 
 /** Either way, what was sent before arrives first. */
 export type Cut = "close" | "reset";
@@ -31,11 +30,6 @@ export interface ServedStream {
   wake(): void;
   /** Drops what is yet to be sent. */
   end(reason: string): void;
-}
-
-export interface SentMessage {
-  name: string;
-  fields?: Fields;
 }
 
 /** Returns the bytes that answer a request in the node's place, or nothing to leave it to the node. */

@@ -151,7 +151,6 @@ export class StreamSender {
 
   private sendBatch(): void {
     const now = this.cluster.clock();
-    let act: (() => void) | undefined;
     const batch: Buffer[] = [];
     let size = 0;
     let wake = Number.POSITIVE_INFINITY;
@@ -159,23 +158,23 @@ export class StreamSender {
     for (const stream of this.active) {
       if (!stream.next) advance(stream);
       let sent = 0;
-      for (; stream.next && !act && sent < FRAMES_PER_TURN && this.windowOpen && !waitsForClient(stream); sent++) {
+      for (; stream.next && sent < FRAMES_PER_TURN && this.windowOpen && !waitsForClient(stream); sent++) {
         const due = this.dueTime(stream, stream.next, now);
         if (due > now) {
           wake = Math.min(wake, due);
           break;
         }
-        act = this.cluster.tripped(stream.next, stream);
-        size += batch[batch.push(this.take(stream, stream.next)) - 1]?.length ?? 0;
+        const bytes = this.take(stream, stream.next);
+        batch.push(bytes);
+        size += bytes.length;
       }
       if (!stream.next || sent === FRAMES_PER_TURN) this.active.delete(stream);
       if (stream.next) this.active.add(stream);
-      if (act || size >= BATCH_BYTES) wake = now;
-      if (act || size >= BATCH_BYTES || !this.windowOpen) break;
+      if (size >= BATCH_BYTES) wake = now;
+      if (size >= BATCH_BYTES || !this.windowOpen) break;
     }
     if (Number.isFinite(wake)) this.timer = setTimeout(() => this.pump(), Math.min(MAX_TIMER_MS, (wake - now) / 1000));
     if (batch.length > 0) this.blocked = !this.send(Buffer.concat(batch));
-    act?.();
   }
 
   stop(): void {

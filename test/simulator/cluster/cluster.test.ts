@@ -183,10 +183,10 @@ test("bad arguments are named", async () => {
 });
 
 describe("the operations that only re-enactments use", () => {
-  async function served() {
+  async function served(options = {}) {
     const cluster = new Cluster({ vbuckets: 1, clock: systemClock, random: randomBytes });
     new Writer(cluster).write("a", Buffer.from("1"));
-    return { cluster, server: await managed(standIn(cluster, {}).then(({ server }) => server)) };
+    return { cluster, server: await managed(standIn(cluster, options).then(({ server }) => server)) };
   }
 
   test("refusals are used up in order", async () => {
@@ -198,14 +198,10 @@ describe("the operations that only re-enactments use", () => {
   });
 
   test("a cut after a marker lets nothing else through", async () => {
-    const { cluster, server } = await served();
-    cluster.after(
-      ({ name }) => name === "snapshot_marker",
-      ({ link }) => link.cut(),
-    );
+    const { cluster, server } = await served({ faults: ['cut-after when name == "snapshot_marker"'] });
     const end = await client(server.address);
     await end.request(0);
-    await until(() => end.ending);
+    await until(() => end.ending && cluster.links.size === 0);
     expect([end.frames.at(-1).name, cluster.isStreamed(0)]).toEqual(["snapshot_marker", false]);
   });
 
