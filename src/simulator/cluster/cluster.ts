@@ -32,7 +32,6 @@ export interface ClusterNode {
   up: boolean;
   /** It is named in the map. */
   member: boolean;
-  silentUntil: number;
 }
 
 export interface Failover {
@@ -84,7 +83,7 @@ export class Cluster {
     this.bucket = bucket;
     this.clock = clock;
     this.random = random;
-    this.nodes = Array.from({ length: nodes }, (_, id) => ({ id, port: 0, up: true, member: true, silentUntil: 0 }));
+    this.nodes = Array.from({ length: nodes }, (_, id) => ({ id, port: 0, up: true, member: true }));
     this.vbuckets = Array.from({ length: vbuckets }, (_, id) => new Vbucket(id, Math.floor((id * nodes) / vbuckets)));
   }
 
@@ -184,12 +183,6 @@ export class Cluster {
     for (const link of [...this.links]) if (node === undefined || link.node === node) link.cut(how);
   }
 
-  /** Connections made meanwhile hear nothing either. */
-  silence(node: number, micros: number): void {
-    this.node(node).silentUntil = this.clock() + micros;
-    for (const link of this.links) if (link.node === node) link.silence(micros);
-  }
-
   /** A node that is down refuses connections. It stays in the map, as one does until it is failed over. */
   setUp(node: number, up: boolean): void {
     this.node(node).up = up;
@@ -233,22 +226,6 @@ export class Cluster {
       if (revision === this.revision) return;
       revision = this.revision;
       listener();
-    });
-  }
-
-  /** Rejects with the signal's reason. */
-  until(holds: () => boolean, signal?: AbortSignal): Promise<void> {
-    return new Promise((resolve, reject) => {
-      const look = (): void => {
-        if (!signal?.aborted && !holds()) return;
-        stop();
-        signal?.removeEventListener("abort", look);
-        if (signal?.aborted) reject(signal.reason);
-        else resolve();
-      };
-      const stop = this.watch(look);
-      signal?.addEventListener("abort", look);
-      look();
     });
   }
 

@@ -72,7 +72,6 @@ export class NodeConnection extends Duplex implements Link {
       { resynchronise: false },
     );
     cluster.links.add(this);
-    this.silence(cluster.node(node).silentUntil - cluster.clock());
   }
 
   get isDcp(): boolean {

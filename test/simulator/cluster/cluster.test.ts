@@ -209,12 +209,13 @@ describe("the operations that only re-enactments use", () => {
     const { cluster, server } = await served();
     const end = await client(server.address);
     const heard = end.frames.length;
-    cluster.silence(0, Number.POSITIVE_INFINITY);
+    const [link] = cluster.links;
+    link.silence(Number.POSITIVE_INFINITY);
     const asking = end.request(0);
-    await cluster.until(() => cluster.isStreamed(0));
+    await until(() => cluster.isStreamed(0));
     await sleep(50);
     expect(end.frames).toHaveLength(heard);
-    cluster.silence(0, 0);
+    link.silence(0);
     expect((await asking).status).toBe(0);
     await until(() => changes(end).length === 1);
   });
