@@ -30,8 +30,6 @@ export interface ClusterNode {
   /** 0 until it is served. */
   port: number;
   up: boolean;
-  /** It is named in the map. */
-  member: boolean;
 }
 
 export interface Failover {
@@ -83,7 +81,7 @@ export class Cluster {
     this.bucket = bucket;
     this.clock = clock;
     this.random = random;
-    this.nodes = Array.from({ length: nodes }, (_, id) => ({ id, port: 0, up: true, member: true }));
+    this.nodes = Array.from({ length: nodes }, (_, id) => ({ id, port: 0, up: true }));
     this.vbuckets = Array.from({ length: vbuckets }, (_, id) => new Vbucket(id, Math.floor((id * nodes) / vbuckets)));
   }
 
@@ -116,11 +114,10 @@ export class Cluster {
     this.changed();
   }
 
-  /** `to` may be NO_NODE. With `keepReplica`, the old owner goes on serving those who do not ask for the active copy. */
+  /** With `keepReplica`, the old owner goes on serving those who do not ask for the active copy. */
   move(id: number, to: number, { keepReplica = false } = {}): void {
     const vbucket = this.vbucket(id);
-    if (to !== NO_NODE) this.node(to).member = true;
-    if (to === vbucket.owner) return;
+    if (this.node(to).id === vbucket.owner) return;
     vbucket.replica = keepReplica ? vbucket.owner : NO_NODE;
     vbucket.owner = to;
     this.publishMap();
@@ -133,8 +130,7 @@ export class Cluster {
     const kept = BigInt(to ?? BigInt(vbucket.highSeqno) - BigInt(lose));
     if (kept < 0) throw new UserError(`vBucket ${id} cannot lose ${lose}: its high seqno is ${vbucket.highSeqno}`);
     if (node !== undefined) {
-      this.node(node).member = true;
-      vbucket.owner = node;
+      vbucket.owner = this.node(node).id;
       vbucket.replica = NO_NODE;
     }
     // A node's UUIDs have 48 bits.
@@ -188,11 +184,6 @@ export class Cluster {
     this.node(node).up = up;
     if (!up) this.cut(node, "reset");
     this.changed();
-  }
-
-  setMember(node: number, member: boolean): void {
-    this.node(node).member = member;
-    this.publishMap();
   }
 
   // Keeping in step with the client

@@ -2,6 +2,7 @@
 import type { Fields } from "../../../dissectors/schema.ts";
 import { formatAddress } from "../../wire/address.ts";
 import type { Cluster } from "./cluster.ts";
+import { NO_NODE } from "./vbucket.ts";
 
 export interface MapReader {
   node: number;
@@ -13,9 +14,8 @@ export interface MapReader {
 
 /** Each node has one port for everything. Clients look for it under other names when they use TLS. */
 export function mapFor(cluster: Cluster, { node, host, bucket = cluster.bucket }: MapReader): Fields {
-  const members = cluster.nodes.filter(({ member }) => member);
-  const place = (id: number): number => members.findIndex((member) => member.id === id);
-  const replicated = cluster.vbuckets.some(({ replica }) => place(replica) >= 0);
+  const { nodes, vbuckets } = cluster;
+  const replicated = vbuckets.some(({ replica }) => replica !== NO_NODE);
   return {
     rev: cluster.revision,
     name: bucket,
@@ -24,8 +24,8 @@ export function mapFor(cluster: Cluster, { node, host, bucket = cluster.bucket }
     collectionsManifestUid: cluster.manifest.uid.toString(16),
     bucketCapabilitiesVer: "",
     bucketCapabilities: ["collections", "durableWrite", "dcp", "cbhello", "touch", "cccp", "nodesExt", "xattr"],
-    nodes: members.map(({ port }) => ({ hostname: formatAddress({ host, port }), ports: { direct: port } })),
-    nodesExt: members.map(({ id, port }) => ({
+    nodes: nodes.map(({ port }) => ({ hostname: formatAddress({ host, port }), ports: { direct: port } })),
+    nodesExt: nodes.map(({ id, port }) => ({
       hostname: host,
       ...(id === node && { thisNode: true }),
       services: { kv: port, mgmt: port, ...(cluster.tls && { kvSSL: port, mgmtSSL: port }) },
@@ -33,8 +33,8 @@ export function mapFor(cluster: Cluster, { node, host, bucket = cluster.bucket }
     vBucketServerMap: {
       hashAlgorithm: "CRC",
       numReplicas: Number(replicated),
-      serverList: members.map(({ port }) => formatAddress({ host, port })),
-      vBucketMap: cluster.vbuckets.map(({ owner, replica }) => (replicated ? [owner, replica] : [owner]).map(place)),
+      serverList: nodes.map(({ port }) => formatAddress({ host, port })),
+      vBucketMap: vbuckets.map(({ owner, replica }) => (replicated ? [owner, replica] : [owner])),
     },
   };
 }
