@@ -97,7 +97,7 @@ export function clusterFromRecording(session: RecordedSession, clock: Clock): Cl
   const joinedLate = new Set<number>();
   for (const [id, { snapshots, failoverLog, highSeqno, interruption }] of buildHistories(session)) {
     Object.assign(cluster.vbucket(id), { failoverLog, highSeqno, interruption, purgeSeqno: purged.get(id) ?? 0 });
-    cluster.appendAll(id, withCollectionEvents(snapshots, cluster.manifest));
+    cluster.append(id, withCollectionEvents(snapshots, cluster.manifest));
     const streams = streamsOf(model, id, cluster.bucket);
     if (streams.every(({ request, connection }) => !request && !model.facts.of(connection, id).failover))
       joinedLate.add(id);

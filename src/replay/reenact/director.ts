@@ -120,7 +120,7 @@ export class Director {
         break;
       case "write":
         vbucket.heldAt = operation.heldAt;
-        cluster.appendAll(id, operation.snapshots);
+        cluster.append(id, operation.snapshots);
         for (const feed of cluster.feedsOf(id)) feed.wake();
         break;
       case "settle":

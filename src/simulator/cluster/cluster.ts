@@ -11,7 +11,7 @@ import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import type { Clock } from "../../base/clock.ts";
 import { UserError } from "../../base/errors.ts";
 import type { Series } from "../../base/series.ts";
-import type { Cut, Interceptor, Link, ServedStream } from "./link.ts";
+import type { Cut, Link, ServedStream } from "./link.ts";
 import { Manifest } from "./manifest.ts";
 import { type MapReader, mapFor } from "./map.ts";
 import type { HeldSnapshot } from "./snapshot.ts";
@@ -37,25 +37,21 @@ export interface Failover {
   lose?: number;
   /** Or the last one that is kept. */
   to?: U64;
-  uuid?: bigint;
   /** The new owner; by default it stays where it is. */
   node?: number;
 }
 
 export interface RefusalRule {
   vbucket?: number;
-  matches?(request: StreamRequest, link: Link): boolean;
+  matches?(request: StreamRequest): boolean;
   /** A status, or a seqno to roll back to. */
   answer: number | { rollback: U64 };
-  /** 1 by default; Infinity until it is lifted. */
+  /** 1 by default; Infinity for good. */
   times?: number;
 }
 
-/** Returns the function that takes it out again. */
-function enlist<T>(set: Set<T>, member: T): () => void {
-  set.add(member);
-  return () => void set.delete(member);
-}
+/** Returns the bytes that answer a request in the node's place, or nothing to leave it to the node. */
+type Interceptor = (request: Dissection) => Buffer | undefined;
 
 export class Cluster {
   readonly bucket: string;
@@ -74,7 +70,8 @@ export class Cluster {
   /** For each vBucket, how far a stream that ended as asked had come, and how far a poll found it persisted. */
   private readonly completed = new Map<number, U64>();
   private readonly polled = new Map<number, U64>();
-  private readonly interceptors = new Set<Interceptor>();
+  /** Each with the number of answers that it has left. */
+  private readonly interceptors = new Map<Interceptor, number>();
   private readonly watchers = new Set<() => void>();
 
   constructor({ bucket = "default", nodes = 1, vbuckets, clock, random }: ClusterShape) {
@@ -103,11 +100,7 @@ export class Cluster {
 
   // Operations
 
-  append(id: number, snapshot: HeldSnapshot): void {
-    this.appendAll(id, [snapshot]);
-  }
-
-  appendAll(id: number, snapshots: Series<HeldSnapshot>): void {
+  append(id: number, snapshots: Series<HeldSnapshot>): void {
     if (snapshots.length === 0) return;
     this.vbucket(id).append(snapshots);
     for (const feed of this.feedsOf(id)) feed.wake();
@@ -125,7 +118,7 @@ export class Cluster {
   }
 
   /** Starts a new branch, and ends the streams of the old one. */
-  failover(id: number, { lose = 0, to, uuid, node }: Failover = {}): void {
+  failover(id: number, { lose = 0, to, node }: Failover = {}): void {
     const vbucket = this.vbucket(id);
     const kept = BigInt(to ?? BigInt(vbucket.highSeqno) - BigInt(lose));
     if (kept < 0) throw new UserError(`vBucket ${id} cannot lose ${lose}: its high seqno is ${vbucket.highSeqno}`);
@@ -134,7 +127,7 @@ export class Cluster {
       vbucket.replica = NO_NODE;
     }
     // A node's UUIDs have 48 bits.
-    vbucket.branch({ uuid: uuid ?? BigInt(this.random(6).readUIntBE(0, 6)), seqno: toU64(kept) });
+    vbucket.branch({ uuid: BigInt(this.random(6).readUIntBE(0, 6)), seqno: toU64(kept) });
     this.completed.delete(id);
     this.polled.delete(id);
     this.publishMap();
@@ -149,13 +142,12 @@ export class Cluster {
     for (const feed of this.feedsOf(this.vbucket(id).id)) feed.end(reason);
   }
 
-  /** Returns the function that lifts it. */
-  refuse({ vbucket, matches, answer, times = 1 }: RefusalRule): () => void {
-    return this.intercept((request, link) => {
+  refuse({ vbucket, matches, answer, times = 1 }: RefusalRule): void {
+    this.intercept((request) => {
       const { frame } = request;
       if (frame.opcode !== Op.stream_request || request.problems.length > 0) return undefined;
       if (vbucket !== undefined && vbucket !== frame.vbucketOrStatus) return undefined;
-      if (matches && !matches(readStreamRequest(request), link)) return undefined;
+      if (matches && !matches(readStreamRequest(request))) return undefined;
       if (typeof answer === "number") return bareReply(frame, answer);
       const fields = { rollback_seqno: answer.rollback };
       return encodeFrame("stream_request", { status: Status.rollback, opaque: frame.opaque, fields });
@@ -163,14 +155,8 @@ export class Cluster {
   }
 
   /** Answers requests in the nodes' place, this many times. The oldest interceptor is asked first. */
-  intercept(interceptor: Interceptor, times = Number.POSITIVE_INFINITY): () => void {
-    let left = times;
-    const lift = enlist(this.interceptors, (request, link) => {
-      const answer = interceptor(request, link);
-      if (answer && --left <= 0) lift();
-      return answer;
-    });
-    return lift;
+  intercept(interceptor: Interceptor, times = Number.POSITIVE_INFINITY): void {
+    this.interceptors.set(interceptor, times);
   }
 
   /** Every connection, or those of one node. */
@@ -208,7 +194,8 @@ export class Cluster {
 
   /** The listener is called after any change: to the map, a node, a history, or a stream's progress. */
   watch(listener: () => void): () => void {
-    return enlist(this.watchers, listener);
+    this.watchers.add(listener);
+    return () => void this.watchers.delete(listener);
   }
 
   onMapChange(listener: () => void): () => void {
@@ -235,10 +222,13 @@ export class Cluster {
     this.polled.set(id, highSeqno);
   }
 
-  intercepted(request: Dissection, link: Link): Buffer | undefined {
-    for (const interceptor of this.interceptors) {
-      const answer = interceptor(request, link);
-      if (answer) return answer;
+  intercepted(request: Dissection): Buffer | undefined {
+    for (const [interceptor, left] of this.interceptors) {
+      const answer = interceptor(request);
+      if (!answer) continue;
+      if (left > 1) this.interceptors.set(interceptor, left - 1);
+      else this.interceptors.delete(interceptor);
+      return answer;
     }
     return undefined;
   }

@@ -1,5 +1,4 @@
 // A client's connection and its streams, as the cluster sees them. `server/` provides them.
-import type { Dissection } from "../../../dissectors/dissect.ts";
 import type { U64 } from "../../../dissectors/integers.ts";
 
 /** Either way, what was sent before arrives first. */
@@ -31,6 +30,3 @@ export interface ServedStream {
   /** Drops what is yet to be sent. */
   end(reason: string): void;
 }
-
-/** Returns the bytes that answer a request in the node's place, or nothing to leave it to the node. */
-export type Interceptor = (request: Dissection, link: Link) => Buffer | undefined;

@@ -62,7 +62,7 @@ export class Writer {
     });
     const frame = Frame.of(value ? withValue(Frame.of(bare), value) : bare);
     const items = [{ seqno, frame, context: CONTEXT, time: null }];
-    cluster.append(vbucket, { start: seqno, end: seqno, flags: MarkerFlag.memory, time: null, items: () => items });
+    cluster.append(vbucket, [{ start: seqno, end: seqno, flags: MarkerFlag.memory, time: null, items: () => items }]);
     return { vbucket, seqno };
   }
 }

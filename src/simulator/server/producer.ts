@@ -209,7 +209,7 @@ export class NodeConnection extends Duplex implements Link {
     this.pollsPersistence ||= request.name === "observe_seqno";
     this.mayPollPersistence ||= this.pollsPersistence || request.name === "get_failover_log";
     const answer =
-      this.cluster.intercepted(request, this) ??
+      this.cluster.intercepted(request) ??
       (request.problems.length > 0 ? bareReply(frame, Status.invalid) : this.answer(request));
     if (answer) this.say(answer);
   }
