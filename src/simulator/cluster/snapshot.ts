@@ -34,17 +34,3 @@ export function collectionOf({ frame, context }: Pick<Item, "frame" | "context">
   if (frame.opcode === Op.system_event) return null;
   return context.collections ? (readVarint(frame.bytes, frame.keyAt, frame.valueAt)?.value ?? 0) : 0;
 }
-
-/** The part of a snapshot up to a seqno. */
-export function cutShort(snapshot: HeldSnapshot, end: U64): HeldSnapshot {
-  if (snapshot.end <= end) return snapshot;
-  const { start, flags, time, afterPending } = snapshot;
-  return {
-    start,
-    end,
-    flags,
-    time,
-    afterPending,
-    items: () => [...snapshot.items()].filter(({ seqno }) => seqno <= end),
-  };
-}

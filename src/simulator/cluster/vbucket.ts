@@ -5,7 +5,7 @@ import { dissect } from "../../../dissectors/dissect.ts";
 import { maxU64, minU64, type U64 } from "../../../dissectors/integers.ts";
 import type { Branch, StreamRequest } from "../../analysis/model/stream.ts";
 import { findIn, Joined, type Series } from "../../base/series.ts";
-import { collectionOf, cutShort, type HeldSnapshot, type Item, itemsOf } from "./snapshot.ts";
+import { collectionOf, type HeldSnapshot, type Item, itemsOf } from "./snapshot.ts";
 
 export const NO_NODE = -1;
 
@@ -70,7 +70,9 @@ export class Vbucket {
     for (const snapshot of this.snapshots) {
       if (snapshot.end > seqno) {
         this.snapshots.truncate(kept);
-        if (findIn(snapshot.items(), (item) => item.seqno <= seqno)) this.snapshots.append([cutShort(snapshot, seqno)]);
+        const items = (): Item[] => [...snapshot.items()].filter((item) => item.seqno <= seqno);
+        if (findIn(snapshot.items(), (item) => item.seqno <= seqno))
+          this.snapshots.append([{ ...snapshot, end: seqno, items }]);
         break;
       }
       kept++;
