@@ -9,6 +9,7 @@ import type { Branch, Stream } from "../analysis/model/stream.ts";
 import { firstIndex } from "../base/search.ts";
 import type { Series } from "../base/series.ts";
 import { collectionOf, type HeldSnapshot } from "../simulator/cluster/snapshot.ts";
+import { madeUpLog } from "../simulator/cluster/vbucket.ts";
 import { type PackedSnapshot, PackedSnapshots, storedSeqno } from "./packed-snapshots.ts";
 import type { RecordedFrames } from "./recorded-frames.ts";
 import type { RecordedSession } from "./recorded-session.ts";
@@ -32,9 +33,6 @@ const OPENERS = ["snapshot_marker", "oso_snapshot", "snapshot_start"];
 const ascending = (a: U64, b: U64): number => (a < b ? -1 : Number(a > b));
 const sortBySeqno = (store: RecordedFrames, items: number[]): number[] =>
   items.sort((a, b) => ascending(storedSeqno(store, a), storedSeqno(store, b)));
-
-/** For a vBucket whose own log was not recorded. It is the same on every run, so checkpoints stay valid. */
-const madeUpLog = (vbucket: number): Branch[] => [{ uuid: 0xdc9_0000n + BigInt(vbucket), seqno: 0 }];
 
 /** Seqnos above `limit` belong to a branch that the producer later gave up. */
 function sourceOf({ store, byStream }: RecordedSession, stream: Stream, limit: U64): Source {

@@ -9,6 +9,9 @@ import { collectionOf, type HeldSnapshot, type Item, itemsOf } from "./snapshot.
 
 export const NO_NODE = -1;
 
+/** For a vBucket whose own log is not known. It is the same on every run, so checkpoints stay valid. */
+export const madeUpLog = (vbucket: number): Branch[] => [{ uuid: 0xdc9_0000n + BigInt(vbucket), seqno: 0 }];
+
 function documentOf({ frame, context }: Item): string {
   const { collection, keyAt } = dissect(frame, context);
   return `${collection ?? 0}/${frame.bytes.toString("latin1", keyAt, frame.valueAt)}`;
@@ -17,7 +20,7 @@ function documentOf({ frame, context }: Item): string {
 /** Setting its fields sets the scene. Once clients are connected, change it through the cluster, which tells them. */
 export class Vbucket {
   readonly snapshots = new Joined<HeldSnapshot>();
-  /** Newest first. The one made up here is the same on every run, so checkpoints stay valid. */
+  /** Newest first. */
   failoverLog: Branch[];
   highSeqno: U64 = 0;
   purgeSeqno: U64 = 0;
@@ -34,7 +37,7 @@ export class Vbucket {
     readonly id: number,
     public owner: number,
   ) {
-    this.failoverLog = [{ uuid: 0xdc9_0000n + BigInt(id), seqno: 0 }];
+    this.failoverLog = madeUpLog(id);
   }
 
   get uuid(): bigint {
