@@ -16,8 +16,6 @@ export interface PackedSnapshot {
   items: number[];
 }
 
-const KEPT_FLAGS = MarkerFlag.memory | MarkerFlag.disk | MarkerFlag.checkpoint;
-
 export class PackedSnapshots implements Iterable<PackedSnapshot> {
   private readonly openers = new Column();
   private readonly closers = new Column();
@@ -60,7 +58,7 @@ function unpack(store: RecordedFrames, { opener, closer, afterPending, items }: 
   return {
     start: marked ? markerStart(frame) : MAX_U64,
     end: storedSeqno(store, closer),
-    flags: marked ? markerFlags(frame) & KEPT_FLAGS : unmarkedFlags,
+    flags: marked ? markerFlags(frame) : unmarkedFlags,
     time,
     afterPending,
     items: () => itemsAt(store, items),
