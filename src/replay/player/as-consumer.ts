@@ -125,7 +125,6 @@ export async function playAsConsumer(
   connection: Connection,
   frames: RecordedFrame[],
   played: Played,
-  finish: () => Promise<void>,
 ): Promise<void> {
   const answers = pairAnswers(frames);
   const byStream = groupBy(frames, ({ stream }) => stream);
@@ -188,5 +187,4 @@ export async function playAsConsumer(
       });
   }
   await settle([...comparisons.keys()]);
-  await finish();
 }

@@ -28,7 +28,7 @@ interface LiveStream {
   lastFrame: number;
 }
 
-class ProducerPlayer {
+export class ProducerPlayer {
   private readonly answers: Map<RecordedFrame, RecordedFrame>;
   /** By the recorded opaque. */
   private readonly streams = new Map<number, LiveStream>();
@@ -159,7 +159,7 @@ class ProducerPlayer {
   private async awaitAnswer({ frame, number, message }: RecordedFrame): Promise<void> {
     const stream = this.streams.get(frame.opaque);
     if (!stream || frame.vbucketOrStatus !== Status.success) return;
-    const answered = await this.link.replyTo(frame.opcode, stream.opaque, { unless: () => this.rejection !== null });
+    const answered = await this.link.replyTo(frame.opcode, stream.opaque, () => this.rejection !== null);
     if (!answered)
       throw (
         this.rejection ??
@@ -167,11 +167,3 @@ class ProducerPlayer {
       );
   }
 }
-
-export const playAsProducer = (
-  link: NodeLink,
-  connection: Connection,
-  frames: RecordedFrame[],
-  played: Played,
-  finish: () => Promise<void>,
-): Promise<void> => new ProducerPlayer(link, connection, frames, played).play(finish);

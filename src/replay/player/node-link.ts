@@ -35,11 +35,6 @@ export class Divergence extends Error {
   }
 }
 
-interface Patience {
-  /** Stops the wait early. */
-  unless?(): boolean;
-}
-
 const MAX_NAME_BYTES = 200;
 const WRITE_BUFFER_BYTES = 1024 * 1024;
 
@@ -115,14 +110,15 @@ export class NodeLink {
     return done();
   }
 
-  async take(wanted: (dissection: Dissection) => boolean, { unless }: Patience = {}): Promise<Dissection | undefined> {
+  /** `unless` stops the wait early. */
+  async take(wanted: (dissection: Dissection) => boolean, unless?: () => boolean): Promise<Dissection | undefined> {
     await this.until(() => this.inbox.some(wanted) || unless?.() === true);
     const index = this.inbox.findIndex(wanted);
     return index < 0 ? undefined : this.inbox.splice(index, 1)[0];
   }
 
-  replyTo(opcode: number, opaque: number, patience?: Patience): Promise<Dissection | undefined> {
-    return this.take(({ frame }) => frame.isResponse && frame.opcode === opcode && frame.opaque === opaque, patience);
+  replyTo(opcode: number, opaque: number, unless?: () => boolean): Promise<Dissection | undefined> {
+    return this.take(({ frame }) => frame.isResponse && frame.opcode === opcode && frame.opaque === opaque, unless);
   }
 
   ask(request: Buffer): Promise<Dissection | undefined> {

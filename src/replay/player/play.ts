@@ -8,7 +8,7 @@ import type { RecordedFrame } from "../recorded-frames.ts";
 import type { RecordedSession } from "../recorded-session.ts";
 import type { Played } from "./answers.ts";
 import { playAsConsumer } from "./as-consumer.ts";
-import { playAsProducer } from "./as-producer.ts";
+import { ProducerPlayer } from "./as-producer.ts";
 import { Divergence, NodeLink, type NodeOptions } from "./node-link.ts";
 
 export interface PlayOptions extends NodeOptions {
@@ -99,7 +99,8 @@ export async function playToNode(
       await requireAnswer(link, connection, lastFrame, options);
     };
     try {
-      await (options.as === "consumer" ? playAsConsumer : playAsProducer)(link, connection, frames, played, finish);
+      if (options.as === "producer") await new ProducerPlayer(link, connection, frames, played).play(finish);
+      else await playAsConsumer(link, connection, frames, played).then(finish);
     } catch (error) {
       if (!(error instanceof Divergence)) throw error;
       played.differences.push({ frame: error.frame, text: error.message });
