@@ -155,7 +155,12 @@ class Reader {
       const [head] = stream.failoverLog;
       if (!head || (seen.has(head.uuid) && head.uuid !== last?.failoverLog[0]?.uuid)) continue;
       if (last && !seen.has(head.uuid))
-        this.failOver(this.incidentAfter(this.before(stream) ?? last), stream, last.failoverLog, stream.failoverLog);
+        this.failOver(
+          this.incidentAfter(this.before(stream) ?? last),
+          stream.vbucket,
+          last.failoverLog,
+          stream.failoverLog,
+        );
       for (const { uuid } of stream.failoverLog) seen.add(uuid);
       last = stream;
     }
@@ -223,7 +228,7 @@ class Reader {
     const seqno = refusal.rollbackTo ?? 0;
     const guessed = !known || index === 0;
     const to = guessed ? [{ uuid: known?.[0]?.uuid ?? madeUpUuid(refusal), seqno }, ...(seqno > 0 ? from : [])] : known;
-    this.failOver(this.incidentOf(refusal, before), request, from, to, guessed);
+    this.failOver(this.incidentOf(refusal, before), vbucket, from, to, guessed);
   }
 
   private readRefusal(refusal: RefusedRequest): void {
@@ -238,13 +243,7 @@ class Reader {
       changes.push({ type: "refuse", vbucket, status, times: Math.min(count, MOST_REPEATS) });
   }
 
-  private failOver(
-    incident: Incident,
-    { vbucket }: { vbucket: number },
-    from: Branch[],
-    to: Branch[],
-    guessed = false,
-  ) {
+  private failOver(incident: Incident, vbucket: number, from: Branch[], to: Branch[], guessed = false): void {
     const key = `${vbucket}/${from[0]?.uuid}`;
     if (this.failovers.has(key)) return;
     this.failovers.set(key, incident);
