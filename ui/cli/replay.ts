@@ -60,15 +60,15 @@ async function toClient(inputs: string[], listen: string, flags: ReplayFlags): P
     throw new UserError(`the input holds no bucket named ${flags.bucket}`);
   session.bucket = flags.bucket ?? session.bucket;
   let tell = say;
-  const { cluster, plan } = flags.reenact
+  const { cluster, plan, intro } = flags.reenact
     ? reenactment(session, clock, (line) => tell(line))
-    : { cluster: clusterFromRecording(session, clock), plan: [] };
+    : { cluster: clusterFromRecording(session, clock), plan: [], intro: "" };
   for (const line of plan) say(line);
   // The overrides describe the input, not the clients.
   return runLive(
     {
       title: `${flags.reenact ? "re-enacting" : "serving"} ${titleOf(inputs)}`,
-      intro: plan.map((line) => line.trim().replace(/[^.:]$/, "$&.")).join(" "),
+      intro,
       listen(proxy, notify, { model }) {
         if (flags.reenact) keepMapsCurrent(cluster, model);
         if (wantsUi(flags)) tell = notify;

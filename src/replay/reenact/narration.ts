@@ -61,23 +61,29 @@ export interface Outline {
   beyond: string[];
 }
 
-export function planLines({ opening, incidents, madeUp, codes, beyond }: Outline, numberOf: NodeNumber): string[] {
-  const watch =
-    codes.length > 0 ? [`The recording has ${codes.join(", ")}. The findings will say how this client fares.`] : [];
-  if (beyond.length > 0) watch.unshift(`Not re-enacted: ${beyond.join(", ")}.`);
-  if (opening.length + incidents.length === 0)
-    return codes.length > 0
-      ? ["The recorded cluster did nothing but send its data, so that is the incident.", ...watch]
-      : ["The input holds no trouble that can be re-enacted, so only its data is served.", ...watch];
-  const more = incidents.length - MOST_LISTED;
-  return [
-    "To a client that starts with no checkpoints, this will be played, each step once the client has come that far:",
-    ...changesText(opening, numberOf, true).map((text) => `  at first, ${text}`),
-    ...incidents.slice(0, MOST_LISTED).map((incident, index) => `  ${index + 1}. ${incidentText(incident, numberOf)}`),
-    ...(more > 0 ? [`  and ${counted(more, "more step")}`] : []),
-    ...(madeUp > 0
-      ? [`The recording lacks ${counted(madeUp, "change")} that this needs; keys that begin dcpscope-made-up stand in.`]
-      : []),
-    ...watch,
+/** The same words twice: as lines to print, and as one paragraph for the UI. */
+export function planOf({ opening, incidents, madeUp, codes, beyond }: Outline, numberOf: NodeNumber) {
+  const closing: string[] = [];
+  if (madeUp > 0)
+    closing.push(
+      `The recording lacks ${counted(madeUp, "change")} that this needs; keys that begin dcpscope-made-up stand in.`,
+    );
+  if (beyond.length > 0) closing.push(`Not re-enacted: ${beyond.join(", ")}.`);
+  if (codes.length > 0)
+    closing.push(`The recording has ${codes.join(", ")}. The findings will say how this client fares.`);
+  const listed = [
+    ...changesText(opening, numberOf, true).map((text) => `at first, ${text}`),
+    ...incidents.slice(0, MOST_LISTED).map((incident, index) => `${index + 1}. ${incidentText(incident, numberOf)}`),
   ];
+  if (incidents.length > MOST_LISTED) listed.push(`and ${counted(incidents.length - MOST_LISTED, "more step")}`);
+  const lead =
+    listed.length > 0
+      ? "To a client that starts with no checkpoints, this will be played, each step once the client has come that far:"
+      : codes.length > 0
+        ? "The recorded cluster did nothing but send its data, so that is the incident."
+        : "The input holds no trouble that can be re-enacted, so only its data is served.";
+  return {
+    plan: [lead, ...listed.map((entry) => `  ${entry}`), ...closing],
+    intro: [lead, ...listed.map((entry) => `${entry}.`), ...closing].join(" "),
+  };
 }

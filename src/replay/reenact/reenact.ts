@@ -5,18 +5,18 @@ import { emptyCluster } from "../from-recording.ts";
 import type { RecordedSession } from "../recorded-session.ts";
 import { Director } from "./director.ts";
 import { readTrouble } from "./incidents.ts";
-import { planLines } from "./narration.ts";
+import { planOf } from "./narration.ts";
 import { writeScript } from "./script.ts";
 
 /** Each takes a port. Further recorded nodes share these. */
 const MOST_NODES = 16;
 
-/** `plan` says what will be played, and `tell` is given each step as it happens. */
+/** `plan` and `intro` say what will be played, and `tell` is given each step as it happens. */
 export function reenactment(
   session: RecordedSession,
   clock: Clock,
   tell: (line: string) => void,
-): { cluster: Cluster; plan: string[] } {
+): { cluster: Cluster; plan: string[]; intro: string } {
   const assessment = session.analysis.assess();
   const trouble = readTrouble(assessment, session.byStream, session.bucket);
   const moves = trouble.incidents.flatMap(({ changes }) => changes.filter((change) => change.type === "move"));
@@ -30,5 +30,5 @@ export function reenactment(
   const codes = [...new Set(own.filter(({ reproducible }) => reproducible).map(({ code }) => code))];
   const alarms = new Set(own.filter(({ severity }) => severity !== "note").map(({ code }) => code));
   const beyond = [...alarms].filter((code) => !codes.includes(code));
-  return { cluster, plan: planLines({ ...trouble, madeUp: script.madeUp, codes, beyond }, numberOf) };
+  return { cluster, ...planOf({ ...trouble, madeUp: script.madeUp, codes, beyond }, numberOf) };
 }
