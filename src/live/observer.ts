@@ -15,6 +15,8 @@ import { kept, mark, type WireEvent } from "../wire/events.ts";
 export interface ObserverOptions {
   analysis: Analysis;
   clock: Clock;
+  /** Brings the analysis up to date, and returns the moment that it has reached, which under load is behind the clock. */
+  catchUp?(): number;
   recording?: RecordingOptions;
   keepSecrets?: boolean;
   onFailure?(message: string): void;
@@ -84,7 +86,8 @@ export class Observer {
   }
 
   assess(): Assessment {
-    return this.analysis.assess(this.options.clock(), { live: true });
+    const { clock, catchUp = clock } = this.options;
+    return this.analysis.assess(catchUp(), { live: true });
   }
 
   findings(): Finding[] {

@@ -1,8 +1,8 @@
 // A live session, as `proxy`, `replay --listen` and `demo` all run it: listen, watch until told to stop, flush, report.
-import { Analysis, type Assessment } from "../../src/analysis/analysis.ts";
+import { Analysis } from "../../src/analysis/analysis.ts";
 import { systemClock as clock } from "../../src/base/clock.ts";
 import { UserError } from "../../src/base/errors.ts";
-import { Observer, type ObserverOptions } from "../../src/live/observer.ts";
+import { Observer } from "../../src/live/observer.ts";
 import type { ProxyOptions } from "../../src/proxy/proxy.ts";
 import { ProxyThread } from "../../src/proxy/thread/proxy-thread.ts";
 import type { RecordingOptions } from "../../src/recording/writer.ts";
@@ -39,21 +39,6 @@ function recordingOptions({ record, force, rotateSize, rotateKeep }: LiveFlags):
     : { path: record, overwrite: force, rotateBytes: rotateSize, keepFiles: rotateKeep ?? DEFAULT_FILES_KEPT };
 }
 
-/** Judges waits at the moment that the analysis has reached, which under load is behind the clock. */
-class TrailingObserver extends Observer {
-  constructor(
-    options: ObserverOptions,
-    private readonly proxy: () => ProxyThread,
-  ) {
-    super(options);
-  }
-
-  override assess(): Assessment {
-    this.proxy().catchUp();
-    return this.analysis.assess(this.proxy().now(), { live: true });
-  }
-}
-
 class LiveRun {
   private readonly session: Session | null;
   private readonly observer: Observer;
@@ -74,17 +59,18 @@ class LiveRun {
     const options = analysisOptions(flags);
     this.session = wantsUi(flags) ? new Session(plan.title, options, { live: true, keepSecrets }) : null;
     const analysis = this.session?.analysis ?? new Analysis({ ...options, bounded: true });
-    this.observer = new TrailingObserver(
-      {
-        analysis,
-        clock,
-        keepSecrets,
-        recording: recordingOptions(flags),
-        onFailure: (message) => this.onScreen || complain(`ERROR: ${whileForwarding(message)}`),
-        onNotice: (message) => this.problem(message),
+    this.observer = new Observer({
+      analysis,
+      clock,
+      catchUp: () => {
+        this.proxy.catchUp();
+        return this.proxy.now();
       },
-      () => this.proxy,
-    );
+      keepSecrets,
+      recording: recordingOptions(flags),
+      onFailure: (message) => this.onScreen || complain(`ERROR: ${whileForwarding(message)}`),
+      onNotice: (message) => this.problem(message),
+    });
     this.proxy = new ProxyThread({
       tap: this.observer,
       cluster: plan.cluster,
