@@ -22,16 +22,11 @@ function buildRegistry(observer: Observer): Registry {
   const { analysis } = observer;
   const { model, history } = analysis;
   const registry = new Registry();
-  const add = (
-    Kind: typeof Counter | typeof Gauge,
-    name: string,
-    help: string,
-    samples: Samples | number,
-    labelNames: string[] = [],
-  ): void => {
+  const add = (Kind: typeof Counter | typeof Gauge, name: string, help: string, given: Samples | number): void => {
+    const samples: Samples = typeof given === "number" ? [[{}, given]] : given;
+    const labelNames = Object.keys(samples[0]?.[0] ?? {});
     const metric = new Kind({ name: `dcpscope_${name}`, help, labelNames, registers: [registry] });
-    for (const [labels, value] of typeof samples === "number" ? [[{}, samples] as const] : samples)
-      metric.inc(labels, value);
+    for (const [labels, value] of samples) metric.inc(labels, value);
   };
   const tally = (label: string, words: readonly string[], found: string[]): Samples =>
     words.map((word) => [{ [label]: word }, found.filter((each) => each === word).length]);
@@ -43,6 +38,7 @@ function buildRegistry(observer: Observer): Registry {
   const current = [...byConsumer(healths)].flatMap(([consumer, own]) =>
     own.filter(({ subscription }) => consumer.connected || !leftInOrder(subscription.connection)),
   );
+  const outcomes = [...model.takeovers].map(({ outcome }) => outcome);
   const states = current.map(({ state }) => state);
 
   add(Counter, "frames_total", "Frames seen.", analysis.frames);
@@ -51,7 +47,6 @@ function buildRegistry(observer: Observer): Registry {
     "forwarded_bytes_total",
     "Bytes forwarded, by the TCP end that sent them.",
     Object.entries(analysis.bytes).map(([from, bytes]) => [{ from }, bytes]),
-    ["from"],
   );
   add(
     Counter,
@@ -61,20 +56,8 @@ function buildRegistry(observer: Observer): Registry {
   );
   add(Counter, "connections_total", "Connections accepted.", history.dropped.connections + analysis.connections.length);
   add(Gauge, "open_connections", "Connections open now.", open.length);
-  add(Gauge, "vbuckets", "The vBuckets of each consumer, by their health.", tally("state", HEALTH_STATES, states), [
-    "state",
-  ]);
-  add(
-    Gauge,
-    "takeovers",
-    "Takeovers in the history, by outcome.",
-    tally(
-      "outcome",
-      OUTCOMES,
-      [...model.takeovers].map(({ outcome }) => outcome),
-    ),
-    ["outcome"],
-  );
+  add(Gauge, "vbuckets", "The vBuckets of each consumer, by their health.", tally("state", HEALTH_STATES, states));
+  add(Gauge, "takeovers", "Takeovers in the history, by outcome.", tally("outcome", OUTCOMES, outcomes));
   add(
     Gauge,
     "outstanding_bytes",
@@ -92,7 +75,6 @@ function buildRegistry(observer: Observer): Registry {
     "feed_seconds_total",
     "The time of all feeds, by who held them back.",
     Object.entries(totalSpent(assessment)).map(([by, micros]) => [{ by }, micros / 1e6]),
-    ["by"],
   );
   const ages = open.flatMap(({ pace }) =>
     pace && assessment.now - pace.lastSampleTime < AGE_HOLDS_MICROS ? (pace.latestAge ?? 0) : [],
@@ -109,21 +91,17 @@ function buildRegistry(observer: Observer): Registry {
     "How far all streams are behind the high seqnos in view.",
     sum(current.map(({ lag }) => Number(lag ?? 0))),
   );
-  add(Gauge, "verdict", "1 for the present verdict.", tally("verdict", VERDICTS, [verdict]), ["verdict"]);
+  add(Gauge, "verdict", "1 for the present verdict.", tally("verdict", VERDICTS, [verdict]));
   const usual: Samples = FINDING_KINDS.map((labels) => [labels, 0]);
-  add(
-    Gauge,
-    "findings",
-    "Occurrences of each finding. A wait that has been settled counts as a note.",
-    [...usual, ...findings.map(({ code, severity, count }): Samples[number] => [{ code, severity }, count])],
-    ["code", "severity"],
-  );
+  add(Gauge, "findings", "Occurrences of each finding. A wait that has been settled counts as a note.", [
+    ...usual,
+    ...findings.map(({ code, severity, count }): Samples[number] => [{ code, severity }, count]),
+  ]);
   add(
     Gauge,
     "part_failed",
     "1 for a part that has stopped while traffic flows on.",
     tally("part", ["analysis", "recording", "UI"], [...observer.failures.keys()]),
-    ["part"],
   );
   const { stalled, gaps, skippedBytes } = observer.disk;
   add(Gauge, "recording_stalled", "1 while the recording's disk hangs.", Number(stalled));
