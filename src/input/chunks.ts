@@ -1,6 +1,6 @@
 // The bytes of a file or of standard input, gunzipped if they need it.
 import { once } from "node:events";
-import { closeSync, fstatSync, open, read, readSync } from "node:fs";
+import { closeSync, fstatSync, open, read, readSync, type Stats, statSync } from "node:fs";
 import { promisify } from "node:util";
 import { createGunzip } from "node:zlib";
 import { causeOf, errorCode } from "../base/errors.ts";
@@ -17,6 +17,15 @@ const PLAIN_MAGICS = ["a1b2c3d4", "d4c3b2a1", "a1b23c4d", "4d3cb2a1", "0a0d0d0a"
 
 /** A stream that stops early, as opposed to one that holds nonsense. */
 export class CutOff extends Damage {}
+
+export function statOf(path: string): Stats | null {
+  try {
+    return path === STDIN ? null : statSync(path);
+  } catch {
+    // Reading it will say what is wrong.
+    return null;
+  }
+}
 
 /** Each chunk overwrites the last. */
 async function* fileChunks(path: string): Chunks {

@@ -1,22 +1,13 @@
 // The files behind the paths that were given: a folder stands for the inputs in it, and an empty file is passed over.
-import { readdirSync, type Stats, statSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { causeOf, UserError } from "../base/errors.ts";
 import { MAX_FOLDER_FILES } from "../base/limits.ts";
 import { counted, grouped } from "../base/words.ts";
-import { STDIN } from "./chunks.ts";
+import { STDIN, statOf } from "./chunks.ts";
 import { readRecords } from "./records.ts";
 
 const REASONS_SHOWN = 5;
-
-function statOf(path: string): Stats | null {
-  try {
-    return path === STDIN ? null : statSync(path);
-  } catch {
-    // Reading it will say what is wrong.
-    return null;
-  }
-}
 
 /** At any depth. Hidden entries are left out, and links to folders are not followed. */
 function collect(folder: string, files: string[]): string[] {

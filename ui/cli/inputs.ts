@@ -1,9 +1,9 @@
 // Reading inputs for a command that prints: progress on a terminal, and a word when a file is cut off.
 
-import { statSync } from "node:fs";
+import { sum } from "../../src/base/collections.ts";
 import { UserError } from "../../src/base/errors.ts";
 import { byteSize } from "../../src/base/words.ts";
-import { STDIN } from "../../src/input/chunks.ts";
+import { STDIN, statOf } from "../../src/input/chunks.ts";
 import { filesAt } from "../../src/input/folders.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
 import { expectsProtocol } from "../../src/wire/decoder.ts";
@@ -17,13 +17,8 @@ const PROGRESS_AFTER_MS = 500;
 const PROGRESS_EVERY_MS = 200;
 
 function sizeOf(path: string): number {
-  try {
-    const stats = statSync(path);
-    return stats.isFIFO() || stats.isSocket() ? Number.NaN : stats.size;
-  } catch {
-    // Reading it will say what is wrong.
-    return 0;
-  }
+  const stats = statOf(path);
+  return path === STDIN || stats?.isFIFO() || stats?.isSocket() ? Number.NaN : (stats?.size ?? 0);
 }
 
 export class Progress {
@@ -37,7 +32,7 @@ export class Progress {
   ) {
     if (paths.includes(STDIN) && process.stdin.isTTY)
       throw new UserError("standard input is a terminal; pipe a capture into it, or name a file");
-    this.total = paths.flatMap(filesAt).reduce((sum, path) => sum + (path === STDIN ? Number.NaN : sizeOf(path)), 0);
+    this.total = sum(paths.flatMap(filesAt).map(sizeOf));
   }
 
   get streaming(): boolean {
