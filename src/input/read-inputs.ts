@@ -59,16 +59,10 @@ export const readInputs = (
   onRead?: (bytes: number) => void,
   stop?: AbortSignal,
   keylog?: string,
-): AsyncGenerator<WireEvent[], void> => decrypted(keylog, (onSecrets) => merged(paths, onSecrets, onRead, stop));
-
-async function* merged(
-  paths: readonly string[],
-  onSecrets: (log: Buffer) => void,
-  onRead?: (bytes: number) => void,
-  stop?: AbortSignal,
-): AsyncGenerator<WireEvent[], void> {
-  yield* merge(await planFor(paths, merge), onSecrets, onRead, stop);
-}
+): AsyncGenerator<WireEvent[], void> =>
+  decrypted(keylog, async function* (onSecrets) {
+    yield* merge(await planFor(paths, merge), onSecrets, onRead, stop);
+  });
 
 async function* merge(
   plan: Plan,
