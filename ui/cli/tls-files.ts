@@ -21,20 +21,9 @@ export const listenerTls = ({ tlsCert, tlsKey }: TlsFlags): ListenerTls | undefi
   identity(tlsCert, tlsKey, "--tls");
 
 /** Any of the upstream's TLS flags turns TLS on. */
-export function upstreamTls({
-  upstreamTls: on,
-  upstreamCa,
-  upstreamCert,
-  upstreamKey,
-  upstreamServername,
-  upstreamInsecure,
-}: TlsFlags): UpstreamTls | undefined {
-  const own = identity(upstreamCert, upstreamKey, "--upstream");
-  if (!on && !own && !upstreamCa && !upstreamServername && !upstreamInsecure) return undefined;
-  return {
-    ...own,
-    ca: upstreamCa === undefined ? undefined : read(upstreamCa),
-    servername: upstreamServername,
-    insecure: upstreamInsecure,
-  };
+export function upstreamTls(flags: TlsFlags): UpstreamTls | undefined {
+  const { upstreamCa: ca, upstreamServername: servername, upstreamInsecure: insecure } = flags;
+  const own = identity(flags.upstreamCert, flags.upstreamKey, "--upstream");
+  if (!flags.upstreamTls && !own && !ca && !servername && !insecure) return undefined;
+  return { ...own, ca: ca === undefined ? undefined : read(ca), servername, insecure };
 }
