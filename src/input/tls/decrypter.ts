@@ -1,7 +1,7 @@
 // Wire events in, the same events out with TLS taken off. What is not TLS, and TCP's own evidence, pass unchanged.
 import { type DataEvent, type EventSink, mark, type Side, type WireEvent } from "../../wire/events.ts";
 import { sniffForeign } from "../../wire/foreign.ts";
-import { Handshake } from "./hello.ts";
+import { HandshakeType } from "./hello.ts";
 import { KeyLog } from "./key-log.ts";
 import { ContentType, RECORD_HEADER_BYTES } from "./keys.ts";
 import { TlsSession } from "./session.ts";
@@ -50,7 +50,7 @@ export class Decrypter {
     const opensHello =
       bytes[0] === ContentType.handshake &&
       (bytes.length > RECORD_HEADER_BYTES
-        ? isTls && bytes[RECORD_HEADER_BYTES] === Handshake.clientHello
+        ? isTls && bytes[RECORD_HEADER_BYTES] === HandshakeType.clientHello
         : !watched.midstream);
     if (opensHello) {
       watched.session = new TlsSession(connection, this.keys, this.emit);

@@ -2,7 +2,7 @@
 import { readU8, readU16 } from "../../../dissectors/integers.ts";
 
 export const HANDSHAKE_HEADER_BYTES = 4;
-export const Handshake = { clientHello: 1, serverHello: 2 } as const;
+export const HandshakeType = { clientHello: 1, serverHello: 2 } as const;
 const Extension = { earlyData: 42, supportedVersions: 43 } as const;
 /** A ServerHello with this random asks for another ClientHello. */
 const RETRY_RANDOM = "cf21ad74e59a6111be1d8c021e65b891c2a211167abb8c5e079e09e2c8a8339c";

@@ -7,7 +7,7 @@ import type { TlsProblem } from "../../wire/tls-problems.ts";
 import {
   type ClientHello,
   HANDSHAKE_HEADER_BYTES,
-  Handshake,
+  HandshakeType,
   readClientHello,
   readServerHello,
   type ServerHello,
@@ -135,8 +135,8 @@ export class TlsSession {
       const end = HANDSHAKE_HEADER_BYTES + side.hello.readUIntBE(1, 3);
       if (side.hello.length < end) return;
       const [type, body] = [side.hello[0], side.hello.subarray(HANDSHAKE_HEADER_BYTES, end)];
-      if (type === Handshake.clientHello) this.client = { ...readClientHello(body), side: from };
-      else if (type === Handshake.serverHello && this.client) this.server = readServerHello(body);
+      if (type === HandshakeType.clientHello) this.client = { ...readClientHello(body), side: from };
+      else if (type === HandshakeType.serverHello && this.client) this.server = readServerHello(body);
       else this.giveUp("handshake-unseen");
       side.hello = side.hello.subarray(end);
     }
