@@ -21,14 +21,11 @@ export async function stats(inputs: string[], flags: StatsFlags): Promise<number
   if (top > STATS_LIMITS.top) throw new UserError(`--top can be at most ${STATS_LIMITS.top}`);
   const filter = flags.filter === undefined ? undefined : compileFilter(flags.filter);
   const census = new Census({ ...overrides(flags), filter, top });
-  for await (const events of readAloud(inputs, flags, { announce: true, interruptible: true }))
-    for (const event of events) {
-      if (event.type === "mark" && event.kind === "log-ends")
-        throw new UserError(
-          "a log holds no items, so there is nothing to count; give a capture, or use dcpscope report",
-        );
-      census.push(event);
-    }
+  for await (const events of readAloud(inputs, flags, { announce: true, interruptible: true })) {
+    for (const event of events) census.push(event);
+    if (!census.model.seenIn.shows.data)
+      throw new UserError("a log holds no items, so there is nothing to count; give a capture, or use dcpscope report");
+  }
   const built = buildStats(census);
   await (flags.json ? writeJson(built) : writeLines(statsLines(built, { width: width(), top, filtered: !!filter })));
   return Exit.done;
