@@ -12,7 +12,10 @@ export interface Outgoing extends FrameSpec {
   name: string;
 }
 
-const pick = (fields: Fields, ...names: string[]): Fields =>
+const WRITE_FIELDS = ["flags", "expiry", "lock_time", "hotness"];
+const PREPARE_FIELDS = [...WRITE_FIELDS, "deleted", "level"];
+
+const pick = (fields: Fields, names: string[]): Fields =>
   Object.fromEntries(names.map((name) => [name, fields[name] ?? 0]));
 
 export class Translator {
@@ -105,25 +108,18 @@ export class Translator {
         ? "deletion"
         : recordedName;
     const removal = name === "deletion" || name === "expiration";
-    const extras = removal
-      ? pick(fields, "by_seqno", "rev_seqno", deleteTimes ? "delete_time" : "nmeta")
-      : pick(
-          fields,
-          "by_seqno",
-          "rev_seqno",
-          "flags",
-          "expiry",
-          "lock_time",
-          "hotness",
-          ...(name === "prepare" ? ["deleted", "level"] : []),
-        );
+    const extras = removal ? (deleteTimes ? ["delete_time"] : []) : name === "prepare" ? PREPARE_FIELDS : WRITE_FIELDS;
     const { datatype, content } = this.content(fields, frame.datatype, removal);
     return {
       name,
       ...this.keyOf(item),
       cas: readU64(frame.bytes, frame.start + 16),
       datatype,
-      fields: { ...extras, ...content, ...("nmeta" in extras && { nmeta: 0 }) },
+      fields: {
+        ...pick(fields, ["by_seqno", "rev_seqno", ...extras]),
+        ...content,
+        ...(removal && !deleteTimes && { nmeta: 0 }),
+      },
     };
   }
 
