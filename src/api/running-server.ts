@@ -39,7 +39,7 @@ export interface StandInOptions extends ServerOptions {
   onNotice?(message: string): void;
 }
 
-export interface Started {
+interface Started {
   server: RunningServer;
   listeners: Address[];
   proxy: ProxyThread;

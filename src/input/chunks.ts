@@ -6,7 +6,7 @@ import { createGunzip } from "node:zlib";
 import { causeOf, errorCode } from "../base/errors.ts";
 import { Damage } from "./format-reader.ts";
 
-export type Chunks = AsyncGenerator<Buffer, void>;
+type Chunks = AsyncGenerator<Buffer, void>;
 
 export const STDIN = "-";
 const CHUNK_BYTES = 256 * 1024;

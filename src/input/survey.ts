@@ -7,7 +7,7 @@ import { lastingFiles } from "./lasting-files.ts";
 import { readRecords } from "./records.ts";
 import { headerOf } from "./renumbering.ts";
 
-export interface SampledPacket {
+interface SampledPacket {
   time: number;
   hash: number;
   /** The same for both directions. */

@@ -12,7 +12,7 @@ import { Sanitiser } from "../recording/privacy/sanitiser.ts";
 import { type RecordingOptions, RecordingWriter } from "../recording/writer.ts";
 import { kept, mark, type WireEvent } from "../wire/events.ts";
 
-export interface ObserverOptions {
+interface ObserverOptions {
   analysis: Analysis;
   clock: Clock;
   /** Brings the analysis up to date, and returns the moment that it has reached, which under load is behind the clock. */

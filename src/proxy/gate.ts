@@ -30,7 +30,7 @@ export interface GatePolicy {
   clock: Clock;
 }
 
-export interface GateOutlet {
+interface GateOutlet {
   forward(bytes: Buffer): void;
   /** Shows the tap a request that is answered in the receiver's place. */
   show(request: Buffer): void;

@@ -11,7 +11,7 @@ import { type DataNode, dataNodes, objectAt, resolveAddress, resolveHost, server
 
 const MAP_CHANGED_PUSH = 0x01;
 
-export interface MapRoute {
+interface MapRoute {
   /** The upstream that sent the map. */
   upstream: Address;
   upstreamTls: boolean;

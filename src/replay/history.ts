@@ -14,7 +14,7 @@ import { type PackedSnapshot, PackedSnapshots, storedSeqno } from "./packed-snap
 import type { RecordedFrames } from "./recorded-frames.ts";
 import type { RecordedSession } from "./recorded-session.ts";
 
-export interface VbucketHistory {
+interface VbucketHistory {
   snapshots: Series<HeldSnapshot>;
   failoverLog: Branch[];
   highSeqno: U64;

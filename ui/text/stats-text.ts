@@ -4,7 +4,7 @@ import { printable } from "../../src/base/printable.ts";
 import { byteSize, counted, duration, grouped } from "../../src/base/words.ts";
 import { bold, dim, type Line, table, wrap } from "./styled.ts";
 
-export interface StatsStyle {
+interface StatsStyle {
   width: number;
   top: number;
   filtered: boolean;

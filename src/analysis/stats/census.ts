@@ -20,7 +20,7 @@ import { CollectionNames } from "./collection-names.ts";
 import { type CountedKey, HeavyHitters } from "./heavy-hitters.ts";
 import { LargestValues } from "./largest-values.ts";
 
-export interface CensusOptions extends DecodeOverrides {
+interface CensusOptions extends DecodeOverrides {
   filter?: Filter;
   top: number;
 }
@@ -28,7 +28,7 @@ export interface CensusOptions extends DecodeOverrides {
 export const UNKNOWN_COLLECTION = -1;
 const NO_VBUCKET = -1;
 
-export class Tally {
+class Tally {
   messages = 0;
   items = 0;
   bytes = 0;
@@ -41,7 +41,7 @@ export class Tally {
 }
 
 /** Where the name was not seen, each connection or pair of legs has a bucket of its own. */
-export interface Bucket {
+interface Bucket {
   id: number;
   name: string | null;
   connection: number;
@@ -49,7 +49,7 @@ export interface Bucket {
   vbuckets: Map<number, Tally>;
 }
 
-export interface CountedConnection {
+interface CountedConnection {
   connection: Connection;
   bucket: Bucket | null;
   carried: Tally;

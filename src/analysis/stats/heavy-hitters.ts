@@ -12,7 +12,7 @@ export interface CountedKey {
   end: number;
 }
 
-export interface Hitter {
+interface Hitter {
   bucket: number;
   collection: number;
   key: Buffer;

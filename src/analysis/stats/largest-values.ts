@@ -4,7 +4,7 @@ import { itemSeqno } from "../../../dissectors/hot-fields.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { CountedKey } from "./heavy-hitters.ts";
 
-export interface LargeValue {
+interface LargeValue {
   bucket: number;
   collection: number;
   key: Buffer;

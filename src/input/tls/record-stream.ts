@@ -6,7 +6,7 @@ import { ContentType, RECORD_HEADER_BYTES } from "./keys.ts";
 
 const DATA_HEADER = Buffer.of(ContentType.data, 3, 3);
 
-export interface RecordSink {
+interface RecordSink {
   /** Returns whether it was a record. The bytes are lent. */
   record(record: Buffer): boolean;
   /** Bytes that will never be read. */

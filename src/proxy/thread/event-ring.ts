@@ -21,14 +21,14 @@ const RETRY_MS = 1;
 const LONGEST_RETRY_MS = 100;
 
 /** Passes through the ring like an event, to show that all before it have arrived. */
-export interface Barrier {
+interface Barrier {
   type: "barrier";
   time: number;
   id: number;
 }
-export type RingEntry = WireEvent | Barrier;
+type RingEntry = WireEvent | Barrier;
 
-export interface RingListener {
+interface RingListener {
   wakeReader(): void;
   onStuck?(): void;
   onResumed?(skippedBytes: number): void;

@@ -51,7 +51,7 @@ function placesText(places: Place[]): string {
 export const incidentText = ({ places, interruption, changes }: Incident, numberOf: NodeNumber): string =>
   `${placesText(places)}: ${[interruptionText(interruption), ...changesText(changes, numberOf, places.length > 1)].join("; ")}`;
 
-export interface Outline {
+interface Outline {
   opening: Change[];
   incidents: Incident[];
   madeUp: number;

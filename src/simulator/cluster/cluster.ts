@@ -17,7 +17,7 @@ import { type MapReader, mapFor } from "./map.ts";
 import type { HeldSnapshot } from "./snapshot.ts";
 import { NO_NODE, Vbucket } from "./vbucket.ts";
 
-export interface ClusterShape {
+interface ClusterShape {
   bucket?: string;
   nodes?: number;
   vbuckets: number;
@@ -25,14 +25,14 @@ export interface ClusterShape {
   random(size: number): Buffer;
 }
 
-export interface ClusterNode {
+interface ClusterNode {
   readonly id: number;
   /** 0 until it is served. */
   port: number;
   up: boolean;
 }
 
-export interface Failover {
+interface Failover {
   /** How many of the newest seqnos are lost. */
   lose?: number;
   /** Or the last one that is kept. */
@@ -41,7 +41,7 @@ export interface Failover {
   node?: number;
 }
 
-export interface RefusalRule {
+interface RefusalRule {
   vbucket?: number;
   matches?(request: StreamRequest): boolean;
   /** A status, or a seqno to roll back to. */

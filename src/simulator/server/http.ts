@@ -5,7 +5,7 @@ import { type Fields, isFields, listOf } from "../../../dissectors/schema.ts";
 import { duplexPair } from "./duplex-pair.ts";
 
 /** The cluster, as the node that is asked knows it. */
-export interface MapSource {
+interface MapSource {
   /** The one that is listed; a request may name any. */
   bucket: string;
   map(bucket: string): Fields;

@@ -8,7 +8,7 @@ export interface Credentials {
   password: string;
 }
 
-export interface LoginAnswer {
+interface LoginAnswer {
   status: number;
   payload?: string;
 }

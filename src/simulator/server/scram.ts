@@ -14,7 +14,7 @@ export const attribute = (message: string, name: string): string | undefined =>
     .find((part) => part.startsWith(`${name}=`))
     ?.slice(2);
 
-export interface Challenge {
+interface Challenge {
   hash: string;
   salt: Buffer;
   iterations: number;

@@ -16,7 +16,7 @@ const FRAMES_PER_TURN = 16;
 const BATCH_BYTES = 64 * 1024;
 const FIRST_NOOP_OPAQUE = 10_000_001;
 
-export interface StreamIdentity {
+interface StreamIdentity {
   vbucket: number;
   streamId: number;
   opaque: number;

@@ -5,7 +5,7 @@ import type { Address } from "../../wire/address.ts";
 import type { Cluster } from "../cluster/cluster.ts";
 import { NodeConnection, type ServingOptions } from "./producer.ts";
 
-export interface Front {
+interface Front {
   listen(at: Address, upstream: Upstream): Promise<Address>;
   unlisten(at: Address): Promise<void>;
 }
