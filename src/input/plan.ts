@@ -6,6 +6,7 @@ import { chooseFiles } from "./folders.ts";
 import { lastingFiles } from "./lasting-files.ts";
 import type { Batch } from "./records.ts";
 import { type Survey, survey } from "./survey.ts";
+import { TwinDials } from "./twin-dials.ts";
 import { Twins } from "./twins.ts";
 
 type Batches = AsyncGenerator<Batch, void>;
@@ -24,8 +25,15 @@ export class Plan {
     return this.timings.get(path)?.shift ?? 0;
   }
 
-  /** Numbers connections, notes their clocks and drops the copies. Each `nextId` is followed at once by its open event. */
-  admission(sink: EventSink): { emit: EventSink; nextId: (path: string, wanted: number) => number } {
+  /**
+   * Numbers connections, notes their clocks and drops the copies. Each `nextId` is followed at once by its open event.
+   * Events that were read as such go to `emitRecorded`, and those worked out from packets or a log to `emit`.
+   */
+  admission(sink: EventSink): {
+    emit: EventSink;
+    emitRecorded: EventSink;
+    nextId: (path: string, wanted: number) => number;
+  } {
     let opened = 0;
     let lastId = 0;
     let clock: Timing["clock"] = null;
@@ -36,13 +44,17 @@ export class Plan {
       lastId = this.onOpen ? opened : Math.max(lastId + 1, wanted);
       return lastId;
     };
-    const emit: EventSink = (event) => {
-      if ((event.connection ?? 0) < 0) return;
-      if (event.type !== "open" || !clock) sink(event);
-      // A recording that was itself made of several clocks stays inexact.
-      else sink({ ...event, ...clock, aligned: clock.aligned === true || event.clock !== undefined });
-    };
-    return { emit: this.files.length > 1 ? emit : sink, nextId };
+    const dials = new TwinDials();
+    const admit =
+      (recorded: boolean): EventSink =>
+      (event) => {
+        if ((event.connection ?? 0) < 0 || (event.type === "mark" && dials.isCopy(event, recorded))) return;
+        if (event.type !== "open" || !clock) sink(event);
+        // A recording that was itself made of several clocks stays inexact.
+        else sink({ ...event, ...clock, aligned: clock.aligned === true || event.clock !== undefined });
+      };
+    if (this.files.length < 2) return { emit: sink, emitRecorded: sink, nextId };
+    return { emit: admit(false), emitRecorded: admit(true), nextId };
   }
 }
 

@@ -80,9 +80,9 @@ async function* merge(
   );
   let events: WireEvent[] = [];
   let endTime = 0;
-  const { emit, nextId } = plan.admission((event) => void events.push(event));
+  const { emit, emitRecorded, nextId } = plan.admission((event) => void events.push(event));
   const idFor: NextId = (input = -1, wanted = 0) => nextId(cursors[input]?.path ?? "", wanted);
-  const plain: Joiner<InputRecord> = new Renumbering(emit, idFor);
+  const plain: Joiner<InputRecord> = new Renumbering(emitRecorded, idFor);
   // One joiner for all inputs of a format lets a connection continue from one file into the next.
   const joiners = new Map<InputFormat | undefined, Joiner<InputRecord> | undefined>(
     FORMATS.map((format) => [format, format.joiner?.(emit, idFor)]),

@@ -72,7 +72,7 @@ export async function survey(path: string, inputs: number): Promise<Survey> {
       found.last = Math.max(found.last, record.time);
       found.records++;
       const segment = record.type === "mark" ? undefined : segmentOf?.(record);
-      if (typeof segment === "object") found.see(segment);
+      if (typeof segment === "object" && !segment.bounced) found.see(segment);
     }
     if (!segmentOf) break;
   }

@@ -4,15 +4,18 @@ import { isIPv4, isIPv6 } from "node:net";
 import { EMPTY } from "../../dissectors/frame.ts";
 import { readU16 } from "../../dissectors/integers.ts";
 import { splitAddress } from "../wire/address.ts";
-import { type OpenEvent, otherSide, type Side, type WireEvent } from "../wire/events.ts";
+import { type Mark, type OpenEvent, otherSide, type Side, type WireEvent } from "../wire/events.ts";
 import { BLOCK_OVERHEAD, Block, BYTE_ORDER_MAGIC, padded } from "../wire/pcapng.ts";
-import { EtherType, Protocol, Tcp } from "../wire/tcp-ip.ts";
+import { EtherType, ICMP_HEADER_BYTES, Icmp, Icmp6, Protocol, Tcp } from "../wire/tcp-ip.ts";
 
 /** Wireshark gives up on a packet that holds more than about 500 frames. */
 const MAX_SEGMENT_BYTES = 8192;
 /** TCP cannot say "some bytes", so a gap of unknown size is written as one segment. */
 const UNKNOWN_GAP_BYTES = 1460;
 const ETHERNET = 1;
+const ETHERNET_BYTES = 14;
+/** When TCP repeats a SYN that has had no answer. */
+const SYN_REPEAT_MICROS = 1e6;
 
 interface End {
   host: Buffer;
@@ -56,23 +59,44 @@ function checksum(parts: Buffer[], initial = 0): number {
   return 0xffff - sum;
 }
 
-function linkAndIpHeaders(source: Buffer, target: Buffer, tcpLength: number): Buffer {
-  const ethernet = Buffer.alloc(14);
+function linkAndIpHeaders(source: Buffer, target: Buffer, protocol: number, length: number): Buffer {
+  const ethernet = Buffer.alloc(ETHERNET_BYTES);
   const wide = source.length === 16;
   ethernet.writeUInt16BE(wide ? EtherType.ipv6 : EtherType.ipv4, 12);
-  const lead = wide ? [0x60, 0, 0, 0, 0, 0, Protocol.tcp, 64] : [0x45, 0, 0, 0, 0, 0, 0x40, 0, 64, Protocol.tcp, 0, 0];
+  const lead = wide ? [0x60, 0, 0, 0, 0, 0, protocol, 64] : [0x45, 0, 0, 0, 0, 0, 0x40, 0, 64, protocol, 0, 0];
   const ip = Buffer.concat([Buffer.from(lead), source, target]);
   if (wide) {
-    ip.writeUInt16BE(tcpLength, 4);
+    ip.writeUInt16BE(length, 4);
   } else {
-    ip.writeUInt16BE(ip.length + tcpLength, 2);
+    ip.writeUInt16BE(ip.length + length, 2);
     ip.writeUInt16BE(checksum([ip]), 10);
   }
   return Buffer.concat([ethernet, ip]);
 }
 
+function endsOf(client: string, server: string, serial: number): Record<Side, End> {
+  const wide = client.startsWith("[") || server.startsWith("[");
+  const end = (address: string): End => {
+    const { host, port } = splitAddress(address);
+    // Spread out, so that two connections with the same addresses are told apart.
+    const seq = Math.imul(serial, 0x9e3779b1) >>> 0;
+    return { host: hostBytes(host, wide), port: port & 0xffff, seq, closed: false, shut: false };
+  };
+  return { client: end(client), server: end(server) };
+}
+
+function hostUnreachable({ client, server }: Record<Side, End>, quoted: Buffer): Buffer[] {
+  const wide = client.host.length === 16;
+  const [protocol, codes] = wide ? [Protocol.icmp6, Icmp6] : [Protocol.icmp, Icmp];
+  const icmp = Buffer.concat([Buffer.alloc(ICMP_HEADER_BYTES), quoted]);
+  icmp.set([codes.unreachable, codes.host]);
+  icmp.writeUInt16BE(wide ? checksum([server.host, client.host, icmp], protocol + icmp.length) : checksum([icmp]), 2);
+  return [linkAndIpHeaders(server.host, client.host, protocol, icmp.length), icmp];
+}
+
 export class PcapngWriter {
   private readonly connections = new Map<number, Record<Side, End>>();
+  private dials = 0;
 
   constructor(private readonly write: (bytes: Buffer) => void) {
     write(block(Block.section, words(BYTE_ORDER_MAGIC, 1, 0xffff_ffff, 0xffff_ffff)));
@@ -85,6 +109,7 @@ export class PcapngWriter {
       return;
     }
     if (event.type === "mark") {
+      if (event.kind === "dial") this.dial(event);
       // A bare ACK keeps the time at which the observer stopped, and with it the length of any wait.
       const [ends] = this.connections.values();
       if (event.kind === "end" && ends) this.segment(ends, "client", Tcp.ack, event.time);
@@ -114,27 +139,34 @@ export class PcapngWriter {
   }
 
   private open({ connection, client, server, midstream, time }: OpenEvent): void {
-    const wide = client.startsWith("[") || server.startsWith("[");
-    const end = (address: string): End => {
-      const { host, port } = splitAddress(address);
-      // Spread out, so that two connections with the same addresses are told apart.
-      return {
-        host: hostBytes(host, wide),
-        port: port & 0xffff,
-        seq: Math.imul(connection, 0x9e3779b1) >>> 0,
-        closed: false,
-        shut: false,
-      };
-    };
-    const ends = { client: end(client), server: end(server) };
+    const ends = endsOf(client, server, connection);
     this.connections.set(connection, ends);
-    if (midstream) return;
+    if (!midstream) this.handshake(ends, time);
+  }
+
+  private handshake(ends: Record<Side, End>, time: number): void {
     this.segment(ends, "client", Tcp.syn, time);
     this.segment(ends, "server", Tcp.syn | Tcp.ack, time);
     this.segment(ends, "client", Tcp.ack, time);
   }
 
-  private segment(ends: Record<Side, End>, from: Side, flags: number, time: number, payload = EMPTY): void {
+  /** No packets can say "failed" without claiming a cause, so that outcome is left out. */
+  private dial({ client, server, outcome, time }: Mark<"dial">): void {
+    if (outcome === "failed") return;
+    const ends = endsOf(client, server, -++this.dials);
+    if (outcome === "dropped" || outcome === "abandoned") {
+      this.handshake(ends, time);
+      this.segment(ends, outcome === "dropped" ? "server" : "client", Tcp.fin | Tcp.ack, time);
+      return;
+    }
+    const syn = this.segment(ends, "client", Tcp.syn, time);
+    if (outcome === "refused") this.segment(ends, "server", Tcp.rst | Tcp.ack, time);
+    else if (outcome === "unanswered") this.packet(time + SYN_REPEAT_MICROS, syn);
+    else this.packet(time, hostUnreachable(ends, Buffer.concat(syn).subarray(ETHERNET_BYTES)));
+  }
+
+  /** Returns the packet that it wrote. */
+  private segment(ends: Record<Side, End>, from: Side, flags: number, time: number, payload = EMPTY): Buffer[] {
     const source = ends[from];
     const target = ends[otherSide(from)];
     const tcp = Buffer.alloc(20);
@@ -147,16 +179,15 @@ export class PcapngWriter {
     const tcpLength = tcp.length + payload.length;
     tcp.writeUInt16BE(checksum([source.host, target.host, tcp, payload], Protocol.tcp + tcpLength), 16);
     source.seq += payload.length + (flags & (Tcp.syn | Tcp.fin) ? 1 : 0);
-    const headers = linkAndIpHeaders(source.host, target.host, tcpLength);
-    const length = headers.length + tcpLength;
+    const parts = [linkAndIpHeaders(source.host, target.host, Protocol.tcp, tcpLength), tcp, payload];
+    this.packet(time, parts);
+    return parts;
+  }
+
+  private packet(time: number, parts: Buffer[]): void {
+    const length = parts.reduce((sum, part) => sum + part.length, 0);
     this.write(
-      block(
-        Block.enhancedPacket,
-        words(0, Math.floor(time / 2 ** 32), time % 2 ** 32, length, length),
-        headers,
-        tcp,
-        payload,
-      ),
+      block(Block.enhancedPacket, words(0, Math.floor(time / 2 ** 32), time % 2 ** 32, length, length), ...parts),
     );
   }
 }

@@ -50,7 +50,9 @@ export class AddressTranslation {
   /** The connection, known under other addresses, that a segment is part of. */
   place(segment: Segment, fits: (placed: Placed) => boolean): Placed | undefined {
     const known = this.aliases.get(forward(segment));
-    if (known && !(known.flow.over && known.flow.id === 0) && fits(known)) return known;
+    // Some clients repeat a SYN that was refused.
+    const dials = (segment.flags & (Tcp.syn | Tcp.ack)) === Tcp.syn;
+    if (known && (dials || !(known.flow.over && known.flow.id === 0)) && fits(known)) return known;
     for (let slot = 0; slot < NAT_RECENT_SEGMENTS; slot++) {
       const placed = this.match(slot, segment);
       if (!placed || !mayBeTranslated(placed, segment) || !fits(placed)) continue;

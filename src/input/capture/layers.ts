@@ -3,7 +3,7 @@
 
 import { EMPTY } from "../../../dissectors/frame.ts";
 import { readI32, readU8, readU16 } from "../../../dissectors/integers.ts";
-import { EtherType, Protocol, Tcp } from "../../wire/tcp-ip.ts";
+import { EtherType, ICMP_HEADER_BYTES, Icmp, Icmp6, Protocol, Tcp } from "../../wire/tcp-ip.ts";
 import type { Packet } from "../format-reader.ts";
 
 /** IPv4 as a signed integer, IPv6 as 32 hex digits: cheap to compare, and formatted only once per connection. */
@@ -28,6 +28,11 @@ export interface Segment {
   payload: Buffer;
   /** Payload bytes that the snap length cut off. */
   missing: number;
+  /** These two tell the copies of a packet apart. IPv6 has no ID, which reads as 0. */
+  ttl: number;
+  ipId: number;
+  /** Set if this is only the quotation in an ICMP error. Its flags are 0 if the quotation stops short of them. */
+  bounced: "refused" | "unreachable" | null;
 }
 
 export interface SynOptions {
@@ -65,6 +70,7 @@ const IPV6_OPTION_HEADERS = [0, 43, 60];
 const MAX_TUNNELS = 4;
 const CUT_HEADER = "cut inside their headers (capture with -s 0)";
 const FRAGMENT = "IP fragments";
+export const NOT_TCP = "IP but neither TCP nor UDP";
 
 export function peel(packet: Packet): Peeled {
   const { bytes, start, linkType } = packet;
@@ -122,6 +128,7 @@ function ip(packet: Packet, start: number, tunnels: number): Peeled {
   const end = length === 0 ? wireEnd(packet) : start + length;
   return transport(
     packet,
+    start,
     readU8(bytes, start + 9),
     start + headerLength,
     end,
@@ -146,6 +153,7 @@ function ipv6(packet: Packet, start: number, tunnels: number): Peeled {
   const end = length === 0 ? wireEnd(packet) : start + 40 + length;
   return transport(
     packet,
+    start,
     next,
     at,
     end,
@@ -186,8 +194,40 @@ function gre(packet: Packet, start: number, tunnels: number): Peeled {
   return (((last >> 10) & 31) === 2 ? ip : ethernet)(packet, at + (last & 1 ? 20 : 12), tunnels);
 }
 
+/** An error that says that a packet did not arrive, as the SYN that it quotes. */
+function icmp(packet: Packet, at: number, codes: typeof Icmp | typeof Icmp6): Peeled {
+  const { bytes } = packet;
+  const quoted = at + ICMP_HEADER_BYTES;
+  const wide = codes === Icmp6;
+  const tcpAt = quoted + (wide ? 40 : (readU8(bytes, quoted) & 15) * 4);
+  const code = readU8(bytes, at + 1);
+  if (tcpAt < quoted + 20 || tcpAt + 8 > packet.end) return NOT_TCP;
+  if (readU8(bytes, at) !== codes.unreachable || code === codes.tooBig) return NOT_TCP;
+  const flags = tcpAt + 14 <= packet.end ? readU8(bytes, tcpAt + 13) & (Tcp.syn | Tcp.ack) : null;
+  if (readU8(bytes, quoted + (wide ? 6 : 9)) !== Protocol.tcp || (flags ?? Tcp.syn) !== Tcp.syn) return NOT_TCP;
+  return {
+    time: packet.time,
+    sourceHost: wide ? bytes.toString("hex", quoted + 8, quoted + 24) : readI32(bytes, quoted + 12),
+    sourcePort: readU16(bytes, tcpAt),
+    targetHost: wide ? bytes.toString("hex", quoted + 24, quoted + 40) : readI32(bytes, quoted + 16),
+    targetPort: readU16(bytes, tcpAt + 2),
+    seq: readI32(bytes, tcpAt + 4),
+    ack: 0,
+    flags: flags ?? 0,
+    window: 0xffff,
+    stamp: 0,
+    options: null,
+    payload: EMPTY,
+    missing: 0,
+    ttl: 0,
+    ipId: 0,
+    bounced: code === codes.port ? "refused" : "unreachable",
+  };
+}
+
 function transport(
   packet: Packet,
+  ipAt: number,
   protocol: number,
   at: number,
   end: number,
@@ -199,7 +239,10 @@ function transport(
   if (protocol === Protocol.udp) return udp(packet, at, tunnels + 1);
   if (protocol === Protocol.gre) return gre(packet, at, tunnels + 1);
   if (protocol === Protocol.ipv4 || protocol === Protocol.ipv6) return ip(packet, at, tunnels + 1);
-  if (protocol !== Protocol.tcp) return "IP but neither TCP nor UDP";
+  if (protocol === Protocol.icmp) return icmp(packet, at, Icmp);
+  if (protocol === Protocol.icmp6) return icmp(packet, at, Icmp6);
+  if (protocol !== Protocol.tcp) return NOT_TCP;
+  const wide = typeof sourceHost === "string";
   if (at + 14 > packet.end) return CUT_HEADER;
   const payloadAt = at + (readU8(bytes, at + 12) >> 4) * 4;
   if (payloadAt < at + 20 || payloadAt > end) return "with a malformed TCP header";
@@ -221,6 +264,9 @@ function transport(
     options: readU8(bytes, at + 13) & Tcp.syn && payloadAt <= packet.end ? synOptions(bytes, at + 20, payloadAt) : null,
     payload: captured === 0 ? EMPTY : bytes.subarray(payloadAt, payloadAt + captured),
     missing: end - payloadAt - captured,
+    ttl: readU8(bytes, ipAt + (wide ? 7 : 8)),
+    ipId: wide ? 0 : readU16(bytes, ipAt + 4),
+    bounced: null,
   };
 }
 

@@ -8,7 +8,7 @@ import { Tcp } from "../../wire/tcp-ip.ts";
 import type { Packet } from "../format-reader.ts";
 import { AddressTranslation } from "./address-translation.ts";
 import { InputSpans } from "./input-spans.ts";
-import { type Host, peel, type Segment } from "./layers.ts";
+import { type Host, NOT_TCP, peel, type Segment } from "./layers.ts";
 import { DIAL_PATIENCE_MICROS } from "./tcp-dial.ts";
 import { TcpFlow } from "./tcp-flow.ts";
 import { ahead, MAX_WINDOW } from "./tcp-half.ts";
@@ -29,8 +29,8 @@ const endpointHash = (host: Host, port: number): number =>
   Math.imul(hostHash(host) ^ (port << 16) ^ port, 0x9e3779b1 ^ (port << 1));
 
 /** The same for both directions. */
-const flowHash = (aHost: Host, aPort: number, bHost: Host, bPort: number): number =>
-  (endpointHash(aHost, aPort) + endpointHash(bHost, bPort)) | 0;
+const hashOf = ({ sourceHost, sourcePort, targetHost, targetPort }: Segment): number =>
+  (endpointHash(sourceHost, sourcePort) + endpointHash(targetHost, targetPort)) | 0;
 
 function sentByClient({ flags, sourcePort, targetPort }: Segment): boolean {
   if (flags & Tcp.syn) return !(flags & Tcp.ack);
@@ -81,7 +81,8 @@ export class Reassembler {
     this.spans.see(input, packet.time);
     this.recentTimes[this.packets++ % BUSY_PACKETS] = packet.time;
     const segment = peel(packet);
-    if (typeof segment === "string") this.skipped.set(segment, (this.skipped.get(segment) ?? 0) + 1);
+    if (typeof segment === "string") this.skip(segment);
+    else if (segment.bounced && segment.flags === 0) this.addShortQuotation(segment, input);
     else this.add(segment, input);
     if (this.waiting.size + this.dialling.size > 0) this.expire(packet.time);
   }
@@ -118,6 +119,17 @@ export class Reassembler {
       );
   }
 
+  private skip(kind: string): void {
+    this.skipped.set(kind, (this.skipped.get(kind) ?? 0) + 1);
+  }
+
+  /** Only the sequence number can show that it quotes a SYN. */
+  private addShortQuotation(quoted: Segment, input: number): void {
+    const syn = { ...quoted, flags: Tcp.syn };
+    if (this.find(hashOf(syn), syn, input)?.client.initial === ((syn.seq + 1) | 0)) this.add(syn, input);
+    else this.skip(NOT_TCP);
+  }
+
   private change(flow: TcpFlow, action: () => void): void {
     const before = flow.heldBytes;
     action();
@@ -131,7 +143,7 @@ export class Reassembler {
   }
 
   private add(segment: Segment, input: number): void {
-    const hash = flowHash(segment.sourceHost, segment.sourcePort, segment.targetHost, segment.targetPort);
+    const hash = hashOf(segment);
     const known = this.find(hash, segment, input);
     const alias = known ? undefined : this.translated(segment, input);
     const flow = known ?? alias?.flow ?? this.create(hash, segment, input);

@@ -92,7 +92,7 @@ export class TcpFlow {
       return;
     }
     if (from === "client" && flags & Tcp.syn && !half.started && !peer.started) this.dial = new TcpDial(time);
-    this.dial?.see(from, flags);
+    this.dial?.see(from, segment);
     if (flags & Tcp.syn) segment.seq = (segment.seq + 1) | 0;
     if (!half.started) this.begin(half, peer, segment);
     this.watchPaths(from, segment);
@@ -135,7 +135,7 @@ export class TcpFlow {
 
   /** Tells of a SYN that has had no answer by this time. */
   giveUpDial(time: number): void {
-    this.tellDial(this.dial?.givenUpAt(time));
+    this.tellDial(this.dial?.givenUpAt(Math.max(time, this.lastTime)));
   }
 
   /** Lets go of the connection for good. */
@@ -157,7 +157,7 @@ export class TcpFlow {
     if ((fromClient ? server : client).acknowledge(segment) || last) this.reportPath(otherSide(from), time);
     const own = fromClient ? client : server;
     const { resent } = own;
-    if (own.send(segment) || last) this.reportPath(from, time);
+    if (own.send(segment, this.input) || last) this.reportPath(from, time);
     if (own.resent === resent || this.id === 0) return;
     const bytes = segment.payload.length + segment.missing;
     this.emit({ ...mark(time, "resent", { from, bytes }), connection: this.id });

@@ -4,6 +4,7 @@ import { NEVER, type PathEvent, type PathState } from "../../wire/events.ts";
 import { Tcp } from "../../wire/tcp-ip.ts";
 import type { Segment, SynOptions } from "./layers.ts";
 import { ahead } from "./tcp-half.ts";
+import { TcpRepeats } from "./tcp-repeats.ts";
 
 const USUAL_MSS = 1460;
 const TIMESTAMP_BYTES = 12;
@@ -25,8 +26,7 @@ function commonDivisor(a: number, b: number): number {
 }
 
 export class TcpPath {
-  /** Segments sent again. */
-  resent = 0;
+  private readonly repeats = new TcpRepeats();
   private sending = false;
   private receiverSeen = false;
   /** Real stacks send bare ACKs; in a capture that was written by a program, unacknowledged bytes mean nothing. */
@@ -55,6 +55,11 @@ export class TcpPath {
   /** On one host there is no network to wait on. */
   constructor(private readonly loopback: boolean) {}
 
+  /** Segments sent again. */
+  get resent(): number {
+    return this.repeats.resent;
+  }
+
   /** From both ends' SYNs; `receiver` is the one whose window this direction obeys. */
   negotiate(sender: SynOptions, receiver: SynOptions): void {
     this.scale = sender.scale === null ? 0 : (receiver.scale ?? 0);
@@ -63,7 +68,8 @@ export class TcpPath {
   }
 
   /** A segment from the sender. Returns whether there is something to report. */
-  send({ seq, time, flags, payload, missing }: Segment): boolean {
+  send(segment: Segment, input: number): boolean {
+    const { seq, time, flags, payload, missing } = segment;
     const length = payload.length + missing;
     const end = (seq + length) | 0;
     if (!this.sending) {
@@ -73,12 +79,10 @@ export class TcpPath {
     }
     if (length === 0) return false;
     const fresh = ahead(end, this.sent) > 0;
-    // A packet that was captured twice is no retransmission, and nor is a probe of bytes that have arrived.
-    const again = !fresh && ahead(end, this.acked) > 0 && (end !== this.sent || time - this.lastTime > SETTLE_MICROS);
+    const again = this.repeats.isNew(segment, end, input, ahead(end, this.acked) <= 0);
     const timedOut = again && time - this.lastTime >= TIMEOUT_MICROS && !this.shut;
     const changed = this.account(timedOut ? "resending" : this.stateUntil(time), time);
     if (again) {
-      this.resent++;
       this.timed = null;
       if (timedOut || end !== this.sent) this.recoveryEnd = this.sent;
     } else if (fresh) {
