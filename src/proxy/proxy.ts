@@ -16,6 +16,7 @@ import type { GatePolicy } from "./gate.ts";
 import { rewriteMapFrame } from "./map-rewriter.ts";
 import {
   accept,
+  DialError,
   dial,
   Lender,
   type ListenerTls,
@@ -62,6 +63,8 @@ export class TcpProxy {
   private readonly listenerOfNode = new Map<string, Promise<Address>>();
   /** The upstreams that the user named, as opposed to those learnt from maps, each with its listener. */
   private readonly seeds = new Map<Address, Address>();
+  /** Where each upstream's name last led, so that its failed dials go under the same node as its connections. */
+  private readonly resolved = new WeakMap<Address, string>();
   private readonly advertised = new Set<string>();
   private readonly stopping = new AbortController();
   private readonly context: SecureContext | null;
@@ -150,7 +153,7 @@ export class TcpProxy {
   }
 
   private async admit(socket: Socket, listener: Address, upstream: Upstream): Promise<void> {
-    const { clock, upstreamTls, onProblem } = this.options;
+    const { clock, onProblem } = this.options;
     const tap = typeof upstream === "function" ? withoutHttp(this.options.tap) : this.options.tap;
     const { signal } = this.stopping;
     socket.on("error", () => {}).on("close", () => this.sockets.delete(socket));
@@ -160,11 +163,10 @@ export class TcpProxy {
         throw new UserError(`a connection was refused: ${grouped(MAX_OPEN_CONNECTIONS)} are open, which is the limit`);
       const reachedAt = localAddress(socket);
       const client = await accept(socket, this.context);
-      const lender = upstreamTls ? undefined : new Lender();
       const server: Peer =
         typeof upstream === "function"
           ? { stream: upstream(reachedAt), socket: null, address: formatAddress(reachedAt) }
-          : await dial(upstream, this.tlsFor(upstream), { signal, lender });
+          : await this.dialFor(client, upstream);
       const connection = ++this.lastConnection;
       const policy = this.policy(connection, listener, reachedAt, upstream);
       const tunnel: Tunnel = new Tunnel(connection, client, server, tap, clock, policy, () =>
@@ -185,6 +187,25 @@ export class TcpProxy {
     } catch (error) {
       if (!signal.aborted) onProblem?.(causeOf(error));
       reset({ stream: socket, socket });
+    }
+  }
+
+  private async dialFor(client: Peer, upstream: Address): Promise<Peer> {
+    const { clock, tap, upstreamTls } = this.options;
+    const { signal } = this.stopping;
+    const time = clock();
+    try {
+      const server = await dial(upstream, this.tlsFor(upstream), {
+        signal,
+        lender: upstreamTls ? undefined : new Lender(),
+      });
+      this.resolved.set(upstream, server.address);
+      return server;
+    } catch (error) {
+      const server = this.resolved.get(upstream) ?? formatAddress(upstream);
+      if (error instanceof DialError && !signal.aborted)
+        tap.push(mark(time, "dial", { client: client.address, server, outcome: error.outcome }));
+      throw error;
     }
   }
 

@@ -7,6 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { createSecureContext, type SecureContext, TLSSocket, connect as tlsConnect } from "node:tls";
 import { causeOf, errorCode, UserError } from "../base/errors.ts";
 import { type Address, formatAddress } from "../wire/address.ts";
+import type { DialOutcome } from "../wire/events.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;
 const LOOKUP_TIMEOUT_MS = 1000;
@@ -100,7 +101,10 @@ export function secureContext(options: UpstreamTls): SecureContext {
 /** Waits for an event; a socket that errs, closes or stays silent first is destroyed. */
 function reach(stream: Socket, event: string): Promise<void> {
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => stream.destroy(new Error("timed out")), CONNECT_TIMEOUT_MS);
+    const timer = setTimeout(
+      () => stream.destroy(Object.assign(new Error("timed out"), { code: "ETIMEDOUT" })),
+      CONNECT_TIMEOUT_MS,
+    );
     const closed = (): void => void stream.destroy(new Error("closed during the handshake"));
     // This listener stays, so that an error before the next owner attaches its own cannot go uncaught.
     stream.on("error", reject);
@@ -130,6 +134,25 @@ export async function accept(socket: Socket, context: SecureContext | null): Pro
 const CERTIFICATE_ADVICE =
   " (give its authority with --upstream-ca, or the name in its certificate with --upstream-servername)";
 
+/** By the error of a TCP connect. */
+const OUTCOMES: Record<string, DialOutcome> = {
+  ECONNREFUSED: "refused",
+  ETIMEDOUT: "unanswered",
+  EHOSTUNREACH: "unreachable",
+  EHOSTDOWN: "unreachable",
+  ENETUNREACH: "unreachable",
+  ENOTFOUND: "unreachable",
+};
+
+export class DialError extends UserError {
+  constructor(
+    message: string,
+    readonly outcome: DialOutcome,
+  ) {
+    super(message);
+  }
+}
+
 export async function dial(
   target: Address,
   tls: UpstreamTls | undefined,
@@ -139,8 +162,10 @@ export async function dial(
   if (lender) socket.pause();
   const abandon = (): void => void socket.destroy();
   signal?.addEventListener("abort", abandon);
+  let connected = false;
   try {
     await reach(socket, "connect");
+    connected = true;
     const address = remoteAddress(socket);
     if (!tls) return { stream: socket, socket, address, lender };
     const servername = tls.servername ?? (isIP(target.host) ? undefined : target.host);
@@ -156,7 +181,8 @@ export async function dial(
   } catch (error) {
     socket.destroy();
     const advice = /CERT|SIGNATURE/.test(errorCode(error)) ? CERTIFICATE_ADVICE : "";
-    throw new UserError(`cannot connect to upstream ${formatAddress(target)}: ${causeOf(error)}${advice}`);
+    const outcome = (connected ? undefined : OUTCOMES[errorCode(error)]) ?? "failed";
+    throw new DialError(`cannot connect to upstream ${formatAddress(target)}: ${causeOf(error)}${advice}`, outcome);
   } finally {
     signal?.removeEventListener("abort", abandon);
   }

@@ -30,7 +30,8 @@ export class GapTaker {
   constructor(private readonly options: GapOptions) {}
 
   push(event: WireEvent): void {
-    this.lastTime = event.time;
+    // A failed dial is told of late, under the time at which it began.
+    this.lastTime = Math.max(this.lastTime, event.time);
     if (this.leftOut.size > 0 && event.connection !== null && this.leftOut.has(event.connection))
       this.leaveOut(event, event.connection);
     else if (this.inGap) this.skip(event);
