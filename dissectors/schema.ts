@@ -25,6 +25,8 @@ export interface Part {
   size: number | null;
   /** The bytes are the user's rather than the protocol's, so redaction replaces them. */
   userData?: boolean;
+  /** For bytes that are kept whole beside their fields: the parts that they are read as, if their shape is known. */
+  partsOf?(bytes: Buffer, datatype: number): Part[] | undefined;
   read(reader: Reader): void;
   write(fields: Fields, datatype: number): Buffer;
 }

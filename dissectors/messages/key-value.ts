@@ -1,8 +1,9 @@
 // Ordinary memcached and Couchbase commands: enough to name them and show their key and common extras.
 import { Op } from "../codes.ts";
 import { document } from "../parts/document.ts";
-import { raw } from "../parts/lists.ts";
-import { u32, u64 } from "../parts/scalars.ts";
+import { raw, text } from "../parts/lists.ts";
+import { u8, u16, u32, u64 } from "../parts/scalars.ts";
+import { fixed, observedKeys, type Shape, spelledOut, spelledOutExtras } from "../parts/spelled-out.ts";
 import { family, type Layout, layout, type Message, type Part } from "../schema.ts";
 
 const message = family("key-value", { hasVbucket: true });
@@ -14,6 +15,23 @@ const flags = u32("flags");
 const expiry = u32("expiry");
 const fetched = [keyed(flags)];
 const written = [keyed(), keyed(u64("vbucket_uuid"), u64("by_seqno"))];
+
+const valued = (...shapes: Shape[]): Layout[] => [
+  layout({ key: "optional-name", value: [spelledOut("value", ...shapes)] }),
+];
+
+const SEQNOS = [u8("format"), u16("vbucket_id"), u64("vbucket_uuid"), u64("persisted_seqno"), u64("current_seqno")];
+const META = [u32("deleted"), flags, expiry, u64("rev_seqno")];
+const PATH: Shape = { parts: [{ ...text("path"), userData: true }], fits: () => true };
+
+const idLookUp = (what: string, opcode: number): Message[] =>
+  commands(
+    `Looks up a ${what}'s ID by its path.`,
+    valued(PATH),
+    [named(), named(spelledOutExtras(u64("manifest_uid"), u32(`${what}_id`)))],
+    { [`get_${what}_id`]: opcode },
+    { hasVbucket: false },
+  );
 
 /** The quiet commands, which are answered only when there is something to say. */
 const QUIET = /q(_|$)/;
@@ -105,8 +123,6 @@ export const KEY_VALUE_MESSAGES: Message[] = [
     written,
     {
       mutate_with_meta: 0x4b,
-      get_meta: 0xa0,
-      getq_meta: 0xa1,
       set_with_meta: 0xa2,
       setq_with_meta: 0xa3,
       add_with_meta: 0xa4,
@@ -117,6 +133,27 @@ export const KEY_VALUE_MESSAGES: Message[] = [
       get_keys: 0xb8,
     },
   ),
+  ...commands(
+    "Reads a document's metadata.",
+    [keyed(), keyed(spelledOutExtras(u8("meta_version")))],
+    [keyed(), keyed(spelledOutExtras(...META)), keyed(spelledOutExtras(...META, u8("document_datatype")))],
+    { get_meta: 0xa0, getq_meta: 0xa1 },
+  ),
+  ...commands(
+    "Asks how far a vBucket is on disk. Format 1 of the reply tells of a failover since the UUID in the request.",
+    valued(fixed(u64("vbucket_uuid"))),
+    valued(fixed(...SEQNOS), fixed(...SEQNOS, u64("old_vbucket_uuid"), u64("last_received_seqno"))),
+    { observe_seqno: 0x91 },
+  ),
+  ...commands(
+    "Asks whether documents are on disk. A key's state is 0 (in memory), 1 (on disk), 128 (not found) or 129 (deleted in memory).",
+    valued(observedKeys()),
+    valued(observedKeys(u8("key_state"), u64("cas"))),
+    { observe: 0x92 },
+    { hasVbucket: false },
+  ),
+  ...idLookUp("collection", 0xbb),
+  ...idLookUp("scope", 0xbc),
   ...commands("Works on part of a document.", [keyed()], written, {
     subdoc_get: 0xc5,
     subdoc_exists: 0xc6,
@@ -142,7 +179,6 @@ export const KEY_VALUE_MESSAGES: Message[] = [
     start_fusion_uploader: 0x75,
     stop_fusion_uploader: 0x76,
     set_param: 0x82,
-    observe_seqno: 0x91,
     compact_db: 0xb3,
     range_scan_create: 0xda,
     range_scan_continue: 0xdb,
@@ -179,14 +215,11 @@ export const KEY_VALUE_MESSAGES: Message[] = [
       list_buckets: 0x87,
       pause_bucket: 0x8a,
       resume_bucket: 0x8b,
-      observe: 0x92,
       enable_traffic: 0xad,
       disable_traffic: 0xae,
       set_cluster_config: 0xb4,
       set_collections_manifest: 0xb9,
       get_collections_manifest: 0xba,
-      get_collection_id: 0xbb,
-      get_scope_id: 0xbc,
       isasl_refresh: 0xf1,
       get_command_timer: 0xf3,
       set_control_token: 0xf4,

@@ -50,6 +50,7 @@ const BY_NAME = {
     key: word,
     value: BY_TYPE.bytes,
   }),
+  observed: listOf({ vbucket: BY_TYPE.u16, observed_key: word }),
   vbuckets: fc.array(BY_TYPE.u16, { minLength: 1, maxLength: 9 }),
   features: fc.subarray(["xattr", "collections", "0x7777"]),
   stream_opaque: fc.constantFrom("0x00000001", "0xdeadbeef"),

@@ -42,6 +42,16 @@ function nameColour({ name, message }: Dissection): Colour | undefined {
   return message?.item ? undefined : "teal";
 }
 
+/** The fields that a line leaves out. Where bytes are spelled out as fields, those are all shown and the bytes are not. */
+function hiddenFields({ layout, fields, frame }: Dissection): ReadonlySet<string> {
+  for (const section of ["extras", "value"] as const) {
+    const bytes = fields[section];
+    if (Buffer.isBuffer(bytes) && layout?.[section][0]?.partsOf?.(bytes, frame.datatype))
+      return new Set([section, "value_length"]);
+  }
+  return SKIPPED;
+}
+
 export function frameSummary(dissection: Dissection): Line {
   const { frame, name, key, collection, streamId, fields, problems } = dissection;
   const status = frame.vbucketOrStatus;
@@ -53,8 +63,9 @@ export function frameSummary(dissection: Dissection): Line {
   if ("by_seqno" in fields) words.push(`seqno=${fields.by_seqno}`);
   if (collection !== null) words.push(`collection=${collection}`);
   if (key !== null) words.push(`key=${key}`);
+  const hidden = hiddenFields(dissection);
   for (const field in fields) {
-    const text = SKIPPED.has(field) ? null : brief(field, fields[field] ?? null);
+    const text = hidden.has(field) ? null : brief(field, fields[field] ?? null);
     if (text !== null) words.push(`${SHORT_NAMES[field] ?? field}=${text}`);
   }
   return [

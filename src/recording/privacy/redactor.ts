@@ -6,6 +6,7 @@ import { type Frame, HEADER_BYTES } from "../../../dissectors/frame.ts";
 import { MAX_FRAME_BYTES } from "../../../dissectors/limits.ts";
 import { isInflatedXattrs } from "../../../dissectors/parts/document.ts";
 import { inflate } from "../../../dissectors/parts/snappy.ts";
+import { readVarint } from "../../../dissectors/parts/varint.ts";
 import { splitXattrs } from "../../../dissectors/parts/xattrs.ts";
 import { isCompressed, isPlainRequest, plainKeyAt, plainValueLength } from "../../../dissectors/plain-frames.ts";
 import type { FieldNode } from "../../../dissectors/reader.ts";
@@ -93,14 +94,16 @@ export class Redactor {
       frame.bytes.fill(FILLER, HEADER_BYTES);
       return frame;
     }
-    this.replaceNamed(frame.bytes, nodes);
+    this.replaceNamed(frame.bytes, nodes, context);
     if (!understood || message.lenient || message.item || layout.key === "none" || frame.isResponse)
       this.replaceKey(dissection, context);
     if (frame.opcode === Op.cache_transfer && !frame.isResponse) this.replaceRecords(dissection);
     else if (
       !understood ||
       problems.some(({ field }) => field === "value") ||
-      layout.value.some((part) => part.userData)
+      layout.value
+        .flatMap((part) => part.partsOf?.(frame.value(), frame.datatype) ?? part)
+        .some((part) => part.userData)
     )
       this.replaceValue(dissection);
     return frame;
@@ -121,17 +124,24 @@ export class Redactor {
     return `[redacted ${number}]`;
   }
 
-  private replaceNamed(bytes: Buffer, nodes: FieldNode[]): void {
+  private replaceNamed(bytes: Buffer, nodes: FieldNode[], context: DecodeContext): void {
     for (const node of nodes) {
       if (node.name === "event_name") this.aliases.replace(slice(bytes, node));
+      else if (node.name === "observed_key") this.aliasObserved(bytes, node, context);
       else if (PERSONAL_NODES.test(node.name)) slice(bytes, node).fill(FILLER);
-      else if (node.children && node.name !== "xattrs") this.replaceNamed(bytes, node.children);
+      else if (node.children && node.name !== "xattrs") this.replaceNamed(bytes, node.children, context);
     }
   }
 
   private replaceKey({ frame, nodes }: DissectionTree, context: DecodeContext): void {
     const node = child(nodes, "key");
     if (node) this.aliasKey(frame.bytes, node.start, node.end, context);
+  }
+
+  /** The collection prefix stays, so that the key gets the alias that it has elsewhere. */
+  private aliasObserved(bytes: Buffer, { start, end }: FieldNode, context: DecodeContext): void {
+    const prefix = context.collections ? readVarint(bytes, start, end) : null;
+    this.aliasKey(bytes, start + (prefix?.size ?? 0), end, context);
   }
 
   private aliasKey(bytes: Buffer, start: number, end: number, { collections }: DecodeContext): void {

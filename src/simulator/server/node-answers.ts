@@ -2,9 +2,6 @@
 import { Magic, STATUS_NAMES, Status } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { assemble, bareReply, encodeMessage } from "../../../dissectors/encode.ts";
-import { EMPTY } from "../../../dissectors/frame.ts";
-import { writeParts } from "../../../dissectors/parts/lists.ts";
-import { u8, u16, u32, u64 } from "../../../dissectors/parts/scalars.ts";
 import { type Fields, numberOf } from "../../../dissectors/schema.ts";
 import type { Cluster } from "../cluster/cluster.ts";
 import { DEFAULT_NAME, type Manifest } from "../cluster/manifest.ts";
@@ -18,12 +15,11 @@ export const failoverLogFields = ({ failoverLog }: Vbucket): Fields => ({
   failover_log: failoverLog.map(({ uuid, seqno }) => ({ uuid, seqno })),
 });
 
-const rawReply = ({ frame }: Dissection, key: string, value: string | Buffer, extras = EMPTY): Buffer =>
+const rawReply = ({ frame }: Dissection, key: string, value: string | Buffer): Buffer =>
   assemble({
     magic: Magic.response,
     opcode: frame.opcode,
     opaque: frame.opaque,
-    extras,
     key: Buffer.from(key),
     value: Buffer.from(value),
   });
@@ -48,19 +44,21 @@ function statistics(request: Dissection, held: Vbucket[]): Buffer {
   return Buffer.concat([...rows, reply(request)]);
 }
 
-const OBSERVED = [u8("format"), u16("id"), u64("uuid"), u64("persisted"), u64("current")];
-const OBSERVED_AFTER_FAILOVER = [...OBSERVED, u64("asked"), u64("lastShared")];
-
 /** Everything is persisted as soon as it is written. An older branch's UUID is also told where that branch ended. */
 function observeSeqno(request: Dissection, { id, uuid, highSeqno, failoverLog }: Vbucket): Buffer {
-  const { frame } = request;
-  if (frame.valueLength !== 8) return bareReply(frame, Status.invalid);
-  const asked = frame.value().readBigUInt64BE();
+  const { frame, fields } = request;
+  const asked = fields.vbucket_uuid;
+  if (asked === undefined) return bareReply(frame, Status.invalid);
   const index = failoverLog.findIndex((branch) => branch.uuid === asked);
   if (index < 0) return bareReply(frame, Status.not_found);
-  const lastShared = failoverLog[index - 1]?.seqno ?? 0;
-  const fields = { format: Number(index > 0), id, uuid, persisted: highSeqno, current: highSeqno, asked, lastShared };
-  return rawReply(request, "", writeParts(index > 0 ? OBSERVED_AFTER_FAILOVER : OBSERVED, fields, 0));
+  return reply(request, {
+    format: Number(index > 0),
+    vbucket_id: id,
+    vbucket_uuid: uuid,
+    persisted_seqno: highSeqno,
+    current_seqno: highSeqno,
+    ...(index > 0 && { old_vbucket_uuid: asked, last_received_seqno: failoverLog[index - 1]?.seqno ?? 0 }),
+  });
 }
 
 function lookUpId(request: Dissection, manifest: Manifest): Buffer {
@@ -74,7 +72,7 @@ function lookUpId(request: Dissection, manifest: Manifest): Buffer {
   const id = request.name === "get_scope_id" ? scope : collection;
   if (id === undefined)
     return bareReply(request.frame, scope === undefined ? Status.unknown_scope : Status.unknown_collection);
-  return rawReply(request, "", "", writeParts([u64("uid"), u32("id")], { uid: manifest.uid, id }, 0));
+  return reply(request, { manifest_uid: manifest.uid, scope_id: id, collection_id: id });
 }
 
 /** Undefined for a request that is not one of these. */

@@ -158,15 +158,15 @@ test.each([
 });
 
 describe("a late start", () => {
-  const getMetaReply = bytes("81a0000014000000", be(20, 4), be(5, 12), be(4, 20));
+  const unusualReply = bytes("81b2000014000000", be(20, 4), be(5, 12), be(4, 20));
   const sent = (payload) =>
     file([{ ...segments[0], from: 11210, to: 40000, flags: 0x18, options: undefined, payload }]);
 
   test("finds a run of unusual frames after a fragment", async () => {
-    expect((await analyse(sent(bytes("6162636465", getMetaReply, getMetaReply)))).frames).toBe(2);
+    expect((await analyse(sent(bytes("6162636465", unusualReply, unusualReply)))).frames).toBe(2);
   });
 
   test("does not take one inside a document for a frame", async () => {
-    expect((await analyse(sent(bytes("6162636465", getMetaReply)))).frames).toBe(0);
+    expect((await analyse(sent(bytes("6162636465", unusualReply)))).frames).toBe(0);
   });
 });
