@@ -22,7 +22,15 @@ export class CheckRunner {
 
   constructor(private readonly model: Model) {
     const { moment } = this;
-    for (const { code, kind, severity, reproducible = false, needs = kind === "view" ? null : "data", on } of CHECKS) {
+    for (const {
+      code,
+      kind,
+      severity,
+      breach = code,
+      reproducible = false,
+      needs = kind === "view" ? null : "data",
+      on,
+    } of CHECKS) {
       const context: CheckContext = {
         model,
         get now() {
@@ -43,7 +51,7 @@ export class CheckRunner {
             advice: kind === "violation" ? REPORT_IT : undefined,
             gist:
               kind === "violation"
-                ? ({ who }) => `the protocol was broken${who && ` on the connection of ${who}`} (${code})`
+                ? ({ who }) => `the protocol was broken${who && ` on the connection of ${who}`}: ${breach}`
                 : undefined,
             ...occurrence,
             ...place,

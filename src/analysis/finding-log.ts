@@ -3,7 +3,14 @@ import { sum } from "../base/collections.ts";
 import { MAX_FINDINGS } from "../base/limits.ts";
 import { grouped, vbucketList } from "../base/words.ts";
 import type { Json } from "../wire/frame-json.ts";
-import { type Occurrence, SEVERITIES, type Severity, type Totals, type Words } from "./checks/occurrence.ts";
+import {
+  type Occurrence,
+  SEVERITIES,
+  type Severity,
+  type Topic,
+  type Totals,
+  type Words,
+} from "./checks/occurrence.ts";
 import { some } from "./evidence/phrases.ts";
 import { FINDING_KINDS, type FindingCode } from "./finding-codes.ts";
 import { WAIT_OUTCOMES, type WaitOutcome } from "./model/wait.ts";
@@ -28,6 +35,7 @@ export interface Finding {
   message: string;
   gist: string | null;
   effect: string | null;
+  topics: readonly Topic[];
   advice: string | null;
   /** The key of the finding that it follows from. */
   causedBy: string | null;
@@ -202,6 +210,7 @@ export class FindingLog {
         message: wordsFor(group, totals),
         gist: said(example.gist),
         effect: said(example.effect),
+        topics: example.topics ?? [],
         advice: example.advice ?? null,
         causedBy: example.follows && !group.standsAlone ? this.keyOf(example.follows) : null,
         bucket: example.bucket,

@@ -14,7 +14,11 @@ import type { Stream } from "./model/stream.ts";
 const MOST_CLAUSES = 2;
 
 const isFault = ({ severity }: Finding): boolean => severity !== "note";
-const sentence = (clauses: string[]): string => capitalised(`${clauses.join(", and ")}.`);
+
+function sentence(clauses: string[]): string {
+  const text = `${clauses.join(", and ")}.`;
+  return text.startsWith("vBucket") ? text : capitalised(text);
+}
 
 /** Findings come in reading order, so each root is followed by all that it caused. */
 function incidentsOf(findings: Finding[]): Finding[][] {
@@ -31,10 +35,11 @@ function faultSummary([root, ...consequences]: Finding[], others: Finding[][]): 
   const grave = consequences.filter(isFault);
   const effects = [...new Set(grave.flatMap(({ effect }) => effect ?? []))].slice(0, MOST_CLAUSES);
   const first = sentence([effects.length > 0 ? `${root.gist}, which ${effects.join(" and ")}` : root.gist]);
-  const [next, ...rest] = others.map(([other]) => other?.gist);
-  if (next) return `${first} Also, ${next}${rest.length > 0 ? ` (and ${counted(rest.length, "more incident")})` : ""}.`;
+  const [next] = others.flatMap(([other]) => other?.gist ?? []);
+  if (next)
+    return `${first} Also, ${next}${others.length > 1 ? ` (and ${counted(others.length - 1, "more incident")})` : ""}.`;
   if (others.length > 0) return `${first} The findings tell of ${counted(others.length, "more incident")}.`;
-  const result = effects.length === 0 && grave.find(({ gist }) => gist)?.gist;
+  const result = effects.length === 0 && grave.find(({ gist }) => gist && gist !== root.gist)?.gist;
   return result ? `${first} As a result, ${result}.` : first;
 }
 
@@ -48,7 +53,10 @@ function survived({ model }: Situation, findings: Finding[], feeds: Connection[]
   );
   const reasons = some(ended.flatMap(({ endReason }) => endReason ?? []));
   const returned = feeds.filter(({ id, lineage }) => lineage !== id);
-  const notes = findings.flatMap(({ gist }) => gist ?? []);
+  // Of all notes, only a rollback can cost a consumer what it already had.
+  const notes = findings
+    .toSorted((a, b) => Number(b.code === "rollback") - Number(a.code === "rollback"))
+    .flatMap(({ gist }) => gist ?? []);
   return [
     ...new Set([
       notes[0],

@@ -10,7 +10,7 @@ import type { RefusedRequest } from "../model/refusal.ts";
 import type { Stream } from "../model/stream.ts";
 import type { Takeover } from "../model/takeover.ts";
 import { lengthOf, type Wait } from "../model/wait.ts";
-import type { Occurrence, Severity } from "./occurrence.ts";
+import type { Occurrence, Severity, Topic } from "./occurrence.ts";
 
 /** The parts of the model that checks are shown each time findings are asked for, and once more before a part is let go. */
 export interface Inspections {
@@ -41,6 +41,8 @@ export interface Check<Code extends string = string> {
   exceptions?: string;
   meaning: string;
   advice?: string;
+  /** For a violation, what the summary says was wrong: a clause with no capital or full stop. */
+  breach?: string;
   /** `replay --reenact` brings it back, or sets the scene in which a client would do it again. */
   reproducible?: boolean;
   /** It is heard only where the source shows this. The default is "data", and nothing for a check of the view. */
@@ -73,6 +75,7 @@ export const atRefusedRequest = ({
   connection,
 }: RefusedRequest) => ({
   about: [request, lastRequest],
+  topics: ["request"] as const,
   follows: injectedReply(connection, time, request.vbucket),
   time,
   lastTime,
@@ -95,5 +98,16 @@ export function atWait(wait: Wait, context: CheckContext) {
   const follows = causeOfWait(context, wait);
   // What is still going on gives the finding its words, however long an earlier wait was.
   const weight = lengthOf(wait) + (outcome === "open" ? MAX_TIME / 2 : 0);
-  return { connection: connection.id, time, frames: [frame], vbuckets, outcome, weight, about: [wait], follows };
+  const topics: Topic[] = wait.kind === "tcp" ? ["wait tcp", "resent", "shut"] : [`wait ${wait.kind}`];
+  return {
+    connection: connection.id,
+    time,
+    frames: [frame],
+    vbuckets,
+    outcome,
+    weight,
+    topics,
+    about: [wait],
+    follows,
+  };
 }

@@ -1,6 +1,7 @@
 // What a check reports.
 import type { Json } from "../../wire/frame-json.ts";
-import type { WaitOutcome } from "../model/wait.ts";
+import type { FactKind } from "../model/facts.ts";
+import type { WaitKind, WaitOutcome } from "../model/wait.ts";
 
 export const SEVERITIES = ["error", "warning", "note"] as const;
 export type Severity = (typeof SEVERITIES)[number];
@@ -15,6 +16,9 @@ export interface Totals {
   /** The sum of each vBucket's greatest `changes`. */
   changes: number;
 }
+
+/** A kind of line in the story. */
+export type Topic = FactKind | `wait ${WaitKind}`;
 
 export type Words = string | ((totals: Totals) => string);
 
@@ -47,6 +51,8 @@ export interface Occurrence {
   effect?: Words;
   /** How many changes of its vBucket it cost. */
   changes?: number;
+  /** The kinds of line that it points at, where its frames alone would find others too. */
+  topics?: readonly Topic[];
   /** What to do. */
   advice?: string;
   details?: Record<string, Json>;

@@ -1,5 +1,5 @@
 // What explains a close or a wait. The answer is a part of the model that some other finding is about.
-import type { Mark } from "../../wire/events.ts";
+import type { Mark, Side } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import type { RefusedMessage } from "../model/refusal.ts";
@@ -42,15 +42,21 @@ export function injectedReply(connection: Connection, time: number, vbucket: num
   return fault?.action === "reply" ? fault : undefined;
 }
 
-const silences = oncePerSituation(({ waits }) =>
-  waits.filter((wait) => wait.kind === "liveness" && wait.debtor === "server" && isOverdue(wait)),
-);
+/** The waits that show an end to have stopped altogether: a producer's first, and then the earliest of a consumer's. */
+const silences = oncePerSituation(({ waits }) => [
+  ...waits.filter((wait) => wait.kind === "liveness" && wait.debtor === "server" && isOverdue(wait)),
+  ...waits
+    .filter((wait) => wait.kind === "noop" && !wait.facts.heardSince && wait.blame !== "other-leg" && isOverdue(wait))
+    .sort((a, b) => a.since - b.since),
+]);
 
-/** A node's overdue silence, on any connection, that covers most of a stretch of time. */
-function silenceOf(situation: Situation, node: string, from: number, to: number): Wait | undefined {
+/** The silence of one end that covers most of a stretch of time. A node's counts on any of its connections. */
+export function silenceOf(situation: Situation, on: Connection, end: Side, from: number, to: number): Wait | undefined {
   return silences(situation).find(
-    ({ connection, since, until }) =>
-      connection.node === node && Math.min(until, to) - Math.max(since, from) >= (to - from) / 2,
+    ({ connection, debtor, since, until }) =>
+      debtor === end &&
+      (end === "server" ? connection.node === on.node : connection === on) &&
+      Math.min(until, to) - Math.max(since, from) >= (to - from) / 2,
   );
 }
 
@@ -130,5 +136,6 @@ export function causeOfWait(situation: Situation, wait: Wait): object | undefine
   if (fault || wait.kind === "tcp") return fault;
   const blocked = blockageOf(situation, wait);
   if (blocked || wait.kind === "liveness") return blocked;
-  return wait.debtor === "server" ? silenceOf(situation, connection.node, since, until) : undefined;
+  const silence = silenceOf(situation, connection, wait.debtor, since, until);
+  return silence === wait ? undefined : silence;
 }

@@ -1,7 +1,7 @@
 // How a connection ended, and what that cut short.
 
 import type { Mark } from "../../wire/events.ts";
-import type { Connection, Endpoint } from "../model/connection.ts";
+import type { Connection } from "../model/connection.ts";
 import type { Stream } from "../model/stream.ts";
 import { isOverdue, lengthOf, type Wait } from "../model/wait.ts";
 import { CAUSE_TO_EFFECT, NOOP_UNANSWERED_AT_CLOSE, WENT_QUIET } from "../rules/thresholds.ts";
@@ -26,17 +26,6 @@ export function closer(connection: Connection, what = "the connection"): string 
   if (injectedCut(connection)) return `injected fault cut ${what}`;
   const role = isReplication && closed.from === "client" ? "relay" : closed.from === producer ? "producer" : "consumer";
   return `${closed.from}${producer === null ? "" : ` (${role})`} closed ${what} with ${closed.how.toUpperCase()}`;
-}
-
-export function describeClose(connection: Connection): string | null {
-  const who = closer(connection);
-  if (!connection.shows.data) return who && `The ${who}.`;
-  const last = (endpoint: Endpoint, side: string): string[] =>
-    endpoint.frames > 0 ? [`${endpoint.lastFrameName} from the ${side} (frame ${endpoint.lastFrame})`] : [];
-  return (
-    who &&
-    `The ${who}; the last frames were ${[...last(connection.fromServer, "server"), ...last(connection.fromClient, "client")].join(" and ")}.`
-  );
 }
 
 /** The noop on which the producer hung up, if it did. */

@@ -5,7 +5,13 @@ import type { Finding } from "../finding-log.ts";
 import { CAUSE_TO_EFFECT } from "../rules/thresholds.ts";
 import type { StoryLine } from "./story.ts";
 
-/** For each finding, the indexes of the lines that hold its frames, or else of those that were going on at its time. */
+const topicOf = ({ entry: { fact } }: StoryLine): Finding["topics"][number] =>
+  fact.kind === "wait" ? `wait ${fact.of}` : fact.kind;
+
+/**
+ * For each finding, the indexes of its lines. The first of these that finds any decides: the lines of its topics that
+ * hold its frames, those of its topics on its connections, any that hold its frames, and those going on at its time.
+ */
 export function linesOfFindings(findings: Finding[], story: StoryLine[]): number[][] {
   const indexBy = (keysOf: (line: StoryLine) => number[]) => {
     const pairs = story.flatMap((line, index) => [...new Set(keysOf(line))].map((key) => ({ key, index })));
@@ -15,16 +21,23 @@ export function linesOfFindings(findings: Finding[], story: StoryLine[]): number
   };
   const withFrames = indexBy(({ parts }) => parts.flatMap(({ frames }) => frames));
   const onConnections = indexBy(({ connections }) => connections);
-  return findings.map(({ frames, connections, vbuckets, time }) => {
-    // A finding may name the last frame from an end, however old that is.
-    const exact = withFrames(frames).filter((index) => (story[index]?.until ?? 0) >= time - CAUSE_TO_EFFECT);
-    if (exact.length > 0) return exact;
+  return findings.map(({ frames, connections, vbuckets, time, topics }) => {
+    const where = (indexes: number[], holds: (line: StoryLine) => boolean): number[] =>
+      indexes.filter((index) => story[index] && holds(story[index]));
     const touched = new Set(vbuckets);
-    const begun = onConnections(connections).filter((index) => {
-      const line = story[index];
-      return line && line.time <= time && (touched.size === 0 || line.vbuckets.some((vbucket) => touched.has(vbucket)));
-    });
-    const goingOn = begun.filter((index) => (story[index]?.until ?? 0) >= time);
-    return goingOn.length > 0 ? goingOn : begun.slice(-1);
+    const touches = (line: StoryLine): boolean => touched.size === 0 || line.vbuckets.some((each) => touched.has(each));
+    const onTopic = (line: StoryLine): boolean => topics.includes(topicOf(line));
+    // A finding may name the last frame from an end, however old that is.
+    const recent = (line: StoryLine): boolean => line.until >= time - CAUSE_TO_EFFECT;
+    const exact = where(withFrames(frames), recent);
+    const own = onConnections(connections);
+    const begun = where(own, (line) => line.time <= time && touches(line));
+    const choices = [
+      where(exact, onTopic),
+      where(own, (line) => onTopic(line) && recent(line) && (line.vbuckets.length === 0 || touches(line))),
+      exact,
+      where(begun, (line) => line.until >= time),
+    ];
+    return choices.find(({ length }) => length > 0) ?? begun.slice(-1);
   });
 }

@@ -30,6 +30,8 @@ describe("a close just after another Open of the same name", () => {
 
 test.each([
   ["manager-takeover-stopped.pcap.gz", "producer-silent"],
+  ["manager-takeover-hangs.pcap.gz", "producer-silent"],
+  ["destination-frozen.pcap.gz", "producer-silent"],
   ["source-frozen.pcap", "producer-silent"],
   ["manager-source-lost.pcap", "node-closed"],
   ["deletion-refused.pcap", "message-rejected"],
@@ -40,6 +42,16 @@ test.each([
   expect(findings.length).toBeGreaterThan(1);
   expect(findings.map(({ caused_by }) => caused_by)).toEqual(findings.map((_, index) => (index === 0 ? null : 0)));
   expect(findings[0].code).toBe(code);
+});
+
+test("a consumer that freezes is one root, with its full window under it", () => {
+  const frozen = streaming({ controls: { connection_buffer_size: "100" } })
+    .marker(0, 9)
+    .mutations(1);
+  expect(frozen.wait(1).producer("noop").wait(10).report().findings).toMatchObject([
+    { code: "noop-unanswered", caused_by: null },
+    { code: "flow-control-stall", caused_by: 0 },
+  ]);
 });
 
 test("a snapshot that the same close cut short is not given as the cause of an abort", async () => {

@@ -1,6 +1,5 @@
-import { counted } from "../../../base/words.ts";
 import { type CloseCause, causeOfClose } from "../../evidence/causes.ts";
-import { describeClose, firstToClose, wasCut } from "../../evidence/closing.ts";
+import { closer, firstToClose, wasCut } from "../../evidence/closing.ts";
 import { inLoop } from "../../evidence/loops.ts";
 import { nodeCloses } from "../../evidence/node-closes.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
@@ -60,9 +59,10 @@ export const connectionClosed = defineCheck({
         frames: [connection.fromServer.lastFrame, connection.fromClient.lastFrame],
         about: [closed],
         follows: cause?.subject,
+        topics: ["close"],
         gist: (totals) =>
-          `the connection of ${totals.who} was closed${closed.how === "logged" ? "" : " from the node's side"}${cause?.kind === "eviction" ? " when another took its name" : ""}`,
-        message: `${connection.label} ended with ${counted(open.length, "stream")} open. ${describeClose(connection)}${why}`,
+          `the connection of ${totals.who} was closed${closed.how === "logged" ? "" : " from the node's side"}${totals.count > 1 ? ` ${totals.count} times` : ""}${cause?.kind === "eviction" ? " when another took its name" : ""}`,
+        message: `On ${connection.label} the ${closer(connection)}.${why}`,
         advice,
       });
     },

@@ -37,13 +37,14 @@ export const handshakeFailed = defineCheck({
         time,
         frames: [frame],
         about: closed ? [closed] : [],
+        topics: ["refusal", "close", "wait reply"] as const,
         follows: faultAt(connection, time),
       };
       if (failure.how === "hung-up") {
         report({
           ...place,
           cause: `${step}/hung-up`,
-          gist: (totals) => `${step} from ${totals.who} was met with a close`,
+          gist: (totals) => `the ${name} request of ${totals.who} was met with a close`,
           message: `${step} from ${who} was never answered: the ${closer(connection)} instead.`,
           advice:
             "A node hangs up on a request that it cannot accept, and logs why. So may a proxy or a load balancer before it.",
@@ -54,7 +55,7 @@ export const handshakeFailed = defineCheck({
       report({
         ...place,
         cause: `${step}/${status}/${context}`,
-        gist: (totals) => `${step} from ${totals.who} was refused with ${refusedWith(status, "")}`,
+        gist: (totals) => `the ${name} request of ${totals.who} was refused with ${refusedWith(status, "")}`,
         message: `${step}${name === "select_bucket" ? ` "${subject}"` : ""} from ${who} was refused with ${refusedWith(status, context)}.`,
         advice: adviceOn(failure.refusal),
       });

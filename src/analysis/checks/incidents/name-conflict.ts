@@ -29,6 +29,7 @@ export const nameConflict = defineCheck({
           count: rounds.length,
           frames: rounds.map(({ frame }) => frame),
           about: rounds.flatMap(closesOf),
+          topics: ["close"],
           gist: `connections that share the name ${first.connection.label} evicted each other ${grouped(rounds.length)} times`,
           message: () =>
             `${who} the name ${first.connection.label}. Each Open made the node close the connection before it: ${grouped(rounds.length)} times in ${duration(last.time - first.time)}.`,

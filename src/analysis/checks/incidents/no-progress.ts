@@ -47,7 +47,8 @@ function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
     frames: rounds.map(({ frame }) => frame),
     about: rounds.flatMap(closesOf),
     follows: cause?.kind === "fault" || cause?.kind === "refusal" ? cause.subject : undefined,
-    gist: `${consumerOf(connection)} ${attempt} ${grouped(rounds.length)} times and got no further${item ? ` than seqno ${item.seqno} of vBucket ${item.vbucket}` : ""}`,
+    topics: ["close", "end", "request", "refusal"],
+    gist: `${consumerOf(connection)} ${of === "connections" ? "connected" : `asked for vBucket ${last.streams[0]?.vbucket}`} ${grouped(rounds.length)} times and got no further${item ? ` than seqno ${item.seqno} of vBucket ${item.vbucket}` : ""}`,
     effect: (totals) => `kept ${totals.who} from getting further in ${grouped(rounds.length)} tries`,
     message: ({ vbuckets }) =>
       `${who} ${attempt} ${grouped(rounds.length)} times in ${duration(last.time - first.time)} and got no further. ${describeEndings(rounds)}${atItem}.${of === "streams" && vbuckets.length > 1 ? ` It loops on ${vbucketList(vbuckets)}.` : ""}`,

@@ -21,6 +21,7 @@ export const nodeClosed = defineCheck({
         count: Number(connection === burst[0]),
         frames: [connection.fromServer.lastFrame],
         about: [closed],
+        topics: ["close"],
         gist: (totals) =>
           `all connections to node ${open.server} were closed from its side at once${totals.count > 1 ? `, ${grouped(totals.count)} times` : ""}`,
         message: ({ vbuckets, count }) =>

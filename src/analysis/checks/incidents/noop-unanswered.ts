@@ -1,13 +1,14 @@
 import { counted, duration } from "../../../base/words.ts";
 import { blockageOf } from "../../evidence/causes.ts";
-import { closedOnNoop, describeClose } from "../../evidence/closing.ts";
+import { closedOnNoop, closer } from "../../evidence/closing.ts";
 import { adviceFor, debtorOf, lasting, partyOf, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue, lengthOf, type WaitOf } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 
 function whatFollowed(wait: WaitOf<"noop">): string {
   if (wait.outcome === "settled") return "The answer came in the end.";
-  if (wait.outcome === "closed") return describeClose(wait.connection) ?? "";
+  const who = closer(wait.connection);
+  if (wait.outcome === "closed") return who ? `The ${who}.` : "";
   return wait.facts.heardSince
     ? "Other messages still come, and each resets the producer's idle timer, so the connection stays up."
     : "A producer hangs up when it has heard nothing for its idle timeout, 360 s by default.";

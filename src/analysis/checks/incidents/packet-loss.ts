@@ -29,6 +29,7 @@ export const packetLoss = defineCheck({
         ...onOpenStreams(connection),
         time: pace.start,
         weight: lost,
+        topics: ["resent"],
         gist: `lost packets cost ${consumerOf(connection)} ${duration(lost)}`,
         message: `The network loses packets of ${label}: TCP retransmitted ${counted(resent, "segment")}, and waiting to do so cost ${duration(lost)} of the ${duration(busy)} that the feed was busy.`,
         advice: "Look for drops on the path: interface errors, a policer, or a wrong MTU.",

@@ -20,7 +20,7 @@ export const prepareUnacknowledged = defineCheck({
         cause: wait.connection.name ?? "",
         gist: (totals) =>
           `${partyOf(wait)} left durable writes of ${someVbuckets(totals.vbuckets)} unacknowledged ${lasting(wait, totals)}`,
-        effect: (totals) => `held up durable writes of ${someVbuckets(totals.vbuckets)}`,
+        effect: (totals) => `delayed durable writes of ${someVbuckets(totals.vbuckets)}`,
         message: `On ${wait.connection.label}, ${debtorOf(wait)} left ${counted(prepares, "prepare")} of vBucket ${stream.vbucket} unacknowledged, from seqno ${seqno} on, ${howLong(wait)}.${outcome}`,
         advice: adviceFor(
           wait,

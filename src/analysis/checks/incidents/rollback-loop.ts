@@ -29,7 +29,7 @@ export const rollbackLoop = defineCheck({
         reproducible: canReenact(model, refusal),
         weight: count,
         gist: (totals) =>
-          `${totals.who} was told to roll back ${grouped(totals.count)} times on ${someVbuckets(totals.vbuckets)}, and ${refusal.resolved ? "kept" : "keeps"} sending the same request`,
+          `${totals.who} kept sending the same request for ${someVbuckets(totals.vbuckets)} through ${grouped(totals.count)} rollbacks`,
         message: (totals) =>
           `${label} was told to roll back ${totals.count} times in ${duration(totals.span)} on ${vbucketList(totals.vbuckets)}, and ${refusal.resolved ? "kept" : "keeps"} sending the same request. vBucket ${request.vbucket} asked ${count} times for ${describeRequest(request)}, and was told ${rollbackTo}. ${explanation.why}`,
         advice:

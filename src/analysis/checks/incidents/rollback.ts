@@ -13,7 +13,7 @@ const BECAUSE: Record<RollbackCause, string> = {
   "unknown-uuid": " for a UUID that the node does not know",
   purge: " after a purge of tombstones",
   "from-latest": " for asking from the latest seqno with an old UUID",
-  injected: " by an injected fault",
+  injected: " because of an injected fault",
   unknown: "",
 };
 
@@ -39,7 +39,7 @@ export const rollback = defineCheck({
         cause: `${explanation.cause}/${explanation.variant ?? ""}`,
         weight: Number(request.start) - Number(resumed ?? rollbackTo ?? 0),
         gist: (totals) =>
-          `${totals.who} was rolled back on ${someVbuckets(totals.vbuckets)}${BECAUSE[explanation.cause]}${totals.changes > 0 ? ` that lost ${counted(totals.changes, "change")}` : ""}`,
+          `${totals.who} had to roll back ${someVbuckets(totals.vbuckets)}${BECAUSE[explanation.cause]}${totals.changes > 0 ? ` that lost ${counted(totals.changes, "change")}` : ""}`,
         changes: explanation.lost,
         message: `${connection.label} was told to roll vBucket ${request.vbucket} back from ${from} to ${rollbackTo}${further}. ${explanation.why}`,
         advice: explanation.advice,

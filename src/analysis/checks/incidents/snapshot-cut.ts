@@ -36,6 +36,7 @@ function reportCut(stream: Stream, context: CheckContext, who: string): void {
     vbucket,
     frames: [snapshot.frame],
     weight: items === 0 ? 1 : 0,
+    topics: ["data", "close"],
     gist: (totals) => `the connection of ${totals.who} closed inside a snapshot of ${someVbuckets(totals.vbuckets)}`,
     effect: (totals) => `cut a snapshot of ${someVbuckets(totals.vbuckets)} short`,
     message: `On ${connection.label} the ${who} inside vBucket ${vbucket}'s ${snapshot.kind} snapshot${range}, after ${counted(items, "item")} of it.${trap}`,

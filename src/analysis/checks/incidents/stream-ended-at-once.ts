@@ -56,7 +56,7 @@ export const streamEndedAtOnce = defineCheck({
         frames: [stream.endFrame],
         gist: lostItsEnd
           ? (totals) =>
-              `${totals.who} asked again for ${someVbuckets(totals.vbuckets)} with end seqno ${request.end}, and was sent nothing`
+              `${totals.who} asked again for ${someVbuckets(totals.vbuckets)} with end seqno ${request.end}, and got nothing`
           : undefined,
         message: `The stream of vBucket ${vbucket} ended at once with nothing to send: ${connection.label} asked from ${request.start} to ${byFlag ? "the latest seqno" : request.end}.${before ? changes(before, request) : ""}`,
         advice: lostItsEnd

@@ -51,12 +51,13 @@ export const streamNotReopened = defineCheck({
       const deliberate = facts.loss === "disconnected" && latest && leftInOrder(latest.connection);
       context.report({
         ...atWait(wait, context),
+        topics: ["wait stream", "end", "close"],
         cause: `${reason ?? facts.loss}/${connection.owner?.id}`,
         reproducible: !deliberate && (latest !== undefined || (facts.subscription.lastRequest?.start ?? 0) > 0),
         severity: deliberate ? "note" : "warning",
         gist: (totals) =>
           `${totals.who} ${facts.loss === "rolled-back" ? "was rolled back on" : deliberate ? "closed its connection for" : "lost its stream of"} ${someVbuckets(totals.vbuckets)} and did not ask again ${lasting(wait, totals)}`,
-        effect: (totals) => `left ${totals.who} without ${someVbuckets(totals.vbuckets)}`,
+        effect: (totals) => `left ${totals.who} with no stream of ${someVbuckets(totals.vbuckets)}`,
         message: ({ vbuckets }) =>
           `${howLost(wait, vbuckets)}, and ${label} did not ask again for ${duration(lengthOf(wait))}${meanwhile(wait)}.`,
         advice: adviceAfter(wait),

@@ -41,7 +41,11 @@ function reportRefusal(refusal: RefusedRequest, { model, now, report }: CheckCon
       snap_start_seqno: String(request.snapStart),
       snap_end_seqno: String(request.snapEnd),
     },
-    gist: (totals) => `${totals.who} was refused ${someVbuckets(totals.vbuckets)} with ${refusedWith(status, "")}`,
+    // Asking twice for a stream costs nothing.
+    gist:
+      routine && status === Status.exists
+        ? undefined
+        : (totals) => `${totals.who} asked for ${someVbuckets(totals.vbuckets)} and got ${refusedWith(status, "")}`,
     message({ count, vbuckets }) {
       const without = vbuckets.filter((vbucket) =>
         model.subscriptionsOf(vbucket).some((other) => other.connection.owner === connection.owner && stranded(other)),
@@ -74,9 +78,10 @@ export const streamRefused = defineCheck({
       if (name !== "add_stream" || status === Status.success || vbucket === null || !connection.coverage.intact) return;
       if ((model.findSubscription(connection, vbucket, 0)?.lastRequest?.frame ?? 0) > frame) return;
       const message = `The consumer node refused Add Stream for vBucket ${vbucket} with ${refusedWith(status, context)}.`;
+      const gist = `node ${connection.open.server} refused Add Stream with ${refusedWith(status, "")}`;
       const advice =
         "It takes one only for a vBucket that it holds as a replica, with no stream yet. Check the vBucket's state there.";
-      report({ ...atFrame({ connection, seen }), vbucket, cause: `add/${status}`, message, advice });
+      report({ ...atFrame({ connection, seen }), vbucket, cause: `add/${status}`, gist, message, advice });
     },
   },
 });

@@ -35,7 +35,7 @@ export const streamStalled = defineCheck({
         reproducible: snapshot?.ranged === true,
         cause: `${connection.owner?.id}/${snapshot !== null}`,
         gist: (totals) =>
-          `${partyOf(wait)} stopped sending ${someVbuckets(totals.vbuckets)} to ${totals.who} ${lasting(wait, totals)}`,
+          `${partyOf(wait)} sent nothing of ${someVbuckets(totals.vbuckets)} to ${totals.who} ${lasting(wait, totals)}`,
         effect: (totals) => `stalled ${someVbuckets(totals.vbuckets)}`,
         message: `On ${connection.label}, vBucket ${stream.vbucket} stopped at seqno ${reached}, ${place}: ${debtorOf(wait)} sent nothing on it ${howLong(wait)}. ${window}${unlessDead(wait)}`,
         advice: adviceFor(

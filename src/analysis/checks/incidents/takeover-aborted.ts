@@ -65,6 +65,7 @@ function reportAborted(takeover: Takeover, context: CheckContext): void {
     vbucket,
     frames: [phase?.frame ?? command?.frame ?? 0],
     follows: byClose ? rootOfClose(context, first.stream.connection) : undefined,
+    topics: ["takeover"],
     gist: (totals) =>
       `the move of ${vbucket === null ? subject : someVbuckets(totals.vbuckets)} was aborted${stranded ? ", with no copy left active" : ""}`,
     effect: (totals) =>

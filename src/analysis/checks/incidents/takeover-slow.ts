@@ -1,5 +1,5 @@
 import { counted, duration, millis } from "../../../base/words.ts";
-import { faultAt } from "../../evidence/causes.ts";
+import { faultAt, silenceOf } from "../../evidence/causes.ts";
 import { CHECK_THE_RELAY, debtorOf, someVbuckets } from "../../evidence/phrases.ts";
 import { slowTakeoverLimit } from "../../evidence/waits/takeover-steps.ts";
 import type { Phase, Takeover, TakeoverLeg } from "../../model/takeover.ts";
@@ -104,6 +104,12 @@ function whySendingWasSlow(context: CheckContext, phase: Phase, leg: TakeoverLeg
   return { why: "Nothing in view says why.", advice: "Read the source's log." };
 }
 
+/** The destination's silence, or where its leg is out of view that of whatever answers for it. */
+function destinationSilence(context: CheckContext, { sourceLeg, destinationLeg }: Takeover, { start, end }: Phase) {
+  const leg = destinationLeg ?? sourceLeg;
+  return leg ? silenceOf(context, leg.stream.connection, destinationLeg ? "server" : "client", start, end) : undefined;
+}
+
 function reportSlow(
   takeover: Takeover,
   context: CheckContext,
@@ -119,7 +125,6 @@ function reportSlow(
     phase.name === "catch-up" && took > WRITES_REFUSED_AFTER
       ? " Past 60 s the source refuses writes to the vBucket, with temporary_failure."
       : "";
-  const sent = phase.items > 0 ? `, with ${counted(phase.items, "item")} sent in that time` : "";
   context.report({
     cause: phase.name,
     time: phase.start,
@@ -128,10 +133,12 @@ function reportSlow(
     frames: [phase.frame],
     weight: took,
     outcome: going ? "open" : phase.finished ? "settled" : "closed",
-    follows: follows ?? faultAt(connection, phase.start, takeover.vbucket),
+    follows:
+      follows ?? faultAt(connection, phase.start, takeover.vbucket) ?? destinationSilence(context, takeover, phase),
+    topics: ["takeover"],
     gist: `the move of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}`,
     effect: (totals) => `held up the move of ${someVbuckets(totals.vbuckets)}`,
-    message: `The takeover of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}${sent}. ${why}${refusing}`,
+    message: `The takeover of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}. ${why}${refusing}`,
     advice,
     details: {
       phase: phase.name,

@@ -46,6 +46,8 @@ export const bytesMissing = defineCheck({
           frames: [frame],
           count,
           weight: bytes,
+          gist: ({ who }) => `the view lacks some bytes of the connection of ${who}, so not every check could run`,
+          topics: ["gap"],
           message,
           advice: GAPS[cause].advice,
           details,

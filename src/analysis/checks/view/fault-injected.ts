@@ -17,6 +17,7 @@ export const faultInjected = defineCheck({
         vbucket,
         frames: [frame],
         about: [mark],
+        gist: `the proxy injected a fault (${mark.action})`,
         message: `A fault was injected: ${faultText(mark)}.`,
       });
     },

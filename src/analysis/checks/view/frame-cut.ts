@@ -11,7 +11,13 @@ export const frameCut = defineCheck({
       if (!cutFrame || encrypted) return;
       const ending = closed ? "The connection closed" : "The input ends";
       const message = `${ending} ${counted(cutFrame.bytes, "byte")} into a frame from the ${cutFrame.from} of ${label}, so that frame is truncated and not counted.`;
-      report({ connection: id, time: cutFrame.time, follows: closed ?? undefined, message });
+      report({
+        topics: ["close"],
+        connection: id,
+        time: cutFrame.time,
+        follows: closed ?? undefined,
+        message,
+      });
     },
   },
 });

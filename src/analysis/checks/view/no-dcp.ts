@@ -38,6 +38,7 @@ export const noDcp = defineCheck({
       const message = `No DCP was found. The input holds ${listTraffic(model).join(", ") || "no TCP data"}.`;
       report({
         time: model.startTime ?? now,
+        gist: "no DCP was found",
         message,
         advice: "Check the interface and the ports: 11210 for clients, 11209 between nodes.",
       });

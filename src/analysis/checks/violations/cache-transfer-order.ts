@@ -16,6 +16,7 @@ export const cacheTransferOrder = defineCheck({
   code: "cache-transfer-order",
   kind: "violation",
   severity: "error",
+  breach: "a cache transfer was out of place",
   meaning: "A cache transfer was not asked for, came after a marker, or holds a seqno above the start.",
   on: {
     cacheTransfer(transfer, { report }) {

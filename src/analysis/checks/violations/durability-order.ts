@@ -5,6 +5,7 @@ export const durabilityOrder = defineCheck({
   code: "durability-order",
   kind: "violation",
   severity: "error",
+  breach: "the steps of a durable write did not match",
   meaning: "A commit or abort has no prepare, a key is prepared twice, or an unsent seqno is acknowledged.",
   on: {
     secondPrepare(prepare, { report }) {

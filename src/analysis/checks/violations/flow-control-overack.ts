@@ -7,6 +7,7 @@ export const flowControlOverack = defineCheck({
   code: "flow-control-overack",
   kind: "violation",
   severity: "warning",
+  breach: "more bytes were acknowledged than were sent",
   meaning:
     "The consumer acknowledged more than was outstanding. The message says what it miscounts, if its Buffer Acks show that.",
   advice: "The window no longer holds the producer back as meant. Acknowledge sizes as they are on the wire.",

@@ -5,6 +5,7 @@ export const flowControlOverrun = defineCheck({
   code: "flow-control-overrun",
   kind: "violation",
   severity: "error",
+  breach: "the producer sent into a full window",
   meaning: "The producer sent into a full window.",
   on: {
     sentIntoFullWindow(sent, { report }) {

@@ -5,6 +5,7 @@ export const malformedFrame = defineCheck({
   code: "malformed-frame",
   kind: "violation",
   severity: "error",
+  breach: "a frame was malformed",
   meaning:
     "A frame's lengths or fields are wrong, or bytes are not a frame. The message names the field and the offset.",
   needs: "control",

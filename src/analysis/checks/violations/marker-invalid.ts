@@ -5,6 +5,7 @@ export const markerInvalid = defineCheck({
   code: "marker-invalid",
   kind: "violation",
   severity: "error",
+  breach: "a snapshot marker was invalid",
   meaning: "A marker contradicts itself, or has the wrong version for sync replication.",
   on: {
     marker(marker, { report }) {

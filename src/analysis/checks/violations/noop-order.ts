@@ -5,6 +5,7 @@ export const noopOrder = defineCheck({
   code: "noop-order",
   kind: "violation",
   severity: "error",
+  breach: "noops and their replies did not pair",
   meaning: "A second noop came before the first was answered, or a reply has the wrong opaque.",
   on: {
     noop(second, { report }) {

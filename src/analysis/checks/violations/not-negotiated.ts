@@ -56,6 +56,7 @@ export const notNegotiated = defineCheck({
   code: "not-negotiated",
   kind: "violation",
   severity: "error",
+  breach: "a feature was used that was not agreed",
   meaning: "A message or datatype needs a HELLO feature, Open flag or control that was not agreed.",
   on: {
     optionalMessage({ connection, seen, message, streamId }, { report }) {

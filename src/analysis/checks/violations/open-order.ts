@@ -5,6 +5,7 @@ export const openOrder = defineCheck({
   code: "open-order",
   kind: "violation",
   severity: "error",
+  breach: "Open was missing or repeated",
   meaning: "DCP was sent before a successful Open, or Open was sent twice.",
   on: {
     secondOpen(at, { report }) {

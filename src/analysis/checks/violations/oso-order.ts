@@ -13,6 +13,7 @@ export const osoOrder = defineCheck({
   code: "oso-order",
   kind: "violation",
   severity: "error",
+  breach: "an out-of-order snapshot was out of place",
   meaning: "An out-of-order snapshot is nested, unpaired, or not where one is allowed.",
   on: {
     marker(marker, { report }) {

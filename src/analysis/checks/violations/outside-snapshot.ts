@@ -4,6 +4,7 @@ export const outsideSnapshot = defineCheck({
   code: "outside-snapshot",
   kind: "violation",
   severity: "error",
+  breach: "an item lay outside any snapshot",
   meaning: "An item lies outside its marker's range, or has no marker.",
   on: {
     misplacedItem(item, { report }) {

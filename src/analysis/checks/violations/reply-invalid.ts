@@ -5,6 +5,7 @@ export const replyInvalid = defineCheck({
   code: "reply-invalid",
   kind: "violation",
   severity: "error",
+  breach: "a reply to a request was invalid",
   meaning: "A rollback goes forward, or a failover log is not newest first.",
   needs: "control",
   on: {

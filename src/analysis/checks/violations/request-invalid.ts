@@ -16,6 +16,7 @@ export const requestInvalid = defineCheck({
   code: "request-invalid",
   kind: "violation",
   severity: "error",
+  breach: "an invalid request was accepted",
   meaning: "A request that breaks the range or stream-ID rules was accepted.",
   on: {
     accepted(reply, { report }) {

@@ -4,6 +4,7 @@ export const seqnoOrder = defineCheck({
   code: "seqno-order",
   kind: "violation",
   severity: "error",
+  breach: "a seqno did not rise",
   meaning: "An item's seqno is not above the one before.",
   on: {
     misplacedItem(item, { report }) {

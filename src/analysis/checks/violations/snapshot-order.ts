@@ -5,6 +5,7 @@ export const snapshotOrder = defineCheck({
   code: "snapshot-order",
   kind: "violation",
   severity: "error",
+  breach: "a snapshot was out of order",
   meaning: "A snapshot goes backwards, or a draft's start and end do not pair.",
   on: {
     marker(marker, { report }) {

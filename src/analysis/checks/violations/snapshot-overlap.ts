@@ -6,6 +6,7 @@ export const snapshotOverlap = defineCheck({
   kind: "violation",
   severity: "warning",
   exceptions: "note when the source is known not to be active",
+  breach: "two snapshots overlapped",
   meaning: "A snapshot overlaps the last, which is legal only from a replica.",
   on: {
     marker(marker, { model, report }) {

@@ -6,6 +6,7 @@ export const streamDuplicate = defineCheck({
   code: "stream-duplicate",
   kind: "violation",
   severity: "error",
+  breach: "a vBucket had two streams at once",
   meaning: "A second stream was accepted for a vBucket while the first was open.",
   on: {
     stream(stream, { model, now, report }) {

@@ -5,6 +5,7 @@ export const streamUnknown = defineCheck({
   code: "stream-unknown",
   kind: "violation",
   severity: "error",
+  breach: "a message belonged to no open stream",
   meaning: "A message has no accepted stream, the wrong opaque, or comes after Stream End.",
   on: {
     strayMessage(stray, { report }) {

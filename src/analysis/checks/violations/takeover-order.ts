@@ -19,6 +19,7 @@ export const takeoverOrder = defineCheck({
   code: "takeover-order",
   kind: "violation",
   severity: "error",
+  breach: "a takeover's state change was refused or out of order",
   meaning: "State changes or their replies are out of order, or the destination refused one.",
   advice: "Check both nodes' states.",
   needs: "control",

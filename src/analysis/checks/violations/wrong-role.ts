@@ -4,6 +4,7 @@ export const wrongRole = defineCheck({
   code: "wrong-role",
   kind: "violation",
   severity: "error",
+  breach: "a message came from the wrong end",
   meaning: "A message came from the end that may not send it.",
   advice: "Check the producer flag in Open.",
   on: {

@@ -9,7 +9,7 @@ testCheck("connection-closed", {
       input: () => fed().hangUp("server", "rst"),
       severity: "note",
       vbuckets: [5],
-      says: /server \(producer\) closed the connection with RST.*mutation from the server \(frame 8\)/,
+      says: /server \(producer\) closed the connection with RST\./,
     },
     {
       name: "a close with no cause in view",
