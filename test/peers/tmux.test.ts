@@ -40,10 +40,10 @@ function terminal(command) {
   return { tmux, folder, screen, sees, restored, type: (...keys) => tmux("send-keys", ...keys) };
 }
 
-test("the demo shows three vBuckets moving, and leaves a recording of them", async () => {
-  const { sees, type, restored, folder } = terminal(`${DCPSCOPE} demo --speed 2`);
-  await sees(/ 1 moving/);
-  await sees(/finished.* 1 moved.* 3 moved.* 512 moved/s);
+test("the demo shows three moves and then a fault, and leaves a recording of them", async () => {
+  const { sees, type, restored, folder } = terminal(`${DCPSCOPE} demo`);
+  await sees(/live.* healthy.* 1 moved.* 3 moved.* 512 moved/s);
+  await sees(/finished +1 warning.*rollback-loop.* 1 moved.* 3 moved.* 512 moved/s);
   type("2");
   await sees(/destination replica ─+pending ─+active/);
   type("q");
@@ -118,7 +118,7 @@ test.each([
     /Listening on/,
     /0 frames.*recorded to a.dcprec/s,
   ],
-  ["demo", "demo --record a.dcprec", / 1 moving/, / frames, .*recorded to a.dcprec/s],
+  ["demo", "demo --record a.dcprec", / 1 moved/, / frames, .*recorded to a.dcprec/s],
 ])("SIGTERM to %s gives the report", async (_what, words, ready, report) => {
   const { sees, stop } = signalled(words);
   await sees(ready);

@@ -1,4 +1,5 @@
-import { Op } from "../../dissectors/codes.ts";
+// Two real captures, acted out through the proxy. They keep their own timing, because the analysis judges what
+// really passes: a reply held back to be watchable would be named as a fault that never was.
 import { readInputs } from "../../src/input/read-inputs.ts";
 import { kept, type WireEvent } from "../../src/wire/events.ts";
 import { BothEnds } from "./both-ends.ts";
@@ -6,30 +7,42 @@ import { runLive } from "./live.ts";
 import type { LiveFlags } from "./options.ts";
 import { packageFile } from "./package-file.ts";
 
-/** The real moves take 10 ms, so state changes get a pause of their own and the idle stretches are cut. */
-function watchablePause(event: WireEvent, gapMicros: number): number {
-  if (event.type === "data" && event.bytes[1] === Op.set_vbucket_state) return 200;
-  return 6 + Math.min(gapMicros / 1000, 50);
+/** The incident begins when the moves have been on the screen for a while. It is a loop, which shows at any speed. */
+const ACTS = [
+  { capture: "captures/takeover.pcap", startMicros: 0 },
+  { capture: "captures/rollback-loop.pcap", startMicros: 7e6 },
+];
+/** A shorter gap may lie between a question and its answer, so a low speed does not stretch it. */
+const IDLE_MICROS = 20_000;
+/** The nodes send a noop every second. Stretched to 5 s, that silence would be named as a frozen node. */
+const LOWEST_SPEED = 1 / 4;
+
+async function eventsOf(capture: string): Promise<WireEvent[]> {
+  const events: WireEvent[] = [];
+  for await (const batch of readInputs([packageFile(capture)])) events.push(...batch.map(kept));
+  return events;
 }
 
 export async function demo(flags: LiveFlags & { speed?: number }): Promise<number> {
-  const events: WireEvent[] = [];
-  for await (const batch of readInputs([packageFile("captures/takeover.pcap")])) events.push(...batch.map(kept));
+  const acts = await Promise.all(ACTS.map(async (act) => ({ ...act, events: await eventsOf(act.capture) })));
   const record = flags.record ?? `dcpscope-demo-${new Date().toISOString().replace(/\D/g, "")}.dcprec`;
-  let ends: BothEnds | undefined;
+  const casts: BothEnds[] = [];
   return runLive(
     {
       title: "demo",
       async listen(proxy) {
-        ends = new BothEnds(proxy);
-        await ends.prepare(events);
+        for (const { events } of acts) casts.push(await BothEnds.prepare(proxy, events));
         return [];
       },
       async drive(signal, withUi) {
-        const speed = flags.speed ?? (withUi ? 1 : Number.POSITIVE_INFINITY);
-        await ends
-          ?.play(events, (event, gap) => watchablePause(event, gap) / speed, signal)
-          .finally(() => ends?.close());
+        const speed = Math.max(LOWEST_SPEED, flags.speed ?? (withUi ? 1 : Number.POSITIVE_INFINITY));
+        const paced = (gap: number): number => gap / (gap < IDLE_MICROS ? Math.max(1, speed) : speed);
+        const steps = casts.flatMap((cast, act) => cast.steps(acts[act]?.startMicros ?? 0));
+        try {
+          await BothEnds.play(steps, paced, signal);
+        } finally {
+          for (const cast of casts) cast.close();
+        }
       },
     },
     { ...flags, record },

@@ -182,7 +182,7 @@ withDecodeFlags(
 withViewFlags(
   command(
     "demo",
-    "Watch three vBuckets move, through a real proxy on loopback",
+    "Watch a rebalance and then an incident, through a real proxy",
     "dcpscope demo",
     "dcpscope demo --speed 0.5 --record demo.dcprec",
   )

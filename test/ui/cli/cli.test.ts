@@ -5,7 +5,7 @@ import { describe, expect, test } from "vitest";
 import { opened, streaming } from "../../../scripts/drivers/dialogue.ts";
 import { analyse } from "../../../src/index.ts";
 import { PcapngWriter } from "../../../src/recording/pcapng-writer.ts";
-import { capture, diagnosis, PASSWORDS, scratch, TRUTH } from "../../helpers/captures.ts";
+import { capture, PASSWORDS, scratch, TRUTH } from "../../helpers/captures.ts";
 import { dcpscope, jsonLines, start } from "../../helpers/cli.ts";
 import { until } from "../../helpers/sockets.ts";
 
@@ -16,16 +16,16 @@ function saved(dialogue) {
   return scratch("dialogue.pcapng", Buffer.concat(blocks));
 }
 
-test("with no terminal, demo prints the report, and its recording has the capture's three takeovers", async () => {
+test("with no terminal, demo prints the report, and its recording has the captures' moves and their one fault", async () => {
   const cwd = dirname(scratch("x"));
   const { code, stdout } = await dcpscope(["demo"], { cwd });
   expect([code, stdout]).toEqual([
     0,
-    expect.stringMatching(/^Healthy.* 1 +completed.* 512 +completed.* 3 +completed/s),
+    expect.stringMatching(/^Needs attention.*rollback-loop.* 1 +completed.* 512 +completed.* 3 +completed/s),
   ]);
-  expect(diagnosis(await analyse(join(cwd, readdirSync(cwd)[0])))).toEqual(
-    diagnosis(await analyse(capture("takeover"))),
-  );
+  const { findings, takeovers } = await analyse(join(cwd, readdirSync(cwd)[0]));
+  expect(findings).toMatchObject([{ code: "rollback-loop", vbuckets: [5, 130, 877], count: 18 }]);
+  expect(takeovers.map(({ vbucket }) => vbucket)).toEqual([1, 512, 3]);
 });
 
 describe("report", () => {
