@@ -3,6 +3,7 @@ import { HEALTH_STATES, type HealthState } from "../../src/analysis/evidence/hea
 import type { Report } from "../../src/analysis/report.ts";
 import { sum } from "../../src/base/collections.ts";
 import { counted, duration, ranges } from "../../src/base/words.ts";
+import { shownState } from "../text/shown-state.ts";
 import type { Tone } from "./drawing.ts";
 import { type Content, html, leftOut, type Markup, type Section, within } from "./markup.ts";
 import type { PageFacts } from "./subject.ts";
@@ -32,9 +33,13 @@ function some(texts: string[]): string[] {
   return distinct.length > NAMED ? [...distinct.slice(0, NAMED), `and ${distinct.length - NAMED} more`] : distinct;
 }
 
-function consumerRow({ situation }: PageFacts, { label, bucket, vbuckets }: Consumer, own: Connection[]): Markup {
+function consumerRow(
+  { situation, report }: PageFacts,
+  { label, bucket, vbuckets }: Consumer,
+  own: Connection[],
+): Markup {
   const states = HEALTH_STATES.map((state) => {
-    const having = vbuckets.filter((health) => health.state === state).map(({ vbucket }) => vbucket);
+    const having = vbuckets.filter((health) => shownState(report, health) === state).map(({ vbucket }) => vbucket);
     return having.length > 0 && html`${stateWord(state)} ${ranges(having, 8)}`;
   });
   // The legs of a replication share one pace.

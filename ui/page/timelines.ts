@@ -1,10 +1,11 @@
 // Each vBucket's streams over time, trouble first. Many that fared alike are drawn over each other as one row.
-import { distinctSubscriptions, healthOf } from "../../src/analysis/evidence/health.ts";
+import { distinctSubscriptions } from "../../src/analysis/evidence/health.ts";
 import { groupBy, sum } from "../../src/base/collections.ts";
 import { counted, duration, vbucketList } from "../../src/base/words.ts";
 import type { Stretch } from "../models/hold-ups.ts";
 import { inOrder, type Ranked, rank } from "../models/stream-order.ts";
 import { type TimeTrack, type TrackEvent, timeTrack } from "../models/time-track.ts";
+import { shownHealth } from "../text/shown-state.ts";
 import { stateWord } from "./consumers.ts";
 import {
   bar,
@@ -123,7 +124,7 @@ const headingOf = ({ health }: Ranked): string =>
 
 export function timelinesSection(subject: PageFacts): Section | null {
   const { situation, view } = subject;
-  const healths = distinctSubscriptions(situation.model).map((subscription) => healthOf(situation, subscription));
+  const healths = distinctSubscriptions(situation.model).map((subscription) => shownHealth(situation, subscription));
   if (healths.length === 0) return null;
   const ordered = inOrder(rank(situation, healths, situation.findings), "trouble");
   const folded = [...groupBy(ordered, headingOf)].flatMap(([heading, own]) =>

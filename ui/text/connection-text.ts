@@ -4,6 +4,7 @@ import { groupBy } from "../../src/base/collections.ts";
 import { byteSize, counted, grouped, ranges } from "../../src/base/words.ts";
 import { paceText } from "./consumer-text.ts";
 import { clockText, known, ms, type ReportStyle } from "./report-style.ts";
+import { shownState } from "./shown-state.ts";
 import { bold, dim, type Line, table, wrap } from "./styled.ts";
 
 type Connection = Report["connections"][number];
@@ -81,7 +82,8 @@ function streamLines(streams: Stream[], healths: Health[]): Line[] {
 
 function detailLines(report: Report, connections: Connection[], width: number): Line[] {
   const streams = groupBy(report.streams, ({ connection }) => connection);
-  const healths = groupBy(report.vbuckets, ({ connection }) => connection);
+  const shown = report.vbuckets.map((health) => ({ ...health, state: shownState(report, health) }));
+  const healths = groupBy(shown, ({ connection }) => connection);
   return connections.flatMap((connection): Line[] => [
     [bold(`${String(connection.id).padStart(3)}  `), connection.name ?? "(its name is not in view)"],
     ...topicsOf(connection, report.start).flatMap(([topic, text]) =>

@@ -4,6 +4,7 @@ import type { Report } from "../../src/analysis/report.ts";
 import { sum } from "../../src/base/collections.ts";
 import { counted, grouped, ranges } from "../../src/base/words.ts";
 import { more, ms, percent, type ReportStyle } from "./report-style.ts";
+import { shownState } from "./shown-state.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, paint, type Span, table, tinted, wrap } from "./styled.ts";
 
 type Connection = Report["connections"][number];
@@ -74,9 +75,9 @@ function rateOf({ feeds }: Consumer, { start, duration_ms: length }: Report): nu
   return sum(spans.map(({ from, to, rate }) => (rate * (to - from)) / whole));
 }
 
-function stateCells({ vbuckets }: Consumer): Span[] {
+function stateCells({ vbuckets }: Consumer, report: Report): Span[] {
   return HEALTH_STATES.flatMap((state) => {
-    const own = vbuckets.filter((health) => health.state === state).map(({ vbucket }) => vbucket);
+    const own = vbuckets.filter((health) => shownState(report, health) === state).map(({ vbucket }) => vbucket);
     if (own.length === 0) return [];
     const listed = ranges(own);
     return tinted(
@@ -110,7 +111,7 @@ function rowsOf(consumer: Consumer, report: Report): Line[] {
   const columns: Line[] = [
     wrap(title, WIDEST_NAME).map((part) => bold(part)),
     [listed.length <= 10 ? listed : `${grouped(connections.length)} in all`],
-    stateCells(consumer),
+    stateCells(consumer, report),
     slowest ? [rateText(rateOf(consumer, report))] : [],
     holder ? [tinted(`${holder} ${percent(heldShare(slowest))}`, "orange")] : slowest ? [unheld] : [],
     lagCells(consumer),

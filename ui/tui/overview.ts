@@ -1,8 +1,8 @@
 // The session as of one moment. Views draw from this, so pausing is only a matter of not taking a new one.
 
-import type { Situation } from "../../src/analysis/evidence/causes.ts";
+import type { Assessment } from "../../src/analysis/analysis.ts";
 import type { Doubt } from "../../src/analysis/evidence/doubts.ts";
-import { distinctSubscriptions, type Health, healthOf } from "../../src/analysis/evidence/health.ts";
+import { distinctSubscriptions, type Health } from "../../src/analysis/evidence/health.ts";
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import type { Consumer } from "../../src/analysis/model/consumer.ts";
@@ -11,6 +11,7 @@ import type { Verdict } from "../../src/analysis/verdict.ts";
 import type { FilterScan } from "../../src/store/filter-scan.ts";
 import { type Move, moveOf } from "../models/rebalance.ts";
 import { markText } from "../text/mark-text.ts";
+import { shownHealth } from "../text/shown-state.ts";
 import type { Session } from "./session.ts";
 
 export type { Move };
@@ -40,7 +41,7 @@ function subscriptionRow(health: Health): SubscriptionRow {
 }
 
 export interface Overview {
-  situation: Situation;
+  situation: Assessment;
   start: number;
   now: number;
   frames: number;
@@ -66,7 +67,7 @@ export function takeOverview({ analysis, now: clock, traits }: Session, bothLegs
   const { findings, waits, verdict, doubts } = assessment;
   const moves = [...model.takeovers].map((takeover) => moveOf(takeover, now));
   const healths = distinctSubscriptions(model, bothLegs).map((subscription) =>
-    subscriptionRow(healthOf(assessment, subscription)),
+    subscriptionRow(shownHealth(assessment, subscription)),
   );
   return {
     situation: assessment,
@@ -106,22 +107,27 @@ export function ofConsumer(overview: Overview, consumer: Consumer): Overview {
   };
 }
 
+const concerns = (scan: FilterScan, connections: number[], vbuckets: (number | null)[]): boolean =>
+  connections.some((id) => vbuckets.some((vbucket) => scan.touches(id, vbucket)));
+
+/** Whether a finding, or a line of the story, has a matching frame. */
+export const touchedBy = (
+  scan: FilterScan,
+  { frames, connections, vbuckets }: Pick<Finding, "frames" | "connections" | "vbuckets">,
+): boolean =>
+  frames.some((frame) => scan.includes(frame)) || concerns(scan, connections, vbuckets.length > 0 ? vbuckets : [null]);
+
 /** A filter speaks of frames; every other view keeps the rows that have a matching frame. */
 export function narrowed(overview: Overview, scan: FilterScan): Overview {
-  const concerns = (connections: number[], vbuckets: (number | null)[]): boolean =>
-    connections.some((id) => vbuckets.some((vbucket) => scan.touches(id, vbucket)));
   return {
     ...overview,
     connections: overview.connections.filter(({ id }) => scan.touches(id)),
     healths: overview.healths.filter(
       ({ subscription: { connection, vbucket, marks } }) =>
-        concerns([connection.id, connection.peer?.id ?? 0], [vbucket]) ||
+        concerns(scan, [connection.id, connection.peer?.id ?? 0], [vbucket]) ||
         marks.some(({ frame }) => scan.includes(frame)),
     ),
-    moves: overview.moves.filter(({ takeover }) => concerns(takeover.connections, [takeover.vbucket])),
-    findings: overview.findings.filter(
-      ({ frames, connections, vbuckets }) =>
-        frames.some((frame) => scan.includes(frame)) || concerns(connections, vbuckets.length > 0 ? vbuckets : [null]),
-    ),
+    moves: overview.moves.filter(({ takeover }) => concerns(scan, takeover.connections, [takeover.vbucket])),
+    findings: overview.findings.filter((finding) => touchedBy(scan, finding)),
   };
 }

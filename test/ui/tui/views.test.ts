@@ -32,7 +32,7 @@ describe("Streams", () => {
     ["flow-control-stall", / 3 disconnected +160 .╌{20}/],
     ["cut-after-marker", / 31 disconnected +15 .*\?$/],
     ["takeover-stuck", / 41 moved .*P╌{20,}A■/],
-    ["collections", / 9 disconnected +41 ▒/],
+    ["collections", / 9 closed +41 ▒/],
     ["captures/synthetic-upr-draft.pcapng", / 5 moved +5 R.*├─+┤.*├─+┤.*P.*A.*■/],
   ])("%s shows on the timeline", async (name, pattern) => {
     const ui = await show(name);
@@ -180,10 +180,7 @@ describe("throughout", () => {
   test("it redraws on resize, and says when there is no room", async () => {
     const ui = await show("takeover");
     await ui.resize(160, 48);
-    expect([ui.line(/ 1023 disconnected/).length > 150, ui.lines()[47]]).toEqual([
-      true,
-      expect.stringContaining("q quit"),
-    ]);
+    expect([ui.line(/ 1023 closed/).length > 150, ui.lines()[47]]).toEqual([true, expect.stringContaining("q quit")]);
     await ui.resize(40, 10);
     expect(ui.text()).toContain("too small");
   });
