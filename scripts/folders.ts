@@ -44,10 +44,10 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ["ui/text", "wire analysis model evidence stats", "What the commands print"],
   [
     "ui/models",
-    "wire analysis model rules evidence text",
+    "wire analysis model rules evidence story text",
     "What the screens and the page show, with nothing of how it is drawn",
   ],
-  ["ui/page", "wire recording analysis model evidence models text", "The page of `report --html`"],
+  ["ui/page", "wire recording analysis model evidence story models text", "The page of `report --html`"],
   ["ui/tui", "wire filter store analysis model rules evidence models text", "The terminal UI"],
   [
     "ui/cli",

@@ -21,6 +21,7 @@ import type { Chart, Size, View, ViewHost } from "./view.ts";
 import { FindingsView } from "./views/findings.ts";
 import { FlowView } from "./views/flow.ts";
 import { FramesView } from "./views/frames.ts";
+import { StoryView } from "./views/story.ts";
 import { StreamsView } from "./views/streams.ts";
 import { TakeoversView } from "./views/takeovers.ts";
 import { VbucketsView } from "./views/vbuckets.ts";
@@ -57,6 +58,7 @@ export class App implements ViewHost {
   private readonly frames: FramesView;
   private readonly flow = new FlowView(this);
   private readonly findings = new FindingsView(this);
+  private readonly story: StoryView;
   private readonly banner = new Banner();
   private readonly views: View[];
   private view: View;
@@ -83,7 +85,8 @@ export class App implements ViewHost {
     this.whole = this.overview = takeOverview(session, false);
     this.streams = this.view = new StreamsView(this);
     this.frames = new FramesView(this);
-    this.views = [this.streams, this.takeovers, this.grid, this.frames, this.flow, this.findings];
+    this.story = new StoryView(this, clock);
+    this.views = [this.streams, this.takeovers, this.grid, this.frames, this.flow, this.findings, this.story];
     if (filter) this.scan = new FilterScan(filter, compileFilter(filter), session.store);
     // Whoever starts with a filter has said what to show.
     this.touched = Boolean(filter);
@@ -121,7 +124,8 @@ export class App implements ViewHost {
       whole.frames !== session.analysis.frames ||
       whole.now !== session.now() ||
       whole.finished !== session.analysis.model.finished;
-    if (this.paused || !stale) return false;
+    if (this.paused) return false;
+    if (!stale) return this.view === this.story && !this.helping && this.story.due;
     this.whole = takeOverview(session, this.bothLegs);
     this.takeInFaults();
     return true;
@@ -146,6 +150,11 @@ export class App implements ViewHost {
     this.streams.show(time, subject);
   }
 
+  showLines(finding: Finding): void {
+    this.view = this.story;
+    this.story.show(finding);
+  }
+
   toggleLegs(): void {
     this.bothLegs = !this.bothLegs;
     this.whole = takeOverview(this.session, this.bothLegs);
@@ -159,7 +168,7 @@ export class App implements ViewHost {
   key(typed: string): void {
     this.message = null;
     const name = VI_KEYS.get(typed) ?? typed;
-    const numbered = /^[1-6]$/.test(name) ? this.views[Number(name) - 1] : undefined;
+    const numbered = /^[1-7]$/.test(name) ? this.views[Number(name) - 1] : undefined;
     const helping = this.helping;
     const { visiting } = this;
     this.helping = false;
@@ -202,7 +211,7 @@ export class App implements ViewHost {
             2,
           );
     const bottom = [...alertLines, ...(this.prompt?.lines(width) ?? [...this.notices(), this.hintLine(width)])];
-    const crowded = view !== this.streams && view !== this.takeovers && this.visiting === null;
+    const crowded = view !== this.streams && view !== this.takeovers && view !== this.story && this.visiting === null;
     // Findings says the same in full.
     const brief = view === this.findings || size.height < (crowded ? ROOMY_HEIGHT : 24);
     const banner = this.helping
@@ -288,13 +297,15 @@ export class App implements ViewHost {
     this.reveal(({ findings }) => findings.includes(fault));
     const { best, subscription, takeover, connection } = siteOf(fault, this.overview);
     this.findings.show(fault);
+    this.story.show(fault);
     if (subscription) {
       this.streams.show(fault.time, subscription);
       this.grid.show(subscription.vbucket);
     }
     if (takeover) this.takeovers.show(takeover);
     if (connection) this.flow.show(connection);
-    this.view = this[best];
+    // Whoever is reading the story goes on reading it.
+    if (this.view !== this.story) this.view = this[best];
     this.visiting = fault.key;
   }
 

@@ -2,7 +2,7 @@ import { bold, dim, type Line, table } from "../text/styled.ts";
 import { LEGEND } from "./timeline.ts";
 
 const KEYS = [
-  ["1-6", "switch view; the mouse works on tabs, rows and the time axis"],
+  ["1-7", "switch view; the mouse works on tabs, rows and the time axis"],
   ["↑↓ j k", "move; PgUp PgDn Ctrl-B Ctrl-F page; g G first and last"],
   ["Enter Esc", "open, and go back"],
   ["f", "go to the fault, or to the next"],
@@ -13,10 +13,10 @@ const KEYS = [
   ["x s c v", "Streams: seqno axis; sort; group by consumer; go to a vBucket"],
   ["b", "show both legs of a replication"],
   ["Tab r", "Frames: into the fields; to the request or response"],
+  ["s u", "Findings: go to its lines of the story; Story: unfold or fold"],
   ["t T", "show this moment on the timeline; relative or clock time (UTC)"],
-  ["Space", "pause the view; traffic and recording go on"],
+  ["Space q", "pause the view, while traffic and recording go on; quit"],
   [". [ ] < >", "replay: step, slower, faster; seek back or forward by 5 s"],
-  ["q", "quit"],
 ];
 
 export const helpLines = (): Line[] => [

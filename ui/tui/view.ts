@@ -26,6 +26,8 @@ export interface ViewHost {
   showFrame(number: number): void;
   /** Opens the timeline of a subscription, or of a vBucket, at a moment. */
   showMoment(time: number | null, subject: Subscription | number | undefined): void;
+  /** Opens the story at the lines that a finding points at. */
+  showLines(finding: Finding): void;
   toggleLegs(): void;
   tell(message: string): void;
   drawChart(chart: Chart): Line[];

@@ -26,7 +26,7 @@ function listRow({ severity, code, causedBy, time, count, vbuckets }: Finding, o
 }
 
 /** What happened, why, what to do and how to reproduce it. A part with nothing to say is left out. */
-function story(finding: Finding, { overview, session, allFindings }: ViewHost, width: number): Line[] {
+function account(finding: Finding, { overview, session, allFindings }: ViewHost, width: number): Line[] {
   const { key, message, advice, frames, connections, causedBy, time } = finding;
   const cause = allFindings.find((other) => other.key === causedBy);
   const effects = new Set(allFindings.filter((other) => other.causedBy === key).map(({ code }) => code));
@@ -54,7 +54,7 @@ function story(finding: Finding, { overview, session, allFindings }: ViewHost, w
 
 export class FindingsView implements View {
   readonly title = "Findings";
-  readonly hint = "Enter frame  t timeline  o consumer";
+  readonly hint = "Enter frame  s story  t timeline  o consumer";
   private readonly selection = new Selection();
   /** How far the words of one finding have been scrolled. */
   private scroll = { key: "", top: 0 };
@@ -83,7 +83,7 @@ export class FindingsView implements View {
     const finding = findings[selection.index];
     if (!finding) return [];
     const { key, severity, code } = finding;
-    const words = story(finding, host, width);
+    const words = account(finding, host, width);
     const hidden = Math.max(0, words.length - (size.height - rows.length - 2));
     const top = this.scroll.key === key ? Math.max(0, Math.min(this.scroll.top, hidden)) : 0;
     this.scroll = { key, top };
@@ -102,8 +102,9 @@ export class FindingsView implements View {
       this.scroll.top += name === "left" ? -1 : 1;
       return true;
     }
-    if (!finding || (name !== "enter" && name !== "t")) return this.selection.key(name);
-    if (name === "enter" && finding.frames[0]) host.showFrame(finding.frames[0]);
+    if (!finding || !["enter", "s", "t"].includes(name)) return this.selection.key(name);
+    if (name === "s") host.showLines(finding);
+    else if (name === "enter" && finding.frames[0]) host.showFrame(finding.frames[0]);
     else host.showMoment(finding.time, finding.vbuckets[0]);
     return true;
   }
