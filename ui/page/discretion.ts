@@ -1,5 +1,9 @@
 // Keeps the user's data off the page. The analysis never words a key or a value itself; text that it did not
-// write comes in by two doors, the observer's marks and a peer's reasons for refusing, and both are shut here.
+// write comes in by three doors: the observer's marks, a peer's reasons for refusing, and what the story quotes
+// of a client's requests. All are shut here.
+import { Entry } from "../../src/analysis/model/journal.ts";
+import type { StoryLine } from "../../src/analysis/story/story.ts";
+import { wordsFor } from "../../src/analysis/story/wording.ts";
 import { Redactor } from "../../src/recording/privacy/redactor.ts";
 import { faultText, type Mark } from "../../src/wire/events.ts";
 
@@ -10,6 +14,21 @@ const SEPARATOR = /[/\\]/;
 /** What a finding quotes of a mark. */
 const quotedFrom = (mark: Mark): string => (mark.kind === "fault" ? faultText(mark) : "text" in mark ? mark.text : "");
 const longestFirst = (texts: Iterable<string>): string[] => [...texts].sort((a, b) => b.length - a.length);
+
+const LEFT_OFF = "left off this page";
+
+/** The same entry, without any text that a peer or the user chose freely. */
+function discreet(entry: Entry): Entry {
+  const { fact, key, labels, says } = entry;
+  const copy = new Entry(fact.kind === "fault" ? { ...fact, rule: `(${LEFT_OFF})` } : fact, key).absorb(entry);
+  // `clean` words what stands in place of a reason.
+  copy.says = says && LEFT_OFF;
+  // A request's labels hold its filter. A refusal's hold a bucket's name, or a control's name and value.
+  if (fact.kind === "request") copy.labels = labels.length > 0 ? ["with a stream ID or a filter"] : [];
+  if (fact.kind === "refusal" && fact.name === "control")
+    copy.labels = [...new Set(labels.map((label) => label.split(" = ")[0] ?? ""))];
+  return copy;
+}
 
 export class Discretion {
   /** Only its wording of marks is used, which needs no secret. */
@@ -32,6 +51,12 @@ export class Discretion {
     );
     const standIn = mark.kind === "fault" || SEPARATOR.test(bare) ? quotedFrom(this.redactor.redactMark(mark)) : bare;
     if (standIn !== text) this.standIns.set(text, standIn);
+  }
+
+  /** From now on `clean` knows this line's words, also where a finding or the summary quotes them. */
+  read({ entry }: StoryLine): void {
+    const [words, standIn] = [wordsFor(entry), wordsFor(discreet(entry))];
+    if (standIn !== words) this.standIns.set(words, standIn);
   }
 
   /** For a whole sentence of the analysis, before it is cut or split. */

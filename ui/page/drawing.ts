@@ -1,4 +1,5 @@
 // Strips of SVG along an axis. Places are percentages, so a strip fits any width and its letters keep their size.
+import type { Severity } from "../../src/analysis/finding-codes.ts";
 import { duration, roundUp } from "../../src/base/words.ts";
 import { type Content, html, type Markup } from "./markup.ts";
 
@@ -10,6 +11,8 @@ export interface Range {
 /** Each has a texture of its own, so that none is told from another by colour alone. */
 export type Look = "solid" | "rising" | "falling" | "crossed" | "dotted" | "line" | "hollow";
 export type Tone = "red" | "orange" | "green" | "blue" | "purple" | "grey";
+
+export const SEVERITY_TONES: Record<Severity, Tone> = { error: "red", warning: "orange", note: "blue" };
 export type Paint = readonly [Look, Tone];
 
 const TONES: Tone[] = ["red", "orange", "green", "blue", "purple", "grey"];

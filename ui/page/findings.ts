@@ -1,14 +1,14 @@
 // The findings in reading order, each consequence set in under its cause. Their `details` are never shown.
-import type { Severity } from "../../src/analysis/finding-codes.ts";
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Model } from "../../src/analysis/model/model.ts";
 import { reproduceCommand } from "../../src/analysis/reproduce.ts";
-import type { Tone } from "./drawing.ts";
+import { SEVERITY_TONES } from "./drawing.ts";
 import { type Content, html, leftOut, type Markup, type Section, within } from "./markup.ts";
+import { type Anchors, timeOfDay } from "./story.ts";
 import { clockTime, type PageFacts, sinceStart } from "./subject.ts";
 
 const BUDGET = { items: 200, bytes: 350_000 };
-const TONES: Record<Severity, Tone> = { error: "red", warning: "orange", note: "blue" };
+const LINES_LINKED = 6;
 
 const entry = (name: string, content: Content): Content => content && html`<dt>${name}</dt><dd>${content}</dd>`;
 
@@ -17,7 +17,15 @@ function command({ situation: { model }, names }: PageFacts, finding: Finding): 
   return model.options.files?.length ? reproduceCommand(finding, elsewhere) : null;
 }
 
-function article(subject: PageFacts, finding: Finding): Markup {
+function links(finding: Finding, anchors: Anchors): Content {
+  const own = [...anchors].filter(([{ findings }]) => findings.includes(finding));
+  const linked = own
+    .slice(0, LINES_LINKED)
+    .map(([{ time }, anchor], index) => html`${index > 0 && ", "}<a href="#${anchor}">${timeOfDay(time)}</a>`);
+  return own.length > 0 && [linked, own.length > linked.length && ` and ${own.length - linked.length} more`];
+}
+
+function article(subject: PageFacts, finding: Finding, anchors: Anchors): Markup {
   const { severity, code, message, advice, causedBy, time, frames, outcome } = finding;
   const { discretion, situation } = subject;
   const number = (key: string): number => situation.findings.findIndex((each) => each.key === key) + 1;
@@ -31,17 +39,17 @@ function article(subject: PageFacts, finding: Finding): Markup {
     outcome === "open" && "still so when the view ends",
     causedBy !== null && `follows from ${number(causedBy)}`,
   ];
-  return html`<article class="${TONES[severity]}${causedBy !== null && " follows"}">
+  return html`<article class="${SEVERITY_TONES[severity]}${causedBy !== null && " follows"}">
     <h3>${number(finding.key)}. ${severity} ${code} <small>${facts.filter(Boolean).join(" · ")}</small></h3>
     <p>${discretion.clean(message)}</p>
-    <dl>${entry("What to do", advice && discretion.clean(advice))}${entry("Reproduce", reproduce && html`<code>${reproduce}</code>`)}</dl>
+    <dl>${entry("In the story", links(finding, anchors))}${entry("What to do", advice && discretion.clean(advice))}${entry("Reproduce", reproduce && html`<code>${reproduce}</code>`)}</dl>
     </article>`;
 }
 
-export function findingsSection(subject: PageFacts): Section | null {
+export function findingsSection(subject: PageFacts, anchors: Anchors): Section | null {
   const { findings } = subject.situation;
   if (findings.length === 0) return null;
-  const articles = within(BUDGET, findings, (finding) => article(subject, finding));
+  const articles = within(BUDGET, findings, (finding) => article(subject, finding, anchors));
   const rest = leftOut(findings.length - articles.length, "finding", "; dcpscope report --verbose lists all");
   return { id: "findings", title: "Findings", body: html`${articles}${rest}` };
 }

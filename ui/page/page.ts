@@ -6,11 +6,13 @@ import { buildReport, type Report } from "../../src/analysis/report.ts";
 import type { Verdict } from "../../src/analysis/verdict.ts";
 import { counted, duration } from "../../src/base/words.ts";
 import { moveOf, type Rebalance, rebalanceOf } from "../models/rebalance.ts";
+import { linkedStory } from "../models/story.ts";
 import { consumersSection } from "./consumers.ts";
 import { TEXTURE_DEFINITIONS, type Tone } from "./drawing.ts";
 import { findingsSection } from "./findings.ts";
 import { html, leftOut, Markup, within } from "./markup.ts";
 import { type ChartedFeed, feedsOf, paceSection } from "./pace.ts";
+import { anchorsOf, storySection } from "./story.ts";
 import { STYLE } from "./style.ts";
 import { clockTime, type PageFacts } from "./subject.ts";
 import { rebalanceText, takeoversSection } from "./takeovers.ts";
@@ -58,13 +60,17 @@ export function drawPage(analysis: Analysis, given: Pick<PageFacts, "discretion"
   const report = buildReport(analysis);
   const view = { start: Math.min(analysis.startTime ?? situation.now, situation.now), end: situation.now };
   const subject: PageFacts = { ...given, situation, report, view };
+  const story = linkedStory(situation);
+  for (const line of story) given.discretion.read(line);
+  const anchors = anchorsOf(subject, story);
   const feeds = feedsOf(subject);
   const rebalance = rebalanceOf([...analysis.model.takeovers].map((takeover) => moveOf(takeover, view.end)));
   const points = lead(subject, feeds, rebalance);
   const alarmed = hasAlarms(report);
   const sections = [
-    findingsSection(subject),
+    findingsSection(subject, anchors),
     alarmed && report.doubts.length > 0 ? { id: "doubts", title: "Doubts", body: points } : null,
+    storySection(subject, anchors, story.length),
     consumersSection(subject),
     takeoversSection(subject, rebalance),
     timelinesSection(subject),

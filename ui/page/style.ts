@@ -27,6 +27,11 @@ article h3 { margin: 0; } article p, article dd { color: var(--ink); }
 article.follows { margin-left: 1.5rem; border-left-style: dotted; background: none; }
 dl { display: grid; grid-template-columns: 6rem minmax(0, 1fr); gap: .15rem .5rem; align-items: baseline; }
 dd { margin: 0; }
+.story { padding: 0; list-style: none; }
+.story li { display: grid; grid-template-columns: max-content 1rem minmax(0, 1fr); gap: 0 .25rem; align-items: baseline;
+  padding: .1rem .25rem; font-variant-numeric: tabular-nums; scroll-margin-top: 6rem; }
+.story b { text-align: center; }
+.story li:target { background: var(--panel); outline: 2px solid; }
 table { width: 100%; border-collapse: collapse; }
 th, td { padding: .3rem .75rem .3rem 0; border-bottom: 1px solid var(--rule); text-align: left; vertical-align: top; }
 td:first-child { width: 36%; }

@@ -3,9 +3,10 @@ import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { Dialogue } from "../../../scripts/drivers/dialogue.ts";
 import { Analysis } from "../../../src/analysis/analysis.ts";
+import { buildReport } from "../../../src/analysis/report.ts";
 import { Discretion } from "../../../ui/page/discretion.ts";
 import { drawPage } from "../../../ui/page/page.ts";
-import { eventsOf, framesOf, PASSWORDS, scratch } from "../../helpers/captures.ts";
+import { capture, eventsOf, framesOf, PASSWORDS, scratch } from "../../helpers/captures.ts";
 import { casePath } from "../../helpers/cases.ts";
 import { dcpscope } from "../../helpers/cli.ts";
 import { MARKUP, oddlyNamed, pageOf, recorded, textOf } from "../../helpers/page.ts";
@@ -42,6 +43,19 @@ describe("what it says", () => {
     expect(textOf(opening)).toContain(words);
   });
 
+  test("a finding links to its lines of the story", async () => {
+    const page = drawn(await eventsOf(capture("never-reopened")));
+    const [, anchor] = /In the story.*?href="#([\w-]+)"/s.exec(page);
+    const [line] = new RegExp(`<li id="${anchor}".*?</li>`, "s").exec(page);
+    expect(textOf(line)).toMatch(/!.*vBuckets 57, 804 was ended with the reason state_changed/);
+  });
+
+  test("a consumer that left in good order is not called disconnected", async () => {
+    const text = textOf(drawn(await eventsOf(capture("takeover"))));
+    expect(text).toContain("closed 0, 2, 1023");
+    expect(text).not.toContain("disconnected");
+  });
+
   test("a doubt does not stand before a fault", async () => {
     expect(textOf(drawn(await eventsOf(casePath("uuid-zero-loop.pcap"))))).toMatch(/rollback-loop.*Capture for longer/);
   });
@@ -67,6 +81,20 @@ describe("what it says", () => {
     expect(Buffer.byteLength(page)).toBeLessThan(2e6);
     for (const what of ["findings", "consumers", "timelines", "feeds"])
       expect(page).toMatch(new RegExp(`Left out: [\\d,]+ more ${what}`));
+  });
+
+  test("a long story is cut, and says so", () => {
+    const first = new Dialogue();
+    for (let index = 0; index < 350; index++)
+      new Dialogue({ beside: first, host: `10.1.${index >> 8}.${index & 255}` }).ask(
+        "get",
+        { key: "k" },
+        { error: { error: { context: [...String(index)].map((digit) => "ghijklmnop"[digit]).join("") } } },
+        4,
+      );
+    const page = drawn(first.events);
+    expect(page.match(/<li id="line-/g)).toHaveLength(300);
+    expect(page).toMatch(/Left out: \d+ more lines/);
   });
 
   test("a name from the wire stays text", () => {
@@ -111,6 +139,26 @@ describe("what it keeps to itself", () => {
     for (const code of ["key-repeated", "durability-order", "fault-injected", "stream-refused"])
       expect(text).toContain(code);
     expect(text).not.toMatch(/patient|4711|diagnosis/);
+  });
+
+  test("a key that the story quotes: in a node's text, a control's value, a filter or a fault rule", () => {
+    const saying = (context) => ({ error: { error: { context } } });
+    const feed = new Dialogue()
+      .open()
+      .control("priority", `a") ${KEY}`, 4)
+      .consumer("stream_request", { end_seqno: 9 }, { vbucket: 6, value: Buffer.from(`{"scope":"${KEY}"}`) })
+      .producer("stream_request", {}, { opaque: 6, status: 4 })
+      .event({ type: "mark", kind: "fault", action: "drop", rule: `drop when key == "${KEY}"`, target: "mutation" });
+    new Dialogue({ beside: feed, host: "10.0.0.8" })
+      .ask("get", { key: KEY }, saying(`") ${KEY} is locked ("`), 4)
+      .ask("set", { key: KEY }, saying(`${KEY} is too big`), 3);
+    const analysis = new Analysis();
+    for (const event of feed.events) analysis.push(event);
+    expect(buildReport(analysis).story.filter(({ text }) => text.includes(KEY))).toHaveLength(5);
+    const story = textOf(/<section id="story">.*?<\/section>/s.exec(drawn(feed.events))[0]);
+    expect(story).toMatch(/refused control \(priority\).*asked for vBucket 6.*fault rule.*refused get.*refused set/);
+    expect(story).not.toMatch(/patient|4711/);
+    expect(textOf(drawn(feed.events))).not.toMatch(/patient|4711/);
   });
 
   test("credentials, even with --keep-secrets", async () => {
