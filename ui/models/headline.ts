@@ -1,24 +1,21 @@
-// What a reader should be told first: a fault, or else whatever matters most about a session that has none.
+// Where the summary leads a reader: to a fault and its place, or else to whatever matters most in a session that has none.
 import type { Situation } from "../../src/analysis/evidence/causes.ts";
 import type { Doubt } from "../../src/analysis/evidence/doubts.ts";
 import { paceOf, remedyFor } from "../../src/analysis/evidence/pace.ts";
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
-import { counted } from "../../src/base/words.ts";
-import { type Move, progressText, rebalanceOf } from "./rebalance.ts";
+import type { Move } from "./rebalance.ts";
 
 interface Facts {
   situation: Situation;
   connections: Connection[];
   moves: Move[];
   doubts: Doubt[];
-  findings: Finding[];
+  finished: boolean;
 }
 
-export type Calm = { title: string; text: string } & (
-  | { kind: "doubt" | "moves" | "well" }
-  | { kind: "pace"; connection: Connection }
-);
+/** What is most worth a look in a session with no error or warning, and what to do about it. */
+type Calm = { advice: string } & ({ kind: "doubt" | "moves" | "well" } | { kind: "pace"; connection: Connection });
 
 export const faultsOf = (findings: Finding[]): Finding[] => findings.filter(({ severity }) => severity !== "note");
 
@@ -44,36 +41,19 @@ export function placeOf(finding: Finding, connections: Connection[]): string {
 }
 
 /** The feed that one party holds back for the longest. */
-function heldBack({ situation, connections }: Facts): Calm | null {
+function heldBack({ situation, connections }: Facts): Calm | undefined {
   const held = connections.flatMap((connection) => {
     const pace = connection.producerLeg === connection ? paceOf(situation, connection) : null;
     const holder = pace?.limitedBy;
-    return holder ? [{ connection, holder, time: pace.spent[holder], total: pace.total }] : [];
+    return holder ? [{ connection, holder, time: pace.spent[holder] }] : [];
   });
   const [worst] = held.sort((a, b) => b.time - a.time);
-  if (!worst) return null;
-  const { connection, holder, time, total } = worst;
-  const others = held.length > 1 ? ` Also held back: ${counted(held.length - 1, "other connection")}.` : "";
-  return {
-    kind: "pace",
-    connection,
-    title: `No fault, but the ${holder} sets the pace`,
-    text: `of ${connection.label} on ${connection.node}, ${Math.round((100 * time) / total)}% of the time. ${remedyFor(connection, holder)}${others}`,
-  };
+  return worst && { kind: "pace", connection: worst.connection, advice: remedyFor(worst.connection, worst.holder) };
 }
 
-/** For a session with no error or warning. */
 export function calmOf(facts: Facts): Calm {
-  const { doubts, moves, findings } = facts;
-  const [doubt] = doubts;
-  if (doubt) return { kind: "doubt", title: "Inconclusive:", text: `${doubt.message} ${doubt.advice}` };
-  const progress = moves.length > 0 ? `${progressText(rebalanceOf(moves))}.` : "";
-  const pace = heldBack(facts);
-  if (pace) return { ...pace, text: `${pace.text} ${progress}`.trim() };
-  const notes = findings.length > 0 ? `, ${counted(findings.length, "note")}` : "";
-  return {
-    kind: progress ? "moves" : "well",
-    title: "All is well:",
-    text: `no errors or warnings${notes}. ${progress}`.trim(),
-  };
+  const { doubts, moves, finished } = facts;
+  // While traffic still comes, most doubts pass by themselves.
+  if (doubts[0]) return { kind: "doubt", advice: finished ? doubts[0].advice : "" };
+  return heldBack(facts) ?? { kind: moves.length > 0 ? "moves" : "well", advice: "" };
 }

@@ -46,7 +46,12 @@ function headline(report: Report): string {
 
 /** The doubts and, where no finding has a better claim to the first screen, what else there is to know. */
 function lead({ report, discretion }: PageFacts, feeds: ChartedFeed[], rebalance: Rebalance): Markup {
-  const doubts = report.doubts.map(({ message, advice }) => ["Doubt", discretion.clean(`${message} ${advice}`)]);
+  const doubts = report.doubts.map(({ message, advice }, index) =>
+    // With no fault, the summary has told the first doubt.
+    index === 0 && !hasAlarms(report)
+      ? ["What to do", discretion.clean(advice)]
+      : ["Doubt", discretion.clean(`${message} ${advice}`)],
+  );
   const limits = feeds.flatMap(({ limit }) => (limit ? [["Pace", limit]] : [])).slice(0, FEEDS_IN_LEAD);
   const moves = rebalance.moves.length > 0 ? [["Takeovers", rebalanceText(rebalance)]] : [];
   const points = [...doubts, ...(hasAlarms(report) ? [] : [...limits, ...moves])];
@@ -90,6 +95,7 @@ export function drawPage(analysis: Analysis, given: Pick<PageFacts, "discretion"
     <style>${new Markup(STYLE)}</style>
     <body>${TEXTURE_DEFINITIONS}
     <header><h1 class="${VERDICTS[report.verdict][1]}">${headline(report)}</h1>
+    <p class="summary">${given.discretion.clean(report.summary)}</p>
     <p><small>${facts.filter(Boolean).join(" · ")}</small></p>
     ${!alarmed && points}
     <nav>${sections.map(({ id, title }) => html`<a href="#${id}">${title}</a> `)}</nav></header>

@@ -20,6 +20,7 @@ small, footer, dt, th, .left-out, .axis { color: var(--grey); font-size: .87rem;
 footer { margin-top: 2rem; border-top: 1px solid var(--rule); }
 .red { color: var(--red); } .orange { color: var(--orange); } .green { color: var(--green); }
 .blue { color: var(--blue); } .purple { color: var(--purple); } .grey { color: var(--grey); }
+.summary { margin: .5rem 0; font-size: 1.15rem; }
 .lead { margin: .75rem 0; padding: .5rem .75rem .5rem 1.75rem; background: var(--panel); }
 .lead li + li { margin-top: .3rem; }
 article { margin: .6rem 0; padding: .4rem .75rem; border-left: 4px solid; background: var(--panel); }

@@ -1,8 +1,8 @@
-// The lines above every view that say what is wrong and where, and which of several faults they speak of.
+// The lines above every view: the summary, and then one of the faults and its place.
 import type { Finding } from "../../src/analysis/finding-log.ts";
-import { ranges } from "../../src/base/words.ts";
-import { type Calm, calmOf, faultsOf, placeOf } from "../models/headline.ts";
-import { bold, type Colour, dim, type Line, SEVERITY_COLOUR, tinted, wrap } from "../text/styled.ts";
+import { capitalised, ranges } from "../../src/base/words.ts";
+import { calmOf, faultsOf, placeOf } from "../models/headline.ts";
+import { bold, type Colour, dim, type Line, SEVERITY_COLOUR, tinted, VERDICT_COLOUR, wrap } from "../text/styled.ts";
 import { lineWidth } from "./cells.ts";
 import { spread } from "./chrome.ts";
 import type { Overview } from "./overview.ts";
@@ -10,7 +10,6 @@ import { momentText } from "./time-axis.ts";
 import type { Size } from "./view.ts";
 
 const RANGES_NAMED = 4;
-const CALM_COLOUR: Record<Calm["kind"], Colour> = { doubt: "purple", pace: "orange", moves: "green", well: "green" };
 
 /** At most `height` lines, the last of which shows that there was more. */
 function clipped(text: string, { width, height }: Size): string[] {
@@ -21,10 +20,12 @@ function clipped(text: string, { width, height }: Size): string[] {
 }
 
 function calmLines(overview: Overview, size: Size): Line[] {
-  const { kind, title, text } = calmOf(overview);
+  const { verdict, situation } = overview;
+  const { kind, advice } = calmOf(overview);
+  const title = `${capitalised(verdict)}:`;
   const lead = [dim(kind === "well" ? "" : "  f shows it")];
-  return clipped(`${title} ${text}`, size).map((words, row, all) => {
-    const line = row === 0 ? [bold(title, CALM_COLOUR[kind]), words.slice(title.length)] : [words];
+  return clipped(`${title} ${situation.summary} ${advice}`.trim(), size).map((words, row, all) => {
+    const line = row === 0 ? [bold(title, VERDICT_COLOUR[verdict]), words.slice(title.length)] : [words];
     return row === all.length - 1 && lineWidth([...line, ...lead]) <= size.width
       ? spread(line, lead, size.width)
       : line;
@@ -54,7 +55,7 @@ export class Banner {
     this.key = (current && faults[(faults.indexOf(current) + 1) % faults.length]?.key) ?? null;
   }
 
-  /** `loading` holds back any word that all is well, which the rest of the file may undo. */
+  /** `loading` holds back any word of health, which the rest of the file may undo. */
   lines(overview: Overview, { width, height }: Size, loading: boolean): Line[] {
     const fault = this.fault(overview);
     const size = { width: width - 3, height };
@@ -78,7 +79,13 @@ export class Banner {
     const head =
       !place || lineWidth([...joined, ...lead]) <= width
         ? [spread(joined, lead, width)]
-        : [spread(what, lead, width), [place]].slice(0, height);
-    return [...head, ...clipped(message, { width, height: height - head.length }).map((line) => [line])];
+        : [spread(what, lead, width), [place]];
+    const summary = (rows: number): Line[] =>
+      clipped(overview.situation.summary, { width, height: rows }).map((words) => [bold(words)]);
+    // The summary tells of the gravest fault, so that one needs no message.
+    if (fault === faults[0] && height === 1) return [spread([bold(overview.situation.summary)], lead, width)];
+    if (fault === faults[0]) return [...summary(height - 1), ...head].slice(0, height);
+    const told = [...summary(Math.min(1, height - 1)), ...head].slice(0, height);
+    return [...told, ...clipped(message, { width, height: height - told.length }).map((line) => [line])];
   }
 }

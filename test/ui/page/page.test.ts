@@ -36,6 +36,7 @@ describe("what it says", () => {
 
   test.each([
     ["slow-reader.pcap.gz", 'The consumer sets the pace of "search-feed"'],
+    ["source-frozen.pcap", "Node 127.0.0.1:19210 sent nothing"],
     ["manager-rebalance.pcap.gz", "5 of 5 moves completed"],
     ["stall-joined-late-ok.pcap", "began before the capture"],
   ])("%s opens with: %s", async (file, words) => {
@@ -146,8 +147,7 @@ describe("what it keeps to itself", () => {
     const feed = new Dialogue()
       .open()
       .control("priority", `a") ${KEY}`, 4)
-      .consumer("stream_request", { end_seqno: 9 }, { vbucket: 6, value: Buffer.from(`{"scope":"${KEY}"}`) })
-      .producer("stream_request", {}, { opaque: 6, status: 4 })
+      .request({ vbucket: 6, status: 4, scope: KEY })
       .event({ type: "mark", kind: "fault", action: "drop", rule: `drop when key == "${KEY}"`, target: "mutation" });
     new Dialogue({ beside: feed, host: "10.0.0.8" })
       .ask("get", { key: KEY }, saying(`") ${KEY} is locked ("`), 4)

@@ -22,7 +22,7 @@ test("it gives the clock time of the start, and of each finding", async () => {
 
 test("consumers are a table, and connections with no DCP a part of one line", async () => {
   const text = await printed("manager-rebalance.pcap.gz");
-  expect(text).toMatch(/^ {2}node ns_1@127\.0\.0\.1 .*\n +moved 3, 8, 17, 21, 42$/m);
+  expect(text).toMatch(/^ {2}node ns_1@127\.0\.0\.1.* moved 3, 8, 17, 21, 42 .*\n +closed 50, 63$/m);
   expect(text).toMatch(/^Connections {2}12 with DCP .* 6 with no DCP/m);
   expect(text.split("\n").filter(({ length }) => length > 80)).toEqual([]);
 });

@@ -66,30 +66,39 @@ describe("a fault", () => {
     const events = await eventsOf(capture("takeover-stuck"));
     const session = sessionOf(events.slice(0, 20), "test", { live });
     const ui = await open(session);
-    expect(live || !ui.banner().includes("All is well")).toBe(true);
+    expect(live || !ui.banner().includes("Healthy")).toBe(true);
     await ui.press(...keys);
     const rest = events.slice(20);
     // Live, a wait is a fault only until it is settled.
     const gap = rest.findIndex(({ time }) => time > events[0].time + 12e6);
     for (const event of live ? rest.slice(0, gap) : rest) session.analysis.push(event);
     if (live) session.now = () => events[0].time + 12e6;
-    await ui.until(/┃ (warning|error) takeover/);
+    await ui.until(/┃ .*vBucket 41/);
     expect(ui.tab()).toBe(tab);
     await ui.press("f");
     expect(ui.tab()).toBe("2 Takeovers");
   });
 });
 
-test("with no fault, the banner counts the moves, or says why it cannot tell", async () => {
+test("with no fault, the banner names the moves, or says why it cannot tell", async () => {
   const well = await open(await loadSession(capture("takeover")));
-  expect(well.banner()).toMatch(/All is well.*3 of 3 moves completed/);
+  expect(well.banner()).toMatch(/^Healthy: vBuckets 1, 3, 512 moved/i);
   const blind = await open(sessionOf(new Dialogue({ server: "10.0.0.1:80" }).finished()));
   expect(blind.banner()).toMatch(/^Inconclusive: \w/);
 });
 
+test("the banner leads with the summary, which tells of a failover that was survived", async () => {
+  const session = await loadSession("test/cases/failover.pcap");
+  const ui = await open(session, { cols: 160 });
+  expect(ui.banner()).toContain(`Healthy: ${session.analysis.assess().summary}`);
+  expect(ui.banner()).toMatch(/failover/);
+  const stuck = await open(await loadSession(capture("takeover-stuck")));
+  expect(stuck.banner()).toMatch(/vBucket 41.*12\.0 s.* warning takeover-slow/);
+});
+
 test("a slow consumer is named, and f shows its pace", async () => {
   const ui = await open(await loadSession("test/cases/slow-reader.pcap.gz"));
-  expect(ui.banner()).toMatch(/the consumer sets the pace of "search-feed"/);
+  expect(ui.banner()).toMatch(/the consumer set the pace of "search-feed"/);
   await ui.press("f");
   expect(ui.tab()).toBe("5 Flow");
 });
@@ -106,7 +115,7 @@ test("o shows one consumer at a time, and never hides the fault from the banner"
   expect(ui.text()).toContain('consumer 1 of 2: "sound"');
   expect(ui.text()).not.toContain("1 refused");
   await ui.press("6");
-  expect(ui.text()).toMatch(/┃ (warning|error).*Nothing here for this consumer/s);
+  expect(ui.text()).toMatch(/┃ [^\n]*"hurt".*Nothing here for this consumer/s);
   await ui.press("3", "O", "O");
   expect(ui.text()).toMatch(/1 refused.*consumer 2 of 2: "hurt"/s);
   await ui.press("O", "f");
@@ -131,7 +140,7 @@ test("hundreds of moves show their progress, and n visits the slow and the faile
   await ui.press("2", "g");
   expect(ui.text()).toMatch(/299 of 300 moves completed, 1 aborted/);
   expect(ui.text()).toMatch(/slowest vb 100 \(3\.1 s, mostly drain\), vb 200 \(1\.1 s, mostly catch-up\)/);
-  expect(ui.line(/all moves/)).toMatch(/━+▓{5,}━+▓{2,}━+!━+/);
+  expect(ui.text()).toMatch(/all moves ━+▓{5,}━+▓{2,}━+\n[ ━]+!━+/);
   for (const row of [/ 100 completed +\*3\.1 s.*▒{5,}/, / 200 completed/, / 250 aborted.*!/]) {
     await ui.press("n");
     expect(ui.selected()).toMatch(row);

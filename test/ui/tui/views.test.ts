@@ -21,7 +21,7 @@ describe("Streams", () => {
     const ui = await show("takeover");
     expect(ui.lines()[0]).toMatch(/takeover\.pcap .* 874 frames .* healthy/);
     expect(timelineRows(ui)).toHaveLength(6);
-    expect(ui.line(/ 512 moved/)).toMatch(/38 ▓.*×PA■$/);
+    expect(ui.line(/ 2 +512 moved/)).toMatch(/38 ▓.*×PA■$/);
     await ui.press("b");
     expect(timelineRows(ui)).toHaveLength(12);
   });
@@ -168,7 +168,7 @@ describe("throughout", () => {
 
   test("the mouse picks tabs and rows and scrolls; paging and ? work", async () => {
     const ui = await show("takeover");
-    await ui.click(10, ui.lines().indexOf(ui.line(/ 512 moved/)));
+    await ui.click(10, ui.lines().indexOf(ui.line(/ 2 +512 moved/)));
     expect(ui.line(/^▸/)).toContain("512");
     await ui.click(ui.lines()[1].indexOf("Frames"), 1);
     await ui.press("\x1b[<65;5;5M", KEY.pageDown);
