@@ -1,7 +1,7 @@
 // Keeps the user's data off the page. The analysis never words a key or a value itself; text that it did not
 // write comes in by three doors: the observer's marks, a peer's reasons for refusing, and what the story quotes
 // of a client's requests. All are shut here.
-import { Entry } from "../../src/analysis/model/journal.ts";
+import { JournalEntry } from "../../src/analysis/model/journal.ts";
 import type { StoryLine } from "../../src/analysis/story/story.ts";
 import { wordsFor } from "../../src/analysis/story/wording.ts";
 import { Redactor } from "../../src/recording/privacy/redactor.ts";
@@ -18,9 +18,9 @@ const longestFirst = (texts: Iterable<string>): string[] => [...texts].sort((a, 
 const LEFT_OFF = "left off this page";
 
 /** The same entry, without any text that a peer or the user chose freely. */
-function discreet(entry: Entry): Entry {
+function discreet(entry: JournalEntry): JournalEntry {
   const { fact, key, labels, says } = entry;
-  const copy = new Entry(fact.kind === "fault" ? { ...fact, rule: `(${LEFT_OFF})` } : fact, key).absorb(entry);
+  const copy = new JournalEntry(fact.kind === "fault" ? { ...fact, rule: `(${LEFT_OFF})` } : fact, key).absorb(entry);
   // `clean` words what stands in place of a reason.
   copy.says = says && LEFT_OFF;
   // A request's labels hold its filter. A refusal's hold a bucket's name, or a control's name and value.

@@ -31,7 +31,7 @@ export interface Extent {
   total: number;
 }
 
-export class Entry {
+export class JournalEntry {
   count = 0;
   /** Happenings that the other leg of a replication showed too, and so are told only once. */
   echoes = 0;
@@ -89,7 +89,7 @@ export class Entry {
       if (value !== null && value !== undefined) this.widen(name, value, value, Number(value));
   }
 
-  absorb(other: Entry): this {
+  absorb(other: JournalEntry): this {
     this.count += other.count;
     this.echoes += other.echoes;
     this.cover(other.time, other.lastStart, other.until);
@@ -136,25 +136,25 @@ export class Entry {
 }
 
 export class Journal {
-  readonly entries: Entry[] = [];
-  private readonly latest = new Map<string, Entry>();
+  readonly entries: JournalEntry[] = [];
+  private readonly latest = new Map<string, JournalEntry>();
 
   /** Past `capacity` entries, a fact joins its latest entry however old that is. Nothing goes uncounted. */
   constructor(private readonly capacity: number) {}
 
-  note(fact: Fact, happening: Happening): Entry {
+  note(fact: Fact, happening: Happening): JournalEntry {
     const entry = this.entryFor(fact, happening.time);
     entry.add(happening);
     return entry;
   }
 
-  private entryFor(fact: Fact, time: number): Entry {
+  private entryFor(fact: Fact, time: number): JournalEntry {
     const key = Object.values(fact).join("\n");
     const latest = this.latest.get(key);
     if (latest && (time - latest.lastStart <= WAVE || this.entries.length >= this.capacity)) return latest;
     if (!latest && this.latest.size >= this.capacity && fact.kind !== "overflow")
       return this.entryFor({ kind: "overflow", of: fact.kind }, time);
-    const entry = new Entry(fact, key);
+    const entry = new JournalEntry(fact, key);
     this.entries.push(entry);
     this.latest.set(key, entry);
     return entry;

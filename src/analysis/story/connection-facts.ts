@@ -3,7 +3,7 @@ import { MAX_U64, type U64 } from "../../../dissectors/integers.ts";
 import { MAX_JOURNAL_ENTRIES } from "../../base/limits.ts";
 import type { Connection } from "../model/connection.ts";
 import { type FactOf, magnitudeOf } from "../model/facts.ts";
-import { type Entry, type Happening, Journal } from "../model/journal.ts";
+import { type Happening, Journal, type JournalEntry } from "../model/journal.ts";
 import type { Poll } from "../model/polls.ts";
 import { askedAt, askingOf } from "../model/precedent.ts";
 import { SNAPSHOT_BITS, type Stream } from "../model/stream.ts";
@@ -199,7 +199,7 @@ function noteEnding(journal: Journal, connection: Connection, now: number): void
   );
 }
 
-export function factsOf(connection: Connection, waits: readonly Wait[], now: number): Entry[] {
+export function factsOf(connection: Connection, waits: readonly Wait[], now: number): JournalEntry[] {
   const journal = new Journal(MAX_JOURNAL_ENTRIES);
   const streams = [...connection.streams];
   const sizes = streams.map(({ items }) => items).filter((items) => items > 0);

@@ -3,9 +3,9 @@
 import { groupBy } from "../../base/collections.ts";
 import type { Connection } from "../model/connection.ts";
 import type { FactKind } from "../model/facts.ts";
-import { Entry } from "../model/journal.ts";
+import { JournalEntry } from "../model/journal.ts";
 import { NOTABLE_WAIT } from "../rules/thresholds.ts";
-import type { Source, Thread } from "./threads.ts";
+import type { Excerpt, Thread } from "./threads.ts";
 
 /** Two waves of one fact are two events in a story; from this many on they are a habit. */
 const HABIT = 3;
@@ -17,9 +17,9 @@ const NAMES_LISTED = 3;
 
 /** What one line tells. */
 export interface Passage {
-  entry: Entry;
+  entry: JournalEntry;
   /** The journal's entries that it adds up. */
-  parts: Entry[];
+  parts: JournalEntry[];
   connections: Set<Connection>;
   onConsumerLeg: boolean;
 }
@@ -27,8 +27,8 @@ export interface Passage {
 /** `none` keeps each wave apart, and `full` folds all the waves of a fact. */
 export type Folding = "none" | "habits" | "full";
 
-function runsOf(waves: Source[], folding: Folding): Source[][] {
-  const apart = (run: Source[]): Source[][] => run.map((wave) => [wave]);
+function runsOf(waves: Excerpt[], folding: Folding): Excerpt[][] {
+  const apart = (run: Excerpt[]): Excerpt[][] => run.map((wave) => [wave]);
   if (folding === "none") return apart(waves);
   if (folding === "full" || BACKGROUND.some((kind) => kind === waves[0]?.entry.fact.kind)) return [waves];
   const rests = waves.slice(1).map(({ entry }, index) => entry.time - (waves[index]?.entry.lastStart ?? 0));
@@ -40,30 +40,30 @@ function runsOf(waves: Source[], folding: Folding): Source[][] {
     .flatMap((run) => (run.length < HABIT ? apart(run) : [run]));
 }
 
-function passageOf(run: Source[]): Passage[] {
+function passageOf(run: Excerpt[]): Passage[] {
   const [first] = run;
   if (!first) return [];
   const parts = run.map(({ entry }) => entry);
-  const entry = parts.reduce((whole, part) => whole.absorb(part), new Entry(first.entry.fact, first.entry.key));
-  const connections = new Set(run.flatMap((source) => source.connections));
+  const entry = parts.reduce((whole, part) => whole.absorb(part), new JournalEntry(first.entry.fact, first.entry.key));
+  const connections = new Set(run.flatMap((excerpt) => excerpt.connections));
   return [{ entry, parts, connections, onConsumerLeg: first.onConsumerLeg === true }];
 }
 
 /** At one moment, a connection comes before what it does, and a wait after what began it. */
-const rankOf = ({ fact }: Entry): number => Number(fact.kind === "wait") - Number(fact.kind === "arrival");
+const rankOf = ({ fact }: JournalEntry): number => Number(fact.kind === "wait") - Number(fact.kind === "arrival");
 
-const inOrder = ({ entry: a }: { entry: Entry }, { entry: b }: { entry: Entry }): number =>
+const inOrder = ({ entry: a }: { entry: JournalEntry }, { entry: b }: { entry: JournalEntry }): number =>
   a.time - b.time || rankOf(a) - rankOf(b);
 
 /** Full folding lets go of the distinctions that make nothing odd. */
-function keyOf({ entry: { fact, key }, onConsumerLeg = false }: Source, folding: Folding): string {
+function keyOf({ entry: { fact, key }, onConsumerLeg = false }: Excerpt, folding: Folding): string {
   if (folding === "full" && fact.kind === "data") return `${onConsumerLeg}/data/${fact.amount}/${fact.left}`;
   // A dial's addresses are those of its thread.
   return `${onConsumerLeg}/${fact.kind === "dial" ? `dial/${fact.outcome}` : key}`;
 }
 
-export function passagesOf({ sources }: Thread, folding: Folding): Passage[] {
-  const byFact = groupBy(sources.toSorted(inOrder), (source) => keyOf(source, folding));
+export function passagesOf({ excerpts }: Thread, folding: Folding): Passage[] {
+  const byFact = groupBy(excerpts.toSorted(inOrder), (excerpt) => keyOf(excerpt, folding));
   return [...byFact.values()].flatMap((waves) => runsOf(waves, folding).flatMap(passageOf)).sort(inOrder);
 }
 
@@ -80,9 +80,9 @@ function listed(names: (string | null)[]): string | null {
 
 /** Takes each fact that several threads share out of them, and tells it once. What only one of them has stays there. */
 export function withCommonFactsShared(threads: Thread[]): Thread[] {
-  const all = threads.flatMap((thread) => thread.sources.map((source) => ({ thread, source })));
-  const isReplication = ({ connections }: Source): boolean => connections.some((each) => each.isReplication);
-  const byFact = groupBy(all, ({ source }) => `${isReplication(source)}/${keyOf(source, "full")}`);
+  const all = threads.flatMap((thread) => thread.excerpts.map((excerpt) => ({ thread, excerpt })));
+  const isReplication = ({ connections }: Excerpt): boolean => connections.some((each) => each.isReplication);
+  const byFact = groupBy(all, ({ excerpt }) => `${isReplication(excerpt)}/${keyOf(excerpt, "full")}`);
   const indexes = new Map(threads.map((thread, index) => [thread, index]));
   const byOwners = groupBy(byFact.values(), (alike) =>
     [...new Set(alike.map(({ thread }) => indexes.get(thread)))].join(),
@@ -93,7 +93,7 @@ export function withCommonFactsShared(threads: Thread[]): Thread[] {
       consumer: listed(shared.map(({ thread }) => thread.consumer)),
       client: listed(shared.map(({ thread }) => thread.client)),
       node: listed(shared.map(({ thread }) => thread.node)),
-      sources: shared.map(({ source }) => source),
+      excerpts: shared.map(({ excerpt }) => excerpt),
     };
   });
 }

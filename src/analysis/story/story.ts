@@ -2,7 +2,7 @@
 
 import type { Situation } from "../evidence/causes.ts";
 import type { FactKind } from "../model/facts.ts";
-import type { Entry } from "../model/journal.ts";
+import type { JournalEntry } from "../model/journal.ts";
 import { NEXT_STEP } from "../rules/thresholds.ts";
 import { type Folding, type Passage, passagesOf, withCommonFactsShared } from "./folding.ts";
 import { type Thread, threadsOf } from "./threads.ts";
@@ -11,7 +11,7 @@ import { repeatsOf, roundsOf, wordsFor } from "./wording.ts";
 /** What fits on a screen. A longer story is folded further. */
 const SHORT_STORY_LINES = 39;
 
-export interface StoryLine extends Omit<Thread, "sources"> {
+export interface StoryLine extends Omit<Thread, "excerpts"> {
   /** Numbers the threads in the order in which they begin. */
   thread: number;
   kind: FactKind;
@@ -24,8 +24,8 @@ export interface StoryLine extends Omit<Thread, "sources"> {
   frames: number[];
   text: string;
   /** The entries that it adds up, as one and one by one. */
-  entry: Entry;
-  parts: Entry[];
+  entry: JournalEntry;
+  parts: JournalEntry[];
 }
 
 /** Whether a passage is a further step of the rounds that began with another. */
@@ -86,8 +86,8 @@ function linesOf(thread: Thread, index: number, folding: Folding): StoryLine[] {
 }
 
 function tell(threads: Thread[], folding: Folding): StoryLine[] {
-  const start = ({ sources }: Thread): number =>
-    sources.reduce((first, { entry }) => Math.min(first, entry.time), Number.POSITIVE_INFINITY);
+  const start = ({ excerpts }: Thread): number =>
+    excerpts.reduce((first, { entry }) => Math.min(first, entry.time), Number.POSITIVE_INFINITY);
   // What concerns the whole cluster comes last.
   const inOrder = threads
     .map((thread) => ({ thread, start: thread.node === null ? Number.MAX_VALUE : start(thread) }))

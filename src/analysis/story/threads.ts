@@ -4,15 +4,15 @@ import type { Situation } from "../evidence/causes.ts";
 import { firstToClose } from "../evidence/closing.ts";
 import { type Connection, nodeAt } from "../model/connection.ts";
 import type { Consumer } from "../model/consumer.ts";
-import { Entry, Journal } from "../model/journal.ts";
+import { Journal, JournalEntry } from "../model/journal.ts";
 import { labelOf, stablePart } from "../model/names.ts";
 import { isOurs, noteBystander } from "../model/other-traffic.ts";
 import { CAUSE_TO_EFFECT } from "../rules/thresholds.ts";
 import { factsOf } from "./connection-facts.ts";
 
 /** An entry, and where it was written. */
-export interface Source {
-  entry: Entry;
+export interface Excerpt {
+  entry: JournalEntry;
   connections: Connection[];
   /** It is of a replication's consumer leg, and the producer leg shows something else. */
   onConsumerLeg?: boolean;
@@ -24,44 +24,46 @@ export interface Thread {
   /** The client's host. It is null, as is the node, for what concerns the whole cluster. */
   client: string | null;
   node: string | null;
-  sources: Source[];
+  excerpts: Excerpt[];
 }
 
-const isUneventful = ({ fact }: Entry): boolean =>
+const isUneventful = ({ fact }: JournalEntry): boolean =>
   fact.kind === "arrival" ||
   fact.kind === "errand" ||
   (fact.kind === "close" && (fact.by === null || (fact.by === "client" && fact.how === "fin")));
 
 /** The consumer leg repeats the producer leg, so what is the same on both is told once. */
-function withBothLegs(feed: Connection, own: Entry[], relayed: Connection, theirs: Entry[]): Source[] {
+function withBothLegs(feed: Connection, own: JournalEntry[], relayed: Connection, theirs: JournalEntry[]): Excerpt[] {
   const connections = [feed, relayed];
-  const amount = (entries: Entry[] = []): string =>
+  const amount = (entries: JournalEntry[] = []): string =>
     `${entries.reduce((sum, { count }) => sum + count, 0)}/${entries.reduce((sum, { numbers }) => sum + (numbers.get("items")?.total ?? 0), 0)}`;
   const [ownByKey, theirsByKey] = [groupBy(own, ({ key }) => key), groupBy(theirs, ({ key }) => key)];
-  const sources = own.map((entry): Source => ({ entry: new Entry(entry.fact, entry.key).absorb(entry), connections }));
-  const twinOf = (key: string): Entry | undefined => sources.find(({ entry }) => entry.key === key)?.entry;
-  const others = [...theirsByKey].flatMap(([key, entries]): Source[] => {
+  const excerpts = own.map(
+    (entry): Excerpt => ({ entry: new JournalEntry(entry.fact, entry.key).absorb(entry), connections }),
+  );
+  const twinOf = (key: string): JournalEntry | undefined => excerpts.find(({ entry }) => entry.key === key)?.entry;
+  const others = [...theirsByKey].flatMap(([key, entries]): Excerpt[] => {
     const twin = amount(ownByKey.get(key)) === amount(entries) ? twinOf(key) : undefined;
     if (twin) twin.echoes += entries.reduce((sum, { count }) => sum + count, 0);
     return twin ? [] : entries.map((entry) => ({ entry, connections, onConsumerLeg: true }));
   });
-  const all = [...sources, ...others.filter(({ entry }) => entry.fact.kind !== "arrival")];
+  const all = [...excerpts, ...others.filter(({ entry }) => entry.fact.kind !== "arrival")];
   const closes = all.filter(({ entry }) => entry.fact.kind === "close");
   const [first, second] = firstToClose(feed) === feed ? closes : closes.toReversed();
   // The relay closes one leg as soon as the other has gone.
   if (!first || !second || Math.abs(second.entry.time - first.entry.time) > CAUSE_TO_EFFECT) return all;
   first.entry.echoes++;
-  return all.filter((source) => source !== second);
+  return all.filter((excerpt) => excerpt !== second);
 }
 
-function sourcesOf({ waits, now }: Situation, connections: Connection[]): Map<Connection, Source[]> {
+function excerptsOf({ waits, now }: Situation, connections: Connection[]): Map<Connection, Excerpt[]> {
   const waitsOn = groupBy(waits, ({ connection }) => connection);
-  const facts = (connection: Connection): Entry[] => factsOf(connection, waitsOn.get(connection) ?? [], now);
+  const facts = (connection: Connection): JournalEntry[] => factsOf(connection, waitsOn.get(connection) ?? [], now);
   const feeds = connections.filter((connection) => connection.producerLeg === connection);
   return new Map(
     feeds.map((feed) => {
       const { peer } = feed;
-      const alone = (): Source[] => facts(feed).map((entry) => ({ entry, connections: [feed] }));
+      const alone = (): Excerpt[] => facts(feed).map((entry) => ({ entry, connections: [feed] }));
       return [feed, peer ? withBothLegs(feed, facts(feed), peer, facts(peer)) : alone()];
     }),
   );
@@ -74,7 +76,7 @@ export function threadsOf(situation: Situation): Thread[] {
   const threadOf = (owner: Consumer | null, client: string | null, node: string | null): Thread => {
     const key = `${owner?.id ?? client}/${node && nodeAt(node)}`;
     const consumer = owner?.name ? labelOf(owner.name) : null;
-    const thread = threads.get(key) ?? { consumer, client, node, sources: [] };
+    const thread = threads.get(key) ?? { consumer, client, node, excerpts: [] };
     threads.set(key, thread);
     return thread;
   };
@@ -96,14 +98,14 @@ export function threadsOf(situation: Situation): Thread[] {
   const bystanders = new Journal(1);
   for (const connection of model.connections.values())
     if (!isOurs(connection)) noteBystander(bystanders, connection, situation.now);
-  for (const [connection, sources] of sourcesOf(situation, connections)) {
+  for (const [connection, excerpts] of excerptsOf(situation, connections)) {
     const { host, node, open, frames, producer } = connection;
-    if (producer === null && frames > 0 && sources.every(({ entry }) => isUneventful(entry))) {
+    if (producer === null && frames > 0 && excerpts.every(({ entry }) => isUneventful(entry))) {
       noteBystander(bystanders, connection, situation.now);
       continue;
     }
     const owner = connection.owner ?? likelyOwner(host, node, agentOf(connection));
-    for (const source of sources) threadOf(owner, host, open.server).sources.push(source);
+    for (const excerpt of excerpts) threadOf(owner, host, open.server).excerpts.push(excerpt);
   }
   for (const entry of [...model.journal.entries, ...bystanders.entries]) {
     const { fact } = entry;
@@ -111,7 +113,7 @@ export function threadsOf(situation: Situation): Thread[] {
       fact.kind === "dial"
         ? threadOf(likelyOwner(fact.client, nodeAt(fact.server)), fact.client, fact.server)
         : threadOf(null, null, null);
-    thread.sources.push({ entry, connections: [] });
+    thread.excerpts.push({ entry, connections: [] });
   }
   return [...threads.values()];
 }

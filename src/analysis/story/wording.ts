@@ -3,7 +3,7 @@ import { Status, statusName } from "../../../dissectors/codes.ts";
 import { byteSize, counted, duration, grouped, ranges, vbucketList } from "../../base/words.ts";
 import type { DialOutcome } from "../../wire/events.ts";
 import type { FactKind, FactOf, Measure } from "../model/facts.ts";
-import type { Entry } from "../model/journal.ts";
+import type { JournalEntry } from "../model/journal.ts";
 import type { WaitKind } from "../model/wait.ts";
 import { LONG_PAUSE, NOTABLE_WAIT } from "../rules/thresholds.ts";
 
@@ -13,7 +13,7 @@ const RANGES_LISTED = 5;
 
 /** An entry's numbers in words: one value, or the least and the greatest. */
 class Figures {
-  constructor(readonly entry: Entry) {}
+  constructor(readonly entry: JournalEntry) {}
 
   /** Such as " for vBuckets 1-3", or nothing if it has none. */
   on(preposition: string): string {
@@ -238,17 +238,18 @@ const WORDING: { [Kind in FactKind]: (fact: FactOf<Kind>, of: Figures) => string
 /** These say their own count. */
 const COUNTED: FactKind[] = ["bystander", "errand", "poll", "resent", "gap", "overflow"];
 
-export function wordsFor(entry: Entry): string {
+export function wordsFor(entry: JournalEntry): string {
   // The checker cannot follow a kind from a fact to its row.
-  const write = WORDING[entry.fact.kind] as (fact: Entry["fact"], of: Figures) => string;
+  const write = WORDING[entry.fact.kind] as (fact: JournalEntry["fact"], of: Figures) => string;
   return write(entry.fact, new Figures(entry));
 }
 
 /** How many times an entry's words came true, if they do not say so themselves. */
-export const roundsOf = ({ fact, repeats }: Entry): number => (COUNTED.includes(fact.kind) ? 1 : repeats.greatest);
+export const roundsOf = ({ fact, repeats }: JournalEntry): number =>
+  COUNTED.includes(fact.kind) ? 1 : repeats.greatest;
 
 /** The time between repeats, if it is regular. */
-function periodOf({ beats, time, lastStart, repeats }: Entry): number | null {
+function periodOf({ beats, time, lastStart, repeats }: JournalEntry): number | null {
   const gaps = beats.slice(1).map((beat, index) => beat - (beats[index] ?? 0));
   const middle = gaps.toSorted((a, b) => a - b)[gaps.length >> 1] ?? 0;
   const near = (gap: number): boolean => Math.abs(gap - middle) < REGULAR.within * middle;
@@ -257,7 +258,7 @@ function periodOf({ beats, time, lastStart, repeats }: Entry): number | null {
 }
 
 /** Such as ", 21 times, every 1.0 s". */
-export function repeatsOf(entry: Entry): string {
+export function repeatsOf(entry: JournalEntry): string {
   const { fact, count, repeats, time, lastStart } = entry;
   const span = ` in ${duration(lastStart - time)}`;
   if (roundsOf(entry) === 1) return fact.kind === "resent" && count > 1 ? span : "";
