@@ -18,7 +18,12 @@ function command({ situation: { model }, names }: PageFacts, finding: Finding): 
 }
 
 function links(finding: Finding, anchors: Anchors): Content {
-  const own = [...anchors].filter(([{ findings }]) => findings.includes(finding));
+  const lines = [...anchors].filter(([{ findings }]) => findings.includes(finding));
+  // Neighbours of one moment need one link.
+  const own = lines.filter(([{ time, thread }], index) => {
+    const [before] = lines[index - 1] ?? [];
+    return before?.time !== time || before.thread !== thread;
+  });
   const linked = own
     .slice(0, LINES_LINKED)
     .map(([{ time }, anchor], index) => html`${index > 0 && ", "}<a href="#${anchor}">${timeOfDay(time)}</a>`);

@@ -17,7 +17,7 @@ export const timeOfDay = (time: number): string => isoTime(time).slice(11, 23);
 function item({ discretion }: PageFacts, line: LinkedLine, anchor: string): Markup {
   const fault = faultAt(line);
   return html`<li id="${anchor}"${fault && html` class="${SEVERITY_TONES[fault.severity]}"`}><small>${timeOfDay(line.time)}</small>
-    <b>${fault && "!"}</b><span>${discretion.clean(line.text)}${fault && html` <small>${fault.code}</small>`}</span></li>`;
+    <b>${fault && "!"}</b><span>${discretion.clean(line.text)}${fault && html` <small>[${fault.code}]</small>`}</span></li>`;
 }
 
 const heading = (line: LinkedLine): Markup => html`<h3>${threadTitle(line)}</h3>`;
