@@ -1,5 +1,5 @@
 // A vBucket's state as people read it. The JSON and the metrics say "disconnected" after any close. That reads as
-// trouble, so the streams of a consumer that left in good order, with no fault on its connection, show as "closed".
+// trouble, so the streams of a consumer that left in good order, if no fault concerns them, show as "closed".
 
 import type { Assessment } from "../../src/analysis/analysis.ts";
 import { leftInOrder } from "../../src/analysis/evidence/closing.ts";
@@ -7,8 +7,9 @@ import { type Health, type HealthState, healthOf } from "../../src/analysis/evid
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Subscription } from "../../src/analysis/model/stream.ts";
 import type { Report } from "../../src/analysis/report.ts";
+import { groupBy } from "../../src/base/collections.ts";
 
-type Accusation = Pick<Finding, "severity" | "code" | "connections">;
+type Accusation = Pick<Finding, "severity" | "code" | "connections" | "vbuckets">;
 
 /** Wraps a question so that it is put once for each list. */
 function oncePerList<List extends object, Answer>(ask: (list: List) => Answer): (list: List) => Answer {
@@ -20,21 +21,24 @@ function oncePerList<List extends object, Answer>(ask: (list: List) => Answer): 
   };
 }
 
-/** A cut connection is only a note, but it is no orderly end. */
-const troubledIn = oncePerList(
-  (findings: Accusation[]) =>
-    new Set(
-      findings.flatMap(({ severity, code, connections }) =>
-        severity !== "note" || code === "fault-injected" || code === "snapshot-cut" ? connections : [],
-      ),
-    ),
-);
+/** A warning concerns its own vBuckets. An error or a cut, though that is only a note, concerns the whole connection. */
+const troubleIn = oncePerList((findings: Accusation[]) => {
+  const pairs = findings
+    .filter(({ severity, code }) => severity !== "note" || code === "fault-injected" || code === "snapshot-cut")
+    .flatMap(({ severity, connections, vbuckets }) => {
+      const only = severity === "warning" && vbuckets.length > 0 ? new Set(vbuckets) : null;
+      return connections.map((connection) => ({ connection, only }));
+    });
+  const byConnection = groupBy(pairs, ({ connection }) => connection);
+  return (connection: number, vbucket: number): boolean =>
+    byConnection.get(connection)?.some(({ only }) => only?.has(vbucket) ?? true) ?? false;
+});
 
 export function shownHealth(assessment: Assessment, subscription: Subscription): Health {
   const health = healthOf(assessment, subscription);
   const connection = subscription.latest?.connection;
   if (health.state !== "disconnected" || !connection) return health;
-  const orderly = leftInOrder(connection) && !troubledIn(assessment.findings).has(connection.id);
+  const orderly = leftInOrder(connection) && !troubleIn(assessment.findings)(connection.id, subscription.vbucket);
   return orderly ? { ...health, state: "closed" } : health;
 }
 
@@ -49,7 +53,7 @@ const leftIn = oncePerList((connections: Report["connections"]) => {
   return new Set(left.map(({ id }) => id));
 });
 
-export function shownState(report: Report, { state, connection }: Report["vbuckets"][number]): HealthState {
-  const orderly = leftIn(report.connections).has(connection) && !troubledIn(report.findings).has(connection);
+export function shownState(report: Report, { state, connection, vbucket }: Report["vbuckets"][number]): HealthState {
+  const orderly = leftIn(report.connections).has(connection) && !troubleIn(report.findings)(connection, vbucket);
   return state === "disconnected" && orderly ? "closed" : state;
 }

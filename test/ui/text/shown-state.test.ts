@@ -8,6 +8,8 @@ import { casePath } from "../../helpers/cases.ts";
 
 test.each([
   ["a replication that was shut down", capture("takeover"), "closed"],
+  ["the bystanders of a slow move", capture("takeover-stuck"), "closed"],
+  ["a client that left after a stall", capture("flow-control-stall"), "disconnected"],
   ["a client that left", capture("collections"), "closed"],
   ["a client that left inside a snapshot", capture("cut-after-marker"), "disconnected"],
   ["a client that the node hung up on", capture("noop-unanswered"), "disconnected"],

@@ -75,7 +75,7 @@ test("a track's size follows its resolution, and a lone backfill or cut among th
 test("a loop shows between its rounds, and both legends fit 80 columns", async () => {
   const ui = await show("rollback-loop");
   expect(ui.line(/ 130 refused/)).toMatch(/(R○+){4,}R/);
-  expect(ui.line(/ 512 disconnected/)).not.toMatch(/○/);
+  expect(ui.line(/ 512 closed/)).not.toMatch(/○/);
   expect(ui.text()).toMatch(/╌ wait ○ loop/);
   expect(Math.max(lineWidth(LEGEND), lineWidth(SEQNO_LEGEND))).toBeLessThan(80);
 });
@@ -94,7 +94,7 @@ describe("the order of rows", () => {
   test("c sums a consumer up in a heading, which Enter folds", async () => {
     const ui = await show("never-reopened");
     await ui.press("c");
-    expect(ui.line(/^▸/)).toMatch(/^▸- .* 2 in trouble +2 ended, 3 disconnected/);
+    expect(ui.line(/^▸/)).toMatch(/^▸- .* 2 in trouble +2 ended, 3 closed/);
     await ui.press(KEY.enter);
     expect(vbuckets(ui)).toEqual([]);
   });
@@ -129,7 +129,7 @@ test("the list of snapshots follows the switch to clock time", async () => {
 test("v takes a vBucket's number, digits that name views included, and says when there is no such row", async () => {
   const ui = await show("never-reopened");
   await ui.press("v", ..."56", KEY.enter);
-  expect(ui.line(/^▸/)).toMatch(/ 56 disconnected/);
+  expect(ui.line(/^▸/)).toMatch(/ 56 closed/);
   await ui.press(":", ..."123", KEY.enter);
   expect(ui.text()).toMatch(/No row here is for vBucket 123\./);
 });
