@@ -67,7 +67,7 @@ const words = (...parts: (string | false | undefined)[]): string => parts.filter
 const DIALS: Record<DialOutcome, string> = {
   refused: "a new connection was refused",
   unanswered: "a new connection got no answer to its SYN",
-  unreachable: "a new connection failed: no route to the host",
+  unreachable: "a new connection failed: the host could not be reached",
   failed: "a new connection failed before it was ready",
   dropped: "a new connection was accepted, and closed from the server's side before any byte was sent",
   abandoned: "a new connection was accepted, and closed by the client before any byte was sent",

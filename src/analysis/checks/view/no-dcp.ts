@@ -1,3 +1,4 @@
+import { sum } from "../../../base/collections.ts";
 import { counted } from "../../../base/words.ts";
 import { holdsNoDcp, listForeignTraffic } from "../../evidence/other-traffic.ts";
 import type { Model } from "../../model/model.ts";
@@ -10,14 +11,16 @@ const CONNECTIONS_NAMED = 3;
 function listTraffic(model: Model): string[] {
   const ours = [...model.connections.values()].filter(isOurs);
   const plain = ours.filter(({ frames }) => frames > 0);
-  const frames = plain.reduce((sum, connection) => sum + connection.frames, 0);
+  const frames = sum(plain.map((connection) => connection.frames));
   const unreadable = ours.filter((connection) => connection.frames === 0).slice(0, CONNECTIONS_NAMED);
+  const dials = sum(model.journal.entries.map(({ fact, count }) => (fact.kind === "dial" ? count : 0)));
   return [
     ...(frames > 0
       ? [`memcached key-value traffic (${counted(plain.length, "connection")}, ${counted(frames, "frame")})`]
       : []),
     ...listForeignTraffic(model),
     ...unreadable.map(({ open, coverage }) => `${coverage.foreign ?? "unreadable bytes"} to ${open.server}`),
+    ...(dials > 0 ? [`${counted(dials, "attempt")} to connect that carried no data`] : []),
   ];
 }
 
