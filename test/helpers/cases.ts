@@ -1,9 +1,14 @@
 // The cases of test/cases, and what each key of a case's `expect` means.
-import { readFileSync } from "node:fs";
+
+import { readdirSync, readFileSync } from "node:fs";
 import { expect } from "vitest";
+import { reportLines } from "../../ui/text/report-text.ts";
+import { paint } from "../../ui/text/styled.ts";
 import { alarms } from "./captures.ts";
 
-const ALL = JSON.parse(readFileSync("test/cases/cases.json", "utf8"));
+const ALL = readdirSync("test/cases")
+  .filter((file) => file.endsWith(".json"))
+  .flatMap((file) => JSON.parse(readFileSync(`test/cases/${file}`, "utf8")));
 export const PASTES = ALL.filter(({ topic }) => topic === "pastes");
 export const CASES = ALL.filter(({ topic }) => topic !== "pastes");
 export const casePath = (file) => `test/cases/${file}`;
@@ -11,6 +16,21 @@ export const casePath = (file) => `test/cases/${file}`;
 const plain = (text) => text.toLowerCase().replace(/(?<=\d),(?=\d{3})/g, "");
 export const wordsOf = ({ findings }) =>
   plain(findings.map(({ message, advice }) => `${message} ${advice ?? ""}`).join("\n"));
+
+const printed = (report) =>
+  plain(
+    reportLines(report, { width: 100, verbose: false })
+      .map((line) => paint(line, "plain"))
+      .join(" "),
+  ).replace(/\s+/g, " ");
+
+function expectOneOfEach(text, groups) {
+  for (const group of groups)
+    expect(
+      group.filter((word) => text.includes(plain(word))),
+      text,
+    ).not.toEqual([]);
+}
 
 /** A pair of numbers is a range. */
 function expectValues(actual, expected) {
@@ -40,14 +60,14 @@ const EXPECTATIONS = {
   never_says(report, phrases) {
     for (const phrase of phrases) expect(wordsOf(report)).not.toContain(plain(phrase));
   },
-  story(report, groups) {
-    const told = plain(report.story.map(({ text, node, count }) => `${text} ${node} ${count}`).join("\n"));
-    for (const group of groups)
-      expect(
-        group.filter((word) => told.includes(plain(word))),
-        told,
-      ).not.toEqual([]);
+  mentions_one_of: (report, words) => expectOneOfEach(wordsOf(report), [words]),
+  text: (report, groups) => expectOneOfEach(printed(report), groups),
+  text_never_says(report, phrases) {
+    for (const phrase of phrases) expect(printed(report)).not.toContain(plain(phrase));
   },
+  story: ({ story }, groups) =>
+    expectOneOfEach(plain(story.map(({ text, node, count }) => `${text} ${node} ${count}`).join("\n")), groups),
+  verdict: (report, verdicts) => expect(verdicts).toContain(report.verdict),
   codes: (report, codes) => expect(report.findings.map(({ code }) => code)).toEqual(expect.arrayContaining(codes)),
   no_codes: (report, codes) => expect(report.findings.filter(({ code }) => codes.includes(code))).toEqual([]),
   frames: (report, frames) => expect(report.frames).toBe(frames),

@@ -1,11 +1,10 @@
 // Every check. Findings of one severity are listed in this order, so likely causes stand ahead of their symptoms.
 
+import { ARRIVAL_CHECKS } from "./arrival-checks.ts";
+import { DELIVERY_CHECKS } from "./delivery-checks.ts";
 import { connectionClosed } from "./incidents/connection-closed.ts";
 import { fallingBehind } from "./incidents/falling-behind.ts";
 import { flowControlStall } from "./incidents/flow-control-stall.ts";
-import { handshakeFailed } from "./incidents/handshake-failed.ts";
-import { messageRejected } from "./incidents/message-rejected.ts";
-import { mixedStarts } from "./incidents/mixed-starts.ts";
 import { nameConflict } from "./incidents/name-conflict.ts";
 import { noProgress } from "./incidents/no-progress.ts";
 import { nodeClosed } from "./incidents/node-closed.ts";
@@ -13,7 +12,6 @@ import { noopUnanswered } from "./incidents/noop-unanswered.ts";
 import { noopsOff } from "./incidents/noops-off.ts";
 import { notReading } from "./incidents/not-reading.ts";
 import { packetLoss } from "./incidents/packet-loss.ts";
-import { pathDead } from "./incidents/path-dead.ts";
 import { prepareUnacknowledged } from "./incidents/prepare-unacknowledged.ts";
 import { producerSilent } from "./incidents/producer-silent.ts";
 import { requestUnanswered } from "./incidents/request-unanswered.ts";
@@ -28,6 +26,8 @@ import { streamRefused } from "./incidents/stream-refused.ts";
 import { streamStalled } from "./incidents/stream-stalled.ts";
 import { takeoverAborted } from "./incidents/takeover-aborted.ts";
 import { takeoverSlow } from "./incidents/takeover-slow.ts";
+import { PATH_CHECKS } from "./path-checks.ts";
+import { REPLY_CHECKS } from "./reply-checks.ts";
 import { bytesMissing } from "./view/bytes-missing.ts";
 import { clocksDiffer } from "./view/clocks-differ.ts";
 import { faultInjected } from "./view/fault-injected.ts";
@@ -65,7 +65,7 @@ import { wrongRole } from "./violations/wrong-role.ts";
 
 export const CHECKS = [
   nodeClosed,
-  pathDead,
+  ...PATH_CHECKS,
   producerSilent,
   notReading,
   nameConflict,
@@ -86,11 +86,11 @@ export const CHECKS = [
   noopsOff,
   snapshotCut,
   streamEndMissing,
-  messageRejected,
-  handshakeFailed,
+  ...REPLY_CHECKS,
+  ...ARRIVAL_CHECKS,
   rollback,
   streamEndedAtOnce,
-  mixedStarts,
+  ...DELIVERY_CHECKS,
   connectionClosed,
   malformedFrame,
   openOrder,
