@@ -7,7 +7,7 @@ import { paint } from "../../ui/text/styled.ts";
 import { alarms } from "./captures.ts";
 
 const ALL = readdirSync("test/cases")
-  .filter((file) => file.endsWith(".json"))
+  .filter((file) => /^(cases|proof-\w+)\.json$/.test(file))
   .flatMap((file) => JSON.parse(readFileSync(`test/cases/${file}`, "utf8")));
 export const PASTES = ALL.filter(({ topic }) => topic === "pastes");
 export const CASES = ALL.filter(({ topic }) => topic !== "pastes");
