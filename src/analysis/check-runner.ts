@@ -43,9 +43,9 @@ export class CheckRunner {
           const connection = model.connections.get(occurrence.connection ?? 0);
           if (connection && needs && !connection.shows[needs]) return;
           const place = {
-            node: connection?.open.server ?? null,
+            node: connection?.open.server ?? occurrence.node ?? null,
             bucket: connection?.bucket ?? null,
-            consumer: connection ? consumerOf(connection) : null,
+            consumer: connection ? consumerOf(connection) : (occurrence.consumer ?? null),
           };
           this.target.raise({
             advice: kind === "violation" ? REPORT_IT : undefined,

@@ -1,7 +1,7 @@
 // Gathers occurrences into findings. One cause is one finding, however many vBuckets, repeats and legs it touches.
 import { sum } from "../base/collections.ts";
 import { MAX_FINDINGS } from "../base/limits.ts";
-import { grouped, vbucketList } from "../base/words.ts";
+import { grouped, ranges, vbucketList } from "../base/words.ts";
 import type { Json } from "../wire/frame-json.ts";
 import {
   type Occurrence,
@@ -13,10 +13,14 @@ import {
 } from "./checks/occurrence.ts";
 import { some } from "./evidence/phrases.ts";
 import { FINDING_KINDS, type FindingCode } from "./finding-codes.ts";
+import { JournalEntry } from "./model/journal.ts";
 import { WAIT_OUTCOMES, type WaitOutcome } from "./model/wait.ts";
 
 const FRAMES_KEPT = 5;
-const NODES_NAMED = 3;
+/** A longer list of nodes or consumers would drown its message. */
+const MOST_NAMED = { nodes: 3, consumers: 12 };
+/** Enough for each line of an unfolded story, and a bound for a session with no end. */
+const ENTRIES_KEPT = 4096;
 const CODE_ORDER = FINDING_KINDS.map(({ code }) => code);
 
 export interface Reported extends Occurrence {
@@ -36,6 +40,8 @@ export interface Finding {
   gist: string | null;
   effect: string | null;
   topics: readonly Topic[];
+  /** The entries of journals that it is about. */
+  entries: ReadonlySet<JournalEntry>;
   advice: string | null;
   /** The key of the finding that it follows from. */
   causedBy: string | null;
@@ -64,6 +70,8 @@ interface Group {
   vbuckets: Set<number>;
   nodes: string[];
   consumers: string[];
+  streamIds: Set<number>;
+  entries: Set<JournalEntry>;
   changesByVbucket: Map<number, number>;
   frames: number[];
   countByConnection: Map<number, number>;
@@ -77,8 +85,8 @@ const rank = ({ severity }: { severity: Severity }): number => SEVERITIES.indexO
 const ascending = (numbers: Iterable<number>): number[] => [...numbers].sort((a, b) => a - b);
 
 /** Keeps one name more than is ever told, to show that there are more. */
-const withName = (names: string[], name: string | null): string[] =>
-  name === null || names.length > NODES_NAMED || names.includes(name) ? names : [...names, name];
+const withName = (names: string[], name: string | null, most: number): string[] =>
+  name === null || names.length > most || names.includes(name) ? names : [...names, name];
 
 /** The two legs of a replication show the same occurrences, so a pair counts as its larger half. */
 function countOf({ countByConnection, otherCount }: Group, peerOf: PeerOf): number {
@@ -91,11 +99,17 @@ function countOf({ countByConnection, otherCount }: Group, peerOf: PeerOf): numb
   return total;
 }
 
-function placeOf({ nodes, example: { bucket } }: Group, message: string): string {
-  const unsaid = nodes.filter((node) => !message.includes(node));
-  const listed = `${unsaid.slice(0, NODES_NAMED).join(", ")}${unsaid.length > NODES_NAMED ? " and more" : ""}`;
+const listed = (names: string[], most: number): string =>
+  `${names.slice(0, most).join(", ")}${names.length > most ? " and more" : ""}`;
+
+/** A message speaks of one occurrence, so this adds where the others were, and whom they hit. */
+function placeOf({ nodes, consumers, streamIds, example: { bucket } }: Group, message: string): string {
+  const unsaid = (names: string[]): string[] => names.filter((name) => !message.includes(name));
+  const [otherNodes, ids] = [unsaid(nodes), ascending(streamIds)];
   const parts = [
-    unsaid.length > 0 && `${unsaid.length === 1 ? "node" : "nodes"} ${listed}`,
+    consumers.length > 1 && unsaid(consumers).length > 0 && `consumers ${listed(consumers, MOST_NAMED.consumers)}`,
+    unsaid(ids.map((id) => `stream ID ${id}`)).length > 0 && `stream ID${ids.length > 1 ? "s" : ""} ${ranges(ids)}`,
+    otherNodes.length > 0 && `${otherNodes.length === 1 ? "node" : "nodes"} ${listed(otherNodes, MOST_NAMED.nodes)}`,
     bucket && `bucket ${bucket}`,
   ];
   const place = parts.filter(Boolean).join("; ");
@@ -160,11 +174,15 @@ export class FindingLog {
     group.outcome = WAIT_OUTCOMES.find((each) => each === outcome || each === group.outcome) ?? null;
     group.reproducible ||= occurrence.reproducible === true;
     group.standsAlone ||= occurrence.follows === undefined;
-    for (const subject of occurrence.about ?? []) this.keyBySubject.set(subject, key);
+    for (const subject of occurrence.about ?? []) {
+      this.keyBySubject.set(subject, key);
+      if (subject instanceof JournalEntry && group.entries.size < ENTRIES_KEPT) group.entries.add(subject);
+    }
+    if (occurrence.streamId) group.streamIds.add(occurrence.streamId);
     if (typeof vbucket === "number") group.vbuckets.add(vbucket);
     for (const each of occurrence.vbuckets ?? []) group.vbuckets.add(each);
-    group.nodes = withName(group.nodes, node);
-    group.consumers = withName(group.consumers, consumer);
+    group.nodes = withName(group.nodes, node, MOST_NAMED.nodes);
+    group.consumers = withName(group.consumers, consumer, MOST_NAMED.consumers);
     if (changes && typeof vbucket === "number")
       group.changesByVbucket.set(vbucket, Math.max(changes, group.changesByVbucket.get(vbucket) ?? 0));
     const last = group.frames[FRAMES_KEPT - 1] ?? Number.POSITIVE_INFINITY;
@@ -189,6 +207,8 @@ export class FindingLog {
       copy.groups.set(key, {
         ...group,
         vbuckets: new Set(group.vbuckets),
+        streamIds: new Set(group.streamIds),
+        entries: new Set(group.entries),
         changesByVbucket: new Map(group.changesByVbucket),
         countByConnection: new Map(group.countByConnection),
       });
@@ -211,6 +231,7 @@ export class FindingLog {
         gist: said(example.gist),
         effect: said(example.effect),
         topics: example.topics ?? [],
+        entries: group.entries,
         advice: example.advice ?? null,
         causedBy: example.follows && !group.standsAlone ? this.keyOf(example.follows) : null,
         bucket: example.bucket,
@@ -243,6 +264,8 @@ export class FindingLog {
       vbuckets: new Set(),
       nodes: [],
       consumers: [],
+      streamIds: new Set(),
+      entries: new Set(),
       changesByVbucket: new Map(),
       frames: [],
       countByConnection: new Map(),

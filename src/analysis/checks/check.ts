@@ -82,6 +82,7 @@ export const atRefusedRequest = ({
   count,
   frames,
   vbucket: request.vbucket,
+  streamId: request.streamId,
   connection: connection.id,
 });
 
@@ -99,8 +100,11 @@ export function atWait(wait: Wait, context: CheckContext) {
   // What is still going on gives the finding its words, however long an earlier wait was.
   const weight = lengthOf(wait) + (outcome === "open" ? MAX_TIME / 2 : 0);
   const topics: Topic[] = wait.kind === "tcp" ? ["wait tcp", "resent", "shut"] : [`wait ${wait.kind}`];
+  const { facts } = wait;
+  const stream = "stream" in facts ? facts.stream : "subscription" in facts ? facts.subscription : null;
   return {
     connection: connection.id,
+    streamId: stream?.streamId,
     time,
     frames: [frame],
     vbuckets,

@@ -33,7 +33,12 @@ export interface Occurrence {
   time: number;
   lastTime?: number;
   connection?: number | null;
+  /** For one with no connection, such as a failed dial. A consumer is named as `consumerOf` does. */
+  node?: string | null;
+  consumer?: string | null;
   vbucket?: number | null;
+  /** The finding names each one that its message does not. */
+  streamId?: number | null;
   /** For one occurrence that touches many. */
   vbuckets?: Iterable<number>;
   frames?: readonly number[];
@@ -58,7 +63,10 @@ export interface Occurrence {
   details?: Record<string, Json>;
   /** For a wait. */
   outcome?: WaitOutcome;
-  /** The parts of the model that this is about, by which others can name it as their cause. */
+  /**
+   * The parts of the model that this is about, by which others can name it as their cause. It points at the story's
+   * line of each journal entry among them.
+   */
   about?: readonly object[];
   /** What another occurrence is about, of which this one is a consequence. */
   follows?: object;

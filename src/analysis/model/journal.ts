@@ -47,6 +47,8 @@ export class JournalEntry {
   readonly numbers = new Map<string, Extent>();
   /** The times at which it happened to the first stream that it touched. */
   beats: number[] = [];
+  /** The entry in a journal that this one stands for: itself, or the first that it absorbed. */
+  original: JournalEntry = this;
   private leader: number | null = null;
   private readonly countByStream = new Map<number, number>();
 
@@ -90,6 +92,7 @@ export class JournalEntry {
   }
 
   absorb(other: JournalEntry): this {
+    if (this.count === 0) this.original = other.original;
     this.count += other.count;
     this.echoes += other.echoes;
     this.cover(other.time, other.lastStart, other.until);

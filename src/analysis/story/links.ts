@@ -9,19 +9,21 @@ const topicOf = ({ entry: { fact } }: StoryLine): Finding["topics"][number] =>
   fact.kind === "wait" ? `wait ${fact.of}` : fact.kind;
 
 /**
- * For each finding, the indexes of its lines. The first of these that finds any decides: the lines of its topics that
- * hold its frames, those of its topics on its connections, any that hold its frames, and those going on at its time.
+ * For each finding, the indexes of its lines. Those of the journal entries that it is about always count. Then the first
+ * of these that finds any decides: the lines of its topics that hold its frames, and those of its topics on its
+ * connections. Failing all that, it gets any that hold its frames, or those going on at its time.
  */
 export function linesOfFindings(findings: Finding[], story: StoryLine[]): number[][] {
-  const indexBy = (keysOf: (line: StoryLine) => number[]) => {
+  const indexBy = <Key>(keysOf: (line: StoryLine) => Key[]) => {
     const pairs = story.flatMap((line, index) => [...new Set(keysOf(line))].map((key) => ({ key, index })));
     const groups = groupBy(pairs, ({ key }) => key);
-    return (keys: number[]): number[] =>
+    return (keys: Key[]): number[] =>
       [...new Set(keys.flatMap((key) => groups.get(key)?.map(({ index }) => index) ?? []))].sort((a, b) => a - b);
   };
   const withFrames = indexBy(({ parts }) => parts.flatMap(({ frames }) => frames));
   const onConnections = indexBy(({ connections }) => connections);
-  return findings.map(({ frames, connections, vbuckets, time, topics }) => {
+  const withEntries = indexBy(({ parts }) => parts.map(({ original }) => original));
+  return findings.map(({ frames, connections, vbuckets, time, topics, entries }) => {
     const where = (indexes: number[], holds: (line: StoryLine) => boolean): number[] =>
       indexes.filter((index) => story[index] && holds(story[index]));
     const touched = new Set(vbuckets);
@@ -35,9 +37,10 @@ export function linesOfFindings(findings: Finding[], story: StoryLine[]): number
     const choices = [
       where(exact, onTopic),
       where(own, (line) => onTopic(line) && recent(line) && (line.vbuckets.length === 0 || touches(line))),
-      exact,
-      where(begun, (line) => line.until >= time),
     ];
-    return choices.find(({ length }) => length > 0) ?? begun.slice(-1);
+    const onTopics = choices.find(({ length }) => length > 0) ?? [];
+    const known = [...new Set([...withEntries([...entries]), ...onTopics])].sort((a, b) => a - b);
+    const going = where(begun, (line) => line.until >= time);
+    return [known, exact, going].find(({ length }) => length > 0) ?? begun.slice(-1);
   });
 }
