@@ -16,7 +16,14 @@ import { WireDecoder } from "./wire/decoder.ts";
 import { type FrameJson, frameJson } from "./wire/frame-json.ts";
 import { dissectLoose } from "./wire/loose-frames.ts";
 
-export { type ClusterOptions, type RunningCluster, startCluster } from "./api/start-cluster.ts";
+export {
+  type Change,
+  type ClusterOptions,
+  type DocumentVersion,
+  type RunningCluster,
+  startCluster,
+} from "./api/start-cluster.ts";
+export type { HttpAnswer, HttpRequest } from "./simulator/server/http.ts";
 export type { FrameJson as Frame, Report, RunningServer, ServerOptions };
 
 /** Paths of pcap, pcapng or recording files, gzipped or not. Several are merged by time. */

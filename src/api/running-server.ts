@@ -6,6 +6,7 @@ import { UserError } from "../base/errors.ts";
 import { Observer } from "../live/observer.ts";
 import { ProxyThread, type ProxyThreadOptions } from "../proxy/thread/proxy-thread.ts";
 import type { Cluster } from "../simulator/cluster/cluster.ts";
+import type { ServingOptions } from "../simulator/server/producer.ts";
 import { serveCluster } from "../simulator/server/serve.ts";
 import { type Address, formatAddress, parseAddress } from "../wire/address.ts";
 
@@ -87,11 +88,15 @@ export async function serve(
   return { server, listeners, proxy, analysis };
 }
 
-/** With `framed`, it takes fault rules later on. */
+interface StandInSettings extends Partial<Pick<ServingOptions, "speed" | "strict" | "routes">> {
+  /** It takes fault rules later on. */
+  framed?: boolean;
+}
+
 export async function standIn(
   cluster: Cluster,
   options: StandInOptions,
-  { speed = Number.POSITIVE_INFINITY, framed = false } = {},
+  { speed = Number.POSITIVE_INFINITY, framed = false, strict, routes }: StandInSettings = {},
 ): Promise<Started & { notices: Set<string> }> {
   const { credentials, onNotice = (message) => process.stderr.write(`dcpscope: ${message}\n`) } = options;
   if (credentials && (typeof credentials.user !== "string" || typeof credentials.password !== "string"))
@@ -105,7 +110,7 @@ export async function standIn(
     notices.add(message);
   };
   const passwordHint = "pass the option credentials: { user, password }";
-  const serving = { speed, credentials, notify, passwordHint, tls: Boolean(tls) };
+  const serving = { speed, credentials, notify, passwordHint, strict, routes, tls: Boolean(tls) };
   const open = (proxy: ProxyThread, at: Address) => serveCluster(cluster, proxy, at, serving);
   return { ...(await serve(open, options, { tls, framed, onProblem: notify })), notices };
 }

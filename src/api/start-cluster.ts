@@ -1,15 +1,17 @@
-// A simulated cluster for a test to drive. Its callers may have no type checker, so every argument is checked.
+// A simulated cluster for a test to drive.
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { inspect } from "node:util";
 import { END_REASONS } from "../../dissectors/codes.ts";
-import { MAX_KEY_BYTES } from "../../dissectors/parts/document-key.ts";
 import type { Analysis } from "../analysis/analysis.ts";
 import { systemClock } from "../base/clock.ts";
 import { UserError } from "../base/errors.ts";
 import { Cluster } from "../simulator/cluster/cluster.ts";
-import { Writer, type Written } from "../simulator/cluster/writer.ts";
+import type { Version, Write } from "../simulator/cluster/documents.ts";
+import { createCollections } from "../simulator/cluster/named-collections.ts";
+import type { HttpRoutes } from "../simulator/server/http.ts";
 import { formatAddress } from "../wire/address.ts";
+import { bucketName, collectionPath, keyBytes, listed, valueBytes, whole } from "./cluster-arguments.ts";
 import { type RunningServer, type StandInOptions, standIn } from "./running-server.ts";
 
 export interface ClusterOptions extends StandInOptions {
@@ -17,17 +19,58 @@ export interface ClusterOptions extends StandInOptions {
   nodes?: number;
   /** A power of two; 64 by default. */
   vbuckets?: number;
+  /** "default" by default. */
+  bucket?: string;
+  /** Each is `NAME` or `SCOPE.NAME`. Their creation takes the first seqnos of every vBucket. */
+  collections?: readonly string[];
+  /** For each vBucket, on the nodes after its own; 0 by default. */
+  replicas?: number;
+  /** Refuses an unknown collection or scope, and xattrs or collections without noops. Otherwise those get a notice. */
+  strict?: boolean;
+  /** Is asked first about each HTTP request to any node. No cut closes a connection that it has answered on. */
+  routes?: HttpRoutes;
+}
+
+interface Written {
+  vbucket: number;
+  seqno: number;
+}
+
+/** `collection` is one of the cluster's `collections`. */
+export type Change = { key: string; collection?: string } & ({ value: unknown; deleted?: false } | { deleted: true });
+
+export interface DocumentVersion extends Written {
+  key: string;
+  /** `SCOPE.NAME`. */
+  collection: string;
+  /** Null for a deletion. */
+  value: Buffer | null;
+  /** A purge has removed it, so no new stream is sent it. */
+  purged: boolean;
+  /** A client wrote it, as it does its checkpoints. */
+  byClient: boolean;
 }
 
 export interface RunningCluster extends RunningServer {
   /** Each node's `host:port`. `address` is the first. */
   nodes: string[];
   vbucketOf(key: string): number;
+  /** -1 while it has no active copy. */
   nodeOf(vbucket: number): number;
+  highSeqnoOf(vbucket: number): number;
   /** Bytes are stored as they are, and anything else as JSON. */
   set(key: string, value: unknown): Written;
   delete(key: string): Written;
-  move(vbucket: number, node: number): void;
+  /** Each vBucket gets its share as one snapshot, in which only the last change of a key is sent. */
+  write(changes: readonly Change[], options?: { from?: "memory" | "disk" }): Written[];
+  /** The last version of every key, deleted ones included. */
+  documents(): DocumentVersion[];
+  /** The changes that failovers have undone. */
+  takenBack(): DocumentVersion[];
+  /** With `keepReplica`, the old node goes on serving clients that do not ask for the active copy. */
+  move(vbucket: number, node: number, options?: { keepReplica?: boolean }): void;
+  /** Leaves it with no active copy, until a move or a failover names a node. */
+  deactivate(vbucket: number): void;
   /** Starts a new branch without the newest `lose` seqnos, on `node` if one is given. */
   failover(vbucket: number, options?: { lose?: number; node?: number }): void;
   /** Drops tombstones, so that an older checkpoint is rolled back to 0. By default, in every vBucket. */
@@ -35,6 +78,11 @@ export interface RunningCluster extends RunningServer {
   endStream(vbucket: number, reason?: string): void;
   /** Closes one node's connections, or all. */
   cut(node?: number): void;
+  /**
+   * Closes the connection that is next sent a snapshot of more than `items` items, straight after those.
+   * By default that is 0, straight after the marker. Resolves to true at the cut, or to false if the cluster closes first.
+   */
+  cutInSnapshot(options?: { vbucket?: number; items?: number }): Promise<boolean>;
   addFault(rule: string): Promise<void>;
   removeFault(rule: string): Promise<boolean>;
   /** Resolves once every write has gone out to a client that streams it. */
@@ -43,32 +91,13 @@ export interface RunningCluster extends RunningServer {
 
 const MAX_NODES = 64;
 const MAX_VBUCKETS = 1024;
-const MAX_VALUE_BYTES = 20 * 1024 * 1024;
+const MAX_REPLICAS = 3;
 const DEFAULT_TIMEOUT_MS = 30_000;
 /** Between looks. Two in a row must find all delivered, which gives the client time to read. */
 const LOOK_MS = 20;
 /** How long a client that has never polled for persistence is given to begin. The Java client polls every 100 ms. */
 const FIRST_POLL_MS = 500;
 const VBUCKETS_NAMED = 8;
-
-function whole(name: string, value: number, least: number, most: number): number {
-  if (Number.isInteger(value) && value >= least && value <= most) return value;
-  throw new UserError(`${name} must be a whole number from ${least} to ${most}, not ${inspect(value)}`);
-}
-
-function checkedKey(key: string): string {
-  if (typeof key === "string" && key !== "" && Buffer.byteLength(key) <= MAX_KEY_BYTES) return key;
-  throw new UserError(
-    `a key must be a string of 1 to ${MAX_KEY_BYTES} bytes, not ${inspect(key, { maxStringLength: 40 })}`,
-  );
-}
-
-function bytesOf(value: unknown): Buffer {
-  const stored: Uint8Array | string | undefined = value instanceof Uint8Array ? value : JSON.stringify(value);
-  if (stored === undefined) throw new UserError(`a value must be bytes or have a JSON form, unlike ${inspect(value)}`);
-  if (Buffer.byteLength(stored) > MAX_VALUE_BYTES) throw new UserError("a value may have 20 MiB at most");
-  return Buffer.from(stored);
-}
 
 /** Why a vBucket's writes are not yet with the client, or null. The analysis has seen what got past the faults. */
 function undelivered(cluster: Cluster, analysis: Analysis, id: number): string | null {
@@ -83,14 +112,24 @@ function undelivered(cluster: Cluster, analysis: Analysis, id: number): string |
 
 /** Starts an empty cluster that real DCP clients can stream from. */
 export async function startCluster(options: ClusterOptions = {}): Promise<RunningCluster> {
-  const { nodes = 1, vbuckets = 64 } = options;
+  const { nodes = 1, vbuckets = 64, bucket = "default", collections = [], replicas = 0, strict, routes } = options;
   whole("nodes", nodes, 1, MAX_NODES);
   // Clients disagree on where a key belongs among any other number.
   if (whole("vbuckets", vbuckets, 1, MAX_VBUCKETS) & (vbuckets - 1))
     throw new UserError(`vbuckets must be a power of two, not ${vbuckets}`);
-  const cluster = new Cluster({ nodes, vbuckets, clock: systemClock, random: randomBytes });
-  const { server, listeners, proxy, analysis, notices } = await standIn(cluster, options, { framed: true });
-  const writer = new Writer(cluster);
+  whole(`replicas, with ${nodes} node${nodes > 1 ? "s" : ""},`, replicas, 0, Math.min(MAX_REPLICAS, nodes - 1));
+  if (routes !== undefined && typeof routes !== "function") throw new UserError("routes must be a function");
+  const shape = { bucket: bucketName(bucket), nodes, vbuckets, replicas };
+  const cluster = new Cluster({ ...shape, clock: systemClock, random: randomBytes });
+  const { documents, manifest } = cluster;
+  createCollections(cluster, listed("collections", collections).map(collectionPath));
+  const creationSeqnos = Number(cluster.vbucket(0).highSeqno);
+  const { server, listeners, proxy, analysis, notices } = await standIn(cluster, options, {
+    framed: true,
+    strict,
+    routes,
+  });
+  const awaitedCuts: ((happened: boolean) => void)[] = [];
   const written = new Set<number>();
   let closed = false;
 
@@ -98,12 +137,46 @@ export async function startCluster(options: ClusterOptions = {}): Promise<Runnin
     if (closed) throw new UserError("the cluster has been closed");
     return cluster;
   };
-  const write = (key: string, value: Buffer | null): Written => {
+  const highSeqnoOf = (vbucket: number): number => Number(cluster.vbucket(vbucket).highSeqno);
+
+  function collectionId(name: string): number {
+    const path = collectionPath(name);
+    const { collection } = manifest.find(path.scope, path.collection);
+    if (collection !== undefined) return collection;
+    const known = [...manifest.collections.keys()].map((id) => manifest.pathOf(id));
+    throw new UserError(`there is no collection ${name}; there are ${known.join(", ")}`);
+  }
+
+  function writeOf(change: Change): Write {
+    const key = keyBytes(change?.key);
+    const collection = change.collection === undefined ? 0 : collectionId(change.collection);
+    return {
+      vbucket: documents.vbucketOf(key),
+      collection,
+      key,
+      value: change.deleted ? null : valueBytes(change.value),
+    };
+  }
+
+  function write(changes: readonly Change[], { from = "memory" } = {}): Written[] {
     open();
-    const where = writer.write(checkedKey(key), value);
-    written.add(where.vbucket);
-    return where;
-  };
+    if (from !== "memory" && from !== "disk")
+      throw new UserError(`from must be "memory" or "disk", not ${inspect(from)}`);
+    const versions = documents.write(listed("changes", changes).map(writeOf), { fromDisk: from === "disk" });
+    for (const { vbucket } of versions) written.add(vbucket);
+    return versions.map(({ vbucket, seqno }) => ({ vbucket, seqno }));
+  }
+  const writeOne = (change: Change): Written => write([change])[0] as Written;
+
+  const shown = ({ key, collection, vbucket, seqno, value, by }: Version): DocumentVersion => ({
+    key: key.toString(),
+    collection: manifest.pathOf(collection),
+    vbucket,
+    seqno,
+    value,
+    purged: cluster.vbucket(vbucket).purged.has(seqno),
+    byClient: by !== undefined,
+  });
 
   async function delivered({ timeoutMs = DEFAULT_TIMEOUT_MS } = {}): Promise<void> {
     const deadline = performance.now() + whole("timeoutMs", timeoutMs, 1, Number.MAX_SAFE_INTEGER);
@@ -130,13 +203,19 @@ export async function startCluster(options: ClusterOptions = {}): Promise<Runnin
   return {
     ...server,
     nodes: listeners.map(formatAddress),
-    vbucketOf: (key) => writer.vbucketOf(checkedKey(key)),
+    vbucketOf: (key) => documents.vbucketOf(keyBytes(key)),
     nodeOf: (vbucket) => cluster.vbucket(vbucket).owner,
-    set: (key, value) => write(key, bytesOf(value)),
-    delete: (key) => write(key, null),
-    move: (vbucket, node) => open().move(vbucket, cluster.node(node).id),
+    highSeqnoOf,
+    set: (key, value) => writeOne({ key, value }),
+    delete: (key) => writeOne({ key, deleted: true }),
+    write,
+    documents: () => documents.newest().map(shown),
+    takenBack: () => documents.takenBack.map((version) => ({ ...shown(version), purged: false })),
+    move: (vbucket, node, how) => open().move(vbucket, cluster.node(node).id, how),
+    deactivate: (vbucket) => open().deactivate(vbucket),
     failover(vbucket, { lose = 0, node } = {}) {
-      whole(`lose, for vBucket ${vbucket},`, lose, 0, Number(open().vbucket(vbucket).highSeqno));
+      open();
+      whole(`lose, for vBucket ${vbucket},`, lose, 0, highSeqnoOf(vbucket) - creationSeqnos);
       cluster.failover(vbucket, { lose, node });
     },
     purge(vbucket) {
@@ -149,11 +228,21 @@ export async function startCluster(options: ClusterOptions = {}): Promise<Runnin
       open().endStream(vbucket, reason);
     },
     cut: (node) => open().cut(node),
+    cutInSnapshot({ vbucket, items = 0 } = {}) {
+      open();
+      if (vbucket !== undefined) cluster.vbucket(vbucket);
+      whole("items", items, 0, Number.MAX_SAFE_INTEGER);
+      return new Promise((resolve) => {
+        awaitedCuts.push(resolve);
+        cluster.planCut({ vbucket, items, done: () => resolve(true) });
+      });
+    },
     addFault: (rule) => proxy.addFault(rule),
     removeFault: (rule) => proxy.removeFault(rule),
     delivered,
     close() {
       closed = true;
+      for (const resolve of awaitedCuts) resolve(false);
       return server.close();
     },
   };

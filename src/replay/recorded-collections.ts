@@ -1,12 +1,11 @@
 // The collections of a recording that did not see them created. Clients drop the items of one that they were never told of.
 import { MarkerFlag, Op, Status } from "../../dissectors/codes.ts";
 import { dissect } from "../../dissectors/dissect.ts";
-import { encodeFrame } from "../../dissectors/encode.ts";
-import { Frame } from "../../dissectors/frame.ts";
+import type { Frame } from "../../dissectors/frame.ts";
 import { type Fields, isFields, numberOf, recordsOf, textOf } from "../../dissectors/schema.ts";
 import { Joined, type Series } from "../base/series.ts";
-import type { Manifest } from "../simulator/cluster/manifest.ts";
-import { collectionOf, type HeldSnapshot, type Item, itemsOf } from "../simulator/cluster/snapshot.ts";
+import { creationItems, type Manifest } from "../simulator/cluster/manifest.ts";
+import { collectionOf, type HeldSnapshot, itemsOf } from "../simulator/cluster/snapshot.ts";
 import type { RecordedFrame } from "./recorded-frames.ts";
 
 const HEX = /^[\da-f]{1,16}$/i;
@@ -45,34 +44,24 @@ export function learnCollections(manifest: Manifest, frames: Iterable<RecordedFr
 /** Puts the missing system events at the lowest seqnos, which a resumed or late recording leaves free. */
 export function withCollectionEvents(snapshots: Series<HeldSnapshot>, manifest: Manifest): Series<HeldSnapshot> {
   if (manifest.collections.size === 1) return snapshots;
-  const [told, scopes] = [new Set([0]), new Set([0])];
-  const events: { key: string; fields: Fields }[] = [];
+  const [told, scopes] = [new Set([0]), new Set<number>()];
+  const untold: number[] = [];
+  const scopeOf = (id: number) => manifest.collections.get(id)?.scope;
   for (const item of itemsOf(snapshots)) {
     const id = collectionOf(item);
     if (id === null) {
       const { fields } = dissect(item.frame, item.context);
       if (fields.event === "begin_collection") told.add(numberOf(fields.collection_id));
-      if (fields.event === "create_scope") scopes.add(numberOf(fields.scope_id));
+      if (fields.event === "create_scope" && !untold.some((each) => scopeOf(each) === fields.scope_id))
+        scopes.add(numberOf(fields.scope_id));
     }
-    const collection = id === null || told.has(id) ? undefined : manifest.collections.get(id);
-    if (id === null || !collection) continue;
-    const { name, scope } = collection;
-    if (!scopes.has(scope))
-      events.push({ key: manifest.scopes.get(scope) ?? "", fields: { event: "create_scope", scope_id: scope } });
-    events.push({ key: name, fields: { event: "begin_collection", scope_id: scope, collection_id: id } });
+    if (id === null || told.has(id) || scopeOf(id) === undefined) continue;
+    untold.push(id);
     told.add(id);
-    scopes.add(scope);
   }
   const [first] = itemsOf(snapshots);
   const room = Math.max(0, Number(first?.seqno ?? 0) - 1);
-  const made = events.slice(0, room).map(({ key, fields }, index): Item => {
-    const seqno = index + 1;
-    const bytes = encodeFrame("system_event", {
-      key,
-      fields: { ...fields, version: 0, by_seqno: seqno, manifest_uid: manifest.uid },
-    });
-    return { seqno, frame: Frame.of(bytes), context: { dialect: "dcp", collections: true }, time: null };
-  });
+  const made = creationItems(manifest, untold, scopes).slice(0, room);
   if (made.length === 0) return snapshots;
   return new Joined<HeldSnapshot>(
     [{ start: 0, end: made.length, flags: MarkerFlag.disk, time: null, items: () => made }],

@@ -11,7 +11,8 @@ import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import type { Clock } from "../../base/clock.ts";
 import { UserError } from "../../base/errors.ts";
 import type { Series } from "../../base/series.ts";
-import type { Cut, Link, ServedStream } from "./link.ts";
+import { Documents } from "./documents.ts";
+import type { Link, ServedStream } from "./link.ts";
 import { Manifest } from "./manifest.ts";
 import { type MapReader, mapFor } from "./map.ts";
 import type { HeldSnapshot } from "./snapshot.ts";
@@ -21,6 +22,7 @@ interface ClusterShape {
   bucket?: string;
   nodes?: number;
   vbuckets: number;
+  replicas?: number;
   clock: Clock;
   random(size: number): Buffer;
 }
@@ -29,7 +31,6 @@ interface ClusterNode {
   readonly id: number;
   /** 0 until it is served. */
   port: number;
-  up: boolean;
 }
 
 interface Failover {
@@ -50,6 +51,14 @@ interface RefusalRule {
   times?: number;
 }
 
+interface PlannedCut {
+  /** By default, whichever comes first. */
+  vbucket?: number;
+  /** How many of the snapshot's items get through. */
+  items: number;
+  done(): void;
+}
+
 /** Returns the bytes that answer a request in the node's place, or nothing to leave it to the node. */
 type Interceptor = (request: Dissection) => Buffer | undefined;
 
@@ -59,6 +68,9 @@ export class Cluster {
   /** Spread over the nodes in runs, as a fresh bucket's are. */
   readonly vbuckets: Vbucket[];
   readonly manifest = new Manifest();
+  readonly documents = new Documents(this);
+  /** How many each vBucket should have. */
+  readonly replicas: number;
   readonly clock: Clock;
   readonly random: (size: number) => Buffer;
   readonly links = new Set<Link>();
@@ -72,14 +84,18 @@ export class Cluster {
   private readonly polled = new Map<number, U64>();
   /** Each with the number of answers that it has left. */
   private readonly interceptors = new Map<Interceptor, number>();
+  private readonly plannedCuts = new Set<PlannedCut>();
   private readonly watchers = new Set<() => void>();
 
-  constructor({ bucket = "default", nodes = 1, vbuckets, clock, random }: ClusterShape) {
+  constructor({ bucket = "default", nodes = 1, vbuckets, replicas = 0, clock, random }: ClusterShape) {
+    this.replicas = replicas;
     this.bucket = bucket;
     this.clock = clock;
     this.random = random;
-    this.nodes = Array.from({ length: nodes }, (_, id) => ({ id, port: 0, up: true }));
+    this.nodes = Array.from({ length: nodes }, (_, id) => ({ id, port: 0 }));
     this.vbuckets = Array.from({ length: vbuckets }, (_, id) => new Vbucket(id, Math.floor((id * nodes) / vbuckets)));
+    for (const vbucket of this.vbuckets)
+      vbucket.replicas = Array.from({ length: replicas }, (_, index) => (vbucket.owner + index + 1) % nodes);
   }
 
   vbucket(id: number): Vbucket {
@@ -110,11 +126,29 @@ export class Cluster {
   /** With `keepReplica`, the old owner goes on serving those who do not ask for the active copy. */
   move(id: number, to: number, { keepReplica = false } = {}): void {
     const vbucket = this.vbucket(id);
-    if (this.node(to).id === vbucket.owner) return;
-    vbucket.replica = keepReplica ? vbucket.owner : NO_NODE;
-    vbucket.owner = to;
+    if (this.node(to).id !== vbucket.owner) this.handOver(vbucket, to, keepReplica);
+  }
+
+  /** It has no active copy until a move or a failover names a node. */
+  deactivate(id: number): void {
+    const vbucket = this.vbucket(id);
+    if (vbucket.owner !== NO_NODE) this.handOver(vbucket, NO_NODE, false);
+  }
+
+  /** A node ends a vBucket's streams whenever the state of its own copy changes. */
+  private handOver(vbucket: Vbucket, to: number, keepReplica: boolean): void {
+    const from = vbucket.owner;
+    this.place(vbucket, to, keepReplica);
     this.publishMap();
-    for (const feed of this.feedsOf(id)) if (feed.link.node !== to) feed.end("state_changed");
+    for (const feed of this.feedsOf(vbucket.id))
+      if (feed.link.node === from || feed.link.node === to || !vbucket.isOn(feed.link.node)) feed.end("state_changed");
+  }
+
+  private place(vbucket: Vbucket, owner: number, keepReplica: boolean): void {
+    const kept = keepReplica && vbucket.owner !== NO_NODE ? [vbucket.owner] : [];
+    const others = vbucket.replicas.filter((node) => node !== owner);
+    vbucket.replicas = [...kept, ...others].slice(0, Math.max(this.replicas, kept.length));
+    vbucket.owner = owner;
   }
 
   /** Starts a new branch, and ends the streams of the old one. */
@@ -122,10 +156,8 @@ export class Cluster {
     const vbucket = this.vbucket(id);
     const kept = BigInt(to ?? BigInt(vbucket.highSeqno) - BigInt(lose));
     if (kept < 0) throw new UserError(`vBucket ${id} cannot lose ${lose}: its high seqno is ${vbucket.highSeqno}`);
-    if (node !== undefined) {
-      vbucket.owner = this.node(node).id;
-      vbucket.replica = NO_NODE;
-    }
+    if (node !== undefined) this.place(vbucket, this.node(node).id, false);
+    this.documents.takeBack(id, kept);
     // A node's UUIDs have 48 bits.
     vbucket.branch({ uuid: BigInt(this.random(6).readUIntBE(0, 6)), seqno: toU64(kept) });
     this.completed.delete(id);
@@ -160,16 +192,15 @@ export class Cluster {
   }
 
   /** Every connection, or those of one node. */
-  cut(node?: number, how?: Cut): void {
+  cut(node?: number): void {
     if (node !== undefined) this.node(node);
-    for (const link of [...this.links]) if (node === undefined || link.node === node) link.cut(how);
+    for (const link of [...this.links])
+      if (!link.drivesCluster && (node === undefined || link.node === node)) link.cut();
   }
 
-  /** A node that is down refuses connections. It stays in the map, as one does until it is failed over. */
-  setUp(node: number, up: boolean): void {
-    this.node(node).up = up;
-    if (!up) this.cut(node, "reset");
-    this.changed();
+  /** Closes the connection that is next sent a snapshot of more than `items` items, straight after those. */
+  planCut(cut: PlannedCut): void {
+    this.plannedCuts.add(cut);
   }
 
   // Keeping in step with the client
@@ -216,6 +247,16 @@ export class Cluster {
   closed(feed: ServedStream, asAsked: boolean): void {
     this.feeds.get(feed.vbucket)?.delete(feed);
     if (asAsked) this.completed.set(feed.vbucket, feed.reached);
+  }
+
+  /** Whether to cut a stream that has been sent this many items of a snapshot, and is due more. */
+  takeCut(vbucket: number, items: number): boolean {
+    for (const cut of this.plannedCuts) {
+      if (cut.items !== items || (cut.vbucket ?? vbucket) !== vbucket) continue;
+      cut.done();
+      return this.plannedCuts.delete(cut);
+    }
+    return false;
   }
 
   persistencePolled({ id, highSeqno }: Vbucket): void {

@@ -1,9 +1,6 @@
 // A client's connection and its streams, as the cluster sees them. `server/` provides them.
 import type { U64 } from "../../../dissectors/integers.ts";
 
-/** Either way, what was sent before arrives first. */
-export type Cut = "close" | "reset";
-
 export interface Link {
   readonly node: number;
   /** It has been opened for DCP. */
@@ -11,7 +8,10 @@ export interface Link {
   /** It has asked what a client asks before it holds items back until they are persisted. */
   readonly mayPollPersistence: boolean;
   readonly pollsPersistence: boolean;
-  cut(how?: Cut): void;
+  /** It is used to drive the cluster, so the cluster's cuts leave it alone. */
+  readonly drivesCluster: boolean;
+  /** What was sent before arrives first. */
+  cut(): void;
   /** Says nothing for this long, not even a noop or an answer. Infinity is for good, and 0 ends a silence. */
   silence(micros: number): void;
   mapChanged(): void;

@@ -15,7 +15,7 @@ export interface MapReader {
 /** Each node has one port for everything. Clients look for it under other names when they use TLS. */
 export function mapFor(cluster: Cluster, { node, host, bucket = cluster.bucket }: MapReader): Fields {
   const { nodes, vbuckets } = cluster;
-  const replicated = vbuckets.some(({ replica }) => replica !== NO_NODE);
+  const numReplicas = Math.max(cluster.replicas, ...vbuckets.map(({ replicas }) => replicas.length));
   return {
     rev: cluster.revision,
     name: bucket,
@@ -32,9 +32,12 @@ export function mapFor(cluster: Cluster, { node, host, bucket = cluster.bucket }
     })),
     vBucketServerMap: {
       hashAlgorithm: "CRC",
-      numReplicas: Number(replicated),
+      numReplicas,
       serverList: nodes.map(({ port }) => formatAddress({ host, port })),
-      vBucketMap: vbuckets.map(({ owner, replica }) => (replicated ? [owner, replica] : [owner])),
+      vBucketMap: vbuckets.map(({ owner, replicas }) => [
+        owner,
+        ...Array.from({ length: numReplicas }, (_, index) => replicas[index] ?? NO_NODE),
+      ]),
     },
   };
 }

@@ -23,6 +23,8 @@ export interface HeldSnapshot {
   afterPending?: boolean;
   /** In seqno order. It is called anew for each stream, so the items need not be kept as objects. */
   items(): Iterable<Item>;
+  /** As it stood at this seqno, if that is more than its items up to there. */
+  upTo?(seqno: U64): HeldSnapshot;
 }
 
 export function* itemsOf(snapshots: Iterable<HeldSnapshot>): Generator<Item, void> {

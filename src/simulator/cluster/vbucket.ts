@@ -26,8 +26,8 @@ export class Vbucket {
   purgeSeqno: U64 = 0;
   /** The seqnos that a purge removed. A purge replaces the set, so a stream under way keeps its view. */
   purged: ReadonlySet<U64> = new Set();
-  /** A node that streams it too, unless the client asks for the active copy. */
-  replica = NO_NODE;
+  /** The nodes that stream it too, unless the client asks for the active copy. */
+  replicas: number[] = [];
   /** Streams stop short of any item above this seqno, even inside a snapshot. Wake them after lifting it. */
   heldAt: U64 | null = null;
   /** A Stream End for each stream that has had something to catch up with, once it has. */
@@ -35,6 +35,7 @@ export class Vbucket {
 
   constructor(
     readonly id: number,
+    /** `NO_NODE` while it has no active copy. */
     public owner: number,
   ) {
     this.failoverLog = madeUpLog(id);
@@ -45,7 +46,7 @@ export class Vbucket {
   }
 
   isOn(node: number): boolean {
-    return this.owner === node || this.replica === node;
+    return this.owner === node || this.replicas.includes(node);
   }
 
   items(): Generator<Item, void> {
@@ -74,8 +75,8 @@ export class Vbucket {
       if (snapshot.end > seqno) {
         this.snapshots.truncate(kept);
         const items = (): Item[] => [...snapshot.items()].filter((item) => item.seqno <= seqno);
-        if (findIn(snapshot.items(), (item) => item.seqno <= seqno))
-          this.snapshots.append([{ ...snapshot, end: seqno, items }]);
+        const rest = snapshot.upTo?.(seqno) ?? { ...snapshot, end: seqno, items };
+        if (findIn(rest.items(), () => true)) this.snapshots.append([rest]);
         break;
       }
       kept++;

@@ -1,8 +1,29 @@
 // The little of the management API that DCP clients need to find a bucket's nodes. It guards nothing, so any login will do.
-import { createServer, type ServerResponse } from "node:http";
+import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
 import { type Fields, isFields, listOf } from "../../../dissectors/schema.ts";
+import { causeOf } from "../../base/errors.ts";
 import { duplexPair } from "./duplex-pair.ts";
+
+export interface HttpRequest {
+  method: string;
+  /** The path and the query, as they were sent. */
+  url: string;
+  /** The names are in lower case. */
+  headers: Record<string, string | string[] | undefined>;
+  body: Buffer;
+}
+
+export interface HttpAnswer {
+  /** 200 by default. */
+  status?: number;
+  /** The content type is JSON, unless these give another. */
+  headers?: Record<string, string>;
+  body?: string | Uint8Array;
+}
+
+/** Undefined leaves the request to the cluster. */
+export type HttpRoutes = (request: HttpRequest) => HttpAnswer | undefined | Promise<HttpAnswer | undefined>;
 
 /** The cluster, as the node that is asked knows it. */
 interface MapSource {
@@ -10,11 +31,14 @@ interface MapSource {
   bucket: string;
   map(bucket: string): Fields;
   manifest(): Fields;
+  routes?: HttpRoutes;
   /** Returns how to stop listening. */
   onMapChange(listener: () => void): () => void;
 }
 
 const VERSION = "7.6.0-0000-enterprise";
+/** Room for the largest document, as JSON in JSON. */
+const MAX_BODY_BYTES = 64 * 1024 * 1024;
 const POOL = "/pools/default";
 /** A node ends each map of a stream with these. */
 const MAP_END = "\n\n\n\n";
@@ -76,7 +100,6 @@ function respond(source: MapSource, url: string, response: ServerResponse): void
   const bucket = new URLSearchParams(`name=${BUCKET_IN_PATH.exec(path)?.[0] ?? ""}`).get("name") ?? "";
   const route = ROUTES.find(([plain, streaming]) => pattern === plain || pattern === streaming);
   response.statusCode = route ? 200 : 404;
-  response.setHeader("Content-Type", "application/json");
   const body = (): string => JSON.stringify(route?.[2](source, bucket) ?? "Requested resource not found.");
   if (pattern !== route?.[1]) {
     response.end(body());
@@ -87,6 +110,26 @@ function respond(source: MapSource, url: string, response: ServerResponse): void
   send();
 }
 
+async function serveRequest(source: MapSource, request: IncomingMessage, response: ServerResponse): Promise<void> {
+  const { method = "", url = "", headers } = request;
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of request) {
+    size += chunk.length;
+    if (size <= MAX_BODY_BYTES) chunks.push(chunk);
+  }
+  const answer: HttpAnswer | undefined =
+    size > MAX_BODY_BYTES
+      ? { status: 413, body: JSON.stringify({ error: "a request's body may have 64 MiB at most" }) }
+      : await source.routes?.({ method, url, headers, body: Buffer.concat(chunks) });
+  if (answer) {
+    response.statusCode = answer.status ?? 200;
+    for (const [name, value] of Object.entries(answer.headers ?? {})) response.setHeader(name, value);
+    response.end(answer.body);
+  } else if (method === "GET" || method === "HEAD") respond(source, url, response);
+  else response.writeHead(405).end();
+}
+
 /** Frames begin with a magic byte, and requests with a method in capitals. */
 export const beginsHttp = (bytes: Buffer): boolean => /^[A-Z]/.test(bytes.toString("latin1", 0, 1));
 
@@ -94,8 +137,11 @@ export const beginsHttp = (bytes: Buffer): boolean => /^[A-Z]/.test(bytes.toStri
 export function httpConnection(source: MapSource): Duplex {
   const [ours, theirs] = duplexPair();
   const server = createServer((request, response) => {
-    if (request.method === "GET" || request.method === "HEAD") respond(source, request.url ?? "", response);
-    else response.writeHead(405).end();
+    response.setHeader("Content-Type", "application/json");
+    serveRequest(source, request, response).catch((error) => {
+      response.statusCode = 500;
+      response.end(JSON.stringify({ error: causeOf(error) }));
+    });
   });
   server.emit("connection", ours);
   theirs.on("close", () => ours.destroy());

@@ -65,10 +65,7 @@ function lookUpId(request: Dissection, manifest: Manifest): Buffer {
   const [scopeName, collectionName] = (request.key ?? request.frame.value().toString())
     .split(".")
     .map((name) => name || DEFAULT_NAME);
-  const scope = [...manifest.scopes].find(([, name]) => name === scopeName)?.[0];
-  const collection = [...manifest.collections].find(
-    ([, known]) => known.scope === scope && known.name === collectionName,
-  )?.[0];
+  const { scope, collection } = manifest.find(scopeName ?? DEFAULT_NAME, collectionName);
   const id = request.name === "get_scope_id" ? scope : collection;
   if (id === undefined)
     return bareReply(request.frame, scope === undefined ? Status.unknown_scope : Status.unknown_collection);

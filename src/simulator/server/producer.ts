@@ -11,12 +11,13 @@ import { type Fields, listOf, numberOf, textOf } from "../../../dissectors/schem
 import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import { MAX_TIMER_MS } from "../../base/limits.ts";
 import type { Cluster } from "../cluster/cluster.ts";
-import type { Cut, Link } from "../cluster/link.ts";
-import { beginsHttp, httpConnection } from "./http.ts";
+import type { Link } from "../cluster/link.ts";
+import { beginsHttp, type HttpRoutes, httpConnection } from "./http.ts";
 import { answerQuestion, failoverLogFields, reply } from "./node-answers.ts";
 import { type Credentials, Login, passwordAdvice } from "./sasl.ts";
 import { StreamSender } from "./sender.ts";
-import { refusal, startOf, streamScript } from "./stream-script.ts";
+import { malformedStatus, refusal, strictRefusal } from "./stream-refusals.ts";
+import { startOf, streamScript } from "./stream-script.ts";
 import { Terms } from "./terms.ts";
 import { Translator } from "./translator.ts";
 
@@ -28,18 +29,20 @@ export interface ServingOptions {
   notify?(message: string): void;
   /** How the user gives credentials, if not on the command line. */
   passwordHint?: string;
+  /** Refuses the requests that only a lenient node would serve. Otherwise they are served, with a notice. */
+  strict?: boolean;
+  routes?: HttpRoutes;
 }
 
 /** Answers that a client leaves unread before we stop taking its requests. */
 const MAX_UNREAD_BYTES = 4 * 1024 * 1024;
 const PASSWORD_HINT = "set DCPSCOPE_PASSWORD and add --user NAME";
 const MAX_UNSAID = 8192;
-/** A reset discards what is on its way, so it waits this long for that to arrive. */
-const RESET_DELAY_MS = 50;
 
 export class NodeConnection extends Duplex implements Link {
   mayPollPersistence = false;
   pollsPersistence = false;
+  drivesCluster = false;
   private readonly terms = new Terms();
   private readonly login: Login;
   private readonly sender: StreamSender;
@@ -78,11 +81,10 @@ export class NodeConnection extends Duplex implements Link {
     return this.terms.openFlags !== null;
   }
 
-  cut(how: Cut = "close"): void {
+  cut(): void {
     if (this.over) return;
     this.leave();
-    if (how === "close") this.push(null);
-    else setTimeout(() => this.destroy(), RESET_DELAY_MS);
+    this.push(null);
   }
 
   silence(micros: number): void {
@@ -191,6 +193,13 @@ export class NodeConnection extends Duplex implements Link {
       bucket: cluster.bucket,
       map: (bucket) => cluster.map({ node, host, bucket }),
       manifest: () => cluster.manifest.json(),
+      routes: async (request) => {
+        // Before the answer, since the route itself may cut.
+        this.drivesCluster = true;
+        const answer = await this.options.routes?.(request);
+        this.drivesCluster = answer !== undefined;
+        return answer;
+      },
       onMapChange: (listener) => cluster.onMapChange(listener),
     });
     return http
@@ -210,7 +219,7 @@ export class NodeConnection extends Duplex implements Link {
     this.mayPollPersistence ||= this.pollsPersistence || request.name === "get_failover_log";
     const answer =
       this.cluster.intercepted(request) ??
-      (request.problems.length > 0 ? bareReply(frame, Status.invalid) : this.answer(request));
+      (request.problems.length > 0 ? bareReply(frame, malformedStatus(request)) : this.answer(request));
     if (answer) this.say(answer);
   }
 
@@ -283,6 +292,14 @@ export class NodeConnection extends Duplex implements Link {
     const status =
       refusal(request, frame.valueLength > 0 ? fields : null, terms) ?? (sender.has(request) ? Status.exists : null);
     if (status !== null) return bareReply(frame, status);
+    const strictly = strictRefusal(fields, terms, cluster.manifest);
+    if (strictly) {
+      const { strict, notify } = this.options;
+      notify?.(
+        `${strictly.what}. ${strict ? "It was refused, as on a real node." : "It was served, but a real node refuses it."}`,
+      );
+      if (strict) return bareReply(frame, strictly.status);
+    }
     const start = startOf(request, history);
     const translator = new Translator(cluster.manifest, terms, fields, start);
     const rollback = history.rollbackFor(request, request.filter ? (collection) => translator.wants(collection) : null);

@@ -32,6 +32,8 @@ interface Playing extends Omit<StreamIdentity, "vbucket">, ServedStream {
   /** Our clock and the recording's at the first timed step. */
   origin: { now: number; recorded: number } | null;
   answersDue: number;
+  /** How many messages have followed the last marker. */
+  sinceMarker: number;
   /** A state change holds back everything until it is answered. */
   changingState: boolean;
 }
@@ -78,6 +80,7 @@ export class StreamSender {
       next: undefined,
       origin: null,
       answersDue: 0,
+      sinceMarker: 0,
       changingState: false,
       wake: () => this.wake(stream),
       end: (reason) => this.breakOff(stream, streamEnd(reason)),
@@ -167,6 +170,11 @@ export class StreamSender {
         const bytes = this.take(stream, stream.next);
         batch.push(bytes);
         size += bytes.length;
+        if (stream.next?.fields?.by_seqno !== undefined && this.cluster.takeCut(stream.vbucket, stream.sinceMarker)) {
+          this.send(Buffer.concat(batch));
+          this.link.cut();
+          return;
+        }
       }
       if (!stream.next || sent === FRAMES_PER_TURN) this.active.delete(stream);
       if (stream.next) this.active.add(stream);
@@ -200,6 +208,7 @@ export class StreamSender {
     const { vbucket, streamId, opaque } = stream;
     const bytes = encodeFrame(step.name, { ...step, vbucket, streamId, opaque });
     if (this.terms.window > 0) this.outstanding += flowCharge(Frame.of(bytes));
+    stream.sinceMarker = step.name === "snapshot_marker" ? 0 : stream.sinceMarker + 1;
     if (step.answered) stream.answersDue++;
     stream.changingState = step.name === "set_vbucket_state";
     if (step.fields?.by_seqno !== undefined) stream.reached = stream.lastSent = toU64(bigintOf(step.fields.by_seqno));

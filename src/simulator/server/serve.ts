@@ -1,5 +1,4 @@
 // Puts a simulated cluster behind the proxy, a listener for each node, so that faults, recording and the UI work on it.
-import { causeOf } from "../../base/errors.ts";
 import type { Upstream } from "../../proxy/proxy.ts";
 import type { Address } from "../../wire/address.ts";
 import type { Cluster } from "../cluster/cluster.ts";
@@ -7,7 +6,6 @@ import { NodeConnection, type ServingOptions } from "./producer.ts";
 
 interface Front {
   listen(at: Address, upstream: Upstream): Promise<Address>;
-  unlisten(at: Address): Promise<void>;
 }
 
 /** The first node listens at `at`, and the others on the ports after it where those are free. */
@@ -27,16 +25,6 @@ export async function serveCluster(
       : listen(at.port + node.id).catch(() => listen(0)));
     node.port = bound.port;
     addresses.push(bound);
-    let listening = true;
-    let steps: Promise<unknown> = Promise.resolve();
-    const follow = (): void => {
-      if (listening === node.up) return;
-      listening = node.up;
-      const step = listening ? () => listen(bound.port) : () => proxy.unlisten(bound);
-      steps = steps.then<unknown>(step).catch((error) => options.notify?.(`node ${node.id}: ${causeOf(error)}`));
-    };
-    cluster.watch(follow);
-    follow();
   }
   return addresses;
 }

@@ -1,10 +1,9 @@
 // What a server would say to one stream request, given the vBucket's history as it grows.
 
-import { MarkerFlag, Status, StreamFlag } from "../../../dissectors/codes.ts";
+import { MarkerFlag, StreamFlag } from "../../../dissectors/codes.ts";
 import { MAX_U64, maxU64, minU64, type U64 } from "../../../dissectors/integers.ts";
 import { bigintOf, type Fields } from "../../../dissectors/schema.ts";
 import type { StreamRequest } from "../../analysis/model/stream.ts";
-import { rangeFault } from "../../analysis/rules/requests.ts";
 import { findIn } from "../../base/series.ts";
 import type { HeldSnapshot } from "../cluster/snapshot.ts";
 import type { Vbucket } from "../cluster/vbucket.ts";
@@ -25,17 +24,6 @@ export type Sendings = Generator<Sending | { reached: U64; idle?: boolean }, voi
 
 /** A longer snapshot is translated twice, for its marker and as it is sent, since every stream would hold one. */
 const MOST_ITEMS_HELD = 32;
-
-/** A request's JSON must have one of these. */
-const OPTIONS = ["uid", "sid", "scope", "collections", "purge_seqno", "cts"];
-
-/** The status with which to refuse a request before looking at the history, or null. */
-export function refusal(request: StreamRequest, options: Fields | null, terms: Terms): number | null {
-  if (terms.openFlags === null) return Status.invalid;
-  if (options && !(terms.has("collections") && OPTIONS.some((key) => key in options))) return Status.invalid;
-  if (terms.enabled("enable_stream_id") !== (request.streamId !== 0)) return Status.invalid_stream_id;
-  return rangeFault(request) ? Status.range_error : null;
-}
 
 export const streamEnd = (reason: string, time: number | null = null): Sending => ({
   name: "stream_end",

@@ -7,7 +7,6 @@ import { standIn } from "../../../src/api/running-server.ts";
 import { systemClock } from "../../../src/base/clock.ts";
 import { startCluster } from "../../../src/index.ts";
 import { Cluster } from "../../../src/simulator/cluster/cluster.ts";
-import { Writer } from "../../../src/simulator/cluster/writer.ts";
 import { portOf } from "../../helpers/captures.ts";
 import { dial, managed, until } from "../../helpers/sockets.ts";
 
@@ -185,7 +184,7 @@ test("bad arguments are named", async () => {
 describe("the operations that only re-enactments use", () => {
   async function served(options = {}) {
     const cluster = new Cluster({ vbuckets: 1, clock: systemClock, random: randomBytes });
-    new Writer(cluster).write("a", Buffer.from("1"));
+    cluster.documents.write([{ vbucket: 0, collection: 0, key: Buffer.from("a"), value: Buffer.from("1") }]);
     return { cluster, server: await managed(standIn(cluster, options).then(({ server }) => server)) };
   }
 
@@ -218,16 +217,6 @@ describe("the operations that only re-enactments use", () => {
     link.silence(0);
     expect((await asking).status).toBe(0);
     await until(() => changes(end).length === 1);
-  });
-
-  test("a node that is down refuses connections, and comes back on its port", async () => {
-    const { cluster, server } = await served();
-    const end = await client(server.address);
-    cluster.setUp(0, false);
-    await until(() => end.ending);
-    expect((await dial(server.port)).ending).toBe("ECONNREFUSED");
-    cluster.setUp(0, true);
-    await until(async () => (await dial(server.port)).ending === null);
   });
 
   test("a node hangs up on a client that leaves a noop unanswered, and on no other", async () => {
