@@ -61,7 +61,7 @@ function notMyVbucket({ facts }: Model, { connection, request }: RefusedRequest)
   const why =
     request.flags & StreamFlag.active_only
       ? "The node does not hold the active copy."
-      : "The node does not hold the vBucket.";
+      : "The node has no active or replica copy: it has none at all, or one that is pending or dead.";
   if (connection.isReplication) return { why, advice: "The cluster manager chose that source; check its log." };
   const map = facts.maps.get(connection.bucket ?? "");
   const owner = map?.owners[request.vbucket];
@@ -97,7 +97,7 @@ export function explainRefusal(model: Model, refusal: RefusedRequest): Reason {
         advice: "Check the filter against the bucket's manifest.",
       };
     case Status.invalid_stream_id:
-      return { advice: "Send a stream ID exactly when enable_stream_id is on." };
+      return { advice: "Send a stream ID from 1 to 65535 when enable_stream_id is on, and none when it is off." };
     case Status.temporary_failure:
     case Status.busy:
     case Status.no_memory:

@@ -58,7 +58,9 @@ export function streamIdFault(connection: Connection, streamId: number): BrokenR
   if (!connection.wholeSession || on === (streamId !== 0)) return null;
   return {
     rule: "the stream-ID rule",
-    text: on ? "stream IDs are on, but it has none" : `it has stream ID ${streamId}, but stream IDs are off`,
+    text: on
+      ? "stream IDs are on, but it has no valid ID (IDs start at 1)"
+      : `it has stream ID ${streamId}, but stream IDs are off`,
   };
 }
 
