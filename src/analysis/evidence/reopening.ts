@@ -1,15 +1,27 @@
 // What became of a vBucket after its stream stopped.
 import type { Model } from "../model/model.ts";
-import type { Stream } from "../model/stream.ts";
+import { serviceOf } from "../model/names.ts";
+import type { Stream, Subscription } from "../model/stream.ts";
 
 /** Whether a takeover in view explains why this stream stopped. */
 export function movedAway(model: Model, stream: Stream): boolean {
+  // One whose request was not seen is older than its first message, which may be its end.
+  const began = stream.request ? stream.startTime : stream.connection.open.time;
   return model
     .takeoversOf(stream.vbucket)
     .some(
       (takeover) =>
         takeover.outcome !== "aborted" &&
         takeover.mayBeOfBucket(stream.connection) &&
-        takeover.legs.some((leg) => (leg.stopped ?? Number.POSITIVE_INFINITY) >= stream.startTime),
+        takeover.legs.some((leg) => (leg.stopped ?? Number.POSITIVE_INFINITY) >= began),
     );
+}
+
+/** A service that reads only its own node lets a vBucket go when that moves. Its copy on the new node takes over. */
+export function leftToAnotherNode(model: Model, { connection, vbucket, latest }: Subscription): boolean {
+  if (!serviceOf(connection.name)?.nodeLocal || (latest && latest.endReason !== "state_changed")) return false;
+  // A stream granted to it since shows that the vBucket is still here.
+  return !model
+    .subscriptionsOf(vbucket)
+    .some((other) => other.connection.owner === connection.owner && other.latest?.live === true);
 }

@@ -24,6 +24,25 @@ export const instanceOf = (text: string | null): string | null => SDK_ID.exec(te
 export const stablePart = (text: string | null): string =>
   (text ?? "").replace(SDK_ID, "").replace(/[a-z0-9]+/gi, (word) => (/\d|^[a-f]{4,}$/i.test(word) ? "#" : word));
 
+export interface Service {
+  name: string;
+  /** Each node runs a copy, which reads only the vBuckets that are active on that node. */
+  nodeLocal: boolean;
+}
+
+const SERVICES: [RegExp, Service][] = [
+  [/^secidx:/, { name: "the index service's projector", nodeLocal: true }],
+  [/^(go)?xdcr:/, { name: "XDCR", nodeLocal: true }],
+  [/^(mapreduce|spatial)_view:/, { name: "the view engine", nodeLocal: true }],
+  [/^fts:/, { name: "the search service", nodeLocal: false }],
+  [/^eventing:/, { name: "the eventing service", nodeLocal: false }],
+  [/^cbas:/, { name: "the analytics service", nodeLocal: false }],
+];
+
+/** Which of Couchbase's own services a connection's name belongs to. Its user cannot change how it behaves. */
+export const serviceOf = (name: string | null): Service | undefined =>
+  SERVICES.find(([prefix]) => prefix.test(name ?? ""))?.[1];
+
 const LONGEST_LABEL = 72;
 
 /** Four hex digits that tell apart names whose ends are the same. */

@@ -4,6 +4,7 @@ import { askedElsewhere } from "../../evidence/consumers.ts";
 import { refusedWith, someVbuckets } from "../../evidence/phrases.ts";
 import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRefusal } from "../../evidence/refusal-cause.ts";
+import { leftToAnotherNode } from "../../evidence/reopening.ts";
 import type { RefusedRequest } from "../../model/refusal.ts";
 import type { Subscription } from "../../model/stream.ts";
 import { NOTABLE_WAIT, RETRY_AFTER_REFUSAL } from "../../rules/thresholds.ts";
@@ -19,6 +20,7 @@ function reportRefusal(refusal: RefusedRequest, { model, now, report }: CheckCon
     // Where history is missing, the stream that exists may be one whose start was not seen.
     (status !== Status.exists || candidate.connection.wholeSession) &&
     candidate.connection.coverage.lastLoss < candidate.refusal.time &&
+    !(status === Status.not_my_vbucket && leftToAnotherNode(model, candidate)) &&
     !askedElsewhere(model, candidate, candidate.refusal.time);
   const waited = connection.until(now) - refusal.time;
   const left = !refusal.resolved && stranded(subscription);
@@ -80,7 +82,7 @@ export const streamRefused = defineCheck({
       const message = `The consumer node refused Add Stream for vBucket ${vbucket} with ${refusedWith(status, context)}.`;
       const gist = `node ${connection.open.server} refused Add Stream with ${refusedWith(status, "")}`;
       const advice =
-        "It takes one only for a vBucket that it holds as a replica, with no stream yet. Check the vBucket's state there.";
+        "It refuses one for a vBucket that it lacks, holds as active, or has a stream of already. Check the vBucket's state there.";
       report({ ...atFrame({ connection, seen }), vbucket, cause: `add/${status}`, gist, message, advice });
     },
   },

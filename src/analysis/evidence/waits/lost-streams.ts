@@ -45,8 +45,10 @@ function noLongerReplica(model: Model, { connection, vbucket }: Subscription): b
 }
 
 /** A consumer that has gone of its own accord, or a replication that the cluster manager has shut down, wants nothing more. */
-function wantedUntil(connection: Connection, owner: Consumer, now: number): number {
+function wantedUntil(connection: Connection, owner: Consumer, loss: Loss, now: number): number {
   if (connection.isReplication) return connection.hungUp && !leftInOrder(connection) ? now : connection.until(now);
+  // To leave on being told to roll back is to fail at it.
+  if (loss === "rolled-back" && connection.hungUp) return now;
   return connection.hungUp && connection.closed?.from === "server" ? now : owner.until(now);
 }
 
@@ -71,7 +73,7 @@ function findLoss(model: Model, subscription: Subscription, now: number): Debt<"
   const lost = lossOf(subscription);
   if (!lost || !owner || !debtor) return [];
   const { loss, time: since, frame } = lost;
-  const until = wantedUntil(connection, owner, now);
+  const until = wantedUntil(connection, owner, loss, now);
   if (until < now && until - since < SAME_MOMENT) return [];
   if (askedElsewhere(model, subscription, since - SAME_MOMENT) || (latest && movedAway(model, latest))) return [];
   if (connection.isReplication && noLongerReplica(model, subscription)) return [];
