@@ -1,6 +1,8 @@
 // Settings and openings of dialogues that the tests of several checks share.
+
 import { expect } from "vitest";
 import { DISK, Dialogue, SYNC_REPLICATION, streaming } from "../../scripts/drivers/dialogue.ts";
+import { mark } from "../../src/wire/events.ts";
 import { capture, TRUTH } from "./captures.ts";
 
 export const NODE_2 = "10.0.0.2:11210";
@@ -66,4 +68,11 @@ export function onlyFinding(dialogue) {
   const { findings } = dialogue.report();
   expect(findings).toHaveLength(1);
   return findings[0];
+}
+
+/** Dials that come to nothing, one each second. */
+export function dials(dialogue, count, outcome, server = "10.0.0.1:11210") {
+  for (let round = 0; round < count; round++)
+    dialogue.events.push(mark(dialogue.wait(1).clock.now, "dial", { client: "10.0.0.9:50000", server, outcome }));
+  return dialogue;
 }

@@ -1,4 +1,5 @@
 // The checks about getting a feed going.
+import { connectFailed } from "./incidents/connect-failed.ts";
 import { handshakeFailed } from "./incidents/handshake-failed.ts";
 
-export const ARRIVAL_CHECKS = [handshakeFailed];
+export const ARRIVAL_CHECKS = [connectFailed, handshakeFailed];

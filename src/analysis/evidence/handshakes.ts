@@ -4,7 +4,7 @@ import { Status } from "../../../dissectors/codes.ts";
 import type { Connection } from "../model/connection.ts";
 import type { PendingRequest } from "../model/pending-requests.ts";
 import type { Refusal } from "../model/refusal.ts";
-import { NEXT_STEP } from "../rules/thresholds.ts";
+import { CAUSE_TO_EFFECT, NEXT_STEP } from "../rules/thresholds.ts";
 import { injectedCut } from "./closing.ts";
 
 export const HANDSHAKE_STEPS: Record<string, string> = {
@@ -35,3 +35,26 @@ export function failedHandshake(connection: Connection, now: number): FailedHand
     ? { how: "hung-up", request }
     : null;
 }
+
+/** Clients ask for these to learn what a node can do, and go on whatever it answers. */
+const ENQUIRIES = ["control", "get_error_map", "get_cluster_config"];
+
+/** The refusal that the client had just met at a time. A missing document is an answer like any other. */
+export function lastRefusalOn({ journal }: Connection, time: number) {
+  const entry = journal.entries.findLast(
+    ({ fact, until }) =>
+      fact.kind === "refusal" &&
+      fact.by === "node" &&
+      fact.status !== Status.not_found &&
+      !ENQUIRIES.includes(fact.name) &&
+      until <= time &&
+      time - until < CAUSE_TO_EFFECT,
+  );
+  if (entry?.fact.kind !== "refusal") return undefined;
+  return { name: entry.fact.name, status: entry.fact.status, context: entry.says ?? "", entry };
+}
+
+const HANDSHAKE = /^(hello|sasl_|select_bucket|get_error_map|get_cluster_config|open$|control$)/;
+
+/** The last thing that its client sent was a step of the handshake. */
+export const onlyGreeted = ({ fromClient }: Connection): boolean => HANDSHAKE.test(fromClient.lastMessage?.name ?? "");

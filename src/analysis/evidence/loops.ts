@@ -4,15 +4,17 @@ import { groupBy } from "../../base/collections.ts";
 import type { CloseEvent } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { SentItem } from "../model/coverage.ts";
+import type { JournalEntry } from "../model/journal.ts";
 import { stablePart } from "../model/names.ts";
 import type { Stream } from "../model/stream.ts";
 import { CHOKED_ON_ITEM, LONGEST_ROUND, LOOP_REPEATS, ORDERLY_LOOP_REPEATS } from "../rules/thresholds.ts";
+import { lostFeedOf } from "./attempts.ts";
 import { causeOfClose, evictorOf, oncePerSituation, type Situation } from "./causes.ts";
 import { closer, firstToClose, leftInOrder } from "./closing.ts";
 import { streamBefore } from "./consumers.ts";
-import { failedHandshake } from "./handshakes.ts";
+import { failedHandshake, lastRefusalOn, onlyGreeted } from "./handshakes.ts";
 import { ASKED_FOR_ENDS } from "./health.ts";
-import { refusedWith } from "./phrases.ts";
+import { refusedWith, someVbuckets } from "./phrases.ts";
 
 /** One attempt that failed: a connection, or a stream. */
 export interface Round {
@@ -24,6 +26,8 @@ export interface Round {
   ending: string;
   /** The consumer left in good order, which says less than a break does. */
   orderly: boolean;
+  /** The refusal on which the consumer hung up. */
+  refusal?: JournalEntry;
 }
 
 export interface Loop {
@@ -32,8 +36,6 @@ export interface Loop {
   /** The document at which every round stopped. */
   item: SentItem | null;
 }
-
-const HANDSHAKE = /^(hello|sasl_|select_bucket|get_error_map|get_cluster_config|open$|control$)/;
 
 /** Cuts attempts into runs of failures. `gained` starts a new run, and so does an attempt that did not fail. */
 function runsOf<Attempt>(
@@ -53,6 +55,16 @@ function runsOf<Attempt>(
       run[0]?.streams.some(({ items }) => items > 0) && run[0].ending !== run[1]?.ending ? run.slice(1) : run,
     )
     .filter((run) => run.length >= (run.every(({ orderly }) => orderly) ? ORDERLY_LOOP_REPEATS : LOOP_REPEATS));
+}
+
+/** With no Open it is nobody's, as an SDK's or a probe's is, unless it is failing or its client has lost a feed there. */
+function meantToStream(situation: Situation, connection: Connection): boolean {
+  const { owner, closed, handshake, fromClient, fromServer } = connection;
+  const gaveUpLogin =
+    fromClient.lastMessage?.name.startsWith("sasl_") === true &&
+    !handshake.loggedIn &&
+    fromServer.lastFrame > fromClient.lastFrame;
+  return owner !== null || closed?.from === "server" || gaveUpLogin || lostFeedOf(situation, connection) !== undefined;
 }
 
 function connectionRound(situation: Situation, connection: Connection): Round | null {
@@ -79,13 +91,18 @@ function connectionRound(situation: Situation, connection: Connection): Round | 
   }
   const orderly = leftInOrder(connection);
   // A connection may have been meant for one errand; and refused requests have findings of their own.
-  const onlyGreeted = HANDSHAKE.test(connection.fromClient.lastMessage?.name ?? "") && !connection.isReplication;
-  if (
-    streams.length > 0 ? orderly && connection.openStreams.length === 0 : !onlyGreeted && (orderly || !connection.owner)
-  )
+  const stuck = onlyGreeted(connection) && !connection.isReplication && meantToStream(situation, connection);
+  if (streams.length > 0 ? orderly && connection.openStreams.length === 0 : !stuck && (orderly || !connection.owner))
     return null;
   if (streams.length === 0 && connection.streamRefused) return null;
   const cause = causeOfClose(situation, connection);
+  const refusal = closed.from === "client" && !cause ? lastRefusalOn(first, closed.time) : undefined;
+  if (refusal) {
+    const { name, status, entry } = refusal;
+    const subject = entry.vbuckets.length > 0 ? ` for ${someVbuckets(entry.vbuckets)}` : "";
+    const ending = `${hangUp} just after ${name}${subject} was refused with ${refusedWith(status, "")}`;
+    return { ...round, ending, orderly, refusal: entry };
+  }
   const after =
     cause?.kind === "refusal"
       ? ` after rejecting ${cause.subject.name}`
@@ -114,6 +131,8 @@ function fatalItem(rounds: Round[]): SentItem | null {
   const items = rounds.map(({ connection, streams }): SentItem | null => {
     const { closed, coverage, consumer } = connection;
     const [last] = streams.filter(({ items: count }) => count > 0).sort((a, b) => b.lastTime - a.lastTime);
+    // A data node takes any document that another holds, and the relay sends on well past the one at which it stopped.
+    if (connection.isReplication) return null;
     if (closed?.from !== consumer || streams.some(({ endReason }) => endReason !== null)) return null;
     if (coverage.cutFrame?.item) return coverage.cutFrame.item;
     return last && closed.time - last.lastTime < CHOKED_ON_ITEM

@@ -15,6 +15,7 @@ export class Handshake {
   /** The settings that the producer accepted. */
   readonly controls = new Map<string, string>();
   createdBucket = false;
+  loggedIn = false;
   refusedLogin: Refusal | null = null;
   /** The latest step of the handshake that was refused, and what it asked for. */
   refusedStep: (Refusal & { subject: string }) | null = null;

@@ -34,6 +34,7 @@ export function trackHello(connection: Connection, { key }: Dissection): OnReply
 export function trackLogin(connection: Connection): OnReply {
   return (reply, answer) => {
     const refused = !succeeded(reply) && reply.frame.vbucketOrStatus !== Status.auth_continue;
+    connection.handshake.loggedIn = succeeded(reply);
     connection.handshake.refusedLogin = refused ? refusalOf(reply, "sasl_auth", answer) : null;
   };
 }

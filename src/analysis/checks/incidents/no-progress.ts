@@ -1,6 +1,7 @@
 import { groupBy } from "../../../base/collections.ts";
 import { byteSize, duration, grouped, millis, vbucketList } from "../../../base/words.ts";
 import { causeOfClose } from "../../evidence/causes.ts";
+import { firstToClose } from "../../evidence/closing.ts";
 import { closesOf, findLoops, type Loop, type Round } from "../../evidence/loops.ts";
 import { consumerOf } from "../../evidence/phrases.ts";
 import { LOOP_REPEATS, ORDERLY_LOOP_REPEATS } from "../../rules/thresholds.ts";
@@ -27,10 +28,17 @@ function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
     : "";
   const streamed = rounds.flatMap(({ streams }) => streams);
   const asked = [connection, connection.peer].flatMap((leg) => leg?.fromClient.pending.unanswered() ?? []);
+  const leg = firstToClose(connection);
+  const closedBy = leg.closed?.from === "server" ? leg.party("server") : null;
   let advice = "Read the log of the end that gives up, at the time of one round.";
   if (item)
     advice =
       "See whether the consumer can take that document: its size limits and its handling of the value. Until then it will stop there every time.";
+  else if (last.refusal)
+    advice = "The consumer hangs up on that refusal. It should keep its connection, and ask again after a pause.";
+  else if (closedBy === "destination")
+    advice =
+      "Read the destination's log at the time of one round. A node hangs up on what it cannot take, as when its bucket has no memory left in its quota.";
   else if (of === "streams")
     advice =
       "The consumer's checkpoint does not move. See why each round is ended, in the producer's log, and whether the consumer saves what it has received.";
@@ -45,7 +53,7 @@ function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
     count: rounds.length,
     weight: rounds.length,
     frames: rounds.map(({ frame }) => frame),
-    about: rounds.flatMap(closesOf),
+    about: [...rounds.flatMap(closesOf), ...rounds.flatMap(({ refusal }) => refusal ?? [])],
     follows: cause?.kind === "fault" || cause?.kind === "refusal" ? cause.subject : undefined,
     topics: ["close", "end", "request", "refusal"],
     gist: `${consumerOf(connection)} ${of === "connections" ? "connected" : `asked for vBucket ${last.streams[0]?.vbucket}`} ${grouped(rounds.length)} times and got no further${item ? ` than seqno ${item.seqno} of vBucket ${item.vbucket}` : ""}`,

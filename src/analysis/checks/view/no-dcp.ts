@@ -1,8 +1,10 @@
 import { sum } from "../../../base/collections.ts";
 import { counted } from "../../../base/words.ts";
+import { findLockouts } from "../../evidence/attempts.ts";
 import { holdsNoDcp, listForeignTraffic } from "../../evidence/other-traffic.ts";
 import type { Model } from "../../model/model.ts";
 import { isOurs } from "../../model/other-traffic.ts";
+import { LOOP_REPEATS } from "../../rules/thresholds.ts";
 import { defineCheck } from "../check.ts";
 
 /** More would not fit in a sentence. */
@@ -31,7 +33,8 @@ export const noDcp = defineCheck({
   meaning: "No DCP was found; the message says what was.",
   advice: "Check the interface and the ports.",
   on: {
-    session(model, { now, report }) {
+    session(model, context) {
+      const { now, report } = context;
       if (!holdsNoDcp(model)) return;
       const { withoutData } = model.seenIn;
       if (withoutData && listTraffic(model).length === 0) {
@@ -43,7 +46,9 @@ export const noDcp = defineCheck({
         time: model.startTime ?? now,
         gist: "no DCP was found",
         message,
-        advice: "Check the interface and the ports: 11210 for clients, 11209 between nodes.",
+        advice: findLockouts(context).some(({ after, count }) => !after && count >= LOOP_REPEATS)
+          ? "No client got as far as DCP. See first why its attempts fail."
+          : "Check the interface and the ports: 11210 for clients, 11209 between nodes.",
       });
     },
   },

@@ -1,5 +1,6 @@
 import { Dialogue, opened } from "../../../../scripts/drivers/dialogue.ts";
 import { testCheck } from "../../../helpers/checks.ts";
+import { beside } from "../../../helpers/scenes.ts";
 
 const refused = () => new Dialogue().ask("sasl_auth", { key: "SCRAM-SHA1" }, {}, 0x20);
 
@@ -23,6 +24,20 @@ testCheck("handshake-failed", {
       severity: "warning",
       connections: [1],
       says: /Open/,
+    },
+    {
+      name: "a hang-up that the next connection makes good",
+      input: () =>
+        beside(new Dialogue().send("client", "hello", { key: "test" }).hangUp("server").wait(2))
+          .open()
+          .request(),
+      severity: "note",
+      says: /got in 2\.0 s after/,
+    },
+    {
+      name: "a refused login, and another client of that host that gets in",
+      input: () => beside(refused().hangUp()).open().request(),
+      severity: "warning",
     },
   ],
   valid: [

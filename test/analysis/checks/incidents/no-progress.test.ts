@@ -55,8 +55,20 @@ testCheck("no-progress", {
       alarms: ["snapshot-cut"],
       story: ["no-progress", "  snapshot-cut"],
     },
+    {
+      name: "a client that hangs up on a refused request",
+      input: () =>
+        rounds(5, (client) => client.open().request().ask("get_failover_log", { vbucket: 6 }, {}, 7).hangUp()),
+      severity: "warning",
+      says: /just after get_failover_log for vBucket 6 was refused with not_my_vbucket/,
+    },
   ],
   valid: [
+    {
+      name: "an SDK that selects its bucket and leaves",
+      input: () => rounds(9, (client) => client.ask("hello", { key: "x" }).ask("select_bucket", { key: "b" }).hangUp()),
+      story: ["no-dcp"],
+    },
     {
       name: "a client that gets further each time",
       input: () =>

@@ -37,6 +37,38 @@ testCheck("stream-not-reopened", {
       severity: "note",
       vbuckets: [6],
     },
+    {
+      name: "a consumer that leaves on a rollback",
+      input: () =>
+        streaming({}, { start: 9, ...rolledBack(2) })
+          .hangUp()
+          .wait(6),
+      severity: "warning",
+      story: ["rollback", "  stream-not-reopened"],
+    },
+    {
+      name: "a consumer whose new connections get no answer",
+      input() {
+        let client = streaming().hangUp("server");
+        for (const _ of [1, 2]) client = beside(client).send("client", "hello", { key: "test" }).wait(3).hangUp();
+        return client;
+      },
+      severity: "warning",
+      says: /tried 2 times to connect again/,
+      story: ["connection-closed", "  stream-not-reopened"],
+    },
+    {
+      name: "a service that reads only its own node",
+      input: () => streaming({ name: "xdcr:dcp_1" }).end("state_changed").wait(6),
+      severity: "note",
+      says: /XDCR/,
+    },
+    {
+      name: "the same service, dropped as too slow",
+      input: () => streaming({ name: "xdcr:dcp_1" }).end("too_slow").wait(6),
+      severity: "warning",
+      says: /XDCR, which asks again by itself/,
+    },
   ],
   valid: [
     {

@@ -1,0 +1,32 @@
+// What the findings about failed attempts all say: who tried, and how it turned out.
+import { counted, duration } from "../../base/words.ts";
+import { LOOP_REPEATS } from "../rules/thresholds.ts";
+import { keptMeanwhile, type Lockout } from "./attempts.ts";
+import type { Situation } from "./causes.ts";
+
+/** An attempt has no name, so its consumer is only inferred from the host. */
+export const clientOf = ({ host, before }: Lockout): string =>
+  `a client on ${host}${before?.name && !before.isReplication ? ` (probably ${before.label})` : ""}`;
+
+export const gotInAfter = ({ after, time }: Lockout): string =>
+  after ? ` It got in ${duration(after.open.time - time)} after the first failure.` : "";
+
+/** For attempts that the node accepted and then closed. */
+export function whyDropped(
+  situation: Situation,
+  lockout: Lockout,
+  beforeAnyReply = true,
+): { seen: string; advice: string } {
+  const kept = beforeAnyReply && lockout.count >= LOOP_REPEATS ? keptMeanwhile(situation, lockout) : 0;
+  return kept > 0
+    ? {
+        seen: ` Meanwhile ${counted(kept, "older connection")} to that node stayed open.`,
+        advice:
+          "A node does that at its connection limit. Compare its curr_connections with max_connections, and look for a client that leaks connections. The node's log has the reason.",
+      }
+    : {
+        seen: "",
+        advice:
+          "A node hangs up while it shuts down, at its connection limit, or on a request that it cannot accept, and logs why. So does a proxy or a load balancer with no node behind it.",
+      };
+}
