@@ -134,6 +134,15 @@ function takeoverDetails({ phases, control_only: itemsUnknown, topology, topolog
   return [...steps, ...chains].map((text) => [dim(`      ${text}`)]);
 }
 
+/** Empty unless every move was timed. One lower bound makes the longest a lower bound too. */
+function longestGapText(takeovers: Takeover[]): string {
+  if (takeovers.some((takeover) => takeover.no_active_ms === null)) return "";
+  const longest = ms(takeovers.reduce((most, takeover) => Math.max(most, takeover.no_active_ms ?? 0), 0));
+  return takeovers.some((takeover) => takeover.no_active_bound === "at-least")
+    ? `, the slowest with no active copy for at least ${longest}`
+    : `, with no active copy for at most ${longest}`;
+}
+
 function takeoverLines({ takeovers, start }: Report, { verbose, width }: ReportStyle): Line[] {
   if (takeovers.length === 0) return [];
   const fold = !verbose && takeovers.length > MOST.takeovers;
@@ -149,8 +158,7 @@ function takeoverLines({ takeovers, start }: Report, { verbose, width }: ReportS
     [0, 4, 5],
     "  ",
   );
-  const longest = completed.reduce((most, takeover) => Math.max(most, takeover.no_active_ms ?? 0), 0);
-  const summary = `${grouped(completed.length)} completed, with no active copy for at most ${ms(longest)}: ${vbucketList(completed.flatMap(({ vbucket }) => vbucket ?? []))}`;
+  const summary = `${grouped(completed.length)} completed${longestGapText(completed)}: ${vbucketList(completed.flatMap(({ vbucket }) => vbucket ?? []))}`;
   return [
     [],
     [bold("Takeovers"), dim(`  ${routes.length > 2 ? counted(routes.length, "route") : routes.join(", ")}`)],

@@ -12,6 +12,9 @@ export interface Moment {
   items: number;
 }
 
+/** A node answers a state change as it makes it, so a later reply shows that the change was late too. */
+const PROMPT_REPLY = 100_000;
+
 /** A takeover as one connection saw it. */
 export class TakeoverLeg {
   step: TakeoverStep = "catch-up";
@@ -21,6 +24,8 @@ export class TakeoverLeg {
   activeAnswered: Moment | null = null;
   /** The producer has sent more since "pending", which it does only once it is dead. */
   drained = false;
+  /** When the latest message of a disk snapshot came. */
+  lastFromDisk: number | null = null;
   /** The state changes that were answered with an error. */
   readonly refused = { pending: false, active: false };
   /** The end seqnos of the markers that await their acknowledgement. */
@@ -204,7 +209,7 @@ export class Takeover {
     return witness.pendingSent ? null : "replica";
   }
 
-  /** From the source reading the reply to "pending" until "active" reaches the destination. Null if there was no such time, or it is not known. */
+  /** From the source reading the reply to "pending" until the destination takes "active". Null if there was no such time, or it is not known. */
   noActive(now: number): NoActive | null {
     const { sourceLeg, destinationLeg } = this;
     const start = (sourceLeg?.pendingAnswered ?? destinationLeg?.pendingAnswered)?.time;
@@ -223,8 +228,17 @@ export class Takeover {
       end: Math.max(start, end),
       bound: !oneClock ? "approximate" : exact ? "exact" : "at-most",
     });
-    if (arrived !== undefined && (clocks !== "unrelated" || !sourceLeg?.pendingAnswered))
-      return until(arrived, exactStart, clocks !== "aligned");
+    if (destinationLeg && arrived !== undefined && (clocks !== "unrelated" || !sourceLeg?.pendingAnswered)) {
+      const { activeAnswered, stream } = destinationLeg;
+      if (!activeAnswered && !isDraft(destinationLeg)) {
+        const { connection } = stream;
+        const owed = connection.heardBoth && connection.coverage.lastLoss < arrived;
+        const end = owed ? Math.min(connection.until(now), this.repair?.time ?? now) : arrived;
+        return { start, end: Math.max(start, end), bound: "at-least" };
+      }
+      const late = activeAnswered && activeAnswered.time - arrived > PROMPT_REPLY;
+      return until(late ? activeAnswered.time : arrived, exactStart && !late, clocks !== "aligned");
+    }
     if (this.destinationLeft === "pending") {
       const { repair } = this;
       if (!repair) return { start, end: Math.max(start, now), bound: "at-least" };
@@ -251,6 +265,8 @@ export class Takeover {
         (!to && (moments.slice(index + 1).some(Boolean) || (leg.stopped !== null && this.outcome !== "aborted")))
       )
         return [];
+      // A move that came into view with "pending" had caught up before that.
+      if (name === "catch-up" && from.frame === to?.frame) return [];
       const end = to ?? stop;
       return [
         {

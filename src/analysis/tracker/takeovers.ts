@@ -116,6 +116,7 @@ function takeStep({ announce }: Tracking, leg: TakeoverLeg, seen: SeenFrame, eve
 /** A marker or item on a takeover stream. */
 export function trackTakeoverData(tracking: Tracking, leg: TakeoverLeg, seen: SeenFrame): void {
   if (leg.pendingAnswered || (leg.pendingSent && !leg.stream.historyKnown)) leg.drained = true;
+  if (leg.stream.inDiskSnapshot) leg.lastFromDisk = seen.time;
   takeStep(tracking, leg, seen, "data");
 }
 

@@ -5,6 +5,8 @@ import { someVbuckets } from "../../evidence/phrases.ts";
 import type { Takeover, TakeoverLeg } from "../../model/takeover.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
+const BOUND_WORDS = { exact: "", "at-least": "at least ", "at-most": "at most ", approximate: "about " };
+
 function howItStopped({ command }: Takeover, first: TakeoverLeg | undefined): string {
   if (command?.refusal || !first) return `Takeover Stream was refused with ${command?.refusal}`;
   const { endReason, connection, closedByClient, supersededAt } = first.stream;
@@ -17,15 +19,13 @@ function howItStopped({ command }: Takeover, first: TakeoverLeg | undefined): st
 function aftermath(takeover: Takeover, now: number): { text: string; advice: string; stranded: boolean } {
   const { sourceLeft: source, destinationLeft: destination, repair } = takeover;
   const gap = takeover.noActive(now);
-  const length =
-    gap &&
-    `${gap.bound === "at-most" ? "at most " : gap.bound === "approximate" ? "about " : ""}${duration(gap.end - gap.start)}`;
+  const length = gap && duration(gap.end - gap.start);
   const retry = "Retry the rebalance.";
   if (repair) {
     const who = repair.on === "source" || repair.on === "destination" ? `the ${repair.on}` : repair.on;
     const again = `${who} was ${repair.exact ? "made" : "seen to be"} active${repair.on === "source" ? " again" : ""} (frame ${repair.frame})`;
     return {
-      text: length ? ` No copy was active for ${length}, until ${again}.` : ` Later ${again}.`,
+      text: gap ? ` No copy was active for ${BOUND_WORDS[gap.bound]}${length}, until ${again}.` : ` Later ${again}.`,
       advice: retry,
       stranded: false,
     };

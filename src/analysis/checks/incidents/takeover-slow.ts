@@ -9,7 +9,7 @@ import { type CheckContext, defineCheck } from "../check.ts";
 
 /** One from disk and one from memory. More mean that writes kept coming. */
 const USUAL_SNAPSHOTS = 2;
-/** After this long in a sending phase the source refuses writes to the vBucket. */
+/** This long after its backfill, if it has not handed over, the source refuses writes to the vBucket. */
 const WRITES_REFUSED_AFTER = 60e6;
 
 interface Reason {
@@ -60,6 +60,19 @@ function whoHeldTheReply({ sourceLeg, destinationLeg }: Takeover, phase: Phase, 
   return parts.reduce((longest, part) => (part[0] > longest[0] ? part : longest))[1];
 }
 
+/** When the backfill of the catch-up phase ended; the phase's start if it had none. */
+function backfillEnd({ stream, lastFromDisk }: TakeoverLeg, { start, end, finished }: Phase): number {
+  return !finished && stream.inDiskSnapshot && stream.midSnapshot ? end : Math.min(end, lastFromDisk ?? start);
+}
+
+function refusedWrites(leg: TakeoverLeg, phase: Phase): string {
+  if (phase.name !== "catch-up" || phase.end - backfillEnd(leg, phase) <= WRITES_REFUSED_AFTER) return "";
+  const { connection, snapshots } = leg.stream;
+  // A backfill may be out of view, or may still be waiting for its turn.
+  const when = connection.shows.data && snapshots > 0 ? "Past 60 s" : "From 60 s after any backfill,";
+  return ` ${when} the source refuses writes to the vBucket, with temporary_failure.`;
+}
+
 function whySendingWasSlow(context: CheckContext, phase: Phase, leg: TakeoverLeg): Reason {
   const { stream } = leg;
   if (!stream.connection.shows.data)
@@ -95,6 +108,12 @@ function whySendingWasSlow(context: CheckContext, phase: Phase, leg: TakeoverLeg
       why: `The destination has yet to acknowledge ${counted(owed, "snapshot")} on the ${leg.label}.`,
       advice: "Check the destination's log and its queue of unprocessed items.",
     };
+  const backfill = backfillEnd(leg, phase) - phase.start;
+  if (phase.name === "catch-up" && backfill > (phase.end - phase.start) / 2)
+    return {
+      why: `A backfill from the source's disk took ${duration(backfill)} of that. The source takes writes during a backfill.`,
+      advice: "See who sets the pace of the backfill.",
+    };
   if (phase.name === "catch-up" && stream.snapshots > USUAL_SNAPSHOTS && phase.items > 0)
     return {
       why: `The stream took ${counted(stream.snapshots, "snapshot")}, as new writes kept coming.`,
@@ -121,10 +140,6 @@ function reportSlow(
   const { connection } = leg.stream;
   const took = phase.end - phase.start;
   const going = !phase.finished && leg.stopped === null;
-  const refusing =
-    phase.name === "catch-up" && took > WRITES_REFUSED_AFTER
-      ? " Past 60 s the source refuses writes to the vBucket, with temporary_failure."
-      : "";
   context.report({
     cause: phase.name,
     time: phase.start,
@@ -138,7 +153,7 @@ function reportSlow(
     topics: ["takeover"],
     gist: `the move of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}`,
     effect: (totals) => `held up the move of ${someVbuckets(totals.vbuckets)}`,
-    message: `The takeover of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}. ${why}${refusing}`,
+    message: `The takeover of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}. ${why}${refusedWrites(leg, phase)}`,
     advice,
     details: {
       phase: phase.name,
@@ -155,7 +170,8 @@ export const takeoverSlow = defineCheck({
   severity: "warning",
   meaning:
     "A phase took over 5 s (`--slow-takeover`). The message says who held it up, as far as the legs in view show.",
-  advice: 'Past 60 s of catch-up the source refuses writes, and from the reply to "pending" on, no copy takes them.',
+  advice:
+    'Past 60 s of catch-up, not counting a backfill, the source refuses writes, and from the reply to "pending" on, no copy takes them.',
   needs: "control",
   on: {
     takeover(takeover, context) {
