@@ -56,6 +56,9 @@ export const lasting = (wait: Wait, { count }: { count: number }): string =>
 
 export const CHECK_THE_RELAY = "Check the cluster manager on the destination node, which relays between the legs.";
 
+export const CHECK_THE_DESTINATION =
+  "A data node holds back its Buffer Acks when its bucket is short of memory. Look at the destination's memory quota and disk queue.";
+
 /** `advice` is for a wait that is the debtor's own doing. */
 export function adviceFor({ blame }: Wait, advice: string): string {
   if (blame === "relay") return CHECK_THE_RELAY;

@@ -72,10 +72,28 @@ export class AckAudit {
   }
 
   get miscount(): Miscount | null {
+    return this.explained >= PROOF ? this.suspect : null;
+  }
+
+  /** The one miscount that explains every Buffer Ack so far, however few they are. */
+  get suspect(): Miscount | null {
+    return this.onlyCursor?.miscount ?? null;
+  }
+
+  /** Visits the messages that the Buffer Acks have not reached. False if it is not known how far they have. */
+  visitUnreached(visit: (opcode: number, charge: number) => void): boolean {
+    const { messages, length, onlyCursor } = this;
+    if (!onlyCursor) return false;
+    for (let { index } = onlyCursor; index < length; index += 2)
+      visit((messages[index + 1] ?? 0) & (OPCODES - 1), messages[index] ?? 0);
+    return true;
+  }
+
+  private get onlyCursor(): Cursor | undefined {
     // Where a missing kind of message explains them, a shortfall that happens to fit too is chance.
     const specific = this.cursors.filter(({ miscount }) => miscount?.kind !== "short");
     const [only, rival] = specific.length > 0 ? specific : this.cursors;
-    return this.explained >= PROOF && !rival ? (only?.miscount ?? null) : null;
+    return rival ? undefined : only;
   }
 
   note(opcode: number, charge: number, inflation: number): void {

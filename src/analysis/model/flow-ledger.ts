@@ -1,6 +1,7 @@
 // A connection's flow-control account, kept as the producer keeps it.
 import { shippedMessage } from "../../../dissectors/catalog.ts";
 import { Op } from "../../../dissectors/codes.ts";
+import { sum } from "../../base/collections.ts";
 import { NEVER } from "../../wire/events.ts";
 import { AckAudit } from "./ack-audit.ts";
 
@@ -22,6 +23,16 @@ export interface LedgerSummary {
   byMessage: MessageTotal[];
 }
 
+const largestFirst = (bytesByOpcode: Float64Array, countByOpcode: Float64Array): MessageTotal[] =>
+  [...bytesByOpcode]
+    .map((bytes, index) => ({
+      name: shippedMessage(Op.open + index)?.name ?? "",
+      bytes,
+      count: countByOpcode[index] ?? 0,
+    }))
+    .filter(({ bytes }) => bytes > 0)
+    .sort((a, b) => b.bytes - a.bytes);
+
 export class FlowLedger {
   /** Null when no window was seen to be agreed; 0 when it was turned off. */
   window: number | null = null;
@@ -31,6 +42,8 @@ export class FlowLedger {
   acked = 0;
   acks = 0;
   largestAck = 0;
+  /** The least and the most time between two Buffer Acks. */
+  readonly ackGaps = { shortest: Number.POSITIVE_INFINITY, longest: 0 };
   /** The producer's counter. It runs with or without a window, and stops at 0. After a late join it is a lower bound. */
   outstanding = 0;
   lastChargeTime = NEVER;
@@ -59,7 +72,12 @@ export class FlowLedger {
     return this.countByOpcode[opcode - Op.open] ?? 0;
   }
 
-  acknowledge(bytes: number): void {
+  acknowledge(bytes: number, time: number): void {
+    if (this.acks > 0) {
+      this.ackGaps.shortest = Math.min(this.ackGaps.shortest, time - this.lastAckTime);
+      this.ackGaps.longest = Math.max(this.ackGaps.longest, time - this.lastAckTime);
+    }
+    this.lastAckTime = time;
     if (this.audit.running) this.audit.acknowledge(bytes);
     this.acked += bytes;
     this.acks++;
@@ -72,16 +90,24 @@ export class FlowLedger {
     this.window = window;
   }
 
-  /** Largest first. */
   byMessage(): MessageTotal[] {
-    return [...this.bytesByOpcode]
-      .map((bytes, index) => ({
-        name: shippedMessage(Op.open + index)?.name ?? "",
-        bytes,
-        count: this.countByOpcode[index] ?? 0,
-      }))
-      .filter(({ bytes }) => bytes > 0)
-      .sort((a, b) => b.bytes - a.bytes);
+    return largestFirst(this.bytesByOpcode, this.countByOpcode);
+  }
+
+  /** What the outstanding bytes are made of. Null unless the Buffer Acks show which messages they were for. */
+  outstandingByMessage(): MessageTotal[] | null {
+    if (this.acks === 0) return this.byMessage();
+    const [bytes, counts] = [new Float64Array(CHARGED_OPCODES), new Float64Array(CHARGED_OPCODES)];
+    const known = this.audit.visitUnreached((opcode, charge) => {
+      bytes[opcode - Op.open] = (bytes[opcode - Op.open] ?? 0) + charge;
+      counts[opcode - Op.open] = (counts[opcode - Op.open] ?? 0) + 1;
+    });
+    const { suspect } = this.audit;
+    if (suspect?.kind === "skips") {
+      bytes[suspect.opcode - Op.open] = this.bytesByOpcode[suspect.opcode - Op.open] ?? 0;
+      counts[suspect.opcode - Op.open] = this.countOf(suspect.opcode);
+    }
+    return known && sum(bytes) === this.outstanding ? largestFirst(bytes, counts) : null;
   }
 
   summary(): LedgerSummary {

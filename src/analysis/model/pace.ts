@@ -2,6 +2,7 @@
 
 import { sum } from "../../base/collections.ts";
 import { NEVER } from "../../wire/events.ts";
+import type { Stream } from "./stream.ts";
 
 export const HOLDERS = ["consumer", "relay", "network", "producer"] as const;
 export const SPENDERS = [...HOLDERS, "idle"] as const;
@@ -31,6 +32,9 @@ const MAX_STEPS = 256;
 const FIRST_STEP_MICROS = 50_000;
 /** Ages are counted in bins that each span this ratio, so a median is right to within 2.5%. */
 const AGE_BIN_RATIO = 1.05;
+
+/** Clocks that are kept in step differ by less than this. */
+export const FAR_AHEAD = 1e6;
 
 const emptyStep = (): PaceStep => ({
   consumer: 0,
@@ -63,10 +67,14 @@ export class Pace {
   lastSampleTime = NEVER;
   latestAge: number | null = null;
   greatestAge = NEVER;
-  leastAge = Number.POSITIVE_INFINITY;
+  /** When the last change from disk passed, for each stream whose replica has not acknowledged a seqno since. */
+  readonly unconfirmedBackfills = new WeakMap<Stream, number>();
   /** A fixed number of equal steps, which widen as time passes. */
   steps: PaceStep[] = [];
   stepMicros = FIRST_STEP_MICROS;
+  /** The ages that are far below zero, and the others. */
+  private readonly ahead = { count: 0, least: 0 };
+  private readonly inStep = { count: 0, least: 0 };
   private readonly itemsByAge = new Map<number, number>();
 
   constructor(readonly start: number) {
@@ -94,10 +102,17 @@ export class Pace {
     const step = this.stepAt(time);
     step.leastAge = Math.min(step.leastAge, age);
     step.greatestAge = Math.max(step.greatestAge, age);
-    this.leastAge = Math.min(this.leastAge, age);
+    const group = age < -FAR_AHEAD ? this.ahead : this.inStep;
+    group.count++;
+    group.least = Math.min(group.least, age);
     this.greatestAge = Math.max(this.greatestAge, age);
     this.latestAge = age;
     this.lastSampleTime = time;
+  }
+
+  /** No change arrives before it is written, so the node's clock is at least this far ahead. A few CASes from the future do not speak for it. */
+  get clockLead(): number {
+    return -(this.ahead.count > this.inStep.count ? this.ahead : this.inStep).least;
   }
 
   get medianAge(): number | null {

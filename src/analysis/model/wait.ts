@@ -2,11 +2,21 @@
 import type { U64 } from "../../../dissectors/integers.ts";
 import type { Side } from "../../wire/events.ts";
 import type { Connection } from "./connection.ts";
-import type { LedgerSummary } from "./flow-ledger.ts";
+import type { LedgerSummary, MessageTotal } from "./flow-ledger.ts";
 import type { OpenSnapshot, Stream, Subscription } from "./stream.ts";
 
 /** How a vBucket came to have no stream. */
 export type Loss = "ended" | "refused" | "rolled-back" | "disconnected";
+
+/** A vBucket of which the consumer was sent more than its polls show to be on the node's disk. */
+export interface Unpersisted {
+  vbucket: number;
+  persisted: U64;
+  sent: U64;
+  /** When the persisted seqno last moved, and when it was last read. */
+  movedAt: number;
+  readAt: number;
+}
 
 /** What each kind of wait knows about itself, as of the last moment at which it was open. */
 export interface WaitFacts {
@@ -14,7 +24,13 @@ export interface WaitFacts {
   liveness: { interval: number; inferred: boolean };
   noop: { answered: number; heardSince: boolean };
   /** With the handshake out of view, a full window can only be inferred, and `signs` says from what. */
-  window: { ledger: LedgerSummary; signs: { acksStopped: boolean; unfinished: Stream | undefined } | null };
+  window: {
+    ledger: LedgerSummary;
+    signs: { acksStopped: boolean; unfinished: Stream | undefined } | null;
+    /** What the outstanding bytes were made of, if that is known. */
+    unacknowledged: MessageTotal[] | null;
+    unpersisted: Unpersisted[];
+  };
   item: { stream: Stream; reached: U64; owed: U64 | null; snapshot: OpenSnapshot | null };
   end: { stream: Stream; reachedEnd: boolean };
   stream: { subscription: Subscription; loss: Loss };

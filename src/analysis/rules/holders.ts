@@ -4,6 +4,10 @@ import type { Holder } from "../model/pace.ts";
 
 const isShut = ({ flow, feedPath }: Connection): boolean => flow.full !== null || feedPath === "shut";
 
+/** With the consumer's direction out of view, a producer that pauses may be waiting for a Buffer Ack. */
+export const showsAcks = (connection: Connection): boolean =>
+  connection.consumer !== null && connection.hears(connection.consumer);
+
 function onOwnLeg(connection: Connection): Holder | null {
   const { feedPath } = connection;
   if (isShut(connection)) return "consumer";

@@ -53,6 +53,7 @@ export function trackDurability(tracking: Tracking, stream: Stream, seen: SeenFr
 export function trackSeqnoAcknowledged({ announce }: Tracking, stream: Stream, seen: SeenFrame): void {
   const seqno = preparedSeqno(seen.frame);
   announce("seqnoAcknowledged", { connection: stream.connection, stream, seen, seqno });
+  if (!stream.inDiskSnapshot || !stream.midSnapshot) stream.connection.pace?.unconfirmedBackfills.delete(stream);
   const { unacknowledged: owed } = stream;
   if (!owed || seqno < owed.seqno) return;
   // The replica is getting on, so the wait for the rest begins now.

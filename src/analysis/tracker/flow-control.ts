@@ -49,8 +49,7 @@ export function trackBufferAck(connection: Connection, seen: SeenFrame, bytes: n
     flow.excess.total += bytes - outstandingBytes;
   }
   if (!connection.wholeSession) flow.audit.giveUp();
-  flow.acknowledge(bytes);
-  flow.lastAckTime = seen.time;
+  flow.acknowledge(bytes, seen.time);
   notePauseBeforeAck(connection, seen.time);
   reviewWindow(connection, seen);
 }

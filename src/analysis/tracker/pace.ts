@@ -7,9 +7,9 @@ import type { SeenFrame } from "../../wire/decoder.ts";
 import { NEVER, type PathEvent } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
-import { addSpent, Pace, type Spender } from "../model/pace.ts";
+import { addSpent, FAR_AHEAD, Pace, type Spender } from "../model/pace.ts";
 import type { Stream } from "../model/stream.ts";
-import { holderOf } from "../rules/holders.ts";
+import { holderOf, showsAcks } from "../rules/holders.ts";
 import { noteReopenedWindow } from "./journal.ts";
 
 /** After a short pause, the producer must also resume within this share of it, or the timing may be chance. */
@@ -18,6 +18,8 @@ const PROMPT_SHARE = 0.25;
 const PROMPT = 20_000;
 /** An older or later CAS is no time of writing. */
 const PLAUSIBLE_AGE = 30 * 86_400e6;
+/** The low 16 bits of a CAS, in microseconds. They count writes while a vBucket's clock stands still. */
+const LOGICAL_TICKS = 2 ** 16 / 1000;
 
 function spend(model: Model, connection: Connection, pace: Pace, spender: Spender, length: number): void {
   pace.spend(spender, length, pace.clock);
@@ -76,21 +78,28 @@ export function claimPause(model: Model, stream: Stream, pace: Pace, { frame, ti
   const wasOwed = frame.opcode === Op.snapshot_marker ? beginsBackfill : beginsBackfill || stream.midSnapshot;
   // It went on as soon as a Buffer Ack came, so it had been waiting for that.
   const released = pause !== null && time - pause.time < Math.min(PROMPT, pause.length * PROMPT_SHARE);
-  claim(model, stream.connection, pace, released ? "consumer" : wasOwed ? "producer" : "idle");
+  const { connection } = stream;
+  claim(model, connection, pace, released ? "consumer" : wasOwed && showsAcks(connection) ? "producer" : "idle");
   pace.pauseBeforeAck = null;
 }
 
 /** Takes the age of one change in each packet, which stands for the rest. */
 export function trackAge(stream: Stream, pace: Pace, { frame, time }: SeenFrame): void {
   pace.items++;
-  if (stream.snapshot?.kind !== "memory") return;
+  if (stream.snapshot?.kind !== "memory") {
+    if (stream.inDiskSnapshot && (time > stream.lastTime || stream.itemsInSnapshot === 0))
+      pace.unconfirmedBackfills.set(stream, time);
+    return;
+  }
   if (time === pace.lastSampleTime) {
     pace.sampled++;
     return;
   }
   const written = (readU32(frame.bytes, frame.start + 16) * 2 ** 32 + readU32(frame.bytes, frame.start + 20)) / 1000;
-  // A vBucket's own writes have rising CASes; one that falls was brought by XDCR. Those from before the request are a backlog.
+  // A vBucket's own writes have rising CASes; one that falls was brought from elsewhere. Those from before the request are a backlog.
   if (Math.abs(time - written) > PLAUSIBLE_AGE || written < stream.newestWrite) return;
+  // A vBucket that has taken a CAS from the future stops its clock there.
+  const clockStands = written > time + FAR_AHEAD && written - stream.newestWrite < LOGICAL_TICKS;
   stream.newestWrite = written;
-  pace.noteAge(time - written, time);
+  if (!clockStands) pace.noteAge(time - written, time);
 }

@@ -1,8 +1,17 @@
-import { capitalised, grouped } from "../../../base/words.ts";
+import { capitalised, counted, duration, grouped } from "../../../base/words.ts";
 import { describeMiscount } from "../../evidence/miscounts.ts";
-import { adviceFor, debtorOf, howLong, lasting, waitDetails } from "../../evidence/phrases.ts";
+import {
+  adviceFor,
+  CHECK_THE_DESTINATION,
+  debtorOf,
+  howLong,
+  lasting,
+  someVbuckets,
+  waitDetails,
+} from "../../evidence/phrases.ts";
 import type { Connection } from "../../model/connection.ts";
-import { bytesByName } from "../../model/flow-ledger.ts";
+import { bytesByName, type MessageTotal } from "../../model/flow-ledger.ts";
+import type { Model } from "../../model/model.ts";
 import { isOverdue, type WaitOf } from "../../model/wait.ts";
 import { atWait, defineCheck } from "../check.ts";
 
@@ -11,15 +20,55 @@ function leakOn({ flow: { audit } }: Connection) {
   return miscount?.leaks ? miscount : null;
 }
 
-function adviceOn({ connection, facts: { ledger, signs } }: WaitOf<"window">): string {
+/** A later connection from the same host that streams all of the same vBuckets. */
+function successorOf(model: Model, { connection, vbuckets }: WaitOf<"window">): Connection | undefined {
+  return [...model.connections.values()].find((other) => {
+    if (other.host !== connection.host || other.open.time <= connection.open.time || other.closed) return false;
+    if (!other.sharesNodeWith(connection) || !other.mayShareBucketWith(connection)) return false;
+    const streamed = new Set(other.openStreams.map(({ vbucket }) => vbucket));
+    return other.flow.acks > 0 && vbuckets.length > 0 && vbuckets.every((vbucket) => streamed.has(vbucket));
+  });
+}
+
+function adviceOn(wait: WaitOf<"window">, model: Model): string {
+  const { connection } = wait;
+  const { ledger, signs, unpersisted } = wait.facts;
+  const { audit, acks } = connection.flow;
+  if (unpersisted.length > 0)
+    return "Look at the node's disk: its write queue, its free space and any write failures in its log.";
+  const leak = leakOn(connection);
+  if (leak) return leak.advice;
   const blocked = "Check whether the consumer was blocked, or acknowledges too late";
-  if (signs) return `${blocked}. The connection's unacked_bytes and paused_reason in \`cbstats dcp\` would confirm it.`;
-  if (ledger.acks === 0 && connection.flow.acks === 0)
-    return "It has sent no Buffer Ack at all. Check that it sends them, and sooner than the window fills.";
-  return (
-    leakOn(connection)?.advice ??
-    `${blocked}${connection.flow.audit.agrees ? "" : ", or counts fewer bytes than it is sent"}.`
-  );
+  const confirm = signs ? " The connection's unacked_bytes and paused_reason in `cbstats dcp` would confirm it." : "";
+  if (connection.isReplication) return `${CHECK_THE_DESTINATION}${confirm}`;
+  if (signs) return `${blocked}.${confirm}`;
+  const successor = wait.outcome === "open" && successorOf(model, wait);
+  const leftRunning = successor
+    ? ` From the same host, ${successor.label} now streams the same vBuckets, so a stopped task may have left this client running.`
+    : "";
+  if (ledger.acks === 0 && acks === 0)
+    return `It has sent no Buffer Ack at all. Check that it sends them, and sooner than the window fills.${leftRunning}`;
+  return `${blocked}${audit.agrees ? "" : ", or counts fewer bytes than it is sent"}.${leftRunning}`;
+}
+
+const listed = (totals: MessageTotal[]): string =>
+  totals.map(({ name, count, bytes }) => `${grouped(bytes)} in ${counted(count, `${name} message`)}`).join(", ");
+
+function madeOf({ connection, facts: { ledger, unacknowledged } }: WaitOf<"window">): string {
+  const { suspect, miscount } = connection.flow.audit;
+  if (!unacknowledged) return miscount ? "" : ` Of all the bytes sent, there were ${listed(ledger.byMessage)}.`;
+  const guess =
+    suspect && !miscount && ledger.acks > 0
+      ? ` What it has acknowledged adds up exactly if ${describeMiscount(suspect).what}, but ${counted(ledger.acks, "Buffer Ack")} cannot prove that. If so, the`
+      : " The";
+  return `${guess} unacknowledged bytes were ${listed(unacknowledged)}.`;
+}
+
+function describeDisk({ facts: { unpersisted } }: WaitOf<"window">): string {
+  const [first] = unpersisted;
+  if (!first) return "";
+  const vbuckets = someVbuckets(unpersisted.map(({ vbucket }) => vbucket));
+  return ` The consumer polls Observe Seqno, and seems to wait for the node to persist ${vbuckets}. The persisted seqno of vBucket ${first.vbucket} stood at ${first.persisted} for ${duration(first.readAt - first.movedAt)}, with changes sent up to ${first.sent}.`;
 }
 
 function whoOwes(wait: WaitOf<"window">): string {
@@ -40,7 +89,7 @@ function describeInferred(wait: WaitOf<"window">): string {
   const unfinished = signs?.unfinished ? `, with vBucket ${signs.unfinished.vbucket} inside a snapshot` : "";
   const stopped = `On ${wait.connection.label} every stream stopped ${howLong(wait)}${unfinished}, while noops went on.`;
   return signs?.acksStopped
-    ? `${stopped} Buffer Acks had stopped too, with at least ${grouped(ledger.outstanding)} bytes unacknowledged. It is inferred that a window of about that size was full, and that ${debtorOf(wait)} owed a Buffer Ack.`
+    ? `${stopped} Buffer Acks had stopped too, with at least ${grouped(ledger.outstanding)} bytes unacknowledged. It is inferred that the window was full, and that ${debtorOf(wait)} owed a Buffer Ack.`
     : `${stopped} No Buffer Ack is in view for the ${grouped(ledger.outstanding)} bytes sent, so a full window is inferred; but with the handshake out of view, a producer stuck without flow control would look the same.`;
 }
 
@@ -50,25 +99,27 @@ export const flowControlStall = defineCheck({
   severity: "warning",
   meaning: "The window was full for 2 s or more. In a late capture that is inferred, and takes 3 s to 30 s.",
   advice:
-    "The consumer is blocked, acknowledges late, or acknowledges too little. The message names a leak only if every Buffer Ack bears it out.",
+    "The consumer is blocked, acknowledges late, or acknowledges too little. A data node may be short of memory, and a client that polls for persistence may be waiting for the node's disk. The message names a leak only if every Buffer Ack bears it out.",
   on: {
     wait(wait, context) {
       if (wait.kind !== "window" || !isOverdue(wait)) return;
       const { label, name } = wait.connection;
       const { ledger, signs } = wait.facts;
       const { window, outstanding, byMessage } = ledger;
+      const disk = describeDisk(wait);
+      const leak = leakOn(wait.connection) ? ", because it acknowledges too few bytes" : "";
 
       context.report({
         ...atWait(wait, context),
         reproducible: !wait.connection.isReplication,
         cause: name ?? "",
         gist: (totals) =>
-          `the feed of ${totals.who} stalled ${lasting(wait, totals)}, ${signs ? "probably " : ""}on a full flow-control window${leakOn(wait.connection) ? ", because it acknowledges too few bytes" : ""}`,
+          `the feed of ${totals.who} stalled ${lasting(wait, totals)}, ${signs ? "probably " : ""}on a full flow-control window${disk ? ", seemingly waiting for the node's disk" : leak}`,
         effect: (totals) => `stalled the feed of ${totals.who} ${lasting(wait, totals)}`,
         message: signs
-          ? describeInferred(wait)
-          : `${label} stalled ${howLong(wait)}: ${grouped(outstanding)} bytes were outstanding in a window of ${grouped(window ?? 0)}. ${whoOwes(wait)}`,
-        advice: adviceFor(wait, adviceOn(wait)),
+          ? `${describeInferred(wait)}${disk}`
+          : `${label} stalled ${howLong(wait)}: ${grouped(outstanding)} bytes were outstanding in a window of ${grouped(window ?? 0)}.${disk || ` ${whoOwes(wait)}${madeOf(wait)}`}`,
+        advice: adviceFor(wait, adviceOn(wait, context.model)),
         details: {
           ...waitDetails(wait),
           window,

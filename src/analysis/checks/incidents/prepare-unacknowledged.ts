@@ -7,7 +7,8 @@ export const prepareUnacknowledged = defineCheck({
   code: "prepare-unacknowledged",
   kind: "incident",
   severity: "warning",
-  meaning: "A replica did not acknowledge a prepare for 5 s, or before it was aborted.",
+  meaning:
+    "A replica did not acknowledge a prepare for 5 s, or before it was aborted. It has 35 s to persist a backfill first.",
   advice: "Durable writes that need this replica time out. Check its persistence and its memory.",
   on: {
     wait(wait, context) {

@@ -1,5 +1,6 @@
 // What a consumer owes: the reply to a noop, room in the window, and word that it holds a prepare.
 
+import { NEVER } from "../../../wire/events.ts";
 import type { Connection } from "../../model/connection.ts";
 import type { Debt } from "../../model/wait.ts";
 import {
@@ -12,6 +13,7 @@ import {
   UNACKNOWLEDGED_AFTER_ABORT,
   WEAKLY_INFERRED_STALL,
 } from "../../rules/thresholds.ts";
+import { stuckOnDisk } from "../persistence.ts";
 import { snapshotDebt } from "./open-snapshots.ts";
 import { defineRow } from "./row.ts";
 
@@ -35,38 +37,54 @@ export const noopRow = defineRow({
 /** A consumer acknowledges when it has taken about as much as its largest Buffer Ack, so well past that one is late. */
 const ACK_OVERDUE_FACTOR = 1.5;
 
+/** Buffer Acks that always come this far apart may be sent by the clock, and then their size says nothing. */
+const SHORTEST_ACK_TIMER = 4e6;
+/** A data node acknowledges whatever it owes once 5 s have passed, which it counts in whole seconds. */
+const NODE_ACK_OVERDUE = 6.5e6;
+
+/** Some consumers look at their timer only when a message comes, and none has come since it ran out. */
+function mayAwaitTimer({ flow: { ackGaps, lastChargeTime, lastAckTime }, isReplication }: Connection): boolean {
+  const timed = !isReplication && ackGaps.shortest >= SHORTEST_ACK_TIMER;
+  return timed && lastChargeTime - lastAckTime <= ackGaps.longest;
+}
+
 /** With no ledger to go by: the producer is alive but has stopped, and no Buffer Ack has come since. */
 export function inferFullWindow(connection: Connection): Debt<"window"> | null {
   const { flow, consumer: debtor, noops } = connection;
   const { lastChargeTime: since, lastChargeFrame: frame } = flow;
   if (!debtor || connection.wholeSession || !connection.coverage.intact || flow.window === 0) return null;
   if (flow.outstanding === 0 || noops.lastSent <= since || flow.lastAckTime > since + IN_FLIGHT) return null;
-  const acksStopped = flow.acks > 0 && flow.outstanding > ACK_OVERDUE_FACTOR * flow.largestAck;
+  const { isReplication } = connection;
   const unfinished = connection.openStreams.find((stream) => snapshotDebt(stream)?.doubtful === false);
+  const pastUsualSize = flow.outstanding > ACK_OVERDUE_FACTOR * flow.largestAck;
+  const acksStopped = flow.acks > 0 && (pastUsualSize || (isReplication && unfinished !== undefined));
   if (!acksStopped && (!unfinished || flow.acks > 0)) return null;
-  // A data node also acknowledges on a timer, so its acknowledgements vary in size.
-  const twoSigns = acksStopped && unfinished && !connection.isReplication;
-  let limit = twoSigns ? INFERRED_STALL : WEAKLY_INFERRED_STALL;
+  let limit = unfinished ? INFERRED_STALL : WEAKLY_INFERRED_STALL;
+  if (isReplication) limit = NODE_ACK_OVERDUE;
   if (!acksStopped && unfinished) limit = snapshotDebt(unfinished)?.limit ?? limit;
-  const doubtful = !unfinished && flow.acks < ACKS_TO_KNOW_SIZE;
-  return {
-    debtor,
-    since,
-    frame,
-    limit,
-    doubtful,
-    facts: { ledger: flow.summary(), signs: { acksStopped, unfinished } },
-  };
+  const doubtful = !unfinished && (flow.acks < ACKS_TO_KNOW_SIZE || mayAwaitTimer(connection));
+  const facts = { ledger: flow.summary(), signs: { acksStopped, unfinished }, unacknowledged: null, unpersisted: [] };
+  return { debtor, since, frame, limit, doubtful, facts };
+}
+
+function knownFullWindow({ flow, consumer: debtor }: Connection): Debt<"window"> | null {
+  if (!debtor || !flow.full) return null;
+  const facts = { ledger: flow.summary(), signs: null, unacknowledged: null, unpersisted: [] };
+  return { debtor, since: flow.full.time, frame: flow.full.frame, limit: STALL, facts };
 }
 
 export const windowRow = defineRow({
   kind: "window",
   remembered: true,
-  find(connection) {
-    const { flow, consumer: debtor } = connection;
-    if (!debtor || !flow.full) return [inferFullWindow(connection) ?? []].flat();
-    const { time: since, frame } = flow.full;
-    return [{ debtor, since, frame, limit: STALL, facts: { ledger: flow.summary(), signs: null } }];
+  find(connection, model, now) {
+    const debt = knownFullWindow(connection) ?? inferFullWindow(connection);
+    if (!debt) return [];
+    // A busy feed's window is full most of the time, and only a stall is worth explaining.
+    if (now - debt.since >= debt.limit) {
+      debt.facts.unpersisted = stuckOnDisk(model, connection, debt.since);
+      if (!debt.facts.signs) debt.facts.unacknowledged = connection.flow.outstandingByMessage();
+    }
+    return [debt];
   },
 });
 
@@ -84,7 +102,9 @@ export const acknowledgementRow = defineRow({
       if (!unacknowledged || (stream.midSnapshot && snapshot && unacknowledged.seqno >= snapshot.start)) return [];
       const { seqno, time, frame, prepares, aborted } = unacknowledged;
       const since = stream.inDiskSnapshot ? stream.lastTime : time;
-      const patience = stream.inDiskSnapshot ? BACKFILL_UNACKNOWLEDGED : PREPARE_UNACKNOWLEDGED;
+      // Until then it acknowledges nothing that follows the disk snapshot either.
+      const backfilled = stream.inDiskSnapshot ? since : (connection.pace?.unconfirmedBackfills.get(stream) ?? NEVER);
+      const patience = Math.max(PREPARE_UNACKNOWLEDGED, backfilled + BACKFILL_UNACKNOWLEDGED - since);
       const limit = aborted > 0 ? UNACKNOWLEDGED_AFTER_ABORT : patience;
       return [
         { key: vbucket, debtor, since, frame, limit, vbuckets: [vbucket], facts: { stream, seqno, prepares, aborted } },
