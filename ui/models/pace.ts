@@ -3,15 +3,11 @@ import type { Situation } from "../../src/analysis/evidence/causes.ts";
 import { type PaceSummary, paceOf } from "../../src/analysis/evidence/pace.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import { joinSteps, type Pace, type PaceStep, SPENDERS, type Spender } from "../../src/analysis/model/pace.ts";
-import { isOverdue, type WaitKind } from "../../src/analysis/model/wait.ts";
 import { holderOf } from "../../src/analysis/rules/holders.ts";
 import { NEVER } from "../../src/wire/events.ts";
 
 /** Ages are drawn against at least this, so that a feed which keeps up looks flat. */
 const LEAST_AGE_SCALE = 100_000;
-
-/** Whose time it is when nothing flows and such a wait is overdue. */
-const DEBTORS: Partial<Record<WaitKind, Spender>> = { liveness: "producer", item: "producer", window: "consumer" };
 
 export interface PaceChart {
   start: number;
@@ -37,22 +33,16 @@ export function paceChart(situation: Situation, connection: Connection, count: n
   const { pace } = connection;
   const summary = paceOf(situation, connection);
   if (!pace || !summary || summary.total === 0) return null;
-  const { spent, total, ages } = summary;
+  const { spent, total, ages, reassigned } = summary;
   const end = connection.until(situation.now);
-  const ageScale = Math.max(ages?.greatest ?? 0, LEAST_AGE_SCALE);
+  const ageScale = Math.max(ages?.greatest ?? pace.greatestAge, LEAST_AGE_SCALE);
   // Time that nothing has explained yet belongs to whoever holds it now.
   const present: Spender = holderOf(connection) ?? "idle";
-  // The shares count some overdue waits against their debtors, where the steps have only idleness.
-  const debts = situation.waits.filter((wait) => {
-    const debtor = DEBTORS[wait.kind];
-    const charged = debtor && spent[debtor] > pace.spent[debtor];
-    return charged && wait.connection.producerLeg === connection.producerLeg && isOverdue(wait);
-  });
   const spenderOf = (step: PaceStep, index: number): Spender => {
     const busiest = SPENDERS.reduce<Spender>((most, each) => (step[each] > step[most] ? each : most), present);
     const middle = pace.start + ((end - pace.start) * (index + 0.5)) / count;
-    const debt = busiest === "idle" && debts.find(({ since, until }) => since <= middle && middle <= until);
-    return (debt && DEBTORS[debt.kind]) || busiest;
+    const moved = reassigned.find(({ since, until }) => since <= middle && middle <= until);
+    return moved?.from.includes(busiest) ? moved.holder : busiest;
   };
   return {
     start: pace.start,

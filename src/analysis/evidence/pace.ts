@@ -2,25 +2,47 @@
 import { sum } from "../../base/collections.ts";
 import { NEVER } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
-import { HOLDERS, type Holder, joinSteps, type Pace, SPENDERS, type Spent } from "../model/pace.ts";
-import { isOverdue, lengthOf, type WaitKind } from "../model/wait.ts";
-import { holderOf } from "../rules/holders.ts";
-import { FALLING_BEHIND, ITEM_OVERDUE } from "../rules/thresholds.ts";
-import type { Situation } from "./causes.ts";
+import {
+  FAR_AHEAD,
+  HOLDERS,
+  type Holder,
+  joinSteps,
+  nothingSpent,
+  type Pace,
+  SPENDERS,
+  type Spender,
+  type Spent,
+} from "../model/pace.ts";
+import { HOLDING_KINDS, isOverdue, type Wait, type WaitOutcome } from "../model/wait.ts";
+import { holderOf, showsAcks } from "../rules/holders.ts";
+import { FALLING_BEHIND, IDLE, ITEM_OVERDUE, STALL } from "../rules/thresholds.ts";
+import { blockageOf, oncePerSituation, type Situation } from "./causes.ts";
+import { unpersistedOn } from "./persistence.ts";
 import { CHECK_THE_RELAY } from "./phrases.ts";
 
 export interface PaceSummary {
   spent: Spent;
   total: number;
   limitedBy: Holder | null;
-
+  /** Null where they would say nothing of how late the feed is. */
   ages: { median: number; greatest: number; latest: number } | null;
   growth: AgeGrowth | null;
+  /** Null once it has stopped. */
   backfill: { done: number; microsLeft: number | null } | null;
+  reassigned: Reassigned[];
 }
 
-/** A stretch over which each change came later than the one before. */
+/** A stretch of time that belongs to `holder`, and had gone to one of `from`. */
+export interface Reassigned {
+  since: number;
+  until: number;
+  holder: Holder;
+  from: Spender[];
+}
+
+/** A stretch over which each change came later than the one before, while one party held the feed back. */
 export interface AgeGrowth {
+  holder: Holder;
   start: number;
   end: number;
   from: number;
@@ -36,33 +58,76 @@ const LIMITING_TIME = 250_000;
 const GROWTH_STEPS = 4;
 const AGE_JITTER = 20_000;
 
-export function mainHolder(spent: Spent): Holder | null {
+function mainHolder(spent: Spent): Holder | null {
   const total = sum(SPENDERS.map((spender) => spent[spender]));
   const holder = HOLDERS.reduce((most, each) => (spent[each] > spent[most] ? each : most));
   return spent[holder] >= Math.max(LIMITING_TIME, LIMITING_SHARE * total) ? holder : null;
 }
 
-/** Adds the time that no message has yet explained. A producer that was overdue was not idle. */
-function spentUntil({ now, waits }: Situation, connection: Connection, pace: Pace): Spent {
+/** Whose time an overdue wait was, if not that of the party to which it went as it passed. */
+function reassign(situation: Situation, connection: Connection, wait: Wait): Reassigned | null {
+  const { since, until, outcome } = wait;
+  if (wait.kind === "window") {
+    const inferred = wait.facts.signs !== null;
+    if (wait.facts.unpersisted.length > 0)
+      return { since, until, holder: "producer", from: inferred ? ["consumer", "idle"] : ["consumer"] };
+    return inferred && outcome !== "settled" ? { since, until, holder: "consumer", from: ["idle"] } : null;
+  }
+  const nothingCame = connection.flow.lastChargeTime < connection.until(situation.now) - ITEM_OVERDUE;
+  if (wait.kind !== "liveness" && !(wait.kind === "item" && outcome !== "settled" && nothingCame)) return null;
+  if (blockageOf(situation, wait)?.facts.state === "resending")
+    return { since, until, holder: "network", from: ["idle", "producer"] };
+  return showsAcks(connection) ? { since, until, holder: "producer", from: ["idle"] } : null;
+}
+
+/** In order of time, and cut so that no moment counts twice. */
+function reassignedOn(situation: Situation, connection: Connection): Reassigned[] {
+  let covered = NEVER;
+  return situation.waits
+    .filter((wait) => wait.connection.producerLeg === connection.producerLeg && isOverdue(wait))
+    .flatMap((wait) => reassign(situation, connection, wait) ?? [])
+    .sort((a, b) => a.since - b.since)
+    .flatMap((stretch) => {
+      const since = Math.max(stretch.since, covered);
+      covered = Math.max(covered, stretch.until);
+      return since < stretch.until ? { ...stretch, since } : [];
+    });
+}
+
+/** Adds the time that no message has yet explained, and moves that which a wait explains better. */
+function spentUntil(now: number, connection: Connection, pace: Pace, reassigned: Reassigned[]): Spent {
   const spent = { ...pace.spent };
-  const until = Math.max(pace.clock, connection.until(now));
-  spent[holderOf(connection) ?? "idle"] += until - pace.clock;
+  spent[holderOf(connection) ?? "idle"] += Math.max(0, connection.until(now) - pace.clock);
   spent.idle += pace.unclaimed;
-  const overdue = waits.filter((wait) => wait.connection.producerLeg === connection.producerLeg && isOverdue(wait));
-  const unexplained = (kind: WaitKind): number =>
-    Math.max(0, ...overdue.filter((wait) => wait.kind === kind && wait.outcome !== "settled").map(lengthOf));
-  const silences = sum(overdue.filter(({ kind }) => kind === "liveness").map(lengthOf));
-  const inferredStall = connection.wholeSession ? 0 : unexplained("window");
-  const stuck = connection.flow.lastChargeTime < until - ITEM_OVERDUE ? unexplained("item") : 0;
-  for (const [holder, length] of [
-    ["consumer", inferredStall],
-    ["producer", Math.max(silences, stuck)],
-  ] as const) {
-    const moved = Math.min(length, spent.idle);
-    spent.idle -= moved;
-    spent[holder] += moved;
+  for (const { since, until, holder, from } of reassigned) {
+    let left = until - since;
+    for (const spender of from) {
+      const moved = Math.min(left, spent[spender]);
+      spent[spender] -= moved;
+      spent[holder] += moved;
+      left -= moved;
+    }
   }
   return spent;
+}
+
+/** The lineages whose feed stands still or has lost streams, and the connections that closed so. */
+const standstills = oncePerSituation(({ waits }) => {
+  const overdue = waits.filter(
+    (wait) => isOverdue(wait) && (HOLDING_KINDS.includes(wait.kind) || wait.kind === "stream" || wait.kind === "noop"),
+  );
+  const feeds = (outcome: WaitOutcome): Connection[] =>
+    overdue.filter((wait) => wait.outcome === outcome).map(({ connection }) => connection.producerLeg);
+  return { lineages: new Set(feeds("open").map(({ lineage }) => lineage)), closed: new Set(feeds("closed")) };
+});
+
+/** The changes that it is not being sent have no age, so those that it was sent would flatter it. */
+function hasStopped(situation: Situation, connection: Connection): boolean {
+  const { lineages, closed } = standstills(situation);
+  const { producerLeg: feed, owner } = connection;
+  if (lineages.has(feed.lineage) || closed.has(feed)) return true;
+  if (!connection.closed) return connection.openStreams.length === 0;
+  return !owner?.connected && situation.now - (owner ?? connection).until(situation.now) >= IDLE;
 }
 
 interface AgePoint {
@@ -89,14 +154,23 @@ function ageGrowth({ steps, stepMicros, start }: Pace): AgeGrowth | null {
     .flatMap((_step, index) =>
       index % stride === 0 ? { index, age: joinSteps(steps.slice(index, index + stride)).leastAge } : [],
     )
-    .filter(({ age }) => Number.isFinite(age));
+    .filter(({ age }) => Number.isFinite(age))
+    // No age grows faster than time passes, so such a point was a CAS from the future.
+    .filter(({ index, age }, at, all) => {
+      const next = all[at + 1];
+      return age >= -FAR_AHEAD || !next || next.age - age <= (next.index - index + stride) * stepMicros + FAR_AHEAD;
+    });
   const [best] = risesIn(points)
     .filter((rise) => rise.steps >= GROWTH_STEPS && rise.peak.age - rise.first.age >= FALLING_BEHIND)
     .sort((a, b) => b.peak.age - b.first.age - (a.peak.age - a.first.age));
   if (!best) return null;
   const { first, peak } = best;
   const span = joinSteps(steps.slice(first.index, peak.index + stride));
+  // A feed that is idle gets each change as soon as the node has it, so old ones were old when they reached the node.
+  const holder = mainHolder(span);
+  if (!holder) return null;
   return {
+    holder,
     start: start + first.index * stepMicros,
     end: start + Math.min(steps.length, peak.index + stride) * stepMicros,
     from: first.age,
@@ -113,29 +187,39 @@ function backfillOf(connection: Connection, now: number): PaceSummary["backfill"
     if (snapshot?.kind !== "disk" || !stream.snapshotKnown) return [];
     const from = Math.max(Number(snapshot.start), Number(request?.start ?? 0));
     return [
-      { time: snapshot.time, all: Number(snapshot.end) - from, done: Math.max(0, Number(stream.reached) - from) },
+      {
+        time: snapshot.time,
+        lastTime: stream.lastTime,
+        all: Number(snapshot.end) - from,
+        done: Math.max(0, Number(stream.reached) - from),
+      },
     ];
   });
   const [all, done] = [sum(backfills.map((each) => each.all)), sum(backfills.map((each) => each.done))];
-  if (done >= all) return null;
+  if (done >= all || backfills.every(({ lastTime }) => now - lastTime >= ITEM_OVERDUE)) return null;
   const elapsed = connection.until(now) - backfills.reduce((first, { time }) => Math.min(first, time), now);
-  return { done: done / all, microsLeft: done > 0 && !connection.closed ? (elapsed * (all - done)) / done : null };
+  return { done: done / all, microsLeft: done > 0 ? (elapsed * (all - done)) / done : null };
 }
 
 export function paceOf(situation: Situation, connection: Connection): PaceSummary | null {
   const { pace } = connection;
   if (!pace) return null;
-  const spent = spentUntil(situation, connection, pace);
-  // No change arrives before it is written, so the writer's clock is at least that far ahead.
-  const skew = Math.min(0, pace.leastAge);
-  const median = pace.medianAge;
+  const reassigned = reassignedOn(situation, connection);
+  const spent = spentUntil(situation.now, connection, pace, reassigned);
+  const limitedBy = mainHolder(spent);
+  const { medianAge: median, clockLead, greatestAge, latestAge } = pace;
+  const stopped = hasStopped(situation, connection);
+  // XDCR keeps a change's CAS, so old changes on a feed that nothing holds back show its lag, or a clock's error.
+  const telling = median !== null && !stopped && (limitedBy !== null || median < FALLING_BEHIND);
+  const corrected = (age: number): number => Math.max(0, age + clockLead);
   return {
     spent,
     total: sum(SPENDERS.map((spender) => spent[spender])),
-    limitedBy: mainHolder(spent),
-    ages: median === null ? null : { median, greatest: pace.greatestAge - skew, latest: (pace.latestAge ?? 0) - skew },
+    limitedBy,
+    ages: telling ? { median, greatest: corrected(greatestAge), latest: corrected(latestAge ?? 0) } : null,
     growth: ageGrowth(pace),
-    backfill: backfillOf(connection, situation.now),
+    backfill: connection.closed || (stopped && holderOf(connection)) ? null : backfillOf(connection, situation.now),
+    reassigned,
   };
 }
 
@@ -149,22 +233,42 @@ export function totalSpent({ model, now }: Situation): Spent {
   return spent;
 }
 
+/** The Open names of Couchbase's own services, whose windows and code are not the user's to change. */
+const SERVICE_NAME = /^(secidx|fts|xdcr|eventing|cbas|ns_server)[:_-]/;
+
+function consumerRemedy(connection: Connection): string {
+  const { flow, isReplication, peer, name } = connection;
+  if (isReplication)
+    return `Look at the destination node's memory, disk queue and CPU${peer ? "" : ", and at the cluster manager there"}.`;
+  if (SERVICE_NAME.test(name ?? "")) return "It is one of Couchbase's services: look at its log, memory and CPU.";
+  if (flow.reopened === NEVER && !flow.full)
+    return "It reads or acknowledges too slowly: speed up its handling of items, or spread the vBuckets over more consumers.";
+  if (unpersistedOn(connection).length > 0)
+    return "It polls for persistence, so it may be waiting for the node's disk. If not, have it process or acknowledge sooner.";
+  // A larger window would only put off a stall or a leak.
+  const stuck = flow.full && (flow.audit.suspect || connection.fromServer.lastFrameTime - flow.full.time >= STALL);
+  return stuck || flow.reopened === NEVER
+    ? "Its flow-control window is full: see why it does not acknowledge."
+    : "Its flow-control window keeps filling: have it process or acknowledge sooner, or raise connection_buffer_size.";
+}
+
 /** What to change, for a feed that one party holds back. */
 export function remedyFor(connection: Connection, holder: Holder): string {
+  const { spent, resending } = connection.pace ?? { spent: nothingSpent(), resending: 0 };
   switch (holder) {
     case "consumer":
-      if (connection.isReplication && !connection.peer)
-        return "Look at the destination node's memory and CPU, and at the cluster manager there.";
-      return connection.flow.reopened > NEVER || connection.flow.full
-        ? "Its flow-control window keeps filling: have it process or acknowledge sooner, or raise connection_buffer_size."
-        : "It reads or acknowledges too slowly: speed up its handling of items, or spread the vBuckets over more consumers.";
+      return consumerRemedy(connection);
     case "relay":
       return connection.peer
         ? CHECK_THE_RELAY
         : "The proxy itself held it: look at its fault rules, and at the disk that it records to.";
     case "network":
-      return "Look at the path's bandwidth and loss; compressed values (Snappy) need less of it.";
+      return spent.network - resending < LIMITING_TIME
+        ? "Packets did not get through: look at the path for loss or an outage."
+        : "Look at the path's bandwidth and loss; compressed values (Snappy) need less of it.";
     case "producer":
-      return "Look at the node's CPU, disk and other backfills.";
+      return spent.producer < LIMITING_TIME
+        ? "The feed stood still, and the findings say what to check."
+        : "Look at the node's CPU, disk and other backfills.";
   }
 }

@@ -109,3 +109,44 @@ test("a backfill has its progress and time left", () => {
     change_age_ms: null,
   });
 });
+
+describe("the age of changes", () => {
+  /** A change each second, written that many seconds before it passes. */
+  function aged(ages, dialogue = streaming().wait(100)) {
+    for (const [index, age] of ages.entries()) {
+      const cas = BigInt(dialogue.wait(1).clock.now - age * 1e6) * 1000n;
+      dialogue.marker(index + 1, index + 1).item("mutation", index + 1, "k", {}, { cas });
+    }
+    return dialogue;
+  }
+  const agesOf = (dialogue) => dialogue.report().connections[0].pace.change_age_ms;
+
+  test.each([
+    ["a CAS from the future", [1, 1, 1, -600]],
+    ["a clock that stands at such a CAS", [1, 1, -600, -598.9998, -597.9996, -596.9994]],
+    ["a node whose clock is ahead", [-30, -29, -30, -30]],
+  ])("is not swollen by %s", (_name, ages) => {
+    expect(agesOf(aged(ages)).max).toBeCloseTo(1000, -1);
+  });
+
+  test.each([
+    ["a stalled feed", () => aged([1, 1]).control("connection_buffer_size", "10").wait(3)],
+    ["a feed with no stream", () => aged([1, 1]).end("state_changed")],
+    ["a consumer that has gone", () => aged([1, 1]).hangUp().wait(6)],
+    ["changes that were old when they reached the node", () => aged([40, 40.5, 41, 41.5])],
+  ])("is left out for %s", (_name, dialogue) => {
+    expect(agesOf(dialogue())).toBeNull();
+  });
+});
+
+test("a backfill that has stopped has no progress", () => {
+  expect(streaming().marker(0, 100, DISK).mutations(25).wait(11).report().connections[0].pace.backfill).toBeNull();
+});
+
+test("a dead path is the network's time", async () => {
+  expect((await paceOf(pathOf("one-way-partition"))).limited_by).toBe("network");
+});
+
+test("a wait for the node's disk is not the consumer's time", async () => {
+  expect((await paceOf(pathOf("poller-waits-for-disk"))).limited_by).toBe("producer");
+});

@@ -1,6 +1,6 @@
 import { sum } from "../../../base/collections.ts";
 import { duration, millis } from "../../../base/words.ts";
-import { mainHolder, paceOf, remedyFor } from "../../evidence/pace.ts";
+import { paceOf, remedyFor } from "../../evidence/pace.ts";
 import { consumerOf } from "../../evidence/phrases.ts";
 import { SPENDERS } from "../../model/pace.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
@@ -14,10 +14,8 @@ export const fallingBehind = defineCheck({
   on: {
     connection(connection, context) {
       const growth = connection.producerLeg === connection ? paceOf(context, connection)?.growth : null;
-      // A feed that is idle gets each change as soon as the node has it, so old ones were old when they reached the node.
-      const holder = growth && mainHolder(growth.spent);
-      if (!growth || !holder) return;
-      const { start, end, from, to, spent, recovered } = growth;
+      if (!growth) return;
+      const { holder, start, end, from, to, spent, recovered } = growth;
       const share = Math.round((100 * spent[holder]) / sum(SPENDERS.map((spender) => spent[spender])));
       context.report({
         ...onOpenStreams(connection),
