@@ -2,6 +2,7 @@
 import { sum } from "../../base/collections.ts";
 import { NEVER } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
+import { serviceOf } from "../model/names.ts";
 import {
   FAR_AHEAD,
   HOLDERS,
@@ -233,14 +234,12 @@ export function totalSpent({ model, now }: Situation): Spent {
   return spent;
 }
 
-/** The Open names of Couchbase's own services, whose windows and code are not the user's to change. */
-const SERVICE_NAME = /^(secidx|fts|xdcr|eventing|cbas|ns_server)[:_-]/;
-
 function consumerRemedy(connection: Connection): string {
   const { flow, isReplication, peer, name } = connection;
   if (isReplication)
     return `Look at the destination node's memory, disk queue and CPU${peer ? "" : ", and at the cluster manager there"}.`;
-  if (SERVICE_NAME.test(name ?? "")) return "It is one of Couchbase's services: look at its log, memory and CPU.";
+  const service = serviceOf(name);
+  if (service) return `Look at the log, memory and CPU of ${service.name}.`;
   if (flow.reopened === NEVER && !flow.full)
     return "It reads or acknowledges too slowly: speed up its handling of items, or spread the vBuckets over more consumers.";
   if (unpersistedOn(connection).length > 0)
