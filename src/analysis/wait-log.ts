@@ -1,7 +1,7 @@
 // Remembers the waits that lasted too long. The tracker need not time anything: the table of waits is
 // read as the input's clock advances, just before each event that may settle one.
 
-import { NEVER, type Side, type WireEvent } from "../wire/events.ts";
+import { NEVER, type PathEvent, type Side, type WireEvent } from "../wire/events.ts";
 import { waitsOn } from "./evidence/waits/index.ts";
 import type { Connection } from "./model/connection.ts";
 import type { Model } from "./model/model.ts";
@@ -46,6 +46,7 @@ export class WaitLog {
       this.nextReading = time + LONGEST_STEP;
       for (const connection of connections.values()) if (!connection.closed) this.read(connection, time);
     }
+    if (event.type === "path" && event.outage?.unseen) this.forgetBlocked(connections.get(event.connection), event);
     const closing = event.type === "close" && connections.get(event.connection);
     if (!closing || closing.closed) return;
     closing.waitsAtClose = this.read(closing, time).map((wait) => ({ ...wait, outcome: "closed" }));
@@ -80,6 +81,12 @@ export class WaitLog {
     this.settled = this.settled.filter(
       (wait) => wait.connection !== connection || wait.debtor !== from || wait.kind === "tcp" || wait.until <= lastSeen,
     );
+  }
+
+  /** A receiver's capture shows only afterwards that the network had been losing what the sender seemed to owe. */
+  private forgetBlocked(connection: Connection | undefined, { from, since }: PathEvent): void {
+    const stands = (wait: Wait): boolean => wait.debtor !== from || since - wait.since >= wait.limit;
+    if (connection) this.overdue.set(connection, this.overdue.get(connection)?.filter(stands) ?? []);
   }
 
   private ownAmong(waits: Wait[]): Wait[] {

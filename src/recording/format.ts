@@ -3,12 +3,14 @@ import {
   CLOSE_KINDS,
   DIAL_OUTCOMES,
   FAULT_ACTIONS,
+  FORGERY_SIGNS,
   faultText,
   GAP_CAUSES,
   MAX_TIME,
   type Mark,
   type MarkFields,
   type MarkKind,
+  type Outage,
   PATH_STATES,
   type WireEvent,
 } from "../wire/events.ts";
@@ -92,7 +94,12 @@ const MARK_LOADERS: { [Kind in MarkKind]: (text: string, stored: Stored) => Mark
     server: textOrNull(server) ?? "",
     outcome: among(DIAL_OUTCOMES, outcome) ?? "failed",
   }),
-  resent: (_, { from, bytes }) => ({ from: from === "client" ? "client" : "server", bytes: wholeNumber(bytes) ?? 0 }),
+  resent: (_, { from, bytes, waited }) => ({
+    from: from === "client" ? "client" : "server",
+    bytes: wholeNumber(bytes) ?? 0,
+    waited: wholeNumber(waited) ?? 0,
+  }),
+  "forged-reset": (_, { sign }) => ({ sign: among(FORGERY_SIGNS, sign) ?? "ttl" }),
   "tls-unread": (text) => ({ problem: tlsProblemIn(text) }),
   "input-truncated": words,
   "input-skipped": words,
@@ -106,6 +113,12 @@ const MARK_LOADERS: { [Kind in MarkKind]: (text: string, stored: Stored) => Mark
   end: nothing,
 };
 const MARK_KINDS = Object.keys(MARK_LOADERS) as MarkKind[];
+
+const loadOutage = ({ heard, tooLarge, unseen }: Stored): Outage => ({
+  heard: heard === true,
+  tooLarge: among(["proven", "possible"], tooLarge) ?? null,
+  unseen: unseen === true,
+});
 
 /** The event that a stored map holds; "unknown" for a kind that a later release added; null if it is malformed. */
 export function loadEvent(stored: Stored): WireEvent | "unknown" | null {
@@ -156,8 +169,20 @@ export function loadEvent(stored: Stored): WireEvent | "unknown" | null {
       if (connection === null || !from) return null;
       const [unacked, resent] = [wholeNumber(stored.unacked) ?? 0, wholeNumber(stored.resent) ?? 0];
       const since = Math.min(wholeNumber(stored.since) ?? time, time);
+      const outage = isStored(stored.outage) && { outage: loadOutage(stored.outage) };
       return state
-        ? { type, time, connection, from, state, since, unacked, resent, roundTrip: wholeNumber(stored.roundTrip) }
+        ? {
+            type,
+            time,
+            connection,
+            from,
+            state,
+            since,
+            unacked,
+            resent,
+            roundTrip: wholeNumber(stored.roundTrip),
+            ...outage,
+          }
         : "unknown";
     }
     case "mark": {

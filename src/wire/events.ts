@@ -79,6 +79,19 @@ export interface CloseEvent {
 export const PATH_STATES = ["clear", "shut", "queued", "resending", "held"] as const;
 export type PathState = (typeof PATH_STATES)[number];
 
+/** What still worked while a direction was `resending`. */
+export interface Outage {
+  /** The receiver went on sending packets of its own. */
+  heard: boolean;
+  /** What is stuck is a large segment. "proven": a smaller, later one got through. "possible": no full one ever had. */
+  tooLarge: "proven" | "possible" | null;
+  /** The bytes are missing from the capture too, so their retransmissions are not in view. */
+  unseen: boolean;
+}
+
+/** How a reset shows that its supposed sender did not send it: by its TTL, or by its absence from a capture nearer to that end. */
+export const FORGERY_SIGNS = ["ttl", "absent"] as const;
+
 /** TCP's own evidence about the bytes that one end sends. It also shows that the other end is in view. */
 export interface PathEvent {
   type: "path";
@@ -93,6 +106,7 @@ export interface PathEvent {
   resent: number;
   /** The shortest time yet from the observer to the receiver and back, in microseconds. */
   roundTrip: number | null;
+  outage?: Outage;
 }
 
 export const FAULT_ACTIONS = ["delay", "drop", "stall", "cut-before", "cut-after", "reply", "end-stream"] as const;
@@ -122,8 +136,10 @@ export interface MarkFields {
   fault: { action: (typeof FAULT_ACTIONS)[number] | null; rule: string; target: string };
   /** The ends are `host:port`, and the time is that of the first SYN. */
   dial: { client: string; server: string; outcome: DialOutcome };
-  /** TCP sent a segment of so many bytes again. */
-  resent: { from: Side; bytes: number };
+  /** TCP sent a segment of so many bytes again, so many microseconds after it first sent that same segment again. */
+  resent: { from: Side; bytes: number; waited: number };
+  /** The reset that closed the connection came from something between its ends. */
+  "forged-reset": { sign: (typeof FORGERY_SIGNS)[number] };
   "tls-unread": { problem: TlsProblem };
   "input-truncated": Words;
   "input-skipped": Words;

@@ -1,4 +1,6 @@
 // The checks about the path between the ends.
+import { largePacketsLost } from "./incidents/large-packets-lost.ts";
 import { pathDead } from "./incidents/path-dead.ts";
+import { resetInBetween } from "./incidents/reset-in-between.ts";
 
-export const PATH_CHECKS = [pathDead];
+export const PATH_CHECKS = [pathDead, largePacketsLost, resetInBetween];

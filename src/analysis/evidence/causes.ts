@@ -78,6 +78,7 @@ export function evictorOf(model: Model, connection: Connection): Connection | un
 
 export type CloseCause =
   | { kind: "fault"; subject: Mark<"fault"> }
+  | { kind: "in-between"; subject: Mark<"forged-reset"> }
   | { kind: "eviction"; subject: Connection }
   | { kind: "silence" | "noop" | "path"; subject: Wait }
   | { kind: "refusal"; subject: RefusedMessage };
@@ -90,6 +91,7 @@ export function causeOfClose({ model, now }: Situation, leg: Connection): CloseC
   const legs = peer ? [connection, peer] : [connection];
   const cut = injectedCut(connection);
   if (cut) return { kind: "fault", subject: cut };
+  if (connection.forgedReset) return { kind: "in-between", subject: connection.forgedReset };
   const evictor = evictorOf(model, connection);
   if (evictor) return { kind: "eviction", subject: evictor };
   const waits = legs.flatMap(({ waitsAtClose }) => waitsAtClose);

@@ -24,6 +24,7 @@ export function closer(connection: Connection, what = "the connection"): string 
   if (closed.how === "stopped") return "cluster manager stopped the replication";
   if (closed.how === "logged") return `socket to the ${closed.from === producer ? "source" : "destination"} closed`;
   if (injectedCut(connection)) return `injected fault cut ${what}`;
+  if (connection.forgedReset) return `network reset ${what} in the ${closed.from}'s name`;
   const role = isReplication && closed.from === "client" ? "relay" : closed.from === producer ? "producer" : "consumer";
   return `${closed.from}${producer === null ? "" : ` (${role})`} closed ${what} with ${closed.how.toUpperCase()}`;
 }

@@ -9,6 +9,7 @@ import {
   type Mark,
   NEVER,
   type OpenEvent,
+  type Outage,
   otherSide,
   type PathEvent,
   type PathState,
@@ -50,6 +51,10 @@ export class Endpoint {
   /** What TCP last showed of the bytes that it sends, and when they were last stopped. */
   path: PathEvent | null = null;
   pathStopped = NEVER;
+  /** What still worked each time that they did not get through, by when that began; the latest few. */
+  readonly outages = new Map<number, Outage>();
+  /** The segment that it retransmitted for longest while the other end was out of view. */
+  unanswered: Mark<"resent"> | null = null;
   /** Its requests that await a reply. */
   readonly pending = new PendingRequests<PendingRequest>();
   lastMessage: Message | undefined = undefined;
@@ -117,6 +122,10 @@ export class Connection {
   closed: CloseEvent | null = null;
   /** How long both ends had been quiet by then, and the name of the last frame. */
   beforeClose = { quiet: 0, lastFrame: "" };
+  /** The latest spell in which neither end sent a byte, and the length of the longest. */
+  readonly lull = { length: 0, until: NEVER, longest: 0 };
+  /** Set if neither end sent the reset that closed it. */
+  forgedReset: Mark<"forged-reset"> | null = null;
   /** What was still owed at that moment, however briefly. */
   waitsAtClose: Wait[] = [];
   over = false;

@@ -8,6 +8,7 @@ import { ConnectionTracker, type FrameObserver } from "./connection-tracker.ts";
 import { trackMark } from "./coverage.ts";
 import { trackLoggedOpen } from "./handshake.ts";
 import { advancePace, trackPath } from "./pace.ts";
+import { trackLull, trackOutage, trackPathMark } from "./path.ts";
 import type { Tracking } from "./tracking.ts";
 
 export class Tracker {
@@ -41,13 +42,16 @@ export class Tracker {
     this.capacity.admit(event);
     if (event.time > model.lastTime) model.lastTime = event.time;
     const connection = event.type === "mark" ? undefined : model.connections.get(event.connection);
-    if (connection && event.type === "path") trackPath(model, connection, event);
-    else if (connection) advancePace(model, connection, event.time);
+    if (connection && event.type === "path") {
+      trackOutage(connection, event);
+      trackPath(model, connection, event);
+    } else if (connection) advancePace(model, connection, event.time);
     this.decoder.push(event);
     this.observer?.flush?.();
     if (event.type === "mark") {
       const subject = model.connections.get(event.connection ?? 0);
       if (subject) this.logged.get(subject)?.told(event, this.frames);
+      if (subject) trackPathMark(subject, event);
       trackMark(this.tracking, event, this.frames);
       return;
     }
@@ -72,6 +76,7 @@ export class Tracker {
     if (from === "client") this.bytes.client += bytes.length;
     else this.bytes.server += bytes.length;
     if (!connection) return;
+    trackLull(connection, time);
     const endpoint = connection.endpoint(from);
     endpoint.bytes += bytes.length;
     endpoint.lastByteTime = time;

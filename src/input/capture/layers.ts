@@ -23,6 +23,8 @@ export interface Segment {
   window: number;
   /** The sender's TCP time stamp, where it stands first as it does after the handshake; else 0. */
   stamp: number;
+  /** The latest block of a selective acknowledgement: bytes that arrived beyond a hole. */
+  sack: { start: number; end: number } | null;
   /** What a SYN offers. */
   options: SynOptions | null;
   payload: Buffer;
@@ -41,13 +43,18 @@ export interface SynOptions {
   timestamps: boolean;
 }
 
+const nextOption = (bytes: Buffer, at: number): number =>
+  at + (bytes[at] === 1 ? 1 : Math.max(2, readU8(bytes, at + 1)));
+
+function sackOption(bytes: Buffer, start: number, end: number): Segment["sack"] {
+  for (let at = start; at + 10 <= end && bytes[at] !== 0; at = nextOption(bytes, at))
+    if (bytes[at] === 5) return { start: readI32(bytes, at + 2), end: readI32(bytes, at + 6) };
+  return null;
+}
+
 function synOptions(bytes: Buffer, start: number, end: number): SynOptions {
   const options: SynOptions = { mss: null, scale: null, timestamps: false };
-  for (
-    let at = start;
-    at + 1 < end && bytes[at] !== 0;
-    at += bytes[at] === 1 ? 1 : Math.max(2, readU8(bytes, at + 1))
-  ) {
+  for (let at = start; at + 1 < end && bytes[at] !== 0; at = nextOption(bytes, at)) {
     if (bytes[at] === 2 && at + 4 <= end) options.mss = readU16(bytes, at + 2);
     if (bytes[at] === 3 && at + 3 <= end) options.scale = Math.min(14, readU8(bytes, at + 2));
     if (bytes[at] === 8) options.timestamps = true;
@@ -216,6 +223,7 @@ function icmp(packet: Packet, at: number, codes: typeof Icmp | typeof Icmp6): Pe
     flags: flags ?? 0,
     window: 0xffff,
     stamp: 0,
+    sack: null,
     options: null,
     payload: EMPTY,
     missing: 0,
@@ -261,6 +269,7 @@ function transport(
       at + 28 <= Math.min(payloadAt, packet.end) && readI32(bytes, at + 20) === STAMP_OPTION
         ? readI32(bytes, at + 24)
         : 0,
+    sack: sackOption(bytes, at + 20, Math.min(payloadAt, packet.end)),
     options: readU8(bytes, at + 13) & Tcp.syn && payloadAt <= packet.end ? synOptions(bytes, at + 20, payloadAt) : null,
     payload: captured === 0 ? EMPTY : bytes.subarray(payloadAt, payloadAt + captured),
     missing: end - payloadAt - captured,

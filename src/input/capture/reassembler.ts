@@ -101,9 +101,13 @@ export class Reassembler {
   }
 
   finish(): void {
-    for (const flow of this.waiting) flow.flush();
+    for (const flow of this.waiting) {
+      flow.reportStalls(this.spans.watchedUntil(flow.input));
+      flow.flush();
+    }
     for (const flow of [...this.table.values()].flat()) {
       flow.reportPaths();
+      flow.reportForgery((input) => this.spans.watchedUntil(input));
       const until = this.spans.watchedUntil(flow.input);
       flow.giveUpDial(until);
       if (until < this.now - OUT_OF_VIEW_MICROS) flow.end(until);

@@ -3,11 +3,20 @@
 // the gap where the question was lost.
 
 import { MAX_HELD_BYTES_PER_DIRECTION } from "../../base/limits.ts";
-import { type DialOutcome, type EventSink, type GapEvent, mark, otherSide, type Side } from "../../wire/events.ts";
+import {
+  type DialOutcome,
+  type EventSink,
+  type GapEvent,
+  mark,
+  NEVER,
+  otherSide,
+  type Side,
+} from "../../wire/events.ts";
 import { Tcp } from "../../wire/tcp-ip.ts";
 import { type Host, hostText, type Segment, type SynOptions } from "./layers.ts";
 import { TcpDial } from "./tcp-dial.ts";
 import { ahead, endOf, TcpHalf } from "./tcp-half.ts";
+import { TcpOrigin } from "./tcp-origin.ts";
 import { TcpPath } from "./tcp-path.ts";
 
 const SIDES: Side[] = ["client", "server"];
@@ -15,6 +24,10 @@ const SIDES: Side[] = ["client", "server"];
 const BUSY_PATIENCE_MICROS = 1e6;
 const QUIET_PATIENCE_MICROS = 4e6;
 const RESEND_PATIENCE_MICROS = 120e6;
+/** Chance loss is made good sooner. */
+const STALL_MICROS = 1e6;
+/** A capture must go on this long after a reset to show that it lacks it. */
+const WITNESS_MICROS = 1e6;
 /** Bytes in flight when a reset was sent are still part of the connection. */
 const RESET_GRACE_MICROS = 50_000;
 
@@ -34,6 +47,8 @@ export class TcpFlow {
   dial: TcpDial | null = null;
   private readonly firstTime: number;
   private readonly paths: Record<Side, TcpPath>;
+  private readonly origins = { client: new TcpOrigin(), server: new TcpOrigin() };
+  private forged = false;
   private clientOptions: SynOptions | null = null;
   private reset: { from: Side; time: number } | null = null;
 
@@ -82,12 +97,18 @@ export class TcpFlow {
   }
 
   add(from: Side, segment: Segment): void {
+    (from === "client" ? this.origins.client : this.origins.server).see(
+      this.input,
+      segment.ttl,
+      (segment.flags & Tcp.rst) !== 0,
+    );
     if (this.over) return;
     const half = from === "client" ? this.client : this.server;
     const peer = from === "client" ? this.server : this.client;
     const { flags, time } = segment;
     this.lastTime = time;
     if (flags & Tcp.rst) {
+      this.reportStalls(time);
       this.reset ??= { from, time };
       return;
     }
@@ -95,8 +116,9 @@ export class TcpFlow {
     this.dial?.see(from, segment);
     if (flags & Tcp.syn) segment.seq = (segment.seq + 1) | 0;
     if (!half.started) this.begin(half, peer, segment);
+    if (flags & Tcp.ack) peer.acknowledge(segment);
+    if (half.lacked || peer.lacked) this.reportStalls(time);
     this.watchPaths(from, segment);
-    if (flags & Tcp.ack) peer.prove(segment.ack, time);
     if (endOf(segment) === segment.seq) {
       half.prove(segment.seq, time);
     } else if (half.queue.length === 0 && ahead(segment.seq, half.next) <= 0 && !awaits(segment, peer)) {
@@ -112,7 +134,9 @@ export class TcpFlow {
   /** Gives up on what has waited too long. Many packets have passed since `busyBefore`. */
   expire(now: number, busyBefore: number): void {
     if (this.reset && now - this.reset.time > RESET_GRACE_MICROS) this.end();
+    this.reportStalls(now);
     for (let oldest = this.oldestHole(); oldest && !this.over; oldest = this.oldestHole()) {
+      if (this[oldest.from].lacked) return;
       const { since, neverComing } = oldest.hole;
       // While the receiver is seen not to have the bytes either, a retransmission will bring them.
       const resending = !neverComing && this[otherSide(oldest.from)].started;
@@ -124,8 +148,28 @@ export class TcpFlow {
 
   /** Delivers all that is held, skipping the holes. */
   flush(cause: GapEvent["cause"] = "lost"): void {
+    if (cause === "lost") for (const from of SIDES) if (this[from].lacked) this.abandonHole(from);
     while (!this.over && this.oldestHole()) this.skipOldestHole(cause);
-    if (this.reset && !this.over) this.close(this.reset.from, "rst", this.reset.time);
+    if (!this.reset || this.over) return;
+    this.close(this.reset.from, "rst", this.reset.time);
+    this.reportForgery(() => NEVER);
+  }
+
+  /** Tells of a reset that its supposed sender did not send, given until when each input was looking. */
+  reportForgery(watchedUntil: (input: number) => number): void {
+    const { reset, id } = this;
+    if (!reset || id === 0 || this.forged) return;
+    const sign = this.origins[reset.from].forgery((input) => watchedUntil(input) > reset.time + WITNESS_MICROS);
+    this.forged = sign !== null;
+    if (sign) this.emit({ ...mark(reset.time, "forged-reset", { sign }), connection: id });
+  }
+
+  /** Tells of bytes that the receiver has lacked for too long by this time. */
+  reportStalls(now: number): void {
+    for (const from of SIDES) {
+      const hole = !this.over && this[from].lacked && this[from].hole();
+      if (hole && now - hole.since >= STALL_MICROS && this.paths[from].stall(hole.since)) this.reportPath(from, now);
+    }
   }
 
   /** The totals, for a connection that outlasts the input. */
@@ -160,7 +204,7 @@ export class TcpFlow {
     if (own.send(segment, this.input) || last) this.reportPath(from, time);
     if (own.resent === resent || this.id === 0) return;
     const bytes = segment.payload.length + segment.missing;
-    this.emit({ ...mark(time, "resent", { from, bytes }), connection: this.id });
+    this.emit({ ...mark(time, "resent", { from, bytes, waited: own.outage.waited(time) }), connection: this.id });
   }
 
   private reportPath(from: Side, time: number): void {
@@ -186,6 +230,14 @@ export class TcpFlow {
       return hole && !deferred ? [{ from, hole }] : [];
     });
     return holes.sort((a, b) => a.hole.since - b.hole.since)[0];
+  }
+
+  /** No program was given the bytes behind a hole that was never filled, so the view has no gap. */
+  private abandonHole(from: Side): void {
+    const fin = this[from].abandon().find(({ flags }) => flags & Tcp.fin);
+    if (!fin || this.over) return;
+    this[from].finished = true;
+    this.close(from, "fin", fin.time);
   }
 
   private skipOldestHole(cause: GapEvent["cause"]): void {

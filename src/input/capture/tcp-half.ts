@@ -11,6 +11,8 @@ export const ahead = (a: number, b: number): number => (a - b) | 0;
 export const MAX_WINDOW = 1 << 30;
 /** What holding a segment costs beside its payload. */
 const SEGMENT_OVERHEAD = 256;
+/** No queue holds bytes this long, so an ACK that still stops short of them shows that they did not arrive. */
+const OVERDUE_ACK_MICROS = 3e6;
 
 const span = (segment: Segment): number => segment.payload.length + segment.missing + (segment.flags & Tcp.fin);
 export const endOf = (segment: Segment): number => (segment.seq + span(segment)) | 0;
@@ -29,6 +31,33 @@ export class TcpHalf {
   /** The furthest byte that the peer acknowledged or this end's later packets imply, and since when it has been ahead. */
   private proven = 0;
   private provenSince = NEVER;
+  private lastAck: number | null = null;
+  /** The byte at which the receiver last said that it was stuck. */
+  private lackedFrom: number | null = null;
+
+  /** The receiver lacks the next bytes too, so the network lost them, and not the capture. */
+  get lacked(): boolean {
+    return this.lackedFrom === this.next;
+  }
+
+  /** A segment from the receiver. */
+  acknowledge({ ack, sack, time, payload, missing }: Segment): void {
+    const duplicate = ack === this.lastAck && payload.length + missing === 0 && this.queue.length > 0;
+    this.lastAck = ack;
+    this.prove(ack, time);
+    if (this.owes(ack)) this.lackedFrom = null;
+    const hole = ack === this.next && this.hole();
+    if (hole && ((sack ? this.owes(sack.start) : duplicate) || time - hole.since >= OVERDUE_ACK_MICROS))
+      this.lackedFrom = ack;
+  }
+
+  /** Forgets what waits behind the hole, and returns it. */
+  abandon(): Segment[] {
+    this.proven = this.next;
+    this.lackedFrom = null;
+    this.heldBytes = 0;
+    return this.queue.splice(0);
+  }
 
   start(seq: number): void {
     this.started = true;

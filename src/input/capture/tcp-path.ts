@@ -4,6 +4,7 @@ import { NEVER, type PathEvent, type PathState } from "../../wire/events.ts";
 import { Tcp } from "../../wire/tcp-ip.ts";
 import type { Segment, SynOptions } from "./layers.ts";
 import { ahead } from "./tcp-half.ts";
+import { TcpOutage } from "./tcp-outage.ts";
 import { TcpRepeats } from "./tcp-repeats.ts";
 
 const USUAL_MSS = 1460;
@@ -19,7 +20,7 @@ const REPORT_MICROS = 200_000;
 /** Up to two segments may wait on a delayed ACK. */
 const PIPELINE_SEGMENTS = 3;
 
-export type PathReport = Pick<PathEvent, "state" | "since" | "unacked" | "resent" | "roundTrip">;
+export type PathReport = Pick<PathEvent, "state" | "since" | "unacked" | "resent" | "roundTrip" | "outage">;
 
 function commonDivisor(a: number, b: number): number {
   return b === 0 ? a : commonDivisor(b, a % b);
@@ -27,6 +28,9 @@ function commonDivisor(a: number, b: number): number {
 
 export class TcpPath {
   private readonly repeats = new TcpRepeats();
+  readonly outage = new TcpOutage();
+  /** It is `resending` by the receiver's word alone. */
+  private unseen = false;
   private sending = false;
   private receiverSeen = false;
   /** Real stacks send bare ACKs; in a capture that was written by a program, unacknowledged bytes mean nothing. */
@@ -84,6 +88,7 @@ export class TcpPath {
     const changed = this.account(timedOut ? "resending" : this.stateUntil(time), time);
     if (again) {
       this.timed = null;
+      this.outage.resend(seq, length, time);
       if (timedOut || end !== this.sent) this.recoveryEnd = this.sent;
     } else if (fresh) {
       // Seen at the receiver, a loss is a jump ahead.
@@ -91,17 +96,27 @@ export class TcpPath {
       this.sent = end;
       this.timed ??= { end, time };
       this.noteSize(length, (flags & Tcp.psh) !== 0);
+      this.outage.send(end, length, this.mss);
     }
     return changed || (this.resent > this.reported.resent && time - this.reported.time >= REPORT_MICROS);
   }
 
+  /** The receiver has lacked some bytes since a time, so the sender must be trying again. Returns whether that is news. */
+  stall(since: number): boolean {
+    if (this.shut || !this.enter("resending", since)) return false;
+    this.unseen = true;
+    return true;
+  }
+
   /** A segment from the receiver. Returns whether there is something to report. */
-  acknowledge({ ack, window, time, flags, payload, missing }: Segment): boolean {
+  acknowledge(segment: Segment): boolean {
+    const { ack, window, time, flags, payload, missing } = segment;
     if (!(flags & Tcp.ack) || flags & Tcp.syn) return false;
     let changed = this.account(this.stateUntil(time), time);
     if (payload.length + missing === 0 && this.timed) this.bareAcks++;
     const advance = this.receiverSeen ? ahead(ack, this.acked) : 1;
     this.receiverSeen = true;
+    this.outage.acknowledge(segment, advance > 0);
     if (advance < 0) return changed;
     this.acked = ack;
     if (this.sending && ahead(ack, this.sent) > 0) this.sent = ack;
@@ -130,6 +145,7 @@ export class TcpPath {
       unacked: Math.max(0, this.unacked),
       resent,
       roundTrip,
+      ...(state === "resending" && { outage: this.outage.report(this.mss ?? USUAL_MSS, this.unseen) }),
     };
   }
 
@@ -190,6 +206,7 @@ export class TcpPath {
 
   private enter(state: PathState, since: number): boolean {
     if (state === this.state) return false;
+    this.unseen = false;
     this.state = this.candidate = state;
     this.since = this.candidateSince = since;
     return true;

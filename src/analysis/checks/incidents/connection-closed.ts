@@ -47,6 +47,7 @@ export const connectionClosed = defineCheck({
       // The findings about these tell of the close themselves.
       if (
         cause?.kind === "noop" ||
+        cause?.kind === "in-between" ||
         inLoop(context, connection) ||
         nodeCloses(context).some((burst) => burst.includes(connection))
       )

@@ -1,5 +1,7 @@
 import { counted, duration, millis, vbucketList } from "../../../base/words.ts";
+import { blockageOf } from "../../evidence/causes.ts";
 import { adviceFor, debtorOf, howLong, lasting, partyOf, waitDetails } from "../../evidence/phrases.ts";
+import { outageOf } from "../../evidence/waits/tcp.ts";
 import type { Model } from "../../model/model.ts";
 import { isOverdue, type Wait } from "../../model/wait.ts";
 import { IN_FLIGHT, SAME_MOMENT } from "../../rules/thresholds.ts";
@@ -59,6 +61,9 @@ export const producerSilent = defineCheck({
       const due = `a noop was due every ${duration(facts.interval)}${facts.inferred ? " (inferred from those seen)" : ""}`;
       const atNode = wait.debtor === "server";
       const elsewhere = atNode ? onOtherConnections(wait, context.model, context.waits) : "";
+      const blockage = blockageOf(context, wait);
+      // Its TCP sends nothing new until what it has sent is acknowledged.
+      const cutOff = blockage && outageOf(blockage)?.heard;
       context.report({
         ...atWait(wait, context),
         reproducible: wait.vbuckets.length > 0,
@@ -66,13 +71,15 @@ export const producerSilent = defineCheck({
         gist: (totals) => `${partyOf(wait)} sent nothing to ${totals.who} ${lasting(wait, totals)}`,
         effect: (totals) => `silenced the feed of ${totals.who}`,
         message: ({ vbuckets }) =>
-          `On ${connection.label}, ${debtorOf(wait)} sent nothing ${howLong(wait)}, although ${due}.${elsewhere}${vbuckets.length > 0 ? ` That stopped ${vbucketList(vbuckets)}.` : ""}`,
-        advice: adviceFor(
-          wait,
-          hostAnswered(context.model, wait)
-            ? "Its host still acknowledged bytes, so the path worked and the process was frozen or stuck. Read its log and load at that time."
-            : "The node was frozen or gone, or the path to it was dead. Its log and load at that time, or a capture on the node itself, would tell which.",
-        ),
+          `On ${connection.label}, ${debtorOf(wait)} sent nothing${cutOff ? " new" : ""} ${howLong(wait)}, although ${due}.${elsewhere}${vbuckets.length > 0 ? ` That stopped ${vbucketList(vbuckets)}.` : ""}`,
+        advice: cutOff
+          ? "Its host was up, but no acknowledgement reached it, so its TCP could send no more. Mend the path first."
+          : adviceFor(
+              wait,
+              hostAnswered(context.model, wait)
+                ? "Its host still acknowledged bytes, so the path worked and the process was frozen or stuck. Read its log and load at that time."
+                : "The node was frozen or gone, or the path to it was dead. Its log and load at that time, or a capture on the node itself, would tell which.",
+            ),
         details: { ...waitDetails(wait), noop_interval_ms: millis(facts.interval), inferred: facts.inferred },
       });
     },

@@ -1,5 +1,6 @@
 import { counted } from "../../../base/words.ts";
-import type { GapEvent } from "../../../wire/events.ts";
+import { type GapEvent, otherSide } from "../../../wire/events.ts";
+import { PATH_DEAD } from "../../rules/thresholds.ts";
 import { defineCheck } from "../check.ts";
 
 const GAPS: Record<GapEvent["cause"], { why: string; advice: string }> = {
@@ -67,7 +68,12 @@ export const bytesMissing = defineCheck({
       ) {
         const silent = connection.fromClient.frames === 0 ? "client" : "server";
         const message = `Nothing from the ${silent} of ${label} is in view, so its replies and acknowledgements are not checked.`;
-        report({ ...note, cause: "direction", message, advice: "If it did speak, check the capture filter." });
+        const waited = connection.endpoint(otherSide(silent)).unanswered?.waited ?? 0;
+        const advice =
+          waited < PATH_DEAD
+            ? "If it did speak, check the capture filter."
+            : "The other end did not hear it either, so the capture filter may be right.";
+        report({ ...note, cause: "direction", message, advice });
       }
     },
   },

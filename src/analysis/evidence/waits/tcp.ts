@@ -1,8 +1,8 @@
 // Bytes that were sent are owed TCP's ACK, and a shut TCP window an update.
 
-import { otherSide, type Side } from "../../../wire/events.ts";
+import { type Outage, otherSide, type Side } from "../../../wire/events.ts";
 import type { Connection } from "../../model/connection.ts";
-import type { Debt } from "../../model/wait.ts";
+import type { Debt, Wait } from "../../model/wait.ts";
 import { PATH_DEAD, TCP_WINDOW_SHUT } from "../../rules/thresholds.ts";
 import { defineRow } from "./row.ts";
 
@@ -18,6 +18,10 @@ export const tcpRow = defineRow({
       return [{ key: state, debtor: otherSide(sender), since, frame, limit, facts: { state, unacked, resent } }];
     }),
 });
+
+/** What still worked during a wait in which nothing got through. */
+export const outageOf = ({ kind, connection, debtor, since }: Wait): Outage | undefined =>
+  kind === "tcp" ? connection.endpoint(otherSide(debtor)).outages.get(since) : undefined;
 
 /** Since when an end's bytes have been free to flow; infinite while they are not. */
 export function flowingSince(connection: Connection, sender: Side): number {
