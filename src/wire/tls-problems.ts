@@ -6,15 +6,15 @@ const CAPTURE_WHOLE = "Capture again with -s 0 and a larger buffer (-B).";
 export const TLS_PROBLEMS = {
   "no-key-log": {
     why: "its frames cannot be read without its secrets",
-    advice: `Have either end log its secrets, and give --keylog FILE. ${OR_PROXY}`,
+    advice: `Have the client log its secrets, and give --keylog FILE. The data service cannot, and the cluster manager can from 7.6. ${OR_PROXY}`,
   },
   "missing-key": {
     why: "its keys are missing from the key log",
-    advice: `Give --keylog the file that one of its ends wrote while this capture ran. ${OR_PROXY}`,
+    advice: `Give --keylog the file that its client wrote while this capture ran. ${OR_PROXY}`,
   },
   "wrong-key": {
     why: "the key log's entry for it is the wrong key: it does not decrypt the records",
-    advice: "Check that the key log was not edited or cut short, or use the other end's.",
+    advice: "Check that the key log was not edited or cut short.",
   },
   "unsupported-cipher": {
     why: "its cipher is not supported: only AES-GCM and ChaCha20 in TLS 1.2 and 1.3 are",

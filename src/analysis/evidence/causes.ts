@@ -6,6 +6,7 @@ import type { RefusedMessage } from "../model/refusal.ts";
 import { isOverdue, type Wait, type WaitOf } from "../model/wait.ts";
 import { CAUSE_TO_EFFECT } from "../rules/thresholds.ts";
 import { closedOnNoop, firstToClose, injectedCut } from "./closing.ts";
+import { idleCloses } from "./idle-closes.ts";
 import { disownsStream, judgeRefusedMessage } from "./refused-messages.ts";
 
 /** The model and its waits at one moment. */
@@ -60,6 +61,9 @@ export function silenceOf(situation: Situation, on: Connection, end: Side, from:
   );
 }
 
+/** A node closes the older connection when it next looks at it, which has been seen to take 1.5 s. */
+const EVICTION = 5e6;
+
 /** The connection whose Open, under the same name on the same node, made the node close this one. */
 export function evictorOf(model: Model, connection: Connection): Connection | undefined {
   const { closed, name, node, handshake } = connection;
@@ -71,20 +75,24 @@ export function evictorOf(model: Model, connection: Connection): Connection | un
         other.node === node &&
         other.handshake.openTime > handshake.openTime &&
         other.handshake.openTime <= closed.time &&
-        closed.time - other.handshake.openTime < CAUSE_TO_EFFECT &&
+        closed.time - other.handshake.openTime < EVICTION &&
         other.mayShareBucketWith(connection),
     );
 }
 
+const idleTimeouts = oncePerSituation(({ model }) => idleCloses(model));
+
 export type CloseCause =
   | { kind: "fault"; subject: Mark<"fault"> }
   | { kind: "in-between"; subject: Mark<"forged-reset"> }
+  | { kind: "idle"; subject: Connection[] }
   | { kind: "eviction"; subject: Connection }
   | { kind: "silence" | "noop" | "path"; subject: Wait }
   | { kind: "refusal"; subject: RefusedMessage };
 
 /** Why a connection closed, where what came just before proves it. In a replication that is why its first leg did. */
-export function causeOfClose({ model, now }: Situation, leg: Connection): CloseCause | null {
+export function causeOfClose(situation: Situation, leg: Connection): CloseCause | null {
+  const { model, now } = situation;
   const connection = firstToClose(leg);
   const { closed, peer } = connection;
   if (!closed || !connection.hungUp) return null;
@@ -99,7 +107,7 @@ export function causeOfClose({ model, now }: Situation, leg: Connection): CloseC
   if (dead) return { kind: "path", subject: dead };
   const silence = waits.find((wait) => wait.kind === "liveness" && isOverdue(wait));
   if (silence) return { kind: "silence", subject: silence };
-  const noop = closedOnNoop(connection.producerLeg) && waits.find((wait) => wait.kind === "noop");
+  const noop = legs.map(closedOnNoop).find(Boolean);
   if (noop) return { kind: "noop", subject: noop };
   const refusal = [...connection.refusedMessages.values()].findLast(
     (each) =>
@@ -107,7 +115,9 @@ export function causeOfClose({ model, now }: Situation, leg: Connection): CloseC
       !disownsStream(each) &&
       judgeRefusedMessage(connection, each, now) === "fault",
   );
-  return refusal ? { kind: "refusal", subject: refusal } : null;
+  if (refusal) return { kind: "refusal", subject: refusal };
+  const alike = idleTimeouts(situation).get(connection);
+  return alike ? { kind: "idle", subject: alike } : null;
 }
 
 /** What a consequence of a close follows from: its cause, or else the close itself. */

@@ -30,9 +30,10 @@ export function closer(connection: Connection, what = "the connection"): string 
 }
 
 /** The noop on which the producer hung up, if it did. */
-export function closedOnNoop({ waitsAtClose, closed, producer, hungUp }: Connection): Wait | undefined {
+export function closedOnNoop(connection: Connection): Wait | undefined {
+  const { closed, producer, hungUp } = firstToClose(connection);
   if (!hungUp || closed?.from !== producer) return undefined;
-  return waitsAtClose.find((wait) => wait.kind === "noop" && lengthOf(wait) >= NOOP_UNANSWERED_AT_CLOSE);
+  return connection.waitsAtClose.find((wait) => wait.kind === "noop" && lengthOf(wait) >= NOOP_UNANSWERED_AT_CLOSE);
 }
 
 /** The leg that closed first. The relay then closes the other. */

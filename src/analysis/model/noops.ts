@@ -8,6 +8,8 @@ export class Noops {
   /** When noops were agreed, or one was last answered. */
   lastActivity = NEVER;
   lastSent = NEVER;
+  /** When the consumer last sent what resets the producer's idle timer. Polls do not. */
+  lastTimerReset = NEVER;
   /** The times between the last three noops. */
   gaps: number[] = [];
   readonly roundTrips = new Spread();

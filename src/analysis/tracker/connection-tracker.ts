@@ -28,7 +28,7 @@ import { trackBufferAck, trackCharge } from "./flow-control.ts";
 import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, trackSender } from "./handshake.ts";
 import { trackItem, trackKey, trackSeqnoAdvanced } from "./items.ts";
 import { noteClose, noteReply, subjectOf } from "./journal.ts";
-import { trackNoop, trackNoopReply } from "./noops.ts";
+import { trackIdleTimer, trackNoop, trackNoopReply } from "./noops.ts";
 import { claimPause, trackAge } from "./pace.ts";
 import { trackRefusedMessage } from "./refusals.ts";
 import { trackCloseStream, trackFailoverLog, trackStreamRequest } from "./requests.ts";
@@ -89,6 +89,7 @@ export class ConnectionTracker implements ConnectionListener {
     endpoint.lastMessage = message;
     endpoint.lastWasResponse = response;
     this.observer?.add(seen);
+    if (message && from !== connection.producer) trackIdleTimer(connection, seen, message);
     if (!message || message.lenient) this.trackNeighbour(seen, message);
     else if (!response && from === connection.producer && message.charged && isPlainlySound(frame, context.collections))
       this.trackStreamed(seen, message, null);

@@ -1,9 +1,17 @@
 // Noops and their round trips.
 import { Op } from "../../../dissectors/codes.ts";
+import type { Message } from "../../../dissectors/schema.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import { otherSide } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Tracking } from "./tracking.ts";
+
+const RESET_IDLE_TIMER = new Set(["stream_request", "close_stream", "control", "buffer_ack"]);
+
+/** A frame from the consumer. */
+export function trackIdleTimer({ noops }: Connection, { frame, time }: SeenFrame, { name }: Message): void {
+  if (frame.isResponse || RESET_IDLE_TIMER.has(name)) noops.lastTimerReset = time;
+}
 
 export function trackNoop({ announce }: Tracking, connection: Connection, seen: SeenFrame): void {
   announce("noop", { connection, seen });

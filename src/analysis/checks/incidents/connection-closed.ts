@@ -1,10 +1,12 @@
+import { duration } from "../../../base/words.ts";
 import { type CloseCause, causeOfClose } from "../../evidence/causes.ts";
 import { closer, firstToClose, wasCut } from "../../evidence/closing.ts";
 import { inLoop } from "../../evidence/loops.ts";
 import { nodeCloses } from "../../evidence/node-closes.ts";
+import { LONG_PAUSE } from "../../rules/thresholds.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
 
-function explain(cause: CloseCause | null): { why: string; advice?: string } {
+function explain(cause: CloseCause | null, quiet: number): { why: string; advice?: string } {
   switch (cause?.kind) {
     case "eviction":
       return {
@@ -20,6 +22,11 @@ function explain(cause: CloseCause | null): { why: string; advice?: string } {
     case "fault":
       return { why: "" };
     default:
+      if (quiet >= LONG_PAUSE)
+        return {
+          why: ` It had been quiet for ${duration(quiet)}. Nothing in view says why it was closed.`,
+          advice: "Read the node's log at that time. If it shows no close, look for an idle timeout on the path.",
+        };
       return { why: " Nothing in view says why.", advice: "Read the node's log at that time." };
   }
 }
@@ -47,12 +54,13 @@ export const connectionClosed = defineCheck({
       // The findings about these tell of the close themselves.
       if (
         cause?.kind === "noop" ||
+        cause?.kind === "idle" ||
         cause?.kind === "in-between" ||
         inLoop(context, connection) ||
         nodeCloses(context).some((burst) => burst.includes(connection))
       )
         return;
-      const { why, advice } = explain(cause);
+      const { why, advice } = explain(cause, connection.beforeClose.quiet);
       context.report({
         ...onOpenStreams(connection),
         cause: `${connection.owner?.id}/${cause?.kind}`,

@@ -1,17 +1,33 @@
 import { counted, duration } from "../../../base/words.ts";
 import { blockageOf } from "../../evidence/causes.ts";
-import { closedOnNoop, closer } from "../../evidence/closing.ts";
+import { closedOnNoop, closer, firstToClose } from "../../evidence/closing.ts";
 import { adviceFor, debtorOf, lasting, partyOf, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue, lengthOf, type WaitOf } from "../../model/wait.ts";
+import { IN_FLIGHT } from "../../rules/thresholds.ts";
 import { atWait, defineCheck } from "../check.ts";
+
+/** From 5.0 on, a producer waits this long by default, whatever the interval. */
+const IDLE_TIMEOUT = 360e6;
+
+/** The interval, if the producer hung up at its next turn to send a noop, and well before its idle timeout. */
+function intervalAsTimeout(wait: WaitOf<"noop">): number | null {
+  const interval = wait.connection.producerLeg.noopInterval?.micros;
+  if (!interval || closedOnNoop(wait.connection) !== wait) return null;
+  const length = lengthOf(wait);
+  const oneInterval = length >= interval && length <= interval + IN_FLIGHT;
+  return oneInterval && length + interval < IDLE_TIMEOUT - IN_FLIGHT ? interval : null;
+}
 
 function whatFollowed(wait: WaitOf<"noop">): string {
   if (wait.outcome === "settled") return "The answer came in the end.";
-  const who = closer(wait.connection);
+  const who = closer(firstToClose(wait.connection));
   if (wait.outcome === "closed") return who ? `The ${who}.` : "";
+  if (wait.connection.noops.lastTimerReset > wait.since + IN_FLIGHT)
+    return "Other DCP messages still come. Each resets the producer's idle timer, so the connection stays up while they do.";
+  const timeout = `its idle timeout, ${IDLE_TIMEOUT / 1e6} s by default`;
   return wait.facts.heardSince
-    ? "Other messages still come, and each resets the producer's idle timer, so the connection stays up."
-    : "A producer hangs up when it has heard nothing for its idle timeout, 360 s by default.";
+    ? `The consumer still sends requests, but none that resets the producer's idle timer. The producer will hang up at ${timeout}.`
+    : `A producer hangs up when it has heard nothing for ${timeout}.`;
 }
 
 export const noopUnanswered = defineCheck({
@@ -51,13 +67,19 @@ export const noopUnanswered = defineCheck({
       const advice = wait.facts.heardSince
         ? "The consumer is running, so check how it handles noops, and whether they queue behind items."
         : "Check whether the consumer's process or its reading thread was blocked or paused.";
+      const interval = intervalAsTimeout(wait);
+      const old = interval && {
+        sign: ` That was about one noop interval (${duration(interval)}) after the noop.`,
+        advice:
+          " A server before 5.0 takes the noop interval as its timeout. If this one is that old, it needs a longer interval or an upgrade.",
+      };
       context.report({
         ...atWait(wait, context),
         cause: connection.name ?? "",
         gist: (totals) =>
           `${partyOf(wait)} ${wait.facts.heardSince || wait.blame === "relay" ? "left a noop unanswered" : "stopped answering"} ${lasting(wait, totals)}${closedOnNoop(connection) === wait ? ", until the producer hung up" : ""}`,
-        message: `${what} ${whatFollowed(wait)}`.trim(),
-        advice: adviceFor(wait, advice),
+        message: `${what} ${whatFollowed(wait)}${old ? old.sign : ""}`.trim(),
+        advice: adviceFor(wait, advice) + (old ? old.advice : ""),
         details,
       });
     },

@@ -94,7 +94,7 @@ testCheck("no-progress", {
     {
       name: "an idle client that is dropped once an hour",
       input: () => rounds(9, (client) => client.open().request({ start: 3 }).wait(3600).hangUp("server")),
-      story: ["connection-closed"],
+      story: ["idle-timeout"],
     },
   ],
 });

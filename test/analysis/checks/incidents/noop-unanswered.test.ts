@@ -16,6 +16,12 @@ testCheck("noop-unanswered", {
       vbuckets: [5],
       details: { duration_ms: expect.closeTo(6000, -1) },
     },
+    {
+      name: "Buffer Acks that keep the connection up",
+      input: () => streaming().marker(0, 1).mutations(1).producer("noop").wait(6).consumer("buffer_ack", { bytes: 1 }),
+      severity: "warning",
+      says: /stays up/,
+    },
   ],
   valid: [
     {
