@@ -40,6 +40,7 @@ export function emptyCluster(session: RecordedSession, clock: Clock, nodes = 1):
   const needed = asked.reduce((most, { vbucket }) => Math.max(most, vbucket + 1), 0);
   const bucket = session.bucket;
   const cluster = new Cluster({ bucket, nodes, vbuckets: vbucketCount(frames, needed), clock, random: randomBytes });
+  cluster.documents.streamed = false;
   for (const [connection, own] of session.frames)
     if ((connection.bucket ?? bucket) === bucket) learnCollections(cluster.manifest, own);
   // A manifest with a collection in it is never the first.

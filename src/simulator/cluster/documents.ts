@@ -59,6 +59,10 @@ export function isJson(value: Buffer): boolean {
 
 const nameOf = ({ vbucket, collection, key }: Place): string => `${vbucket}/${collection}/${key.toString("latin1")}`;
 
+/** These outlive a Set or a Delete. */
+export const systemXattrs = (version: Version | undefined): Record<string, string> =>
+  Object.fromEntries(Object.entries(version?.xattrs ?? {}).filter(([name]) => name.startsWith("_")));
+
 function itemOf(version: Version): Item {
   const { key, collection, value, xattrs = {}, flags = 0, expiry = 0, seqno, revision, cas, datatype } = version;
   const content: Fields = value ? { value, flags, expiry } : { delete_time: Number(cas / 1_000_000_000n) };
@@ -95,6 +99,8 @@ function snapshotOf(versions: Version[], flags: number): HeldSnapshot {
 export class Documents {
   /** What failovers have undone, in the order in which they did. */
   readonly takenBack: Version[] = [];
+  /** Off where the history is a recording's, whose seqnos a write would take. Writes can then only be read back. */
+  streamed = true;
   /** Oldest first. */
   private readonly versions = new Map<string, Version[]>();
   private lastCas = 0n;
@@ -111,8 +117,18 @@ export class Documents {
     return [...this.versions.values()].flatMap((versions) => versions.slice(-1));
   }
 
+  /** Undefined if it is deleted. As on a node, a document whose time is up expires when it is asked for. */
+  find(place: Place): Version | undefined {
+    const version = this.versions.get(nameOf(place))?.at(-1);
+    if (!version?.value) return undefined;
+    if (!version.expiry || version.expiry * 1e6 > this.cluster.clock()) return version;
+    this.write([{ ...place, value: null, xattrs: systemXattrs(version), by: "expiry" }]);
+    return undefined;
+  }
+
   /** Each vBucket gets its share as one snapshot. */
   write(writes: Write[], { fromDisk = false } = {}): Version[] {
+    if (!this.streamed) return writes.map((write) => this.add(write, 0));
     const shares = new Map<number, Version[]>();
     const made = writes.map((write) => {
       const share = shares.get(write.vbucket) ?? [];
@@ -144,6 +160,7 @@ export class Documents {
     this.lastCas = nanos > this.lastCas ? nanos : this.lastCas + 1n;
     const datatype = write.value && isJson(write.value) ? Datatype.json : 0;
     const version = { ...write, seqno, revision: (versions.at(-1)?.revision ?? 0) + 1, cas: this.lastCas, datatype };
+    if (!this.streamed) versions.length = 0;
     versions.push(version);
     return version;
   }

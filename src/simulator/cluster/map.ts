@@ -20,6 +20,8 @@ export function mapFor(cluster: Cluster, { node, host, bucket = cluster.bucket }
     rev: cluster.revision,
     name: bucket,
     uuid: "dc95c09edc95c09edc95c09edc95c09e",
+    clusterUUID: "c1c95c09edc95c09edc95c09edc95c09",
+    clusterName: "dcpscope",
     nodeLocator: "vbucket",
     collectionsManifestUid: cluster.manifest.uid.toString(16),
     bucketCapabilitiesVer: "",

@@ -1,8 +1,9 @@
 // The little of the management API that DCP clients need to find a bucket's nodes. It guards nothing, so any login will do.
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
-import { type Fields, isFields, listOf } from "../../../dissectors/schema.ts";
+import { type Fields, isFields, listOf, numberOf } from "../../../dissectors/schema.ts";
 import { causeOf } from "../../base/errors.ts";
+import { objectAt } from "../../wire/cluster-map.ts";
 import { duplexPair } from "./duplex-pair.ts";
 
 export interface HttpRequest {
@@ -32,6 +33,8 @@ interface MapSource {
   map(bucket: string): Fields;
   manifest(): Fields;
   routes?: HttpRoutes;
+  /** Is told of a request that is not served. */
+  refused?(what: string): void;
   /** Returns how to stop listening. */
   onMapChange(listener: () => void): () => void;
 }
@@ -39,6 +42,10 @@ interface MapSource {
 const VERSION = "7.6.0-0000-enterprise";
 /** Room for the largest document, as JSON in JSON. */
 const MAX_BODY_BYTES = 64 * 1024 * 1024;
+/** The major version in the high 16 bits, and the minor in the low. */
+const COMPATIBILITY = 0x7_0006;
+const RAM_BYTES = 256 * 1024 * 1024;
+const PATH_CHARACTERS_SHOWN = 100;
 const POOL = "/pools/default";
 /** A node ends each map of a stream with these. */
 const MAP_END = "\n\n\n\n";
@@ -46,7 +53,14 @@ const MAP_END = "\n\n\n\n";
 const nodesOf = (map: Fields) =>
   listOf(map.nodes)
     .filter(isFields)
-    .map((node) => ({ ...node, status: "healthy", clusterMembership: "active", version: VERSION, services: ["kv"] }));
+    .map((node) => ({
+      ...node,
+      status: "healthy",
+      clusterMembership: "active",
+      version: VERSION,
+      clusterCompatibility: COMPATIBILITY,
+      services: ["kv"],
+    }));
 
 function bucketOf(source: MapSource, name: string) {
   const map = source.map(name);
@@ -55,6 +69,16 @@ function bucketOf(source: MapSource, name: string) {
     ...map,
     bucketType: "membase",
     storageBackend: "couchstore",
+    // SDKs cannot read a bucket's settings without these.
+    replicaNumber: numberOf(objectAt(map, "vBucketServerMap").numReplicas),
+    replicaIndex: false,
+    quota: { ram: RAM_BYTES * listOf(map.nodes).length, rawRAM: RAM_BYTES },
+    evictionPolicy: "valueOnly",
+    conflictResolutionType: "seqno",
+    compressionMode: "passive",
+    durabilityMinLevel: "none",
+    maxTTL: 0,
+    controllers: {},
     uri: `${POOL}/buckets/${path}`,
     streamingUri: `${POOL}/bucketsStreaming/${path}`,
     nodes: nodesOf(map),
@@ -85,6 +109,7 @@ type Route = [plain: string, streaming: string | null, answer: (source: MapSourc
 const ROUTES: Route[] = [
   ["", null, poolsOf],
   ["/pools", null, poolsOf],
+  ["/whoami", null, () => ({ id: "dcpscope", domain: "local", roles: [{ role: "admin" }] })],
   [POOL, "/poolsStreaming/default", poolOf],
   [`${POOL}/nodeServices`, `${POOL}/nodeServicesStreaming`, servicesOf],
   [`${POOL}/buckets`, null, (source) => [bucketOf(source, source.bucket)]],
@@ -126,8 +151,15 @@ async function serveRequest(source: MapSource, request: IncomingMessage, respons
     response.statusCode = answer.status ?? 200;
     for (const [name, value] of Object.entries(answer.headers ?? {})) response.setHeader(name, value);
     response.end(answer.body);
-  } else if (method === "GET" || method === "HEAD") respond(source, url, response);
+    return;
+  }
+  if (method === "GET" || method === "HEAD") respond(source, url, response);
   else response.writeHead(405).end();
+  const path = url
+    .replace(/\?.*/, "")
+    .slice(0, PATH_CHARACTERS_SHOWN)
+    .replace(/[^!-~]/g, "?");
+  if (response.statusCode !== 200) source.refused?.(`the HTTP request ${method} ${path}`);
 }
 
 /** Frames begin with a magic byte, and requests with a method in capitals. */

@@ -11,6 +11,9 @@ export function reply({ frame, message }: Dissection, fields: Fields = {}, statu
   return message ? encodeMessage(message, { status, opaque: frame.opaque, fields }) : bareReply(frame, status);
 }
 
+export const notMyVbucket = (request: Dissection, map: Fields): Buffer =>
+  reply(request, { cluster_map: map }, Status.not_my_vbucket);
+
 export const failoverLogFields = ({ failoverLog }: Vbucket): Fields => ({
   failover_log: failoverLog.map(({ uuid, seqno }) => ({ uuid, seqno })),
 });
@@ -84,7 +87,7 @@ export function answerQuestion(
   const history = asked?.isOn(node) ? asked : null;
   const held = (): Vbucket[] => cluster.vbuckets.filter((vbucket) => vbucket.isOn(node));
   const stateOf = ({ owner }: Vbucket): string => (owner === node ? "active" : "replica");
-  const notHere = (): Buffer => reply(request, { cluster_map: clusterMap() }, Status.not_my_vbucket);
+  const notHere = (): Buffer => notMyVbucket(request, clusterMap());
   switch (name) {
     case "get_cluster_config":
       return reply(request, { cluster_map: clusterMap() });

@@ -12,8 +12,9 @@ import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import { MAX_TIMER_MS } from "../../base/limits.ts";
 import type { Cluster } from "../cluster/cluster.ts";
 import type { Link } from "../cluster/link.ts";
+import { answerDocumentRequest, isDocumentRequest } from "./document-requests.ts";
 import { beginsHttp, type HttpRoutes, httpConnection } from "./http.ts";
-import { answerQuestion, failoverLogFields, reply } from "./node-answers.ts";
+import { answerQuestion, failoverLogFields, notMyVbucket, reply } from "./node-answers.ts";
 import { type Credentials, Login, passwordAdvice } from "./sasl.ts";
 import { StreamSender } from "./sender.ts";
 import { malformedStatus, refusal, strictRefusal } from "./stream-refusals.ts";
@@ -135,7 +136,7 @@ export class NodeConnection extends Duplex implements Link {
 
   private clientLeft(): void {
     const { notify, credentials, passwordHint = PASSWORD_HINT } = this.options;
-    if (!this.over && !this.isDcp && this.login.pending)
+    if (!this.over && !this.isDcp && this.login.gaveUp)
       notify?.(passwordAdvice(credentials !== undefined, passwordHint));
   }
 
@@ -193,6 +194,7 @@ export class NodeConnection extends Duplex implements Link {
       bucket: cluster.bucket,
       map: (bucket) => cluster.map({ node, host, bucket }),
       manifest: () => cluster.manifest.json(),
+      refused: (what) => this.tellRefused(what),
       routes: async (request) => {
         // Before the answer, since the route itself may cut.
         this.drivesCluster = true;
@@ -257,11 +259,26 @@ export class NodeConnection extends Duplex implements Link {
       case "seqno_acknowledged":
         return null;
       default:
-        return (
-          answerQuestion(request, this.cluster, this.node, () => this.clusterMap()) ??
-          bareReply(frame, request.message ? Status.not_supported : Status.unknown_command)
-        );
+        return isDocumentRequest(request)
+          ? this.answerForDocument(request)
+          : (answerQuestion(request, this.cluster, this.node, () => this.clusterMap()) ?? this.refuse(request));
     }
+  }
+
+  private answerForDocument(request: Dissection): Buffer {
+    const { cluster } = this;
+    if (cluster.vbuckets[request.frame.vbucketOrStatus]?.owner !== this.node)
+      return notMyVbucket(request, this.clusterMap());
+    return answerDocumentRequest(request, cluster, this.terms, (what) => this.tellRefused(what));
+  }
+
+  private refuse({ frame, message }: Dissection): Buffer {
+    this.tellRefused(`${message?.name ?? "an unknown command"} (0x${frame.opcode.toString(16).padStart(2, "0")})`);
+    return bareReply(frame, message ? Status.not_supported : Status.unknown_command);
+  }
+
+  private tellRefused(what: string): void {
+    this.options.notify?.(`A client sent ${what}. The simulated cluster does not serve that, and refused it.`);
   }
 
   private clusterMap(): Fields {
@@ -288,7 +305,7 @@ export class NodeConnection extends Duplex implements Link {
     const history = cluster.vbuckets[request.vbucket];
     const needsActive = request.flags & (StreamFlag.active_only | StreamFlag.takeover);
     if (!history?.isOn(node) || (needsActive && history.owner !== node))
-      return reply(dissection, { cluster_map: this.clusterMap() }, Status.not_my_vbucket);
+      return notMyVbucket(dissection, this.clusterMap());
     const status =
       refusal(request, frame.valueLength > 0 ? fields : null, terms) ?? (sender.has(request) ? Status.exists : null);
     if (status !== null) return bareReply(frame, status);

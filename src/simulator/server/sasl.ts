@@ -14,7 +14,6 @@ interface LoginAnswer {
 }
 
 const ITERATIONS = 4096;
-const REFUSED = { status: Status.auth_failed };
 
 export const passwordAdvice = (given: boolean, how: string): string =>
   given
@@ -23,7 +22,8 @@ export const passwordAdvice = (given: boolean, how: string): string =>
 
 export class Login {
   /** The client has shown that it means to log in, and has not yet done so. */
-  pending = false;
+  private pending = false;
+  private refused = false;
   private done = false;
   private challenge: { hash: string; salt: Buffer; nonce: string; transcript: string } | null = null;
 
@@ -31,6 +31,11 @@ export class Login {
     private readonly credentials: Credentials | undefined,
     private readonly random: (size: number) => Buffer,
   ) {}
+
+  /** Whether leaving now shows that it cannot log in. SDKs also drop spare connections in the middle of a sound login. */
+  get gaveUp(): boolean {
+    return this.pending && (this.refused || !this.credentials);
+  }
 
   mechanisms(): string {
     this.pending ||= !this.done;
@@ -44,7 +49,7 @@ export class Login {
     const bare = payload.split(",").slice(2).join(",");
     const user = attribute(bare, "n")?.replaceAll("=2C", ",").replaceAll("=3D", "=");
     const clientNonce = attribute(bare, "r");
-    if (!hash || !clientNonce || !this.credentials || user !== this.credentials.user) return REFUSED;
+    if (!hash || !clientNonce || !this.credentials || user !== this.credentials.user) return this.refuse();
     const salt = this.random(16);
     const nonce = clientNonce + this.random(12).toString("hex");
     const first = `r=${nonce},s=${salt.toString("base64")},i=${ITERATIONS}`;
@@ -55,10 +60,15 @@ export class Login {
   step(payload: string): LoginAnswer {
     const { challenge, credentials } = this;
     this.challenge = null;
-    if (!challenge || !credentials || attribute(payload, "r") !== challenge.nonce) return REFUSED;
+    if (!challenge || !credentials || attribute(payload, "r") !== challenge.nonce) return this.refuse();
     const transcript = `${challenge.transcript},${payload.slice(0, payload.lastIndexOf(",p="))}`;
     const proofs = proofsOf(credentials.password, { ...challenge, iterations: ITERATIONS }, transcript);
-    return attribute(payload, "p") === proofs.client ? this.admit(`v=${proofs.server}`) : REFUSED;
+    return attribute(payload, "p") === proofs.client ? this.admit(`v=${proofs.server}`) : this.refuse();
+  }
+
+  private refuse(): LoginAnswer {
+    this.refused = true;
+    return { status: Status.auth_failed };
   }
 
   private admit(payload?: string): LoginAnswer {
