@@ -25,7 +25,10 @@ export interface ClusterOptions extends StandInOptions {
   collections?: readonly string[];
   /** For each vBucket, on the nodes after its own; 0 by default. */
   replicas?: number;
-  /** Refuses an unknown collection or scope, and xattrs or collections without noops. Otherwise those get a notice. */
+  /**
+   * Refuses an unknown collection or scope, and xattrs or collections without noops, and closes the older of two
+   * connections with one name. Otherwise those get a notice.
+   */
   strict?: boolean;
   /** Is asked first about each HTTP request to any node. No cut closes a connection that it has answered on. */
   routes?: HttpRoutes;

@@ -5,6 +5,8 @@ export interface Link {
   readonly node: number;
   /** It has been opened for DCP. */
   readonly isDcp: boolean;
+  /** What it was opened as; null before that. */
+  readonly name: string | null;
   /** It has asked what a client asks before it holds items back until they are persisted. */
   readonly mayPollPersistence: boolean;
   readonly pollsPersistence: boolean;

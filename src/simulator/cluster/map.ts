@@ -12,6 +12,9 @@ export interface MapReader {
   bucket?: string;
 }
 
+/** What a node says that it is, on either port. */
+export const NODE_VERSION = "7.6.0-0000";
+
 /** Each node has one port for everything. Clients look for it under other names when they use TLS. */
 export function mapFor(cluster: Cluster, { node, host, bucket = cluster.bucket }: MapReader): Fields {
   const { nodes, vbuckets } = cluster;
@@ -25,7 +28,17 @@ export function mapFor(cluster: Cluster, { node, host, bucket = cluster.bucket }
     nodeLocator: "vbucket",
     collectionsManifestUid: cluster.manifest.uid.toString(16),
     bucketCapabilitiesVer: "",
-    bucketCapabilities: ["collections", "durableWrite", "dcp", "cbhello", "touch", "cccp", "nodesExt", "xattr"],
+    bucketCapabilities: [
+      "collections",
+      "durableWrite",
+      "dcp",
+      "dcp.IgnorePurgedTombstones",
+      "cbhello",
+      "touch",
+      "cccp",
+      "nodesExt",
+      "xattr",
+    ],
     nodes: nodes.map(({ port }) => ({ hostname: formatAddress({ host, port }), ports: { direct: port } })),
     nodesExt: nodes.map(({ id, port }) => ({
       hostname: host,

@@ -54,12 +54,15 @@ export class Vbucket {
   }
 
   highSeqnoOf(wanted: (collection: number) => boolean): U64 {
-    let high: U64 = 0;
-    for (const item of this.items()) {
-      const collection = collectionOf(item);
-      if (collection !== null && wanted(collection)) high = item.seqno;
+    for (let index = this.snapshots.length - 1; index >= 0; index--) {
+      let high: U64 = 0;
+      for (const item of this.snapshots.at(index)?.items() ?? []) {
+        const collection = collectionOf(item);
+        if (collection !== null && wanted(collection)) high = item.seqno;
+      }
+      if (high > 0) return high;
     }
-    return high;
+    return 0;
   }
 
   append(snapshots: Series<HeldSnapshot>): void {
@@ -105,11 +108,18 @@ export class Vbucket {
     this.purgeSeqno = maxU64(this.purgeSeqno, upTo);
   }
 
+  /** The request that a node goes on to judge: `from_latest` replaces the checkpoint, and a UUID of 0. */
+  resolved(request: StreamRequest): StreamRequest {
+    if (!(request.flags & StreamFlag.from_latest)) return request;
+    const { highSeqno: start } = this;
+    const flags = request.flags & ~StreamFlag.from_latest;
+    return { ...request, flags, start, snapStart: start, snapEnd: start, uuid: request.uuid || this.uuid };
+  }
+
   /** The seqno to roll back to, or null to accept. `filter` is the request's choice of collections. */
   rollbackFor(request: StreamRequest, filter: ((collection: number) => boolean) | null): U64 | null {
     const { start, uuid, snapStart, snapEnd, flags } = request;
-    if (flags & StreamFlag.from_latest || (start === 0 && !(flags & StreamFlag.strict_uuid && uuid !== 0n)))
-      return null;
+    if (start === 0 && !(flags & StreamFlag.strict_uuid && uuid !== 0n)) return null;
     const mayMissDeletions =
       start > 0 &&
       start < this.purgeSeqno &&

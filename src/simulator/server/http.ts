@@ -4,6 +4,7 @@ import type { Duplex } from "node:stream";
 import { type Fields, isFields, listOf, numberOf } from "../../../dissectors/schema.ts";
 import { causeOf } from "../../base/errors.ts";
 import { objectAt } from "../../wire/cluster-map.ts";
+import { NODE_VERSION } from "../cluster/map.ts";
 import { duplexPair } from "./duplex-pair.ts";
 
 export interface HttpRequest {
@@ -39,7 +40,7 @@ interface MapSource {
   onMapChange(listener: () => void): () => void;
 }
 
-const VERSION = "7.6.0-0000-enterprise";
+const VERSION = `${NODE_VERSION}-enterprise`;
 /** Room for the largest document, as JSON in JSON. */
 const MAX_BODY_BYTES = 64 * 1024 * 1024;
 /** The major version in the high 16 bits, and the minor in the low. */

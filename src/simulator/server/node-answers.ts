@@ -5,7 +5,9 @@ import { assemble, bareReply, encodeMessage } from "../../../dissectors/encode.t
 import { type Fields, numberOf } from "../../../dissectors/schema.ts";
 import type { Cluster } from "../cluster/cluster.ts";
 import { DEFAULT_NAME, type Manifest } from "../cluster/manifest.ts";
+import { NODE_VERSION } from "../cluster/map.ts";
 import type { Vbucket } from "../cluster/vbucket.ts";
+import type { Terms } from "./terms.ts";
 
 export function reply({ frame, message }: Dissection, fields: Fields = {}, status: number = Status.success): Buffer {
   return message ? encodeMessage(message, { status, opaque: frame.opaque, fields }) : bareReply(frame, status);
@@ -80,6 +82,7 @@ export function answerQuestion(
   request: Dissection,
   cluster: Cluster,
   node: number,
+  terms: Terms,
   clusterMap: () => Fields,
 ): Buffer | undefined {
   const { name, fields, frame } = request;
@@ -101,12 +104,17 @@ export function answerQuestion(
       if (history) cluster.persistencePolled(history);
       return history ? observeSeqno(request, history) : notHere();
     case "get_all_vbucket_seqnos": {
-      const collection = "collection_id" in fields ? numberOf(fields.collection_id) : null;
+      const named = "collection_id" in fields;
+      if (named && !terms.has("collections")) return bareReply(frame, Status.invalid);
+      // A client without collections is told the default one's seqno. With no other collection that is the
+      // vBucket's, which a recording may know although it lacks the item.
+      const whole = !named && (terms.has("collections") || cluster.manifest.collections.size === 1);
+      const collection = numberOf(fields.collection_id);
       const seqnos = held()
         .filter((vbucket) => [stateOf(vbucket), "alive", undefined].some((state) => state === fields.state))
         .map((vbucket) => ({
           vbucket: vbucket.id,
-          seqno: collection === null ? vbucket.highSeqno : vbucket.highSeqnoOf((id) => id === collection),
+          seqno: whole ? vbucket.highSeqno : vbucket.highSeqnoOf((id) => id === collection),
         }));
       return reply(request, { seqnos });
     }
@@ -118,7 +126,7 @@ export function answerQuestion(
     case "stat":
       return statistics(request, held());
     case "version":
-      return rawReply(request, "", "7.0.0-dcpscope");
+      return rawReply(request, "", NODE_VERSION);
     case "kv_noop":
     case "noop":
     case "quit":

@@ -18,7 +18,7 @@ import { answerQuestion, failoverLogFields, notMyVbucket, reply } from "./node-a
 import { type Credentials, Login, passwordAdvice } from "./sasl.ts";
 import { StreamSender } from "./sender.ts";
 import { malformedStatus, refusal, strictRefusal } from "./stream-refusals.ts";
-import { startOf, streamScript } from "./stream-script.ts";
+import { streamScript } from "./stream-script.ts";
 import { Terms } from "./terms.ts";
 import { Translator } from "./translator.ts";
 
@@ -30,7 +30,7 @@ export interface ServingOptions {
   notify?(message: string): void;
   /** How the user gives credentials, if not on the command line. */
   passwordHint?: string;
-  /** Refuses the requests that only a lenient node would serve. Otherwise they are served, with a notice. */
+  /** Also does what a real node does where that would break a released use. Otherwise those cases get a notice. */
   strict?: boolean;
   routes?: HttpRoutes;
 }
@@ -44,6 +44,7 @@ export class NodeConnection extends Duplex implements Link {
   mayPollPersistence = false;
   pollsPersistence = false;
   drivesCluster = false;
+  name: string | null = null;
   private readonly terms = new Terms();
   private readonly login: Login;
   private readonly sender: StreamSender;
@@ -243,7 +244,7 @@ export class NodeConnection extends Duplex implements Link {
         this.bucketName = key ?? this.bucketName;
         return reply(request);
       case "open":
-        return bareReply(frame, this.open(numberOf(fields.flags)));
+        return bareReply(frame, this.open(key ?? "", numberOf(fields.flags)));
       case "control": {
         const status = terms.control(key ?? "", textOf(fields.value));
         sender.retune();
@@ -261,7 +262,7 @@ export class NodeConnection extends Duplex implements Link {
       default:
         return isDocumentRequest(request)
           ? this.answerForDocument(request)
-          : (answerQuestion(request, this.cluster, this.node, () => this.clusterMap()) ?? this.refuse(request));
+          : (answerQuestion(request, this.cluster, this.node, terms, () => this.clusterMap()) ?? this.refuse(request));
     }
   }
 
@@ -285,10 +286,19 @@ export class NodeConnection extends Duplex implements Link {
     return this.cluster.map({ node: this.node, host: this.host, bucket: this.bucketName });
   }
 
-  private open(flags: number): number {
+  private open(name: string, flags: number): number {
     if (this.terms.openFlags !== null) return Status.invalid;
     if (!(flags & OpenFlag.producer)) return Status.not_supported;
     this.terms.openFlags = flags;
+    const namesakes = [...this.cluster.links].filter((link) => link.node === this.node && link.name === name);
+    this.name = name;
+    if (namesakes.length === 0) return Status.success;
+    const { strict, notify } = this.options;
+    const outcome = strict
+      ? "The older one was closed, as on a real node."
+      : "Both stay open, but a real node closes the older one.";
+    notify?.(`A client opened a connection with the name of another on the same node. ${outcome}`);
+    if (strict) for (const link of namesakes) link.cut();
     return Status.success;
   }
 
@@ -301,11 +311,12 @@ export class NodeConnection extends Duplex implements Link {
   private requestStream(dissection: Dissection): Buffer {
     const { cluster, node, terms, sender } = this;
     const { frame, fields } = dissection;
-    const request = readStreamRequest(dissection);
-    const history = cluster.vbuckets[request.vbucket];
-    const needsActive = request.flags & (StreamFlag.active_only | StreamFlag.takeover);
+    const asked = readStreamRequest(dissection);
+    const history = cluster.vbuckets[asked.vbucket];
+    const needsActive = asked.flags & (StreamFlag.active_only | StreamFlag.takeover);
     if (!history?.isOn(node) || (needsActive && history.owner !== node))
       return notMyVbucket(dissection, this.clusterMap());
+    const request = history.resolved(asked);
     const status =
       refusal(request, frame.valueLength > 0 ? fields : null, terms) ?? (sender.has(request) ? Status.exists : null);
     if (status !== null) return bareReply(frame, status);
@@ -317,7 +328,7 @@ export class NodeConnection extends Duplex implements Link {
       );
       if (strict) return bareReply(frame, strictly.status);
     }
-    const start = startOf(request, history);
+    const { start } = request;
     const translator = new Translator(cluster.manifest, terms, fields, start);
     const rollback = history.rollbackFor(request, request.filter ? (collection) => translator.wants(collection) : null);
     if (rollback !== null) return reply(dissection, { rollback_seqno: rollback }, Status.rollback);

@@ -83,18 +83,14 @@ function markerFields(terms: Terms, start: U64, end: U64, flags: number, items: 
   };
 }
 
-export const startOf = ({ flags, start }: StreamRequest, { highSeqno }: Vbucket): U64 =>
-  flags & StreamFlag.from_latest ? highSeqno : start;
-
 /** The history is judged as it stands at the request, although the script runs later. */
 export function streamScript(history: Vbucket, request: StreamRequest, translator: Translator, terms: Terms): Sendings {
   const takeover = (request.flags & StreamFlag.takeover) !== 0;
-  const start = startOf(request, history);
+  const { start } = request;
   const end = endOf(request, history);
   const { purged, purgeSeqno } = history;
   // Only plain collection-aware consumers are told of seqnos that they are not sent.
   const advances = terms.has("collections") && !takeover && terms.markerVersion !== 0;
-  const firstMarkerStart = request.flags & StreamFlag.from_latest ? start : request.snapStart;
   let reached = start;
   let lastMarkerEnd: U64 | null = null;
   let pendingSent = false;
@@ -117,7 +113,7 @@ export function streamScript(history: Vbucket, request: StreamRequest, translato
     if (snapshot.end <= start || (items.length === 0 && !advances)) return;
     const markerEnd = advances ? snapshot.end : last;
     const earliest = minU64(snapshot.start, items.length > 0 ? first : snapshot.end);
-    const markerStart = lastMarkerEnd === null ? firstMarkerStart : maxU64(earliest, BigInt(lastMarkerEnd) + 1n);
+    const markerStart = lastMarkerEnd === null ? request.snapStart : maxU64(earliest, BigInt(lastMarkerEnd) + 1n);
     const answered = takeover && !fromDisk;
     const flags =
       (snapshot.flags & MarkerFlag.checkpoint) |

@@ -47,7 +47,8 @@ export class Terms {
     const clashes =
       (key === "enable_stream_id" && this.syncWrites) ||
       (key === "enable_sync_writes" && this.enabled("enable_stream_id"));
-    if (UNSUPPORTED_CONTROLS.includes(key) || clashes) return Status.not_supported;
+    const needsCollections = key === "max_marker_version" && value === "2.2" && !this.has("collections");
+    if (UNSUPPORTED_CONTROLS.includes(key) || clashes || needsCollections) return Status.not_supported;
     if (!this.accepts(key, value)) return Status.invalid;
     this.controls.set(key, value);
     return Status.success;
@@ -59,7 +60,7 @@ export class Terms {
     if (key === "set_noop_interval") return Number(value) >= 0.1 && Number(value) <= 86_400;
     if (key === "force_value_compression") return value !== "true" || this.has("snappy");
     if (key === "include_deleted_user_xattrs") return this.flag(OpenFlag.deleted_user_xattrs);
-    return key !== "max_marker_version" || (value === "2.2" && this.has("collections"));
+    return key !== "max_marker_version" || value === "2.2";
   }
 
   has(feature: string): boolean {
