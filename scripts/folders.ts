@@ -41,7 +41,12 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
     "Plays a recording: as a simulated cluster, with its trouble (`reenact/`), or to a real node (`player/`)",
   ],
   ["src/api", "wire analysis proxy live simulator", "The servers that the library starts"],
-  ["ui/text", "wire analysis model evidence stats", "What the commands print"],
+  [
+    "src/tester",
+    "wire analysis model rules proxy simulator replay api",
+    "Plays scenarios to a connector's command and judges it, and drives a cluster over HTTP",
+  ],
+  ["ui/text", "wire analysis model evidence stats tester", "What the commands print"],
   [
     "ui/models",
     "wire analysis model rules evidence story text",
@@ -51,7 +56,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ["ui/tui", "wire filter store analysis model rules evidence models text", "The terminal UI"],
   [
     "ui/cli",
-    "wire filter recording input proxy analysis model rules stats live simulator replay text page tui",
+    "wire filter recording input proxy analysis model rules stats live simulator replay api tester text page tui",
     "The commands",
   ],
 ];

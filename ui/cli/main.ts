@@ -3,9 +3,12 @@ import { existsSync } from "node:fs";
 import { Command, CommanderError, Option } from "commander";
 import { UserError } from "../../src/base/errors.ts";
 import { FilterError } from "../../src/filter/tokens.ts";
+import { SCENARIO_NAMES } from "../../src/tester/scenario-names.ts";
 import {
   count,
   repeated,
+  scenarios,
+  seed,
   speed,
   time,
   withDecodeFlags,
@@ -43,6 +46,7 @@ const program = new Command("dcpscope")
       "dcpscope incident.pcap",
       "dcpscope report node-a.pcap node-b.pcap",
       "dcpscope proxy --listen 11300 --upstream db1:11210 --cluster",
+      "dcpscope test -- java -jar my-connector.jar",
     ),
   );
 
@@ -165,6 +169,29 @@ withLiveFlags(
     .option("--listen <[host:]port>", "act as the producer on this port")
     .option("--reenact", "play the recorded trouble too, in step with a client that starts with nothing"),
 ).action(async (inputs, flags) => finish(await (await import("./replay.ts")).replay(inputs, flags)));
+
+command(
+  "test",
+  "Play failovers, cuts and restarts to a connector in any language, and judge it",
+  "dcpscope test -- node {example}",
+  "dcpscope test --junit dcp.xml -- java -jar my-connector.jar",
+  "dcpscope test --scenario random --seed 7 -- ./connector --host {address} --state {state}",
+  "dcpscope test --reenact incident.pcap -- ./connector",
+)
+  .usage("[options] -- <command...>")
+  .argument(
+    "<command...>",
+    "the connector. It finds {address}, {bucket}, {user}, {password}, {state} and {output} in its arguments, or as DCPSCOPE_ADDRESS and so on",
+  )
+  .passThroughOptions()
+  .option("--scenario <name>", `play only this; repeatable: ${SCENARIO_NAMES.join(", ")}`, scenarios)
+  .option("--seed <number>", "chooses the vBuckets, and the steps of random (default: 1)", seed)
+  .option("--reenact <input>", "play the trouble of this capture or recording instead")
+  .option("--keylog <file>", "its TLS secrets (default: $SSLKEYLOGFILE)")
+  .option("--timeout <time>", "how long the connector may get no further; twice that to start (default: 20s)", time)
+  .option("--junit <file>", "also write the results as JUnit XML")
+  .option("--json", "print the results as one JSON object")
+  .action(async (words, flags) => finish(await (await import("./test-connector.ts")).testConnector(words, flags)));
 
 withDecodeFlags(
   command(

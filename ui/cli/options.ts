@@ -6,6 +6,7 @@ import type { Dialect } from "../../dissectors/schema.ts";
 import type { AnalysisOptions } from "../../src/analysis/model/model.ts";
 import { parseDuration } from "../../src/base/words.ts";
 import { lastingFiles } from "../../src/input/lasting-files.ts";
+import { SCENARIO_NAMES } from "../../src/tester/scenario-names.ts";
 
 export interface DecodeFlags {
   dialect?: Dialect;
@@ -63,6 +64,11 @@ export const time = (text: string): number =>
   parseDuration(/^[\d.]+$/.test(text) ? `${text}s` : text) ?? invalid("a time such as 500ms or 5s");
 export const count = (text: string): number =>
   /^[1-9]\d{0,8}$/.test(text) ? Number(text) : invalid("a whole number from 1");
+export const seed = (text: string): number => (/^\d{1,15}$/.test(text) ? Number(text) : invalid("a whole number"));
+export const scenarios = (name: string, earlier?: string[]): string[] =>
+  SCENARIO_NAMES.some((each) => each === name)
+    ? repeated(name, earlier)
+    : invalid(`one of ${SCENARIO_NAMES.join(", ")}`);
 
 export function speed(text: string): number {
   const factor = text === "max" ? Number.POSITIVE_INFINITY : Number(text.replace(/x$/, ""));

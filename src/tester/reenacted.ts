@@ -1,0 +1,83 @@
+// A recorded incident as a scenario. The re-enactment plays itself; this follows it, and keeps track of the documents.
+import { dissect } from "../../dissectors/dissect.ts";
+import { systemClock } from "../base/clock.ts";
+import { sum } from "../base/collections.ts";
+import { UserError } from "../base/errors.ts";
+import type { RecordedSession } from "../replay/recorded-session.ts";
+import { readTrouble } from "../replay/reenact/incidents.ts";
+import { reenactment } from "../replay/reenact/reenact.ts";
+import { digestOfDocument } from "./delivery.ts";
+import type { Scenario } from "./scenarios.ts";
+import { Failure, type Stage } from "./stage.ts";
+
+/** A re-enactment gives no other sign that it is over. */
+const LAST_LINE = "Every step has been played.";
+/** A recorded silence is played at its length, and the connector can get no further meanwhile. */
+const LONGEST_SILENCE_MS = 60_000;
+const CHANGES = ["mutation", "deletion", "expiration"];
+
+/** Notes the versions that are new in the default collection, and those that have gone. */
+function takeStock(stage: Stage): void {
+  const name = (key: string, vbucket: number, seqno: number, digest: string) => `${vbucket} ${seqno} ${digest} ${key}`;
+  const all = [...stage.versions.values()].flat().filter(({ takenBack }) => !takenBack);
+  const gone = new Map(all.map((each) => [name(each.key, each.vbucket, each.seqno, each.digest), each]));
+  const due = new Map<number, number>();
+  for (const history of stage.cluster.vbuckets) {
+    for (const item of history.items()) {
+      const { name: message, key, collection, fields } = dissect(item.frame, item.context);
+      const [vbucket, seqno] = [history.id, Number(item.seqno)];
+      due.set(vbucket, Math.min(seqno, Number(history.heldAt ?? seqno)));
+      if (key === null || collection || !CHANGES.includes(message)) continue;
+      const digest = digestOfDocument(message === "mutation" ? String(fields.value ?? "") : null);
+      if (!gone.delete(name(key, vbucket, seqno, digest))) stage.note({ key, vbucket, seqno, digest });
+    }
+  }
+  for (const version of gone.values()) version.takenBack = true;
+  stage.due.clear();
+  for (const [vbucket, seqno] of due) stage.due.set(vbucket, seqno);
+}
+
+/** `tell` is given each recorded step as it is played. */
+export function reenacted(session: RecordedSession, tell: (line: string) => void): Scenario {
+  const { analysis, byStream, bucket } = session;
+  if (readTrouble(analysis.assess(), byStream, bucket).incidents.length === 0)
+    throw new UserError("the input holds no trouble that can be re-enacted");
+  const played: string[] = [];
+  let beforeStep = (): void => {};
+  const { cluster, plan } = reenactment(session, systemClock, (line) => {
+    beforeStep();
+    played.push(line);
+    tell(line);
+  });
+  const silenceMs = Math.min(LONGEST_SILENCE_MS, (analysis.lastTime - (analysis.startTime ?? 0)) / 1000);
+
+  async function follow(stage: Stage): Promise<void> {
+    beforeStep = () => takeStock(stage);
+    while (!played.includes(LAST_LINE)) {
+      const { length } = played;
+      takeStock(stage);
+      const vbuckets = [...stage.due.keys()];
+      const stuck = (waited: string): Failure => {
+        takeStock(stage);
+        const late = [...stage.due.keys()].filter((id) => stage.behind(id) > 0);
+        if (late.length > 0) return stage.stuck(late, waited);
+        return new Failure("stalled", `In ${waited} the connector did not come to the next recorded step.`);
+      };
+      const left = (): number => (played.length > length ? 0 : 1 + sum(vbuckets.map((id) => stage.behind(id))));
+      await stage.demand(left, stuck, silenceMs);
+    }
+  }
+
+  async function start(stage: Stage): Promise<void> {
+    takeStock(stage);
+    await stage.start();
+    await stage.demand(
+      () => Number(stage.analysis.model.streams.size === 0),
+      (waited) => stage.stuck([], waited),
+    );
+    await follow(stage);
+  }
+
+  const steps = [{ text: "Start the command, and play the recorded trouble", play: start }];
+  return { name: "reenact", cluster, steps, notes: plan };
+}
