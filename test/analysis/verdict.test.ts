@@ -40,7 +40,8 @@ test.each(HEALTHY_CAPTURES)("%s is healthy", async (path) => {
 });
 
 test.each([
-  ["no stream", () => opened(), /data port/],
+  ["no DCP connection", () => new Dialogue().ask("get", { key: "doc" }), /data port/],
+  ["a consumer that has only just opened", () => opened(), /longer/],
   [
     "a late start",
     () => new Dialogue({ midstream: true }).marker(0, 1).mutations(1).consumer("buffer_ack"),
@@ -48,7 +49,7 @@ test.each([
   ],
   ["a quiet feed without noops", () => streaming().wait(30), /noops on/],
   ["a noop that is late", () => streaming(NOOPS).wait(20).producer("noop").answer("noop").wait(35), /longer/],
-  ["no noop yet after a long quiet", () => streaming(NOOPS).wait(15), /longer/],
+  ["a first noop that is late", () => streaming(NOOPS).wait(35), /longer/],
   ["a stream that has just been lost", () => streaming().end("state_changed"), /longer/],
   [
     "a request that has waited a while",
@@ -60,6 +61,15 @@ test.each([
     verdict: "inconclusive",
     doubts: [{ advice: expect.stringMatching(advice) }],
   });
+});
+
+test("an idle feed whose first noop is not yet due is healthy", () => {
+  const minutesApart = { controls: { enable_noop: "true", set_noop_interval: "180" } };
+  expect(streaming(minutesApart).wait(170).report().verdict).toBe("healthy");
+});
+
+test("a stream that was lost at the last moment has not been waited for", () => {
+  expect(streaming().end("state_changed").report().summary).toMatch(/ends just after .* lost its stream of vBucket 5/);
 });
 
 test("an idle feed between two noops is healthy", () => {

@@ -3,9 +3,11 @@ import { groupBy } from "../../base/collections.ts";
 import { capitalised, duration } from "../../base/words.ts";
 import { MAX_TIME } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
+import type { Model } from "../model/model.ts";
 import { isOverdue, lengthOf, type Wait, type WaitKind } from "../model/wait.ts";
-import { IN_FLIGHT, NOTABLE_WAIT, UNPROVEN_SILENCE } from "../rules/thresholds.ts";
+import { IN_FLIGHT, NOTABLE_WAIT } from "../rules/thresholds.ts";
 import type { Situation } from "./causes.ts";
+import { someVbuckets } from "./phrases.ts";
 import { judgeRefusedMessage } from "./refused-messages.ts";
 import { silentWithoutNoops } from "./waits/liveness.ts";
 
@@ -18,14 +20,13 @@ export interface Doubt {
 /** A noop is this late only if something is wrong. */
 const LATE_NOOP = 1.5;
 
-const AWAITED: Record<WaitKind, string> = {
+const AWAITED: Record<Exclude<WaitKind, "stream">, string> = {
   reply: "a reply",
   liveness: "a noop",
   noop: "the reply to a noop",
   window: "a Buffer Ack",
   item: "a stream's next item",
   end: "a Stream End",
-  stream: "a new request for a vBucket that lost its stream",
   acknowledgement: "the acknowledgement of a prepare",
   takeover: "a takeover's next step",
   tcp: "TCP to take more bytes",
@@ -35,13 +36,8 @@ const AWAITED: Record<WaitKind, string> = {
 function isSuspect(wait: Wait): boolean {
   if (wait.outcome !== "open" || isOverdue(wait)) return false;
   if (wait.kind !== "liveness") return wait.kind === "stream" || lengthOf(wait) > NOTABLE_WAIT;
-  const { connection, since, facts } = wait;
-  // Until an idle producer has sent a noop, nothing shows that it outlived its last item.
-  const proven = connection.noops.lastSent > since - IN_FLIGHT;
-  const patience = LATE_NOOP * facts.interval + IN_FLIGHT;
-  return (
-    connection.openStreams.length > 0 && lengthOf(wait) > (proven ? patience : Math.min(patience, UNPROVEN_SILENCE))
-  );
+  // A producer that owes nothing else has no cause to speak before its noop is due.
+  return wait.connection.openStreams.length > 0 && lengthOf(wait) > LATE_NOOP * wait.facts.interval + IN_FLIGHT;
 }
 
 /** A later connection from the same host, seen from its start, shows all that this one could not. */
@@ -81,16 +77,35 @@ function doubtAbout(connection: Connection, all: Connection[], now: number): Dou
     : null;
 }
 
+function unfinished(wait: Wait): string {
+  const { connection, kind, vbuckets } = wait;
+  const length = lengthOf(wait);
+  if (kind !== "stream")
+    return `When the view ends, ${connection.label} has waited ${duration(length)} for ${AWAITED[kind]}.`;
+  const lost = `${connection.label} lost its stream of ${someVbuckets(vbuckets)}`;
+  return length < NOTABLE_WAIT
+    ? `The view ends just after ${lost}, too soon to show whether it asks again.`
+    : `The view ends ${duration(length)} after ${lost}, and it has no new one yet.`;
+}
+
+function withoutStream(model: Model, feeds: Connection[]): Doubt {
+  const opened = feeds.findLast(({ handshake }) => handshake.openFlags !== null);
+  if (!opened) return { message: "No stream is in view.", advice: model.seenIn.advice.noStream };
+  const message = `No stream is in view, though ${opened.label} opened a DCP connection${opened.hungUp ? ", which then closed" : ""}.`;
+  return {
+    message,
+    advice: opened.hungUp
+      ? "Read the consumer's log at the time of the close. The story shows what it met before that."
+      : opened.seenIn.advice.endsEarly,
+  };
+}
+
 /** One for each kind of advice. */
 export function findDoubts({ model, now, waits }: Situation): Doubt[] {
   const feeds = [...model.connections.values()].filter(({ producer }) => producer !== null);
   const doubts = feeds.flatMap((connection) => doubtAbout(connection, feeds, now) ?? []);
-  const suspect = waits.find(isSuspect);
-  if (suspect) {
-    const message = `When the view ends, ${suspect.connection.label} has waited ${duration(lengthOf(suspect))} for ${AWAITED[suspect.kind]}.`;
-    doubts.push({ message, advice: suspect.connection.seenIn.advice.endsEarly });
-  }
-  if (doubts.length === 0 && !model.sawStream)
-    doubts.push({ message: "No stream is in view.", advice: model.seenIn.advice.noStream });
+  const [suspect] = waits.filter(isSuspect).sort((a, b) => a.since - b.since);
+  if (suspect) doubts.push({ message: unfinished(suspect), advice: suspect.connection.seenIn.advice.endsEarly });
+  if (doubts.length === 0 && !model.sawStream) doubts.push(withoutStream(model, feeds));
   return [...groupBy(doubts, ({ advice }) => advice).values()].flatMap((alike) => alike.slice(0, 1));
 }
