@@ -21,8 +21,8 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ["src/analysis/rules", "wire model", "What the protocol allows, and how long is too long"],
   ["src/analysis/tracker", "wire model rules", "Applies frames to the model"],
   ["src/analysis/evidence", "wire model rules", "Questions put to the model, shared by checks and views"],
-  ["src/analysis/checks", "wire model rules evidence", "One file for each finding code"],
   ["src/analysis/story", "wire model rules evidence", "Folds what happened into a few lines, and words them"],
+  ["src/analysis/checks", "wire model rules evidence story", "One file for each finding code"],
   ["src/analysis/stats", "wire filter model tracker", "Counts what a feed is made of"],
   [
     "src/analysis",

@@ -13,6 +13,8 @@ type Listener<Name extends keyof Subjects> = [listen: NonNullable<Listeners[Name
 const REPORT_IT =
   "The sender, or something in between, breaks the protocol. Show that frame to whoever maintains it; convert --redact makes a recording fit to send.";
 
+const OF_THE_VIEW = new Set(CHECKS.filter(({ kind }) => kind === "view").map(({ code }) => code));
+
 export class CheckRunner {
   /** What has happened for good. */
   readonly log = new FindingLog();
@@ -90,6 +92,7 @@ export class CheckRunner {
       for (const refusal of model.refusedRequests) this.show("refusedRequest", refusal);
       for (const takeover of model.takeovers) this.show("takeover", takeover);
       this.show("session", model);
+      this.show("otherFindings", () => current.list(() => undefined).filter(({ code }) => !OF_THE_VIEW.has(code)));
     } finally {
       this.target = this.log;
       this.moment.waits = [];

@@ -46,3 +46,9 @@ test("buckets are kept apart, and the node and bucket are named", () => {
     "It happened. (node db1:11210; bucket b)",
   ]);
 });
+
+test("a finding names each consumer and stream ID that its message does not", () => {
+  const on = (consumer, streamId) => ({ code: "rollback", consumer, streamId, message: () => '"a" rolled back.' });
+  expect(list(on('"a"', 0))[0].message).toBe('"a" rolled back.');
+  expect(list(on('"a"', 1), on('"b"', 2), on('"c"', 2))[0].message).toMatch(/consumers "a", "b", "c"; stream IDs 1, 2/);
+});

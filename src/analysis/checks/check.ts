@@ -3,6 +3,8 @@ import { messageOf, vbucketOf } from "../../../dissectors/catalog.ts";
 import { MAX_TIME, type Remark } from "../../wire/events.ts";
 import type { Shows } from "../../wire/sources.ts";
 import { causeOfWait, injectedReply, type Situation } from "../evidence/causes.ts";
+import { pollBehind } from "../evidence/stuck-polls.ts";
+import type { Finding } from "../finding-log.ts";
 import type { Announcements, OnConnection } from "../model/announcements.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
@@ -21,6 +23,8 @@ export interface Inspections {
   /** Overdue or not. */
   wait: Wait;
   session: Model;
+  /** Shown last. It lists the incidents and violations that have been found so far. */
+  otherFindings: () => Finding[];
 }
 
 export type Subjects = Announcements & Inspections;
@@ -96,7 +100,7 @@ export const reportMarks =
 /** Places an occurrence on a wait. */
 export function atWait(wait: Wait, context: CheckContext) {
   const { connection, since: time, frame, vbuckets, outcome } = wait;
-  const follows = causeOfWait(context, wait);
+  const follows = causeOfWait(context, wait) ?? pollBehind(context, wait);
   // What is still going on gives the finding its words, however long an earlier wait was.
   const weight = lengthOf(wait) + (outcome === "open" ? MAX_TIME / 2 : 0);
   const topics: Topic[] = wait.kind === "tcp" ? ["wait tcp", "resent", "shut"] : [`wait ${wait.kind}`];

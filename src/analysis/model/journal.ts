@@ -9,6 +9,8 @@ const FRAMES_KEPT = 5;
 const LABELS_KEPT = 6;
 /** Enough repeats to tell whether they keep a period. */
 const BEATS_KEPT = 64;
+/** An entry of a full journal takes in any later repeat. After this long a rest, that begins a new spell. */
+const SPELL_REST = 15e6;
 const NO_VBUCKET = -1;
 
 /** One time that a fact was so. */
@@ -31,6 +33,13 @@ export interface Extent {
   total: number;
 }
 
+/** A stretch of time in which something kept happening. */
+export interface Spell {
+  first: number;
+  last: number;
+  count: number;
+}
+
 export class JournalEntry {
   count = 0;
   /** Happenings that the other leg of a replication showed too, and so are told only once. */
@@ -49,6 +58,8 @@ export class JournalEntry {
   beats: number[] = [];
   /** The entry in a journal that this one stands for: itself, or the first that it absorbed. */
   original: JournalEntry = this;
+  /** The latest spell of each stream, among the happenings that were added to this entry itself. */
+  readonly spells = new Map<number, Spell>();
   private leader: number | null = null;
   private readonly countByStream = new Map<number, number>();
 
@@ -84,6 +95,9 @@ export class JournalEntry {
     for (const each of vbuckets?.length ? vbuckets : [vbucket ?? null]) {
       const key = each === null ? NO_VBUCKET : streamKey(each, streamId);
       this.countByStream.set(key, (this.countByStream.get(key) ?? 0) + 1);
+      const spell = this.spells.get(key);
+      if (spell && time - spell.last <= SPELL_REST) Object.assign(spell, { last: time, count: spell.count + 1 });
+      else this.spells.set(key, { first: time, last: time, count: 1 });
       this.leader ??= key;
       if (key === this.leader && this.beats.length < BEATS_KEPT) this.beats.push(time);
     }

@@ -84,6 +84,10 @@ function noteEnd(journal: Journal, stream: Stream): void {
   );
 }
 
+export function noteEnds(journal: Journal, streams: Stream[]): void {
+  for (const stream of streams.toSorted((a, b) => (a.endTime ?? 0) - (b.endTime ?? 0))) noteEnd(journal, stream);
+}
+
 function noteTakeover(journal: Journal, takeover: Takeover, now: number): void {
   const { outcome, vbucket, showsItems } = takeover;
   const phases = takeover.phases(now);
@@ -166,25 +170,29 @@ function noteWait(journal: Journal, wait: Wait): void {
   );
 }
 
-function noteEnding(journal: Journal, connection: Connection, now: number): void {
-  const { closed, beforeClose, openStreams, flow, fromClient, fromServer, open } = connection;
+export function noteClose(journal: Journal, connection: Connection): void {
+  const { closed, beforeClose, openStreams, fromClient, fromServer } = connection;
+  if (!closed) return;
   const frames = [fromServer.lastFrame, fromClient.lastFrame];
   const streaming = openStreams.length > 0;
-  if (closed) {
-    const { time, how, from } = closed;
-    const socketOwner = how === "stopped" || (from === "client" && connection.isReplication && how !== "logged");
-    const by = how === "unseen" ? null : socketOwner ? "cluster manager" : connection.party(from);
-    journal.note(
-      { kind: "close", by, how, quiet: magnitudeOf(beforeClose.quiet), streaming },
-      {
-        time,
-        frames,
-        label: beforeClose.lastFrame,
-        numbers: { length: beforeClose.quiet, streams: openStreams.length },
-      },
-    );
-    return;
-  }
+  const { time, how, from } = closed;
+  const socketOwner = how === "stopped" || (from === "client" && connection.isReplication && how !== "logged");
+  const by = how === "unseen" ? null : socketOwner ? "cluster manager" : connection.party(from);
+  journal.note(
+    { kind: "close", by, how, quiet: magnitudeOf(beforeClose.quiet), streaming },
+    {
+      time,
+      frames,
+      label: beforeClose.lastFrame,
+      numbers: { length: beforeClose.quiet, streams: openStreams.length },
+    },
+  );
+}
+
+function noteLull(journal: Journal, connection: Connection, now: number): void {
+  const { openStreams, flow, fromClient, fromServer, open } = connection;
+  const frames = [fromServer.lastFrame, fromClient.lastFrame];
+  const streaming = openStreams.length > 0;
   const until = connection.until(now);
   const since = Math.max(open.time, flow.lastChargeTime);
   if (!connection.producer || !connection.shows.data || until - since < LONG_PAUSE) return;
@@ -210,11 +218,12 @@ export function factsOf(connection: Connection, waits: readonly Wait[], now: num
     if (!leg) noteStream(journal, stream, usualItems);
     else if (leg === leg.takeover.mainLeg) noteTakeover(journal, leg.takeover, now);
   }
-  for (const stream of streams.toSorted((a, b) => (a.endTime ?? 0) - (b.endTime ?? 0))) noteEnd(journal, stream);
+  noteEnds(journal, streams);
   for (const poll of connection.polls) notePoll(journal, poll);
   for (const wait of waits.filter(isWorthTelling).sort((a, b) => a.since - b.since)) noteWait(journal, wait);
   // Whatever else has filled the journal, a close keeps its own entry.
   const ending = new Journal(1);
-  noteEnding(ending, connection, now);
+  if (connection.closed) noteClose(ending, connection);
+  else noteLull(ending, connection, now);
   return [...connection.journal.entries, ...journal.entries, ...ending.entries];
 }

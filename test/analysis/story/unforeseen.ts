@@ -8,7 +8,7 @@ const connect = (beside, options = {}) => new Dialogue({ beside, ...options }).o
 
 function send(client, vbucket, after, count) {
   client.marker(after + 1, after + count, 1, {}, { vbucket });
-  for (const index of upTo(count)) client.item("mutation", after + index + 1, "doc", {}, { vbucket });
+  for (const index of upTo(count)) client.item("mutation", after + index + 1, `doc${index}`, {}, { vbucket });
   return client;
 }
 

@@ -1,6 +1,7 @@
 import { grouped, vbucketList } from "../../../base/words.ts";
 import { adviceFor, debtorOf, howLong, lasting, partyOf, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";
+import { CHECK_THE_DISK } from "../../rules/routine.ts";
 import { atWait, defineCheck } from "../check.ts";
 
 export const requestUnanswered = defineCheck({
@@ -23,7 +24,12 @@ export const requestUnanswered = defineCheck({
         gist: (totals) => `${partyOf(wait)} left ${name} unanswered ${lasting(wait, totals)}`,
         effect: `left ${name} unanswered`,
         message: `On ${connection.label}, ${debtorOf(wait)} left ${what} unanswered ${howLong(wait)}.`,
-        advice: adviceFor(wait, `${stuck}Read the node's log from the time of the request.`),
+        advice: adviceFor(
+          wait,
+          name === "seqno_persistence"
+            ? `The node answers once that seqno is on disk. ${CHECK_THE_DISK}`
+            : `${stuck}Read the node's log from the time of the request.`,
+        ),
         details: { ...waitDetails(wait), request: name, requests },
       });
     },

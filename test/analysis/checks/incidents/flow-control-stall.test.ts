@@ -35,6 +35,8 @@ testCheck("flow-control-stall", {
     { ...recorded("flow-control-stall"), says: /6\.0 s: 4,131 bytes .* window of 4,096\. The consumer owed/ },
     {
       name: "a wait for the node's disk",
+      story: ["persistence-stalled", "  flow-control-stall"],
+      alarms: ["persistence-stalled"],
       input: () => polling(0),
       severity: "warning",
       says: /Look at the node's disk/,

@@ -1,0 +1,112 @@
+import { statusName } from "../../../../dissectors/codes.ts";
+import { duration, millis } from "../../../base/words.ts";
+import { faultAt } from "../../evidence/causes.ts";
+import { consumerOf, someVbuckets } from "../../evidence/phrases.ts";
+import type { Finding } from "../../finding-log.ts";
+import type { Fact } from "../../model/facts.ts";
+import type { Model } from "../../model/model.ts";
+import { meaningOf } from "../../rules/routine.ts";
+import { CAUSE_TO_EFFECT } from "../../rules/thresholds.ts";
+import { type Leftover, leftoversIn, type Trace } from "../../story/leftovers.ts";
+import { repeatsOf, wordsFor } from "../../story/wording.ts";
+import { type CheckContext, defineCheck } from "../check.ts";
+
+/** Whether a finding tells of it already. Any finding on a connection may be why it closed. */
+function claims(finding: Finding, { entry, connection }: Trace): boolean {
+  const { entries, frames, connections, topics, vbuckets } = finding;
+  const { kind } = entry.fact;
+  if (entries.has(entry)) return true;
+  if (!connections.some((id) => id === connection.id || id === connection.peer?.id)) return false;
+  if (kind === "close") return true;
+  // A finding of another topic may name a frame only because it was the last one.
+  if (topics.length === 0) return entry.frames.some((frame) => frames.includes(frame));
+  const touches = kind !== "end" || entry.vbuckets.some((vbucket) => vbuckets.includes(vbucket));
+  return touches && topics.some((topic) => topic === kind);
+}
+
+/** An error on which a client left at once is part of a finding about its leaving, whichever of its connections that names. */
+function toldAsParting(model: Model, { topics, connections }: Finding, { entry, connection }: Trace): boolean {
+  const { closed, host } = connection;
+  return (
+    closed?.from === "client" &&
+    closed.time - entry.lastStart < CAUSE_TO_EFFECT &&
+    topics.includes("close") &&
+    connections.some((id) => model.connections.get(id)?.host === host)
+  );
+}
+
+function adviceOn(fact: Fact): string {
+  if (fact.kind === "end" && fact.reason === "state_changed")
+    return "Find what keeps changing the vBucket's state. The story shows each Set vBucket that is in view.";
+  return "Read the logs of both ends at that time.";
+}
+
+function reportLeftover({ traces, entry, persists }: Leftover, { report }: CheckContext): void {
+  const { fact, time, lastStart, vbuckets } = entry;
+  const example = traces[0]?.connection;
+  if (!example) return;
+  const [who, node] = [consumerOf(example), example.open.server];
+  const line = wordsFor(entry) + repeatsOf(entry);
+  const meaning = meaningOf(fact);
+  const span = lastStart - time + (fact.kind === "refusal" ? Number(entry.numbers.get("length")?.least ?? 0) : 0);
+  const what =
+    fact.kind === "refusal"
+      ? `${fact.name}${vbuckets.length > 0 ? ` for ${someVbuckets(vbuckets)}` : ""} from ${who} kept failing with ${statusName(fact.status)} on node ${node}`
+      : `between ${who} and node ${node}, ${line}`;
+  const gist = fact.kind === "refusal" ? `the request ${what}${meaning ? `: ${meaning.means}` : ""}` : what;
+  const message = [
+    `Between ${who} and node ${node}, ${line}.`,
+    persists && ` That went on for ${duration(span)}.`,
+    meaning && ` This answer means that ${meaning.means}.`,
+  ]
+    .filter(Boolean)
+    .join("");
+  for (const { entry: part, connection } of traces)
+    report({
+      cause: `${entry.key}/${persists}`,
+      severity: persists ? "warning" : "note",
+      connection: connection.id,
+      time: part.time,
+      lastTime: part.lastStart,
+      count: part.count,
+      frames: part.frames,
+      vbuckets: part.vbuckets,
+      weight: span,
+      about: [part],
+      // The story makes these entries anew, so they are found by their kind.
+      topics: fact.kind === "end" || fact.kind === "close" ? [fact.kind] : [],
+      follows: faultAt(connection, part.time),
+      gist: persists ? gist : undefined,
+      message: () => message,
+      advice: meaning?.advice ?? adviceOn(fact),
+      details: {
+        kind: fact.kind,
+        duration_ms: millis(span),
+        ...(fact.kind === "refusal" && { request: fact.name, status: fact.status }),
+      },
+    });
+}
+
+export const leftOver = defineCheck({
+  code: "left-over",
+  kind: "incident",
+  severity: "warning",
+  exceptions: "note for an error reply that did not keep coming",
+  meaning:
+    "An error reply, a close or a stream's end is not [routine](#what-is-routine), and no other finding tells of it. The message quotes the story.",
+  advice: "The message says what the status means, if that is known. Otherwise read the logs of both ends.",
+  needs: "control",
+  on: {
+    otherFindings(list, context) {
+      const leftovers = leftoversIn(context.model);
+      if (leftovers.length === 0) return;
+      const findings = list();
+      for (const leftover of leftovers) {
+        const { traces, persists } = leftover;
+        const tells = (finding: Finding): boolean =>
+          traces.some((trace) => claims(finding, trace) || (!persists && toldAsParting(context.model, finding, trace)));
+        if (!findings.some(tells)) reportLeftover(leftover, context);
+      }
+    },
+  },
+});

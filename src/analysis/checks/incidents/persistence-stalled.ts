@@ -1,0 +1,46 @@
+import { duration, millis } from "../../../base/words.ts";
+import { consumerOf, someVbuckets } from "../../evidence/phrases.ts";
+import { holdsBack, stuckPolls } from "../../evidence/stuck-polls.ts";
+import { CHECK_THE_DISK } from "../../rules/routine.ts";
+import { defineCheck } from "../check.ts";
+
+/** A busy node writes its vBuckets in turn, but comes to each one sooner than this. */
+const NOT_PERSISTED = 10e6;
+
+export const persistenceStalled = defineCheck({
+  code: "persistence-stalled",
+  kind: "incident",
+  severity: "warning",
+  meaning:
+    "In the replies to a poll, a vBucket's persisted seqno has stood still behind its current one for 10 s, or for 2 s with the poller's window full.",
+  advice: "The node is not writing the vBucket to disk. A consumer that waits for persistence is held up.",
+  on: {
+    session(_model, context) {
+      const stalls = context.waits.filter(({ kind }) => kind === "window");
+      for (const stuck of stuckPolls(context)) {
+        const { connection, poll, persisted, current, since } = stuck;
+        const length = poll.until - since;
+        // An ephemeral bucket has no disk, and always answers 0. That matters only to a client that waits for more.
+        const diskless = Number(persisted) === 0;
+        if ((diskless || length < NOT_PERSISTED) && !stalls.some((wait) => holdsBack(stuck, wait))) continue;
+        context.report({
+          cause: connection.node,
+          connection: connection.id,
+          vbucket: poll.vbucket,
+          time: since,
+          lastTime: poll.until,
+          frames: [poll.frame],
+          weight: length,
+          about: [poll],
+          topics: ["poll"],
+          gist: ({ vbuckets }) =>
+            `node ${connection.open.server} wrote nothing of ${someVbuckets(vbuckets)} to disk for ${vbuckets.length > 1 ? "up to " : ""}${duration(length)}`,
+          message: ({ vbuckets }) =>
+            `In the ${poll.name} replies to ${consumerOf(connection)}, the persisted seqno of vBucket ${poll.vbucket} stood still at ${persisted} for the last ${duration(length)}, though the current seqno was ${current} in the end.${vbuckets.length > 1 ? ` The same holds for each of ${someVbuckets(vbuckets)}, with its own seqnos.` : ""}`,
+          advice: `${diskless ? "If the bucket is ephemeral, it persists nothing: turn the client's persistence polling off. " : ""}${CHECK_THE_DISK} A consumer that passes on only persisted changes is held up meanwhile.`,
+          details: { persisted_seqno: String(persisted), current_seqno: String(current), duration_ms: millis(length) },
+        });
+      }
+    },
+  },
+});

@@ -1,0 +1,55 @@
+// A client that polls how far a vBucket is on disk sees when the node's disk writer stops.
+import type { U64 } from "../../../dissectors/integers.ts";
+import type { Connection } from "../model/connection.ts";
+import type { Poll } from "../model/polls.ts";
+import { isOverdue, type Wait } from "../model/wait.ts";
+import { STALL } from "../rules/thresholds.ts";
+import { oncePerSituation, type Situation } from "./causes.ts";
+
+/** Each field that gives a seqno on disk, and the field of the same reply that it must catch up with. */
+const PURSUITS = [
+  ["persisted_seqno", "current_seqno"],
+  ["last_persisted_seqno", "high_seqno"],
+] as const;
+
+export interface StuckPoll {
+  connection: Connection;
+  poll: Poll;
+  persisted: U64;
+  current: U64;
+  /** From when the seqno on disk was seen to be behind, and did not move again. */
+  since: number;
+}
+
+function stuckIn(connection: Connection, poll: Poll): StuckPoll[] {
+  return PURSUITS.flatMap(([onDisk, inMemory]) => {
+    const [persisted, current] = [poll.values.get(onDisk), poll.values.get(inMemory)];
+    if (!persisted || !current || persisted.last >= current.last) return [];
+    const since = persisted.passedAt ?? persisted.movedAt;
+    return poll.until - since < STALL
+      ? []
+      : [{ connection, poll, persisted: persisted.last, current: current.last, since }];
+  });
+}
+
+export const stuckPolls = oncePerSituation(({ model }) =>
+  [...model.connections.values()].flatMap((connection) =>
+    [...connection.polls].flatMap((poll) => stuckIn(connection, poll)),
+  ),
+);
+
+/** Observe Seqno is how a consumer holds changes back until they are on disk. It acknowledges none meanwhile. */
+export const holdsBack = ({ connection, poll, since }: StuckPoll, wait: Wait): boolean =>
+  wait.kind === "window" &&
+  poll.name === "observe_seqno" &&
+  isOverdue(wait) &&
+  wait.connection.host === connection.host &&
+  wait.connection.node === connection.node &&
+  wait.connection.mayShareBucketWith(connection) &&
+  wait.vbuckets.includes(poll.vbucket) &&
+  since <= wait.since + STALL &&
+  wait.outcome !== "settled";
+
+/** The poll whose answer a consumer with a full window is waiting for. */
+export const pollBehind = (situation: Situation, wait: Wait): Poll | undefined =>
+  wait.kind === "window" ? stuckPolls(situation).find((stuck) => holdsBack(stuck, wait))?.poll : undefined;
