@@ -62,8 +62,19 @@ function gather(model: Model, { connection, subscription, request, rollbackTo, t
 
 const uuidOf = (stream: Stream | undefined): bigint | undefined => stream?.failoverLog[0]?.uuid;
 
-function explainUnknownUuid({ request: { uuid }, before }: Evidence): Explanation {
+/** A node keeps this many entries of a failover log by default, and drops the oldest. */
+const KEPT_BRANCHES = 25;
+
+function explainUnknownUuid({ request: { uuid }, before, log = [] }: Evidence): Explanation {
   const why = `UUID ${uuid} is not in the producer's failover log.`;
+  if (log.length >= KEPT_BRANCHES)
+    return {
+      cause: "unknown-uuid",
+      variant: "log-full",
+      why: `${why} That log is full, with ${log.length} entries, so the UUID may have been dropped for its age.`,
+      advice:
+        "Each failover or crash adds an entry, so see why there were so many, and have the consumer save the newest UUID each time that it connects. A checkpoint from another bucket or from before a flush would look the same.",
+    };
   return before?.failoverLog.some((branch) => branch.uuid === uuid)
     ? {
         cause: "unknown-uuid",

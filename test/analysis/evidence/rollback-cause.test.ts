@@ -141,3 +141,12 @@ describe("a node rolls back a start below its purge seqno, and not one equal to 
     expect([details.cause, /purge seqno\D+3\d/.test(message)]).toEqual(["purge", given]);
   });
 });
+
+test("a UUID that a full failover log lacks may have been dropped for its age", () => {
+  const full = Array.from({ length: 25 }, (_, index) => ({ uuid: 200 - index, seqno: 0 }));
+  const { findings } = opened()
+    .request({ start: 9, status: 0x23, answer: { rollback_seqno: 0 } })
+    .request({ answer: { failover_log: full } })
+    .report();
+  expect(findings).toMatchObject([{ message: expect.stringContaining("dropped for its age") }]);
+});
