@@ -2,6 +2,8 @@
 import type { U64 } from "../../../dissectors/integers.ts";
 import type { FieldValue } from "../../../dissectors/schema.ts";
 import type { Connection } from "./connection.ts";
+import { sharedUpTo } from "./histories.ts";
+import type { StreamRefusal } from "./refusal.ts";
 import type { Branch } from "./stream.ts";
 
 const MAX_FACTS = 200_000;
@@ -87,6 +89,24 @@ export class ClusterFacts {
   /** About the TCP server of a connection, even on a consumer leg. */
   atServer({ node, bucket }: Connection, vbucket: number): Readonly<VbucketFacts> {
     return this.byNode.get(`${node}/${bucket ?? ""}/${vbucket}`) ?? {};
+  }
+
+  /** Seqnos beyond where the old history ends die with it. `rollback` is one that the asker had just been given. */
+  noteFailoverLog(
+    connection: Connection,
+    vbucket: number,
+    log: Branch[],
+    time: number,
+    rollback?: StreamRefusal,
+  ): void {
+    const facts = this.edit(connection, vbucket);
+    const old = facts.failover?.log ?? (rollback?.request.uuid ? [{ uuid: rollback.request.uuid, seqno: 0 }] : []);
+    const shared = sharedUpTo(old, log);
+    const isDead = (fact?: { seqno: U64; time: number }): boolean =>
+      fact !== undefined && fact.seqno > shared && fact.time < (rollback?.time ?? time);
+    if (isDead(facts.high)) facts.high = undefined;
+    if (isDead(facts.purge)) facts.purge = undefined;
+    facts.failover = { log, time };
   }
 
   edit(connection: Connection, vbucket: number): VbucketFacts {

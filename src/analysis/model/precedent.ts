@@ -4,7 +4,7 @@ import { MAX_U64, type U64 } from "../../../dissectors/integers.ts";
 import { consumerKeyOf } from "./consumer.ts";
 import type { Asking } from "./facts.ts";
 import type { Happening } from "./journal.ts";
-import type { StreamRequest, Subscription } from "./stream.ts";
+import type { Branch, StreamRequest, Subscription } from "./stream.ts";
 
 export interface Precedent {
   /** The last seqno of its stream before, on any node. Null if none is in view. */
@@ -22,6 +22,32 @@ export function precedentOf(subscription: Subscription): Precedent {
   const startKnown = request && !(request.flags & StreamFlag.from_latest);
   const known = last?.connection.shows.data ? (last.lastSeqno ?? (startKnown ? request.start : null)) : null;
   return { sent: known, unordered: last?.isInside("oso") === true, rollback: subscription.refusal?.rollbackTo ?? null };
+}
+
+/** What the ledger keeps of a consumer's last stream, which a long session may let go of. */
+export interface Balance {
+  /** Every seqno after the first of these and up to the second had been sent. */
+  start: U64;
+  covered: U64;
+  arrived: U64 | null;
+  /** The seqnos after `covered` and up to this may hold nothing that the consumer could be sent. */
+  hiddenUpTo: U64;
+  /** How many changes it had been sent of an out-of-order snapshot that did not finish. */
+  unordered: number;
+  log: Branch[];
+  filter: string | null;
+  /** Of its last message. */
+  time: number;
+  /** It was this consumer's for sure, and was seen to its end. */
+  whole: boolean;
+  /** The node ended it for a change of state, as when the vBucket moves. */
+  driven: boolean;
+  /** The consumer stopped reading this vBucket and went on with others. */
+  givenUp: boolean;
+  /** A rollback has come since, or lost bytes that may have held one. */
+  rolledBack: boolean;
+  /** How many streams in a row have asked from the same seqno, with the new one. */
+  attempts: number;
 }
 
 /** Clients set these as a matter of course. */

@@ -1,12 +1,13 @@
 // A stream, and the subscription that it serves: one consumer's successive streams of a vBucket on one node.
 
 import { MarkerFlag, StreamFlag } from "../../../dissectors/codes.ts";
-import { maxU64, type U64 } from "../../../dissectors/integers.ts";
+import { maxU64, toU64, type U64 } from "../../../dissectors/integers.ts";
 import { NEVER } from "../../wire/events.ts";
 import type { HighSeqno } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
 import type { StreamPhase } from "./life-cycles.ts";
-import type { Precedent } from "./precedent.ts";
+import type { Balance, Precedent } from "./precedent.ts";
+import { type Milestone, Receipts } from "./receipts.ts";
 import type { StreamRefusal } from "./refusal.ts";
 import { SnapshotLog } from "./snapshot-log.ts";
 import type { TakeoverLeg } from "./takeover.ts";
@@ -67,6 +68,8 @@ export interface Unacknowledged extends OpenPrepare {
 }
 
 const NO_SEQNO = -1;
+/** A consumer without collections is not told of seqnos that it may not see, so a snapshot may end this far short. */
+const HIDDEN_TAIL = 10n;
 
 export class Stream {
   phase: StreamPhase = "open";
@@ -81,6 +84,11 @@ export class Stream {
   snapshotKinds = 0;
   /** Null for a stream joined midway. */
   precedent: Precedent | null = null;
+  /** How its consumer's last stream of the vBucket had left things. Null if none is in view. */
+  balance: Balance | null = null;
+  readonly receipts = new Receipts();
+  /** The bytes that its connection had been charged, as of its last item. */
+  charged = 0;
   items = 0;
   bytes = 0;
   lastItemBytes = 0;
@@ -89,6 +97,7 @@ export class Stream {
   /** What the next seqno must exceed. */
   position: U64;
   highest: U64 = NO_SEQNO;
+  firstSnapshotStart: U64 | null = null;
   firstSnapshotEnd: U64 | null = null;
   /** The producer's, as of the stream's last backfill. */
   purgeSeqno: U64 | null;
@@ -152,6 +161,41 @@ export class Stream {
   /** How far it has come, counting from its start if nothing was sent. */
   get reached(): U64 {
     return maxU64(this.position, this.highest);
+  }
+
+  /** Every seqno from its start up to this has been sent or passed over. Items in key order count only once all have come. */
+  get covered(): U64 {
+    if (this.snapshotKnown && this.isInside("oso")) return this.position;
+    return this.reached;
+  }
+
+  /** The seqno after which the node began it. Null if that is not in view. */
+  get start(): U64 | null {
+    const { request, firstSnapshotStart: first, highAtStart } = this;
+    if (!request || !(request.flags & StreamFlag.from_latest)) return request?.start ?? null;
+    // A first marker begins at that seqno or at the next, and the lower guess accuses nobody.
+    return first === null ? highAtStart : maxU64(toU64(BigInt(first) - 1n), highAtStart ?? 0);
+  }
+
+  /** Its snapshot has to reach its end seqno in view. */
+  get mustGoOn(): boolean {
+    const { handshake, isReplication } = this.connection;
+    const seesAll = handshake.features?.includes("collections") || handshake.syncReplication || isReplication;
+    return seesAll || !this.snapshot?.ranged || this.itemsInSnapshot === 0;
+  }
+
+  /** What is left of its snapshot may be seqnos that it is not to see. */
+  get tailMayBeHidden(): boolean {
+    return !this.mustGoOn && BigInt(this.snapshot?.end ?? 0) - BigInt(this.reached) < HIDDEN_TAIL;
+  }
+
+  get milestone(): Milestone {
+    return { seqno: this.covered, time: this.lastTime, charged: this.charged };
+  }
+
+  /** The seqno up to which what it sent is known to have reached the consumer. */
+  get arrived(): U64 | null {
+    return this.lastSeqno === null ? null : this.receipts.arrived(this.connection, this.milestone);
   }
 
   get itemsInSnapshot(): number {

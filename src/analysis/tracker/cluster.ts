@@ -46,7 +46,7 @@ export function compareWithHighSeqno(stream: Stream, high: HighSeqno | undefined
   if (!high || !request || request.filter !== null || request.flags & (StreamFlag.disk_only | StreamFlag.from_latest))
     return;
   if (stream.lastTime < connection.coverage.lastLoss) return;
-  if (high.counts & ~visibleTo(connection) || (owed && reached < owed.seqno)) return;
+  if (high.counts & ~visibleTo(connection) || (owed && reached < owed.seqno && owed.seqno <= high.seqno)) return;
   const seqno = request.flags & StreamFlag.to_latest || request.end > high.seqno ? high.seqno : request.end;
   stream.owed = reached < seqno ? { ...high, seqno } : null;
 }
@@ -54,6 +54,20 @@ export function compareWithHighSeqno(stream: Stream, high: HighSeqno | undefined
 const visibleTo = ({ handshake }: Connection): number =>
   (handshake.features?.includes("collections") ? Counts.allCollections : 0) |
   (handshake.controls.has("enable_sync_writes") ? Counts.prepares : 0);
+
+/** A marker on another connection to the same node and history shows that the vBucket holds at least its end. */
+export function announcedToOthers(model: Model, { connection, vbucket, failoverLog }: Stream): HighSeqno | undefined {
+  for (const { latest } of model.subscriptionsOf(vbucket)) {
+    if (!latest?.live || !latest.snapshot?.ranged || latest.connection === connection) continue;
+    const sameCopy = latest.connection.sharesNodeWith(connection) && latest.connection.bucket === connection.bucket;
+    if (!sameCopy || connection.isReplication || latest.failoverLog[0]?.uuid !== failoverLog[0]?.uuid) continue;
+    const { end, time, frame } = latest.snapshot;
+    // Only a backfill's end is sure to be a change that its consumer can be sent.
+    if (latest.inDiskSnapshot && latest.request)
+      return { seqno: end, time, frame, counts: visibleTo(latest.connection) };
+  }
+  return undefined;
+}
 
 function noteHighSeqno(model: Model, connection: Connection, vbucket: number, high: HighSeqno): void {
   model.facts.edit(connection, vbucket).high = high;

@@ -8,6 +8,11 @@ import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Stream } from "../model/stream.ts";
 import type { Tracking } from "./tracking.ts";
 
+/** Call after an item, and before a marker: a snapshot that ends a burst would otherwise be judged with the next. */
+export function keepMilestone(stream: Stream, time: number): void {
+  if (stream.receipts.isDue(time) && stream.items > 0) stream.receipts.keep(stream.connection, stream.milestone, time);
+}
+
 export function trackItem({ announce }: Tracking, stream: Stream, seen: SeenFrame, { name }: Message): void {
   const seqno = itemSeqno(seen.frame);
   const { snapshot } = stream;
@@ -23,9 +28,11 @@ export function trackItem({ announce }: Tracking, stream: Stream, seen: SeenFram
   stream.items++;
   const { datatypesSent } = stream.connection;
   datatypesSent[seen.frame.opcode] = (datatypesSent[seen.frame.opcode] ?? 0) | (1 << seen.frame.datatype);
+  stream.charged = stream.connection.flow.charged;
   stream.lastItemBytes = seen.frame.length;
   stream.bytes += seen.frame.length;
   stream.lastTime = seen.time;
+  keepMilestone(stream, seen.time);
 }
 
 export function trackSeqnoAdvanced({ announce }: Tracking, stream: Stream, seen: SeenFrame): void {

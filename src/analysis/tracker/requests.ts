@@ -12,7 +12,8 @@ import type { StreamRefusal } from "../model/refusal.ts";
 import type { Branch, Stream, StreamRequest } from "../model/stream.ts";
 import { requestFault } from "../rules/requests.ts";
 import { FRESH_HIGH_SEQNO } from "../rules/thresholds.ts";
-import { compareWithHighSeqno } from "./cluster.ts";
+import { balanceBefore } from "./balances.ts";
+import { announcedToOthers, compareWithHighSeqno } from "./cluster.ts";
 import { adopt } from "./consumers.ts";
 import { noteRefusedRequest } from "./journal.ts";
 import { refusalOf } from "./refusals.ts";
@@ -26,11 +27,12 @@ export function trackFailoverLog(
   connection: Connection,
   vbucket: number,
   reply: SeenFrame,
+  rollback?: StreamRefusal,
 ): Branch[] {
   const log = succeeded(reply) ? failoverLogOf(reply.frame) : [];
   // The draft promises no order, so its logs explain nothing.
   if (reply.context.dialect === "upr-draft" || log.length === 0) return log;
-  model.facts.edit(connection, vbucket).failover = { log, time: reply.time };
+  model.facts.noteFailoverLog(connection, vbucket, log, reply.time, rollback);
   announce("failoverLog", { connection, seen: reply, vbucket, log });
   return log;
 }
@@ -45,15 +47,18 @@ function trackAcceptance(tracking: Tracking, connection: Connection, request: St
       frame: reply.number,
       windowShut: connection.flow.full !== null || connection.flow.reopened > request.time,
     };
-  const stream = beginStream(model, model.subscription(connection, vbucket, streamId), request, reply);
+  const subscription = model.subscription(connection, vbucket, streamId);
+  const rollback = subscription.refusal?.kind === "rollback" ? subscription.refusal : undefined;
+  const stream = beginStream(model, subscription, request, reply);
   // This makes good an earlier request that was refused for lacking a stream ID.
   if (streamId !== 0) model.subscription(connection, vbucket, 0).refusal = null;
-  stream.failoverLog = trackFailoverLog(tracking, connection, vbucket, reply);
+  stream.failoverLog = trackFailoverLog(tracking, connection, vbucket, reply, rollback);
   const { high } = model.facts.of(connection, vbucket);
   if (high && reply.time - high.time < FRESH_HIGH_SEQNO) {
     stream.highAtStart = high.seqno;
     compareWithHighSeqno(stream, high);
   }
+  if (!stream.owed) compareWithHighSeqno(stream, announcedToOthers(model, stream));
   resolveRefusals(model, stream);
   joinTakeoverIfAsked(model, stream, request);
   tracking.announce("accepted", { connection, stream, seen: reply, request });
@@ -69,7 +74,8 @@ export function trackStreamRequest(tracking: Tracking, connection: Connection, r
   subscription.lastRequest = request;
   return (reply, answer) => {
     if (succeeded(reply)) {
-      trackAcceptance(tracking, connection, request, reply).precedent = precedent;
+      const balance = balanceBefore(model, subscription, request);
+      Object.assign(trackAcceptance(tracking, connection, request, reply), { precedent, balance });
       return;
     }
     const refusal: StreamRefusal = {

@@ -14,6 +14,7 @@ import type { Model } from "../model/model.ts";
 import { currentSnapshot } from "../model/snapshot-log.ts";
 import type { SnapshotKind, Stream } from "../model/stream.ts";
 import { SNAPSHOT_BITS } from "../model/stream.ts";
+import { keepMilestone } from "./items.ts";
 import type { Tracking } from "./tracking.ts";
 
 function beginSnapshot(
@@ -25,6 +26,7 @@ function beginSnapshot(
   end: U64 = 0,
   flags = 0,
 ): void {
+  keepMilestone(stream, time);
   const finished = model.options.timelines ? currentSnapshot(stream) : null;
   if (finished) {
     stream.pastSnapshots.push(finished);
@@ -58,7 +60,10 @@ export function trackMarker({ model, announce }: Tracking, stream: Stream, seen:
   const flags = markerFlags(frame);
   announce("marker", { connection: stream.connection, stream, seen, start, end, flags });
   stream.position = stream.positionFor(flags);
-  if (stream.snapshots === 0) stream.firstSnapshotEnd = end;
+  if (stream.snapshots === 0) {
+    stream.firstSnapshotStart = start;
+    stream.firstSnapshotEnd = end;
+  }
   if (flags & MarkerFlag.disk && markerVersion(frame) === 2) {
     stream.purgeSeqno = markerPurgeSeqno(frame);
     model.facts.edit(stream.connection, stream.vbucket).purge = { seqno: stream.purgeSeqno, time: seen.time };
