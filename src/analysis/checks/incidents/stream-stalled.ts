@@ -8,8 +8,25 @@ import {
   unlessDead,
   waitDetails,
 } from "../../evidence/phrases.ts";
-import { isOverdue } from "../../model/wait.ts";
-import { atWait, defineCheck } from "../check.ts";
+import { neighboursOf } from "../../evidence/waits/stream-debts.ts";
+import { isOverdue, type Wait, type WaitOf } from "../../model/wait.ts";
+import { atWait, type CheckContext, defineCheck } from "../check.ts";
+
+/** For a stream that never began: the stall of another consumer that keeps backfills open on the same node meanwhile. */
+function slotHolder(
+  { model, waits }: CheckContext,
+  { connection, facts, since, until }: WaitOf<"item">,
+): Wait | undefined {
+  if (facts.stream.snapshots > 0) return undefined;
+  return waits.find(
+    (other) =>
+      (other.kind === "window" || other.kind === "tcp") &&
+      isOverdue(other) &&
+      Math.min(other.until, until) - Math.max(other.since, since) >= (until - since) / 2 &&
+      neighboursOf(model, connection).includes(other.connection) &&
+      other.connection.openStreams.some((stream) => stream.inDiskSnapshot && stream.midSnapshot),
+  );
+}
 
 export const streamStalled = defineCheck({
   code: "stream-stalled",
@@ -26,21 +43,26 @@ export const streamStalled = defineCheck({
       const range = snapshot?.ranged ? ` ${snapshot.start}-${snapshot.end}` : "";
       const place = snapshot
         ? `inside its ${snapshot.kind} snapshot${range}`
-        : `although the node gave its high seqno as ${owed}`;
+        : `although the node had shown that it holds seqno ${owed}`;
       let window = "Whether the window was open is not in view.";
       if (connection.wholeSession)
         window = connection.flow.window ? "The window was open." : "There was no flow control.";
+      const at = atWait(wait, context);
+      const holder = at.follows ? undefined : slotHolder(context, wait);
       context.report({
-        ...atWait(wait, context),
+        ...at,
+        follows: at.follows ?? holder,
         reproducible: snapshot?.ranged === true,
         cause: `${connection.owner?.id}/${snapshot !== null}`,
         gist: (totals) =>
           `${partyOf(wait)} sent nothing of ${someVbuckets(totals.vbuckets)} to ${totals.who} ${lasting(wait, totals)}`,
-        effect: (totals) => `stalled ${someVbuckets(totals.vbuckets)}`,
+        effect: (totals) => `stalled ${someVbuckets(totals.vbuckets)}${holder ? ` of ${totals.who}` : ""}`,
         message: `On ${connection.label}, vBucket ${stream.vbucket} stopped at seqno ${reached}, ${place}: ${debtorOf(wait)} sent nothing on it ${howLong(wait)}. ${window}${unlessDead(wait)}`,
         advice: adviceFor(
           wait,
-          "Look at this stream in the node's `cbstats dcp` (state, items_remaining, backfill). Closing and reopening it from the consumer's own checkpoint often frees it.",
+          holder
+            ? `A bucket runs only so many backfills at once, and those of ${holder.connection.label} are stalled and may hold every slot. Free or disconnect that consumer first.`
+            : "Look at this stream in the node's `cbstats dcp` (state, items_remaining, backfill). Closing and reopening it from the consumer's own checkpoint often frees it.",
         ),
         details: { ...waitDetails(wait), last_seqno: String(reached), high_seqno: owed?.toString() ?? null },
       });

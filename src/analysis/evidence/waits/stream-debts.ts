@@ -3,6 +3,7 @@
 import { MAX_U64 } from "../../../../dissectors/integers.ts";
 import { NEVER } from "../../../wire/events.ts";
 import type { Connection } from "../../model/connection.ts";
+import type { Model } from "../../model/model.ts";
 import type { Stream } from "../../model/stream.ts";
 import { streamKey } from "../../model/stream-table.ts";
 import type { Debt, WaitKind } from "../../model/wait.ts";
@@ -18,10 +19,23 @@ function freeSince(connection: Connection): number {
   if (flow.full || !producer || inferFullWindow(connection)) return Number.POSITIVE_INFINITY;
   const { lastByteTime, lastFrameTime, pathStopped } = connection.endpoint(producer);
   const longFrame = lastByteTime > lastFrameTime ? lastByteTime : NEVER;
-  let free = Math.max(flow.reopened, longFrame, pathStopped);
-  for (const stream of connection.streams) if (stream.lastTime > free && stream.inDiskSnapshot) free = stream.lastTime;
-  return free;
+  const free = Math.max(flow.reopened, longFrame, pathStopped);
+  return Math.max(free, lastBackfill(connection));
 }
+
+/** A stream whose marker is out of view may be a backfill too. */
+function lastBackfill({ streams }: Connection): number {
+  let last = NEVER;
+  for (const stream of streams)
+    if (stream.lastTime > last && (stream.inDiskSnapshot || !stream.snapshotKnown)) last = stream.lastTime;
+  return last;
+}
+
+/** The other connections that the same bucket on the same node feeds. They share its slots for backfills. */
+export const neighboursOf = (model: Model, own: Connection): Connection[] =>
+  [...model.connections.values()].filter(
+    (other) => other !== own && other.sharesNodeWith(own) && other.mayShareBucketWith(own),
+  );
 
 /** Finds a debt, or none, for each open stream that may be owed something, and has been quiet although the producer was free. */
 function onIdleStreams<Kind extends WaitKind>(
@@ -67,8 +81,9 @@ const isBounded = ({ request }: Stream): boolean =>
 export const itemRow = defineRow({
   kind: "item",
   remembered: true,
-  find: (connection, model, now) =>
-    onIdleStreams(connection, now, isUnfinished, (stream) => {
+  find(connection, model, now) {
+    let othersLastBackfill: number | undefined;
+    return onIdleStreams(connection, now, isUnfinished, (stream) => {
       const { reached, snapshot, owed, vbucket } = stream;
       const behind = owed && reached < owed.seqno && !stream.isInside("oso") ? owed : null;
       const rest = snapshotDebt(stream);
@@ -84,9 +99,15 @@ export const itemRow = defineRow({
           facts,
         };
       if (!behind) return null;
-      const limit = stream.snapshots === 0 ? SLOW_SCAN : ITEM_OVERDUE;
-      return { since: behind.time, frame: behind.frame, limit, doubtful: mayPause, facts };
-    }),
+      const debt = { since: behind.time, frame: behind.frame, limit: ITEM_OVERDUE, doubtful: mayPause, facts };
+      if (stream.snapshots > 0) return debt;
+      othersLastBackfill ??= neighboursOf(model, connection).reduce(
+        (last, other) => Math.max(last, lastBackfill(other)),
+        NEVER,
+      );
+      return { ...debt, since: Math.max(behind.time, othersLastBackfill), limit: SLOW_SCAN };
+    });
+  },
 });
 
 export const endRow = defineRow({

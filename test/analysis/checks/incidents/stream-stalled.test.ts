@@ -1,10 +1,15 @@
 import { expect } from "vitest";
-import { streaming } from "../../../../scripts/drivers/dialogue.ts";
+import { DISK, Dialogue, streaming } from "../../../../scripts/drivers/dialogue.ts";
 import { testCheck } from "../../../helpers/checks.ts";
 import { collections, polled } from "../../../helpers/scenes.ts";
 
 testCheck("stream-stalled", {
   invalid: [
+    {
+      name: "a short scan for the default collection",
+      input: () => streaming().marker(0, 50, DISK).wait(11),
+      severity: "warning",
+    },
     {
       name: "an unfinished snapshot",
       input: () => streaming(collections()).marker(0, 3).mutations(1).wait(11),
@@ -28,6 +33,19 @@ testCheck("stream-stalled", {
     },
   ],
   valid: [
+    {
+      name: "a long scan for the default collection",
+      input: () => streaming().marker(0, 9e6, DISK).wait(25).mutations(9e6),
+    },
+    {
+      name: "a backfill that waits behind another consumer's",
+      input() {
+        const first = streaming(collections()).marker(0, 50, DISK);
+        const second = new Dialogue({ beside: first }).open({ ...collections(), name: "second" }).request();
+        for (const seqno of [1, 2, 3, 4, 5]) first.wait(7).mutations(seqno);
+        return second.marker(0, 50, DISK);
+      },
+    },
     {
       name: "an end seqno that never arrives",
       input: () => streaming().marker(0, 9).mutations(3).marker(10, 12).mutations(11).wait(9).hangUp(),
