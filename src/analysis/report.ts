@@ -7,9 +7,11 @@ import { valueToJson } from "../wire/frame-json.ts";
 import type { Analysis } from "./analysis.ts";
 import type { Situation } from "./evidence/causes.ts";
 import { byConsumer, distinctSubscriptions, type Health, healthOf } from "./evidence/health.ts";
+import { ledgerOf } from "./evidence/ledger.ts";
 import { paceOf, remedyFor } from "./evidence/pace.ts";
 import { resumeJson } from "./evidence/resume-point.ts";
 import type { Finding } from "./finding-log.ts";
+import { accountJson } from "./ledger-json.ts";
 import type { Connection, Endpoint } from "./model/connection.ts";
 import type { Consumer } from "./model/consumer.ts";
 import { bytesByName } from "./model/flow-ledger.ts";
@@ -203,7 +205,8 @@ function healthJson({ subscription, state, lastSeqno, resume, highSeqno, lag }: 
   };
 }
 
-function consumerJson({ name, connections }: Consumer, healths: Health[]) {
+function consumerJson(model: Model, consumer: Consumer, healths: Health[]) {
+  const { name, connections } = consumer;
   const own = [...connections];
   return {
     name,
@@ -211,6 +214,7 @@ function consumerJson({ name, connections }: Consumer, healths: Health[]) {
     bucket: own.map(({ bucket }) => bucket).find(Boolean) ?? null,
     connections: own.map(({ id }) => id),
     vbuckets: healths.map(healthJson),
+    ledger: ledgerOf(model, consumer).map(accountJson),
   };
 }
 
@@ -283,7 +287,7 @@ export function buildReport(analysis: Analysis, now = analysis.lastTime, { unfol
     connections: analysis.connections.map((connection) => connectionJson(assessment, connection)),
     streams: [...model.streams].map(streamJson),
     vbuckets: healths.map(healthJson),
-    consumers: [...model.consumers].map((consumer) => consumerJson(consumer, current.get(consumer) ?? [])),
+    consumers: [...model.consumers].map((consumer) => consumerJson(model, consumer, current.get(consumer) ?? [])),
     /** What a long live session no longer lists. */
     dropped: { ...analysis.history.dropped },
   };

@@ -2,6 +2,7 @@
 import type { U64 } from "../../../dissectors/integers.ts";
 import { groupBy } from "../../base/collections.ts";
 import type { Consumer } from "../model/consumer.ts";
+import { sharedUpTo } from "../model/histories.ts";
 import type { Model } from "../model/model.ts";
 import type { Subscription } from "../model/stream.ts";
 import { streamKey } from "../model/stream-table.ts";
@@ -9,6 +10,7 @@ import { HOLDING_KINDS, isOverdue } from "../model/wait.ts";
 import { IDLE, SAME_MOMENT } from "../rules/thresholds.ts";
 import { oncePerSituation, type Situation } from "./causes.ts";
 import { askedElsewhere } from "./consumers.ts";
+import { type Seam, seamsOf } from "./ledger.ts";
 import { movedAway } from "./reopening.ts";
 import { type ResumePoint, resumePoint } from "./resume-point.ts";
 
@@ -38,6 +40,8 @@ export interface Health {
   resume: ResumePoint | null;
   highSeqno: U64 | null;
   lag: bigint | null;
+  /** Where its streams did not begin at the end of the one before. */
+  seams: Seam[];
 }
 
 /** The vBuckets of each producer leg that an overdue wait holds up now. */
@@ -72,7 +76,9 @@ function stateOf(situation: Situation, subscription: Subscription): HealthState 
 export function healthOf(situation: Situation, subscription: Subscription): Health {
   const { model } = situation;
   const stream = subscription.latest;
-  const lastSeqno = subscription.streams.findLast((earlier) => earlier.lastSeqno !== null)?.lastSeqno ?? null;
+  const last = subscription.streams.findLast((earlier) => earlier.lastSeqno !== null);
+  const lastSeqno =
+    last && stream && last.reached <= sharedUpTo(last.failoverLog, stream.failoverLog) ? last.lastSeqno : null;
   const highSeqno = model.facts.of(subscription.connection, subscription.vbucket).high?.seqno ?? null;
   const reached = subscription.connection.shows.data ? (stream?.lastSeqno ?? stream?.request?.start ?? null) : null;
   const behind = highSeqno === null || reached === null ? null : BigInt(highSeqno) - BigInt(reached);
@@ -83,6 +89,7 @@ export function healthOf(situation: Situation, subscription: Subscription): Heal
     resume: stream ? resumePoint(stream) : null,
     highSeqno,
     lag: behind !== null && behind < 0n ? 0n : behind,
+    seams: subscription.streams.flatMap((each) => seamsOf(model, each)),
   };
 }
 
