@@ -8,6 +8,14 @@ import { fromOwnCheckpoint, resumeJson, resumePoint } from "../../evidence/resum
 import type { Stream } from "../../model/stream.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
+function adviceAfter(stream: Stream): string {
+  const { subscription, vbucket, covered } = stream;
+  const next = subscription.streams[subscription.streams.indexOf(stream) + 1];
+  const start = next?.start ?? null;
+  if (start === null) return `The consumer must resume ${fromOwnCheckpoint(vbucket, resumePoint(stream))}`;
+  return `The consumer has since resumed vBucket ${vbucket} from seqno ${start}, ${start <= covered ? "which skips nothing that was still to be sent" : `although its checkpoint could be at most seqno ${covered}`}.`;
+}
+
 function reportCut(stream: Stream, context: CheckContext, who: string): void {
   const { connection, snapshot, vbucket, itemsInSnapshot: items } = stream;
   const { closed } = connection;
@@ -40,7 +48,7 @@ function reportCut(stream: Stream, context: CheckContext, who: string): void {
     gist: (totals) => `the connection of ${totals.who} closed inside a snapshot of ${someVbuckets(totals.vbuckets)}`,
     effect: (totals) => `cut a snapshot of ${someVbuckets(totals.vbuckets)} short`,
     message: `On ${connection.label} the ${who} inside vBucket ${vbucket}'s ${snapshot.kind} snapshot${range}, after ${counted(items, "item")} of it.${trap}`,
-    advice: connection.isReplication ? undefined : `The consumer must resume ${fromOwnCheckpoint(vbucket, resume)}`,
+    advice: connection.isReplication ? undefined : adviceAfter(stream),
     details: { resume: resumeJson(resume), closed_by: closed.from, closed_with: closed.how },
   });
 }

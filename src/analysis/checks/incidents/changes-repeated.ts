@@ -1,0 +1,56 @@
+import { MAX_U64, minU64 } from "../../../../dissectors/integers.ts";
+import { counted } from "../../../base/words.ts";
+import { seamsOf, seqnosText, sizeOf } from "../../evidence/ledger.ts";
+import { inLoop } from "../../evidence/loops.ts";
+import { someVbuckets } from "../../evidence/phrases.ts";
+import { END_REPLACED } from "../../rules/requests.ts";
+import { LOOP_REPEATS } from "../../rules/thresholds.ts";
+import { defineCheck } from "../check.ts";
+
+/** A consumer saves its checkpoint only now and then, so it always reads a few seqnos again after a crash. */
+const WELL_BEFORE = 20;
+
+export const changesRepeated = defineCheck({
+  code: "changes-repeated",
+  kind: "incident",
+  severity: "note",
+  exceptions: "warning if it asks from the same seqno three times in a row, with no end",
+  meaning:
+    "With no rollback, a consumer resumed from 0 or well before what had reached it, and was sent those changes again. See [the ledger](ledger.md).",
+  advice: "See whether it saves its checkpoints, and finds them when it starts.",
+  on: {
+    stream(stream, context) {
+      const { balance, request, connection, vbucket } = stream;
+      if (!balance || !request || request.start >= balance.covered) return;
+      const repeat = seamsOf(context.model, stream).find(({ kind }) => kind === "repeated");
+      if (!repeat || inLoop(context, connection)) return;
+      const { start, end, flags } = request;
+      // A tool that reads up to an end may be meant to read it all each time.
+      const endless = end === MAX_U64 && !(flags & END_REPLACED);
+      const stuck = endless && balance.attempts >= LOOP_REPEATS;
+      const needless = sizeOf({ from: repeat.from, to: minU64(repeat.to, balance.arrived ?? 0) });
+      if (!stuck && needless < (start === 0 ? 1 : WELL_BEFORE)) return;
+      const arrived =
+        needless > 0 ? ` Up to seqno ${balance.arrived} they are known to have arrived the first time.` : "";
+      const times = stuck ? ` It has asked from there ${counted(balance.attempts, "time")} in a row.` : "";
+      context.report({
+        cause: `${connection.owner?.id}/${start === 0}`,
+        severity: stuck ? "warning" : "note",
+        connection: connection.id,
+        vbucket,
+        time: stream.startTime,
+        frames: [request.frame],
+        topics: ["request"],
+        weight: stuck ? balance.attempts : sizeOf(repeat),
+        gist: ({ who, vbuckets }) =>
+          `${who} ${stuck ? "keeps reading" : "read"} ${someVbuckets(vbuckets)} again from ${start === 0 ? "seqno 0" : "an old checkpoint"}`,
+        message: `${connection.label} asked for vBucket ${vbucket} from seqno ${start} with no rollback, and was sent ${seqnosText(repeat)} again.${arrived}${times}`,
+        advice:
+          start === 0
+            ? "Unless it is meant to read everything at each start, see whether it saves its checkpoints, and finds them when it starts."
+            : "See how often it saves its checkpoints, and whether saving fails. What it feeds must bear the same change twice.",
+        details: { start_seqno: String(start), from_seqno: String(repeat.from), to_seqno: String(repeat.to) },
+      });
+    },
+  },
+});
