@@ -2,6 +2,7 @@
 import { StreamFlag } from "../../dissectors/codes.ts";
 import { maxU64, minU64 } from "../../dissectors/integers.ts";
 import type { Health } from "../../src/analysis/evidence/health.ts";
+import type { Seam } from "../../src/analysis/evidence/ledger.ts";
 import type { Stream } from "../../src/analysis/model/stream.ts";
 import { markText } from "../text/mark-text.ts";
 import { currentRun, landmarksOf, pastRuns, type SnapshotRun } from "./snapshot-runs.ts";
@@ -35,6 +36,8 @@ export interface SeqnoTrack {
   snapshots: (SeqnoRange & SnapshotRun)[];
   /** The rest of the latest snapshot: announced, and not sent. */
   unsent: SeqnoRange | null;
+  /** What the ledger has: skipped, sent twice, or read by another member. */
+  seams: (SeqnoRange & Pick<Seam, "kind">)[];
   points: SeqnoPoint[];
 }
 
@@ -98,11 +101,15 @@ export function seqnoPoints({ subscription: { streams, marks }, resume }: Health
 const lagOf = ({ lag, highSeqno }: Health): SeqnoRange | null =>
   lag && highSeqno !== null ? { from: BigInt(highSeqno) - lag + 1n, to: BigInt(highSeqno) } : null;
 
+const seamsOf = ({ seams }: Health): SeqnoTrack["seams"] =>
+  seams.map(({ kind, from, to }) => ({ kind, from: BigInt(from), to: BigInt(to) }));
+
 /** All the seqnos that its track touches; null if none is known. */
 export const seqnoExtent = (health: Health): SeqnoRange | null =>
   spanning([
     ...health.subscription.streams.flatMap((stream) => [...covered(stream), ...ranged(currentRun(stream))]),
     ...seqnoPoints(health).map(({ seqno }) => ({ from: seqno, to: seqno })),
+    ...seamsOf(health),
     lagOf(health),
   ]);
 
@@ -121,6 +128,7 @@ export function seqnoTrack(health: Health, scale: SeqnoScale): SeqnoTrack {
     rollbacks: rollbacks.filter(inView),
     snapshots: streams.flatMap((stream) => snapshots(stream, scale)).filter(inView),
     unsent: shown(unsent(latest)),
+    seams: seamsOf(health).filter(inView),
     points: seqnoPoints(health).filter(({ seqno }) => inView({ from: seqno, to: seqno })),
   };
 }

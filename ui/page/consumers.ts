@@ -3,6 +3,7 @@ import { HEALTH_STATES, type HealthState } from "../../src/analysis/evidence/hea
 import type { Report } from "../../src/analysis/report.ts";
 import { sum } from "../../src/base/collections.ts";
 import { counted, duration, ranges } from "../../src/base/words.ts";
+import { ledgerEntries } from "../text/ledger-text.ts";
 import { shownState } from "../text/shown-state.ts";
 import type { Tone } from "./drawing.ts";
 import { type Content, html, leftOut, type Markup, type Section, within } from "./markup.ts";
@@ -35,13 +36,16 @@ function some(texts: string[]): string[] {
 
 function consumerRow(
   { situation, report }: PageFacts,
-  { label, bucket, vbuckets }: Consumer,
+  { label, bucket, vbuckets, ledger }: Consumer,
   own: Connection[],
 ): Markup {
   const states = HEALTH_STATES.map((state) => {
     const having = vbuckets.filter((health) => shownState(report, health) === state).map(({ vbucket }) => vbucket);
     return having.length > 0 && html`${stateWord(state)} ${ranges(having, 8)}`;
   });
+  const entries = ledgerEntries(ledger).map(
+    ({ brief, colour, where }) => html`<b class="${colour}">${brief}</b> <small>${where}</small>`,
+  );
   // The legs of a replication share one pace.
   const feeds = own.filter(({ producer, other_leg: otherLeg }) => producer !== "client" || otherLeg === null);
   const paces = feeds.flatMap(({ pace }) => pace ?? []);
@@ -64,7 +68,7 @@ function consumerRow(
   const facts = [bucket && `bucket ${bucket}`, counted(own.length, "connection"), nodes.join(", ")].filter(Boolean);
   const wholeNames = some(own.flatMap((each) => (each.name === label ? [] : (each.name ?? []))));
   return html`<tr><td><b>${label ?? `connection ${own[0]?.id ?? "?"}`}</b><small>${lines([facts.join(" · "), ...wholeNames])}</small></td>
-    <td data-name="vBuckets">${vbuckets.length > 0 ? lines(states) : "none"}</td>
+    <td data-name="vBuckets">${vbuckets.length > 0 ? lines([...states, ...entries]) : "none"}</td>
     <td data-name="Pace">${lines(pace)}</td><td data-name="Lag">${lines(lag)}</td></tr>`;
 }
 

@@ -3,6 +3,7 @@ import { HEALTH_STATES } from "../../src/analysis/evidence/health.ts";
 import type { Report } from "../../src/analysis/report.ts";
 import { sum } from "../../src/base/collections.ts";
 import { counted, grouped, ranges } from "../../src/base/words.ts";
+import { ledgerEntries } from "./ledger-text.ts";
 import { more, ms, percent, type ReportStyle } from "./report-style.ts";
 import { shownState } from "./shown-state.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, paint, type Span, table, tinted, wrap } from "./styled.ts";
@@ -55,7 +56,7 @@ function gather(report: Report) {
     const name = consumer.label ?? `client ${own[0]?.client ?? "unknown"}`;
     const title = `${replica ? "node " : ""}${name}${buckets.size > 1 && consumer.bucket ? ` (${consumer.bucket})` : ""}`;
     const interest = 2 * Number(own.some(({ id }) => troubled.has(id))) + Number(Boolean(slowest?.limited_by));
-    return { ...consumer, own, feeds, slowest, title, interest };
+    return { ...consumer, own, feeds, slowest, title, interest, entries: ledgerEntries(consumer.ledger) };
   });
 }
 
@@ -111,7 +112,7 @@ function rowsOf(consumer: Consumer, report: Report): Line[] {
   const columns: Line[] = [
     wrap(title, WIDEST_NAME).map((part) => bold(part)),
     [listed.length <= 10 ? listed : `${grouped(connections.length)} in all`],
-    stateCells(consumer, report),
+    [...stateCells(consumer, report), ...consumer.entries.map(({ brief, colour }) => tinted(brief, colour))],
     slowest ? [rateText(rateOf(consumer, report))] : [],
     holder ? [tinted(`${holder} ${percent(heldShare(slowest))}`, "orange")] : slowest ? [unheld] : [],
     lagCells(consumer),
@@ -121,11 +122,12 @@ function rowsOf(consumer: Consumer, report: Report): Line[] {
 }
 
 /** What is too long for the table. With --verbose, the connections give their names in full. */
-function remarksOn({ title, name, label, slowest, feeds }: Consumer, { width, verbose }: ReportStyle): Line[] {
+function remarksOn({ title, name, label, slowest, feeds, entries }: Consumer, { width, verbose }: ReportStyle): Line[] {
   const pace = slowest?.limited_by ? slowest : feeds.find((feed) => feed.pace?.backfill)?.pace;
   const paragraph = (text: string): string[] =>
     wrap(text, width - 4).map((line, index) => `${index > 0 ? "    " : "  "}${line}`);
   return [
+    ...entries.flatMap(({ brief, where }) => paragraph(`${title} ${brief}: ${where}.`).map((line) => [line])),
     ...(pace ? paragraph(`${title}: ${paceText(pace)}`).map((line) => [line]) : []),
     ...(name !== label && !verbose ? paragraph(`${label} is short for ${name}`).map((line) => [dim(line)]) : []),
   ];

@@ -1,4 +1,5 @@
 // The words of the Streams view: the columns beside each row, a consumer's heading, and the details below.
+import { type Seam, seqnosText } from "../../src/analysis/evidence/ledger.ts";
 import { describeResume } from "../../src/analysis/evidence/resume-point.ts";
 import type { Subscription } from "../../src/analysis/model/stream.ts";
 import { byteSize, counted, grouped } from "../../src/base/words.ts";
@@ -71,8 +72,19 @@ const UNKNOWN_COUNTS = "snapshots, items and bytes unknown: a log does not hold 
 const faultOf = (row: StreamRow | undefined): Line =>
   row?.finding ? [bold(` ${row.finding.code}`, SEVERITY_COLOUR[row.finding.severity]), dim(";")] : [];
 
+const SEAM_VERBS = { skipped: "skipped", repeated: "was sent again", "read-by-others": "left to its group" };
+
+/** The newest of each kind. */
+const seamsText = (seams: Seam[]): Line =>
+  [...new Map(seams.map((seam) => [seam.kind, seam])).values()].map((seam) =>
+    tinted(
+      `; ${seam.excuse ? "perhaps " : ""}${SEAM_VERBS[seam.kind]} ${seam.partly ? "some of " : ""}${seqnosText(seam)}`,
+      seam.kind === "skipped" ? "red" : "orange",
+    ),
+  );
+
 function rowDetails(row: StreamRow): Line[] {
-  const { subscription, state, resume, highSeqno, lag, totals, fate } = row.health;
+  const { subscription, state, resume, highSeqno, lag, totals, fate, seams } = row.health;
   const facts = [
     counted(totals.streams, "stream"),
     ...(subscription.connection.shows.data
@@ -82,7 +94,7 @@ function rowDetails(row: StreamRow): Line[] {
   if (lag) facts.push(`${lag} behind seqno ${highSeqno}`);
   return [
     [...faultOf(row), " ", bold(state, HEALTH_COLOUR[state]), `: ${fate}`],
-    [` ${facts.join(", ")}`],
+    [` ${facts.join(", ")}`, ...seamsText(seams)],
     resume ? [dim(" checkpoint "), describeResume(resume)] : [],
   ];
 }

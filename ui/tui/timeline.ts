@@ -27,6 +27,7 @@ const POINT_GLYPHS: Record<SeqnoPoint["kind"], Span> = {
   "rolled-back": EVENT_GLYPHS.rollback,
   rollback: bold("←", "orange"),
 };
+const SEAM_GLYPHS = { skipped: bold("×", "red"), repeated: tinted("=", "orange"), "read-by-others": dim("~") };
 const OPEN = dim("·");
 const OSO = tinted("▒", "teal");
 const WAIT = tinted("╌", "red");
@@ -50,8 +51,9 @@ export const LEGEND: Line = [
 
 export const SEQNO_LEGEND: Line = [
   ...SNAPSHOT_LEGEND,
-  ...[CUT, dim(" incomplete "), POINT_GLYPHS.start, dim(" start "), POINT_GLYPHS.resume, dim(" sent ")],
+  ...[CUT, dim(" cut "), POINT_GLYPHS.start, dim(" start "), POINT_GLYPHS.resume, dim(" sent ")],
   ...[OWED, dim(" lag "), POINT_GLYPHS.rollback, EVENT_GLYPHS.rollback, dim(" rollback")],
+  ...[" ", SEAM_GLYPHS.skipped, dim(" skip "), SEAM_GLYPHS.repeated, dim(" twice")],
 ];
 
 export function timeline(situation: Situation, subscription: Subscription, window: Window): Line {
@@ -88,6 +90,7 @@ export function seqnoLine(health: Health, scale: SeqnoScale): Line {
   for (const run of track.snapshots) strip.snapshots(...cells(run), run);
   for (const run of track.snapshots) if (run.cut) strip.fill(cells(run)[1], cells(run)[1], CUT);
   if (track.unsent) strip.fill(...cells(track.unsent), CUT);
+  for (const seam of track.seams) strip.fill(...cells(seam), SEAM_GLYPHS[seam.kind]);
   const points = track.points.map(({ kind, seqno }) => {
     const [first, last] = cells({ from: seqno, to: seqno });
     return { cell: kind === "start" || kind === "rollback" ? first : last, glyph: POINT_GLYPHS[kind] };
