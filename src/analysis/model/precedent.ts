@@ -30,7 +30,7 @@ export interface Balance {
   start: U64;
   covered: U64;
   arrived: U64 | null;
-  /** The seqnos after `covered` and up to this may hold nothing that the consumer could be sent. */
+  /** The seqnos after `covered` and up to this may have been sent unseen, or hold nothing for it. */
   hiddenUpTo: U64;
   /** How many changes it had been sent of an out-of-order snapshot that did not finish. */
   unordered: number;

@@ -7,9 +7,13 @@ import type { Stream, StreamRequest, Subscription } from "../model/stream.ts";
 import { END_REPLACED } from "../rules/requests.ts";
 import { IDLE } from "../rules/thresholds.ts";
 
-/** A stream that ran to its end has sent all that there was for it, and a snapshot may end on seqnos that it may not see. */
+/**
+ * Lost bytes may have held any seqno. A stream that ran to its end has sent all that there was for it, and a snapshot
+ * may end on seqnos that its consumer is not to see.
+ */
 function hiddenUpTo(stream: Stream, next: StreamRequest): U64 {
   const { request, snapshot, endReason, highAtStart } = stream;
+  if (stream.connection.coverage.lastLoss >= stream.lastTime && endReason === null) return MAX_U64;
   const snapshotEnd = snapshot?.end ?? 0;
   if (endReason !== "ok" || !request) return stream.tailMayBeHidden ? snapshotEnd : 0;
   if (!(request.flags & END_REPLACED)) return maxU64(request.end, snapshotEnd);

@@ -12,7 +12,8 @@ export function snapshotDebt(stream: Stream): { limit: number; doubtful: boolean
   if (stream.inDiskSnapshot && request?.filter) return { limit: SLOW_FILTERED_SCAN, doubtful };
   const limit = mustGoOn ? ITEM_OVERDUE : SLOW_SCAN;
   // A node filters for the default collection where collections were not agreed, and a late view hides any filter.
-  const mayBeFiltered = !connection.isReplication && (!request || !connection.hasFeature("collections"));
+  const mayBeFiltered =
+    !connection.isReplication && !(request && connection.handshake.features?.includes("collections"));
   if (!stream.inDiskSnapshot || !mayBeFiltered) return { limit, doubtful };
   const scan = (Number(BigInt(snapshot.end) - BigInt(stream.reached)) / SLOWEST_SCAN_RATE) * 1e6;
   return { limit: Math.max(limit, Math.min(scan, SLOW_FILTERED_SCAN)), doubtful };
