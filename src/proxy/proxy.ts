@@ -55,9 +55,9 @@ export interface ProxyOptions {
 const NEARBY_PORTS = 16;
 
 export class TcpProxy {
-  private readonly servers = new Map<string, Server>();
+  private readonly servers = new Set<Server>();
   private readonly sockets = new Set<Socket>();
-  private readonly tunnels = new Map<Tunnel, Address>();
+  private readonly tunnels = new Set<Tunnel>();
   /** Null where bytes pass without regard to frames. */
   private readonly faults: FaultRule[] | null;
   private readonly listenerOfNode = new Map<string, Promise<Address>>();
@@ -89,20 +89,6 @@ export class TcpProxy {
     return bound;
   }
 
-  /** Closes a listener and resets its connections, as if its node had gone. */
-  async unlisten(at: Address): Promise<void> {
-    const key = formatAddress(at);
-    const server = this.servers.get(key);
-    if (!server) throw new UserError(`the proxy does not listen on ${key}`);
-    this.servers.delete(key);
-    server.close();
-    const isIt = (listener: Address | null): boolean => listener !== null && formatAddress(listener) === key;
-    for (const [tunnel, listener] of this.tunnels) if (isIt(listener)) tunnel.reset("server");
-    for (const [seed, listener] of this.seeds) if (isIt(listener)) this.seeds.delete(seed);
-    for (const [node, opening] of this.listenerOfNode)
-      if (isIt(await opening.catch(() => null))) this.listenerOfNode.delete(node);
-  }
-
   addFault(rule: FaultRule): void {
     if (!this.faults) throw new UserError("this proxy was not started to take fault rules");
     this.faults.push(rule);
@@ -126,7 +112,7 @@ export class TcpProxy {
         loops ? `the upstream ${formatAddress(upstream)} is the proxy's own listener` : "the proxy is stopping",
       );
     }
-    this.servers.set(formatAddress(bound), server);
+    this.servers.add(server);
     server.on("error", (error) =>
       this.options.onProblem?.(`cannot accept on ${formatAddress(bound)}: ${causeOf(error)}`),
     );
@@ -140,9 +126,9 @@ export class TcpProxy {
 
   async close(): Promise<void> {
     this.stopping.abort();
-    for (const tunnel of this.tunnels.keys()) tunnel.destroy();
+    for (const tunnel of this.tunnels) tunnel.destroy();
     for (const socket of this.sockets) socket.destroy();
-    await Promise.all([...this.servers.values()].map((server) => new Promise((resolve) => server.close(resolve))));
+    await Promise.all([...this.servers].map((server) => new Promise((resolve) => server.close(resolve))));
   }
 
   /** Lets the analysis tell a map that names us from one that leads around us. */
@@ -172,7 +158,7 @@ export class TcpProxy {
       const tunnel: Tunnel = new Tunnel(connection, client, server, tap, clock, policy, () =>
         this.tunnels.delete(tunnel),
       );
-      this.tunnels.set(tunnel, listener);
+      this.tunnels.add(tunnel);
       tap.push({
         type: "open",
         time: clock(),
@@ -183,7 +169,6 @@ export class TcpProxy {
         proxy: formatAddress(reachedAt),
       });
       tunnel.start();
-      if (!this.servers.has(formatAddress(listener))) tunnel.reset("server");
     } catch (error) {
       if (!signal.aborted) onProblem?.(causeOf(error));
       reset({ stream: socket, socket });

@@ -40,7 +40,6 @@ const onMainThread =
 
 const calls: Calls = {
   listen: (at, upstream) => proxy.listen(at, typeof upstream === "number" ? onMainThread(upstream) : upstream),
-  unlisten: (at) => proxy.unlisten(at),
   addFault: (rule) => proxy.addFault(new FaultRule(rule)),
   removeFault: (rule) => proxy.removeFault(rule),
   barrier: (id) => ring.push({ type: "barrier", time: clock(), id }),

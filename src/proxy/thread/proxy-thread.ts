@@ -83,11 +83,6 @@ export class ProxyThread {
     return this.call("listen", at, typeof upstream === "function" ? this.standIns.push(upstream) - 1 : upstream);
   }
 
-  /** Closes the listener that `listen` resolved to, and resets its connections. */
-  unlisten(at: Address): Promise<void> {
-    return this.call("unlisten", at);
-  }
-
   /** The rule acts on open connections too. It needs `framed`, or a rule from the start. */
   async addFault(rule: string): Promise<void> {
     await this.call("addFault", new FaultRule(rule).text);

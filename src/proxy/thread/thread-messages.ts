@@ -19,7 +19,6 @@ export interface ThreadData {
 /** What the main thread may ask for. A number in an upstream's place names a stand-in that the main thread keeps. */
 export interface Calls {
   listen(at: Address, upstream: Address | number): Promise<Address>;
-  unlisten(at: Address): Promise<void>;
   addFault(rule: string): void;
   removeFault(rule: string): boolean;
   barrier(id: number): void;

@@ -102,14 +102,7 @@ test("a rule is added to an open connection, and removed again", async () => {
   expect(events.filter(({ kind }) => kind === "fault")).toMatchObject([{ vbucket: 1 }]);
 });
 
-test("a listener is taken away with its connections, and the others stay", async () => {
-  const upstream = await agreeableProducer();
-  const { proxy, at } = await tapped(upstream);
-  const other = await proxy.listen(loopback(0), loopback(upstream.port));
-  const [dropped, staying] = [await (await dial(at.port)).open(), await (await dial(other.port)).open()];
-  await proxy.unlisten(at);
-  await until(() => dropped.ending);
-  expect([dropped.ending, (await staying.request(1)).status]).toEqual(["ECONNRESET", 0]);
-  expect(await proxy.listen(at, loopback(upstream.port))).toEqual(at);
+test("a proxy that was not started to take fault rules says so", async () => {
+  const { proxy } = await tapped(await agreeableProducer());
   await expect(proxy.addFault("drop when vbucket == 1")).rejects.toThrow("not started to take fault rules");
 });
