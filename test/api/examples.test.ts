@@ -25,5 +25,6 @@ function startMyConnector(address) {
 }
 
 const given = { startCluster, startReplay, expect, onTestFinished, test, startMyConnector };
-for (const [, example] of readFileSync("docs/api.md", "utf8").matchAll(/```ts\n(.*?)```/gs))
+const pages = ["api", "cluster"].map((page) => readFileSync(`docs/${page}.md`, "utf8")).join("\n");
+for (const [, example] of pages.matchAll(/```ts\n(.*?)```/gs))
   new Function(...Object.keys(given), example.replace(/^import .*$/gm, ""))(...Object.values(given));
