@@ -17,7 +17,8 @@ interface Content {
 interface PathOperation {
   opcode: number;
   flags: number;
-  path: string;
+  /** Empty if the path is not one name. */
+  name: string;
   value: Buffer;
 }
 
@@ -25,8 +26,13 @@ const Operation = { get_document: 0x00, set_document: 0x01, get: 0xc5, upsert: 0
 const PathFlag = { create_parents: 0x01, xattr: 0x04 } as const;
 /** A node's limit for one request. */
 const MAX_PATHS = 16;
-/** Not nested, indexed, quoted or virtual. */
-const PLAIN_NAME = /^(?!\$)[^.[\]`"\\\p{Cc}]+$/u;
+/** One name: not nested, indexed or virtual. Between backticks, as go-dcp writes it, a name may hold dots and brackets. */
+const ONE_NAME = /^(?:(?!\$)([^.[\]`"\\\p{Cc}]+)|`([^`"\\\p{Cc}]+)`)$/u;
+
+function nameIn(path: string): string {
+  const [, plain, quoted] = ONE_NAME.exec(path) ?? [];
+  return plain ?? quoted ?? "";
+}
 
 /** Null if the value is not a list of operations. */
 export function readPaths(bytes: Buffer, withValues: boolean): PathOperation[] | null {
@@ -40,7 +46,7 @@ export function readPaths(bytes: Buffer, withValues: boolean): PathOperation[] |
     operations.push({
       opcode: bytes.readUInt8(at),
       flags: bytes.readUInt8(at + 1),
-      path: bytes.toString("utf8", at + headerBytes, valueAt),
+      name: nameIn(bytes.toString("utf8", at + headerBytes, valueAt)),
       value: Buffer.from(bytes.subarray(valueAt, end)),
     });
     at = end;
@@ -51,11 +57,11 @@ export function readPaths(bytes: Buffer, withValues: boolean): PathOperation[] |
 /** The first thing asked for that is not served, in words. */
 export function unserved(operations: PathOperation[], mutation: boolean): string | null {
   const [whole, part] = mutation ? [Operation.set_document, Operation.upsert] : [Operation.get_document, Operation.get];
-  for (const { opcode, flags, path } of operations) {
+  for (const { opcode, flags, name } of operations) {
     if (opcode !== whole && opcode !== part) return `the operation 0x${opcode.toString(16)}`;
     const otherFlags = flags & ~(PathFlag.create_parents | (opcode === part ? PathFlag.xattr : 0));
     if (otherFlags) return `the path flags 0x${otherFlags.toString(16)}`;
-    if (opcode === part && !PLAIN_NAME.test(path)) return "a path that is not one plain name";
+    if (opcode === part && name === "") return "a path that is not one name";
   }
   return null;
 }
@@ -83,11 +89,11 @@ function membersOf(body: Buffer): Map<string, string> | number {
   return members;
 }
 
-function read({ value, xattrs }: Content, { opcode, flags, path }: PathOperation): Buffer | number {
+function read({ value, xattrs }: Content, { opcode, flags, name }: PathOperation): Buffer | number {
   if (opcode === Operation.get_document) return value;
   const members = flags & PathFlag.xattr ? new Map(Object.entries(xattrs)) : membersOf(value);
   if (typeof members === "number") return members;
-  const member = members.get(path);
+  const member = members.get(name);
   return member === undefined ? Status.subdoc_path_not_found : Buffer.from(member);
 }
 
@@ -102,13 +108,13 @@ export function lookUp(content: Content, operations: PathOperation[]): Answer {
   return { status: failed ? Status.subdoc_multi_path_failure : Status.success, value: Buffer.concat(parts) };
 }
 
-function changed(content: Content, { opcode, flags, path, value }: PathOperation): Content | number {
+function changed(content: Content, { opcode, flags, name, value }: PathOperation): Content | number {
   if (opcode === Operation.set_document) return { ...content, value };
   if (!isJson(value)) return Status.subdoc_value_cannot_insert;
-  if (flags & PathFlag.xattr) return { ...content, xattrs: { ...content.xattrs, [path]: value.toString() } };
+  if (flags & PathFlag.xattr) return { ...content, xattrs: { ...content.xattrs, [name]: value.toString() } };
   const members = membersOf(content.value);
   if (typeof members === "number") return members;
-  const pairs = [...members.set(path, value.toString())].map(([name, text]) => `${JSON.stringify(name)}:${text}`);
+  const pairs = [...members.set(name, value.toString())].map(([key, text]) => `${JSON.stringify(key)}:${text}`);
   return { ...content, value: Buffer.from(`{${pairs.join(",")}}`) };
 }
 

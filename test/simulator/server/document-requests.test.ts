@@ -93,10 +93,10 @@ test("a checkpoint in an xattr is read back, and streamed only to a client that 
 test("an upsert can create the document, and leaves its other members exactly as they were", async () => {
   const { ask } = await started();
   const upsert = (path, value, extras = "") => ask(MUTATE, "all", { extras, value: change(UPSERT, 0, path, value) });
-  await upsert("a:1", "1766294400123456789", "01");
+  await upsert("`a.1`", "1766294400123456789", "01");
   await upsert("b", '{"c":[1,"\\",}"]}');
   const { cas } = await upsert("d", "null");
-  expect((await ask(GET, "all")).value).toBe('{"a:1":1766294400123456789,"b":{"c":[1,"\\",}"]},"d":null}');
+  expect((await ask(GET, "all")).value).toBe('{"a.1":1766294400123456789,"b":{"c":[1,"\\",}"]},"d":null}');
   expect(await upsert("e", "{")).toMatchObject({ status: 0xcc, value: "\0\0\xc5" });
   const whole = { value: change(SET, 0, "", "text"), extras: "00000078", cas };
   expect([(await ask(MUTATE, "all", whole)).status, (await ask(MUTATE, "all", whole)).status]).toEqual([0, 2]);
@@ -122,7 +122,7 @@ test("the rest is refused, with one notice for each kind", async () => {
   }
   expect(notices.map((text) => /sent (.*)\. The/.exec(text)[1])).toEqual([
     "touch (0x1c)",
-    "subdoc_multi_lookup with a path that is not one plain name",
+    "subdoc_multi_lookup with a path that is not one name",
     "subdoc_multi_mutation with the operation 0xcf",
     "the HTTP request GET /settings",
   ]);
