@@ -45,9 +45,9 @@ export class CheckRunner {
           const connection = model.connections.get(occurrence.connection ?? 0);
           if (connection && needs && !connection.shows[needs]) return;
           const place = {
-            node: connection?.open.server ?? occurrence.node ?? null,
+            node: connection?.open.server ?? null,
             bucket: connection?.bucket ?? null,
-            consumer: connection ? consumerOf(connection) : (occurrence.consumer ?? null),
+            consumer: connection ? consumerOf(connection) : null,
           };
           this.target.raise({
             advice: kind === "violation" ? REPORT_IT : undefined,

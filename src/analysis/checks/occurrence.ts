@@ -33,9 +33,6 @@ export interface Occurrence {
   time: number;
   lastTime?: number;
   connection?: number | null;
-  /** For one with no connection, such as a failed dial. A consumer is named as `consumerOf` does. */
-  node?: string | null;
-  consumer?: string | null;
   vbucket?: number | null;
   /** The finding names each one that its message does not. */
   streamId?: number | null;

@@ -38,17 +38,12 @@ export const stuckPolls = oncePerSituation(({ model }) =>
   ),
 );
 
-/** Observe Seqno is how a consumer holds changes back until they are on disk. It acknowledges none meanwhile. */
-export const holdsBack = ({ connection, poll, since }: StuckPoll, wait: Wait): boolean =>
+/** Whether a full window was found to wait for the very answer that this poll keeps getting. */
+export const holdsBack = ({ connection, poll, persisted }: StuckPoll, wait: Wait): boolean =>
   wait.kind === "window" &&
-  poll.name === "observe_seqno" &&
   isOverdue(wait) &&
-  wait.connection.host === connection.host &&
   wait.connection.node === connection.node &&
-  wait.connection.mayShareBucketWith(connection) &&
-  wait.vbuckets.includes(poll.vbucket) &&
-  since <= wait.since + STALL &&
-  wait.outcome !== "settled";
+  wait.facts.unpersisted.some((each) => each.vbucket === poll.vbucket && each.persisted === persisted);
 
 /** The poll whose answer a consumer with a full window is waiting for. */
 export const pollBehind = (situation: Situation, wait: Wait): Poll | undefined =>
