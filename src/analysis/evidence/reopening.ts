@@ -1,10 +1,15 @@
 // What became of a vBucket after its stream stopped.
+import { isCouchbasePort, LOOPBACK, splitAddress } from "../../wire/address.ts";
 import type { Model } from "../model/model.ts";
 import { serviceOf } from "../model/names.ts";
 import type { Stream, Subscription } from "../model/stream.ts";
+import { SAME_MOMENT } from "../rules/thresholds.ts";
 
 /** Whether a takeover in view explains why this stream stopped. */
 export function movedAway(model: Model, stream: Stream): boolean {
+  // In a rebalance, the takeover behind an end in the view's first moment may have come just before the view.
+  const endedAtOnce = (stream.endTime ?? Number.POSITIVE_INFINITY) - (model.startTime ?? 0) < SAME_MOMENT;
+  if (!stream.request && stream.endReason === "state_changed" && endedAtOnce && model.takeovers.size > 0) return true;
   // One whose request was not seen is older than its first message, which may be its end.
   const began = stream.request ? stream.startTime : stream.connection.open.time;
   return model
@@ -19,7 +24,11 @@ export function movedAway(model: Model, stream: Stream): boolean {
 
 /** A service that reads only its own node lets a vBucket go when that moves. Its copy on the new node takes over. */
 export function leftToAnotherNode(model: Model, { connection, vbucket, latest }: Subscription): boolean {
-  if (!serviceOf(connection.name)?.nodeLocal || (latest && latest.endReason !== "state_changed")) return false;
+  const { name, host, open, isReplication } = connection;
+  // With its name out of view, a client on the node's own loopback is most likely such a service.
+  const onNode = !isReplication && host === LOOPBACK && isCouchbasePort(splitAddress(open.server).port);
+  if (!(name === null ? onNode : serviceOf(name)?.nodeLocal) || (latest && latest.endReason !== "state_changed"))
+    return false;
   // A stream granted to it since shows that the vBucket is still here.
   return !model
     .subscriptionsOf(vbucket)

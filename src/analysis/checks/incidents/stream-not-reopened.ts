@@ -94,7 +94,7 @@ export const streamNotReopened = defineCheck({
       const length = duration(lengthOf(wait));
       let advice = adviceAfter(wait);
       if (handedOn)
-        advice = `This consumer is ${serviceOf(connection.name)?.name}, which reads only its own node. If the vBucket has moved, the same service on the new node takes over.`;
+        advice = `This consumer is ${serviceOf(connection.name)?.name ?? "probably one of Couchbase's services"}, which reads only its own node. If the vBucket has moved, the same service on the new node takes over.`;
       else if (tries)
         advice = hasGivenUp(tries, wait)
           ? "The consumer seems to have given up. Restart it, and have it keep trying until the node is back."
