@@ -6,6 +6,7 @@ import { standIn } from "../api/running-server.ts";
 import { counted } from "../base/words.ts";
 import { Command } from "./command.ts";
 import { type Delivery, OutputFile, wrongKeys } from "./delivery.ts";
+import { KNOWN_LOGIN } from "./known-login.ts";
 import { explanations, type Mistake } from "./mistakes.ts";
 import type { Scenario } from "./scenarios.ts";
 import { Failure, Stage } from "./stage.ts";
@@ -43,8 +44,6 @@ export interface ScenarioResult {
   files: { recording: string; log: string; output: string | null } | null;
 }
 
-/** The cluster lives for seconds, on loopback, and holds nothing. */
-const CREDENTIALS = { user: "dcpscope", password: "dcpscope-test" };
 /** Without an output, nothing shows when the last change has been handled. A crash over it comes within this. */
 const LAST_LOOK_MS = 500;
 
@@ -89,10 +88,10 @@ export async function runScenario(scenario: Scenario, options: RunOptions): Prom
   const notices: string[] = [];
   const { server, proxy, analysis } = await standIn(
     cluster,
-    { credentials: CREDENTIALS, record: recording, onNotice: (notice) => notices.push(notice) },
+    { credentials: KNOWN_LOGIN, record: recording, onNotice: (notice) => notices.push(notice) },
     { strict: true },
   );
-  const settings = { address: server.address, bucket: cluster.bucket, ...CREDENTIALS, state, output: output.path };
+  const settings = { address: server.address, bucket: cluster.bucket, ...KNOWN_LOGIN, state, output: output.path };
   const command = new Command(options.command, settings, log);
   const stage = new Stage({ cluster, analysis, proxy, command, output, patienceMs, signal });
   const stepTimes: number[] = [];

@@ -1,4 +1,4 @@
-// A live session, as `proxy`, `replay --listen` and `demo` all run it: listen, watch until told to stop, flush, report.
+// A live session, as `proxy`, `replay --listen`, `cluster` and `demo` all run it: listen, watch until told to stop, flush, report.
 import { Analysis } from "../../src/analysis/analysis.ts";
 import { systemClock as clock } from "../../src/base/clock.ts";
 import { UserError } from "../../src/base/errors.ts";
@@ -15,12 +15,17 @@ import { printReport } from "./report.ts";
 import { showUi, stopOnSignals, stopped, wantsUi } from "./screen.ts";
 import { listenerTls, upstreamTls } from "./tls-files.ts";
 
-export interface LivePlan extends Pick<ProxyOptions, "cluster" | "advertise"> {
+export interface LivePlan extends Pick<ProxyOptions, "cluster" | "advertise" | "framed"> {
   title: string;
   /** Shown by the UI until traffic comes. */
   intro?: string;
   /** Opens the listeners, and returns those to announce. */
-  listen(proxy: ProxyThread, notify: (message: string) => void, analysis: Analysis): Promise<Address[]>;
+  listen(
+    proxy: ProxyThread,
+    notify: (message: string) => void,
+    analysis: Analysis,
+    stop: () => void,
+  ): Promise<Address[]>;
   /** Traffic of our own making. Without the UI, the session ends when it does. */
   drive?(signal: AbortSignal, withUi: boolean): Promise<void>;
 }
@@ -75,6 +80,7 @@ class LiveRun {
       tap: this.observer,
       cluster: plan.cluster,
       advertise: plan.advertise,
+      framed: plan.framed,
       faults: flags.fault,
       tls: listenerTls(flags),
       upstreamTls: upstreamTls(flags),
@@ -91,7 +97,8 @@ class LiveRun {
 
   async run(): Promise<number> {
     const { observer, flags, session, stop } = this;
-    const listeners = await this.plan.listen(this.proxy, (message) => this.problem(message), observer.analysis);
+    const notify = (message: string): void => this.problem(message);
+    const listeners = await this.plan.listen(this.proxy, notify, observer.analysis, () => stop.abort());
     const metrics =
       flags.metrics === undefined
         ? null

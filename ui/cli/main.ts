@@ -8,12 +8,13 @@ import {
   count,
   repeated,
   scenarios,
-  seed,
   speed,
   time,
+  wholeNumber,
   withDecodeFlags,
   withLiveFlags,
   withReportFlags,
+  withServerFlags,
   withViewFlags,
 } from "./options.ts";
 import { complain, Exit, exitAfterOutput, say } from "./output.ts";
@@ -185,13 +186,29 @@ command(
   )
   .passThroughOptions()
   .option("--scenario <name>", `play only this; repeatable: ${SCENARIO_NAMES.join(", ")}`, scenarios)
-  .option("--seed <number>", "chooses the vBuckets, and the steps of random (default: 1)", seed)
+  .option("--seed <number>", "chooses the vBuckets, and the steps of random (default: 1)", wholeNumber)
   .option("--reenact <input>", "play the trouble of this capture or recording instead")
   .option("--keylog <file>", "its TLS secrets (default: $SSLKEYLOGFILE)")
   .option("--timeout <time>", "how long the connector may get no further; twice that to start (default: 20s)", time)
   .option("--junit <file>", "also write the results as JUnit XML")
   .option("--json", "print the results as one JSON object")
   .action(async (words, flags) => finish(await (await import("./test-connector.ts")).testConnector(words, flags)));
+
+withServerFlags(
+  command(
+    "cluster",
+    "Run a simulated cluster, which a test in any language drives over HTTP",
+    "DCPSCOPE_USER=reader DCPSCOPE_PASSWORD=... dcpscope cluster --listen 11210 --nodes 3",
+    `curl -u reader:... --json '{"key": "a", "value": {"n": 1}}' http://127.0.0.1:11210/dcpscope/set`,
+  )
+    .option("--listen <[host:]port>", "the first node's port, for DCP and HTTP (default: 127.0.0.1:11210)")
+    .option("--nodes <count>", "how many nodes (default: 1)", count)
+    .option("--vbuckets <count>", "a power of two (default: 64)", count)
+    .option("--replicas <count>", "for each vBucket (default: 0)", wholeNumber)
+    .option("--bucket <name>", 'the name of the bucket (default: "default")')
+    .option("--collection <[scope.]name>", "create this collection; repeatable", repeated)
+    .option("--user <name>", "the user who may log in and drive it; the password is $DCPSCOPE_PASSWORD"),
+).action(async (flags) => finish(await (await import("./cluster.ts")).cluster(flags)));
 
 withDecodeFlags(
   command(

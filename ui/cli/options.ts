@@ -4,8 +4,10 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import type { DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import type { Dialect } from "../../dissectors/schema.ts";
 import type { AnalysisOptions } from "../../src/analysis/model/model.ts";
+import { UserError } from "../../src/base/errors.ts";
 import { parseDuration } from "../../src/base/words.ts";
 import { lastingFiles } from "../../src/input/lasting-files.ts";
+import type { Credentials } from "../../src/simulator/server/sasl.ts";
 import { SCENARIO_NAMES } from "../../src/tester/scenario-names.ts";
 
 export interface DecodeFlags {
@@ -64,7 +66,8 @@ export const time = (text: string): number =>
   parseDuration(/^[\d.]+$/.test(text) ? `${text}s` : text) ?? invalid("a time such as 500ms or 5s");
 export const count = (text: string): number =>
   /^[1-9]\d{0,8}$/.test(text) ? Number(text) : invalid("a whole number from 1");
-export const seed = (text: string): number => (/^\d{1,15}$/.test(text) ? Number(text) : invalid("a whole number"));
+export const wholeNumber = (text: string): number =>
+  /^\d{1,15}$/.test(text) ? Number(text) : invalid("a whole number");
 export const scenarios = (name: string, earlier?: string[]): string[] =>
   SCENARIO_NAMES.some((each) => each === name)
     ? repeated(name, earlier)
@@ -79,6 +82,13 @@ function size(text: string): number {
   const [, amount, unit = ""] = /^(\d+(?:\.\d+)?)\s*([kmg]?)(?:i?b)?$/i.exec(text) ?? [];
   const bytes = Number(amount) * 1024 ** ["", "k", "m", "g"].indexOf(unit.toLowerCase());
   return bytes >= 1024 ? bytes : invalid("a size from 1K, such as 100M");
+}
+
+export function credentials({ user = process.env.DCPSCOPE_USER }: { user?: string }): Credentials | undefined {
+  if (!user) return undefined;
+  const password = process.env.DCPSCOPE_PASSWORD;
+  if (password === undefined) throw new UserError(`set DCPSCOPE_PASSWORD to the password of ${user}`);
+  return { user, password };
 }
 
 export const overrides = ({ dialect, collections }: DecodeFlags): DecodeOverrides => ({
@@ -120,19 +130,25 @@ export const withViewFlags = (command: Command): Command =>
       .option("--filter <expr>", "start the UI with this filter"),
   );
 
+const withListenerFlags = (command: Command): Command =>
+  command
+    .option("--fault <rule>", "inject a fault: ACTION when FILTER [once|every N]; repeatable", repeated)
+    .option("--metrics <[host:]port>", "serve Prometheus metrics at /metrics")
+    .optionsGroup("Recording:")
+    .option("--record <file>", "record the session")
+    .option("--force", "overwrite an existing recording")
+    .option("--rotate-size <size>", "start a new numbered file past this size, such as 100M", size)
+    .option("--rotate-keep <count>", "keep only this many of the files (default: 10)", count)
+    .optionsGroup("TLS:")
+    .option("--tls-cert <file>", "speak TLS to clients, with this PEM certificate")
+    .option("--tls-key <file>", "its private key");
+
+/** For a live session with no node behind it. */
+export const withServerFlags = (command: Command): Command => withViewFlags(withListenerFlags(command));
+
 export const withLiveFlags = (command: Command): Command =>
   withViewFlags(
-    command
-      .option("--fault <rule>", "inject a fault: ACTION when FILTER [once|every N]; repeatable", repeated)
-      .option("--metrics <[host:]port>", "serve Prometheus metrics at /metrics")
-      .optionsGroup("Recording:")
-      .option("--record <file>", "record the session")
-      .option("--force", "overwrite an existing recording")
-      .option("--rotate-size <size>", "start a new numbered file past this size, such as 100M", size)
-      .option("--rotate-keep <count>", "keep only this many of the files (default: 10)", count)
-      .optionsGroup("TLS:")
-      .option("--tls-cert <file>", "speak TLS to clients, with this PEM certificate")
-      .option("--tls-key <file>", "its private key")
+    withListenerFlags(command)
       .option("--upstream-tls", "speak TLS to the node, and verify it")
       .option("--upstream-ca <file>", "trust this authority for the node")
       .option("--upstream-servername <name>", "the name in the node's certificate")

@@ -10,7 +10,6 @@ import { playToNode } from "../../src/replay/player/play.ts";
 import { loadSession } from "../../src/replay/recorded-session.ts";
 import { keepMapsCurrent } from "../../src/replay/reenact/known-map.ts";
 import { reenactment } from "../../src/replay/reenact/reenact.ts";
-import type { Credentials } from "../../src/simulator/server/sasl.ts";
 import { serveCluster } from "../../src/simulator/server/serve.ts";
 import { parseAddress } from "../../src/wire/address.ts";
 import type { WireEvent } from "../../src/wire/events.ts";
@@ -20,7 +19,7 @@ import { Session } from "../tui/session.ts";
 import { printFindingsAsTheyCome } from "./findings-feed.ts";
 import { Progress, readAloud } from "./inputs.ts";
 import { runLive } from "./live.ts";
-import { analysisOptions, type LiveFlags, overrides } from "./options.ts";
+import { analysisOptions, credentials, type LiveFlags, overrides } from "./options.ts";
 import { Exit, say, writeJson, writeLines } from "./output.ts";
 import { printReport } from "./report.ts";
 import { stopOnSignals, wantsUi } from "./screen.ts";
@@ -42,13 +41,6 @@ interface ReplayFlags extends LiveFlags {
 
 const DEFAULT_TIMEOUT_MS = 10_000;
 const DIFFERENCES_SHOWN = 10;
-
-function credentials({ user = process.env.DCPSCOPE_USER }: ReplayFlags): Credentials | undefined {
-  if (!user) return undefined;
-  const password = process.env.DCPSCOPE_PASSWORD;
-  if (password === undefined) throw new UserError(`set DCPSCOPE_PASSWORD to the password of ${user}`);
-  return { user, password };
-}
 
 async function toClient(inputs: string[], listen: string, flags: ReplayFlags): Promise<number> {
   const at = parseAddress(listen, "listen");
