@@ -62,7 +62,12 @@ export function breaks(released: Surface, current: Surface): string[] {
   });
   const demanded = [...current].filter(
     ([place, now]) =>
-      place.startsWith("takes ") && !released.has(place) && released.has(parentOf(place)) && !now.has("undefined"),
+      place.startsWith("takes ") &&
+      // A new list says for itself whether it is required; its members do not.
+      !place.endsWith("[]") &&
+      !released.has(place) &&
+      released.has(parentOf(place)) &&
+      !now.has("undefined"),
   );
   return [...changed, ...demanded.map(([place]) => `${place} is now required`)];
 }

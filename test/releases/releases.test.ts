@@ -53,3 +53,11 @@ test.each([
 ])("%s going from %s to %s is none", (place, was, now) => {
   expect(breaks(surface(place, was), surface(place, now))).toEqual([]);
 });
+
+test("a new list is a break only if it is required", () => {
+  const withList = (kinds) =>
+    new Map([...surface("takes Options.names", kinds), ...surface("takes Options.names[]", "string")]);
+  const released = surface("takes Options", "object");
+  expect(breaks(released, withList("array|undefined"))).toEqual([]);
+  expect(breaks(released, withList("array"))).toEqual(["takes Options.names is now required"]);
+});
