@@ -2,7 +2,6 @@
 import { dissect } from "../../dissectors/dissect.ts";
 import { systemClock } from "../base/clock.ts";
 import { sum } from "../base/collections.ts";
-import { UserError } from "../base/errors.ts";
 import type { RecordedSession } from "../replay/recorded-session.ts";
 import { readTrouble } from "../replay/reenact/incidents.ts";
 import { reenactment } from "../replay/reenact/reenact.ts";
@@ -15,6 +14,8 @@ const LAST_LINE = "Every step has been played.";
 /** A recorded silence is played at its length, and the connector can get no further meanwhile. */
 const LONGEST_SILENCE_MS = 60_000;
 const CHANGES = ["mutation", "deletion", "expiration"];
+/** After these a sound connector may leave the vBucket alone, so no more of it is judged. */
+const FINAL_ENDS = ["filter_empty", "privileges_lost"];
 
 /** Notes the versions that are new in the default collection, and those that have gone. */
 function takeStock(stage: Stage): void {
@@ -23,6 +24,10 @@ function takeStock(stage: Stage): void {
   const gone = new Map(all.map((each) => [name(each.key, each.vbucket, each.seqno, each.digest), each]));
   const due = new Map<number, number>();
   for (const history of stage.cluster.vbuckets) {
+    const streams = stage.analysis.model.subscriptionsOf(history.id).flatMap(({ latest }) => latest ?? []);
+    if (streams.some(({ endReason }) => FINAL_ENDS.includes(endReason ?? ""))) continue;
+    // Even with nothing left in it, a stream that the connector once had must come back.
+    if (streams.length > 0) due.set(history.id, 0);
     for (const item of history.items()) {
       const { name: message, key, collection, fields } = dissect(item.frame, item.context);
       const [vbucket, seqno] = [history.id, Number(item.seqno)];
@@ -40,8 +45,7 @@ function takeStock(stage: Stage): void {
 /** `tell` is given each recorded step as it is played. */
 export function reenacted(session: RecordedSession, tell: (line: string) => void): Scenario {
   const { analysis, byStream, bucket } = session;
-  if (readTrouble(analysis.assess(), byStream, bucket).incidents.length === 0)
-    throw new UserError("the input holds no trouble that can be re-enacted");
+  const hasSteps = readTrouble(analysis.assess(), byStream, bucket).incidents.length > 0;
   const played: string[] = [];
   let beforeStep = (): void => {};
   const { cluster, plan } = reenactment(session, systemClock, (line) => {
@@ -53,7 +57,7 @@ export function reenacted(session: RecordedSession, tell: (line: string) => void
 
   async function follow(stage: Stage): Promise<void> {
     beforeStep = () => takeStock(stage);
-    while (!played.includes(LAST_LINE)) {
+    while (hasSteps && !played.includes(LAST_LINE)) {
       const { length } = played;
       takeStock(stage);
       const vbuckets = [...stage.due.keys()];
@@ -66,6 +70,8 @@ export function reenacted(session: RecordedSession, tell: (line: string) => void
       const left = (): number => (played.length > length ? 0 : 1 + sum(vbuckets.map((id) => stage.behind(id))));
       await stage.demand(left, stuck, silenceMs);
     }
+    await stage.takenIn();
+    takeStock(stage);
   }
 
   async function start(stage: Stage): Promise<void> {

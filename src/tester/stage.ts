@@ -161,7 +161,7 @@ export class Stage {
     const feeds = cluster.feedsOf(id);
     const active = feeds.filter(({ link }) => link.node === cluster.vbucket(id).owner);
     if (active.length > 0) return Math.max(0, due - Math.min(...active.map(({ reached }) => Number(reached))));
-    return feeds.length === 0 && cluster.isSent(id, due) ? 0 : due + 1;
+    return feeds.length === 0 && due > 0 && cluster.isSent(id, due) ? 0 : due + 1;
   }
 
   /** Says what keeps these vBuckets from being sent. */
@@ -187,7 +187,7 @@ export class Stage {
     return new Failure(reason, messages[reason]);
   }
 
-  /** Waits until the connector streams every vBucket that has changes, and has been sent them all. */
+  /** Waits until the connector streams every vBucket that is due, and has been sent all of it. */
   async sent(): Promise<void> {
     const vbuckets = [...this.due.keys()];
     const late = (): number[] => vbuckets.filter((id) => this.behind(id) > 0);
@@ -203,7 +203,8 @@ export class Stage {
     const { cluster } = this;
     await this.whileMoving(sendNoops(cluster));
     if (this.output.exists) await this.whileMoving(() => wrongKeys(this.delivery()).length);
-    else await this.whileMoving(() => [...this.due].filter(([id, seqno]) => cluster.mayBeHeldBack(id, seqno)).length);
+    else if ([...cluster.links].some(({ pollsPersistence }) => pollsPersistence))
+      await this.whileMoving(() => [...this.due].filter(([id, seqno]) => cluster.mayBeHeldBack(id, seqno)).length);
   }
 
   /** An answer also proves that the connector has read all that was sent before. */
