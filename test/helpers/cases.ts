@@ -1,14 +1,12 @@
 // The cases of test/cases, and what each key of a case's `expect` means.
 
-import { readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { expect } from "vitest";
 import { reportLines } from "../../ui/text/report-text.ts";
 import { paint } from "../../ui/text/styled.ts";
 import { alarms } from "./captures.ts";
 
-const ALL = readdirSync("test/cases")
-  .filter((file) => /^(cases|proof-\w+)\.json$/.test(file))
-  .flatMap((file) => JSON.parse(readFileSync(`test/cases/${file}`, "utf8")));
+const ALL = JSON.parse(readFileSync("test/cases/cases.json", "utf8"));
 export const PASTES = ALL.filter(({ topic }) => topic === "pastes");
 export const CASES = ALL.filter(({ topic }) => topic !== "pastes");
 export const casePath = (file) => `test/cases/${file}`;

@@ -1,7 +1,12 @@
 // Every check. Findings of one severity are listed in this order, so likely causes stand ahead of their symptoms.
 
-import { ARRIVAL_CHECKS } from "./arrival-checks.ts";
-import { DELIVERY_CHECKS } from "./delivery-checks.ts";
+import { connectFailed } from "./incidents/connect-failed.ts";
+import { handshakeFailed } from "./incidents/handshake-failed.ts";
+import { noStreamRequested } from "./incidents/no-stream-requested.ts";
+import { changesRepeated } from "./incidents/changes-repeated.ts";
+import { changesSkipped } from "./incidents/changes-skipped.ts";
+import { endOutOfReach } from "./incidents/end-out-of-reach.ts";
+import { mixedStarts } from "./incidents/mixed-starts.ts";
 import { connectionClosed } from "./incidents/connection-closed.ts";
 import { fallingBehind } from "./incidents/falling-behind.ts";
 import { flowControlStall } from "./incidents/flow-control-stall.ts";
@@ -26,8 +31,13 @@ import { streamRefused } from "./incidents/stream-refused.ts";
 import { streamStalled } from "./incidents/stream-stalled.ts";
 import { takeoverAborted } from "./incidents/takeover-aborted.ts";
 import { takeoverSlow } from "./incidents/takeover-slow.ts";
-import { PATH_CHECKS } from "./path-checks.ts";
-import { REPLY_CHECKS } from "./reply-checks.ts";
+import { idleTimeout } from "./incidents/idle-timeout.ts";
+import { largePacketsLost } from "./incidents/large-packets-lost.ts";
+import { pathDead } from "./incidents/path-dead.ts";
+import { resetInBetween } from "./incidents/reset-in-between.ts";
+import { leftOver } from "./incidents/left-over.ts";
+import { messageRejected } from "./incidents/message-rejected.ts";
+import { persistenceStalled } from "./incidents/persistence-stalled.ts";
 import { bytesMissing } from "./view/bytes-missing.ts";
 import { clocksDiffer } from "./view/clocks-differ.ts";
 import { faultInjected } from "./view/fault-injected.ts";
@@ -65,7 +75,10 @@ import { wrongRole } from "./violations/wrong-role.ts";
 
 export const CHECKS = [
   nodeClosed,
-  ...PATH_CHECKS,
+  pathDead,
+  largePacketsLost,
+  resetInBetween,
+  idleTimeout,
   producerSilent,
   notReading,
   nameConflict,
@@ -86,11 +99,18 @@ export const CHECKS = [
   noopsOff,
   snapshotCut,
   streamEndMissing,
-  ...REPLY_CHECKS,
-  ...ARRIVAL_CHECKS,
+  persistenceStalled,
+  messageRejected,
+  leftOver,
+  connectFailed,
+  handshakeFailed,
+  noStreamRequested,
   rollback,
   streamEndedAtOnce,
-  ...DELIVERY_CHECKS,
+  changesSkipped,
+  changesRepeated,
+  endOutOfReach,
+  mixedStarts,
   connectionClosed,
   malformedFrame,
   openOrder,
