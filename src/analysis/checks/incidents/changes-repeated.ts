@@ -27,7 +27,15 @@ export const changesRepeated = defineCheck({
       const { start, end, flags } = request;
       // A tool that reads up to an end may be meant to read it all each time.
       const endless = end === MAX_U64 && !(flags & END_REPLACED);
-      const stuck = endless && balance.attempts >= LOOP_REPEATS;
+      const undelivered = context.waits.some(
+        (wait) =>
+          wait.kind === "tcp" &&
+          wait.connection.owner === connection.owner &&
+          wait.outcome === "closed" &&
+          wait.facts.state === "resending",
+      );
+      // What the network never delivered has to be asked for again.
+      const stuck = endless && balance.attempts >= LOOP_REPEATS && !undelivered;
       const needless = sizeOf({ from: repeat.from, to: minU64(repeat.to, balance.arrived ?? 0) });
       if (!stuck && needless < (start === 0 ? 1 : WELL_BEFORE)) return;
       const arrived =
