@@ -117,31 +117,32 @@ describe("no peer is blamed for what the capture lacks", { tags: "long" }, () =>
     lost: fc.array(share, { maxLength: 6 }),
   });
 
-  test.each([...HEALTHY_CAPTURES, ...quiet.filter((file) => !file.startsWith("file-fragment")).map(casePath)])(
-    "%s",
-    async (path) => {
-      const { records, write } = recordsOf(path);
-      const place = (part) => Math.floor(part * records.length);
-      const property = fc.asyncProperty(damage, async ({ ends, lost }) => {
-        const [from, to] = ends.map(place).sort((a, b) => a - b);
-        const part = records.slice(from, to + 1);
-        // Nothing can show the loss of a connection's last packets, which would be a true silence.
-        const shows = (record) =>
-          part
-            .slice(part.indexOf(record))
-            .some((later) => portsOf(later) === portsOf(record) && !dropped.includes(later));
-        const dropped = lost.map((each) => records[place(each)]);
-        const kept = part.filter((record) => !dropped.includes(record) || !shows(record));
-        const { findings } = await analyse(write(kept));
-        expect(findings.filter(({ code, severity }) => severity !== "note" && !ofTheView.includes(code))).toEqual([]);
-      });
-      await fc.assert(property, {
-        seed: Number(process.env.SEED ?? 1),
-        numRuns: Number(process.env.RUNS ?? 25),
-        endOnFailure: true,
-      });
-    },
-  );
+  // Only its name shows that the consumer of node-local-consumer may let a vBucket go, and a late start hides that.
+  test.each([
+    ...HEALTHY_CAPTURES,
+    ...quiet.filter((file) => !/^(file-fragment|node-local-consumer)/.test(file)).map(casePath),
+  ])("%s", async (path) => {
+    const { records, write } = recordsOf(path);
+    const place = (part) => Math.floor(part * records.length);
+    const property = fc.asyncProperty(damage, async ({ ends, lost }) => {
+      const [from, to] = ends.map(place).sort((a, b) => a - b);
+      const part = records.slice(from, to + 1);
+      // Nothing can show the loss of a connection's last packets, which would be a true silence.
+      const shows = (record) =>
+        part
+          .slice(part.indexOf(record))
+          .some((later) => portsOf(later) === portsOf(record) && !dropped.includes(later));
+      const dropped = lost.map((each) => records[place(each)]);
+      const kept = part.filter((record) => !dropped.includes(record) || !shows(record));
+      const { findings } = await analyse(write(kept));
+      expect(findings.filter(({ code, severity }) => severity !== "note" && !ofTheView.includes(code))).toEqual([]);
+    });
+    await fc.assert(property, {
+      seed: Number(process.env.SEED ?? 1),
+      numRuns: Number(process.env.RUNS ?? 25),
+      endOnFailure: true,
+    });
+  });
 
   test.each(["takeover", "durable-takeover"])("%s with a third of its packets lost blames nobody", async (name) => {
     const { records, write } = recordsOf(capture(name));

@@ -1,5 +1,4 @@
 // What became of a vBucket after its stream stopped.
-import { isCouchbasePort, LOOPBACK, splitAddress } from "../../wire/address.ts";
 import type { Model } from "../model/model.ts";
 import { serviceOf } from "../model/names.ts";
 import type { Stream, Subscription } from "../model/stream.ts";
@@ -24,11 +23,7 @@ export function movedAway(model: Model, stream: Stream): boolean {
 
 /** A service that reads only its own node lets a vBucket go when that moves. Its copy on the new node takes over. */
 export function leftToAnotherNode(model: Model, { connection, vbucket, latest }: Subscription): boolean {
-  const { name, host, open, isReplication } = connection;
-  // With its name out of view, a client on the node's own loopback is most likely such a service.
-  const onNode = !isReplication && host === LOOPBACK && isCouchbasePort(splitAddress(open.server).port);
-  if (!(name === null ? onNode : serviceOf(name)?.nodeLocal) || (latest && latest.endReason !== "state_changed"))
-    return false;
+  if (!serviceOf(connection.name ?? "")?.nodeLocal || (latest && latest.endReason !== "state_changed")) return false;
   // A stream granted to it since shows that the vBucket is still here.
   return !model
     .subscriptionsOf(vbucket)
