@@ -3,10 +3,22 @@ import { type CloseCause, causeOfClose } from "../../evidence/causes.ts";
 import { closer, firstToClose, wasCut } from "../../evidence/closing.ts";
 import { inLoop } from "../../evidence/loops.ts";
 import { nodeCloses } from "../../evidence/node-closes.ts";
-import { LONG_PAUSE } from "../../rules/thresholds.ts";
+import { refusedWith } from "../../evidence/phrases.ts";
+import type { Connection } from "../../model/connection.ts";
+import { CAUSE_TO_EFFECT, LONG_PAUSE } from "../../rules/thresholds.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
 
-function explain(cause: CloseCause | null, quiet: number): { why: string; advice?: string } {
+/** The error with which the node answered just before it hung up. */
+function partingWords({ journal, closed }: Connection): string | null {
+  for (const { fact, says, lastStart } of journal.entries.toReversed())
+    if (fact.kind === "refusal" && fact.by === "node" && closed && closed.time - lastStart < CAUSE_TO_EFFECT)
+      return `It had just answered ${fact.name} with ${refusedWith(fact.status, says ?? "")}.`;
+  return null;
+}
+
+function explain(cause: CloseCause | null, connection: Connection): { why: string; advice?: string } {
+  const { quiet } = connection.beforeClose;
+  const parting = partingWords(connection);
   switch (cause?.kind) {
     case "eviction":
       return {
@@ -22,6 +34,7 @@ function explain(cause: CloseCause | null, quiet: number): { why: string; advice
     case "fault":
       return { why: "" };
     default:
+      if (parting) return { why: ` ${parting}`, advice: "Read the node's log at that time." };
       if (quiet >= LONG_PAUSE)
         return {
           why: ` It had been quiet for ${duration(quiet)}. Nothing in view says why it was closed.`,
@@ -60,7 +73,7 @@ export const connectionClosed = defineCheck({
         nodeCloses(context).some((burst) => burst.includes(connection))
       )
         return;
-      const { why, advice } = explain(cause, connection.beforeClose.quiet);
+      const { why, advice } = explain(cause, connection);
       context.report({
         ...onOpenStreams(connection),
         cause: `${connection.owner?.id}/${cause?.kind}`,

@@ -18,6 +18,13 @@ testCheck("connection-closed", {
       vbuckets: [5],
       says: /Nothing in view says why/,
     },
+    {
+      name: "a close straight after an error",
+      input: () => fed().ask("get_all_vbucket_seqnos", {}, {}, 0x1f).hangUp("server"),
+      severity: "note",
+      story: ["left-over", "connection-closed"],
+      says: /just answered get_all_vbucket_seqnos with auth_stale/,
+    },
   ],
   valid: [
     {
