@@ -106,8 +106,9 @@ function lagCells({ vbuckets, feeds }: Consumer): Span[] {
 function rowsOf(consumer: Consumer, report: Report): Line[] {
   const { title, connections, slowest } = consumer;
   const holder = slowest?.limited_by;
-  // Without the handshake, a frozen producer can pass for an idle one.
-  const unheld = consumer.feeds.some((feed) => feed.joined_midway) ? "none seen" : "nobody";
+  // Without the handshake, a frozen producer can pass for an idle one. One direction alone shows still less.
+  const partial = ({ joined_midway: late, bytes }: Connection): boolean => late || !bytes.client || !bytes.server;
+  const unheld = consumer.feeds.some(partial) ? "none seen" : "nobody";
   const listed = ranges(connections);
   const columns: Line[] = [
     wrap(title, WIDEST_NAME).map((part) => bold(part)),

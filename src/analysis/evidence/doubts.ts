@@ -81,7 +81,7 @@ function unfinished(wait: Wait): string {
   const { connection, kind, vbuckets } = wait;
   const length = lengthOf(wait);
   if (kind !== "stream")
-    return `When the view ends, ${connection.label} has waited ${duration(length)} for ${AWAITED[kind]}.`;
+    return `When the view ends, ${connection.label} ${wait.doubtful ? "may have" : "has"} waited ${duration(length)} for ${AWAITED[kind]}.`;
   const lost = `${connection.label} lost its stream of ${someVbuckets(vbuckets)}`;
   return length < NOTABLE_WAIT
     ? `The view ends just after ${lost}, too soon to show whether it asks again.`

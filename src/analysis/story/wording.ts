@@ -155,7 +155,7 @@ function polled({ name, stuck }: FactOf<"poll">, of: Figures): string {
 
 const WAITS: Record<WaitKind, (fact: FactOf<"wait">, of: Figures) => string> = {
   reply: ({ detail, debtor }, of) => `the ${debtor} left ${detail}${of.on("for")} unanswered`,
-  liveness: ({ debtor }, of) => `the ${debtor}, with a noop due every ${of.time("interval")}, sent nothing`,
+  liveness: ({ debtor }, of) => `the ${debtor}, with a noop due every ${of.time("interval")}, sent nothing new`,
   noop: ({ debtor }) => `the ${debtor} left a noop unanswered`,
   window: ({ detail, debtor }, of) =>
     detail
