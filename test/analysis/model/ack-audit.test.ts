@@ -41,5 +41,5 @@ test.each([
       .consumer("buffer_ack", { bytes: 24 + 31 + 1 });
   dialogue.marker(9, 9).item("mutation", 9, "k", { value: "x".repeat(300) });
   const { code, message } = onlyFinding(dialogue.wait(9));
-  expect([code, message.includes("never counts snapshot_marker")]).toEqual(["flow-control-stall", named]);
+  expect([code, message.includes("leaked shut")]).toEqual(["flow-control-stall", named]);
 });
