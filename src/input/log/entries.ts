@@ -14,7 +14,8 @@ export type Statement =
   | { kind: "pair"; consumer: string; producer: string }
   | { kind: "add-stream" | "close-stream"; vbucket: number }
   | { kind: "socket-closed" }
-  | { kind: "stopped" }
+  /** The manager ended the replication on purpose, or one of its two processes failed. */
+  | { kind: "stopped" | "crashed" }
   /** `any` is false if the manager found none of the bucket's replications left to stop. */
   | { kind: "nuke"; bucket: string; any: boolean };
 
@@ -75,14 +76,18 @@ const PROSE: [RegExp, (first: string, second: string) => Statement | null][] = [
         ? null
         : { kind: verb === "Add" ? "add-stream" : "close-stream", vbucket: Number(vbucket) },
   ],
-  [/^Socket \S+ was closed/, () => ({ kind: "socket-closed" })],
-  [/^Setup stream request completed with .* Moving to shut state/, () => ({ kind: "stopped" })],
+  // A TLS socket is printed over several lines, so the words after it are not on this one.
+  [/^(?:Socket \S+ was closed|Socket \{sslsocket,|SSL error on socket )/, () => ({ kind: "socket-closed" })],
   [
     /^Nuking \w+ replicators for bucket "([^"]{1,255})"/,
     (name) => ({ kind: "nuke", bucket: detached(name), any: true }),
   ],
   [/^Started & configured logging/, () => ({ kind: "restart" })],
 ];
+
+/** A list of errors stands between the two phrases, and may take any number of lines. */
+export const movesToShut = (message: string, line: string): boolean =>
+  message.startsWith("Setup stream request completed with") && line.includes("Moving to shut state");
 
 /** What the first line of a message says, if it is of any use. */
 export function readProse(message: string): Statement | null {

@@ -5,6 +5,7 @@ import { LineReader, type TextFormat } from "../format-reader.ts";
 import {
   detached,
   type LogEntry,
+  movesToShut,
   type Prefixed,
   parseStamp,
   readProse,
@@ -68,8 +69,9 @@ export class LogReader extends LineReader {
     else if (first === "D" && DROPPED.test(line)) this.say({ kind: "dropped" });
     else if (first === "*") {
       const pid = TERMINATING.exec(line)?.[1];
-      if (pid) this.say({ kind: "stopped" }, pid);
+      if (pid) this.say({ kind: "crashed" }, pid);
     }
+    if (this.current && movesToShut(this.current.message, line)) this.say({ kind: "stopped" });
   }
 
   private message(prefixed: Prefixed | null): void {

@@ -30,6 +30,8 @@ interface Replication extends Partial<Record<Leg, string>> {
   name: string | null;
   bucket: string | null;
   lastTime: number;
+  /** A crash is all that is known of its end. */
+  crashed?: boolean;
   /** Until both pids are known: the latest requests, by which the other's replies are recognised. */
   asked: Set<string>;
 }
@@ -101,7 +103,16 @@ export class NodeLog {
         break;
       }
       case "socket-closed":
-        if (known) this.end(known.replication, time, "logged", SIDE[known.leg]);
+        if (!known) break;
+        // A process may crash by writing to its partner's dead socket, before the partner has logged the close.
+        if (known.replication.crashed) this.ending.delete(known.replication);
+        known.replication.crashed = false;
+        this.end(known.replication, time, "logged", SIDE[known.leg]);
+        break;
+      case "crashed":
+        if (!known || this.ending.has(known.replication)) break;
+        known.replication.crashed = true;
+        this.end(known.replication, time, "stopped");
         break;
       case "stopped":
         if (known) this.end(known.replication, time, "stopped");

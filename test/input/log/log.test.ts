@@ -83,9 +83,29 @@ describe("what a log does not hold", () => {
 });
 
 describe("trouble", () => {
+  const crash = (pid) => `\n** Generic server <0.${pid}.0> terminating`;
+  const setUp = (result, state) => `Setup stream request completed with ${result}. Moving to ${state} state`;
+
+  it("does not take a wrapped list of errors for a stop", async () => {
+    const log = opened().pending(1).say(100, setUp("{errors,\n    [{1,7},\n     {1,8}]}", "idle"));
+    expect(outcomes(await read(log.wait(500).active(1)))).toEqual(["1 completed"]);
+  });
+
   it.each([
     ["socket to the source closed", (log) => log.say(101, "Socket #Port<0.1> was closed. Closing myself.")],
     ["socket to the destination closed", (log) => log.say(100, "Socket #Port<0.1> was closed. Closing myself.")],
+    [
+      "socket to the source closed",
+      (log) => log.say(101, "Socket {sslsocket,{gen_tcp,#Port<0.1>},\n    [<0.8.0>]} was closed.").say(101, crash(101)),
+    ],
+    [
+      "socket to the destination closed",
+      (log) => log.say(100, "SSL error on socket {sslsocket,\n    [<0.8.0>]}: closed.").say(100, crash(100)),
+    ],
+    ["socket to the source closed", (log) => log.say(100, crash(100)).say(101, "Socket #Port<0.1> was closed.")],
+    ["cluster manager stopped", (log) => log.say(100, crash(100))],
+    ["cluster manager stopped", (log) => log.say(100, setUp("ok", "shut"))],
+    ["cluster manager stopped", (log) => log.say(100, setUp("{errors,\n    [{1,7},\n     {1,8}]}", "shut"))],
     [
       "cluster manager stopped",
       (log) => log.say(5, `Nuking DCP replicators for bucket "beer-sample":\n[{'a',<0.9.0>}]`),
