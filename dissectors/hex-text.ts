@@ -1,17 +1,6 @@
 // Hex as people paste it: bare, spaced, from source code, from a dump tool or from a specification.
-import { stripVTControlCharacters } from "node:util";
 
 export class HexError extends Error {}
-
-/** Text from UTF-8 or UTF-16 bytes, with or without a byte-order mark. */
-export function decodeText(bytes: Buffer): string {
-  const evenLength = bytes.subarray(0, bytes.length & ~1);
-  const [first, second] = bytes;
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return evenLength.toString("utf16le");
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0))
-    return Buffer.from(evenLength).swap16().toString("utf16le");
-  return bytes.toString("utf8");
-}
 
 interface Line {
   text: string;
@@ -100,18 +89,9 @@ function isDump({ text }: Line): boolean {
   );
 }
 
-/** The lines, less what terminals, mail and word processors add. */
-export const tidied = (pasted: string): string[] =>
-  stripVTControlCharacters(pasted)
-    .replace(/[\ufeff\u200b]/g, "")
-    .replaceAll("\u00a0", " ")
-    .replace(/[\u2018\u2019]/g, "'")
-    .replace(/[\u201c\u201d]/g, '"')
-    .split(/\r\n|\r|\n/)
-    .map((line) => line.replace(/^\s*(> ?)+/, "").replaceAll("\t", " "));
-
 export function parseHex(pasted: string): Buffer {
-  const lines = tidied(pasted)
+  const lines = pasted
+    .split("\n")
     .map((text, index) => ({ text, number: index + 1 }))
     .filter(({ text }) => text.trim() !== "" && !text.trim().startsWith("```"));
   let digits: string;

@@ -34,6 +34,8 @@ export const MAX_UNREAD_OUTPUT_BYTES = MiB / 4;
 export const MAX_DELAYED_BYTES = 4 * MiB;
 export const MAX_CLUSTER_LISTENERS = 256;
 
+/** Room for the largest frame as spaced hex, and half of the longest string that V8 can hold. */
+export const MAX_PASTE_BYTES = 256 * MiB;
 export const MAX_KEY_LOG_BYTES = 64 * MiB;
 export const MAX_TLS_SECRETS = 500_000;
 /** Bytes of a TLS connection before its first plain text. */

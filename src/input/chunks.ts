@@ -133,8 +133,8 @@ async function* sniffable(source: Chunks, enough: (head: Buffer) => boolean): Ch
 /** `onRead` is told of bytes as they come from the disk, before any gunzipping. */
 export async function* inputChunks(
   path: string,
-  recognised: (head: Buffer) => boolean,
-  onRead: (bytes: number) => void,
+  recognised: (head: Buffer) => boolean = () => false,
+  onRead: (bytes: number) => void = () => {},
 ): Chunks {
   async function* counted(): Chunks {
     for await (const chunk of path === STDIN ? process.stdin : fileChunks(path)) {

@@ -1,6 +1,8 @@
 // What a file is, when it is nothing that we read, and how to make it readable.
-import { isUtf8 } from "node:buffer";
 import { isMagic } from "../../dissectors/frame.ts";
+import { linesOf } from "./lines/splitter.ts";
+import { isLog, isServerLog, NOT_OUR_LOG } from "./paste/other-logs.ts";
+import { holdsFrames } from "./paste/read-paste.ts";
 
 const ARCHIVES = new Map([
   ["504b0304", "a zip archive"],
@@ -44,11 +46,17 @@ export function describeForeign(head: Buffer): string {
   const archive = ARCHIVES.get(head.toString("hex", 0, 4));
   if (archive) return `it is ${archive}; unpack it first`;
   if (head.toString("latin1", 257, 262) === "ustar") return "it is a tar archive; unpack it first";
-  const opening = head.subarray(0, 64);
-  const utf16 = ["fffe", "feff"].includes(head.toString("hex", 0, 2));
-  if (utf16 || (isUtf8(opening) && opening.every((byte) => byte >= 0x20 || (byte >= 9 && byte <= 13)))) {
-    return "it is text, not a pcap, pcapng or recording (for pasted hex, use dcpscope decode)";
-  }
   const hint = isMagic(head[0] ?? 0) ? " (for bare frames, pipe it through xxd into dcpscope decode -)" : "";
   return `it is not a pcap, pcapng or recording: it starts with ${head.toString("hex", 0, 4)}${hint}`;
+}
+
+/** Of a text that no format owns. `decode` is named only where it would find something. */
+export function describeText(opening: Buffer): string {
+  const what = "it is text, not a pcap, pcapng, recording or server's log";
+  const lines = linesOf(opening);
+  const text = lines.join("\n");
+  if (holdsFrames(lines)) return `${what}. It holds the bytes of frames, which \`dcpscope decode - < FILE\` reads`;
+  if (isServerLog(text))
+    return "it is text from a server, but no line is whole as memcached.log or debug.log has it. Give the log's own file";
+  return isLog(text) ? `${what}. ${NOT_OUR_LOG}` : what;
 }

@@ -2,6 +2,7 @@
 import { LOG_LIMITS } from "../base/limits.ts";
 import type { EventSink } from "../wire/events.ts";
 import type { Segment } from "./capture/layers.ts";
+import { LineSplitter } from "./lines/splitter.ts";
 
 /** What a reader finds: a wire event, or something of the format's own, such as a packet. */
 export interface InputRecord {
@@ -62,32 +63,20 @@ export interface FormatReader {
   readonly leftover: number;
 }
 
-/** Reads a text format. Lines are Latin-1, and the rest of a very long one is skipped. */
+/** Reads a text format, from the lines of `lines/splitter.ts`. The rest of a very long one is skipped. */
 export abstract class LineReader implements FormatReader {
   leftover = 0;
-  /** The start of the line that the last chunk ended in. */
-  private partial = "";
+  private readonly splitter = new LineSplitter((line, last) => this.line(line, last), LOG_LIMITS.lineBytes);
 
-  /** The `last` line has no line feed, so it may be cut short or empty. */
+  /** A line is Latin-1, and has no indentation or prefix. The `last` has no line end, so it may be cut short or empty. */
   abstract line(line: string, last: boolean): void;
 
   push(chunk: Buffer): void {
-    const text = chunk.toString("latin1");
-    let start = 0;
-    for (let end = text.indexOf("\n"); end >= 0; end = text.indexOf("\n", start)) {
-      this.line(this.extended(text, start, end), false);
-      this.partial = "";
-      start = end + 1;
-    }
-    this.partial = this.extended(text, start, text.length);
+    this.splitter.push(chunk);
   }
 
   finish(): void {
-    this.line(this.partial, true);
-  }
-
-  private extended(text: string, start: number, end: number): string {
-    return this.partial + text.slice(start, Math.min(end, start + LOG_LIMITS.lineBytes - this.partial.length));
+    this.splitter.finish();
   }
 }
 
@@ -97,9 +86,5 @@ export class NextFile extends Error {
     super("another file begins");
   }
 }
-
-export const isText = (head: Buffer): boolean =>
-  head.subarray(0, 128).every((byte) => byte >= 0x20 || (byte >= 9 && byte <= 13)) &&
-  !["fffe", "feff"].includes(head.toString("hex", 0, 2));
 
 export class Damage extends Error {}

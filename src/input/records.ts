@@ -4,18 +4,20 @@ import { LOG_LIMITS } from "../base/limits.ts";
 import { counted, duration } from "../base/words.ts";
 import { mark } from "../wire/events.ts";
 import { CutOff, chunksFrom, inputChunks, STDIN } from "./chunks.ts";
-import { describeForeign, describeOtherCapture } from "./foreign-formats.ts";
+import { describeForeign, describeOtherCapture, describeText } from "./foreign-formats.ts";
 import {
   type BinaryFormat,
   Damage,
   type FormatReader,
   type InputFormat,
   type InputRecord,
-  isText,
   LineReader,
   NextFile,
+  type TextFormat,
 } from "./format-reader.ts";
 import { FORMATS } from "./formats.ts";
+import { Unprefixer } from "./lines/prefixes.ts";
+import { isText } from "./lines/splitter.ts";
 
 /** Records of one format. A text that was cut off before any format owned it has none. */
 export type Batch = InputRecord[] & { format?: InputFormat };
@@ -29,10 +31,13 @@ export const inputName = (path: string): string => (path === STDIN ? "standard i
 class AnyText extends LineReader {
   private reader: LineReader | undefined;
   private passedOver = 0;
+  /** Those that may own it: all text formats, until one does. */
+  private formats = FORMATS.filter((format) => "ownsLine" in format);
+  private readonly unprefixer = new Unprefixer((line) => this.ownerOf(line) !== undefined);
 
   constructor(
     private readonly collector: Collector,
-    private readonly otherwise: string,
+    private readonly otherwise: () => string,
   ) {
     super();
   }
@@ -40,14 +45,21 @@ class AnyText extends LineReader {
   override push(chunk: Buffer): void {
     super.push(chunk);
     if (!this.reader) this.passedOver += chunk.length;
-    if (this.passedOver > LOG_LIMITS.preambleBytes) throw new UserError(this.otherwise);
+    if (this.passedOver > LOG_LIMITS.preambleBytes) throw new UserError(this.otherwise());
   }
 
-  line(line: string, last: boolean): void {
-    for (const format of FORMATS)
-      if (!this.reader && "ownsLine" in format && format.ownsLine(line))
-        this.reader = format.reader(this.collector(format));
-    if (last && !this.reader) throw new UserError(this.otherwise);
+  private ownerOf(line: string): TextFormat | undefined {
+    return this.formats.find((format) => format.ownsLine(line));
+  }
+
+  line(saved: string, last: boolean): void {
+    const line = this.unprefixer.bare(saved);
+    const format = this.reader ? undefined : this.ownerOf(line);
+    if (format) {
+      this.formats = [format];
+      this.reader = format.reader(this.collector(format));
+    }
+    if (last && !this.reader) throw new UserError(this.otherwise());
     this.reader?.line(line, last);
     this.leftover = this.reader?.leftover ?? 0;
   }
@@ -55,6 +67,9 @@ class AnyText extends LineReader {
 
 const ownerOf = (head: Buffer): BinaryFormat | undefined =>
   FORMATS.filter((format) => "ownsHead" in format).find((format) => format.ownsHead(head));
+
+/** What a text that no format owns is described by. */
+const DESCRIBED_BYTES = 16 * 1024;
 
 const recognised = (head: Buffer): boolean => ownerOf(head) !== undefined;
 
@@ -68,7 +83,8 @@ async function readerFor(
   if (format) return format.reader(collector(format), head, onSecrets);
   const otherCapture = describeOtherCapture(head, path);
   if (otherCapture || !isText(head)) throw new UserError(otherCapture ?? describeForeign(head));
-  return new AnyText(collector, describeForeign(head));
+  const opening = Buffer.from(head.subarray(0, DESCRIBED_BYTES));
+  return new AnyText(collector, () => describeText(opening));
 }
 
 /** Returns the rest of the chunk if another file has been joined on there. */

@@ -1,21 +1,15 @@
 // Gathers TLS secrets from a key log and from the captures. The code that decrypts is loaded only if there are any.
-import { createReadStream, statSync } from "node:fs";
+import { statSync } from "node:fs";
+import { resolve } from "node:path";
 import { causeOf, UserError } from "../base/errors.ts";
 import { MAX_KEY_LOG_BYTES } from "../base/limits.ts";
-import { byteSize } from "../base/words.ts";
 import type { WireEvent } from "../wire/events.ts";
 import type { Decrypter } from "./tls/decrypter.ts";
+import { wholeText } from "./whole-text.ts";
 
 async function readKeyLog(path: string): Promise<Buffer> {
   try {
-    const chunks: Buffer[] = [];
-    let size = 0;
-    for await (const chunk of createReadStream(path)) {
-      chunks.push(chunk);
-      size += chunk.length;
-      if (size > MAX_KEY_LOG_BYTES) throw new UserError(`it is over the limit of ${byteSize(MAX_KEY_LOG_BYTES)}`);
-    }
-    const bytes = Buffer.concat(chunks);
+    const bytes = await wholeText(resolve(path), MAX_KEY_LOG_BYTES);
     if ((await import("./tls/key-log.ts")).isKeyLog(bytes)) return bytes;
     throw new UserError("it has no line such as CLIENT_RANDOM or CLIENT_TRAFFIC_SECRET_0 (a private key will not do)");
   } catch (error) {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { decodeText, parseHex } from "../../dissectors/hex-text.ts";
+import { parseHex } from "../../dissectors/hex-text.ts";
 
 const HEX = "805e00040000000000000006deadbeef000000000000000061626364" + "6566";
 const pairs = HEX.match(/../g);
@@ -12,7 +12,6 @@ const FORMS = {
   "in words": HEX.match(/.{1,8}/g).join(" "),
   wrapped: HEX.match(/.{1,15}/g).join("\r\n"),
   colons: pairs.join(":"),
-  "with a terminal's colours": pairs.map((pair) => `\x1b[1;32m${pair}\x1b[0m`).join(" "),
   "a C array": `uint8_t frame[] = {\n${pairs.map((pair) => `0x${pair.replace(/^0/, "")}`).join(", ")} // control\n};`,
   escapes: `"${pairs.map((pair) => `\\x${pair}`).join("")}"`,
   xxd: "00000000: 805e 0004 0000 0000 0000 0006 dead beef  .^..............\n00000010: 0000 0000 0000 0000 6162 6364 6566       ........abcdef\n",
@@ -43,14 +42,6 @@ test("a dump's text column is never taken for bytes, and a star repeats a row", 
   expect(parseHex(`00000000  ${"00 ".repeat(16)} |................|\n*\n00000030  41  |A|\n00000031`)).toEqual(
     Buffer.concat([Buffer.alloc(48), Buffer.from("A")]),
   );
-});
-
-test.each([
-  ["UTF-8 with a mark", Buffer.from(`\ufeff${spaced}`)],
-  ["UTF-16 LE with a mark", Buffer.from(`\ufeff${spaced}\r\n`, "utf16le")],
-  ["UTF-16 BE without one", Buffer.from(spaced, "utf16le").swap16()],
-])("reads %s", (_encoding, bytes) => {
-  expect(parseHex(decodeText(bytes)).toString("hex")).toBe(HEX);
 });
 
 test.each([

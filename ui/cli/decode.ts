@@ -1,19 +1,23 @@
-import { buffer } from "node:stream/consumers";
 import { Op } from "../../dissectors/codes.ts";
 import type { DissectionTree } from "../../dissectors/dissect.ts";
-import { decodeText } from "../../dissectors/hex-text.ts";
 import { rangeFault, readStreamRequest } from "../../src/analysis/rules/requests.ts";
+import { causeOf, UserError } from "../../src/base/errors.ts";
+import { MAX_PASTE_BYTES } from "../../src/base/limits.ts";
 import { STDIN } from "../../src/input/chunks.ts";
 import { readPaste } from "../../src/input/paste/read-paste.ts";
+import { wholeText } from "../../src/input/whole-text.ts";
 import { frameJson } from "../../src/wire/frame-json.ts";
 import { decodedFrame } from "../text/decoded-frame.ts";
 import { type DecodeFlags, overrides } from "./options.ts";
 import { Exit, say, width, writeJson, writeLines } from "./output.ts";
 
-async function pastedText(words: string[]): Promise<string> {
+async function pastedText(words: string[]): Promise<Buffer | string> {
   const piped = words.length === 1 && words[0] === STDIN;
   if (piped && process.stdin.isTTY) say("Paste the bytes, then press Ctrl-D.");
-  return piped ? decodeText(await buffer(process.stdin)) : words.join(" ");
+  if (!piped) return words.join(" ");
+  return wholeText(STDIN, MAX_PASTE_BYTES).catch((error) => {
+    throw new UserError(`cannot read standard input: ${causeOf(error)}`);
+  });
 }
 
 function withRefusal(dissection: DissectionTree): DissectionTree {

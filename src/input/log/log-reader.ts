@@ -16,6 +16,8 @@ import { LogJoiner } from "./log-joiner.ts";
 
 const HEX_LINE = /^(?:[\dA-F]{2} ?)+$/i;
 const DROPPED = /^Dropped \d+ messages/;
+/** What grep prints where it left lines out. */
+const LEFT_OUT = "--";
 const TERMINATING = /^\*\* Generic server <([\d.]{5,32})> terminating/;
 
 export const managerLog: TextFormat<LogEntry> = {
@@ -66,7 +68,7 @@ export class LogReader extends LineReader {
     }
     const first = line[0];
     if (first === "[") this.message(splitPrefix(line));
-    else if (first === "D" && DROPPED.test(line)) this.say({ kind: "dropped" });
+    else if (line === LEFT_OUT || (first === "D" && DROPPED.test(line))) this.say({ kind: "dropped" });
     else if (first === "*") {
       const pid = TERMINATING.exec(line)?.[1];
       if (pid) this.say({ kind: "crashed" }, pid);

@@ -1,15 +1,19 @@
 // Pasted text to frames. Every notation is tried, and the one that gives the most convincing frames is believed.
 import type { DissectionTree } from "../../../dissectors/dissect.ts";
 import { frameLengthAt, HEADER_BYTES, isMagic } from "../../../dissectors/frame.ts";
-import { HexError, parseHex, tidied } from "../../../dissectors/hex-text.ts";
+import { HexError, parseHex } from "../../../dissectors/hex-text.ts";
 import { UserError } from "../../base/errors.ts";
 import { dissectLoose, type LooseOptions } from "../../wire/loose-frames.ts";
 import { peel } from "../capture/layers.ts";
+import { readingsOf } from "../lines/prefixes.ts";
+import { linesOf } from "../lines/splitter.ts";
 import { hexOrNothing, NOTATIONS } from "./notations.ts";
-import { dissectLoggedHeader, isServerLog } from "./server-lines.ts";
+import { isLog, isServerLog, NOT_OUR_LOG } from "./other-logs.ts";
+import { dissectLoggedHeader } from "./server-lines.ts";
 
 /** Raw IP, Ethernet, and the two forms of `tcpdump -i any`. */
 const LINK_TYPES = [101, 1, 113, 276];
+const DUMP_OFFSET = /^0x0000:/m;
 
 const beginsFrame = (bytes: Buffer): boolean => isMagic(bytes[0] ?? 0);
 
@@ -45,19 +49,39 @@ function bytesIn(text: string): Buffer | undefined {
   return readings.find(wholeFrames) ?? readings.find((bytes) => beginsFrame(bytes) && bytes.length >= HEADER_BYTES);
 }
 
-export function readPaste(pasted: string, options: LooseOptions = {}): DissectionTree[] {
-  const text = tidied(pasted).join("\n");
-  const bytes = bytesIn(text);
+/** Word processors curl quotes. */
+const joinedLines = (lines: string[]): string =>
+  lines
+    .join("\n")
+    .replace(/[\u2018\u2019]/g, "'")
+    .replace(/[\u201c\u201d]/g, '"')
+    .replaceAll("\t", " ");
+
+/** With its prefixes on, a text may give only some of its frames, so the reading that gives most is believed. */
+function bytesAmong(lines: string[]): Buffer | undefined {
+  const found = readingsOf(lines).flatMap((reading) => bytesIn(joinedLines(reading)) ?? []);
+  return found.filter(wholeFrames).sort((a, b) => b.length - a.length)[0] ?? found[0];
+}
+
+export const holdsFrames = (lines: string[]): boolean => bytesAmong(lines) !== undefined;
+
+export function readPaste(pasted: Buffer | string, options: LooseOptions = {}): DissectionTree[] {
+  const lines = linesOf(pasted);
+  const bytes = bytesAmong(lines);
   if (bytes) return dissectLoose(bytes, options);
+  const text = joinedLines(lines);
   const headers = text.split("\n").flatMap((line) => dissectLoggedHeader(line, options) ?? []);
   if (headers.length > 0) return headers;
   if (isServerLog(text))
     throw new UserError(
-      "this is a server's log, and holds no frame's bytes. To see the frames and their cause, run `tcpdump -i any -s 0 -w incident.pcap port 11209 or port 11210` while it happens, and then `dcpscope report incident.pcap`.",
+      "this is a server's log, and holds no frame's bytes. `dcpscope report FILE` reads a whole log. To see the frames, run `dcpscope watch -i any --record FILE` while the trouble happens. It runs tcpdump.",
     );
   try {
     return dissectLoose(parseHex(text), options);
   } catch (error) {
-    throw error instanceof HexError ? new UserError(`cannot read the hex: ${error.message}`) : error;
+    if (!(error instanceof HexError)) throw error;
+    // tcpdump prints a time above its rows, and a damaged row should still be named.
+    if (isLog(text) && !DUMP_OFFSET.test(text)) throw new UserError(`this holds no frame's bytes. ${NOT_OUR_LOG}.`);
+    throw new UserError(`cannot read the hex: ${error.message}`);
   }
 }

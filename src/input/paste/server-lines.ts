@@ -88,6 +88,3 @@ export function dissectLoggedHeader(text: string, options: LooseOptions): Dissec
     notes: ["the log gives only the header, so the body is unknown"],
   };
 }
-
-export const isServerLog = (text: string): boolean =>
-  /\d:\d\d\S* +(DEBUG|INFO|NOTICE|WARNING|ERROR|CRITICAL)\b|"lvl": ?"|\beq_dcpq:|\[ns_server:\w+,/.test(text);
