@@ -43,6 +43,10 @@ export class LiveRecording {
     return this.writer.path;
   }
 
+  get savedPaths(): string[] {
+    return this.writer.savedPaths;
+  }
+
   get stalled(): boolean {
     return this.gap.inGap || this.idleChecks >= STALL_CHECKS;
   }
@@ -81,7 +85,7 @@ export class LiveRecording {
     if (this.stalled === stalled) return;
     this.onNotice(
       this.stalled
-        ? `the disk has taken nothing of ${this.path} for ${DISK_STALL_MS / 1000} s. Traffic is still forwarded; past ${byteSize(MAX_WRITE_BACKLOG_BYTES)} the recording takes a gap.`
+        ? `the disk has taken nothing of ${this.path} for ${DISK_STALL_MS / 1000} s. Traffic flows on; past ${byteSize(MAX_WRITE_BACKLOG_BYTES)} the recording takes a gap.`
         : `the recording has resumed, with ${this.gaps === 0 ? "nothing" : `${byteSize(this.skippedBytes)} in ${counted(this.gaps, "gap")}`} missing so far.`,
     );
   }

@@ -5,19 +5,19 @@ import { UserError } from "../base/errors.ts";
 import type { OpenEvent, WireEvent } from "../wire/events.ts";
 import { dataHead } from "./data-head.ts";
 import { storeEvent, storeHeader } from "./format.ts";
+import { Handshakes } from "./handshakes.ts";
 import { Disk, OutputFile, removeFile } from "./output-file.ts";
 import { existingParts, partPath } from "./paths.ts";
+import { Retention, type RetentionOptions } from "./retention.ts";
 
 /** Larger data is split, so that a reader never needs much memory for one event. */
 const MAX_DATA_BYTES = 1024 * 1024;
 
-export interface RecordingOptions {
+export interface RecordingOptions extends RetentionOptions {
   path: string;
   overwrite?: boolean;
   /** Starts a new numbered file past this size. */
   rotateBytes?: number;
-  /** The oldest files beyond this many are deleted. */
-  keepFiles?: number;
   /** An old file stays until this one is closed. Otherwise it goes once the header is on disk, as a live session may be killed. */
   replaceAtClose?: boolean;
 }
@@ -28,29 +28,44 @@ export class RecordingWriter {
   private readonly scratch = Buffer.allocUnsafeSlow(2 * MAX_DATA_BYTES);
   private readonly open = new Map<number, { event: OpenEvent; halfClosed: boolean }>();
   private readonly closing = new Set<OutputFile>();
+  private readonly handshakes: Handshakes | null;
+  private readonly retention: Retention;
+  /** The files of an earlier session, which go once this one has a header. */
+  private readonly earlier: string[];
   private closed: Promise<void> = Promise.resolve();
   private failure: unknown;
   private file: OutputFile;
   private part = 1;
-  private lastTime: number;
+  /** Null until the first header is written. */
+  private lastTime: number | null = null;
+  /** What the file holds of earlier ones does not count toward its size, or a small one would be full at once. */
+  private repeatedBytes = 0;
 
+  /** Without a `startTime`, as for a capture on another clock, the header waits for the first event. */
   constructor(
     private readonly options: RecordingOptions,
     private readonly session: string,
-    startTime: number,
+    startTime: number | null,
   ) {
-    const { path, rotateBytes, overwrite, replaceAtClose } = options;
+    const { path, rotateBytes, overwrite } = options;
     const earlier = rotateBytes ? existingParts(path) : [];
     // A clash is better found now than at the rotation that meets it.
     if (earlier[0] && !overwrite)
       throw new UserError(`cannot write ${path}: ${earlier[0]} already exists (give --force to overwrite it)`);
-    this.lastTime = startTime;
-    this.file = this.startFile();
-    if (!replaceAtClose) this.file.commit(earlier.filter((part) => resolve(part) !== resolve(this.path)));
+    this.handshakes = rotateBytes ? new Handshakes() : null;
+    this.retention = new Retention(options);
+    this.file = this.openFile();
+    this.earlier = earlier.filter((part) => resolve(part) !== resolve(this.path));
+    if (startTime !== null) this.begin(startTime);
   }
 
   get path(): string {
     return this.file.path;
+  }
+
+  /** The older parts that were kept for an alarm. */
+  get savedPaths(): string[] {
+    return this.retention.savedParts.map((part) => partPath(this.options.path, part));
   }
 
   get backlog(): number {
@@ -66,9 +81,11 @@ export class RecordingWriter {
   /** Files rotate between events, so data should end at a frame boundary. */
   push(event: WireEvent): void {
     this.check();
-    if (this.file.written >= (this.options.rotateBytes ?? Number.POSITIVE_INFINITY) && event.type === "data")
-      this.rotate();
-    this.lastTime = Math.max(this.lastTime, event.time);
+    const lastTime = this.lastTime ?? this.begin(event.time);
+    const full = this.file.written - this.repeatedBytes >= (this.options.rotateBytes ?? Number.POSITIVE_INFINITY);
+    if (full && event.type === "data") this.rotate(lastTime);
+    this.lastTime = Math.max(lastTime, event.time);
+    this.handshakes?.push(event);
     if (event.type === "data" && event.bytes.length > MAX_DATA_BYTES) {
       for (let at = 0; at < event.bytes.length; at += MAX_DATA_BYTES)
         this.write({ ...event, bytes: event.bytes.subarray(at, at + MAX_DATA_BYTES) });
@@ -104,36 +121,51 @@ export class RecordingWriter {
       this.file.write(event.bytes);
       return;
     }
+    this.store(storeEvent(event));
+  }
+
+  private store(value: object): void {
     this.packr.useBuffer(this.scratch);
-    this.file.write(this.packr.pack(storeEvent(event)));
+    this.file.write(this.packr.pack(value));
   }
 
-  private startFile(after?: Promise<void>): OutputFile {
+  private begin(time: number): number {
+    this.lastTime = time;
+    this.writeHeader(time);
+    if (!this.options.replaceAtClose) this.file.commit(this.earlier);
+    return time;
+  }
+
+  private writeHeader(time: number): void {
+    this.store(storeHeader({ type: "header", time: Math.round(time), session: this.session, part: this.part }));
+  }
+
+  private openFile(after?: Promise<void>): OutputFile {
     const { path, rotateBytes, overwrite } = this.options;
-    const file = new OutputFile(rotateBytes ? partPath(path, this.part) : path, { overwrite, disk: this.disk, after });
-    file.write(
-      this.packr.pack(storeHeader({ type: "header", time: this.lastTime, session: this.session, part: this.part })),
-    );
-    return file;
+    return new OutputFile(rotateBytes ? partPath(path, this.part) : path, { overwrite, disk: this.disk, after });
   }
 
-  private rotate(): void {
-    const { path, keepFiles = Number.POSITIVE_INFINITY } = this.options;
+  private rotate(time: number): void {
     const full = this.file;
     this.part++;
     this.closing.add(full);
-    const doomed = this.part > keepFiles ? partPath(path, this.part - keepFiles) : null;
+    const doomed = this.retention.rotate(this.part, time);
     // One thing at a time, so that a disk that hangs ties up one of Node's few threads and no more.
     this.closed = full
       .close()
-      .then(() => (doomed ? this.disk.call(() => removeFile(doomed)) : undefined))
+      .then(() => (doomed === null ? undefined : this.disk.call(() => removeFile(partPath(this.options.path, doomed)))))
       .catch((error) => {
         this.failure ??= error;
       })
       .then(() => void this.closing.delete(full));
-    this.file = this.startFile(this.closed);
+    this.file = this.openFile(this.closed);
+    this.writeHeader(time);
     this.file.commit();
     // Each file introduces the connections under way, so that it opens by itself.
-    for (const { event } of this.open.values()) this.write({ ...event, time: this.lastTime, midstream: true });
+    for (const { event } of this.open.values()) {
+      const handshake = this.handshakes?.of(event.connection) ?? [];
+      this.store({ ...storeEvent({ ...event, time, midstream: true }), ...(handshake.length > 0 && { handshake }) });
+    }
+    this.repeatedBytes = this.file.written;
   }
 }
