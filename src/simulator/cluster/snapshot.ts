@@ -23,6 +23,8 @@ export interface HeldSnapshot {
   afterPending?: boolean;
   /** In seqno order. It is called anew for each stream, so the items need not be kept as objects. */
   items(): Iterable<Item>;
+  /** The same items in the order of an out-of-order backfill. While the vBucket is held, that stops after `heldAfter` of them. */
+  outOfOrder?: { items(): Iterable<Item>; heldAfter?: number };
   /** As it stood at this seqno, if that is more than its items up to there. */
   upTo?(seqno: U64): HeldSnapshot;
 }

@@ -211,7 +211,10 @@ export class StreamSender {
     stream.sinceMarker = step.name === "snapshot_marker" ? 0 : stream.sinceMarker + 1;
     if (step.answered) stream.answersDue++;
     stream.changingState = step.name === "set_vbucket_state";
-    if (step.fields?.by_seqno !== undefined) stream.reached = stream.lastSent = toU64(bigintOf(step.fields.by_seqno));
+    if (step.fields?.by_seqno !== undefined) {
+      stream.lastSent = toU64(bigintOf(step.fields.by_seqno));
+      if (!step.outOfOrder) stream.reached = stream.lastSent;
+    }
     if (step.name === "stream_end" && this.open.get(keyOf(stream)) === stream) {
       this.open.delete(keyOf(stream));
       this.cluster.closed(stream, stream.script !== null && step.fields?.reason === "ok");

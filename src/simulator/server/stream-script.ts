@@ -17,6 +17,8 @@ export interface Sending extends Outgoing {
   answered?: boolean;
   /** It waits until every earlier answer is in. */
   inStep?: boolean;
+  /** Lower seqnos may yet follow. */
+  outOfOrder?: boolean;
 }
 
 /** A script yields steps, and between them how far the client has now been brought. With `idle`, it has no more for now. */
@@ -104,7 +106,37 @@ export function streamScript(history: Vbucket, request: StreamRequest, translato
     }
   }
 
+  /** A node does this only in a first backfill from 0, for a stream that leaves some collections out. */
+  const mayScanByKey = (): boolean =>
+    terms.outOfOrder !== undefined &&
+    start === 0 &&
+    lastMarkerEnd === null &&
+    !takeover &&
+    (request.filter !== null || !terms.has("collections"));
+
+  function* playOutOfOrder(
+    { end: last }: HeldSnapshot,
+    { items, heldAfter }: NonNullable<HeldSnapshot["outOfOrder"]>,
+  ): Sendings {
+    yield { name: "oso_snapshot", fields: { boundary: "start" }, time: null };
+    let count = 0;
+    let highest: U64 = 0;
+    for (const item of items()) {
+      if (count++ === heldAfter)
+        while (history.heldAt !== null && history.heldAt < last) yield { reached: history.heldAt, idle: true };
+      const outgoing = !purged.has(item.seqno) && translator.translate(item, true);
+      if (!outgoing) continue;
+      highest = maxU64(highest, item.seqno);
+      yield { ...outgoing, time: item.time, outOfOrder: true };
+    }
+    if (terms.outOfOrder === "true_with_seqno_advanced" && highest < last)
+      yield { name: "seqno_advanced", fields: { by_seqno: last }, time: null };
+    yield { name: "oso_snapshot", fields: { boundary: "end" }, time: null };
+    lastMarkerEnd = last;
+  }
+
   function* play(snapshot: HeldSnapshot): Sendings {
+    if (snapshot.outOfOrder && mayScanByKey()) return yield* playOutOfOrder(snapshot, snapshot.outOfOrder);
     const fromDisk = (snapshot.flags & MarkerFlag.disk) !== 0;
     const outline = snapshot.end > start && isLong(snapshot) ? outlineOf(translated(snapshot, translator.copy())) : [];
     const steps = translated(snapshot, translator);

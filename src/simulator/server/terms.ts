@@ -79,6 +79,11 @@ export class Terms {
     return this.enabled("enable_sync_writes");
   }
 
+  /** The value of the control that allows out-of-order backfills, if it was set. */
+  get outOfOrder(): string | undefined {
+    return this.controls.get("enable_out_of_order_snapshots");
+  }
+
   get window(): number {
     return Number(this.controls.get("connection_buffer_size") ?? 0);
   }
