@@ -3,7 +3,7 @@ import { MarkerFlag } from "../../dissectors/codes.ts";
 import { itemSeqno, markerFlags, markerStart } from "../../dissectors/hot-fields.ts";
 import { MAX_U64, type U64 } from "../../dissectors/integers.ts";
 import { Column, type Series, series } from "../base/series.ts";
-import type { HeldSnapshot } from "../simulator/cluster/snapshot.ts";
+import type { HeldSnapshot, Item } from "../simulator/cluster/snapshot.ts";
 import type { RecordedFrames } from "./recorded-frames.ts";
 
 /** Its numbers are those of frames. */
@@ -14,6 +14,11 @@ export interface PackedSnapshot {
   closer: number;
   afterPending: boolean;
   items: number[];
+}
+
+export interface RecordedSnapshot extends HeldSnapshot {
+  /** For an out-of-order backfill, its items as they were sent. */
+  recordedOrder?: () => Iterable<Item>;
 }
 
 export class PackedSnapshots implements Iterable<PackedSnapshot> {
@@ -38,7 +43,7 @@ export class PackedSnapshots implements Iterable<PackedSnapshot> {
     return series(this.openers.length, (index) => this.get(index))[Symbol.iterator]();
   }
 
-  unpacked(): Series<HeldSnapshot> {
+  unpacked(): Series<RecordedSnapshot> {
     return series(this.openers.length, (index) => unpack(this.store, this.get(index)));
   }
 
@@ -51,10 +56,11 @@ export class PackedSnapshots implements Iterable<PackedSnapshot> {
 
 export const storedSeqno = (store: RecordedFrames, number: number): U64 => itemSeqno(store.peek(number).frame);
 
-function unpack(store: RecordedFrames, { opener, closer, afterPending, items }: PackedSnapshot): HeldSnapshot {
+function unpack(store: RecordedFrames, { opener, closer, afterPending, items }: PackedSnapshot): RecordedSnapshot {
   const { frame, message, time } = store.read(opener);
   const marked = message?.name === "snapshot_marker";
-  const unmarkedFlags = message?.name === "oso_snapshot" ? MarkerFlag.disk : MarkerFlag.memory;
+  const outOfOrder = message?.name === "oso_snapshot";
+  const unmarkedFlags = outOfOrder ? MarkerFlag.disk : MarkerFlag.memory;
   return {
     start: marked ? markerStart(frame) : MAX_U64,
     end: storedSeqno(store, closer),
@@ -62,6 +68,13 @@ function unpack(store: RecordedFrames, { opener, closer, afterPending, items }: 
     time,
     afterPending,
     items: () => itemsAt(store, items),
+    recordedOrder: outOfOrder
+      ? () =>
+          itemsAt(
+            store,
+            items.toSorted((a, b) => a - b),
+          )
+      : undefined,
   };
 }
 

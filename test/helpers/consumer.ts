@@ -14,13 +14,15 @@ export class Consumer {
   readonly rollbacks = [];
   readonly ends = [];
   readonly refusals = [];
+  readonly tooLarge = [];
   cuts = 0;
   private readonly nodes = new Map();
   private map;
   private stopped = false;
   private opaques = 0;
 
-  /** Faults: `neverReopens`, `ignoresRollback`, `staysOnNode`, `trustsMarker`; and with a `window`, it never acknowledges. */
+  /** Faults: `neverReopens`, `ignoresRollback`, `staysOnNode`, `trustsMarker`, `keepsNoUuid`, `trustsAnyOrder`, `largestValue`; and with a `window`, it never acknowledges.
+   * A `filter` is the JSON of its stream requests. */
   constructor(
     private readonly seed,
     vbuckets,
@@ -75,9 +77,10 @@ export class Consumer {
       flags: this.options.staysOnNode ? 0 : ACTIVE_ONLY,
       start_seqno: state.seqno,
       end_seqno: NO_END,
-      vbucket_uuid: BigInt(state.log[0]?.uuid ?? 0),
+      vbucket_uuid: BigInt(this.options.keepsNoUuid ? 0 : (state.log[0]?.uuid ?? 0)),
       snap_start_seqno: start,
       snap_end_seqno: end,
+      ...this.options.filter,
     };
     state.end.send("stream_request", { vbucket: state.id, opaque: state.opaque, fields });
   }
@@ -106,8 +109,21 @@ export class Consumer {
       if (this.options.trustsMarker) state.range = state.marker;
       return;
     }
-    state.seqno = BigInt(fields.by_seqno);
-    state.range = state.seqno === state.marker[1] ? [state.seqno, state.seqno] : state.marker;
+    if (String(fields.value ?? "").length > this.options.largestValue) {
+      this.tooLarge.push(frame);
+      end.onFrame = null;
+      return end.socket.destroy();
+    }
+    if (name === "oso_snapshot") state.marker = null;
+    const seqno = BigInt(fields.by_seqno ?? 0);
+    if (state.marker) {
+      state.seqno = seqno;
+      state.range = seqno === state.marker[1] ? [seqno, seqno] : state.marker;
+    } else {
+      if (fields.boundary === "start" || seqno > state.highest) state.highest = seqno;
+      if (fields.boundary === "end" || this.options.trustsAnyOrder)
+        Object.assign(state, { seqno: state.highest, range: [state.highest, state.highest] });
+    }
     if (!ITEMS.includes(name)) return;
     state.held.push(Number(state.seqno));
     state.sent.push(frame);

@@ -10,6 +10,8 @@ const LOOK_MS = 25;
 const SETTLE = 100e3;
 /** How long a step that is otherwise due waits for a vBucket with no stream, or for a poll of persistence. */
 const PATIENCE = 3e6;
+/** A silence would leave a stream request unanswered, so it waits until the client has opened no new vBucket for this long. */
+const DONE_OPENING = 1e6;
 
 interface Pending extends Step {
   number: number;
@@ -25,6 +27,9 @@ export class Director {
   private timer: NodeJS.Timeout | undefined;
   private lastNews: number | null = null;
   private toldOfWait = false;
+  /** The vBuckets that have ever been streamed, and when the last of them was first seen. */
+  private readonly opened = new Set<number>();
+  private lastOpening = 0;
 
   constructor(
     private readonly cluster: Cluster,
@@ -55,6 +60,9 @@ export class Director {
 
   private look(): void {
     const now = this.cluster.clock();
+    const { size } = this.opened;
+    for (const { id } of this.cluster.vbuckets) if (this.cluster.isStreamed(id)) this.opened.add(id);
+    if (this.opened.size > size) this.lastOpening = now;
     const taken = new Set<number>();
     for (const step of this.pending) {
       const turn = [...step.operations.keys()].filter((vbucket) => !taken.has(vbucket));
@@ -78,6 +86,7 @@ export class Director {
       due && streamed.length === step.operations.size && !streamed.some((id) => cluster.mayBeHeldBack(id));
     step.dueSince = due ? (step.dueSince ?? now) : undefined;
     step.completeSince = complete ? (step.completeSince ?? now) : undefined;
+    if (now - this.lastOpening < (step.incident.interruption.type === "silence" ? DONE_OPENING : SETTLE)) return false;
     return now - (step.completeSince ?? now) >= SETTLE || now - (step.dueSince ?? now) >= PATIENCE;
   }
 
@@ -92,7 +101,7 @@ export class Director {
     step.dueSince = step.completeSince = undefined;
     if (interruption.type === "end") for (const feed of feeds) feed.end(interruption.reason);
     else if (interruption.type === "cut") for (const link of links) link.cut();
-    else {
+    else if (interruption.type !== "drop") {
       const micros = interruption.micros ?? Number.POSITIVE_INFINITY;
       if (interruption.type === "silence") for (const link of links) link.silence(micros);
       const left = (): boolean => feeds.every((feed) => !cluster.feedsOf(feed.vbucket).includes(feed));
@@ -139,6 +148,23 @@ export class Director {
         break;
       case "refuse":
         cluster.refuse({ vbucket: id, answer: operation.status, times: operation.times });
+        break;
+      case "forget":
+        cluster.refuse({
+          vbucket: id,
+          matches: ({ filter }) => filter === operation.request.filter,
+          answer: operation.status,
+          times: Number.POSITIVE_INFINITY,
+        });
+        break;
+      case "unlist": {
+        const { collections, scopes } = cluster.manifest;
+        for (const scope of operation.scopes) scopes.delete(scope);
+        for (const [each, { scope }] of collections)
+          if (operation.collections.includes(each) || !scopes.has(scope)) collections.delete(each);
+        break;
+      }
+      case "expect-uuid":
         break;
     }
   }

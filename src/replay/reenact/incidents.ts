@@ -1,15 +1,16 @@
 // The trouble in a recording, as incidents: where the consumer stood, what interrupted it, and what the cluster did meanwhile.
 import { Status } from "../../../dissectors/codes.ts";
 import { itemSeqno } from "../../../dissectors/hot-fields.ts";
-import { maxU64, minU64, type U64 } from "../../../dissectors/integers.ts";
+import { maxU64, minU64, toU64, type U64 } from "../../../dissectors/integers.ts";
 import { causeOfClose, type Situation } from "../../analysis/evidence/causes.ts";
 import { closedOnNoop, firstToClose, leftInOrder, wasCut } from "../../analysis/evidence/closing.ts";
 import { streamBefore } from "../../analysis/evidence/consumers.ts";
 import { ASKED_FOR_ENDS } from "../../analysis/evidence/health.ts";
-import { inLoop } from "../../analysis/evidence/loops.ts";
-import { canReenact, isNodesOwnRefusal } from "../../analysis/evidence/reenactable.ts";
+import { findLoops, inLoop } from "../../analysis/evidence/loops.ts";
+import { canReenact, isNodesOwnRefusal, namesWhatIsGone } from "../../analysis/evidence/reenactable.ts";
 import { explainRollback } from "../../analysis/evidence/rollback-cause.ts";
 import type { Connection } from "../../analysis/model/connection.ts";
+import type { SentItem } from "../../analysis/model/coverage.ts";
 import type { RefusedRequest } from "../../analysis/model/refusal.ts";
 import type { Branch, Stream } from "../../analysis/model/stream.ts";
 import { isOverdue, lengthOf } from "../../analysis/model/wait.ts";
@@ -17,41 +18,7 @@ import { LOOP_REPEATS } from "../../analysis/rules/thresholds.ts";
 import { groupBy } from "../../base/collections.ts";
 import { NEVER } from "../../wire/events.ts";
 import type { FramesByStream } from "../recorded-session.ts";
-
-/** How far a consumer had come in one vBucket. */
-export interface Place {
-  vbucket: number;
-  seqno: U64;
-  /** The snapshot that it had not finished. */
-  inside: { start: U64; end: U64; flags: number } | null;
-}
-
-/** A pause with no length lasts until the client gives up. */
-export type Interruption =
-  { type: "end"; reason: string } | { type: "cut" } | { type: "silence" | "stall"; micros: number | null };
-
-export type Change = { vbucket: number } & (
-  | { type: "failover"; from: Branch[]; to: Branch[]; keep: U64; guessed: boolean }
-  | { type: "purge"; seqno: U64 }
-  | { type: "move"; node: string; keepReplica: boolean }
-  | { type: "refuse"; status: number; times: number }
-);
-
-export interface Incident {
-  /** NEVER for what happened before the recording began. */
-  time: number;
-  places: Place[];
-  interruption: Interruption;
-  changes: Change[];
-}
-
-export interface Trouble {
-  /** Refusals that met a consumer's first requests. */
-  opening: Change[];
-  incidents: Incident[];
-  /** The node on which each vBucket was first seen. */
-  homes: Map<number, string>;
-}
+import type { Change, Incident, Interruption, Place, Trouble } from "./trouble.ts";
 
 /** Enough to show a loop, however long the recorded one went on. */
 const MOST_REPEATS = 2 * LOOP_REPEATS;
@@ -77,7 +44,10 @@ class Reader {
   private readonly alike = new Map<string, { incidents: Incident[]; met: Map<unknown, number> }>();
   /** By vBucket and the UUID that was left. */
   private readonly failovers = new Map<string, Incident>();
+  /** By the filter that was emptied. */
+  private readonly drops = new Map<string | null, Incident>();
   private readonly changed = new Set<string>();
+  private readonly fatalItems = new Map<Stream, SentItem>();
   private readonly streams: Stream[];
   private readonly byVbucket: Map<number, Stream[]>;
 
@@ -88,6 +58,9 @@ class Reader {
   ) {
     this.streams = [...situation.model.streams].filter(({ connection }) => inView(connection));
     this.byVbucket = groupBy(this.streams, ({ vbucket }) => vbucket);
+    for (const { item, rounds } of findLoops(situation))
+      for (const stream of rounds.flatMap(({ streams }) => streams))
+        if (stream.vbucket === item?.vbucket) this.fatalItems.set(stream, item);
   }
 
   read(): Trouble {
@@ -201,6 +174,12 @@ class Reader {
     const { cause } = explainRollback(model, refusal);
     const before = streamBefore(model, subscription, request.time);
     const facts = model.facts.of(connection, vbucket);
+    // No history has UUID 0, so whatever else the cluster did, that alone gave the rollback.
+    if (uuid === 0n && start > 0 && cause !== "from-latest") {
+      const { changes } = this.incidentOf(refusal, before);
+      if (this.once(`uuid/${vbucket}`)) changes.push({ type: "expect-uuid", vbucket });
+      return;
+    }
     if (cause === "purge") {
       const seqno = maxU64(facts.purge?.seqno ?? 0, BigInt(start) + 1n);
       if (this.once(`purge/${vbucket}/${before?.startFrame}`))
@@ -235,12 +214,35 @@ class Reader {
     const { subscription, request, status, count } = refusal;
     const { vbucket } = request;
     const before = streamBefore(this.situation.model, subscription, request.time);
+    if (before && namesWhatIsGone(refusal)) {
+      const whole = before.endReason === "filter_empty";
+      const incident = whole ? this.dropAfter(before) : this.incidentAfter(before, refusal.time);
+      if (this.once(`forget/${vbucket}/${request.filter}`))
+        incident.changes.push({ type: "forget", vbucket, status, request, whole });
+      return;
+    }
     const changes = before ? this.incidentAfter(before, refusal.time).changes : this.opening;
     // A node that a vBucket has left refuses by itself, and only a client that asks it.
     const moved =
       status === Status.not_my_vbucket && changes.some((each) => each.type === "move" && each.vbucket === vbucket);
     if (isNodesOwnRefusal(refusal) && !moved && this.once(`refuse/${vbucket}/${status}/${before?.reached}`))
       changes.push({ type: "refuse", vbucket, status, times: Math.min(count, MOST_REPEATS) });
+  }
+
+  /** A drop is one event for the whole bucket. The consumer stands just before the system event that tells of it. */
+  private dropAfter(stream: Stream): Incident {
+    const { vbucket, request, endTime } = stream;
+    const filter = request?.filter ?? null;
+    const time = endTime ?? stream.lastTime;
+    const incident = this.drops.get(filter) ?? { time, places: [], interruption: { type: "drop" }, changes: [] };
+    if (!this.drops.has(filter)) this.incidents.push(incident);
+    this.drops.set(filter, incident);
+    let seqno = stream.reached;
+    for (const { message, frame } of this.frames.get(stream) ?? [])
+      if (message?.name === "system_event") seqno = toU64(BigInt(maxU64(itemSeqno(frame), 1)) - 1n);
+    if (!incident.places.some((place) => place.vbucket === vbucket))
+      incident.places.push({ vbucket, seqno, inside: null });
+    return incident;
   }
 
   private failOver(incident: Incident, vbucket: number, from: Branch[], to: Branch[], guessed = false): void {
@@ -311,8 +313,19 @@ class Reader {
       for (const sent of this.frames.get(stream) ?? [])
         if (sent.time <= time && sent.message?.item) seqno = maxU64(seqno, itemSeqno(sent.frame));
     }
-    const open = unfinished && snapshot?.ranged && snapshot.time <= time && seqno < snapshot.end;
-    return { vbucket, seqno, inside: open ? snapshot : null };
+    const begun = unfinished && snapshot !== null && snapshot.time <= time;
+    if (begun && stream.isInside("oso")) {
+      const outOfOrder: U64[] = [];
+      for (const sent of this.frames.get(stream) ?? [])
+        if (sent.number > snapshot.frame && sent.time <= time && sent.message?.item)
+          outOfOrder.push(itemSeqno(sent.frame));
+      return { vbucket, seqno, inside: null, outOfOrder };
+    }
+    // The consumer never took in all of that document, but it has to be sent for a client to fail on it.
+    const fatal = this.fatalItems.get(stream);
+    if (fatal && time >= stream.lastTime) seqno = maxU64(seqno, fatal.seqno);
+    const inside = begun && snapshot.ranged && seqno < snapshot.end ? snapshot : null;
+    return { vbucket, seqno, inside, ...(seqno === fatal?.seqno && { fatalBytes: fatal.bytes }) };
   }
 
   private before({ subscription, request, startTime }: Stream): Stream | undefined {

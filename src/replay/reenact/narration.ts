@@ -1,13 +1,16 @@
 // A re-enactment in words.
 import { STATUS_NAMES } from "../../../dissectors/codes.ts";
 import { groupBy } from "../../base/collections.ts";
-import { counted, duration, vbucketList } from "../../base/words.ts";
-import type { Change, Incident, Interruption, Place } from "./incidents.ts";
+import { byteSize, counted, duration, vbucketList } from "../../base/words.ts";
+import type { Script } from "./script.ts";
+import type { Change, Incident, Interruption, Place } from "./trouble.ts";
 
 const MOST_LISTED = 12;
 const MOST_CHANGES = 4;
 
 export type NodeNumber = (node: string) => number;
+
+const statusText = (status: number): string => STATUS_NAMES[status] ?? `status ${status}`;
 
 function changeText(change: Change, numberOf: NodeNumber): string {
   switch (change.type) {
@@ -20,7 +23,11 @@ function changeText(change: Change, numberOf: NodeNumber): string {
     case "move":
       return `move to node ${numberOf(change.node)}${change.keepReplica ? ", leaving a replica" : ""}`;
     case "refuse":
-      return `refuse ${counted(change.times, "request")} with ${STATUS_NAMES[change.status] ?? `status ${change.status}`}`;
+      return `refuse ${counted(change.times, "request")} with ${statusText(change.status)}`;
+    case "forget":
+      return `refuse every request for ${change.request.filter} with ${statusText(change.status)}`;
+    case "expect-uuid":
+      return "roll back a client that resumes with UUID 0, as the recorded one did";
   }
 }
 
@@ -35,15 +42,24 @@ function changesText(changes: Change[], numberOf: NodeNumber, named: boolean): s
 function interruptionText(interruption: Interruption): string {
   if (interruption.type === "end") return `end the stream with reason ${interruption.reason}`;
   if (interruption.type === "cut") return "cut the connection";
+  if (interruption.type === "drop")
+    return "send the recorded drop, which ends a stream with nothing left in its filter (filter_empty)";
   const { type, micros } = interruption;
   return `${type === "silence" ? "fall silent" : "stall the stream"} ${micros === null ? "until the client gives up" : `for ${duration(micros)}`}`;
 }
 
 function placesText(places: Place[]): string {
   const open = places.find(({ inside }) => inside);
+  const scan = places.find(({ outOfOrder }) => outOfOrder);
+  const fatal = places.find(({ fatalBytes }) => fatalBytes !== undefined);
   const [only] = places;
   const inside = open?.inside ? `snapshot ${open.inside.start}-${open.inside.end}` : null;
   const all = vbucketList(new Set(places.map(({ vbucket }) => vbucket)));
+  const whose = (place: Place): string => (places.length > 1 ? ` of vBucket ${place.vbucket}` : "");
+  if (fatal)
+    return `${all}, after the document at which the recorded client hung up (seqno ${fatal.seqno}${whose(fatal)}, ${byteSize(fatal.fatalBytes ?? 0)})`;
+  if (scan)
+    return `${all}, after ${counted(scan.outOfOrder?.length ?? 0, "item")} of an out-of-order backfill${whose(scan)}`;
   if (places.length === 1) return `${all}, at seqno ${only?.seqno}${inside ? ` inside ${inside}` : ""}`;
   return inside ? `${all}, inside vBucket ${open?.vbucket}'s ${inside}` : all;
 }
@@ -53,22 +69,31 @@ export const incidentText = ({ places, interruption, changes }: Incident, number
 
 interface Outline {
   opening: Change[];
-  incidents: Incident[];
-  madeUp: number;
+  script: Script;
   /** The codes of the recording's findings that can come back. */
   codes: string[];
-  /** And of its warnings and errors that cannot. */
-  beyond: string[];
+  /** Whole sentences on what is not played. */
+  unplayed: string[];
 }
 
 /** The same words twice: as lines to print, and as one paragraph for the UI. */
-export function planOf({ opening, incidents, madeUp, codes, beyond }: Outline, numberOf: NodeNumber) {
+export function planOf({ opening, script, codes, unplayed }: Outline, numberOf: NodeNumber) {
+  const { steps, madeUp, standIns } = script;
+  const incidents = steps.map(({ incident }) => incident);
   const closing: string[] = [];
   if (madeUp > 0)
     closing.push(
       `The recording lacks ${counted(madeUp, "change")} that this needs; keys that begin dcpscope-made-up stand in.`,
     );
-  if (beyond.length > 0) closing.push(`Not re-enacted: ${beyond.join(", ")}.`);
+  for (const { vbucket, seqno } of standIns)
+    closing.push(
+      `Seqno ${seqno} of vBucket ${vbucket} was recorded only in part. Its stand-in has the same size, but another key and value.`,
+    );
+  if (script.outOfOrder.size > 0)
+    closing.push(
+      "As on a real node, a backfill is out of order only for a client that enables that, and does not stream all collections.",
+    );
+  closing.push(...unplayed);
   if (codes.length > 0)
     closing.push(`The recording has ${codes.join(", ")}. The findings will say how this client fares.`);
   const listed = [
@@ -80,7 +105,7 @@ export function planOf({ opening, incidents, madeUp, codes, beyond }: Outline, n
     listed.length > 0
       ? "To a client that starts with no checkpoints, this will be played, each step once the client has come that far:"
       : codes.length > 0
-        ? "The recorded cluster did nothing but send its data, so that is the incident."
+        ? "There is no step to play: the data alone sets the scene."
         : "The input holds no trouble that can be re-enacted, so only its data is served.";
   return {
     plan: [lead, ...listed.map((entry) => `  ${entry}`), ...closing],

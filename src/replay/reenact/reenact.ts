@@ -3,6 +3,7 @@ import type { Clock } from "../../base/clock.ts";
 import type { Cluster } from "../../simulator/cluster/cluster.ts";
 import { emptyCluster } from "../from-recording.ts";
 import type { RecordedSession } from "../recorded-session.ts";
+import { coverageOf } from "./coverage.ts";
 import { Director } from "./director.ts";
 import { readTrouble } from "./incidents.ts";
 import { planOf } from "./narration.ts";
@@ -11,12 +12,12 @@ import { writeScript } from "./script.ts";
 /** Each takes a port. Further recorded nodes share these. */
 const MOST_NODES = 16;
 
-/** `plan` and `intro` say what will be played, and `tell` is given each step as it happens. */
+/** `plan` and `intro` say what will be played, and include `unplayed`, which says what will not. `tell` is given each step as it happens. */
 export function reenactment(
   session: RecordedSession,
   clock: Clock,
   tell: (line: string) => void,
-): { cluster: Cluster; plan: string[]; intro: string } {
+): { cluster: Cluster; plan: string[]; intro: string; unplayed: string[] } {
   const assessment = session.analysis.assess();
   const trouble = readTrouble(assessment, session.byStream, session.bucket);
   const moves = trouble.incidents.flatMap(({ changes }) => changes.filter((change) => change.type === "move"));
@@ -26,9 +27,6 @@ export function reenactment(
   for (const [vbucket, node] of trouble.homes) cluster.vbucket(vbucket).owner = numberOf(node);
   const script = writeScript(session, trouble, cluster.manifest);
   new Director(cluster, script, numberOf, tell).start();
-  const own = assessment.findings.filter(({ bucket }) => (bucket ?? session.bucket) === session.bucket);
-  const codes = [...new Set(own.filter(({ reproducible }) => reproducible).map(({ code }) => code))];
-  const alarms = new Set(own.filter(({ severity }) => severity !== "note").map(({ code }) => code));
-  const beyond = [...alarms].filter((code) => !codes.includes(code));
-  return { cluster, ...planOf({ ...trouble, madeUp: script.madeUp, codes, beyond }, numberOf) };
+  const { codes, unplayed } = coverageOf(assessment, trouble, script, session.bucket);
+  return { cluster, unplayed, ...planOf({ opening: trouble.opening, script, codes, unplayed }, numberOf) };
 }

@@ -1,6 +1,8 @@
 // Joins a recording's incidents with its data into a list of operations on a cluster. It performs none of them.
 
+import { dissect } from "../../../dissectors/dissect.ts";
 import { MAX_U64, minU64, type U64 } from "../../../dissectors/integers.ts";
+import { listOf } from "../../../dissectors/schema.ts";
 import type { Branch, Stream } from "../../analysis/model/stream.ts";
 import { groupBy } from "../../base/collections.ts";
 import type { Series } from "../../base/series.ts";
@@ -10,17 +12,19 @@ import { purgeSeqnos } from "../from-recording.ts";
 import { buildHistories, pieceTogether, streamsOf } from "../history.ts";
 import { withCollectionEvents } from "../recorded-collections.ts";
 import type { RecordedSession } from "../recorded-session.ts";
-import type { Change, Incident, Trouble } from "./incidents.ts";
 import { Timeline } from "./timeline.ts";
+import type { Change, Incident, Trouble } from "./trouble.ts";
 
 export type Operation =
   | Change
+  | { type: "unlist"; vbucket: number; collections: number[]; scopes: number[] }
   | { type: "write"; vbucket: number; snapshots: Series<HeldSnapshot>; heldAt: U64 | null }
   | { type: "begin"; vbucket: number; log: Branch[] | undefined }
   /** What the recording shows of the vBucket beyond its items. */
   | { type: "settle"; vbucket: number; highSeqno: U64; purgeSeqno: U64 };
 
 export interface Step {
+  /** Its places are those to which the data brings a client. */
   incident: Incident;
   /** For each vBucket, what follows the interruption: the incident's changes, then the data up to its next incident. */
   operations: Map<number, Operation[]>;
@@ -30,6 +34,10 @@ export interface Script {
   opening: Operation[];
   steps: Step[];
   madeUp: number;
+  /** Where a made-up document has the size of a recorded one, but not its content. */
+  standIns: { vbucket: number; seqno: U64 }[];
+  /** The vBuckets in which a backfill is out of order. */
+  outOfOrder: Set<number>;
 }
 
 type Failover = Extract<Change, { type: "failover" }> & { time: number };
@@ -54,20 +62,32 @@ function branchesOf(session: RecordedSession, streams: Stream[], failovers: Fail
 function floorOf(changes: Change[], seqno: U64): U64 | null {
   const failover = changes.find((change) => change.type === "failover");
   if (failover && failover.keep < seqno) return failover.keep;
-  return seqno > 0 && changes.some(({ type }) => type === "purge") ? 0 : null;
+  return seqno > 0 && changes.some(({ type }) => type === "purge" || type === "expect-uuid") ? 0 : null;
+}
+
+/** Takes what a refused filter names out of the manifest. Of several names, the refusal does not say which is gone. */
+function unlisting({ store }: RecordedSession, { vbucket, request, whole }: Change & { type: "forget" }): Operation {
+  const { frame, context } = store.peek(request.frame);
+  const { fields } = dissect(frame, context);
+  const ids = (named: unknown[]): number[] =>
+    whole || named.length === 1 ? named.map((id) => Number.parseInt(String(id), 16)).filter((id) => id > 0) : [];
+  const scopes = ids("scope" in fields ? [fields.scope] : []);
+  return { type: "unlist", vbucket, collections: ids(listOf(fields.collections)), scopes };
 }
 
 export function writeScript(session: RecordedSession, trouble: Trouble, manifest: Manifest): Script {
   const [histories, purged, bucket] = [buildHistories(session), purgeSeqnos(session), session.bucket];
-  const steps = trouble.incidents.map((incident): Step => ({ incident, operations: new Map() }));
-  const parts = steps.flatMap((step) => {
+  const steps: Step[] = [];
+  const parts = trouble.incidents.flatMap((incident) => {
+    const step: Step = { incident: { ...incident, places: [] }, operations: new Map() };
+    steps.push(step);
     const changes = groupBy(step.incident.changes, ({ vbucket }) => vbucket);
     // Several streams of one vBucket, under stream IDs, make one part.
-    const places = new Map(step.incident.places.map((place) => [place.vbucket, place]));
+    const places = new Map(incident.places.map((place) => [place.vbucket, place]));
     return [...places.values()].map((place) => ({ step, place, changes: changes.get(place.vbucket) ?? [] }));
   });
   const partsByVbucket = groupBy(parts, ({ place }) => place.vbucket);
-  const script: Script = { opening: [...trouble.opening], steps, madeUp: 0 };
+  const script: Script = { opening: [...trouble.opening], steps, madeUp: 0, standIns: [], outOfOrder: new Set() };
   for (const vbucket of new Set([...histories.keys(), ...partsByVbucket.keys()])) {
     const history = histories.get(vbucket);
     const own = partsByVbucket.get(vbucket) ?? [];
@@ -87,7 +107,13 @@ export function writeScript(session: RecordedSession, trouble: Trouble, manifest
       void operations.push({ type: "write", vbucket, snapshots, heldAt });
     operations.push({ type: "begin", vbucket, log: failovers[0]?.from ?? history?.failoverLog });
     for (const { step, place, changes } of own) {
-      const { snapshots, heldAt } = timeline.reach(place, floorOf(changes, place.seqno));
+      const { snapshots, heldAt, reached } = timeline.reach(place, floorOf(changes, place.seqno));
+      step.incident.places.push({
+        ...place,
+        seqno: reached,
+        inside: heldAt === null ? null : place.inside,
+        outOfOrder: heldAt === null ? undefined : place.outOfOrder,
+      });
       write(snapshots, heldAt);
       operations = [];
       step.operations.set(vbucket, operations);
@@ -97,6 +123,7 @@ export function writeScript(session: RecordedSession, trouble: Trouble, manifest
           write(timeline.upTo(change.keep));
           timeline.failOver(change.keep);
         }
+        if (change.type === "forget") operations.push(unlisting(session, change));
         operations.push(change);
       }
     }
@@ -109,7 +136,9 @@ export function writeScript(session: RecordedSession, trouble: Trouble, manifest
       highSeqno: failovers.length > 0 ? 0 : (history?.highSeqno ?? 0),
       purgeSeqno,
     });
+    if (timeline.outOfOrder) script.outOfOrder.add(vbucket);
     script.madeUp += timeline.madeUp;
+    script.standIns.push(...timeline.sizedLikeRecorded.map((seqno) => ({ vbucket, seqno })));
   }
   return script;
 }

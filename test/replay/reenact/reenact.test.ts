@@ -196,7 +196,7 @@ test("a healthy input says that it holds no trouble", async () => {
 test("trouble that cannot be played is named", async () => {
   const lines = [];
   await managed(startReplay(capture("takeover-stuck"), { reenact: true, onStep: (line) => lines.push(line) }));
-  expect(lines).toContainEqual(expect.stringMatching(/^Not re-enacted: .*takeover-slow/));
+  expect(lines).toContainEqual(expect.stringMatching(/^Not re-enacted: the steps of a takeover .*takeover-slow/));
 });
 
 test("--reenact needs --listen", async () => {
