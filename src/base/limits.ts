@@ -69,6 +69,12 @@ export const MAX_SETTLED_WAITS = 10_000;
 /** Of the cluster manager's log. `replications` are those open on one node. */
 export const LOG_LIMITS = { lineBytes: 4096, frameBytes: MiB, preambleBytes: 64 * MiB, replications: 2048, nodes: 256 };
 
+/**
+ * Of a support bundle, which holds some hundreds of `entries` and two `logs`. Logs shrink some 10 to 50 times, and a zip
+ * bomb 1,000 times or more. `expansion` is asked only of logs above `harmlessBytes`, which take about a minute to read.
+ */
+export const BUNDLE_LIMITS = { entries: 20_000, logs: 32, expansion: 200, harmlessBytes: 2048 * MiB };
+
 /** What `stats` keeps. `keys` and `collections` are powers of two. */
 export const STATS_LIMITS = { keys: 32_768, keyBytes: 256, collections: 16_384, names: 65_536, top: 1000 };
 

@@ -1,9 +1,10 @@
-// The bytes of a file or of standard input, gunzipped if they need it.
+// The bytes of a file, of a log in a zip or of standard input, gunzipped if they need it.
 import { once } from "node:events";
 import { closeSync, fstatSync, open, read, readSync, type Stats, statSync } from "node:fs";
 import { promisify } from "node:util";
 import { createGunzip } from "node:zlib";
 import { causeOf, errorCode } from "../base/errors.ts";
+import { memberAt } from "./bundle/paths.ts";
 import { Damage } from "./format-reader.ts";
 
 type Chunks = AsyncGenerator<Buffer, void>;
@@ -142,7 +143,10 @@ export async function* inputChunks(
       yield chunk;
     }
   }
-  yield* unpacked(counted(), recognised);
+  const member = memberAt(path);
+  // Gzip inside a zip would multiply what the zip's limits allow, and no bundle has it.
+  if (member) yield* sniffable((await import("./bundle/zip.ts")).memberChunks(member, onRead), recognised);
+  else yield* unpacked(counted(), recognised);
 }
 
 /** The chunks of a file that begins with `first`, part-way through an input. */

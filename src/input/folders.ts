@@ -1,9 +1,11 @@
-// The files behind the paths that were given: a folder stands for the inputs in it, and an empty file is passed over.
+// The files behind the paths that were given: a folder stands for the inputs in it, a support bundle for its logs, and
+// an empty file is passed over.
 import { readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { causeOf, UserError } from "../base/errors.ts";
 import { MAX_FOLDER_FILES } from "../base/limits.ts";
 import { counted, grouped } from "../base/words.ts";
+import { isZip } from "./bundle/paths.ts";
 import { STDIN, statOf } from "./chunks.ts";
 import { readRecords } from "./records.ts";
 
@@ -40,12 +42,25 @@ async function refusalOf(path: string): Promise<string | null> {
   }
 }
 
+/** The file itself, unless it is a bundle. One that cannot be read is an error only if it was `named`. */
+async function inputsIn(file: string, named: boolean, skipped: Set<string>): Promise<string[]> {
+  if (file === STDIN || !isZip(file)) return [file];
+  const { logPathsIn } = await import("./bundle/zip.ts");
+  return logPathsIn(file).catch((error) => {
+    if (named) throw new UserError(`cannot read ${file}: ${causeOf(error)}`);
+    skipped.add(`${file}: ${causeOf(error)}`);
+    return [];
+  });
+}
+
 /** `remark` says what was passed over. */
 export async function chooseFiles(paths: readonly string[]): Promise<{ files: string[]; remark: string | null }> {
   const files = new Map<string, string>();
   const skipped = new Set<string>();
   for (const path of paths.toSorted()) {
-    for (const file of filesAt(path)) {
+    const inputs: string[] = [];
+    for (const file of filesAt(path)) inputs.push(...(await inputsIn(file, file === path, skipped)));
+    for (const file of inputs) {
       const optional = file !== path || (paths.length > 1 && statOf(file)?.isFile() === true);
       const refusal = optional ? await refusalOf(file) : null;
       if (refusal && (file !== path || refusal.endsWith(": it is empty"))) skipped.add(refusal);

@@ -1,11 +1,11 @@
 // What a file is, when it is nothing that we read, and how to make it readable.
 import { isMagic } from "../../dissectors/frame.ts";
+import { isZipHead } from "./bundle/paths.ts";
 import { linesOf } from "./lines/splitter.ts";
 import { isLog, isServerLog, NOT_OUR_LOG } from "./paste/other-logs.ts";
 import { holdsFrames } from "./paste/read-paste.ts";
 
 const ARCHIVES = new Map([
-  ["504b0304", "a zip archive"],
   ["28b52ffd", "compressed with zstd"],
   ["fd377a58", "compressed with xz"],
   ["425a6839", "compressed with bzip2"],
@@ -44,6 +44,8 @@ export function describeOtherCapture(head: Buffer, path: string): string | null 
 
 export function describeForeign(head: Buffer): string {
   const archive = ARCHIVES.get(head.toString("hex", 0, 4));
+  if (isZipHead(head))
+    return "it is a zip archive, which cannot be read from a pipe or from another archive; name its file";
   if (archive) return `it is ${archive}; unpack it first`;
   if (head.toString("latin1", 257, 262) === "ustar") return "it is a tar archive; unpack it first";
   const hint = isMagic(head[0] ?? 0) ? " (for bare frames, pipe it through xxd into dcpscope decode -)" : "";

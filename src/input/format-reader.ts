@@ -36,7 +36,8 @@ export interface BinaryFormat<R = InputRecord> extends Format<R> {
 /** A text belongs to the format that first owns one of its lines, and is read from that line on. */
 export interface TextFormat<R = InputRecord> extends Format<R> {
   ownsLine(line: string): boolean;
-  reader(emit: (record: R) => void): LineReader;
+  /** `host` is the node that the text came from, if the folder of a support bundle names it, and otherwise empty. */
+  reader(emit: (record: R) => void, host: string): LineReader;
 }
 
 export type InputFormat = BinaryFormat | TextFormat;

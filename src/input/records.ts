@@ -3,6 +3,7 @@ import { causeOf, errorCode, UserError } from "../base/errors.ts";
 import { LOG_LIMITS } from "../base/limits.ts";
 import { counted, duration } from "../base/words.ts";
 import { mark } from "../wire/events.ts";
+import { hostOfBundle } from "./bundle/paths.ts";
 import { CutOff, chunksFrom, inputChunks, STDIN } from "./chunks.ts";
 import { describeForeign, describeOtherCapture, describeText } from "./foreign-formats.ts";
 import {
@@ -37,6 +38,7 @@ class AnyText extends LineReader {
 
   constructor(
     private readonly collector: Collector,
+    private readonly host: string,
     private readonly otherwise: () => string,
   ) {
     super();
@@ -57,7 +59,7 @@ class AnyText extends LineReader {
     const format = this.reader ? undefined : this.ownerOf(line);
     if (format) {
       this.formats = [format];
-      this.reader = format.reader(this.collector(format));
+      this.reader = format.reader(this.collector(format), this.host);
     }
     if (last && !this.reader) throw new UserError(this.otherwise());
     this.reader?.line(line, last);
@@ -84,7 +86,7 @@ async function readerFor(
   const otherCapture = describeOtherCapture(head, path);
   if (otherCapture || !isText(head)) throw new UserError(otherCapture ?? describeForeign(head));
   const opening = Buffer.from(head.subarray(0, DESCRIBED_BYTES));
-  return new AnyText(collector, () => describeText(opening));
+  return new AnyText(collector, hostOfBundle(path), () => describeText(opening));
 }
 
 /** Returns the rest of the chunk if another file has been joined on there. */

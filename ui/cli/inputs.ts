@@ -43,12 +43,14 @@ export class Progress {
     return this.streaming ? byteSize(this.read) : `${Math.floor((100 * this.read) / this.total)}%`;
   }
 
-  events(stop?: AbortSignal): AsyncGenerator<WireEvent[], void> {
+  /** `onAdvance` is called as bytes are read, since a long stretch of a log may give no event. */
+  events(stop?: AbortSignal, onAdvance?: () => void): AsyncGenerator<WireEvent[], void> {
     this.read = 0;
     return readInputs(
       this.paths,
       (bytes) => {
         this.read += bytes;
+        onAdvance?.();
       },
       stop,
       this.keylog,
@@ -89,8 +91,14 @@ export async function* readAloud(
   const unheard = keyless ? new Set<number | null>() : undefined;
   const said = new Set<string>();
   const clear = (): void => void (shown && process.stderr.write("\r\x1b[K"));
+  const show = (): void => {
+    if (performance.now() < nextUpdate) return;
+    nextUpdate = performance.now() + PROGRESS_EVERY_MS;
+    shown = true;
+    process.stderr.write(`\rreading ${progress.text}\x1b[K`);
+  };
   try {
-    for await (const events of progress.events(stop)) {
+    for await (const events of progress.events(stop, show)) {
       for (const event of announce ? events : []) {
         const remark = remarkOn(event, unheard);
         if (remark === null || said.has(remark)) continue;
@@ -99,10 +107,6 @@ export async function* readAloud(
         complain(remark);
       }
       yield events;
-      if (performance.now() < nextUpdate) continue;
-      nextUpdate = performance.now() + PROGRESS_EVERY_MS;
-      shown = true;
-      process.stderr.write(`\rreading ${progress.text}\x1b[K`);
     }
   } finally {
     clear();
