@@ -17,9 +17,10 @@ export interface DecodeOverrides {
 const MAX_REMEMBERED = 4096;
 const DCP_FAMILIES: (Family | undefined)[] = ["dcp", "transport-draft"];
 
-function remember<T>(set: Set<T>, key: T): void {
+function remember<T>(set: Set<T>, key: T): Set<T> {
   if (set.size >= MAX_REMEMBERED) set.clear();
   set.add(key);
+  return set;
 }
 
 function grantsCollections({ bytes, valueAt, end }: Frame): boolean {
@@ -31,8 +32,8 @@ export class ContextTracker {
   private context: DecodeContext;
   private sawOso = false;
   private filteredRequest: number | null = null;
-  private readonly controlDraftRequests = new Set<string>();
-  private readonly takeoversUnderWay = new Set<number>();
+  private controlDraftRequests: Set<string> | undefined;
+  private takeoversUnderWay: Set<number> | undefined;
 
   /** Seen from its start, a connection has no collections until a HELLO grants them. */
   constructor(
@@ -73,7 +74,7 @@ export class ContextTracker {
     if (opcode === Op.open && !frame.isResponse && frame.extrasLength === 8) this.followOpen(frame);
     if (opcode >= 0xb3 && opcode <= 0xb7) return this.followControlDraft(frame);
     if (opcode === Op.set_vbucket_state && !frame.isResponse) return this.followTakeover(frame, fromServer);
-    if (opcode === Op.stream_request && !frame.isResponse) this.takeoversUnderWay.delete(frame.opaque);
+    if (opcode === Op.stream_request && !frame.isResponse) this.takeoversUnderWay?.delete(frame.opaque);
     return this.context;
   }
 
@@ -107,17 +108,17 @@ export class ContextTracker {
   private followControlDraft(frame: Frame): DecodeContext {
     const key = `${frame.opcode}/${frame.opaque}`;
     if (frame.isResponse) {
-      const answersControlDraft = this.controlDraftRequests.has(key) || this.context.dialect === "upr-draft";
+      const answersControlDraft = this.controlDraftRequests?.has(key) || this.context.dialect === "upr-draft";
       return answersControlDraft ? { ...this.context, answersControlDraft } : this.context;
     }
-    if (isControlDraftRequest(frame)) remember(this.controlDraftRequests, key);
-    else this.controlDraftRequests.delete(key);
+    if (isControlDraftRequest(frame)) this.controlDraftRequests = remember(this.controlDraftRequests ?? new Set(), key);
+    else this.controlDraftRequests?.delete(key);
     return this.context;
   }
 
   private followTakeover(frame: Frame, fromServer: boolean | null): DecodeContext {
-    if (fromServer === null || this.takeoversUnderWay.has(frame.opaque)) return this.context;
-    remember(this.takeoversUnderWay, frame.opaque);
+    if (fromServer === null || this.takeoversUnderWay?.has(frame.opaque)) return this.context;
+    this.takeoversUnderWay = remember(this.takeoversUnderWay ?? new Set(), frame.opaque);
     return { ...this.context, opensTakeover: true };
   }
 }

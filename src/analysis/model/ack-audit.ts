@@ -19,6 +19,7 @@ const MOST_BYTES_SHORT = 32;
 /** Beside the opcode, a message's trait holds how many bytes inflating would add. */
 const OPCODES = 256;
 const FIRST_ROOM = 16;
+const NO_ROOM = new Int32Array(0);
 
 interface Cursor {
   miscount: Miscount | null;
@@ -56,7 +57,7 @@ function allMiscounts(): Miscount[] {
 
 export class AckAudit {
   /** A charge and a trait for each message that some count still in the running has not yet passed. */
-  private messages = new Int32Array(FIRST_ROOM);
+  private messages = NO_ROOM;
   private length = 0;
   private cursors: Cursor[] = [{ miscount: null, index: 0 }];
   private explained = 0;
@@ -127,7 +128,7 @@ export class AckAudit {
       this.giveUp();
       return false;
     }
-    const larger = new Int32Array(2 * this.length);
+    const larger = new Int32Array(Math.max(FIRST_ROOM, 2 * this.length));
     larger.set(this.messages);
     this.messages = larger;
     return true;

@@ -6,6 +6,8 @@ import { NEVER } from "../../wire/events.ts";
 import { AckAudit } from "./ack-audit.ts";
 
 const CHARGED_OPCODES = Op.cache_transfer_end - Op.open + 1;
+/** Shared by the many connections that carry no stream. */
+const NOTHING_CHARGED = new Float64Array(CHARGED_OPCODES);
 
 export interface MessageTotal {
   name: string;
@@ -57,11 +59,13 @@ export class FlowLedger {
   /** The Buffer Acks that were for more than was outstanding: the first, their number, and by how much in all. */
   excess: { time: number; frame: number; bytes: number; outstanding: number; count: number; total: number } | null =
     null;
-  private readonly bytesByOpcode = new Float64Array(CHARGED_OPCODES);
-  private readonly countByOpcode = new Float64Array(CHARGED_OPCODES);
+  private bytesByOpcode = NOTHING_CHARGED;
+  private countByOpcode = NOTHING_CHARGED;
 
   charge(opcode: number, bytes: number): void {
     const index = opcode - Op.open;
+    if (this.bytesByOpcode === NOTHING_CHARGED)
+      [this.bytesByOpcode, this.countByOpcode] = [NOTHING_CHARGED.slice(), NOTHING_CHARGED.slice()];
     this.charged += bytes;
     this.outstanding += bytes;
     this.bytesByOpcode[index] = (this.bytesByOpcode[index] ?? 0) + bytes;

@@ -154,7 +154,7 @@ export class JournalEntry {
 
 export class Journal {
   readonly entries: JournalEntry[] = [];
-  private readonly latest = new Map<string, JournalEntry>();
+  private latest: Map<string, JournalEntry> | null = null;
 
   /** Past `capacity` entries, a fact joins its latest entry however old that is. Nothing goes uncounted. */
   constructor(private readonly capacity: number) {}
@@ -167,6 +167,7 @@ export class Journal {
 
   private entryFor(fact: Fact, time: number): JournalEntry {
     const key = Object.values(fact).join("\n");
+    this.latest ??= new Map();
     const latest = this.latest.get(key);
     if (latest && (time - latest.lastStart <= WAVE || this.entries.length >= this.capacity)) return latest;
     if (!latest && this.latest.size >= this.capacity && fact.kind !== "overflow")

@@ -18,12 +18,14 @@ export interface PendingRequest {
 const keyOf = (frame: Frame): number => frame.opcode * 2 ** 32 + (frame.opaque >>> 0);
 
 export class PendingRequests<Request> {
-  private readonly queues = new Map<number, { requests: Request[]; doubtful: boolean }>();
+  /** Made when it is first needed, since most servers never ask. */
+  private queues: Map<number, { requests: Request[]; doubtful: boolean }> | null = null;
   private size = 0;
 
   /** Returns false if the oldest requests had to be forgotten to make room. */
   add(frame: Frame, request: Request): boolean {
     const key = keyOf(frame);
+    this.queues ??= new Map();
     if (this.queues.get(key)?.doubtful) this.drop(key);
     if (!this.queues.get(key)?.requests.push(request)) this.queues.set(key, { requests: [request], doubtful: false });
     if (++this.size <= MAX_PENDING_REQUESTS) return true;
@@ -33,25 +35,25 @@ export class PendingRequests<Request> {
 
   take(response: Frame): Request | undefined {
     const key = keyOf(response);
-    const requests = this.queues.get(key)?.requests;
+    const requests = this.queues?.get(key)?.requests;
     if (!requests) return undefined;
     this.size--;
-    if (requests.length === 1) this.queues.delete(key);
+    if (requests.length === 1) this.queues?.delete(key);
     return requests.shift();
   }
 
   /** Less those whose answers may be among lost bytes. */
   unanswered(): Request[] {
-    return [...this.queues.values()].flatMap(({ requests, doubtful }) => (doubtful ? [] : requests));
+    return [...(this.queues?.values() ?? [])].flatMap(({ requests, doubtful }) => (doubtful ? [] : requests));
   }
 
   /** Their answers may be among lost bytes, so a new request with the same opaque replaces them. */
   doubt(): void {
-    for (const queue of this.queues.values()) queue.doubtful = true;
+    for (const queue of this.queues?.values() ?? []) queue.doubtful = true;
   }
 
   private drop(key: number): void {
-    this.size -= this.queues.get(key)?.requests.length ?? 0;
-    this.queues.delete(key);
+    this.size -= this.queues?.get(key)?.requests.length ?? 0;
+    this.queues?.delete(key);
   }
 }

@@ -24,14 +24,16 @@ export interface Poll {
 }
 
 export class Polls implements Iterable<Poll> {
-  private readonly polls = new Map<string, Poll>();
+  /** Most connections have none. */
+  private polls: Map<string, Poll> | null = null;
 
   [Symbol.iterator](): Iterator<Poll> {
-    return this.polls.values();
+    return this.polls?.values() ?? [].values();
   }
 
   read(name: string, vbucket: number, field: string, seqno: U64, time: number, frame: number): void {
     const key = `${name}/${vbucket}`;
+    this.polls ??= new Map();
     if (!this.polls.has(key) && this.polls.size < MAX_POLLS)
       this.polls.set(key, { name, vbucket, frame, time, until: time, values: new Map(), readings: 0 });
     const poll = this.polls.get(key);

@@ -11,7 +11,7 @@ export class StreamTable implements Iterable<Stream> {
   private readonly all = new Set<Stream>();
   /** The newest stream of each vBucket, and of each pair of vBucket and stream ID. */
   private readonly plain: (Stream | undefined)[] = [];
-  private readonly withIds = new Map<number, Stream>();
+  private withIds: Map<number, Stream> | null = null;
 
   get size(): number {
     return this.all.size;
@@ -22,7 +22,7 @@ export class StreamTable implements Iterable<Stream> {
   }
 
   newest(vbucket: number, streamId: number): Stream | undefined {
-    return streamId === 0 ? this.plain[vbucket] : this.withIds.get(streamKey(vbucket, streamId));
+    return streamId === 0 ? this.plain[vbucket] : this.withIds?.get(streamKey(vbucket, streamId));
   }
 
   add(stream: Stream): void {
@@ -31,7 +31,7 @@ export class StreamTable implements Iterable<Stream> {
     // Growing it in order keeps the array dense, and so fast.
     while (stream.streamId === 0 && this.plain.length <= stream.vbucket) this.plain.push(undefined);
     if (stream.streamId === 0) this.plain[stream.vbucket] = stream;
-    else this.withIds.set(streamKey(stream.vbucket, stream.streamId), stream);
+    else this.withIds = (this.withIds ?? new Map()).set(streamKey(stream.vbucket, stream.streamId), stream);
   }
 
   delete(stream: Stream): void {

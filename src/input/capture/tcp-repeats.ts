@@ -21,15 +21,16 @@ interface Place {
 export class TcpRepeats {
   /** Segments sent again. */
   resent = 0;
-  private readonly places = new Map<number, Place>();
+  /** There is seldom more than one. */
+  private places: (Place & { key: number })[] = [];
 
   /** Whether a segment with data is a retransmission that has not been counted yet. A probe of bytes that have arrived is none. */
   isNew({ seq, time, ttl, ipId, stamp }: Segment, end: number, input: number, arrived: boolean): boolean {
     const key = input * 256 + ttl;
-    const place = this.places.get(key);
+    const place = this.places.find((each) => each.key === key);
     const print = (seq ^ (ipId << 16) ^ Math.imul(stamp, 0x9e3779b1)) >> 1;
     if (!place) {
-      this.places.set(key, { end, time, resent: this.resent, recent: [print], packets: 1 });
+      this.places = this.places.concat({ key, end, time, resent: this.resent, recent: [print], packets: 1 });
       return false;
     }
     let counts = false;
