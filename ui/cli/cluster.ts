@@ -1,11 +1,11 @@
 // `dcpscope cluster`: a simulated cluster as a live session, driven over HTTP.
 import { buildReport } from "../../src/analysis/report.ts";
+import { controlsOf, newCluster } from "../../src/api/cluster-controls.ts";
 import type { RunningCluster } from "../../src/api/start-cluster.ts";
 import { UserError } from "../../src/base/errors.ts";
 import { counted } from "../../src/base/words.ts";
 import { keepMapsCurrent } from "../../src/replay/reenact/known-map.ts";
 import { serveCluster } from "../../src/simulator/server/serve.ts";
-import { controlsOf, newCluster } from "../../src/tester/cluster-controls.ts";
 import { controlRoutes, isLoopback } from "../../src/tester/http-control.ts";
 import { KNOWN_LOGIN } from "../../src/tester/known-login.ts";
 import { formatAddress, parseAddress } from "../../src/wire/address.ts";

@@ -4,9 +4,6 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { inspect } from "node:util";
 import { END_REASONS } from "../../dissectors/codes.ts";
 import type { Analysis } from "../analysis/analysis.ts";
-import { bucketName, collectionPath, keyBytes, listed, valueBytes, whole } from "../api/cluster-arguments.ts";
-import type { RunningServer } from "../api/running-server.ts";
-import type { Change, ClusterOptions, DocumentVersion, RunningCluster } from "../api/start-cluster.ts";
 import { systemClock } from "../base/clock.ts";
 import { UserError } from "../base/errors.ts";
 import type { ProxyThread } from "../proxy/thread/proxy-thread.ts";
@@ -14,8 +11,9 @@ import { Cluster } from "../simulator/cluster/cluster.ts";
 import type { Version, Write } from "../simulator/cluster/documents.ts";
 import { createCollections } from "../simulator/cluster/named-collections.ts";
 import { type Address, formatAddress } from "../wire/address.ts";
-
-type Written = ReturnType<RunningCluster["set"]>;
+import { bucketName, collectionPath, keyBytes, listed, valueBytes, whole } from "./cluster-arguments.ts";
+import type { Change, ClusterOptions, DocumentVersion, RunningCluster, Written } from "./cluster-types.ts";
+import type { RunningServer } from "./running-server.ts";
 
 interface Served {
   server: RunningServer;
