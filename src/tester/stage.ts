@@ -43,6 +43,8 @@ const LOOK_MS = 10;
 const JUDGE_MS = 250;
 /** A runtime has to load first, and go-dcp waits 30 s for its group. */
 const START_FACTOR = 2;
+/** A group must first see that the killed member is gone. With its defaults, go-dcp then stands still for about 90 s. */
+const RESTART_FACTOR = 9;
 /** However steadily it crawls, a wait ends after this many times its patience. */
 const CRAWL_FACTOR = 10;
 /** For a sign that a sound client need not give. */
@@ -59,7 +61,9 @@ export class Stage {
   step = 1;
   /** By vBucket, the seqno that the connector must reach. Its own writes may follow for ever, and do not count. */
   readonly due = new Map<number, number>();
-  private starting = false;
+  /** Of the patience. It is above 1 from a start until the connector has caught up. */
+  private factor = 1;
+  private killed = false;
   private judged = 0;
 
   constructor(private readonly parts: Parts) {
@@ -68,11 +72,12 @@ export class Stage {
 
   async start(): Promise<void> {
     await this.command.start();
-    this.starting = true;
+    this.factor = this.killed ? RESTART_FACTOR : START_FACTOR;
   }
 
   async kill(): Promise<void> {
     await this.command.stop("SIGKILL");
+    this.killed = true;
     this.output.readToEnd();
     // Its streams must not pass for those of the next start.
     await this.whileMoving(() => [...this.cluster.links].filter(({ isDcp }) => isDcp).length);
@@ -148,7 +153,7 @@ export class Stage {
 
   /** The same as `whileMoving`, but the connector owes it. */
   async demand(left: () => number, failure: (waited: string) => Failure, extraMs = 0): Promise<void> {
-    const patienceMs = this.parts.patienceMs * (this.starting ? START_FACTOR : 1) + extraMs;
+    const patienceMs = this.parts.patienceMs * this.factor + extraMs;
     if (await this.whileMoving(left, patienceMs)) return;
     this.judge();
     throw failure(duration(patienceMs * 1000));
@@ -195,7 +200,7 @@ export class Stage {
       () => sum(vbuckets.map((id) => this.behind(id))),
       (waited) => this.stuck(late(), waited),
     );
-    this.starting = false;
+    this.factor = 1;
   }
 
   /** Gives the connector the time to take in what was sent, so that the next step does not overtake it. */

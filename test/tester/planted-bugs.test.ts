@@ -121,3 +121,9 @@ test("a connector that ignores a rollback fails the recorded one", long, async (
   const { first } = await tested(["--reenact", "captures/rollback-loop.pcap"], edited([ROLL_BACK, ""]));
   expect(first).toMatchObject({ name: "reenact", failure: { reason: "rollback-loop" } });
 });
+
+test("a connector that hangs after a kill is failed in bounded time", { ...long, timeout: 120_000 }, async () => {
+  const connector = edited(["for (let map; ;", "if (existsSync(stateFile)) await sleep(1e6);\nfor (let map; ;"]);
+  const { first } = await tested(["--scenario", "restart", "--timeout", "2s"], connector);
+  expect(first.failure).toMatchObject({ step: 2, reason: "not-streaming", message: expect.stringContaining("18.0 s") });
+});

@@ -85,3 +85,9 @@ test.each(["rollback-loop", "takeover-stuck", "noop-unanswered"])(
     expect(scenarios[0].delivery.keys).toBeGreaterThan(0);
   },
 );
+
+test("a connector may wait for its killed self to lapse, for longer than a first start may take", long, async () => {
+  const connector = edited(["for (let map; ;", "if (existsSync(stateFile)) await sleep(7000);\nfor (let map; ;"]);
+  const { first } = await tested(["--scenario", "restart", "--timeout", "2500ms"], connector);
+  expect(first).toMatchObject({ passed: true, failure: null });
+});

@@ -189,7 +189,7 @@ command(
   .option("--seed <number>", "chooses the vBuckets, and the steps of random (default: 1)", wholeNumber)
   .option("--reenact <input>", "play the trouble of this capture or recording instead")
   .option("--keylog <file>", "its TLS secrets (default: $SSLKEYLOGFILE)")
-  .option("--timeout <time>", "how long the connector may get no further; twice that to start (default: 20s)", time)
+  .option("--timeout <time>", "how long the connector may get no further; longer after a start (default: 20s)", time)
   .option("--junit <file>", "also write the results as JUnit XML")
   .option("--json", "print the results as one JSON object")
   .action(async (words, flags) => finish(await (await import("./test-connector.ts")).testConnector(words, flags)));
