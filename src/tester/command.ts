@@ -1,7 +1,7 @@
 // Runs the connector's command, and ends it with everything that it started.
 import { type ChildProcess, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, openSync } from "node:fs";
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { groupBy } from "../base/collections.ts";
 import { causeOf, UserError } from "../base/errors.ts";
@@ -17,6 +17,8 @@ export interface Ending {
 /** How long a command has between SIGTERM and SIGKILL. Nine scenarios of this still fit well in a minute. */
 const GRACE_MS = 2000;
 const LOOK_MS = 20;
+const TAIL_BYTES = 8192;
+const TAIL_LINES = 8;
 
 /** Its standard input closes when we go, even by SIGKILL. A line on it says that there is nothing to do. */
 const WATCHDOG = 'read -r _ || kill -s KILL -- "-$0"';
@@ -78,6 +80,15 @@ export class Command {
       if (this.running?.child === child) this.died = { code, signal };
     });
     this.running = { child, id: child.pid, watchdog, exit };
+  }
+
+  lastLines(): string[] {
+    const file = openSync(this.log, "r");
+    const bytes = Buffer.alloc(TAIL_BYTES);
+    const length = readSync(file, bytes, 0, TAIL_BYTES, Math.max(0, fstatSync(file).size - TAIL_BYTES));
+    closeSync(file);
+    const lines = bytes.toString("utf8", 0, length).replaceAll("\t", "  ").split(/\r?\n/);
+    return lines.filter((line) => line.trim() !== "").slice(-TAIL_LINES);
   }
 
   /** With SIGTERM, whatever is left after a short while is killed. */

@@ -42,6 +42,8 @@ export interface ScenarioResult {
   delivery: Delivery | null;
   notes: string[];
   files: { recording: string; log: string; output: string | null } | null;
+  /** If it failed, the end of what the command had printed before it was stopped. */
+  log_tail: string[];
 }
 
 /** Without an output, nothing shows when the last change has been handled. A crash over it comes within this. */
@@ -75,6 +77,7 @@ export const notPlayed = ({ name, steps }: Scenario): ScenarioResult => ({
   delivery: null,
   notes: [],
   files: null,
+  log_tail: [],
 });
 
 export async function runScenario(scenario: Scenario, options: RunOptions): Promise<ScenarioResult> {
@@ -98,6 +101,7 @@ export async function runScenario(scenario: Scenario, options: RunOptions): Prom
   let failure: Failure | null = null;
   let findings: Mistake[] = [];
   let story: Report["story"] = [];
+  let lastLines: string[] = [];
   try {
     try {
       for (const [index, step] of steps.entries()) {
@@ -117,6 +121,7 @@ export async function runScenario(scenario: Scenario, options: RunOptions): Prom
     }
     // Before the stop, which is our doing.
     ({ story } = server.report());
+    lastLines = command.lastLines();
   } finally {
     await command.stop("SIGTERM");
     await server.close();
@@ -147,5 +152,6 @@ export async function runScenario(scenario: Scenario, options: RunOptions): Prom
     // SDKs drop spare connections in mid-login, which draws a notice that only matters if something failed.
     notes: [...scenario.notes, ...(failure ? notices : [])],
     files: failure && { recording, log, output: delivery && output.path },
+    log_tail: failure ? lastLines : [],
   };
 }

@@ -1,5 +1,5 @@
 // `dcpscope test`: plays each scenario to a connector, and says which it passed.
-import { closeSync, fstatSync, mkdtempSync, openSync, readSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { causeOf, UserError } from "../../src/base/errors.ts";
@@ -31,20 +31,9 @@ interface TestFlags {
 const DEFAULT_SEED = 1;
 /** Clients back off for up to about 10 s, and a loaded machine is slow. */
 const DEFAULT_TIMEOUT_MS = 20_000;
-const TAIL_BYTES = 8192;
-const TAIL_LINES = 8;
 
 const quoted = (word: string): string =>
   /^(?:[\w@%+=:,./-]|\{[a-z]+\})+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-
-function tailOf(path: string): string[] {
-  const file = openSync(path, "r");
-  const bytes = Buffer.alloc(TAIL_BYTES);
-  const length = readSync(file, bytes, 0, TAIL_BYTES, Math.max(0, fstatSync(file).size - TAIL_BYTES));
-  closeSync(file);
-  const lines = bytes.toString("utf8", 0, length).replaceAll("\t", "  ").split(/\r?\n/);
-  return lines.filter((line) => line.trim() !== "").slice(-TAIL_LINES);
-}
 
 function writeJunit(path: string, text: string, flag: "w" | "a"): void {
   try {
@@ -112,7 +101,7 @@ export async function testConnector(words: string[], flags: TestFlags): Promise<
         ? notPlayed(scenario)
         : await runScenario(scenario, { command, folder, patienceMs: timeout ?? DEFAULT_TIMEOUT_MS, signal, onStep });
       if (result.passed) rmSync(folder, { recursive: true, force: true });
-      const outcome = { ...result, skipped, repeat, log_tail: result.files ? tailOf(result.files.log) : [] };
+      const outcome = { ...result, skipped, repeat };
       outcomes.push(outcome);
       progress("");
       if (!flags.json) await writeLines(outcomeLines(outcome, width()));

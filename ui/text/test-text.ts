@@ -12,8 +12,6 @@ export interface Outcome extends ScenarioResult {
   skipped: boolean;
   /** The command that plays it again. */
   repeat: string;
-  /** The end of what the command printed, if it failed. */
-  log_tail: string[];
 }
 
 const KEYS_SHOWN = 8;

@@ -96,3 +96,14 @@ test("the command may be a wrapper, whose child is the one that must be killed",
   const { first } = await tested(["--scenario", "restart"], ["sh", "-c", `"$0" ${EXAMPLE}; true`, process.execPath]);
   expect(first.failure).toBeNull();
 });
+
+test("the last lines are those from before the command was stopped", long, async () => {
+  const connector = edited([
+    "function handOn(change) {",
+    `process.on("SIGTERM", () => { console.log("shutting down"); process.exit(); });
+    function handOn(change) { if (change.deleted) return console.log("dropped");`,
+  ]);
+  const { first } = await tested(["--scenario", "steady", "--timeout", "4s"], connector);
+  expect(first.log_tail).toEqual(Array(8).fill("dropped"));
+  expect(readFileSync(first.files.log, "utf8")).toContain("shutting down");
+});
