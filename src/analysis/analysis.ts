@@ -87,12 +87,15 @@ export class Analysis {
     if (this.model.options.bounded || this.model.seenIn.longLived) this.history.trim();
   }
 
-  /** How things stand as of `asOf`, which a live caller sets ahead of the last event. `live` clears the waits that are over. */
-  assess(asOf = this.lastTime, { live = false } = {}): Assessment {
+  /**
+   * How things stand as of `asOf`, which a live caller sets ahead of the last event. `live` clears the waits that are over.
+   * The findings leave out what was over by `since`.
+   */
+  assess(asOf = this.lastTime, { live = false, since }: { live?: boolean; since?: number } = {}): Assessment {
     const { model, cutShort } = this;
     const now = cutShort ? this.lastTime : asOf;
     const waits = this.waits.list(now);
-    const all = this.checks.inspect(now, waits).list((id) => model.connections.get(id)?.peer?.id);
+    const all = this.checks.inspect(now, waits, since).list((id) => model.connections.get(id)?.peer?.id);
     const findings = live && !model.finished ? withSettledCleared(all) : all;
     const doubts = [...(cutShort ? [cutShort] : []), ...findDoubts({ model, now, waits })];
     const summary = summaryOf({ model, now, waits }, findings, doubts, this.history.dropped.streams === 0);

@@ -80,9 +80,9 @@ export class CheckRunner {
   }
 
   /** The log, with what is true only as of `now`, such as a wait that has not ended. */
-  inspect(now: number, waits: readonly Wait[]): FindingLog {
+  inspect(now: number, waits: readonly Wait[], since?: number): FindingLog {
     const { model } = this;
-    const current = this.log.copy();
+    const current = this.log.copy(since);
     this.target = current;
     Object.assign(this.moment, { now, waits });
     try {

@@ -84,6 +84,9 @@ type PeerOf = (connection: number) => number | undefined;
 const rank = ({ severity }: { severity: Severity }): number => SEVERITIES.indexOf(severity);
 const ascending = (numbers: Iterable<number>): number[] => [...numbers].sort((a, b) => a - b);
 
+const isOver = ({ lastTime, outcome }: { lastTime: number; outcome?: WaitOutcome | null }, by: number): boolean =>
+  lastTime < by && outcome !== "open";
+
 /** Keeps one name more than is ever told, to show that there are more. */
 const withName = (names: string[], name: string | null, most: number): string[] =>
   name === null || names.length > most || names.includes(name) ? names : [...names, name];
@@ -158,10 +161,15 @@ export class FindingLog {
   private readonly groups = new Map<string, Group>();
   private readonly keyBySubject = new WeakMap<object, string>();
 
-  constructor(private readonly original?: FindingLog) {}
+  constructor(
+    private readonly original?: FindingLog,
+    private readonly since = Number.NEGATIVE_INFINITY,
+  ) {}
 
   raise(occurrence: Reported): void {
     const { code, time, connection, vbucket, node, consumer, changes, outcome, count = 1 } = occurrence;
+    const lastTime = occurrence.lastTime ?? time;
+    if (isOver({ lastTime, outcome }, this.since)) return;
     const ownKey = `${code}/${occurrence.cause ?? ""}/${occurrence.bucket ?? ""}`;
     // Past the limit, new causes share one finding for their code.
     const key = this.groups.size < MAX_FINDINGS || this.groups.has(ownKey) ? ownKey : `${code}/`;
@@ -170,7 +178,7 @@ export class FindingLog {
     if (graver > 0 || (graver === 0 && (occurrence.weight ?? 0) > (group.example.weight ?? 0)))
       group.example = occurrence;
     group.firstTime = Math.min(group.firstTime, time);
-    group.lastTime = Math.max(group.lastTime, occurrence.lastTime ?? time);
+    group.lastTime = Math.max(group.lastTime, lastTime);
     group.outcome = WAIT_OUTCOMES.find((each) => each === outcome || each === group.outcome) ?? null;
     group.reproducible ||= occurrence.reproducible === true;
     group.standsAlone ||= occurrence.follows === undefined;
@@ -200,18 +208,19 @@ export class FindingLog {
     }
   }
 
-  /** For adding what is true only for now, such as a wait that has not ended. */
-  copy(): FindingLog {
-    const copy = new FindingLog(this);
+  /** For adding what is true only for now, such as a wait that has not ended. It leaves out what was over by `since`. */
+  copy(since = this.since): FindingLog {
+    const copy = new FindingLog(this, since);
     for (const [key, group] of this.groups)
-      copy.groups.set(key, {
-        ...group,
-        vbuckets: new Set(group.vbuckets),
-        streamIds: new Set(group.streamIds),
-        entries: new Set(group.entries),
-        changesByVbucket: new Map(group.changesByVbucket),
-        countByConnection: new Map(group.countByConnection),
-      });
+      if (!isOver(group, since))
+        copy.groups.set(key, {
+          ...group,
+          vbuckets: new Set(group.vbuckets),
+          streamIds: new Set(group.streamIds),
+          entries: new Set(group.entries),
+          changesByVbucket: new Map(group.changesByVbucket),
+          countByConnection: new Map(group.countByConnection),
+        });
     return copy;
   }
 

@@ -3,6 +3,7 @@ import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import type { Report } from "../analysis/report.ts";
 import { standIn } from "../api/running-server.ts";
+import { systemClock } from "../base/clock.ts";
 import { counted } from "../base/words.ts";
 import { Command } from "./command.ts";
 import { type Delivery, OutputFile, wrongKeys } from "./delivery.ts";
@@ -88,10 +89,10 @@ export async function runScenario(scenario: Scenario, options: RunOptions): Prom
   const [recording, log] = [join(folder, "session.dcprec"), join(folder, "command.log")];
   const output = new OutputFile(join(folder, "output.jsonl"));
   mkdirSync(state, { recursive: true });
-  const notices: string[] = [];
+  const notices: { text: string; time: number }[] = [];
   const { server, proxy, analysis } = await standIn(
     cluster,
-    { credentials: KNOWN_LOGIN, record: recording, onNotice: (notice) => notices.push(notice) },
+    { credentials: KNOWN_LOGIN, record: recording, onNotice: (text) => notices.push({ text, time: systemClock() }) },
     { strict: true },
   );
   const settings = { address: server.address, bucket: cluster.bucket, ...KNOWN_LOGIN, state, output: output.path };
@@ -106,7 +107,7 @@ export async function runScenario(scenario: Scenario, options: RunOptions): Prom
     try {
       for (const [index, step] of steps.entries()) {
         stage.step = index + 1;
-        stepTimes.push(Date.now());
+        stepTimes.push(systemClock());
         options.onStep(stage.step, step.text);
         await step.play(stage);
         await stage.sent();
@@ -117,7 +118,7 @@ export async function runScenario(scenario: Scenario, options: RunOptions): Prom
     } catch (error) {
       if (!(error instanceof Failure)) throw error;
       failure = error;
-      findings = explanations(stage.findings());
+      findings = explanations(stage.findings(stepTimes.at(-1)));
     }
     // Before the stop, which is our doing.
     ({ story } = server.report());
@@ -146,11 +147,11 @@ export async function runScenario(scenario: Scenario, options: RunOptions): Prom
       step,
       message: failure.message,
       findings,
-      story: story.filter(({ time, until }) => Date.parse(until ?? time) >= since),
+      story: story.filter(({ time, until }) => Date.parse(until ?? time) >= Math.floor(since / 1000)),
     },
     delivery,
     // SDKs drop spare connections in mid-login, which draws a notice that only matters if something failed.
-    notes: [...scenario.notes, ...(failure ? notices : [])],
+    notes: [...scenario.notes, ...(failure ? notices.filter(({ time }) => time >= since).map(({ text }) => text) : [])],
     files: failure && { recording, log, output: delivery && output.path },
     log_tail: failure ? lastLines : [],
   };

@@ -115,10 +115,10 @@ export class Stage {
     return compare(this.versions, this.output, ({ vbucket, seqno }) => this.cluster.vbucket(vbucket).purged.has(seqno));
   }
 
-  findings(): Finding[] {
+  findings(since?: number): Finding[] {
     const { proxy } = this.parts;
     proxy.catchUp();
-    return this.analysis.assess(proxy.now(), { live: true }).findings;
+    return this.analysis.assess(proxy.now(), { live: true, since }).findings;
   }
 
   /** Throws if the connector has made a mistake, or has died. A mistake comes first, since it may be the cause. */

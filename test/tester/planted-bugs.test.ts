@@ -127,3 +127,18 @@ test("a connector that hangs after a kill is failed in bounded time", { ...long,
   const { first } = await tested(["--scenario", "restart", "--timeout", "2s"], connector);
   expect(first.failure).toMatchObject({ step: 2, reason: "not-streaming", message: expect.stringContaining("18.0 s") });
 });
+
+test("a failure is explained only by the refusals of its own step", long, async () => {
+  // It asks for a vBucket that does not exist in the first step, and for another when a stream ends.
+  const connector = edited(
+    [
+      "const streams = new Map();",
+      "const streams = new Map(), stray = (node, vbucket) => node.send(STREAM_REQUEST, { vbucket, opaque: vbucket, extras: pack(0, 0, 0n, NO_END, 0n, 0n, 0n) });",
+    ],
+    ["    return this;", "stray(this, 700); return this;"],
+    [/\/\/ This stream has no end.*/, "return stray(stream.node, 800);"],
+  );
+  const { failure } = (await tested(["--scenario", "stream-end", "--timeout", "3s"], connector)).first;
+  expect(failure).toMatchObject({ step: 2, findings: [{ message: expect.stringContaining("for vBucket 800 on") }] });
+  expect(failure.findings[0].message).not.toMatch(/\b700\b/);
+});
