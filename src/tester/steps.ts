@@ -249,7 +249,7 @@ export class Steps {
   purge(): Step {
     const id = this.draw(0, VBUCKETS - 1);
     return {
-      text: `End the stream of vBucket ${id}, and purge past its checkpoint, so that it is rolled back to 0`,
+      text: `End the stream of vBucket ${id}, and purge past its checkpoint`,
       play: async (stage) => {
         const keys = this.add(stage, id, 4);
         await stage.sent();

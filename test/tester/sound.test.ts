@@ -91,3 +91,9 @@ test("a connector may wait for its killed self to lapse, for longer than a first
   const { first } = await tested(["--scenario", "restart", "--timeout", "2500ms"], connector);
   expect(first).toMatchObject({ passed: true, failure: null });
 });
+
+test("a connector that ignores purged tombstones is not said to be rolled back", long, async () => {
+  const { first } = await tested(["--scenario", "purge"], edited(["pack(ACTIVE_ONLY,", "pack(ACTIVE_ONLY | 0x80,"]));
+  expect(first).toMatchObject({ passed: true, delivery: { repeats: 0 } });
+  expect(first.steps.join()).not.toMatch(/roll/);
+});
