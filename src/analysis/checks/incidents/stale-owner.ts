@@ -25,7 +25,7 @@ export const staleOwner = defineCheck({
       if (streamBefore(model, subscription, request.time)?.endReason !== "state_changed") return;
       if (siblingsOf(model, subscription).some(({ latest }) => latest && latest.startTime > startTime)) return;
       report({
-        cause: `${connection.owner?.id}`,
+        cause: `${connection.owner?.id}/${connection.open.server}`,
         connection: connection.id,
         vbucket,
         time: startTime,

@@ -1,4 +1,5 @@
-import { streaming } from "../../../../scripts/drivers/dialogue.ts";
+import { expect, test } from "vitest";
+import { Dialogue, streaming } from "../../../../scripts/drivers/dialogue.ts";
 import { testCheck } from "../../../helpers/checks.ts";
 import { NODE_2 } from "../../../helpers/scenes.ts";
 
@@ -36,4 +37,20 @@ testCheck("stale-owner", {
       input: () => after(streaming({ bucket: "shop" }), mapGiving(1)),
     },
   ],
+});
+
+test("each node is named with its own vBuckets", () => {
+  const map = mapGiving(1);
+  map.cluster_map.vBucketServerMap.vBucketMap[6] = [0, 1];
+  const first = reopened();
+  new Dialogue({ beside: first, server: NODE_2 })
+    .open({ bucket: "shop" })
+    .request({ vbucket: 6 })
+    .end("state_changed", { vbucket: 6 })
+    .request({ vbucket: 6, opaque: 7 });
+  const { findings } = after(first, map).report();
+  expect(findings.filter(({ code }) => code === "stale-owner").map(({ message }) => message)).toEqual([
+    expect.stringContaining("reopened vBucket 5 on 10.0.0.1:11210"),
+    expect.stringContaining("reopened vBucket 6 on 10.0.0.2:11210"),
+  ]);
 });
