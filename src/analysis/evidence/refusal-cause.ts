@@ -17,6 +17,7 @@ const READ_THE_LOG = "Nothing in view says why; the node's log does.";
 
 function rangeError(model: Model, { request, broken, subscription }: RefusedRequest): Reason {
   if (!broken) return { advice: READ_THE_LOG };
+  if (request.flags & StreamFlag.from_latest) return { advice: "With that flag, send 2^64-1 as the end." };
   const before = streamBefore(model, subscription, request.time);
   if (request.start <= request.end) {
     const advice = "Check how the consumer saves its checkpoint: the seqno must lie inside the snapshot saved with it.";

@@ -1,8 +1,8 @@
 // Reading a Stream Request, and what a producer requires of one.
-import { StreamFlag } from "../../../dissectors/codes.ts";
+import { Status, StreamFlag } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import { requestedRange } from "../../../dissectors/hot-fields.ts";
-import { toU64 } from "../../../dissectors/integers.ts";
+import { MAX_U64, toU64 } from "../../../dissectors/integers.ts";
 import { listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
 import type { Connection } from "../model/connection.ts";
 import type { BrokenRule } from "../model/refusal.ts";
@@ -36,9 +36,18 @@ export function readStreamRequest(
   };
 }
 
-/** The inequality that a request breaks, with its numbers. */
-export function rangeFault({ flags, start, end, snapStart, snapEnd }: StreamRequest): BrokenRule | null {
-  if (flags & StreamFlag.from_latest) return null;
+/**
+ * The inequality that a request breaks, with its numbers. Under `from_latest` the start is the node's high seqno,
+ * so only the `status` of the reply shows that it was above the end.
+ */
+export function rangeFault(
+  { flags, start, end, snapStart, snapEnd }: StreamRequest,
+  status?: number,
+): BrokenRule | null {
+  if (flags & StreamFlag.from_latest)
+    return status === Status.range_error && end < MAX_U64
+      ? { rule: "start <= end", text: `from_latest starts at the high seqno, and that is above end ${end}` }
+      : null;
   if (start > end) return { rule: "start <= end", text: `start ${start} is above end ${end}` };
   if (start < snapStart)
     return {
@@ -67,5 +76,5 @@ export function streamIdFault(connection: Connection, streamId: number): BrokenR
 /** The flags under which the producer chooses the end. */
 export const END_REPLACED = StreamFlag.takeover | StreamFlag.disk_only | StreamFlag.to_latest;
 
-export const requestFault = (connection: Connection, request: StreamRequest): BrokenRule | null =>
-  rangeFault(request) ?? streamIdFault(connection, request.streamId);
+export const requestFault = (connection: Connection, request: StreamRequest, status?: number): BrokenRule | null =>
+  rangeFault(request, status) ?? streamIdFault(connection, request.streamId);

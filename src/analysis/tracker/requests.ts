@@ -81,7 +81,7 @@ export function trackStreamRequest(tracking: Tracking, connection: Connection, r
     const refusal: StreamRefusal = {
       ...refusalOf(reply, "stream_request", answer),
       request,
-      broken: requestFault(connection, request),
+      broken: requestFault(connection, request, reply.frame.vbucketOrStatus),
       rollbackTo: "rollback_seqno" in answer ? toU64(bigintOf(answer.rollback_seqno)) : null,
     };
     noteRefusedRequest(connection, refusal, precedent);

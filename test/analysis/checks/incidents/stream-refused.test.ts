@@ -18,6 +18,13 @@ testCheck("stream-refused", {
       says: /snap_end/,
     },
     {
+      name: "from_latest with an end of 0, refused",
+      input: () => streaming({}, { flags: 0x40, end_seqno: 0, status: 0x22 }),
+      severity: "warning",
+      vbuckets: [5],
+      says: /high seqno, and that is above end 0.*send 2\^64-1 as the end/,
+    },
+    {
       ...recorded("range-error", { timed: false }),
       says: /start 8 is below snap_start 9.*14, 402 were left with no stream for 4\.2 s/,
     },
@@ -37,6 +44,7 @@ testCheck("stream-refused", {
     },
   ],
   valid: [
+    { name: "from_latest with an end of 0, accepted", input: () => streaming({}, { flags: 0x40, end_seqno: 0 }) },
     { name: "an accepted request", input: () => streaming({}, { start: 9 }) },
     { name: "a rollback", input: () => streaming({}, { start: 9, ...rolledBack(0) }).request(), story: ["rollback"] },
   ],
