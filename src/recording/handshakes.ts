@@ -15,6 +15,13 @@ const MAX_CARRIED_BYTES = 16 * 1024 * 1024;
 const MAX_CONNECTION_BYTES = 4 * 1024 * 1024;
 /** With one direction out of view no request is ever answered, and each reply searches those that wait. */
 const MAX_UNANSWERED = 4096;
+/** The keys around a stored request and its reply. */
+const STORED_OVERHEAD_BYTES = 44;
+
+/** What is left of a part's room for stream requests, which each use takes from. */
+export interface Room {
+  streamBytes: number;
+}
 
 export interface CarriedFrame {
   from: Side;
@@ -63,13 +70,20 @@ class Handshake {
   constructor(private readonly total: { bytes: number }) {}
 
   /** Nothing for a connection that did not open DCP in view. */
-  frames(): CarriedFrame[] {
+  frames(room: Room): CarriedFrame[] {
     const exchanges = [...this.accepted.values(), ...this.unanswered];
     if (!exchanges.some(({ opcode }) => opcode === Op.open)) return [];
-    return exchanges.flatMap(({ from, request, reply }) => [
-      { from, bytes: Buffer.from(request, "latin1") },
-      ...(reply ? [{ from: otherSide(from), bytes: Buffer.from(reply, "latin1") }] : []),
-    ]);
+    const fits = ({ opcode, request, reply }: Exchange): boolean => {
+      if (opcode !== Op.stream_request) return true;
+      room.streamBytes -= request.length + reply.length + STORED_OVERHEAD_BYTES;
+      return room.streamBytes >= 0;
+    };
+    return exchanges
+      .filter(fits)
+      .flatMap(({ from, request, reply }) => [
+        { from, bytes: Buffer.from(request, "latin1") },
+        ...(reply ? [{ from: otherSide(from), bytes: Buffer.from(reply, "latin1") }] : []),
+      ]);
   }
 
   see(seen: SeenFrame): void {
@@ -127,14 +141,14 @@ export class Handshakes {
   private readonly total = { bytes: 0 };
   private readonly connections = new Map<number, Handshake>();
   private readonly decoder = new WireDecoder(({ connection }) => {
-    const handshake = new Handshake(this.total);
-    this.connections.set(connection, handshake);
+    this.connections.set(connection, new Handshake(this.total));
     return {
       mutations: () => {},
-      frame: (seen) => handshake.see(seen),
-      gap: () => handshake.dropUnanswered(),
-      end: () => {
-        this.total.bytes -= handshake.bytes;
+      frame: (seen) => this.connections.get(connection)?.see(seen),
+      gap: () => this.connections.get(connection)?.dropUnanswered(),
+      // The other end may never be seen to close, and a later part would show the consumer as alive and silent.
+      close: () => {
+        this.total.bytes -= this.connections.get(connection)?.bytes ?? 0;
         this.connections.delete(connection);
       },
     };
@@ -145,7 +159,7 @@ export class Handshakes {
     this.decoder.push(event);
   }
 
-  of(connection: number): CarriedFrame[] {
-    return this.connections.get(connection)?.frames() ?? [];
+  of(connection: number, room: Room): CarriedFrame[] {
+    return this.connections.get(connection)?.frames(room) ?? [];
   }
 }

@@ -38,8 +38,8 @@ export class RecordingWriter {
   private part = 1;
   /** Null until the first header is written. */
   private lastTime: number | null = null;
-  /** What the file holds of earlier ones does not count toward its size, or a small one would be full at once. */
-  private repeatedBytes = 0;
+  /** The size at which this file is full. */
+  private fullAt: number;
 
   /** Without a `startTime`, as for a capture on another clock, the header waits for the first event. */
   constructor(
@@ -52,6 +52,7 @@ export class RecordingWriter {
     // A clash is better found now than at the rotation that meets it.
     if (earlier[0] && !overwrite)
       throw new UserError(`cannot write ${path}: ${earlier[0]} already exists (give --force to overwrite it)`);
+    this.fullAt = rotateBytes ?? Number.POSITIVE_INFINITY;
     this.handshakes = rotateBytes ? new Handshakes() : null;
     this.retention = new Retention(options);
     this.file = this.openFile();
@@ -82,8 +83,7 @@ export class RecordingWriter {
   push(event: WireEvent): void {
     this.check();
     const lastTime = this.lastTime ?? this.begin(event.time);
-    const full = this.file.written - this.repeatedBytes >= (this.options.rotateBytes ?? Number.POSITIVE_INFINITY);
-    if (full && event.type === "data") this.rotate(lastTime);
+    if (this.file.written >= this.fullAt && event.type === "data") this.rotate(lastTime);
     this.lastTime = Math.max(lastTime, event.time);
     this.handshakes?.push(event);
     if (event.type === "data" && event.bytes.length > MAX_DATA_BYTES) {
@@ -162,10 +162,13 @@ export class RecordingWriter {
     this.writeHeader(time);
     this.file.commit();
     // Each file introduces the connections under way, so that it opens by itself.
+    const { rotateBytes = 0 } = this.options;
+    const room = { streamBytes: rotateBytes / 2 };
     for (const { event } of this.open.values()) {
-      const handshake = this.handshakes?.of(event.connection) ?? [];
+      const handshake = this.handshakes?.of(event.connection, room) ?? [];
       this.store({ ...storeEvent({ ...event, time, midstream: true }), ...(handshake.length > 0 && { handshake }) });
     }
-    this.repeatedBytes = this.file.written;
+    // Half is always left for new traffic, or a small file would be full at once.
+    this.fullAt = Math.max(rotateBytes, this.file.written + rotateBytes / 2);
   }
 }

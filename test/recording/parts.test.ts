@@ -6,6 +6,7 @@ import { Op } from "../../dissectors/codes.ts";
 import { Analysis } from "../../src/analysis/analysis.ts";
 import { analyse } from "../../src/index.ts";
 import { Observer } from "../../src/live/observer.ts";
+import { Handshakes } from "../../src/recording/handshakes.ts";
 import { Retention } from "../../src/recording/retention.ts";
 import { alarms, capture, eventsOf, framesOf, PASSWORDS, scratch } from "../helpers/captures.ts";
 
@@ -43,10 +44,21 @@ test("a later part carries the name, the bucket and the open streams, and no log
 test("a stream that has ended is not carried", async () => {
   const frames = await framesOf(capture("never-reopened"));
   const ended = frames.find(({ name }) => name === "stream_end").vbucket;
-  const carried = carriedIn((await recorded("never-reopened", { rotateBytes: 200 })).at(-1));
+  const carried = carriedIn((await recorded("never-reopened", { rotateBytes: 1200 })).at(-1));
   const vbuckets = requests(carried, Op.stream_request).map((bytes) => bytes.readUInt16BE(6));
   expect(vbuckets).not.toEqual([]);
   expect(vbuckets).not.toContain(ended);
+});
+
+test("a connection that one end has closed is not carried", async () => {
+  const events = await eventsOf(capture("flow-control-stall"));
+  const handshakes = new Handshakes();
+  const room = { streamBytes: 10_000 };
+  const firstClose = events.findIndex(({ type }) => type === "close");
+  for (const event of events.slice(0, firstClose)) handshakes.push(event);
+  expect(handshakes.of(1, room)).not.toEqual([]);
+  handshakes.push(events[firstClose]);
+  expect([events[firstClose].how, handshakes.of(1, room)]).toEqual(["fin", []]);
 });
 
 test("a redacted recording has the same findings, and no part holds a key or a password", async () => {
