@@ -52,6 +52,8 @@ export interface LiveFlags extends ViewFlags, TlsFlags {
   force?: boolean;
   rotateSize?: number;
   rotateKeep?: number;
+  rotateSave?: number;
+  redact?: boolean;
   fault?: string[];
   metrics?: string;
 }
@@ -78,7 +80,16 @@ export function speed(text: string): number {
   return factor > 0 ? factor : invalid('a number above 0, or "max"');
 }
 
-function size(text: string): number {
+export const ports = (text: string, earlier: number[] = []): number[] => [
+  ...earlier,
+  ...text
+    .split(",")
+    .map((port) =>
+      /^[1-9]\d*$/.test(port) && Number(port) <= 0xffff ? Number(port) : invalid("ports from 1 to 65535"),
+    ),
+];
+
+export function size(text: string): number {
   const [, amount, unit = ""] = /^(\d+(?:\.\d+)?)\s*([kmg]?)(?:i?b)?$/i.exec(text) ?? [];
   const bytes = Number(amount) * 1024 ** ["", "k", "m", "g"].indexOf(unit.toLowerCase());
   return bytes >= 1024 ? bytes : invalid("a size from 1K, such as 100M");
@@ -130,15 +141,26 @@ export const withViewFlags = (command: Command): Command =>
       .option("--filter <expr>", "start the UI with this filter"),
   );
 
-const withListenerFlags = (command: Command): Command =>
+/** What every live session offers. */
+export const withSessionFlags = (command: Command): Command =>
   command
-    .option("--fault <rule>", "inject a fault: ACTION when FILTER [once|every N]; repeatable", repeated)
     .option("--metrics <[host:]port>", "serve Prometheus metrics at /metrics")
     .optionsGroup("Recording:")
     .option("--record <file>", "record the session")
     .option("--force", "overwrite an existing recording")
+    .option("--redact", "replace keys, values and xattrs in the recording")
     .option("--rotate-size <size>", "start a new numbered file past this size, such as 100M", size)
     .option("--rotate-keep <count>", "keep only this many of the files (default: 10)", count)
+    .option(
+      "--rotate-save <count>",
+      "and up to this many older ones around warnings (default: 12 in watch, else 0)",
+      wholeNumber,
+    );
+
+const withListenerFlags = (command: Command): Command =>
+  withSessionFlags(
+    command.option("--fault <rule>", "inject a fault: ACTION when FILTER [once|every N]; repeatable", repeated),
+  )
     .optionsGroup("TLS:")
     .option("--tls-cert <file>", "speak TLS to clients, with this PEM certificate")
     .option("--tls-key <file>", "its private key");

@@ -29,8 +29,11 @@ export const STOP_SIGNALS: readonly NodeJS.Signals[] = ["SIGINT", "SIGTERM", "SI
 /** npm and `timeout` pass on a signal that has already come directly, so a repeat this soon may be an echo. */
 const ECHO_MS = 1000;
 
-/** The first signal asks for an orderly stop; a second one does not wait for it. The abort's reason is the signal's name. */
-export function stopOnSignals(onHangUp?: () => void): AbortController {
+/**
+ * The first signal asks for an orderly stop; a second one does not wait for it. The abort's reason is the signal's name.
+ * `windDownMs` is what the stop is known to take, which an echo must not cut short.
+ */
+export function stopOnSignals(onHangUp?: () => void, windDownMs = 0): AbortController {
   const stop = new AbortController();
   const signals = [...STOP_SIGNALS];
   if (onHangUp) process.on("SIGHUP", onHangUp);
@@ -39,7 +42,7 @@ export function stopOnSignals(onHangUp?: () => void): AbortController {
   const handle = (signal: NodeJS.Signals): void => {
     if (firstSignal !== null) {
       const echo = performance.now() - firstSignal < ECHO_MS;
-      setTimeout(() => process.exit(Exit.failed), echo ? 1.5 * ECHO_MS : 0).unref();
+      setTimeout(() => process.exit(Exit.failed), echo ? 1.5 * ECHO_MS + windDownMs : 0).unref();
     }
     firstSignal ??= performance.now();
     stop.abort(signal);
