@@ -114,6 +114,12 @@ function buildRegistry(observer: Observer): Registry {
     "Bytes forwarded in those gaps, and not analysed or recorded.",
     observer.missed.bytes,
   );
+  add(
+    Counter,
+    "capture_dropped_packets_total",
+    "Packets that the kernel dropped before tcpdump took them.",
+    observer.droppedPackets,
+  );
   return registry;
 }
 

@@ -6,8 +6,10 @@ import { FilterError } from "../../src/filter/tokens.ts";
 import { SCENARIO_NAMES } from "../../src/tester/scenario-names.ts";
 import {
   count,
+  ports,
   repeated,
   scenarios,
+  size,
   speed,
   time,
   wholeNumber,
@@ -15,6 +17,7 @@ import {
   withLiveFlags,
   withReportFlags,
   withServerFlags,
+  withSessionFlags,
   withViewFlags,
 } from "./options.ts";
 import { complain, Exit, exitAfterOutput, say } from "./output.ts";
@@ -46,6 +49,7 @@ const program = new Command("dcpscope")
       "dcpscope demo",
       "dcpscope incident.pcap",
       "dcpscope report node-a.pcap node-b.pcap",
+      "sudo dcpscope watch -i any",
       "dcpscope proxy --listen 11300 --upstream db1:11210 --cluster",
       "dcpscope test -- java -jar my-connector.jar",
     ),
@@ -119,6 +123,25 @@ withDecodeFlags(
     .argument("<hex...>", "hex in any common form, or - to read it from standard input")
     .option("--json", "print one JSON object a frame"),
 ).action(async (hex, flags) => finish(await (await import("./decode.ts")).decode(hex, flags)));
+
+withViewFlags(
+  withSessionFlags(
+    command(
+      "watch",
+      "Watch live traffic through tcpdump, without being in its path",
+      "sudo dcpscope watch -i any",
+      "sudo dcpscope watch -i any --no-ui --record night.dcprec --redact --rotate-size 100M --metrics 9464",
+      "ssh node sudo tcpdump -i any -U -s 0 -B 65536 -w - port 11209 or port 11210 | dcpscope watch -",
+    )
+      .usage("[options] (-i <name> | -)")
+      .argument("[-]", "read a pcap or pcapng from standard input")
+      .option("-i, --interface <name>", "run tcpdump on this interface, or on any")
+      .option("--port <port>", "capture this port; repeatable (default: 11210, 11209, 11207, 11206)", ports)
+      .option("--buffer <size>", "the kernel's room for bursts (default: 64M)", size),
+  ),
+)
+  .option("--keylog <file>", "TLS secrets (default: $SSLKEYLOGFILE)")
+  .action(async (source, flags) => finish(await (await import("./watch.ts")).watch(source, flags)));
 
 withLiveFlags(
   command(
