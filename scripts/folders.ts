@@ -13,7 +13,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   [
     "src/input",
     "wire recording",
-    "Files and pipes to wire events: `capture/`, `log/`, `recorded/` and `tls/`. `paste/` finds frames in text.",
+    "Files and pipes to wire events: `capture/`, `log/`, `memcached/`, `recorded/` and `tls/`. `paste/` finds frames in text.",
   ],
   ["src/proxy", "wire filter", "Forwarding, faults and map rewriting. `thread/` runs it on a thread of its own."],
   ["src/store", "wire filter", "Past frames, for the UI and replays"],

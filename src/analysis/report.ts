@@ -135,7 +135,7 @@ function connectionJson(situation: Situation, connection: Connection) {
     commit_latency: spreadJson(connection.prepares.commitLatency),
     opened: isoTime(open.time),
     closed: closed && isoTime(closed.time),
-    closed_by: oneOf(["client", "server"], closed?.how !== "stopped" && closed?.from),
+    closed_by: oneOf(["client", "server"], closed?.how !== "stopped" && closed?.how !== "removed" && closed?.from),
     closed_with: oneOf(["fin", "rst", "unseen"], connection.shows.closeKind && closed?.how),
     stopped_by_manager: closed?.how === "stopped",
     last_frames: { client: lastFrameJson(connection.fromClient), server: lastFrameJson(connection.fromServer) },

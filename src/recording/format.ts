@@ -1,4 +1,5 @@
 // The recording format: a header, then one msgpack map for each wire event. docs/recording-format.md specifies it.
+
 import {
   CLOSE_KINDS,
   DIAL_OUTCOMES,
@@ -14,6 +15,7 @@ import {
   PATH_STATES,
   type WireEvent,
 } from "../wire/events.ts";
+import { DETAILS, FIGURES, type NodeStatement, SUBJECTS } from "../wire/node-statements.ts";
 import { tlsProblemIn } from "../wire/tls-problems.ts";
 
 export const FORMAT_NAME = "dcpscope";
@@ -47,6 +49,7 @@ export const storeHeader = ({ time, session, part }: RecordingHeader): Stored =>
 });
 /** A type of its own, so that an older release skips the connection rather than blame it for the frames it lacks. */
 const LOG_OPEN = "log-open";
+const NODE_LOG_OPEN = "node-log-open";
 const textOrNull = (value: unknown): string | null => (typeof value === "string" ? value : null);
 const storeTime = (time: number): bigint => BigInt(Math.round(time));
 
@@ -62,7 +65,8 @@ export function storeEvent(event: WireEvent): Stored {
   const time = storeTime(event.time);
   if (event.type === "path") return { ...event, time, since: storeTime(event.since) };
   if (event.type === "mark") return { ...event, time, text: storedText(event) };
-  return { ...event, type: event.type === "open" && event.log ? LOG_OPEN : event.type, time };
+  if (event.type !== "open" || !event.log) return { ...event, time };
+  return { ...event, type: event.log.node ? NODE_LOG_OPEN : LOG_OPEN, time };
 }
 
 export function wholeNumber(value: unknown): number | null {
@@ -78,6 +82,18 @@ function migrateFault(text: string): MarkFields["fault"] {
   const [bracketed = "", target = ""] = / \(([^(]+)\)$/.exec(text) ?? [];
   const rule = text.slice(0, text.length - bracketed.length).trimStart();
   return { action: FAULT_ACTIONS.find((action) => rule.startsWith(action)) ?? null, rule, target };
+}
+
+/** Redaction keeps `detail` and `figures`, so they must be only what they claim to be. */
+function loadStatement(_: string, { node, about, words, detail, figures }: Stored): NodeStatement {
+  const digits = FIGURES.map((name) => [name, textOrNull(isStored(figures) && figures[name]) ?? ""] as const);
+  return {
+    node: textOrNull(node) ?? "",
+    about: among(SUBJECTS, about) ?? "last-line",
+    words: textOrNull(words) ?? "",
+    detail: among(DETAILS, detail) ?? "",
+    figures: Object.fromEntries(digits.filter(([, value]) => /^\d{1,20}$/.test(value))),
+  };
 }
 
 const words = (text: string) => ({ text });
@@ -110,6 +126,8 @@ const MARK_LOADERS: { [Kind in MarkKind]: (text: string, stored: Stored) => Mark
   "close-stream": nothing,
   "log-ends": nothing,
   "log-resumes": nothing,
+  "node-said": loadStatement,
+  "wire-ends": nothing,
   end: nothing,
 };
 const MARK_KINDS = Object.keys(MARK_LOADERS) as MarkKind[];
@@ -133,8 +151,11 @@ export function loadEvent(stored: Stored): WireEvent | "unknown" | null {
         ? { type, time, connection, from, bytes: stored.bytes }
         : null;
     case LOG_OPEN:
+    case NODE_LOG_OPEN:
     case "open": {
       const log = isStored(stored.log) ? stored.log : {};
+      const { host, produces } = isStored(log.node) ? log.node : ({} as Stored);
+      const node = type === NODE_LOG_OPEN && { node: { host: textOrNull(host) ?? "", produces: produces === true } };
       const { client, server, midstream, proxy } = stored;
       if (connection === null || typeof client !== "string" || typeof server !== "string") return null;
       return {
@@ -145,7 +166,7 @@ export function loadEvent(stored: Stored): WireEvent | "unknown" | null {
         server,
         midstream: midstream === true,
         proxy: textOrNull(proxy),
-        ...(type === LOG_OPEN && { log: { name: textOrNull(log.name), bucket: textOrNull(log.bucket) } }),
+        ...(type !== "open" && { log: { name: textOrNull(log.name), bucket: textOrNull(log.bucket), ...node } }),
         ...(typeof stored.clock === "number" && { clock: stored.clock, aligned: stored.aligned === true }),
       };
     }

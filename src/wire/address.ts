@@ -12,9 +12,11 @@ export const formatHost = (host: string): string => (host.includes(":") && !host
 export const formatAddress = ({ host, port }: Address): string => `${formatHost(host)}:${port}`;
 export const bareHost = (host: string): string => host.replace(/^\[(.*)\]$/, "$1");
 
-/** For addresses that we or a server wrote. */
+export const isLoopback = (host: string): boolean => /^(127\.|::1$|localhost$)/.test(host);
+
+/** For addresses that we or a server wrote. A log may give no port. */
 export function splitAddress(text: string): Address {
-  const colon = text.lastIndexOf(":");
+  const colon = text.includes(":") ? text.lastIndexOf(":") : text.length;
   return { host: bareHost(text.slice(0, colon)), port: Number(text.slice(colon + 1)) };
 }
 

@@ -1,5 +1,6 @@
 // Every source of traffic (proxy, capture, recording) yields these events and nothing else, which is
 // why they all give the same answers. Times are microseconds since 1970.
+import type { NodeStatement } from "./node-statements.ts";
 import type { TlsProblem } from "./tls-problems.ts";
 
 export type Side = "client" | "server";
@@ -24,10 +25,10 @@ export interface OpenEvent {
   /** The `host:port` at which a proxy accepted it. */
   proxy: string | null;
   /**
-   * It is a replication read from the cluster manager's log, and sources.ts says what that shows.
-   * `client` and `server` are then the names of the source and the destination node.
+   * It was read from a log, and sources.ts says what that shows. With `node` the log is that data node's own.
+   * Without, it is the cluster manager's, and `client` and `server` are the names of the source and the destination.
    */
-  log?: { name: string | null; bucket: string | null };
+  log?: { name: string | null; bucket: string | null; node?: { host: string; produces: boolean } };
   /** Set where inputs have several clocks. Only times with the same number can be compared. */
   clock?: number;
   /** That clock is several, brought together by a measured offset. */
@@ -55,11 +56,12 @@ export interface GapEvent {
   cause: (typeof GAP_CAUSES)[number];
 }
 
-export const CLOSE_KINDS = ["fin", "rst", "unseen", "logged", "stopped"] as const;
+export const CLOSE_KINDS = ["fin", "rst", "unseen", "logged", "stopped", "removed"] as const;
 
 /**
  * A FIN ends one direction, and all the others both. "unseen": the observer has let go of the connection. From a log,
  * "logged" is a socket that closed, it is not known how, and "stopped" is the cluster manager's own doing.
+ * "removed" is a data node's word for any close, and does not tell which end made it.
  */
 export interface CloseEvent {
   type: "close";
@@ -128,7 +130,7 @@ type Nothing = Record<never, never>;
 
 /**
  * Each kind of mark, with its own fields. A new kind also needs a row in `MARK_LOADERS` (recording/format.ts).
- * Redaction replaces `text` and a fault's `rule`, so no other field may hold the user's data.
+ * Redaction replaces `text`, `words` and a fault's `rule`, so no other field may hold the user's data.
  */
 export interface MarkFields {
   listening: { address: string };
@@ -151,6 +153,10 @@ export interface MarkFields {
   "close-stream": Nothing;
   "log-ends": Nothing;
   "log-resumes": Nothing;
+  /** A line of a data node's log. */
+  "node-said": NodeStatement;
+  /** The captures stop here, and a log goes on. */
+  "wire-ends": Nothing;
   /** The observer stopped looking. */
   end: Nothing;
 }

@@ -5,6 +5,8 @@ import type { OpenEvent } from "./events.ts";
 export interface Shows {
   /** Stream requests, state changes, Stream Ends and the replies to them. */
   control: boolean;
+  /** Those as frames, with every field. Otherwise it tells of some of them in words. */
+  frames: boolean;
   /** Items, markers, noops and acks. */
   data: boolean;
   /** HELLO and Open, as frames. */
@@ -45,6 +47,7 @@ export const WIRE: Source = {
   name: "capture",
   shows: {
     control: true,
+    frames: true,
     data: true,
     handshake: true,
     legs: true,
@@ -66,6 +69,7 @@ export const MANAGER_LOG: Source = {
   name: "log",
   shows: {
     control: true,
+    frames: true,
     data: false,
     handshake: false,
     legs: false,
@@ -95,4 +99,37 @@ export const MANAGER_LOG: Source = {
   },
 };
 
-export const sourceOf = (open: OpenEvent): Source => (open.log ? MANAGER_LOG : WIRE);
+export const NODE_LOG: Source = {
+  name: "log",
+  shows: {
+    control: true,
+    frames: false,
+    data: false,
+    handshake: false,
+    legs: true,
+    closeKind: false,
+    addresses: true,
+    bothDirections: true,
+    wholeFrames: true,
+  },
+  timeError: 0,
+  longLived: true,
+  advice: {
+    endsEarly: "Collect the log again, later.",
+    beginsLate: "Give the older log files too.",
+    noStream: "Give the memcached.log of a node that a consumer streams from, with its older parts.",
+  },
+  withoutData: {
+    lacks: "the data service's log holds no frames; dcpscope report tells what it says",
+    doubt: {
+      message: "A node's log holds no items, so a stalled or slow stream may not show.",
+      advice: "To see items, markers, noops and flow control, capture ports 11209 and 11210 on the node.",
+    },
+    empty: {
+      message: "No DCP was found. The input is a log of the data service, with no DCP connection in it.",
+      advice: "Give the older parts of memcached.log too, or the log of another node.",
+    },
+  },
+};
+
+export const sourceOf = ({ log }: OpenEvent): Source => (log?.node ? NODE_LOG : log ? MANAGER_LOG : WIRE);

@@ -1,5 +1,6 @@
 // Mutates our own captures and feeds them to each parser that we wrote. A refusal with a clear error is
 // fine; any other exception is a find.
+
 import { readdirSync, readFileSync } from "node:fs";
 import { dissectTree } from "../../dissectors/dissect.ts";
 import { HexError, parseHex } from "../../dissectors/hex-text.ts";
@@ -13,6 +14,8 @@ import { Reassembler } from "../../src/input/capture/reassembler.ts";
 import { Damage } from "../../src/input/format-reader.ts";
 import { LogJoiner } from "../../src/input/log/log-joiner.ts";
 import { LogReader } from "../../src/input/log/log-reader.ts";
+import { NodeLogJoiner } from "../../src/input/memcached/joiner.ts";
+import { NodeLogReader } from "../../src/input/memcached/reader.ts";
 import { readPaste } from "../../src/input/paste/read-paste.ts";
 import { RecordingReader } from "../../src/input/recorded/reader.ts";
 import { Decrypter } from "../../src/input/tls/decrypter.ts";
@@ -28,6 +31,7 @@ import { reportLines } from "../../ui/text/report-text.ts";
 import { App } from "../../ui/tui/app.ts";
 import { Session } from "../../ui/tui/session.ts";
 import { ManagerLog } from "../helpers/manager-log.ts";
+import { everyPhrase } from "../helpers/node-log.ts";
 import { ethernet, ipv4, ipv6, pcap, segmentsIn, segmentsOf } from "../helpers/pcap.ts";
 import { TUNNELS } from "../helpers/tunnels.ts";
 
@@ -139,28 +143,34 @@ const LOG = new ManagerLog()
   .say(100, "Close stream for partition 9, opaque = 0x9")
   .say(5, 'Nuking DCP replicators for bucket "beer-sample":\n[{a}]\nDropped 3 messages').messages;
 
-class WholeLog {
-  constructor(emit) {
-    let id = 0;
-    this.joiner = new LogJoiner(emit, () => ++id);
-  }
+const wholeLog = (Reader, Joiner) =>
+  class {
+    constructor(emit) {
+      let id = 0;
+      this.joiner = new Joiner(emit, () => ++id);
+    }
 
-  push(file) {
-    const reader = new LogReader((entry) => this.joiner.push(entry, 0));
-    reader.push(file);
-    reader.finish();
-    this.joiner.finish();
-  }
+    push(file) {
+      const reader = new Reader((entry) => this.joiner.push(entry, 0));
+      reader.push(file);
+      reader.finish();
+      this.joiner.finish?.();
+    }
+  };
+
+const NODE_LOG = [6, 7, 8].flatMap((release) => everyPhrase(release).lines);
+
+function mutatedLog(log, random) {
+  const { below, pick } = random;
+  // Changing a digit for another reaches further than changing a byte does.
+  const redigited = (text) => text.replace(/[\dA-F]/g, (digit) => (below(30) ? digit : pick([..."0123456789AF"])));
+  const messages = someOf(log, random, (each) => pick([[], [each, pick(log)], [redigited(each)]]));
+  return mutated(messages.join(""), random, 4);
 }
 
 export const TARGETS = {
-  log(random) {
-    const { below, pick } = random;
-    // Changing a digit for another reaches further than changing a byte does.
-    const redigited = (text) => text.replace(/[\dA-F]/g, (digit) => (below(30) ? digit : pick([..."0123456789AF"])));
-    const messages = someOf(LOG, random, (each) => pick([[], [each, pick(LOG)], [redigited(each)]]));
-    consume(WholeLog, mutated(messages.join(""), random, 4));
-  },
+  log: (random) => consume(wholeLog(LogReader, LogJoiner), mutatedLog(LOG, random)),
+  nodeLog: (random) => consume(wholeLog(NodeLogReader, NodeLogJoiner), mutatedLog(NODE_LOG, random)),
   frame(random) {
     const { payload } = random.pick(random.pick(CAPTURES).filter((segment) => segment.payload.length > 0));
     for (const dissection of dissectLoose(mutated(payload, random, 4), {

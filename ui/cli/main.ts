@@ -25,7 +25,8 @@ import { complain, Exit, exitAfterOutput, say } from "./output.ts";
 /** The build writes it in, since finding the package would slow every start. */
 declare const PACKAGE_VERSION: string;
 
-const INPUTS = "pcap, pcapng, recording or ns_server.debug.log files, gzipped or not, or - for standard input";
+const INPUTS =
+  "pcap, pcapng, recording, memcached.log or ns_server.debug.log files, gzipped or not, or - for standard input";
 
 const examples = (...lines: string[]): string => `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 

@@ -53,7 +53,7 @@ function topicsOf(connection: Connection, start: string | null): [topic: string,
     ["flags", connection.open_flags?.join(", ")],
     ["controls", listed(Object.entries(connection.controls).map(([name, value]) => `${name}=${value}`))],
     ["traffic", trafficOf(connection)],
-    ["pace", pace && paceText(pace)],
+    ["pace", pace && paceText(pace, !connection.control_only)],
   ];
 }
 

@@ -15,18 +15,14 @@ const MOST_CONSUMERS = 8;
 const LONGEST_RANGES = 16;
 const WIDEST_NAME = 26;
 
-export function paceText({
-  limited_by: holder,
-  shares,
-  advice,
-  change_age_ms: age,
-  backfill,
-  items_per_second: rate,
-}: Pace): string {
+export function paceText(
+  { limited_by: holder, shares, advice, change_age_ms: age, backfill, items_per_second: rate }: Pace,
+  itemsKnown = true,
+): string {
   const left = backfill?.left_ms ? `, about ${ms(backfill.left_ms)} to go` : "";
   return [
     holder &&
-      `The ${holder} sets the pace, ${percent(shares[holder])} of the time, at ${rateText(rate)} items/s. ${advice}`,
+      `The ${holder} sets the pace, ${percent(shares[holder])} of the time${itemsKnown ? `, at ${rateText(rate)} items/s` : ""}. ${advice}`,
     age &&
       `Changes are ${ms(age.median)} old as they pass, at most ${ms(age.max)}${age.growing ? ", and that is growing" : ""}.`,
     backfill && `The backfill is ${percent(backfill.done)} done${left}.`,
@@ -36,6 +32,7 @@ export function paceText({
 }
 
 const rateText = (rate: number): string => (rate < 9.95 ? rate.toFixed(1) : grouped(Math.round(rate)));
+const showsItems = (feeds: Connection[]): boolean => feeds.every((feed) => !feed.control_only);
 const heldShare = ({ limited_by: holder, shares }: Pace): number => (holder ? shares[holder] : 0);
 
 /** A consumer with the connections that are still listed. The legs of a replication are one feed. */
@@ -114,7 +111,7 @@ function rowsOf(consumer: Consumer, report: Report): Line[] {
     wrap(title, WIDEST_NAME).map((part) => bold(part)),
     [listed.length <= 10 ? listed : `${grouped(connections.length)} in all`],
     [...stateCells(consumer, report), ...consumer.entries.map(({ brief, colour }) => tinted(brief, colour))],
-    slowest ? [rateText(rateOf(consumer, report))] : [],
+    slowest && showsItems(consumer.feeds) ? [rateText(rateOf(consumer, report))] : [],
     holder ? [tinted(`${holder} ${percent(heldShare(slowest))}`, "orange")] : slowest ? [unheld] : [],
     lagCells(consumer),
   ];
@@ -129,7 +126,7 @@ function remarksOn({ title, name, label, slowest, feeds, entries }: Consumer, { 
     wrap(text, width - 4).map((line, index) => `${index > 0 ? "    " : "  "}${line}`);
   return [
     ...entries.flatMap(({ brief, where }) => paragraph(`${title} ${brief}: ${where}.`).map((line) => [line])),
-    ...(pace ? paragraph(`${title}: ${paceText(pace)}`).map((line) => [line]) : []),
+    ...(pace ? paragraph(`${title}: ${paceText(pace, showsItems(feeds))}`).map((line) => [line]) : []),
     ...(name !== label && !verbose ? paragraph(`${label} is short for ${name}`).map((line) => [dim(line)]) : []),
   ];
 }

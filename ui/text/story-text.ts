@@ -10,6 +10,7 @@ const MOST_LINES = 60;
 
 export function threadTitle({ consumer, client, node }: Pick<StoryLine, "consumer" | "client" | "node">): string {
   if (node === null) return "The cluster and its other clients";
+  if (client === null) return `The node ${node}`;
   return `${consumer === null || consumer === client ? (consumer ?? `A client on ${client}`) : `${consumer}, on ${client}`}, with node ${node}`;
 }
 

@@ -17,6 +17,7 @@ import { nameConflict } from "./incidents/name-conflict.ts";
 import { noProgress } from "./incidents/no-progress.ts";
 import { noStreamRequested } from "./incidents/no-stream-requested.ts";
 import { nodeClosed } from "./incidents/node-closed.ts";
+import { nodeReported } from "./incidents/node-reported.ts";
 import { noopUnanswered } from "./incidents/noop-unanswered.ts";
 import { noopsOff } from "./incidents/noops-off.ts";
 import { notReading } from "./incidents/not-reading.ts";
@@ -74,6 +75,7 @@ import { takeoverOrder } from "./violations/takeover-order.ts";
 import { wrongRole } from "./violations/wrong-role.ts";
 
 export const CHECKS = [
+  nodeReported,
   nodeClosed,
   pathDead,
   largePacketsLost,

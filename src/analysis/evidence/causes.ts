@@ -1,12 +1,15 @@
 // What explains a close or a wait. The answer is a part of the model that some other finding is about.
+
 import type { Mark, Side } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
+import type { JournalEntry } from "../model/journal.ts";
 import type { Model } from "../model/model.ts";
 import type { RefusedMessage } from "../model/refusal.ts";
 import { isOverdue, type Wait, type WaitOf } from "../model/wait.ts";
 import { CAUSE_TO_EFFECT } from "../rules/thresholds.ts";
 import { closedOnNoop, firstToClose, injectedCut } from "./closing.ts";
 import { idleCloses } from "./idle-closes.ts";
+import { reasonForClose } from "./node-reasons.ts";
 import { disownsStream, judgeRefusedMessage } from "./refused-messages.ts";
 
 /** The model and its waits at one moment. */
@@ -85,6 +88,7 @@ const idleTimeouts = oncePerSituation(({ model }) => idleCloses(model));
 export type CloseCause =
   | { kind: "fault"; subject: Mark<"fault"> }
   | { kind: "in-between"; subject: Mark<"forged-reset"> }
+  | { kind: "logged"; subject: JournalEntry }
   | { kind: "idle"; subject: Connection[] }
   | { kind: "eviction"; subject: Connection }
   | { kind: "silence" | "noop" | "path"; subject: Wait }
@@ -95,7 +99,9 @@ export function causeOfClose(situation: Situation, leg: Connection): CloseCause 
   const { model, now } = situation;
   const connection = firstToClose(leg);
   const { closed, peer } = connection;
-  if (!closed || !connection.hungUp) return null;
+  const reason = reasonForClose(connection);
+  const logged = reason ? ({ kind: "logged", subject: reason.entry } as const) : null;
+  if (!closed || !connection.hungUp) return closed && logged;
   const legs = peer ? [connection, peer] : [connection];
   const cut = injectedCut(connection);
   if (cut) return { kind: "fault", subject: cut };
@@ -116,6 +122,7 @@ export function causeOfClose(situation: Situation, leg: Connection): CloseCause 
       judgeRefusedMessage(connection, each, now) === "fault",
   );
   if (refusal) return { kind: "refusal", subject: refusal };
+  if (logged) return logged;
   const alike = idleTimeouts(situation).get(connection);
   return alike ? { kind: "idle", subject: alike } : null;
 }

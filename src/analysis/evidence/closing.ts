@@ -22,6 +22,7 @@ export function closer(connection: Connection, what = "the connection"): string 
   const { closed, producer, isReplication } = connection;
   if (!closed || closed.how === "unseen") return null;
   if (closed.how === "stopped") return "cluster manager stopped the replication";
+  if (closed.how === "removed") return "connection closed";
   if (closed.how === "logged") return `socket to the ${closed.from === producer ? "source" : "destination"} closed`;
   if (injectedCut(connection)) return `injected fault cut ${what}`;
   if (connection.forgedReset) return `network reset ${what} in the ${closed.from}'s name`;

@@ -202,9 +202,18 @@ function backfillOf(connection: Connection, now: number): PaceSummary["backfill"
   return { done: done / all, microsLeft: done > 0 ? (elapsed * (all - done)) / done : null };
 }
 
+/** From a node's totals of its pauses. They can show that the consumer held a feed back, but never that nobody did. */
+function loggedPace({ testimony }: Connection): PaceSummary | null {
+  const figures = testimony.about(["totals"])[0]?.said.figures;
+  const [total, full] = [Number(figures?.age ?? 0), Number(figures?.full ?? 0)];
+  const spent = { ...nothingSpent(), consumer: full, idle: total - full };
+  const limitedBy = mainHolder(spent);
+  return limitedBy && { spent, total, limitedBy, ages: null, growth: null, backfill: null, reassigned: [] };
+}
+
 export function paceOf(situation: Situation, connection: Connection): PaceSummary | null {
   const { pace } = connection;
-  if (!pace) return null;
+  if (!pace) return loggedPace(connection);
   const reassigned = reassignedOn(situation, connection);
   const spent = spentUntil(situation.now, connection, pace, reassigned);
   const limitedBy = mainHolder(spent);
@@ -240,7 +249,7 @@ function consumerRemedy(connection: Connection): string {
     return `Look at the destination node's memory, disk queue and CPU${peer ? "" : ", and at the cluster manager there"}.`;
   const service = serviceOf(name);
   if (service) return `Look at the log, memory and CPU of ${service.name}.`;
-  if (flow.reopened === NEVER && !flow.full)
+  if (!connection.shows.data || (flow.reopened === NEVER && !flow.full))
     return "It reads or acknowledges too slowly: speed up its handling of items, or spread the vBuckets over more consumers.";
   if (unpersistedOn(connection).length > 0)
     return "It polls for persistence, so it may be waiting for the node's disk. If not, have it process or acknowledge sooner.";

@@ -9,6 +9,7 @@ import type { RefusedRequest } from "../model/refusal.ts";
 import type { Branch, Stream, StreamRequest } from "../model/stream.ts";
 import { injectedReply } from "./causes.ts";
 import { streamBefore } from "./consumers.ts";
+import { crashBehind, reasonForRollback } from "./node-reasons.ts";
 
 export type RollbackCause =
   "diverged" | "wrong-entry" | "ahead" | "unknown-uuid" | "purge" | "from-latest" | "injected" | "unknown";
@@ -195,7 +196,38 @@ function explainZero(evidence: Evidence, mayBeAhead: boolean, time: number): Exp
   };
 }
 
+/** For a consumer that is ahead, the node's reason does not tell these apart. */
+const AHEAD: RollbackCause[] = ["diverged", "wrong-entry", "ahead", "from-latest"];
+
+/** The node's own reason decides, and what is in view only adds to it. */
 export function explainRollback(model: Model, refusal: RefusedRequest): Explanation {
+  const inferred = inferCause(model, refusal);
+  const said = reasonForRollback(refusal)?.said;
+  if (!said || inferred.cause === "injected") return inferred;
+  const evidence = gather(model, refusal);
+  const { detail, figures, words } = said;
+  const stated = (explanation: Explanation): Explanation => ({
+    ...explanation,
+    why: `${explanation.why} The node's log gives that reason${words && ` ("${words}")`}.`,
+  });
+  if (detail === "purge") {
+    const purge = figures.purge ? { seqno: BigInt(figures.purge), later: false } : evidence.purge;
+    return stated(explainPurge({ ...evidence, purge }, refusal.time));
+  }
+  if (detail === "unknown-uuid") return stated(inferred.cause === detail ? inferred : explainUnknownUuid(evidence));
+  if (detail !== "ahead")
+    return words ? { cause: "unknown", why: `The node's log gives its reason ("${words}").` } : inferred;
+  if (AHEAD.includes(inferred.cause)) return stated(inferred);
+  if (crashBehind(model, refusal)) return stated(explainOldBranch(evidence, 0, evidence.rollbackTo));
+  return stated({
+    cause: "unknown",
+    variant: "ahead",
+    why: "The consumer holds seqnos that the producer does not.",
+    advice: "See whether the vBucket had a failover or a crash since the checkpoint. If not, the checkpoint is wrong.",
+  });
+}
+
+function inferCause(model: Model, refusal: RefusedRequest): Explanation {
   if (injectedReply(refusal.connection, refusal.time, refusal.request.vbucket))
     return { cause: "injected", why: "The proxy gave that answer, by a fault rule." };
   const evidence = gather(model, refusal);

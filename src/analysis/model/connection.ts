@@ -3,7 +3,7 @@
 import { Op } from "../../../dissectors/codes.ts";
 import type { Dialect, Message } from "../../../dissectors/schema.ts";
 import { MAX_JOURNAL_ENTRIES } from "../../base/limits.ts";
-import { isCouchbasePort, isTlsPort, splitAddress } from "../../wire/address.ts";
+import { isCouchbasePort, isLoopback, isTlsPort, splitAddress } from "../../wire/address.ts";
 import {
   type CloseEvent,
   type Mark,
@@ -32,6 +32,7 @@ import type { RefusedMessage } from "./refusal.ts";
 import { Spread } from "./spread.ts";
 import type { Stream, Subscription } from "./stream.ts";
 import { StreamTable } from "./stream-table.ts";
+import { Testimony } from "./testimony.ts";
 import type { TrafficSeries } from "./traffic-series.ts";
 import type { Wait } from "./wait.ts";
 
@@ -70,7 +71,7 @@ const DEFAULT_NOOP_INTERVAL = 20e6;
 /** On loopback, each port is taken for a node of its own, as in a cluster run on one machine. */
 export function nodeAt(address: string): string {
   const { host, port } = splitAddress(address);
-  return isCouchbasePort(port) && !/^(127\.|::1$|localhost$)/.test(host) ? host : address;
+  return isCouchbasePort(port) && !isLoopback(host) ? host : address;
 }
 
 export class Connection {
@@ -107,6 +108,7 @@ export class Connection {
   readonly noops = new Noops();
   readonly polls = new Polls();
   readonly journal = new Journal(MAX_JOURNAL_ENTRIES);
+  readonly testimony = new Testimony();
   /** From its first stream on. */
   pace: Pace | null = null;
   series: TrafficSeries | null = null;
@@ -134,7 +136,7 @@ export class Connection {
     this.id = this.lineage = open.connection;
     this.seenIn = sourceOf(open);
     this.host = this.shows.addresses ? splitAddress(open.client).host : open.client;
-    this.node = this.shows.addresses ? nodeAt(open.server) : open.server;
+    this.node = open.log?.node?.host ?? (this.shows.addresses ? nodeAt(open.server) : open.server);
   }
 
   get shows(): Shows {
@@ -175,7 +177,8 @@ export class Connection {
   /** Silence from one end means something only if that end can be heard, and already could at the time in question. */
   hears(side: Side, since = Number.POSITIVE_INFINITY): boolean {
     const { frames, firstByteTime } = this.endpoint(side);
-    if (this.open.proxy !== null || (this.shows.bothDirections && !this.open.midstream)) return true;
+    if (this.open.proxy !== null || !this.shows.frames || (this.shows.bothDirections && !this.open.midstream))
+      return true;
     const acknowledges = this.endpoint(otherSide(side)).path !== null;
     return this.open.midstream && since < Number.POSITIVE_INFINITY
       ? frames > 0 && firstByteTime <= since
@@ -212,7 +215,8 @@ export class Connection {
 
   /** It closed, and who closed it is known: the other end's close would have been seen. */
   get hungUp(): boolean {
-    return this.closed !== null && this.closed.how !== "unseen" && this.hears(otherSide(this.closed.from));
+    const { closed } = this;
+    return closed !== null && closed.how !== "unseen" && closed.how !== "removed" && this.hears(otherSide(closed.from));
   }
 
   sharesNodeWith(other: Connection): boolean {

@@ -1,6 +1,8 @@
 // The kinds of fact that a story is made of. A fact holds what must be equal for two happenings to be told as one.
 // What may differ between them, such as a vBucket or a seqno, goes into the journal's entry beside it.
+
 import type { DialOutcome } from "../../wire/events.ts";
+import type { Testimony } from "../../wire/node-statements.ts";
 import type { WaitKind } from "./wait.ts";
 
 /** Who did something. The last three are the parties of a replication. */
@@ -58,6 +60,10 @@ export interface Facts {
   close: { by: Party | null; how: string; quiet: Magnitude; streaming: boolean };
   /** A connection that is still open, and quiet, when the view ends. */
   lull: { streaming: boolean };
+  /** A node's log. `says` is its text without its numbers. */
+  said: { about: Testimony; node: string; says: string };
+  /** A backfill that a node's log tells of. */
+  backfill: object;
   /** One of more kinds than a journal keeps apart. */
   overflow: { of: string };
 }
@@ -70,6 +76,7 @@ export type Fact = { [Kind in FactKind]: FactOf<Kind> }[FactKind];
 export type Measure =
   | "length"
   | "total"
+  | "idle"
   | "start"
   | "end"
   | "sent"

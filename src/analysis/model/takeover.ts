@@ -93,6 +93,12 @@ const PHASES: [PhaseName, source: string, destination: string][] = [
   ["active", "dead", "active"],
 ];
 
+/** A node's log does not show a state being sent, so each of these takes in the wait for the reply that ends it. */
+const LOGGED_PHASES: typeof PHASES = [
+  ["catch-up", "dead", "pending"],
+  ["drain", "dead", "active"],
+];
+
 export class Takeover {
   /** The connection on which the source node is the TCP server. */
   sourceLeg: TakeoverLeg | null = null;
@@ -128,6 +134,11 @@ export class Takeover {
   /** A log does not show the reply to "pending" reaching the source. Only "active" proves that it did. */
   get sourceInDoubt(): boolean {
     return !this.showsItems && this.sourceLeft === null;
+  }
+
+  /** It is known from the logs of its nodes, which tell only of its start, its middle and its end. */
+  get inWords(): boolean {
+    return this.mainLeg?.stream.connection.shows.frames === false;
   }
 
   get showsItems(): boolean {
@@ -203,6 +214,7 @@ export class Takeover {
   /** A state counts once the destination has answered it; one sent and unanswered leaves it unknown. */
   get destinationLeft(): "replica" | "pending" | "active" | null {
     if (this.handedOver) return "active";
+    if (this.inWords) return this.destinationLeg?.pendingAnswered ? "pending" : null;
     const witness = [this.destinationLeg, this.sourceLeg].find((leg) => leg?.stream.historyKnown);
     if (!witness || witness.activeSent || this.some(({ refused }) => refused.pending || refused.active)) return null;
     if (this.some((leg) => leg.pendingAnswered !== null)) return "pending";
@@ -212,6 +224,12 @@ export class Takeover {
   /** From the source reading the reply to "pending" until the destination takes "active". Null if there was no such time, or it is not known. */
   noActive(now: number): NoActive | null {
     const { sourceLeg, destinationLeg } = this;
+    if (this.inWords) {
+      // Each node's two lines enclose that time, on one clock.
+      const leg = [destinationLeg, sourceLeg].find((each) => each?.pendingAnswered && each.activeAnswered);
+      const [from, to] = [leg?.pendingAnswered, leg?.activeAnswered];
+      return from && to ? { start: from.time, end: Math.max(from.time, to.time), bound: "at-most" } : null;
+    }
     const start = (sourceLeg?.pendingAnswered ?? destinationLeg?.pendingAnswered)?.time;
     if (start === undefined || this.sourceLeft !== "dead") return null;
     const exactStart = sourceLeg?.pendingAnswered != null && !isDraft(sourceLeg);
@@ -254,9 +272,12 @@ export class Takeover {
 
   phases(now: number, leg = this.mainLeg): Phase[] {
     if (!leg) return [];
-    const moments = [leg.started, leg.pendingSent, leg.pendingAnswered, leg.activeSent, leg.activeAnswered];
+    const { inWords } = this;
+    const moments = inWords
+      ? [leg.started, leg.pendingAnswered, leg.activeAnswered]
+      : [leg.started, leg.pendingSent, leg.pendingAnswered, leg.activeSent, leg.activeAnswered];
     const stop = { time: leg.stopped ?? leg.stream.connection.until(now), items: leg.stream.items };
-    return PHASES.flatMap(([name, source, destination], index): Phase[] => {
+    return (inWords ? LOGGED_PHASES : PHASES).flatMap(([name, source, destination], index): Phase[] => {
       const from = moments[index];
       const to = moments[index + 1];
       // Without its end in view, a phase that is known to be over cannot be timed.
@@ -266,7 +287,7 @@ export class Takeover {
       )
         return [];
       // A move that came into view with "pending" had caught up before that.
-      if (name === "catch-up" && from.frame === to?.frame) return [];
+      if (name === "catch-up" && (inWords ? !leg.stream.request : from.frame === to?.frame)) return [];
       const end = to ?? stop;
       return [
         {

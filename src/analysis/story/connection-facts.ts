@@ -22,7 +22,8 @@ const SNAPSHOT_WORDS: [number, string][] = [
 
 function noteArrival(journal: Journal, connection: Connection): void {
   const { open, handshake, bucket, flow, noopInterval, fromClient, fromServer } = connection;
-  const step = handshake.openFlags !== null ? "opened" : open.midstream ? "joined" : "connected";
+  const opened = handshake.openFlags !== null || (!connection.shows.frames && !open.midstream);
+  const step = opened ? "opened" : open.midstream ? "joined" : "connected";
   const interval = noopInterval?.inferred === false ? noopInterval.micros : null;
   journal.note(
     { kind: "arrival", step },
@@ -46,9 +47,11 @@ function standingOf(stream: Stream): { left: FactOf<"data">["left"]; end: U64 | 
 
 function noteStream(journal: Journal, stream: Stream, usualItems: number): void {
   const { request, precedent, vbucket, streamId, items, bytes, connection } = stream;
-  if (request && precedent)
+  const asking = request && precedent && askingOf(request, precedent);
+  if (asking)
     journal.note(
-      { kind: "request", ...askingOf(request, precedent), status: 0, says: "" },
+      // A node does not log the UUID of a request that it accepts.
+      { kind: "request", ...asking, noUuid: asking.noUuid && connection.shows.frames, status: 0, says: "" },
       askedAt(request, precedent),
     );
   if (!connection.shows.data || (!request && stream.snapshots + items === 0)) return;
@@ -177,7 +180,7 @@ export function noteClose(journal: Journal, connection: Connection): void {
   const streaming = openStreams.length > 0;
   const { time, how, from } = closed;
   const socketOwner = how === "stopped" || (from === "client" && connection.isReplication && how !== "logged");
-  const by = how === "unseen" ? null : socketOwner ? "cluster manager" : connection.party(from);
+  const by = how === "unseen" || how === "removed" ? null : socketOwner ? "cluster manager" : connection.party(from);
   journal.note(
     { kind: "close", by, how, quiet: magnitudeOf(beforeClose.quiet), streaming },
     {

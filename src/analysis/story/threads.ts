@@ -21,7 +21,7 @@ export interface Excerpt {
 export interface Thread {
   /** Null for a client that is not known to be a consumer. */
   consumer: string | null;
-  /** The client's host. It is null, as is the node, for what concerns the whole cluster. */
+  /** The client's host. It is null for what a node did by itself, and so is the node for what concerns the whole cluster. */
   client: string | null;
   node: string | null;
   excerpts: Excerpt[];
@@ -112,7 +112,7 @@ export function threadsOf(situation: Situation): Thread[] {
     const thread =
       fact.kind === "dial"
         ? threadOf(likelyOwner(fact.client, nodeAt(fact.server)), fact.client, fact.server)
-        : threadOf(null, null, null);
+        : threadOf(null, null, fact.kind === "said" ? fact.node : null);
     thread.excerpts.push({ entry, connections: [] });
   }
   return [...threads.values()];

@@ -1,4 +1,5 @@
 // Each kind of fact in words. They say what was seen, and never why. Where a line has no subject, that is its consumer.
+
 import { Status, statusName } from "../../../dissectors/codes.ts";
 import { byteSize, counted, duration, grouped, ranges, vbucketList } from "../../base/words.ts";
 import type { DialOutcome } from "../../wire/events.ts";
@@ -6,6 +7,7 @@ import type { FactKind, FactOf, Measure } from "../model/facts.ts";
 import type { JournalEntry } from "../model/journal.ts";
 import type { WaitKind } from "../model/wait.ts";
 import { LONG_PAUSE, NOTABLE_WAIT } from "../rules/thresholds.ts";
+import { clauseFor, quoted } from "./testimony-words.ts";
 
 /** Repeats keep a period if nearly all of them are within this share of it. */
 const REGULAR = { within: 0.2, share: 0.8 };
@@ -52,7 +54,7 @@ class Figures {
   }
 
   refusedWith(status: number): string {
-    return statusName(status) + (this.entry.says ? ` ("${this.entry.says}")` : "");
+    return statusName(status) + quoted(this.entry.says);
   }
 
   private range(name: Measure, write: (value: number | bigint) => string, joint: string): string {
@@ -176,6 +178,7 @@ const WAITS: Record<WaitKind, (fact: FactOf<"wait">, of: Figures) => string> = {
 const WAIT_ENDS: Record<string, string> = { open: ", until the view ends", closed: ", until the close" };
 
 function closed({ by, how, quiet, streaming }: FactOf<"close">, of: Figures): string {
+  if (how === "removed") return "the node logged that the connection closed";
   if (by === null) return "the connection went out of view";
   if (how === "stopped") return "the cluster manager stopped the replication";
   if (how === "logged") return `the socket to the ${by} closed`;
@@ -186,6 +189,14 @@ function closed({ by, how, quiet, streaming }: FactOf<"close">, of: Figures): st
     streaming && `, with ${of.size("streams")} ${of.greatest("streams") === 1 ? "stream" : "streams"} open`,
     of.entry.echoes > 0 && "; the other leg followed",
   );
+}
+
+function testified({ about }: FactOf<"said">, of: Figures): string {
+  if (about === "totals")
+    return `the node counted, in the connection's ${of.time("total")}, ${of.greatest("length") > 0 ? of.time("length") : "no time"} paused on a full window and ${of.time("idle")} with nothing ready to send`;
+  const seqno = of.has("rollback") && about === "rolled-back" ? ` to ${of.number("rollback")}` : "";
+  const from = of.has("seqno") && about === "unclean-start" ? ` at seqno ${of.number("seqno")}` : "";
+  return `the node ${clauseFor(about, of.vbuckets)}${seqno}${from}${quoted(of.entry.says)}`;
 }
 
 const WORDING: { [Kind in FactKind]: (fact: FactOf<Kind>, of: Figures) => string } = {
@@ -232,6 +243,9 @@ const WORDING: { [Kind in FactKind]: (fact: FactOf<Kind>, of: Figures) => string
       `is still connected when the view ends, with ${streaming ? "no change sent" : "no stream"} for ${of.time("length")}`,
       of.greatest("total") >= LONG_PAUSE && ` and no new byte either way for ${of.time("total")}`,
     ),
+  said: testified,
+  backfill: (_, of) =>
+    `the node read a backfill${of.on("of")}: ${counted(of.total("items"), "item")}${of.has("seqno") ? `, up to seqno ${of.number("seqno")}` : ""}`,
   overflow: ({ of: kind }, of) => `${grouped(of.entry.count)} more of the kind "${kind}" are too varied to list`,
 };
 

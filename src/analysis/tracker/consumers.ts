@@ -42,7 +42,7 @@ function consumerFor(model: Model, connection: Connection): Consumer {
 
 const mayPair = (a: Connection, b: Connection): boolean =>
   a.shows.legs &&
-  b.shows.legs &&
+  a.seenIn === b.seenIn &&
   a.peer === null &&
   b.peer === null &&
   a.producer !== null &&

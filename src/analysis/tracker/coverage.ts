@@ -10,6 +10,7 @@ import { MANAGER_LOG } from "../../wire/sources.ts";
 import type { Connection } from "../model/connection.ts";
 import type { SentItem } from "../model/coverage.ts";
 import { noteMark } from "./journal.ts";
+import { trackNodeStatement } from "./node-log.ts";
 import type { Tracking } from "./tracking.ts";
 
 /** Suspends the checks that need an unbroken history. */
@@ -56,10 +57,14 @@ function trackFault(connection: Connection, fault: Mark<"fault">, frame: number)
       subscription.addMark({ kind: "fault", time, frame, text: faultText(fault) });
 }
 
-export function trackMark({ model, announce }: Tracking, mark: Mark, frame: number): void {
+export function trackMark(tracking: Tracking, mark: Mark, frame: number): void {
+  const { model, announce } = tracking;
   const connection = model.connections.get(mark.connection ?? 0);
   if (mark.kind === "listening") model.facts.proxyAddresses.add(mark.address);
-  if (mark.kind === "log-ends") model.seenIn = MANAGER_LOG;
+  if (mark.kind === "node-said") trackNodeStatement(tracking, mark);
+  if (mark.kind === "wire-ends")
+    for (const each of model.connections.values()) if (each.shows.data) each.coverage.viewEnds = mark.time;
+  if (mark.kind === "log-ends" && !connection) model.seenIn = MANAGER_LOG;
   if (mark.kind === "log-ends" && connection) connection.coverage.viewEnds = mark.time;
   if (mark.kind === "log-resumes" && connection) connection.coverage.viewEnds = Number.POSITIVE_INFINITY;
   if (mark.kind === "end") model.finished = true;

@@ -77,7 +77,7 @@ export function trackLoggedOpen(model: Model, connection: Connection): void {
   if (!log) return;
   model.sawDcp = true;
   model.seenIn = connection.seenIn;
-  connection.producer = "client";
+  connection.producer = log.node?.produces ? "server" : "client";
   connection.dialect = "dcp";
   connection.bucket = log.bucket;
   if (log.name === null) return;

@@ -26,7 +26,7 @@ export function beginStream(
   const stream = model.addStream(subscription, request, seen);
   adopt(model, stream.connection);
   beginPace(model, stream);
-  if (!stream.connection.peer) pairByStream(model, stream);
+  if (!stream.connection.peer && stream.connection.shows.frames) pairByStream(model, stream);
   return stream;
 }
 

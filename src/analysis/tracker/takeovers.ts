@@ -11,6 +11,8 @@ import { type Moment, Takeover, TakeoverLeg } from "../model/takeover.ts";
 import type { OnReply, Tracking } from "./tracking.ts";
 
 const MAX_UNANSWERED_MARKERS = 4096;
+/** The logs of two nodes give no opaque, so there the legs of a move are those that begin within this time. */
+const NODE_CLOCKS_APART = 300e6;
 
 const momentOf = (stream: Stream, { time, number }: SeenFrame): Moment => ({
   time,
@@ -38,7 +40,7 @@ export function trackLaterState(
 }
 
 /** The relay copies opaques unchanged, so the other leg of a move has the same one. */
-function joinLeg(model: Model, stream: Stream, started: Moment, commanded?: Takeover): TakeoverLeg {
+export function joinLeg(model: Model, stream: Stream, started: Moment, commanded?: Takeover): TakeoverLeg {
   const { connection, vbucket, opaque } = stream;
   const [own, other] =
     connection.producer === "client"
@@ -46,12 +48,12 @@ function joinLeg(model: Model, stream: Stream, started: Moment, commanded?: Take
       : (["sourceLeg", "destinationLeg"] as const);
   const sameMove = (candidate: Takeover): boolean => {
     const twin = candidate[other]?.stream;
+    if (candidate[own] || !connection.shows.legs || twin?.connection.seenIn !== connection.seenIn) return false;
+    if (!connection.shows.frames)
+      return twin.connection.name === connection.name && Math.abs(candidate.time - started.time) < NODE_CLOCKS_APART;
     return (
-      candidate[own] === null &&
-      connection.shows.legs &&
       candidate.mayBeOfBucket(connection) &&
-      twin?.opaque === opaque &&
-      twin.connection.shows.legs &&
+      twin.opaque === opaque &&
       (connection.peer ?? twin.connection) === twin.connection
     );
   };

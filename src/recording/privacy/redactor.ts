@@ -115,6 +115,7 @@ export class Redactor {
       const target = HARMLESS_TARGET.test(mark.target) ? mark.target : "";
       return { ...mark, rule: `${mark.action ?? "rule"} ${this.standInFor(mark.rule)}`, target };
     }
+    if (mark.kind === "node-said") return { ...mark, words: "" };
     return "text" in mark ? { ...mark, text: `${MARK_WORDS[mark.kind]} ${this.standInFor(mark.text)}.` } : mark;
   }
 

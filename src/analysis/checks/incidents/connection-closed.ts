@@ -68,6 +68,7 @@ export const connectionClosed = defineCheck({
       if (
         cause?.kind === "noop" ||
         cause?.kind === "idle" ||
+        cause?.kind === "logged" ||
         cause?.kind === "in-between" ||
         inLoop(context, connection) ||
         nodeCloses(context).some((burst) => burst.includes(connection))

@@ -3,6 +3,7 @@ import { byteSize, duration, grouped, millis, vbucketList } from "../../../base/
 import { causeOfClose } from "../../evidence/causes.ts";
 import { firstToClose } from "../../evidence/closing.ts";
 import { closesOf, findLoops, type Loop, type Round } from "../../evidence/loops.ts";
+import { reasonForClose, reasonForEnd } from "../../evidence/node-reasons.ts";
 import { consumerOf } from "../../evidence/phrases.ts";
 import { LOOP_REPEATS, ORDERLY_LOOP_REPEATS } from "../../rules/thresholds.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
@@ -42,6 +43,12 @@ function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
   else if (of === "streams")
     advice =
       "The consumer's checkpoint does not move. See why each round is ended, in the producer's log, and whether the consumer saves what it has received.";
+  // The view may end before the last round does.
+  const latest = rounds.slice(-2);
+  const stated =
+    of === "streams"
+      ? latest.flatMap(({ streams }) => streams).flatMap((stream) => reasonForEnd(stream) ?? [])[0]
+      : latest.flatMap((round) => reasonForClose(round.connection) ?? [])[0];
   const cause = causeOfClose(context, connection);
   context.report({
     cause: `${connection.owner?.id ?? connection.host}/${of}/${last.ending}`,
@@ -54,13 +61,13 @@ function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
     weight: rounds.length,
     frames: rounds.map(({ frame }) => frame),
     about: [...rounds.flatMap(closesOf), ...rounds.flatMap(({ refusal }) => refusal ?? [])],
-    follows: cause?.kind === "fault" || cause?.kind === "refusal" ? cause.subject : undefined,
+    follows: cause?.kind === "fault" || cause?.kind === "refusal" ? cause.subject : stated?.entry,
     topics: ["close", "end", "request", "refusal"],
     gist: `${consumerOf(connection)} ${of === "connections" ? "connected" : `asked for vBucket ${last.streams[0]?.vbucket}`} ${grouped(rounds.length)} times and got no further${item ? ` than seqno ${item.seqno} of vBucket ${item.vbucket}` : ""}`,
     effect: (totals) => `kept ${totals.who} from getting further in ${grouped(rounds.length)} tries`,
     message: ({ vbuckets }) =>
       `${who} ${attempt} ${grouped(rounds.length)} times in ${duration(last.time - first.time)} and got no further. ${describeEndings(rounds)}${atItem}.${of === "streams" && vbuckets.length > 1 ? ` It loops on ${vbucketList(vbuckets)}.` : ""}`,
-    advice,
+    advice: stated && stated.said.about !== "purged" ? undefined : advice,
     details: {
       repeats: rounds.length,
       duration_ms: millis(last.time - first.time),

@@ -1,5 +1,6 @@
 import { grouped, vbucketList } from "../../../base/words.ts";
 import { nodeCloses } from "../../evidence/node-closes.ts";
+import { reasonForOutage } from "../../evidence/node-reasons.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
 
 export const nodeClosed = defineCheck({
@@ -14,6 +15,8 @@ export const nodeClosed = defineCheck({
       const burst = nodeCloses(context).find((connections) => connections.includes(connection));
       const { closed, open, node } = connection;
       if (!burst || !closed) return;
+      const reason = reasonForOutage(context.model, connection, closed.time);
+      const shutDown = reason?.said.about === "shutdown";
       context.report({
         ...onOpenStreams(connection),
         cause: node,
@@ -21,13 +24,15 @@ export const nodeClosed = defineCheck({
         count: Number(connection === burst[0]),
         frames: [connection.fromServer.lastFrame],
         about: [closed],
+        follows: shutDown ? undefined : reason?.entry,
         topics: ["close"],
         gist: (totals) =>
           `all connections to node ${open.server} were closed from its side at once${totals.count > 1 ? `, ${grouped(totals.count)} times` : ""}`,
         message: ({ vbuckets, count }) =>
-          `The node ${open.server} closed all ${burst.length} of its connections in view at once${count > 1 ? `, ${grouped(count)} times` : ""}, while it streamed ${vbucketList(vbuckets)}.`,
-        advice:
-          "That is how a crash, a kill or a restart of its memcached looks, or a deleted bucket, or a device in between that reset them all. The node's memcached and babysitter logs at that time tell which.",
+          `The node ${open.server} closed all ${burst.length} of its connections in view at once${count > 1 ? `, ${grouped(count)} times` : ""}, while it streamed ${vbucketList(vbuckets)}.${shutDown ? " By its own log, it was shutting down in good order." : ""}`,
+        advice: reason
+          ? undefined
+          : "That is how a crash, a kill or a restart of its memcached looks, or a deleted bucket, or a device in between that reset them all. The node's memcached and babysitter logs at that time tell which.",
       });
     },
   },

@@ -1,5 +1,6 @@
 import { Status, StreamFlag } from "../../../../dissectors/codes.ts";
 import { counted } from "../../../base/words.ts";
+import { crashBehind } from "../../evidence/node-reasons.ts";
 import { someVbuckets } from "../../evidence/phrases.ts";
 import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRollback, type RollbackCause, rollbackDetails } from "../../evidence/rollback-cause.ts";
@@ -29,12 +30,14 @@ export const rollback = defineCheck({
       const { connection, request, status, count, rollbackTo } = refusal;
       if (status !== Status.rollback || count >= LOOP_REPEATS) return;
       const explanation = explainRollback(model, refusal);
+      const crash = crashBehind(model, refusal);
       const resumed = refusal.next?.request?.start;
       const from = request.flags & StreamFlag.from_latest ? "the latest seqno" : `seqno ${request.start}`;
       const further =
         resumed !== undefined && resumed < (rollbackTo ?? 0) ? `, and went further back, to ${resumed}` : "";
       report({
         ...atRefusedRequest(refusal),
+        ...(crash && { follows: crash.entry }),
         reproducible: canReenact(model, refusal),
         cause: `${explanation.cause}/${explanation.variant ?? ""}`,
         weight: Number(request.start) - Number(resumed ?? rollbackTo ?? 0),

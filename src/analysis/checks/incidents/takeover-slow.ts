@@ -172,7 +172,7 @@ export const takeoverSlow = defineCheck({
     "A phase took over 5 s (`--slow-takeover`). The message says who held it up, as far as the legs in view show.",
   advice:
     'Past 60 s of catch-up, not counting a backfill, the source refuses writes, and from the reply to "pending" on, no copy takes them.',
-  needs: "control",
+  needs: "frames",
   on: {
     takeover(takeover, context) {
       const leg = takeover.mainLeg;

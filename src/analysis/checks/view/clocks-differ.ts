@@ -8,8 +8,8 @@ export const clocksDiffer = defineCheck({
     "The inputs were timed by different clocks. The message gives the offset that was corrected, or says that none could be measured.",
   on: {
     mark: reportMarks("clocks"),
-    takeover({ clocks, time, vbucket }, { report }) {
-      if (clocks !== "unrelated") return;
+    takeover({ clocks, inWords, time, vbucket }, { report }) {
+      if (clocks !== "unrelated" || inWords) return;
       report({
         cause: "unrelated",
         time,

@@ -6,6 +6,7 @@ export const joinedLate = defineCheck({
   severity: "note",
   meaning: "The connection began before the capture.",
   advice: "Capture a reconnect to have every check.",
+  needs: "frames",
   on: {
     connection({ id, open, producer, handshake, seenIn }, { report }) {
       if (producer === null || !open.midstream || handshake.openFlags !== null) return;

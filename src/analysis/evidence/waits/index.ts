@@ -59,7 +59,17 @@ function readRow<Kind extends WaitKind>(
     // Listing a thousand vBuckets is not worth it for a wait that has only just begun.
     const vbuckets =
       debt.vbuckets ?? (until - debt.since < NOTABLE_WAIT ? [] : connection.openStreams.map(({ vbucket }) => vbucket));
-    return { ...debt, kind: row.kind, connection, until, outcome: until < now ? "closed" : "open", blame, vbuckets };
+    // A capture's waits stay open where a log outlasts it.
+    const viewEnds = connection.shows.data ? Math.min(now, connection.coverage.viewEnds) : now;
+    return {
+      ...debt,
+      kind: row.kind,
+      connection,
+      until,
+      outcome: until < viewEnds ? "closed" : "open",
+      blame,
+      vbuckets,
+    };
   });
 }
 

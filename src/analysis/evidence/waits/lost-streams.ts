@@ -73,8 +73,9 @@ function findLoss(model: Model, subscription: Subscription, now: number): Debt<"
   const lost = lossOf(subscription);
   if (!lost || !owner || !debtor) return [];
   const { loss, time: since, frame } = lost;
-  const until = wantedUntil(connection, owner, loss, now);
-  if (until < now && until - since < SAME_MOMENT) return [];
+  const viewEnds = Math.min(now, connection.coverage.viewEnds);
+  const until = Math.min(viewEnds, wantedUntil(connection, owner, loss, viewEnds));
+  if (until < viewEnds && until - since < SAME_MOMENT) return [];
   if (askedElsewhere(model, subscription, since - SAME_MOMENT) || (latest && movedAway(model, latest))) return [];
   if (connection.isReplication && noLongerReplica(model, subscription)) return [];
 

@@ -10,7 +10,7 @@ export const slowTakeoverLimit = ({ options }: Model): number =>
 export const takeoverRow = defineRow({
   kind: "takeover",
   remembered: false,
-  needs: "control",
+  needs: "frames",
   find: (connection, model, now) =>
     [...connection.streams.takeovers.values()].flatMap((stream) => {
       const { takeover: leg, vbucket } = stream;

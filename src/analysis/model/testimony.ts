@@ -1,0 +1,28 @@
+// What a node's own log says of a connection, or of the node, kept so that a reason can be found for an event.
+import type { Mark } from "../../wire/events.ts";
+import type { Subject } from "../../wire/node-statements.ts";
+import type { JournalEntry } from "./journal.ts";
+
+/** Room for a statement about every vBucket, several times over. */
+const STATEMENTS_KEPT = 4096;
+
+export interface Witnessed {
+  said: Mark<"node-said">;
+  /** The entry that tells of it. Findings name this as their cause. */
+  entry: JournalEntry;
+}
+
+export class Testimony {
+  private statements: Witnessed[] = [];
+
+  add(said: Mark<"node-said">, entry: JournalEntry): void {
+    if (this.statements.push({ said, entry }) > STATEMENTS_KEPT)
+      this.statements = this.statements.slice(STATEMENTS_KEPT / 2);
+  }
+
+  about(subjects: readonly Subject[], vbucket?: number): Witnessed[] {
+    return this.statements.filter(
+      ({ said }) => subjects.includes(said.about) && (vbucket ?? said.vbucket) === said.vbucket,
+    );
+  }
+}
