@@ -1,9 +1,13 @@
 // What must be known of several inputs before they are merged: which files, on what clocks, and what they hold twice.
-import { counted } from "../base/words.ts";
+
+import { counted, duration } from "../base/words.ts";
 import { type EventSink, MAX_TIME, type Remark, type WireEvent } from "../wire/events.ts";
 import { alignClocks, type Timing } from "./clocks.ts";
 import { chooseFiles } from "./folders.ts";
 import { lastingFiles } from "./lasting-files.ts";
+import { Outlines } from "./outlines.ts";
+import { coversIn, logShifts } from "./overlaps.ts";
+import type { Overlaps } from "./overlay.ts";
 import type { Batch } from "./records.ts";
 import { type Survey, survey } from "./survey.ts";
 import { TwinDials } from "./twin-dials.ts";
@@ -16,6 +20,8 @@ export class Plan {
   timings = new Map<string, Timing>();
   /** Connections to leave out, by the order in which they open. */
   copies = new Set<number>();
+  /** Set where a log may tell of the same run as another kind of input. */
+  overlaps: Overlaps | null = null;
   /** Set for a rehearsal, in which connections are numbered in that order. */
   onOpen: ((id: number, path: string) => void) | null = null;
 
@@ -82,7 +88,31 @@ async function findCopies(plan: Plan, surveys: Survey[], merge: Merge): Promise<
   if (connections > 0) plan.remarks.push({ kind: "input-skipped", text });
 }
 
-export async function planFor(paths: readonly string[], merge: Merge): Promise<Plan> {
+async function outlinesOf(plan: Plan, merge: Merge): Promise<Outlines> {
+  const outlines = new Outlines();
+  for await (const events of merge(plan)) for (const event of events) outlines.see(event);
+  return outlines;
+}
+
+/** Rehearses the merge to compare the clocks, and once more if that moved any log. */
+async function findOverlaps(plan: Plan, surveys: Survey[], merge: Merge): Promise<void> {
+  let outlines = await outlinesOf(plan, merge);
+  const shifts = [...logShifts(outlines)].filter(([node]) => surveys.some(({ logger }) => logger === node));
+  for (const [node, shift] of shifts) {
+    for (const { path, logger } of surveys)
+      if (logger === node) plan.timings.set(path, { shift, clock: plan.timings.get(path)?.clock ?? null });
+    const text = `The log of ${node} is ${duration(Math.abs(shift))} ${shift > 0 ? "behind" : "ahead of"} the other inputs, going by connections that both show. Its times were corrected.`;
+    plan.remarks.push({ kind: "clocks", text });
+  }
+  if (shifts.length > 0) outlines = await outlinesOf(plan, merge);
+  // A capture goes on to its last packet, which may be no event.
+  for (const { path, twin, last } of surveys)
+    if (twin === "capture") outlines.wireEnd = Math.max(outlines.wireEnd, last + plan.shiftOf(path));
+  plan.overlaps = { covers: coversIn(outlines), highestId: outlines.highestId, wireEnd: outlines.wireEnd };
+}
+
+/** `decrypting` is the same merge, with TLS opened where there are keys. */
+export async function planFor(paths: readonly string[], merge: Merge, decrypting: Merge): Promise<Plan> {
   const { files, remark } = await chooseFiles(paths);
   const plan = new Plan(files);
   if (remark) plan.remarks.push({ kind: "input-skipped", text: remark });
@@ -97,5 +127,10 @@ export async function planFor(paths: readonly string[], merge: Merge): Promise<P
   plan.remarks.push(...remarks.map((text) => ({ kind: "clocks" as const, text })));
   const has = (wanted: Survey["twin"]): boolean => surveys.some(({ twin }) => twin === wanted);
   if (has("capture") && has("recording") && lastingFiles(files).length > 0) await findCopies(plan, surveys, merge);
+  if (surveys.some(({ logger }) => logger !== null) && new Set(surveys.map(({ format }) => format)).size > 1) {
+    const text = "A pipe cannot be matched with a log, so what both show is told twice. Give it as a file.";
+    if (lastingFiles(files).length > 0) await findOverlaps(plan, surveys, decrypting);
+    else plan.remarks.push({ kind: "input-skipped", text });
+  }
   return plan;
 }

@@ -1,10 +1,12 @@
 // Any mix of inputs as one series of wire events, merged by time.
+
 import { UserError } from "../base/errors.ts";
 import { seriesOf } from "../recording/paths.ts";
 import { mark, type WireEvent } from "../wire/events.ts";
 import { STDIN } from "./chunks.ts";
 import type { InputFormat, InputRecord, Joiner, NextId } from "./format-reader.ts";
 import { FORMATS } from "./formats.ts";
+import { Overlay } from "./overlay.ts";
 import { type Plan, planFor, retimed } from "./plan.ts";
 import { type Batch, readRecords } from "./records.ts";
 import { headerOf, Renumbering } from "./renumbering.ts";
@@ -61,7 +63,9 @@ export const readInputs = (
   keylog?: string,
 ): AsyncGenerator<WireEvent[], void> =>
   decrypted(keylog, async function* (onSecrets) {
-    yield* merge(await planFor(paths, merge), onSecrets, onRead, stop);
+    const plan = await planFor(paths, merge, (draft) => decrypted(keylog, (learn) => merge(draft, learn)));
+    const overlay = plan.overlaps && new Overlay(plan.overlaps);
+    for await (const events of merge(plan, onSecrets, onRead, stop)) yield overlay?.apply(events) ?? events;
   });
 
 async function* merge(

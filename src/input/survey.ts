@@ -1,8 +1,10 @@
 // A first pass over one of several inputs: when it was looking, at which connections, and a sample of its packets.
+
 import { CLOCK_SAMPLES, MAX_OPEN_CONNECTIONS } from "../base/limits.ts";
+import { UNKNOWN_NODE } from "../wire/node-statements.ts";
 import { Tcp } from "../wire/tcp-ip.ts";
 import type { Segment } from "./capture/layers.ts";
-import type { InputFormat } from "./format-reader.ts";
+import type { InputFormat, InputRecord } from "./format-reader.ts";
 import { lastingFiles } from "./lasting-files.ts";
 import { readRecords } from "./records.ts";
 import { headerOf } from "./renumbering.ts";
@@ -21,7 +23,10 @@ interface SampledPacket {
 
 export class Survey {
   twin: InputFormat["twin"];
+  format: InputFormat | undefined;
   session = "";
+  /** For a log: the node that wrote it. */
+  logger: string | null = null;
   first = Number.POSITIVE_INFINITY;
   last = Number.NEGATIVE_INFINITY;
   records = 0;
@@ -57,6 +62,9 @@ export class Survey {
   }
 }
 
+const loggerOf = ([first]: InputRecord[]): string | null =>
+  first && "node" in first && typeof first.node === "string" ? first.node || UNKNOWN_NODE : null;
+
 /** A pipe cannot be read twice, so nothing is learnt of it. Only a format with segments is read to the end. */
 export async function survey(path: string, inputs: number): Promise<Survey> {
   const found = new Survey(path, Math.ceil(CLOCK_SAMPLES / Math.max(inputs, 4)));
@@ -64,7 +72,9 @@ export async function survey(path: string, inputs: number): Promise<Survey> {
   for await (const batch of readRecords(path)) {
     if (found.records === 0) {
       found.twin = batch.format?.twin;
-      found.session = headerOf(batch)?.session ?? "";
+      found.format = batch.format;
+      found.logger = loggerOf(batch);
+      found.session = headerOf(batch)?.session ?? found.logger ?? "";
     }
     const segmentOf = batch.format?.segmentOf;
     for (const record of batch) {
