@@ -29,8 +29,10 @@ const DEFAULT_FILES_SAVED = 12;
 
 const KERNEL_DROPS =
   "The kernel dropped packets before tcpdump could take them, so the view lacks them. Give a larger --buffer, or fewer ports.";
-const BUFFERED_PIPE =
-  "the pipe has stopped in the middle of a packet, so time stands still until more comes. Give tcpdump -U.";
+const STANDSTILLS = {
+  buffered: "the pipe has stopped in the middle of a packet, so time stands still until more comes. Give tcpdump -U.",
+  poured: "the packets came faster than they were captured, as from a file, so time stands still until more come.",
+};
 
 class CaptureSource implements LiveSource {
   failure: string | null = null;
@@ -38,7 +40,7 @@ class CaptureSource implements LiveSource {
   private capture: LiveCapture | undefined;
   /** Bytes have gone missing since tcpdump was last asked why. */
   private sawLoss = false;
-  private toldOfBuffering = false;
+  private readonly standstillsTold = new Set<string>();
 
   constructor(
     private readonly flags: WatchFlags,
@@ -102,9 +104,10 @@ class CaptureSource implements LiveSource {
     if (this.sawLoss) this.tcpdump?.askForDrops();
     this.sawLoss = false;
     this.countDrops();
-    if (this.toldOfBuffering || !this.capture?.buffered) return;
-    this.toldOfBuffering = true;
-    this.host.problem(BUFFERED_PIPE);
+    const standstill = this.capture?.standstill;
+    if (!standstill || this.standstillsTold.has(standstill)) return;
+    this.standstillsTold.add(standstill);
+    this.host.problem(STANDSTILLS[standstill]);
   }
 
   private countDrops(): void {

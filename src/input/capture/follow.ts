@@ -1,4 +1,5 @@
 // Reads a live capture from a pipe, and tells it how long the pipe has been silent.
+import { systemClock } from "../../base/clock.ts";
 import { errorCode } from "../../base/errors.ts";
 import { mark, type WireEvent } from "../../wire/events.ts";
 import { Damage } from "../format-reader.ts";
@@ -48,7 +49,7 @@ export async function* follow(
       if (!read.done) break;
       const result = await next;
       if (result.done) ended = true;
-      else await capture.push(result.value);
+      else await capture.push(result.value, systemClock());
       yield capture.take();
     }
   } catch (error) {

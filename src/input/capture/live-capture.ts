@@ -8,8 +8,8 @@ import { CaptureClock } from "./capture-clock.ts";
 import { capture } from "./format.ts";
 import { Reassembler } from "./reassembler.ts";
 
-/** A packet that stays half-written for this long is waiting in its writer's buffer. */
-const BUFFERED_MICROS = 3e6;
+/** By then a live pipe's time would be moving on, so the user is owed the reason why it is not. */
+const STANDSTILL_MICROS = 3e6;
 /** Enough of a first chunk to tell a capture by. */
 const HEAD_BYTES = 12;
 
@@ -19,6 +19,7 @@ export class LiveCapture {
   private readonly reassembler: Reassembler;
   private reader: FormatReader | undefined;
   private head: Buffer = Buffer.alloc(0);
+  private arrival = 0;
   private connections = 0;
   private halfWrittenFor = 0;
 
@@ -32,9 +33,10 @@ export class LiveCapture {
     );
   }
 
-  /** Its writer sends nothing until a buffer is full, so the silence of the pipe says nothing of the wire. */
-  get buffered(): boolean {
-    return this.halfWrittenFor >= BUFFERED_MICROS;
+  /** Why the silence of the pipe says nothing of the wire: its writer waits for a full buffer, or it is a file. */
+  get standstill(): "buffered" | "poured" | null {
+    if (this.halfWrittenFor >= STANDSTILL_MICROS) return "buffered";
+    return this.clock.poured && this.clock.silence >= STANDSTILL_MICROS ? "poured" : null;
   }
 
   /** The events since the last call. Their bytes are lent until the next `push`. */
@@ -43,7 +45,8 @@ export class LiveCapture {
   }
 
   /** Throws `Damage` where the bytes stop making sense. A new capture may follow the last, as from a loop around ssh. */
-  async push(chunk: Buffer): Promise<void> {
+  async push(chunk: Buffer, arrival: number): Promise<void> {
+    this.arrival = arrival;
     this.halfWrittenFor = 0;
     let rest = chunk;
     if (!this.reader) {
@@ -57,7 +60,7 @@ export class LiveCapture {
     } catch (error) {
       if (!(error instanceof NextFile)) throw error;
       this.reader = undefined;
-      await this.push(error.rest);
+      await this.push(error.rest, arrival);
     }
   }
 
@@ -90,7 +93,7 @@ export class LiveCapture {
 
   private readerFor(head: Buffer): Promise<FormatReader> {
     const onPacket = (packet: Packet): void => {
-      this.clock.packet(packet.time);
+      this.clock.packet(packet.time, this.arrival);
       this.reassembler.push(packet);
     };
     if (capture.ownsHead(head)) return capture.reader(onPacket, head, this.onSecrets);

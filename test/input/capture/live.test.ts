@@ -11,7 +11,7 @@ describe("the clock of a live capture", () => {
     const clock = new CaptureClock();
     clock.waited(500 * SECOND);
     expect(clock.now).toBe(null);
-    clock.packet(7 * SECOND);
+    clock.packet(7 * SECOND, 500 * SECOND);
     clock.waited(2 * SECOND);
     expect(clock.now).toBe(7 * SECOND);
     clock.waited(60 * SECOND);
@@ -20,14 +20,32 @@ describe("the clock of a live capture", () => {
 
   test("allows for a pipe that has held packets back, until it has been prompt for long", () => {
     const clock = new CaptureClock();
-    clock.packet(0);
+    clock.packet(0, 0);
     clock.waited(30 * SECOND);
-    clock.packet(SECOND);
+    clock.packet(SECOND, 30 * SECOND);
     clock.waited(30 * SECOND);
     expect(clock.now).toBe(SECOND);
-    clock.packet(1000 * SECOND);
+    clock.packet(1000 * SECOND, 1000 * SECOND);
     clock.waited(30 * SECOND);
     expect(clock.now).toBe(1028 * SECOND);
+  });
+
+  test("stands still at the end of a file, until packets come at their own pace", () => {
+    const clock = new CaptureClock();
+    for (let second = 0; second <= 60; second++) clock.packet(second * SECOND, second);
+    clock.waited(30 * SECOND);
+    expect(clock.now).toBe(60 * SECOND);
+    clock.packet(90 * SECOND, 30 * SECOND);
+    clock.waited(30 * SECOND);
+    expect(clock.now).toBe(118 * SECOND);
+  });
+
+  test("does not take a backlog for a file", () => {
+    const clock = new CaptureClock();
+    clock.packet(0, 0);
+    for (let second = 1; second <= 60; second++) clock.packet(second * SECOND, 60 * SECOND);
+    clock.waited(30 * SECOND);
+    expect(clock.now).toBe(88 * SECOND);
   });
 });
 
@@ -37,18 +55,18 @@ describe("a live capture", () => {
 
   test("lets no time pass while half a packet waits in its writer's buffer", async () => {
     const reading = live();
-    await reading.push(file.subarray(0, -10));
+    await reading.push(file.subarray(0, 1000), 0);
     const { now } = reading.clock;
     reading.waited(60 * SECOND);
-    expect([reading.clock.now, reading.buffered]).toEqual([now, true]);
-    await reading.push(file.subarray(-10));
-    expect(reading.buffered).toBe(false);
+    expect([reading.clock.now, reading.standstill]).toEqual([now, "buffered"]);
+    await reading.push(file.subarray(1000), 0);
+    expect(reading.standstill).toBe(null);
   });
 
   test("tells of a reset that no packet follows", async () => {
     const segments = segmentsOf("backfill").slice(0, 20);
     const reading = live();
-    await reading.push(pcap([...segments, { ...segments.at(-1), flags: 0x04, payload: Buffer.alloc(0) }]));
+    await reading.push(pcap([...segments, { ...segments.at(-1), flags: 0x04, payload: Buffer.alloc(0) }]), 0);
     reading.take();
     reading.waited(3 * SECOND);
     expect(reading.take()).toContainEqual(expect.objectContaining({ type: "close", how: "rst" }));
@@ -60,7 +78,7 @@ describe("a live capture", () => {
     const reading = live();
     let bytes = 0;
     for (let at = 0; at < joined.length; at += 7) {
-      await reading.push(joined.subarray(at, at + 7));
+      await reading.push(joined.subarray(at, at + 7), 0);
       for (const event of reading.take()) bytes += event.bytes?.length ?? 0;
     }
     expect(bytes).toBe(segments.reduce((sum, { payload }) => sum + payload.length, 0));

@@ -56,6 +56,15 @@ test("a pipe that holds packets back is named, and its silence is no stall", LON
   expect(report.duration_ms).toBeLessThan(1000);
 });
 
+test("a file whose pipe stays open raises no alarm", LONG, async () => {
+  const segments = segmentsOf("backfill");
+  const firstClose = segments.findIndex(({ flags }) => flags & 0x05);
+  const run = start(["watch", "-", "--json"]);
+  run.child.stdin.write(pcap(segments.slice(0, firstClose)));
+  await until(() => run.stderr.includes("as from a file"));
+  expect(JSON.parse((await run.stop()).stdout).verdict).toBe("healthy");
+});
+
 test.each([
   [["watch"], "", /either -i INTERFACE/],
   [["watch", "a.pcap"], "", /to read a file, use view or report/],
