@@ -16,8 +16,8 @@ export const REOPENING_REASONS = ["state_changed", "disconnected", "too_slow", "
 
 /** For a marker to be handled, or a checkpoint to be saved by a timer. Neither shows on the wire. */
 const SETTLE_MS = 250;
-/** A client that polls for the map does so about this often. */
-const MAP_POLL_MS = 3000;
+/** A client that looks for a new map before it asks again has asked within this. */
+const ASK_AGAIN_MS = 3000;
 const BACKFILL_ITEMS = 2000;
 const LARGE_DOCUMENT_BYTES = 5 * 1024 * 1024;
 /** Room for the usual windows of 10 to 20 MiB. More would take a sound connector too long. */
@@ -191,15 +191,13 @@ export class Steps {
   noActiveCopy(): Step {
     const id = this.draw(0, VBUCKETS - 1);
     return {
-      text: `Leave vBucket ${id} with no active copy, and then activate it on the other node`,
+      text: `Leave vBucket ${id} with no active copy and the map unchanged, as in a takeover. Then activate it on the other node`,
       play: async (stage) => {
         const { cluster, analysis } = stage;
         const [node, since] = [otherNode(stage, id), cluster.clock()];
-        cluster.deactivate(id);
-        const hasNoticed = (): boolean =>
-          analysis.model.subscriptionsOf(id).some(({ lastAsked }) => lastAsked > since) ||
-          [...analysis.model.facts.maps.values()].some(({ revision }) => revision >= cluster.revision);
-        await stage.whileMoving(() => Number(!hasNoticed()), MAP_POLL_MS);
+        cluster.beginTakeover(id);
+        const hasNoticed = (): boolean => analysis.model.subscriptionsOf(id).some(({ lastAsked }) => lastAsked > since);
+        await stage.whileMoving(() => Number(!hasNoticed()), ASK_AGAIN_MS);
         await stage.linger(SETTLE_MS);
         cluster.move(id, node);
         this.add(stage, id, 3);

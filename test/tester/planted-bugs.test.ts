@@ -56,11 +56,9 @@ const BUGS = [
     fails: ["move", 2, "on-replica"],
   },
   {
-    bug: "dies on a map with no active copy",
-    edits: [
-      ["if (!streams.has(vbucket) && owner >= 0)", "if (owner < 0) process.exit(1); else if (!streams.has(vbucket))"],
-    ],
-    fails: ["move", 3, "died"],
+    bug: "gives up at not_my_vbucket",
+    edits: [[/\/\/ The next round asks again.*/, "if (status !== 7)"]],
+    fails: ["move", 3, "not-streaming"],
   },
   {
     bug: "takes a marker's range into its checkpoint at once",

@@ -36,6 +36,7 @@ const APPEND = /appendFileSync\(DCPSCOPE_OUTPUT.*/;
 
 test.each([
   ["keeps no checkpoint over a restart", "restart", ["  saveCheckpoints();\n", ""]],
+  ["takes a map with no owner as fatal", "move", ["owner >= 0)", "(owner >= 0 || process.exit(1)))"]],
   ["backs off for seconds", "cut", ["ROUND_MS = 100", "ROUND_MS = 2500"]],
   ["starts again from 0 after any rollback", "failover", ["to === 0n ? START", "true ? START"]],
   ["gives values as text", "steady", ["value: jsonOrText(value.toString())", "value: value.toString()"]],

@@ -135,6 +135,13 @@ export class Cluster {
     if (vbucket.owner !== NO_NODE) this.handOver(vbucket, NO_NODE, false);
   }
 
+  /** Its node answers not_my_vbucket, and the map stays as it is, until it is moved to another node. */
+  beginTakeover(id: number): void {
+    const vbucket = this.vbucket(id);
+    vbucket.inTakeover = true;
+    for (const feed of this.feedsOf(id)) if (feed.link.node === vbucket.owner) feed.end("state_changed");
+  }
+
   /** A node ends a vBucket's streams whenever the state of its own copy changes. */
   private handOver(vbucket: Vbucket, to: number, keepReplica: boolean): void {
     const from = vbucket.owner;
@@ -149,6 +156,7 @@ export class Cluster {
     const others = vbucket.replicas.filter((node) => node !== owner);
     vbucket.replicas = [...kept, ...others].slice(0, Math.max(this.replicas, kept.length));
     vbucket.owner = owner;
+    vbucket.inTakeover = false;
   }
 
   /** Starts a new branch, and ends the streams of the old one. */

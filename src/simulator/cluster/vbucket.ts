@@ -28,6 +28,8 @@ export class Vbucket {
   purged: ReadonlySet<U64> = new Set();
   /** The nodes that stream it too, unless the client asks for the active copy. */
   replicas: number[] = [];
+  /** The old copy is dead and the new one is not yet active. The map still names the old node. */
+  inTakeover = false;
   /** Streams stop short of any item above this seqno, even inside a snapshot. Wake them after lifting it. */
   heldAt: U64 | null = null;
   /** A Stream End for each stream that has had something to catch up with, once it has. */
@@ -45,8 +47,12 @@ export class Vbucket {
     return this.failoverLog[0]?.uuid ?? 0n;
   }
 
+  isActiveOn(node: number): boolean {
+    return this.owner === node && !this.inTakeover;
+  }
+
   isOn(node: number): boolean {
-    return this.owner === node || this.replicas.includes(node);
+    return this.owner === node ? !this.inTakeover : this.replicas.includes(node);
   }
 
   items(): Generator<Item, void> {

@@ -268,7 +268,7 @@ export class NodeConnection extends Duplex implements Link {
 
   private answerForDocument(request: Dissection): Buffer {
     const { cluster } = this;
-    if (cluster.vbuckets[request.frame.vbucketOrStatus]?.owner !== this.node)
+    if (!cluster.vbuckets[request.frame.vbucketOrStatus]?.isActiveOn(this.node))
       return notMyVbucket(request, this.clusterMap());
     return answerDocumentRequest(request, cluster, this.terms, (what) => this.tellRefused(what));
   }
@@ -314,7 +314,7 @@ export class NodeConnection extends Duplex implements Link {
     const asked = readStreamRequest(dissection);
     const history = cluster.vbuckets[asked.vbucket];
     const needsActive = asked.flags & (StreamFlag.active_only | StreamFlag.takeover);
-    if (!history?.isOn(node) || (needsActive && history.owner !== node))
+    if (!history?.isOn(node) || (needsActive && !history.isActiveOn(node)))
       return notMyVbucket(dissection, this.clusterMap());
     const request = history.resolved(asked);
     const status =
