@@ -12,6 +12,10 @@ export interface Link {
   readonly pollsPersistence: boolean;
   /** It is used to drive the cluster, so the cluster's cuts leave it alone. */
   readonly drivesCluster: boolean;
+  /** A noop has been sent, and not yet answered. */
+  readonly awaitsNoop: boolean;
+  /** Sends one out of its turn, if the client has agreed to noops and owes no answer. */
+  noop(): void;
   /** What was sent before arrives first. */
   cut(): void;
   /** Says nothing for this long, not even a noop or an answer. Infinity is for good, and 0 ends a silence. */

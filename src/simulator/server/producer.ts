@@ -83,6 +83,14 @@ export class NodeConnection extends Duplex implements Link {
     return this.terms.openFlags !== null;
   }
 
+  get awaitsNoop(): boolean {
+    return this.sender.noopUnanswered;
+  }
+
+  noop(): void {
+    this.sender.noop();
+  }
+
   cut(): void {
     if (this.over) return;
     this.leave();

@@ -49,7 +49,7 @@ export class StreamSender {
   private timer: NodeJS.Timeout | undefined;
   private noopTimer: NodeJS.Timeout | undefined;
   private noops = 0;
-  private noopUnanswered = false;
+  noopUnanswered = false;
   private stopped = false;
   private pumpDue = false;
 
@@ -223,8 +223,8 @@ export class StreamSender {
     return bytes;
   }
 
-  private noop(): void {
-    if (this.noopUnanswered) return;
+  noop(): void {
+    if (this.noopUnanswered || this.terms.noopMs === null) return;
     this.noopUnanswered = true;
     // Servers write this counter in host order.
     const opaque = Buffer.alloc(4);
