@@ -3,14 +3,11 @@ import { dissect } from "../../dissectors/dissect.ts";
 import { systemClock } from "../base/clock.ts";
 import { sum } from "../base/collections.ts";
 import type { RecordedSession } from "../replay/recorded-session.ts";
-import { readTrouble } from "../replay/reenact/incidents.ts";
 import { reenactment } from "../replay/reenact/reenact.ts";
 import { digestOfDocument } from "./delivery.ts";
 import type { Scenario } from "./scenarios.ts";
 import { Failure, type Stage } from "./stage.ts";
 
-/** A re-enactment gives no other sign that it is over. */
-const LAST_LINE = "Every step has been played.";
 /** A recorded silence is played at its length, and the connector can get no further meanwhile. */
 const LONGEST_SILENCE_MS = 60_000;
 const CHANGES = ["mutation", "deletion", "expiration"];
@@ -44,21 +41,20 @@ function takeStock(stage: Stage): void {
 
 /** `tell` is given each recorded step as it is played. */
 export function reenacted(session: RecordedSession, tell: (line: string) => void): Scenario {
-  const { analysis, byStream, bucket } = session;
-  const hasSteps = readTrouble(analysis.assess(), byStream, bucket).incidents.length > 0;
-  const played: string[] = [];
+  const { analysis } = session;
+  let linesTold = 0;
   let beforeStep = (): void => {};
-  const { cluster, plan } = reenactment(session, systemClock, (line) => {
+  const { cluster, plan, isOver } = reenactment(session, systemClock, (line) => {
     beforeStep();
-    played.push(line);
+    linesTold++;
     tell(line);
   });
   const silenceMs = Math.min(LONGEST_SILENCE_MS, (analysis.lastTime - (analysis.startTime ?? 0)) / 1000);
 
   async function follow(stage: Stage): Promise<void> {
     beforeStep = () => takeStock(stage);
-    while (hasSteps && !played.includes(LAST_LINE)) {
-      const { length } = played;
+    while (!isOver()) {
+      const toldBefore = linesTold;
       takeStock(stage);
       const vbuckets = [...stage.due.keys()];
       const stuck = (waited: string): Failure => {
@@ -67,7 +63,7 @@ export function reenacted(session: RecordedSession, tell: (line: string) => void
         if (late.length > 0) return stage.stuck(late, waited);
         return new Failure("stalled", `In ${waited} the connector did not come to the next recorded step.`);
       };
-      const left = (): number => (played.length > length ? 0 : 1 + sum(vbuckets.map((id) => stage.behind(id))));
+      const left = (): number => (linesTold > toldBefore ? 0 : 1 + sum(vbuckets.map((id) => stage.behind(id))));
       await stage.demand(left, stuck, silenceMs);
     }
     await stage.takenIn();

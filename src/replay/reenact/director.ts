@@ -49,8 +49,12 @@ export class Director {
     this.cluster.watch(() => this.lookSoon());
   }
 
+  get isOver(): boolean {
+    return this.pending.length === 0;
+  }
+
   private lookSoon(): void {
-    if (this.timer || this.pending.length === 0) return;
+    if (this.timer || this.isOver) return;
     this.timer = setTimeout(() => {
       this.look();
       this.timer = undefined;
@@ -72,7 +76,7 @@ export class Director {
       else if (!step.pause && this.isDue(step, turn, now)) this.play(step, turn, now);
     }
     this.pending = this.pending.filter(({ operations }) => operations.size > 0);
-    if (this.pending.length === 0) this.tell("Every step has been played.");
+    if (this.isOver) this.tell("Every step has been played.");
     else this.tellOfWait(now);
   }
 

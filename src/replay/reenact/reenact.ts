@@ -17,7 +17,7 @@ export function reenactment(
   session: RecordedSession,
   clock: Clock,
   tell: (line: string) => void,
-): { cluster: Cluster; plan: string[]; intro: string; unplayed: string[] } {
+): { cluster: Cluster; plan: string[]; intro: string; unplayed: string[]; isOver(): boolean } {
   const assessment = session.analysis.assess();
   const trouble = readTrouble(assessment, session.byStream, session.bucket);
   const moves = trouble.incidents.flatMap(({ changes }) => changes.filter((change) => change.type === "move"));
@@ -26,7 +26,13 @@ export function reenactment(
   const cluster = emptyCluster(session, clock, Math.min(Math.max(nodes.length, 1), MOST_NODES));
   for (const [vbucket, node] of trouble.homes) cluster.vbucket(vbucket).owner = numberOf(node);
   const script = writeScript(session, trouble, cluster.manifest);
-  new Director(cluster, script, numberOf, tell).start();
+  const director = new Director(cluster, script, numberOf, tell);
+  director.start();
   const { codes, unplayed } = coverageOf(assessment, trouble, script, session.bucket);
-  return { cluster, unplayed, ...planOf({ opening: trouble.opening, script, codes, unplayed }, numberOf) };
+  return {
+    cluster,
+    unplayed,
+    isOver: () => director.isOver,
+    ...planOf({ opening: trouble.opening, script, codes, unplayed }, numberOf),
+  };
 }
