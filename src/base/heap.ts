@@ -51,3 +51,17 @@ export class HeapAllowance {
     return live > this.ceiling;
   }
 }
+
+/** Left alone, V8 lets the heap reach four times what is in use. A sweep comes at this factor, and never below this size. */
+const SWEEP = { factor: 1.5, least: 96 * MiB };
+
+/** Keeps the process small while it reads an input whose history is dropped as fast as it is made. */
+export class Sweeper {
+  private sweepAbove = SWEEP.least;
+
+  sweepIfDue(): void {
+    if (usedBytes() <= this.sweepAbove) return;
+    collectGarbage();
+    this.sweepAbove = Math.max(SWEEP.least, SWEEP.factor * usedBytes());
+  }
+}

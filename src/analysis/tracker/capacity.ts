@@ -1,6 +1,6 @@
 // Stops the tracking, with a message, before the model outgrows the heap.
 import { OutOfRoom } from "../../base/errors.ts";
-import { HeapAllowance, heapBytes } from "../../base/heap.ts";
+import { HeapAllowance, heapBytes, Sweeper } from "../../base/heap.ts";
 import { ANALYSIS_HEAP_SHARE, MAX_OPEN_STREAMS } from "../../base/limits.ts";
 import { counted, grouped } from "../../base/words.ts";
 import type { WireEvent } from "../../wire/events.ts";
@@ -15,6 +15,7 @@ const REPORT_BYTES_PER_ROW = 1280;
 
 export class Capacity {
   private readonly heap = new HeapAllowance(ANALYSIS_HEAP_SHARE);
+  private readonly sweeper = new Sweeper();
   private bytesSinceLook = 0;
   /** Fewer streams than this, open or not, cannot be too many. */
   private countAbove: number;
@@ -35,6 +36,7 @@ export class Capacity {
   private look(): void {
     const { model, maxOpenStreams } = this;
     this.bytesSinceLook = 0;
+    if (model.seenIn.longLived) this.sweeper.sweepIfDue();
     if (model.streams.size > this.countAbove) {
       let open = 0;
       for (const stream of model.streams) if (stream.live) open++;
