@@ -15,6 +15,14 @@ interface View {
   covers: Cover[];
   /** Null while it is left out. */
   id: number | null;
+  /** It closed while it was left out. */
+  closed: boolean;
+}
+
+/** That a connection was still there, or went out of view, is not worth telling by itself. */
+function isNews(event: WireEvent): boolean {
+  if (event.type === "mark") return event.kind === "node-said" || event.vbucket !== null;
+  return event.type === "data" || (event.type === "close" && event.how !== "unseen");
 }
 
 export class Overlay {
@@ -57,7 +65,7 @@ export class Overlay {
     const signature = signatureOf(open);
     const covers = this.overlaps.covers.get(signature);
     if (!covers && !this.covering.has(signature)) return;
-    const view = { open, covers: covers ?? [], id: null };
+    const view = { open, covers: covers ?? [], id: null, closed: false };
     this.byId.set(open.connection, view);
     this.bySignature.set(signature, view);
   }
@@ -73,9 +81,7 @@ export class Overlay {
   private pass(view: View, event: WireEvent): void {
     if (event.type === "open") view.id = event.connection;
     if (view.id === null) {
-      // That it was still there, or closed at last, is not worth a connection of its own.
-      if (event.type !== "data" && !(event.type === "mark" && (event.kind === "node-said" || event.vbucket !== null)))
-        return;
+      if (view.closed || !isNews(event)) return;
       view.id = ++this.spareId;
       this.events.push({ ...view.open, connection: view.id, time: event.time, midstream: true });
     }
@@ -86,6 +92,7 @@ export class Overlay {
     const { time } = event;
     if (view.id !== null) this.events.push({ type: "close", time, connection: view.id, from: "server", how: "unseen" });
     view.id = null;
+    view.closed ||= event.type === "close";
     if (event.type === "mark" && event.kind === "node-said" && holder !== null)
       this.events.push({ ...event, connection: holder });
   }

@@ -18,6 +18,7 @@ const listed = (facts: (string | false | null | 0)[]): string => facts.filter(Bo
 
 function trafficOf(connection: Connection): string {
   const { frames, flow, producer, noop_round_trip: noops, commit_latency: commits } = connection;
+  if (connection.control_only && frames === 0) return "no frames logged; items and bytes unknown";
   if (connection.control_only) return `${counted(frames, "control frame")} logged; items and bytes unknown`;
   return listed([
     counted(frames, "frame"),

@@ -62,7 +62,7 @@ function trackMove(model: Model, stream: Stream, { about, detail, time }: Said):
   const midway = about === "state" && detail === (source ? "dead" : "pending");
   const done = source ? about === "handed-over" : detail === "active";
   if (stream.live && (midway || done)) {
-    const leg = stream.takeover ?? (stream.request ? null : joinLeg(model, stream, moment));
+    const leg = stream.takeover ?? (about === "handed-over" ? joinLeg(model, stream, moment) : null);
     if (leg) leg[midway ? "pendingAnswered" : "activeAnswered"] ??= moment;
   } else if (about === "state")
     trackLaterState(model, stream.connection, stream.vbucket, detail, { ...moment, exact: true });
@@ -83,7 +83,10 @@ function trackStep(tracking: Tracking, connection: Connection, said: Said, vbuck
     const numbers = { items: u64(figures.items), seqno: u64(figures.seqno) };
     connection.journal.note({ kind: "backfill" }, { time, vbucket, streamId: request.streamId, numbers });
   } else if (about === "state" || about === "handed-over") {
-    trackMove(model, streamIn(model, connection, said, request), said);
+    // A state changes for other reasons too, so it never reveals a stream.
+    const stream =
+      about === "state" ? connection.streams.newest(vbucket, 0) : streamIn(model, connection, said, request);
+    if (stream) trackMove(model, stream, said);
   } else if (about === "end") {
     const stream = streamIn(model, connection, said, request);
     // A replica logs an end twice: as it asks for it, and as it gets it.

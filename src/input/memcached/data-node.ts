@@ -150,6 +150,7 @@ export class DataNode {
       this.sayOn(known, { ...entry, words: error?.words ?? "" }, error ? "damaged-file" : "backfill-failed");
     }
     this.sayOn(known, entry, about);
+    if (about === "totals") this.close(known, "removed");
   }
 
   private sayOn(known: Known | undefined, entry: Entry, about: NodeStatement["about"]): void {

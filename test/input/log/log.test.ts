@@ -78,7 +78,7 @@ describe("what a log does not hold", () => {
   it("cannot be replayed, or pass for packets", async () => {
     const path = file(moved());
     await expect(loadSession(readInputs([path]))).rejects.toThrow("a log holds no items");
-    await expect(convert(readInputs([path]), { output: `${path}.pcapng` })).rejects.toThrow("only control frames");
+    await expect(convert(readInputs([path]), { output: `${path}.pcapng` })).rejects.toThrow("holds no items");
   });
 });
 

@@ -80,6 +80,15 @@ describe.each([6, 7, 8])("release %i", (release) => {
     expect(early.takeovers).toMatchObject([{ outcome: "aborted", source_state: null, destination_state: null }]);
   });
 
+  test("a takeover is slow if its source has been dead for long, and nobody is blamed", async () => {
+    const { findings } = await analyse(source().halfMove(3).wait(9000).file());
+    expect(findings).toMatchObject([
+      { code: "takeover-slow", ongoing: true, details: { phase: "drain", duration_ms: 9000 } },
+    ]);
+    expect(findings[0].message).toContain("does not show who held it up");
+    expect((await analyse(source().halfMove(3).wait(4000).file())).findings).toEqual([]);
+  });
+
   test("pause totals name the consumer only if its window was full for long", async () => {
     const paceOf = async (full, empty) =>
       (await analyse(new NodeLog(release).open().stream(5).remove().totals("100 s", full, empty).file())).connections[0]

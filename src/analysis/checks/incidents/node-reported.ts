@@ -46,6 +46,8 @@ function reportEntry(entry: JournalEntry, connection: Connection | null, context
   if (!severity || (about === "rolled-back" && (connection?.shows.frames || connection?.peer))) return;
   const hangsUp = isAmong(HANG_UPS, about);
   const cause = connection && hangsUp ? causeOfClose(context, connection) : null;
+  // The finding about the close names the connection that took the name.
+  if (cause?.kind === "eviction") return;
   const did = (on: number[]): string => `the node ${node} ${clauseFor(about, someVbuckets(on))}`;
   const times = (all: number, on: number[]): string => (all > (hangsUp ? 1 : on.length || 1) ? `, ${all} times` : "");
   context.report({
@@ -57,7 +59,7 @@ function reportEntry(entry: JournalEntry, connection: Connection | null, context
     count,
     vbuckets,
     about: [entry],
-    follows: cause && cause.kind !== "logged" && cause.kind !== "eviction" ? cause.subject : undefined,
+    follows: cause && cause.kind !== "logged" ? cause.subject : undefined,
     // With these, it claims what would otherwise be left over.
     topics: hangsUp ? ["close"] : about === "damaged-file" || about === "backfill-failed" ? ["end"] : [],
     gist: (totals) =>

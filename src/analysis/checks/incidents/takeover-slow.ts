@@ -18,6 +18,11 @@ interface Reason {
   follows?: object;
 }
 
+const NOT_LOGGED: Reason = {
+  why: "A node's log does not show who held it up.",
+  advice: "Add the destination's ns_server.debug.log, which times each step.",
+};
+
 /** With both legs in view, a wait for a reply splits into the way there, the node and the way back. */
 function whoHeldTheReply({ sourceLeg, destinationLeg }: Takeover, phase: Phase, leg: TakeoverLeg): Reason {
   const state = phase.name === "active" ? "active" : "pending";
@@ -153,7 +158,7 @@ function reportSlow(
     topics: ["takeover"],
     gist: `the move of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}`,
     effect: (totals) => `held up the move of ${someVbuckets(totals.vbuckets)}`,
-    message: `The takeover of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}. ${why}${refusedWrites(leg, phase)}`,
+    message: `The takeover of vBucket ${takeover.vbucket} ${going ? "has spent" : "spent"} ${duration(took)} ${what}. ${why}${takeover.inWords ? "" : refusedWrites(leg, phase)}`,
     advice,
     details: {
       phase: phase.name,
@@ -172,7 +177,7 @@ export const takeoverSlow = defineCheck({
     "A phase took over 5 s (`--slow-takeover`). The message says who held it up, as far as the legs in view show.",
   advice:
     'Past 60 s of catch-up, not counting a backfill, the source refuses writes, and from the reply to "pending" on, no copy takes them.',
-  needs: "frames",
+  needs: "control",
   on: {
     takeover(takeover, context) {
       const leg = takeover.mainLeg;
@@ -180,6 +185,12 @@ export const takeoverSlow = defineCheck({
       const { connection } = leg.stream;
       const limit = slowTakeoverLimit(context.model);
       for (const phase of takeover.phases(context.now)) {
+        if (takeover.inWords) {
+          // A log that has the line about the middle of a move would have that about its end too.
+          if (phase.end - phase.start > limit && (phase.finished || phase.name === "drain"))
+            reportSlow(takeover, context, leg, phase, `in its ${phase.name} phase`, NOT_LOGGED);
+          continue;
+        }
         // A phase with no end in view may have ended among lost bytes.
         const timed = phase.finished || (connection.heardBoth && connection.coverage.lastLoss < phase.start);
         if (!timed || phase.end - phase.start <= limit) continue;
