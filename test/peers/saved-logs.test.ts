@@ -11,7 +11,10 @@ import { SAVED } from "../helpers/saved-text.ts";
 import { zipOf } from "../helpers/zip.ts";
 
 const CASES = JSON.parse(readFileSync(reference("cases/cases.json"), "utf8")).filter(({ topic }) => topic === "saved");
-const LOGS = [["tls-socket-closed.debug.log.gz", "ns_server.debug.log"]];
+const LOGS = [
+  ["tls-socket-closed.debug.log.gz", "ns_server.debug.log"],
+  ["rebalance-out.a.memcached.log.gz", "memcached.log"],
+];
 
 const folder = mkdtempSync(join(tmpdir(), "dcpscope-saved-"));
 afterAll(() => rmSync(folder, { recursive: true }));
