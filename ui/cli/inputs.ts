@@ -39,6 +39,11 @@ export class Progress {
     return Number.isNaN(this.total);
   }
 
+  /** Several inputs, such as the two logs of a bundle, are first read to be matched, which is not counted. */
+  get matching(): boolean {
+    return !this.streaming && this.read === 0;
+  }
+
   get text(): string {
     return this.streaming ? byteSize(this.read) : `${Math.floor((100 * this.read) / this.total)}%`;
   }
@@ -95,8 +100,9 @@ export async function* readAloud(
     if (performance.now() < nextUpdate) return;
     nextUpdate = performance.now() + PROGRESS_EVERY_MS;
     shown = true;
-    process.stderr.write(`\rreading ${progress.text}\x1b[K`);
+    process.stderr.write(`\r${progress.matching ? "matching the inputs" : `reading ${progress.text}`}\x1b[K`);
   };
+  const ticker = setInterval(() => progress.matching && show(), PROGRESS_EVERY_MS).unref();
   try {
     for await (const events of progress.events(stop, show)) {
       for (const event of announce ? events : []) {
@@ -109,6 +115,7 @@ export async function* readAloud(
       yield events;
     }
   } finally {
+    clearInterval(ticker);
     clear();
   }
   if (stop?.aborted) complain("interrupted; this covers what had been read");
