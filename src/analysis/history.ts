@@ -21,10 +21,20 @@ const TRIMMED_TO = 0.75;
 const excess = <Item>(items: Item[], limit: number): Item[] =>
   items.length > limit ? items.slice(0, items.length - limit * TRIMMED_TO) : [];
 
+/** The oldest, which the lines of the newer ones leave no room for. */
+function excessByLines(connections: Connection[]): Connection[] {
+  let newer = 0;
+  return connections.toReversed().filter(({ loggedLines }) => {
+    newer += loggedLines;
+    return loggedLines > 0 && newer - loggedLines > LIVE_HISTORY.loggedLines;
+  });
+}
+
 export class History {
   readonly dropped = { connections: 0, streams: 0, items: 0, takeovers: 0, snapshots: 0 };
   /** Sizes after the last trim: what is still under way cannot be dropped, and must not make every call scan. */
   private floor = { connections: 0, streams: 0, takeovers: 0 };
+  private trimAboveLines = LIVE_HISTORY.loggedLines;
 
   constructor(
     private readonly model: Model,
@@ -46,13 +56,14 @@ export class History {
     if (model.keptSnapshots > LIVE_HISTORY.snapshots) this.thinSnapshots();
     const grown = (kind: keyof typeof floor): boolean =>
       model[kind].size > Math.max(LIVE_HISTORY[kind], floor[kind] * REGROWTH);
-    if (!grown("connections") && !grown("streams") && !grown("takeovers")) return;
+    if (!grown("connections") && !grown("streams") && !grown("takeovers") && model.loggedLines <= this.trimAboveLines)
+      return;
     const over = [...model.connections.values()].filter(
       (connection) => connection.over && (connection.peer?.over ?? true),
     );
     const stopped = (stream: Stream): boolean => stream.connection.over || stream.subscription.latest !== stream;
     const doomed = new Set(
-      excess(over, LIVE_HISTORY.connections).flatMap((connection) =>
+      [...excess(over, LIVE_HISTORY.connections), ...excessByLines(over)].flatMap((connection) =>
         connection.peer ? [connection, connection.peer] : [connection],
       ),
     );
@@ -63,6 +74,7 @@ export class History {
     for (const stream of excess([...model.streams].filter(stopped), LIVE_HISTORY.streams)) this.dropStream(stream);
     this.dropConnections(doomed, new Set([...excess(decided, LIVE_HISTORY.takeovers), ...orphaned]));
     this.floor = { connections: model.connections.size, streams: model.streams.size, takeovers: model.takeovers.size };
+    this.trimAboveLines = model.loggedLines + (1 - TRIMMED_TO) * LIVE_HISTORY.loggedLines;
   }
 
   private thinSnapshots(): void {
@@ -122,6 +134,7 @@ export class History {
       leaveConsumer(model, connection);
       this.checks.log.forget(peer ? [id, peer.id] : [id]);
       model.connections.delete(id);
+      model.loggedLines -= connection.loggedLines;
     }
     this.dropped.takeovers += takeovers.size;
     this.dropped.connections += doomed.size;

@@ -86,4 +86,6 @@ export const LIVE_HISTORY = {
   streams: 20_000,
   connections: 1000,
   takeovers: 4096,
+  /** Lines of a node's log on closed connections. One that streamed every vBucket holds megabytes. */
+  loggedLines: 60_000,
 };

@@ -109,6 +109,8 @@ export class Connection {
   readonly polls = new Polls();
   readonly journal = new Journal(MAX_JOURNAL_ENTRIES);
   readonly testimony = new Testimony();
+  /** How many lines of a node's log told of it. */
+  loggedLines = 0;
   /** From its first stream on. */
   pace: Pace | null = null;
   series: TrafficSeries | null = null;

@@ -59,6 +59,8 @@ export class Model {
   finished = false;
 
   keptSnapshots = 0;
+  /** Those of all connections in the model. */
+  loggedLines = 0;
   rememberedKeys = 0;
   /** The latest few connections of each name. */
   readonly named = new Map<string, Connection[]>();

@@ -243,6 +243,8 @@ export interface RefusalMark extends StreamRefusal {
 export type SubscriptionMark = RefusalMark | { kind: "fault"; time: number; frame: number; text: string };
 
 const MARKS_KEPT = 256;
+/** A log can hold weeks of rollbacks of every vBucket. */
+const LOGGED_MARKS_KEPT = 8;
 
 export class Subscription {
   streams: Stream[] = [];
@@ -269,6 +271,7 @@ export class Subscription {
   }
 
   addMark(mark: SubscriptionMark): void {
-    if (this.marks.push(mark) > MARKS_KEPT) this.marks.shift();
+    const most = this.connection.seenIn.longLived ? LOGGED_MARKS_KEPT : MARKS_KEPT;
+    if (this.marks.push(mark) > most) this.marks.shift();
   }
 }

@@ -129,6 +129,19 @@ test("two nodes that give one number to one name have two connections", async ()
   expect((await analyse(logs)).connections.map(({ server }) => server)).toEqual(["10.0.0.1:11210", "10.0.0.2:11210"]);
 });
 
+test("closed connections with many lines are let go, and their findings stay", { tags: ["long"] }, async () => {
+  const log = new NodeLog(7);
+  for (let round = 0; round < 100; round++) {
+    log.open();
+    for (let vbucket = 0; vbucket < 1024; vbucket++) log.dcp(vbucket, "Erroneous mutation received");
+    log.remove();
+  }
+  const { connections, dropped, findings } = await analyse(log.file());
+  expect(dropped.connections).toBeGreaterThan(20);
+  expect(connections.length + dropped.connections).toBe(100);
+  expect(findings).toMatchObject([{ code: "node-reported", count: 102_400 }]);
+});
+
 test("a log with no DCP in it says so", async () => {
   const { findings } = await analyse(new NodeLog(7).raw("Couchbase version 7.0.0-1 starting.").file());
   expect(findings).toMatchObject([{ code: "no-dcp", message: expect.stringContaining("log of the data service") }]);
