@@ -3,6 +3,7 @@
 import type { RecordingHeader } from "../recording/format.ts";
 import type { EventSink, WireEvent } from "../wire/events.ts";
 import type { InputRecord, NextId } from "./format-reader.ts";
+import type { RecordedOpen } from "./recorded/carried.ts";
 
 /** An input may begin with a header, which says what session it is a part of. */
 export const headerOf = ([first]: InputRecord[]): RecordingHeader | undefined =>
@@ -41,7 +42,8 @@ export class Renumbering {
     } else if (connection === undefined) {
       const id = this.nextId(input, record.connection);
       session.ids.set(record.connection, id);
-      this.emit({ ...record, connection: id });
+      const { carried = [], ...open }: RecordedOpen = record;
+      for (const event of [open, ...carried]) this.emit({ ...event, connection: id });
     } else if (session.partMissing) {
       for (const from of ["client", "server"] as const)
         this.emit({ type: "gap", time: record.time, connection, from, length: null, cause: "lost" });

@@ -44,7 +44,7 @@ export interface DataEvent {
   bytes: Buffer;
 }
 
-export const GAP_CAUSES = ["lost", "snap-length", "limit", "disk", "log", "stuck"] as const;
+export const GAP_CAUSES = ["lost", "snap-length", "limit", "disk", "log", "stuck", "rotated"] as const;
 
 /** Bytes that the peers exchanged but the observer did not see. */
 export interface GapEvent {

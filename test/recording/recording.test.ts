@@ -88,9 +88,9 @@ test("a file is overwritten only when asked, and is then made private", async ()
 });
 
 describe("rotation", () => {
-  async function rotated(keepFiles?) {
+  async function rotated(keepFiles?, name = "takeover") {
     const path = scratch("session.dcprec");
-    const events = await eventsOf(capture("takeover"));
+    const events = await eventsOf(capture(name));
     const writer = new RecordingWriter({ path, rotateBytes: 20_000, keepFiles }, "session", events[0].time);
     const sanitiser = new Sanitiser((event) => writer.push(event));
     for (const event of events) sanitiser.push(event);
@@ -102,11 +102,16 @@ describe("rotation", () => {
     const files = await rotated();
     const alone = await Promise.all(files.map((file) => analyse(file)));
     expect(files.length).toBeGreaterThan(4);
-    expect([alone.reduce((sum, { frames }) => sum + frames, 0), alone.flatMap(alarms)]).toEqual([
-      TRUTH.takeover.frames,
-      [],
-    ]);
+    expect(alone.flatMap(alarms)).toEqual([]);
     expect(diagnosis(await analyse(files.toReversed()))).toEqual(diagnosis(await analyse(capture("takeover"))));
+  });
+
+  test("a file alone has the consumer's name, bucket, window and streams, and is not called healthy", async () => {
+    const files = await rotated(undefined, "flow-control-stall");
+    const { connections, streams, verdict, findings } = await analyse(files.at(-1));
+    expect(connections).toMatchObject([{ name: "orchard-slow-reader", bucket: "orchard", flow: { window: 4096 } }]);
+    expect(streams.map(({ vbucket }) => vbucket)).toEqual([3, 4]);
+    expect([verdict, findings.map(({ code }) => code)]).toEqual(["inconclusive", ["joined-late"]]);
   });
 
   test("a missing file is lost bytes, not a peer's fault", async () => {

@@ -51,14 +51,14 @@ const isReplaced = (connection: Connection, all: Connection[]): boolean =>
   );
 
 function doubtAbout(connection: Connection, all: Connection[], now: number): Doubt | null {
-  const { label, producer, open, seenIn } = connection;
+  const { label, producer, seenIn } = connection;
   if (seenIn.withoutData) return seenIn.withoutData.doubt;
   if (!connection.hears("client") || !connection.hears("server"))
     return {
       message: `Only one direction of ${label} is in view.`,
       advice: "Capture both directions: filter by port, not by source or destination.",
     };
-  if (open.midstream && connection.handshake.openFlags === null && !isReplaced(connection, all))
+  if (!connection.seenFromStart && !isReplaced(connection, all))
     return {
       message: `${capitalised(label)} began before the capture, so a vBucket that had already stopped would not show.`,
       advice: "Start the capture first, then have the consumer reconnect.",

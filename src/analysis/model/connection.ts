@@ -192,7 +192,11 @@ export class Connection {
 
   /** Everything since Open has been seen, so what was not seen did not happen. */
   get wholeSession(): boolean {
-    return this.coverage.intact && (this.handshake.openFlags !== null || !this.open.midstream) && this.heardBoth;
+    return this.coverage.intact && this.seenFromStart && this.heardBoth;
+  }
+
+  get seenFromStart(): boolean {
+    return !this.open.midstream || (this.handshake.openFlags !== null && !this.coverage.handshakeCarried);
   }
 
   /** Null where there is no window, or too little was seen to know. */

@@ -35,4 +35,9 @@ export class Coverage {
   tlsProblem: TlsProblem | null = null;
   /** The frame inside which a direction ended. */
   cutFrame: { from: Side; bytes: number; time: number; item: SentItem | null } | null = null;
+
+  /** Its handshake was carried by a part of a recording, which lacks the traffic since. */
+  get handshakeCarried(): boolean {
+    return this.gaps.has("rotated");
+  }
 }

@@ -19,7 +19,7 @@ export interface Precedent {
 export function precedentOf(subscription: Subscription): Precedent {
   const last = subscription.connection.owner?.latestStreams.get(consumerKeyOf(subscription));
   const request = last?.request;
-  const startKnown = request && !(request.flags & StreamFlag.from_latest);
+  const startKnown = request && last.historyKnown && !(request.flags & StreamFlag.from_latest);
   const known = last?.connection.shows.data ? (last.lastSeqno ?? (startKnown ? request.start : null)) : null;
   return { sent: known, unordered: last?.isInside("oso") === true, rollback: subscription.refusal?.rollbackTo ?? null };
 }

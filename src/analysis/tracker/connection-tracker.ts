@@ -22,7 +22,7 @@ import type { PendingRequest } from "../model/pending-requests.ts";
 import type { Stream } from "../model/stream.ts";
 import { readStreamRequest } from "../rules/requests.ts";
 import { trackHighSeqnos, trackMap, trackStatistic, trackVbucketState } from "./cluster.ts";
-import { loseHistory, trackGap, trackUnparsed } from "./coverage.ts";
+import { joinAfterHandshake, loseHistory, trackGap, trackUnparsed } from "./coverage.ts";
 import { trackDurability, trackSeqnoAcknowledged } from "./durability.ts";
 import { trackBufferAck, trackCharge } from "./flow-control.ts";
 import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, trackSender } from "./handshake.ts";
@@ -133,7 +133,8 @@ export class ConnectionTracker implements ConnectionListener {
   gap(event: GapEvent): void {
     trackGap(this.connection, event);
     if (event.cause === "lost") this.bytesAtLastLoss[event.from] = this.connection.endpoint(event.from).bytes;
-    this.lose(event.time);
+    if (event.cause === "rotated") joinAfterHandshake(this.connection, event.time);
+    else this.lose(event.time);
   }
 
   close(event: CloseEvent): void {

@@ -21,10 +21,17 @@ export function loseHistory(connection: Connection): void {
   for (const stream of connection.streams) stream.forgetHistory();
 }
 
+/** A part of a recording has told the handshake. From here on, the connection is like any that was joined midway. */
+export function joinAfterHandshake(connection: Connection, time: number): void {
+  connection.coverage.lastLoss = time;
+  for (const stream of connection.streams) stream.forgetHistory();
+}
+
 export function trackGap(connection: Connection, { cause, length, time, from }: GapEvent): void {
   const { coverage, fromClient, fromServer, journal } = connection;
   const frame = Math.max(fromClient.lastFrame, fromServer.lastFrame);
-  journal.note({ kind: "gap", by: connection.party(from) }, { time, frames: [frame], numbers: { bytes: length } });
+  if (cause !== "rotated")
+    journal.note({ kind: "gap", by: connection.party(from) }, { time, frames: [frame], numbers: { bytes: length } });
   const tally = coverage.gaps.get(cause) ?? { count: 0, bytes: 0, exact: true, time, frame };
   coverage.gaps.set(cause, tally);
   tally.count++;

@@ -13,6 +13,7 @@ import {
 } from "../../recording/format.ts";
 import type { WireEvent } from "../../wire/events.ts";
 import { Damage, type FormatReader } from "../format-reader.ts";
+import { withCarried } from "./carried.ts";
 
 export class RecordingReader implements FormatReader {
   private readonly unpackr = new msgpackr.Unpackr({ useRecords: false, mapsAsObjects: true });
@@ -57,7 +58,7 @@ export class RecordingReader implements FormatReader {
       throw new Damage(
         this.sawHeader ? "an event lacks a field that its type requires" : "the recording has no header",
       );
-    if (event !== "unknown") this.emit(event);
+    if (event !== "unknown") this.emit(event.type === "open" ? withCarried(event, value.handshake) : event);
   }
 
   private acceptHeader(stored: Record<string, unknown>): void {

@@ -3,7 +3,7 @@ import { type GapEvent, otherSide } from "../../../wire/events.ts";
 import { PATH_DEAD } from "../../rules/thresholds.ts";
 import { defineCheck } from "../check.ts";
 
-const GAPS: Record<GapEvent["cause"], { why: string; advice: string }> = {
+const GAPS: Record<Exclude<GapEvent["cause"], "rotated">, { why: string; advice: string }> = {
   lost: {
     why: "The capture lost them, not the peers.",
     advice: "Give tcpdump a larger buffer (-B) or a narrower filter.",
@@ -36,6 +36,7 @@ export const bytesMissing = defineCheck({
       const { id, label, open, coverage } = connection;
       if (connection.encrypted) return;
       for (const [cause, { count, bytes, exact, time, frame }] of coverage.gaps) {
+        if (cause === "rotated") continue;
         const amount = exact ? counted(bytes, "byte") : "Some bytes";
         const message = () =>
           `${amount} of ${label} ${bytes === 1 ? "is" : "are"} missing, in ${counted(count, "gap")}. ${GAPS[cause].why} Checks that need history are suspended for the streams under way.`;
