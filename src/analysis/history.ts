@@ -71,7 +71,7 @@ export class History {
     const orphaned = [...model.takeovers].filter((takeover) =>
       takeover.legs.some((leg) => doomed.has(leg.stream.connection)),
     );
-    for (const stream of excess([...model.streams].filter(stopped), LIVE_HISTORY.streams)) this.dropStream(stream);
+    this.dropStreams(excess([...model.streams].filter(stopped), LIVE_HISTORY.streams));
     this.dropConnections(doomed, new Set([...excess(decided, LIVE_HISTORY.takeovers), ...orphaned]));
     this.floor = { connections: model.connections.size, streams: model.streams.size, takeovers: model.takeovers.size };
     this.trimAboveLines = model.loggedLines + (1 - TRIMMED_TO) * LIVE_HISTORY.loggedLines;
@@ -93,11 +93,16 @@ export class History {
     dropRefusedRequest(this.model, refusal);
   }
 
+  /** All are judged at one moment, so that what the checks work out from the whole model is worked out once. */
+  private dropStreams(streams: Stream[]): void {
+    this.checks.settle("stream", streams);
+    for (const stream of streams) this.dropStream(stream);
+  }
+
   private dropStream(stream: Stream): void {
     const { model } = this;
     const { connection, subscription } = stream;
 
-    this.checks.settle("stream", [stream]);
     model.streams.delete(stream);
     connection.streams.delete(stream);
     const latest = connection.owner?.latestStreams;
@@ -119,7 +124,7 @@ export class History {
       last.map((wait) => (wait.outcome === "open" ? { ...wait, outcome: "closed" } : wait)),
     );
     this.checks.settle("connection", doomed);
-    for (const connection of doomed) for (const stream of connection.streams) this.dropStream(stream);
+    this.dropStreams([...doomed].flatMap(({ streams }) => [...streams]));
     for (const takeover of takeovers) {
       this.checks.settle("takeover", [takeover]);
       model.dropTakeover(takeover);
