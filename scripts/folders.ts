@@ -13,7 +13,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   [
     "src/input",
     "wire recording",
-    "Files and pipes to wire events: `capture/`, `log/`, `memcached/`, `recorded/` and `tls/`. `paste/` finds frames in text.",
+    "Turns files and pipes into wire events: `capture/`, `tls/`, `recorded/`, `log/` (the manager's log) and `memcached/` (the data service's log). `bundle/` opens zips, `lines/` splits saved text into lines, and `paste/` finds frames in text.",
   ],
   ["src/proxy", "wire filter", "Forwarding, faults and map rewriting. `thread/` runs it on a thread of its own."],
   ["src/store", "wire filter", "Past frames, for the UI and replays"],

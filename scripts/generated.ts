@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { CHECKS } from "../src/analysis/checks/index.ts";
 import { folderTable, linterRules } from "./folders.ts";
+import { limitReference } from "./limit-reference.ts";
 import { table } from "./markdown.ts";
 import { messageReference } from "./message-reference.ts";
 
@@ -25,6 +26,7 @@ const withTables = (path: string, write: (name: string) => string): string =>
 
 export const generatedFiles = (): Record<string, string> => ({
   "docs/messages.md": messageReference(),
+  "docs/limits.md": limitReference(),
   "docs/findings.md": withTables("docs/findings.md", findingTable),
   "docs/architecture.md": withTables("docs/architecture.md", folderTable),
   "scripts/folders.biome.json": linterRules(),

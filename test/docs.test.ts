@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { generatedFiles } from "../scripts/generated.ts";
+import { LIMITS } from "../scripts/limit-reference.ts";
 import { CHECKS } from "../src/analysis/checks/index.ts";
 import { compileFilter } from "../src/filter/filter.ts";
 import { analyse } from "../src/index.ts";
@@ -20,6 +21,11 @@ test.each(Object.entries(generatedFiles()))("%s is current (npm run docs)", (pat
 test("the page of findings lists each code", () => {
   const [page] = read("docs/findings.md").split("## Waits");
   expect(captured(page, /^\| `([a-z-]+)` \|/gm).sort()).toEqual(CODES.toSorted());
+});
+
+test("the page of limits has one row for each exported limit (scripts/limit-rows.ts)", () => {
+  const named = captured(read("docs/limits.md"), /\| `?([A-Z]+_[\w.]+)`? \|/g);
+  expect(named.sort()).toEqual([...LIMITS.keys()].sort());
 });
 
 test("the page of symptoms names only findings that exist", () => {
