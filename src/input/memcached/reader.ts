@@ -22,7 +22,7 @@ const ROUTE = /^replication:[^@]*@(.+?)->[^@]*@(\[[^\]]+\]|[^:]+)/;
 
 export const dataServiceLog: TextFormat<Entry> = {
   ownsLine: (line) => HEAD.test(line) && ONLY_MEMCACHED.test(line.replace(HEAD, "")),
-  reader: (emit) => new NodeLogReader(emit),
+  reader: (emit, host) => new NodeLogReader(emit, host),
   joiner: (emit, nextId) => new NodeLogJoiner(emit, nextId),
 };
 
@@ -38,7 +38,7 @@ export class NodeLogReader extends LineReader {
   private held: Entry[] | null = [];
   private stamp = "";
 
-  constructor(private readonly emit: (entry: Entry) => void) {
+  constructor(private readonly emit: (entry: Entry) => void, private readonly host = "") {
     super();
   }
 
@@ -75,6 +75,7 @@ export class NodeLogReader extends LineReader {
   }
 
   private release(): void {
+    this.node ||= this.host;
     const { held, node } = this;
     this.held = null;
     for (const entry of held ?? []) this.emit({ ...entry, node });
