@@ -1,17 +1,14 @@
 // The entries of any number of log files, of any number of nodes, as one series of wire events.
+
 import { LOG_LIMITS } from "../../base/limits.ts";
 import { type EventSink, mark } from "../../wire/events.ts";
+import { RecentRecords } from "../recent-records.ts";
 import type { LogEntry } from "./entries.ts";
 import { NodeLog } from "./node-log.ts";
 
-/** Copies of a line have the same time, so they are merged close together. */
-const RECENT_ENTRIES = 4096;
-
 export class LogJoiner {
   private readonly nodes = new Map<string, NodeLog>();
-  /** The input that each recent entry came from, in two generations. */
-  private recent = new Map<string, number>();
-  private older = new Map<string, number>();
+  private readonly recent = new RecentRecords();
 
   constructor(
     private readonly emit: EventSink,
@@ -35,14 +32,11 @@ export class LogJoiner {
     for (const node of this.nodes.values()) node.advanceTo(Number.POSITIVE_INFINITY);
   }
 
-  /** A bundle holds the same lines as the files that it was made from, and as an earlier bundle. */
   private isCopy(entry: LogEntry, input: number): boolean {
     const { kind, node, pid, time } = entry;
     if (kind === "begin" || kind === "end") return false;
     const detail = entry.kind === "frame" ? entry.bytes.toString("latin1", 0, 16) : "vbucket" in entry && entry.vbucket;
     const key = `${time} ${node} ${pid} ${kind} ${detail}`;
-    if ((this.recent.get(key) ?? this.older.get(key) ?? input) !== input) return true;
-    if (this.recent.set(key, input).size >= RECENT_ENTRIES) [this.older, this.recent] = [this.recent, new Map()];
-    return false;
+    return this.recent.firstInputOf(key, input) !== input;
   }
 }

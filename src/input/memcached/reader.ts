@@ -38,7 +38,10 @@ export class NodeLogReader extends LineReader {
   private held: Entry[] | null = [];
   private stamp = "";
 
-  constructor(private readonly emit: (entry: Entry) => void, private readonly host = "") {
+  constructor(
+    private readonly emit: (entry: Entry) => void,
+    private readonly host = "",
+  ) {
     super();
   }
 
