@@ -15,7 +15,7 @@ export interface Line {
 
 /** The time stamp and the level. Release 4 pads the level. */
 export const HEAD =
-  /^(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}(?:Z|[+-]\d\d:\d\d)) +(?:trace|debug|detail|info|notice|warning|error|critical|fatal) +/i;
+  /^(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3,6}(?:Z|[+-]\d\d:\d\d)) +(?:trace|debug|detail|info|notice|warning|error|critical|fatal) +/i;
 
 /** Data may hold a closing tag, and a line may be cut before one. */
 const USER_DATA = /<ud>(?:(?!<ud>).)*<\/ud>|<ud>.*/gs;

@@ -161,3 +161,12 @@ test("user data reaches no report, page or recording, and redaction keeps the di
   expect(readFileSync(redacted, "latin1")).not.toMatch(/CANARY|checksum fail/);
   expect(story(await analyse(redacted))).toEqual(story(await analyse(path)));
 });
+
+test("a time that was cut to milliseconds is read", async () => {
+  const line =
+    "2026-02-03T04:05:06.789Z WARNING 12: (shop) DCP (Producer) eq_dcpq:sink - (vb:3) Stream request requires rollback to seqno:0 because vBucket UUID not found in failover table. Client requested seqnos:{17,18446744073709551615} snapshot:{17,17} uuid:1\n";
+  const { findings } = await analyse(scratch("memcached.log", line));
+  expect(findings).toContainEqual(
+    expect.objectContaining({ code: "rollback", vbuckets: [3], time: "2026-02-03T04:05:06.789000Z" }),
+  );
+});
