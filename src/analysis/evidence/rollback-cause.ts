@@ -45,18 +45,38 @@ const STILL_HOLDS = 5e6;
 const ASK_FOR_THE_LOG =
   "Capture the consumer's next accepted request, whose reply holds the failover log, or run `cbstats failovers` and `cbstats vbucket-seqno`.";
 
-function gather(model: Model, { connection, subscription, request, rollbackTo, time, next }: RefusedRequest): Evidence {
+/** A change of history ends every stream, so what was seen before a stream broke off may be of another history. */
+function stillHeld(model: Model, { request, time }: RefusedRequest, seenAt: number): boolean {
+  const brokeOff = ({ endTime, endReason, closedByClient, connection }: Stream): boolean => {
+    const end = endTime ?? connection.closed?.time;
+    return end !== undefined && seenAt < end && end <= time && !closedByClient && endReason !== "ok";
+  };
+  return (
+    seenAt > time - STILL_HOLDS && !model.subscriptionsOf(request.vbucket).some(({ streams }) => streams.some(brokeOff))
+  );
+}
+
+/** No later change brings back what a log shows to be lost. */
+const showsLoss = (log: Branch[], { uuid, start }: StreamRequest): boolean =>
+  log.some(({ seqno }, index) => log[index + 1]?.uuid === uuid && start > seqno);
+
+function gather(model: Model, refusal: RefusedRequest): Evidence {
+  const { connection, subscription, request, rollbackTo, time, next } = refusal;
   const { failover, high, purge } = model.facts.of(connection, request.vbucket);
   const nextLog = next?.failoverLog.length && next.connection.dialect === "dcp" ? next.failoverLog : undefined;
+  const logHolds =
+    failover &&
+    (stillHeld(model, refusal, failover.time) ||
+      (failover.time > time - STILL_HOLDS && showsLoss(failover.log, request)));
   return {
     request,
     rollbackTo: rollbackTo ?? 0,
-    log: nextLog ?? (failover && failover.time > time - STILL_HOLDS ? failover.log : undefined),
+    log: nextLog ?? (logHolds ? failover.log : undefined),
     // Only its items show how far that stream came.
     before: connection.shows.data ? streamBefore(model, subscription, request.time) : undefined,
     view: connection.seenIn.name,
     next,
-    high: high && Math.abs(high.time - time) < STILL_HOLDS ? high.seqno : undefined,
+    high: high && high.time < time + STILL_HOLDS && stillHeld(model, refusal, high.time) ? high.seqno : undefined,
     purge: purge && { seqno: purge.seqno, later: purge.time >= time },
   };
 }
@@ -189,7 +209,7 @@ function explainZero(evidence: Evidence, mayBeAhead: boolean, time: number): Exp
   return {
     cause: "unknown",
     variant: log && "ambiguous",
-    why: `The ${evidence.view} cannot tell why: ${possible.join(" or ")} would give 0${log ? "" : ", and no failover log is in view"}.`,
+    why: `The ${evidence.view} cannot tell why: ${possible.join(" or ")} would give 0${log ? "" : ", and no failover log of that time is in view"}.`,
     advice: log
       ? "The node's log gives its reason, and `cbstats vbucket-seqno` its purge and high seqnos."
       : ASK_FOR_THE_LOG,

@@ -1,6 +1,6 @@
 // Why a rollback came, from the failover log and the seqnos in view.
 import { describe, expect, test } from "vitest";
-import { DISK, opened, streaming } from "../../../scripts/drivers/dialogue.ts";
+import { DISK, Dialogue, LOG, opened, streaming } from "../../../scripts/drivers/dialogue.ts";
 import { onlyFinding, purgedTo, rolledBack } from "../../helpers/scenes.ts";
 
 const log = {
@@ -149,4 +149,30 @@ test("a UUID that a full failover log lacks may have been dropped for its age", 
     .request({ answer: { failover_log: full } })
     .report();
   expect(findings).toMatchObject([{ message: expect.stringContaining("dropped for its age") }]);
+});
+
+describe("a failover log from before the stream broke off", () => {
+  const streamed = (answer) => streaming({}, answer).marker(0, 50).mutations(50);
+  const causeOf = (dialogue) => dialogue.report().findings.find(({ code }) => code === "rollback").details.cause;
+
+  test.each([0, 40])("does not rule out a new history, for a rollback to %i", (to) => {
+    const request = { start: 50, ...rolledBack(to) };
+    expect(causeOf(streamed().end("state_changed").request(request))).toBe("unknown");
+    expect(causeOf(new Dialogue({ beside: streamed().hangUp("server") }).open().request(request))).toBe("unknown");
+  });
+
+  test("gives way to one that was fetched since", () => {
+    const fetched = streamed().end("state_changed").ask("get_failover_log", {}, { failover_log: LOG });
+    expect(causeOf(fetched.request({ start: 50, ...rolledBack(0) }))).toBe("purge");
+  });
+
+  test("still shows where an older history ends", () => {
+    expect(
+      causeOf(
+        streamed(log)
+          .end("state_changed")
+          .request({ start: 50, ...rolledBack(40) }),
+      ),
+    ).toBe("wrong-entry");
+  });
 });
