@@ -1,4 +1,4 @@
-// What bytes from the wire may make us allocate. docs/architecture.md lists every limit.
+// What bytes from the wire may make us allocate. docs/limits.md lists every limit.
 
 /** Servers stop at 30 MiB by default, but the setting can be raised. */
 export const MAX_FRAME_BYTES = 64 * 1024 * 1024;

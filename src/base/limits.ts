@@ -1,4 +1,4 @@
-// What an input or a peer may make us hold. docs/architecture.md lists every limit.
+// What an input or a peer may make us hold. docs/limits.md lists every limit.
 
 const MiB = 1024 * 1024;
 

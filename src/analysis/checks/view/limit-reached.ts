@@ -12,7 +12,7 @@ export const limitReached = defineCheck({
   code: "limit-reached",
   kind: "view",
   severity: "warning",
-  meaning: "A [limit](architecture.md#limits) was passed; the message says what was given up.",
+  meaning: "A [limit](limits.md) was passed; the message says what was given up.",
   advice: "Narrow the input.",
   on: {
     mark: reportMarks("limit-reached"),

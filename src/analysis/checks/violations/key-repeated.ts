@@ -8,7 +8,7 @@ export const keyRepeated = defineCheck({
   exceptions: "note when the source is known not to be active",
   breach: "a key came twice in one snapshot",
   meaning:
-    "A key occurs twice in one snapshot. **Opt-in** with `--check-keys`, because it must remember keys, up to a [limit](architecture.md#limits).",
+    "A key occurs twice in one snapshot. **Opt-in** with `--check-keys`, because it must remember keys, up to a [limit](limits.md).",
   on: {
     repeatedKey(item, { model, report }) {
       const { connection, seen } = item;
