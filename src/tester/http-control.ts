@@ -1,12 +1,12 @@
 // Drives a running cluster over HTTP: `POST /dcpscope/NAME` calls the member NAME, with its arguments by name.
+
 import { createHash, timingSafeEqual } from "node:crypto";
-import { isIP } from "node:net";
 import type { Change, DocumentVersion, RunningCluster } from "../api/start-cluster.ts";
 import { causeOf, UserError } from "../base/errors.ts";
 import { isJson } from "../simulator/cluster/documents.ts";
 import type { HttpAnswer, HttpRequest, HttpRoutes } from "../simulator/server/http.ts";
 import type { Credentials } from "../simulator/server/sasl.ts";
-import { bareHost } from "../wire/address.ts";
+import { bareHost, isLoopback } from "../wire/address.ts";
 
 /** The types are only claimed. The cluster checks every value that it is given. */
 interface Arguments {
@@ -85,9 +85,6 @@ const refusal = (status: number, error: string, headers?: Record<string, string>
   headers,
   body: `${JSON.stringify({ error })}\n`,
 });
-
-export const isLoopback = (host: string): boolean =>
-  host === "localhost" || host === "::1" || (isIP(host) === 4 && host.startsWith("127."));
 
 interface Access {
   login: Credentials;

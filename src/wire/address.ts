@@ -12,7 +12,7 @@ export const formatHost = (host: string): string => (host.includes(":") && !host
 export const formatAddress = ({ host, port }: Address): string => `${formatHost(host)}:${port}`;
 export const bareHost = (host: string): string => host.replace(/^\[(.*)\]$/, "$1");
 
-export const isLoopback = (host: string): boolean => /^(127\.|::1$|localhost$)/.test(host);
+export const isLoopback = (host: string): boolean => /^(127(\.\d{1,3}){3}|::1|localhost)$/.test(host);
 
 /** For addresses that we or a server wrote. A log may give no port. */
 export function splitAddress(text: string): Address {

@@ -1,4 +1,5 @@
 // `dcpscope cluster`: a simulated cluster as a live session, driven over HTTP.
+
 import { buildReport } from "../../src/analysis/report.ts";
 import { controlsOf, newCluster } from "../../src/api/cluster-controls.ts";
 import type { RunningCluster } from "../../src/api/start-cluster.ts";
@@ -6,9 +7,9 @@ import { UserError } from "../../src/base/errors.ts";
 import { counted } from "../../src/base/words.ts";
 import { keepMapsCurrent } from "../../src/replay/reenact/known-map.ts";
 import { serveCluster } from "../../src/simulator/server/serve.ts";
-import { controlRoutes, isLoopback } from "../../src/tester/http-control.ts";
+import { controlRoutes } from "../../src/tester/http-control.ts";
 import { KNOWN_LOGIN } from "../../src/tester/known-login.ts";
-import { formatAddress, parseAddress } from "../../src/wire/address.ts";
+import { formatAddress, isLoopback, parseAddress } from "../../src/wire/address.ts";
 import { type LivePlan, runLive } from "./live.ts";
 import { credentials, type LiveFlags } from "./options.ts";
 import { say } from "./output.ts";
