@@ -29,7 +29,7 @@ export function digestOfDocument(text: string | null): Digest {
   return value === undefined ? NOT_JSON : digestOf(value);
 }
 
-export interface Version {
+export interface WrittenVersion {
   key: string;
   vbucket: number;
   seqno: number;
@@ -58,7 +58,7 @@ const NEWLINE = 0x0a;
 const QUOTED_LENGTH = 80;
 
 /** The connector's output, read as it grows. */
-export class OutputFile {
+export class ConnectorOutput {
   readonly lastLines = new Map<string, Reading>();
   /** For each key, how many lines said what an earlier one had. */
   readonly repeats = new Map<string, number>();
@@ -143,9 +143,9 @@ export interface Delivery {
 
 /** `versions` has each key's, oldest first. Other keys, such as a connector's own checkpoints, are not judged. */
 export function compare(
-  versions: Map<string, Version[]>,
-  output: Pick<OutputFile, "lastLines" | "repeats">,
-  isPurged: (version: Version) => boolean,
+  versions: Map<string, WrittenVersion[]>,
+  output: Pick<ConnectorOutput, "lastLines" | "repeats">,
+  isPurged: (version: WrittenVersion) => boolean,
 ): Delivery {
   const delivery: Delivery = { keys: versions.size, missing: [], stale: [], repeats: 0, taken_back: 0, purged: 0 };
   for (const [key, all] of versions) {

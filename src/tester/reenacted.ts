@@ -6,7 +6,7 @@ import type { RecordedSession } from "../replay/recorded-session.ts";
 import { reenactment } from "../replay/reenact/reenact.ts";
 import { digestOfDocument } from "./delivery.ts";
 import type { Scenario } from "./scenarios.ts";
-import { Failure, type Stage } from "./stage.ts";
+import { Failure, type TestBed } from "./stage.ts";
 
 /** A recorded silence is played at its length, and the connector can get no further meanwhile. */
 const LONGEST_SILENCE_MS = 60_000;
@@ -15,7 +15,7 @@ const CHANGES = ["mutation", "deletion", "expiration"];
 const FINAL_ENDS = ["filter_empty", "privileges_lost"];
 
 /** Notes the versions that are new in the default collection, and those that have gone. */
-function takeStock(stage: Stage): void {
+function takeStock(stage: TestBed): void {
   const name = (key: string, vbucket: number, seqno: number, digest: string) => `${vbucket} ${seqno} ${digest} ${key}`;
   const all = [...stage.versions.values()].flat().filter(({ takenBack }) => !takenBack);
   const gone = new Map(all.map((each) => [name(each.key, each.vbucket, each.seqno, each.digest), each]));
@@ -51,7 +51,7 @@ export function reenacted(session: RecordedSession, tell: (line: string) => void
   });
   const silenceMs = Math.min(LONGEST_SILENCE_MS, (analysis.lastTime - (analysis.startTime ?? 0)) / 1000);
 
-  async function follow(stage: Stage): Promise<void> {
+  async function follow(stage: TestBed): Promise<void> {
     beforeStep = () => takeStock(stage);
     while (!isOver()) {
       const toldBefore = linesTold;
@@ -70,7 +70,7 @@ export function reenacted(session: RecordedSession, tell: (line: string) => void
     takeStock(stage);
   }
 
-  async function start(stage: Stage): Promise<void> {
+  async function start(stage: TestBed): Promise<void> {
     takeStock(stage);
     await stage.start();
     await stage.demand(

@@ -6,11 +6,11 @@ import { standIn } from "../api/running-server.ts";
 import { systemClock } from "../base/clock.ts";
 import { counted } from "../base/words.ts";
 import { Command } from "./command.ts";
-import { type Delivery, OutputFile, wrongKeys } from "./delivery.ts";
+import { ConnectorOutput, type Delivery, wrongKeys } from "./delivery.ts";
 import { KNOWN_LOGIN } from "./known-login.ts";
 import { explanations, type Mistake } from "./mistakes.ts";
 import type { Scenario } from "./scenarios.ts";
-import { Failure, Stage } from "./stage.ts";
+import { Failure, TestBed } from "./stage.ts";
 
 interface RunOptions {
   command: string[];
@@ -50,7 +50,7 @@ export interface ScenarioResult {
 /** Without an output, nothing shows when the last change has been handled. A crash over it comes within this. */
 const LAST_LOOK_MS = 500;
 
-async function finish(stage: Stage, patienceMs: number): Promise<void> {
+async function finish(stage: TestBed, patienceMs: number): Promise<void> {
   const wrong = (): number => wrongKeys(stage.delivery()).length;
   if (!stage.output.exists) await stage.linger(LAST_LOOK_MS);
   // Not demanded yet: the connector may write the rest as it stops.
@@ -59,7 +59,7 @@ async function finish(stage: Stage, patienceMs: number): Promise<void> {
   stage.judge();
 }
 
-function outputFailure({ output }: Stage, delivery: Delivery): Failure | null {
+function outputFailure({ output }: TestBed, delivery: Delivery): Failure | null {
   const forms = '{"key": …, "value": …} or {"key": …, "deleted": true}';
   if (output.badLine !== null)
     return new Failure("bad-output", `A line of the output is not ${forms}: ${output.badLine}`);
@@ -87,7 +87,7 @@ export async function runScenario(scenario: Scenario, options: RunOptions): Prom
   const began = performance.now();
   const state = join(folder, "state");
   const [recording, log] = [join(folder, "session.dcprec"), join(folder, "command.log")];
-  const output = new OutputFile(join(folder, "output.jsonl"));
+  const output = new ConnectorOutput(join(folder, "output.jsonl"));
   mkdirSync(state, { recursive: true });
   const notices: { text: string; time: number }[] = [];
   const { server, proxy, analysis } = await standIn(
@@ -97,7 +97,7 @@ export async function runScenario(scenario: Scenario, options: RunOptions): Prom
   );
   const settings = { address: server.address, bucket: cluster.bucket, ...KNOWN_LOGIN, state, output: output.path };
   const command = new Command(options.command, settings, log);
-  const stage = new Stage({ cluster, analysis, proxy, command, output, patienceMs, signal });
+  const stage = new TestBed({ cluster, analysis, proxy, command, output, patienceMs, signal });
   const stepTimes: number[] = [];
   let failure: Failure | null = null;
   let findings: Mistake[] = [];

@@ -3,12 +3,12 @@ import { randomBytes } from "node:crypto";
 import { systemClock } from "../base/clock.ts";
 import { Cluster } from "../simulator/cluster/cluster.ts";
 import type { ScenarioName } from "./scenario-names.ts";
-import { REOPENING_REASONS, type Step, Steps, VBUCKETS } from "./steps.ts";
+import { REOPENING_REASONS, type ScenarioStep, Steps, VBUCKETS } from "./steps.ts";
 
 export interface Scenario {
   name: string;
   cluster: Cluster;
-  steps: Step[];
+  steps: ScenarioStep[];
   /** What the user should know of how it is played. */
   notes: string[];
 }
@@ -17,7 +17,7 @@ export interface Scenario {
 const RANDOM_TROUBLES = 4;
 
 /** No kind comes twice: a checkpoint that is saved rarely would meet the same rollback again, and look like a loop. */
-function mix(steps: Steps): Step[] {
+function mix(steps: Steps): ScenarioStep[] {
   const kinds = [
     () => steps.writes(),
     () => steps.streamEnds(REOPENING_REASONS.slice(steps.draw(0, REOPENING_REASONS.length - 1))),
@@ -32,7 +32,7 @@ function mix(steps: Steps): Step[] {
   return Array.from({ length: RANDOM_TROUBLES }, draw).flat();
 }
 
-const PLAYS: Record<ScenarioName, { nodes: number; steps(steps: Steps): Step[] }> = {
+const PLAYS: Record<ScenarioName, { nodes: number; steps(steps: Steps): ScenarioStep[] }> = {
   steady: { nodes: 1, steps: (steps) => [steps.writes(), steps.noop()] },
   backfill: { nodes: 1, steps: (steps) => [steps.backfill(), steps.largeDocument()] },
   "stream-end": { nodes: 1, steps: (steps) => [steps.streamEnds(REOPENING_REASONS)] },

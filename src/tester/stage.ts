@@ -7,7 +7,14 @@ import { duration, vbucketList } from "../base/words.ts";
 import type { ProxyThread } from "../proxy/thread/proxy-thread.ts";
 import type { Cluster } from "../simulator/cluster/cluster.ts";
 import type { Command } from "./command.ts";
-import { compare, type Delivery, digestOfDocument, type OutputFile, type Version, wrongKeys } from "./delivery.ts";
+import {
+  type ConnectorOutput,
+  compare,
+  type Delivery,
+  digestOfDocument,
+  type WrittenVersion,
+  wrongKeys,
+} from "./delivery.ts";
 import { firstMistake } from "./mistakes.ts";
 import { sendNoops } from "./noops.ts";
 
@@ -21,7 +28,7 @@ export class Failure extends Error {
   }
 }
 
-export interface Change {
+export interface PlannedWrite {
   key: string;
   /** Null deletes. */
   value: object | null;
@@ -32,7 +39,7 @@ interface Parts {
   analysis: Analysis;
   proxy: Pick<ProxyThread, "catchUp" | "now">;
   command: Command;
-  output: OutputFile;
+  output: ConnectorOutput;
   /** How long the connector may get no further. */
   patienceMs: number;
   signal: AbortSignal;
@@ -50,13 +57,13 @@ const CRAWL_FACTOR = 10;
 /** For a sign that a sound client need not give. */
 const COURTESY_MS = 1000;
 
-export class Stage {
+export class TestBed {
   readonly cluster: Cluster;
   readonly analysis: Analysis;
   readonly command: Command;
-  readonly output: OutputFile;
+  readonly output: ConnectorOutput;
   /** Each key's, oldest first. */
-  readonly versions = new Map<string, Version[]>();
+  readonly versions = new Map<string, WrittenVersion[]>();
   /** The number of the step in hand. */
   step = 1;
   /** By vBucket, the seqno that the connector must reach. Its own writes may follow for ever, and do not count. */
@@ -85,7 +92,7 @@ export class Stage {
   }
 
   /** Each vBucket gets its share as one snapshot. */
-  write(changes: Change[], { fromDisk = false } = {}): void {
+  write(changes: PlannedWrite[], { fromDisk = false } = {}): void {
     const { documents } = this.cluster;
     const writes = changes.map((change) => {
       const key = Buffer.from(change.key);
@@ -96,7 +103,7 @@ export class Stage {
       this.note({ key: key.toString(), vbucket, seqno, digest: digestOfDocument(value?.toString() ?? null) });
   }
 
-  note(version: Omit<Version, "step">): void {
+  note(version: Omit<WrittenVersion, "step">): void {
     const all = this.versions.get(version.key) ?? [];
     this.versions.set(version.key, all);
     all.push({ ...version, step: this.step });

@@ -2,12 +2,12 @@
 import { createHash } from "node:crypto";
 import { byteSize, counted, vbucketList } from "../base/words.ts";
 import { sendNoops } from "./noops.ts";
-import type { Change, Stage } from "./stage.ts";
+import type { PlannedWrite, TestBed } from "./stage.ts";
 
-export interface Step {
+export interface ScenarioStep {
   text: string;
   /** The connector has caught up before it begins, and must do so again after it. */
-  play(stage: Stage): void | Promise<void>;
+  play(stage: TestBed): void | Promise<void>;
 }
 
 export const VBUCKETS = 64;
@@ -54,12 +54,12 @@ export class Steps {
   }
 
   /** No two values are alike, so a line of output names one version. */
-  private set(key: string, bytes = 0): Change {
+  private set(key: string, bytes = 0): PlannedWrite {
     const change = ++this.values;
     return { key, value: { change, text: bytes > 0 ? filler(bytes, key) : `Größe № ${change}` } };
   }
 
-  private newKeys({ cluster }: Stage, vbucket: number, count: number): string[] {
+  private newKeys({ cluster }: TestBed, vbucket: number, count: number): string[] {
     const keys: string[] = [];
     while (keys.length < count) {
       const key = `doc-${++this.keys}`;
@@ -69,14 +69,14 @@ export class Steps {
   }
 
   /** Writes one snapshot of new keys, and returns them. */
-  private add(stage: Stage, vbucket: number, count: number): string[] {
+  private add(stage: TestBed, vbucket: number, count: number): string[] {
     const keys = this.newKeys(stage, vbucket, count);
     stage.write(keys.map((key) => this.set(key)));
     return keys;
   }
 
   /** Sends a snapshot only as far as `items`, interrupts it, and writes some more. */
-  private async inSnapshot(stage: Stage, id: number, items: number, interrupt: () => unknown): Promise<void> {
+  private async inSnapshot(stage: TestBed, id: number, items: number, interrupt: () => unknown): Promise<void> {
     // A stream's first marker repeats the range that was asked for, which would hide a wrong checkpoint.
     this.add(stage, id, 1);
     await stage.sent();
@@ -99,7 +99,7 @@ export class Steps {
     this.add(stage, id, 3);
   }
 
-  start(): Step {
+  start(): ScenarioStep {
     return {
       text: `Start the command, with documents on disk in all ${VBUCKETS} vBuckets`,
       play: (stage) => {
@@ -113,7 +113,7 @@ export class Steps {
     };
   }
 
-  writes(): Step {
+  writes(): ScenarioStep {
     const vbuckets = this.vbuckets(4);
     return {
       text: `Write, overwrite and delete documents in ${vbucketList(vbuckets)}`,
@@ -129,11 +129,11 @@ export class Steps {
     };
   }
 
-  noop(): Step {
+  noop(): ScenarioStep {
     return { text: "Send a noop, if the connector has asked for noops", play: (stage) => stage.noopAnswered() };
   }
 
-  backfill(): Step {
+  backfill(): ScenarioStep {
     return {
       text: `Send ${counted(BACKFILL_ITEMS, "document")} from disk, more in all than the connector's window`,
       play: (stage) => {
@@ -147,7 +147,7 @@ export class Steps {
     };
   }
 
-  largeDocument(): Step {
+  largeDocument(): ScenarioStep {
     const vbucket = this.draw(0, VBUCKETS - 1);
     return {
       text: `Send a document of ${byteSize(LARGE_DOCUMENT_BYTES)} from disk, among small ones in vBucket ${vbucket}`,
@@ -162,7 +162,7 @@ export class Steps {
   }
 
   /** All at once, since a client may back off for seconds before it reopens a stream. */
-  streamEnds(reasons: string[]): Step {
+  streamEnds(reasons: string[]): ScenarioStep {
     const ends = this.vbuckets(reasons.length).map((vbucket, index) => ({ vbucket, reason: reasons[index] ?? "" }));
     return {
       text: `End the stream of ${ends.map(({ vbucket, reason }) => `vBucket ${vbucket} with ${reason}`).join(", ")}`,
@@ -175,7 +175,7 @@ export class Steps {
     };
   }
 
-  move(): Step {
+  move(): ScenarioStep {
     const vbuckets = this.vbuckets(6);
     return {
       text: `Move ${vbucketList(vbuckets)} to the other node, and leave replicas behind`,
@@ -188,7 +188,7 @@ export class Steps {
     };
   }
 
-  noActiveCopy(): Step {
+  noActiveCopy(): ScenarioStep {
     const id = this.draw(0, VBUCKETS - 1);
     return {
       text: `Leave vBucket ${id} with no active copy and the map unchanged, as in a takeover. Then activate it on the other node`,
@@ -205,7 +205,7 @@ export class Steps {
     };
   }
 
-  cut(items: number): Step {
+  cut(items: number): ScenarioStep {
     const id = this.draw(0, VBUCKETS - 1);
     const where = items === 0 ? "straight after a marker" : `${counted(items, "item")} into a snapshot`;
     return {
@@ -218,9 +218,9 @@ export class Steps {
   }
 
   /** The second step shows whether the connector has taken the new UUID. */
-  failover(): Step[] {
+  failover(): ScenarioStep[] {
     const [id, kept, lost] = [this.draw(0, VBUCKETS - 1), this.draw(1, 4), this.draw(2, 5)];
-    const failOver = async (stage: Stage): Promise<void> => {
+    const failOver = async (stage: TestBed): Promise<void> => {
       const older = this.add(stage, id, 1);
       const before = Number(stage.cluster.vbucket(id).highSeqno);
       stage.write([...this.newKeys(stage, id, kept + lost - 1), ...older].map((key) => this.set(key)));
@@ -231,7 +231,7 @@ export class Steps {
       stage.failover(id, before + kept, otherNode(stage, id));
       this.add(stage, id, seqnosLost + 3);
     };
-    const resume = (stage: Stage): void => {
+    const resume = (stage: TestBed): void => {
       stage.cluster.endStream(id, "state_changed");
       this.add(stage, id, 2);
     };
@@ -244,7 +244,7 @@ export class Steps {
     ];
   }
 
-  purge(): Step {
+  purge(): ScenarioStep {
     const id = this.draw(0, VBUCKETS - 1);
     return {
       text: `End the stream of vBucket ${id}, and purge past its checkpoint`,
@@ -261,7 +261,7 @@ export class Steps {
     };
   }
 
-  restart(): Step {
+  restart(): ScenarioStep {
     const [id = 0, ...others] = this.vbuckets(4);
     const items = this.draw(2, 6);
     return {
@@ -277,4 +277,4 @@ export class Steps {
   }
 }
 
-const otherNode = ({ cluster }: Stage, id: number): number => (cluster.vbucket(id).owner + 1) % cluster.nodes.length;
+const otherNode = ({ cluster }: TestBed, id: number): number => (cluster.vbucket(id).owner + 1) % cluster.nodes.length;

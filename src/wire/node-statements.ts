@@ -35,7 +35,7 @@ export type Testimony = (typeof TESTIMONIES)[number];
 
 /** The others are steps of a stream, which frames show better, and the end of a log. */
 export const SUBJECTS = [...TESTIMONIES, "stream", "backfill", "state", "handed-over", "end", "last-line"] as const;
-export type Subject = (typeof SUBJECTS)[number];
+export type StatementSubject = (typeof SUBJECTS)[number];
 
 /** The reason of a rollback, the state of a vBucket, or the reason of an end. */
 export const DETAILS = [
@@ -70,7 +70,7 @@ export const UNKNOWN_NODE = "unknown";
 export interface NodeStatement {
   /** The node's host, as far as its log gives it. */
   node: string;
-  about: Subject;
+  about: StatementSubject;
   /** The node's own words, without what it marks as user data. Empty once redacted. */
   words: string;
   /** One of `DETAILS`, or empty. */

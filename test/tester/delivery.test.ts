@@ -1,14 +1,14 @@
 import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { compare, digestOfDocument, OutputFile } from "../../src/tester/delivery.ts";
+import { ConnectorOutput, compare, digestOfDocument } from "../../src/tester/delivery.ts";
 import { scratch } from "../helpers/connectors.ts";
 
 const [ONE, TWO, GONE] = ['{"key":"a","value":1}', '{"key":"a","value":2}', '{"key":"a","deleted":true}'];
 const NOTHING = { keys: 1, missing: [], stale: [], repeats: 0, taken_back: 0, purged: 0 };
 
 function outputOf(text) {
-  const output = new OutputFile(join(scratch(), "output"));
+  const output = new ConnectorOutput(join(scratch(), "output"));
   appendFileSync(output.path, text);
   output.readToEnd();
   return output;

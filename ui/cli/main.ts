@@ -6,13 +6,13 @@ import { FilterError } from "../../src/filter/tokens.ts";
 import { SCENARIO_NAMES } from "../../src/tester/scenario-names.ts";
 import {
   count,
+  parseWholeNumber,
   ports,
   repeated,
   scenarios,
   size,
   speed,
   time,
-  wholeNumber,
   withDecodeFlags,
   withLiveFlags,
   withReportFlags,
@@ -210,7 +210,7 @@ command(
   )
   .passThroughOptions()
   .option("--scenario <name>", `play only this; repeatable: ${SCENARIO_NAMES.join(", ")}`, scenarios)
-  .option("--seed <number>", "chooses the vBuckets, and the steps of random (default: 1)", wholeNumber)
+  .option("--seed <number>", "chooses the vBuckets, and the steps of random (default: 1)", parseWholeNumber)
   .option("--reenact <input>", "play the trouble of this capture or recording instead")
   .option("--keylog <file>", "its TLS secrets (default: $SSLKEYLOGFILE)")
   .option("--timeout <time>", "how long the connector may get no further; longer after a start (default: 20s)", time)
@@ -228,7 +228,7 @@ withServerFlags(
     .option("--listen <[host:]port>", "the first node's port, for DCP and HTTP (default: 127.0.0.1:11210)")
     .option("--nodes <count>", "how many nodes (default: 1)", count)
     .option("--vbuckets <count>", "a power of two (default: 64)", count)
-    .option("--replicas <count>", "for each vBucket (default: 0)", wholeNumber)
+    .option("--replicas <count>", "for each vBucket (default: 0)", parseWholeNumber)
     .option("--bucket <name>", 'the name of the bucket (default: "default")')
     .option("--collection <[scope.]name>", "create this collection; repeatable", repeated)
     .option("--user <name>", "the user who may log in and drive it; the password is $DCPSCOPE_PASSWORD"),

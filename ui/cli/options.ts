@@ -68,7 +68,7 @@ export const time = (text: string): number =>
   parseDuration(/^[\d.]+$/.test(text) ? `${text}s` : text) ?? invalid("a time such as 500ms or 5s");
 export const count = (text: string): number =>
   /^[1-9]\d{0,8}$/.test(text) ? Number(text) : invalid("a whole number from 1");
-export const wholeNumber = (text: string): number =>
+export const parseWholeNumber = (text: string): number =>
   /^\d{1,15}$/.test(text) ? Number(text) : invalid("a whole number");
 export const scenarios = (name: string, earlier?: string[]): string[] =>
   SCENARIO_NAMES.some((each) => each === name)
@@ -154,7 +154,7 @@ export const withSessionFlags = (command: Command): Command =>
     .option(
       "--rotate-save <count>",
       "and up to this many older ones around warnings (default: 12 in watch, else 0)",
-      wholeNumber,
+      parseWholeNumber,
     );
 
 const withListenerFlags = (command: Command): Command =>

@@ -11,7 +11,7 @@ import { reenacted } from "../../src/tester/reenacted.ts";
 import { notPlayed, runScenario } from "../../src/tester/run-scenario.ts";
 import { SCENARIO_NAMES, type ScenarioName } from "../../src/tester/scenario-names.ts";
 import { builtIn, type Scenario } from "../../src/tester/scenarios.ts";
-import { junitXml, type Outcome, outcomeLines, totalLines } from "../text/test-text.ts";
+import { junitXml, outcomeLines, type TestOutcome, totalLines } from "../text/test-text.ts";
 import { readAloud } from "./inputs.ts";
 import { Exit, say, width, writeJson, writeLines } from "./output.ts";
 import { packageFile } from "./package-file.ts";
@@ -85,7 +85,7 @@ export async function testConnector(words: string[], flags: TestFlags): Promise<
   const patience = timeout === undefined ? [] : ["--timeout", `${timeout}ms`];
   const { signal } = stopOnSignals();
   const root = newFolder();
-  const outcomes: Outcome[] = [];
+  const outcomes: TestOutcome[] = [];
   const count = scenarios.length;
   try {
     // Each is let go once it has been played, since a backfill is large.

@@ -12,7 +12,7 @@ export interface LinkedLine extends StoryLine {
 }
 
 /** The gravest error or warning that points at a line. */
-export const faultAt = ({ findings }: LinkedLine): Finding | undefined =>
+export const faultOfLine = ({ findings }: LinkedLine): Finding | undefined =>
   findings.find(({ severity }) => severity === "error") ?? faultsOf(findings)[0];
 
 /** Thread by thread, those with a fault first. */
@@ -23,7 +23,7 @@ export function linkedStory(assessment: Assessment, unfolded = false): LinkedLin
   for (const [at, finding] of findings.entries())
     for (const index of links[at] ?? []) lines[index]?.findings.push(finding);
   return [...groupBy(lines, ({ thread }) => thread)]
-    .map(([thread, own]) => ({ thread, own, troubled: Number(own.some(faultAt)) }))
+    .map(([thread, own]) => ({ thread, own, troubled: Number(own.some(faultOfLine)) }))
     .sort((a, b) => b.troubled - a.troubled || a.thread - b.thread)
     .flatMap(({ own }) => own);
 }

@@ -1,7 +1,7 @@
 // What happened, for each consumer and node. Each line has an anchor, to which its findings link.
 import { groupBy } from "../../src/base/collections.ts";
 import { isoTime } from "../../src/base/words.ts";
-import { faultAt, type LinkedLine } from "../models/story.ts";
+import { faultOfLine, type LinkedLine } from "../models/story.ts";
 import { threadTitle } from "../text/story-text.ts";
 import { SEVERITY_TONES } from "./drawing.ts";
 import { html, leftOut, type Markup, within } from "./markup.ts";
@@ -15,7 +15,7 @@ export type Anchors = Map<LinkedLine, string>;
 export const timeOfDay = (time: number): string => isoTime(time).slice(11, 23);
 
 function item({ discretion }: PageFacts, line: LinkedLine, anchor: string): Markup {
-  const fault = faultAt(line);
+  const fault = faultOfLine(line);
   return html`<li id="${anchor}"${fault && html` class="${SEVERITY_TONES[fault.severity]}"`}><small>${timeOfDay(line.time)}</small>
     <b>${fault && "!"}</b><span>${discretion.clean(line.text)}${fault && html` <small>[${fault.code}]</small>`}</span></li>`;
 }
@@ -24,7 +24,7 @@ const heading = (line: LinkedLine): Markup => html`<h3>${threadTitle(line)}</h3>
 
 /** Where there is no room for all, the lines of faults are kept first. */
 export function anchorsOf(subject: PageFacts, story: LinkedLine[]): Anchors {
-  const wanted = story.toSorted((a, b) => Number(Boolean(faultAt(b))) - Number(Boolean(faultAt(a))));
+  const wanted = story.toSorted((a, b) => Number(Boolean(faultOfLine(b))) - Number(Boolean(faultOfLine(a))));
   const { length } = within(BUDGET, wanted, (line) => html`${heading(line)}${item(subject, line, "")}`);
   const kept = new Set(wanted.slice(0, length));
   return new Map(story.filter((line) => kept.has(line)).map((line, index) => [line, `line-${index + 1}`]));

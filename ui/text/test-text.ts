@@ -7,7 +7,7 @@ import type { ScenarioResult } from "../../src/tester/run-scenario.ts";
 import { clockText, ms } from "./report-style.ts";
 import { bold, dim, type Line, paint, wrap } from "./styled.ts";
 
-export interface Outcome extends ScenarioResult {
+export interface TestOutcome extends ScenarioResult {
   /** It was not played, since the command had never begun to stream. It has not passed. */
   skipped: boolean;
   /** The command that plays it again. */
@@ -50,7 +50,10 @@ function keyLines({ missing, stale }: Delivery): Line[] {
   ];
 }
 
-function failureLines({ failure, steps, delivery, notes, files, repeat, log_tail }: Outcome, width: number): Line[] {
+function failureLines(
+  { failure, steps, delivery, notes, files, repeat, log_tail }: TestOutcome,
+  width: number,
+): Line[] {
   if (!failure) return [];
   const wrapped = (text: string): Line[] => wrap(text, width - 4).map((line) => [line]);
   const story = failure.story.slice(-STORY_LINES_SHOWN).flatMap(({ time, text }) => {
@@ -81,7 +84,7 @@ function failureLines({ failure, steps, delivery, notes, files, repeat, log_tail
   ];
 }
 
-export function outcomeLines(outcome: Outcome, width: number): Line[] {
+export function outcomeLines(outcome: TestOutcome, width: number): Line[] {
   const { name, passed, skipped, duration_ms, delivery } = outcome;
   const head = (word: string, colour: "green" | "red" | "dim"): Line => [bold(word, colour), `  ${name.padEnd(10)}  `];
   if (skipped) return [[...head("skip", "dim"), dim(NOT_PLAYED)]];
@@ -89,7 +92,7 @@ export function outcomeLines(outcome: Outcome, width: number): Line[] {
   return [[...head("FAIL", "red"), dim(ms(duration_ms))], ...failureLines(outcome, width), []];
 }
 
-export function totalLines(outcomes: Outcome[], seed: number): Line[] {
+export function totalLines(outcomes: TestOutcome[], seed: number): Line[] {
   const failed = outcomes.filter(({ failure }) => failure).map(({ name }) => name);
   const passed = outcomes.filter((outcome) => outcome.passed);
   const total = `${passed.length} of ${counted(outcomes.length, "scenario")} passed`;
@@ -112,9 +115,9 @@ const escaped = (text: string): string =>
     .join("\n")
     .replace(/[<>&"]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
-export function junitXml(outcomes: Outcome[]): string {
-  const seconds = (some: Outcome[]): string => (sum(some.map(({ duration_ms }) => duration_ms)) / 1000).toFixed(3);
-  const bodyOf = (outcome: Outcome): string => {
+export function junitXml(outcomes: TestOutcome[]): string {
+  const seconds = (some: TestOutcome[]): string => (sum(some.map(({ duration_ms }) => duration_ms)) / 1000).toFixed(3);
+  const bodyOf = (outcome: TestOutcome): string => {
     const { failure, skipped, delivery } = outcome;
     if (skipped) return `<skipped message="${NOT_PLAYED}"/>`;
     if (!failure) return `<system-out>${deliveryText(delivery)}</system-out>`;

@@ -32,7 +32,7 @@ import type { RefusedMessage } from "./refusal.ts";
 import { Spread } from "./spread.ts";
 import type { Stream, Subscription } from "./stream.ts";
 import { StreamTable } from "./stream-table.ts";
-import { Testimony } from "./testimony.ts";
+import { HeardStatements } from "./testimony.ts";
 import type { TrafficSeries } from "./traffic-series.ts";
 import type { Wait } from "./wait.ts";
 
@@ -108,7 +108,7 @@ export class Connection {
   readonly noops = new Noops();
   readonly polls = new Polls();
   readonly journal = new Journal(MAX_JOURNAL_ENTRIES);
-  readonly testimony = new Testimony();
+  readonly testimony = new HeardStatements();
   /** How many lines of a node's log told of it. */
   loggedLines = 0;
   /** From its first stream on. */

@@ -13,7 +13,7 @@ import { nothingSpent } from "./pace.ts";
 import type { RefusedRequest } from "./refusal.ts";
 import { Stream, type StreamRequest, Subscription } from "./stream.ts";
 import type { Takeover } from "./takeover.ts";
-import { Testimony } from "./testimony.ts";
+import { HeardStatements } from "./testimony.ts";
 
 export interface AnalysisOptions extends DecodeOverrides {
   /** The files that hold the traffic, if they can be read again to reproduce a finding. */
@@ -45,7 +45,7 @@ export class Model {
   readonly unresolvedRefusals = new Map<string, RefusedRequest[]>();
   /** What happened on no connection in the model: dials that came to nothing, new maps, and other protocols. */
   readonly journal = new Journal(MAX_SHARED_JOURNAL_ENTRIES);
-  readonly testimony = new Testimony();
+  readonly testimony = new HeardStatements();
   readonly otherTraffic: TrafficTally = new Map();
   /** The times of the first event and the latest; null before any. */
   startTime: number | null = null;

@@ -1,6 +1,6 @@
 // What a node's own log says of a connection, or of the node, kept so that a reason can be found for an event.
 import type { Mark } from "../../wire/events.ts";
-import type { Subject } from "../../wire/node-statements.ts";
+import type { StatementSubject } from "../../wire/node-statements.ts";
 import type { JournalEntry } from "./journal.ts";
 
 /** Room for a statement about every vBucket, several times over. */
@@ -12,7 +12,7 @@ export interface Witnessed {
   entry: JournalEntry;
 }
 
-export class Testimony {
+export class HeardStatements {
   private statements: Witnessed[] = [];
 
   add(said: Mark<"node-said">, entry: JournalEntry): void {
@@ -20,7 +20,7 @@ export class Testimony {
       this.statements = this.statements.slice(STATEMENTS_KEPT / 2);
   }
 
-  about(subjects: readonly Subject[], vbucket?: number): Witnessed[] {
+  about(subjects: readonly StatementSubject[], vbucket?: number): Witnessed[] {
     return this.statements.filter(
       ({ said }) => subjects.includes(said.about) && (vbucket ?? said.vbucket) === said.vbucket,
     );

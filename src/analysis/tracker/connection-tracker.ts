@@ -27,7 +27,7 @@ import { trackDurability, trackSeqnoAcknowledged } from "./durability.ts";
 import { trackBufferAck, trackCharge } from "./flow-control.ts";
 import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, trackSender } from "./handshake.ts";
 import { trackItem, trackKey, trackSeqnoAdvanced } from "./items.ts";
-import { noteClose, noteReply, subjectOf } from "./journal.ts";
+import { noteQuietBeforeClose, noteReply, subjectOf } from "./journal.ts";
 import { trackIdleTimer, trackNoop, trackNoopReply } from "./noops.ts";
 import { claimPause, trackAge } from "./pace.ts";
 import { trackRefusedMessage } from "./refusals.ts";
@@ -143,7 +143,7 @@ export class ConnectionTracker implements ConnectionListener {
     // Unless its FIN follows, the other end may have closed first, in the last packets that it lost.
     const doubtful = !this.firstClose && this.bytesAtLastLoss[other] === connection.endpoint(other).bytes;
     if (this.firstClose && (event.how !== "fin" || event.from === this.firstClose.from)) return;
-    if (!this.firstClose) noteClose(connection, event);
+    if (!this.firstClose) noteQuietBeforeClose(connection, event);
     this.firstClose ??= event;
     connection.closed = doubtful ? { ...event, how: "unseen" } : this.firstClose;
   }

@@ -103,7 +103,7 @@ export function noteReopenedWindow(connection: Connection, { from, state, since 
   );
 }
 
-export function noteClose(connection: Connection, { time }: CloseEvent): void {
+export function noteQuietBeforeClose(connection: Connection, { time }: CloseEvent): void {
   const { fromClient, fromServer, open } = connection;
   const last = fromClient.lastFrame > fromServer.lastFrame ? fromClient : fromServer;
   connection.beforeClose = {

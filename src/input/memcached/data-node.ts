@@ -5,7 +5,7 @@ import { formatAddress, isLoopback, splitAddress } from "../../wire/address.ts";
 import { type CloseEvent, type EventSink, mark } from "../../wire/events.ts";
 import { type NodeStatement, UNKNOWN_NODE } from "../../wire/node-statements.ts";
 import type { NextId } from "../format-reader.ts";
-import type { Entry } from "./reader.ts";
+import type { NodeLogEntry } from "./reader.ts";
 
 /** Files further apart than this may have one missing between them. Only their lines about DCP are timed. */
 const NEXT_FILE = 600e6;
@@ -17,23 +17,23 @@ const LAST_WORDS = 60e6;
 interface Known {
   connection: number;
   id: string | null;
-  dcp: NonNullable<Entry["dcp"]>;
+  dcp: NonNullable<NodeLogEntry["dcp"]>;
   removedAt: number | null;
 }
 
 const keyOf = ({ id, dcp }: Pick<Known, "id" | "dcp">): string => `${id} ${dcp.produces} ${dcp.name}`;
 
-export class DataNode {
+export class LoggedNode {
   host = "";
   pausedAt = Number.POSITIVE_INFINITY;
   private lastTime = 0;
   private readonly open = new Map<string, Known>();
   private readonly removed = new Map<string, Known>();
   /** The line about Open has no name, so it waits here for the next line of its number. */
-  private readonly unnamed = new Map<string, Entry>();
+  private readonly unnamed = new Map<string, NodeLogEntry>();
   /** The line about a vBucket's state has no connection, so this holds that of its latest takeover. */
   private readonly movers = new Map<string, Known>();
-  private storageError: Entry | null = null;
+  private storageError: NodeLogEntry | null = null;
 
   constructor(
     private readonly serial: number,
@@ -62,7 +62,7 @@ export class DataNode {
     this.pausedAt = Number.POSITIVE_INFINITY;
   }
 
-  push(entry: Entry, input: number): void {
+  push(entry: NodeLogEntry, input: number): void {
     const { about, time, id, dcp } = entry;
     this.lastTime = time;
     if (about === "started") this.letGo();
@@ -78,24 +78,24 @@ export class DataNode {
     return [...this.open.values()].find((known) => known.id === id);
   }
 
-  private opened(entry: Entry): void {
+  private opened(entry: NodeLogEntry): void {
     const earlier = this.withId(entry.id);
     if (earlier) this.close(earlier, "unseen");
     remember(this.unnamed, entry.id ?? "", entry);
   }
 
   /** Of several lines about one read, the first names the vBucket. */
-  private noteStorageError(entry: Entry): void {
+  private noteStorageError(entry: NodeLogEntry): void {
     if (entry.vbucket !== null || !this.storageErrorFor(entry)) this.storageError = entry;
   }
 
-  private storageErrorFor({ time, bucket, vbucket }: Entry): Entry | null {
+  private storageErrorFor({ time, bucket, vbucket }: NodeLogEntry): NodeLogEntry | null {
     const error = this.storageError;
     if (!error || time - error.time > READ_TO_FAILURE || (error.bucket ?? bucket) !== bucket) return null;
     return vbucket === null || (error.vbucket ?? vbucket) === vbucket ? error : null;
   }
 
-  private find(entry: Entry & Pick<Known, "dcp">): Known | undefined {
+  private find(entry: NodeLogEntry & Pick<Known, "dcp">): Known | undefined {
     const { id, dcp, about, time } = entry;
     const namesake = (): Known | undefined =>
       [...this.open.values()].find((known) => known.dcp.name === dcp.name && known.dcp.produces === dcp.produces);
@@ -110,7 +110,7 @@ export class DataNode {
     return this.open.get(key) ?? (id === null ? namesake() : undefined) ?? (lingers && !fresh ? gone : undefined);
   }
 
-  private start(entry: Entry & Pick<Known, "dcp">, input: number): Known {
+  private start(entry: NodeLogEntry & Pick<Known, "dcp">, input: number): Known {
     const { id, dcp, bucket } = entry;
     const [oldest] = this.open.values();
     if (oldest && this.open.size >= LOG_LIMITS.replications) {
@@ -139,7 +139,7 @@ export class DataNode {
     return known;
   }
 
-  private onConnection(entry: Entry, known: Known): void {
+  private onConnection(entry: NodeLogEntry, known: Known): void {
     const { about, figures, bucket, vbucket, detail } = entry;
     if (about === "removed") this.close(known, "removed");
     if (about === "removed" || about === "open" || about === "storage-error") return;
@@ -153,11 +153,11 @@ export class DataNode {
     if (about === "totals") this.close(known, "removed");
   }
 
-  private sayOn(known: Known | undefined, entry: Entry, about: NodeStatement["about"]): void {
+  private sayOn(known: Known | undefined, entry: NodeLogEntry, about: NodeStatement["about"]): void {
     if (known) this.say(known.connection, entry, about);
   }
 
-  private say(connection: number | null, entry: Entry, about: NodeStatement["about"]): void {
+  private say(connection: number | null, entry: NodeLogEntry, about: NodeStatement["about"]): void {
     const { time, vbucket, words, detail, figures } = entry;
     this.emit({ ...mark(time, "node-said", { node: this.name, about, words, detail, figures }), connection, vbucket });
   }

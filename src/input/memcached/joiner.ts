@@ -2,13 +2,13 @@
 import type { EventSink } from "../../wire/events.ts";
 import type { NextId } from "../format-reader.ts";
 import { RecentRecords } from "../recent-records.ts";
-import { DataNode } from "./data-node.ts";
-import type { Entry } from "./reader.ts";
+import { LoggedNode } from "./data-node.ts";
+import type { NodeLogEntry } from "./reader.ts";
 
 export class NodeLogJoiner {
-  private readonly nodes: DataNode[] = [];
+  private readonly nodes: LoggedNode[] = [];
   /** Of the inputs that are being read. */
-  private readonly byInput = new Map<number, DataNode>();
+  private readonly byInput = new Map<number, LoggedNode>();
   private readonly recent = new RecentRecords();
 
   constructor(
@@ -16,7 +16,7 @@ export class NodeLogJoiner {
     private readonly nextId: NextId,
   ) {}
 
-  push(entry: Entry, input: number): void {
+  push(entry: NodeLogEntry, input: number): void {
     const { time, id, about, vbucket } = entry;
     const last = about === "last-line";
     const origin = last ? input : this.recent.firstInputOf(`${time} ${id} ${about} ${vbucket}`, input);
@@ -28,17 +28,17 @@ export class NodeLogJoiner {
     else if (!last && origin === input) node.push(entry, input);
   }
 
-  private isBeingRead(node: DataNode): boolean {
+  private isBeingRead(node: LoggedNode): boolean {
     return [...this.byInput.values()].includes(node);
   }
 
   /** A file goes on from an earlier one of its host. Where either names none, it must follow it in time. */
-  private nodeFor({ node: host, time }: Entry): DataNode {
+  private nodeFor({ node: host, time }: NodeLogEntry): LoggedNode {
     const idle = this.nodes.filter((node) => !this.isBeingRead(node)).sort((a, b) => b.pausedAt - a.pausedAt);
     const earlier =
       idle.find((node) => host !== "" && node.host === host) ??
       idle.find((node) => (host === "" || node.host === "") && node.goesOnAt(time));
-    const node = earlier ?? new DataNode(this.nodes.length + 1, this.emit, this.nextId);
+    const node = earlier ?? new LoggedNode(this.nodes.length + 1, this.emit, this.nextId);
     if (!earlier) this.nodes.push(node);
     node.host ||= host;
     return node;

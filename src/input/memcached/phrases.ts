@@ -1,11 +1,13 @@
 // The lines of memcached.log that bear on DCP, and what each says. A line's level decides nothing: much that the node
 // calls a warning is routine.
 import { StreamFlag } from "../../../dissectors/codes.ts";
-import type { Figures, NodeStatement, Subject } from "../../wire/node-statements.ts";
-import { type Line, microsIn, unescaped } from "./shapes.ts";
+import type { Figures, NodeStatement, StatementSubject } from "../../wire/node-statements.ts";
+import { microsIn, type NodeLogLine, unescaped } from "./shapes.ts";
 
 /** Beside the subjects, there is what only the joiner needs. */
-export type Gist = Omit<NodeStatement, "node" | "about"> & { about: Subject | "open" | "removed" | "storage-error" };
+export type Gist = Omit<NodeStatement, "node" | "about"> & {
+  about: StatementSubject | "open" | "removed" | "storage-error";
+};
 type Reading = Partial<Gist>;
 
 /** Enough for the node's longest sentence. What follows is a dump. */
@@ -25,7 +27,7 @@ const PATTERNS = {
   seqno: /(?:"last_read_seqno":|last seqno read: ?|lastReadSeqno ?: ?|and seqno:)(\d{1,20})/,
 } satisfies { [Name in keyof Figures]: RegExp };
 
-function figuresOf({ text, json }: Line, ...names: (keyof typeof PATTERNS)[]): Figures {
+function figuresOf({ text, json }: NodeLogLine, ...names: (keyof typeof PATTERNS)[]): Figures {
   const figures: Figures = {};
   const whole = `${text} ${json}`;
   for (const name of names) {
@@ -64,42 +66,42 @@ const valueAt = (json: string, key: string): string =>
 /** The text, and the keys that releases before 8.0 had in it. */
 const quoting =
   (...keys: string[]) =>
-  ({ text, json }: Line): Reading => {
+  ({ text, json }: NodeLogLine): Reading => {
     const values = keys.flatMap((key) => (valueAt(json, key) ? `${key} ${valueAt(json, key)}` : []));
     return { words: [text.replace(/[ ,:-]*(?:\[ |\{").*/s, ""), values.join(", ")].filter(Boolean).join(": ") };
   };
 
-function stream(line: Line): Reading {
+function stream(line: NodeLogLine): Reading {
   const figures = figuresOf(line, ...REQUEST, "flags");
   if (line.text.includes("takeover stream") || line.json.includes('"takeover":true'))
     figures.flags = String(StreamFlag.takeover);
   return { figures };
 }
 
-function rollback(line: Line): Reading {
+function rollback(line: NodeLogLine): Reading {
   const words = valueAt(line.json, "rollback_reason") || (/because (.*?)\.? Client req/.exec(line.text)?.[1] ?? "");
   return { words, detail: firstFit(ROLLBACKS, words), figures: figuresOf(line, ...REQUEST, "rollback", "purge") };
 }
 
-function end(line: Line): Reading | null {
+function end(line: NodeLogLine): Reading | null {
   const detail = firstFit(END_REASONS, valueAt(line.json, "status") || line.text);
   // The node ends every stream of a connection that has gone.
   if (detail === "disconnected" && !line.text.startsWith("End stream")) return { about: "removed" };
   return detail ? { detail, figures: figuresOf(line, "sid") } : null;
 }
 
-function backfill(line: Line): Reading {
+function backfill(line: NodeLogLine): Reading {
   const counts = (line.json || line.text).matchAll(/_(?:disk|mem)_items":(\d{1,15})|(\d{1,15}) (?:items read )?from /g);
   const items = [...counts].reduce((sum, [, now, before]) => sum + Number(now ?? before), 0);
   return { figures: { ...figuresOf(line, "sid", "seqno"), items: String(items) } };
 }
 
-function state({ text, json }: Line): Reading | null {
+function state({ text, json }: NodeLogLine): Reading | null {
   const [, from, to] = /from"?:"?(\w+)"?[, ]"?to"?:"?(active|replica|pending|dead)\b/.exec(`${text} ${json}`) ?? [];
   return to && to !== from ? { detail: to } : null;
 }
 
-function totals({ text, json, dcp }: Line): Reading | null {
+function totals({ text, json, dcp }: NodeLogLine): Reading | null {
   const age = microsIn(valueAt(json, "since_created") || (/Created (.{1,30}?) ago/.exec(text)?.[1] ?? ""));
   const paused = (reason: string): number =>
     microsIn(new RegExp(`"${reason}": ?\\{[^}]*?"duration": ?"([^"]*)`).exec(text + json)?.[1] ?? "");
@@ -111,13 +113,13 @@ function totals({ text, json, dcp }: Line): Reading | null {
 
 const withFigures =
   (...names: (keyof typeof PATTERNS)[]) =>
-  (line: Line): Reading => ({ ...quoting()(line), figures: figuresOf(line, ...names) });
+  (line: NodeLogLine): Reading => ({ ...quoting()(line), figures: figuresOf(line, ...names) });
 
 /** Where a line must stand: on a DCP connection, on one that is known by its number alone, or anywhere. */
 type Place = "dcp" | "numbered" | "node";
 
 /** The first row that fits decides. */
-const PHRASES: [RegExp, Place, Gist["about"], ((line: Line) => Reading | null)?][] = [
+const PHRASES: [RegExp, Place, Gist["about"], ((line: NodeLogLine) => Reading | null)?][] = [
   [/DCP connection opened successfully/, "numbered", "open"],
   [/Removing connection/, "dcp", "removed"],
   [/Creating (?:takeover )?stream|Attempting to add/, "dcp", "stream", stream],
@@ -154,7 +156,7 @@ const PHRASES: [RegExp, Place, Gist["about"], ((line: Line) => Reading | null)?]
 ];
 
 /** A client may leave with a reset, and many do. */
-function socketError(line: Line): Reading | null {
+function socketError(line: NodeLogLine): Reading | null {
   const { text, json } = line;
   if (/reset by peer|Broken pipe/.test(text + json)) return null;
   return { words: /socket_error: ?[^,]*|due to .*/.exec(text)?.[0] ?? quoting("socket_error")(line).words };
@@ -163,7 +165,7 @@ function socketError(line: Line): Reading | null {
 /** Most lines fit no row, and one pattern finds that out before they are taken apart. */
 export const ANY_PHRASE = new RegExp(PHRASES.map(([pattern]) => pattern.source).join("|"));
 
-export function gistOf(line: Line): Gist | null {
+export function gistOf(line: NodeLogLine): Gist | null {
   const row = PHRASES.find(
     ([pattern, place]) => (place === "node" || (place === "dcp" ? line.dcp : line.id)) && pattern.test(line.text),
   );

@@ -4,9 +4,9 @@ import { LineReader, type TextFormat } from "../format-reader.ts";
 import { detached, parseStamp } from "../log/entries.ts";
 import { NodeLogJoiner } from "./joiner.ts";
 import { ANY_PHRASE, type Gist, gistOf } from "./phrases.ts";
-import { type Ends, endsIn, HEAD, type Line, splitLine } from "./shapes.ts";
+import { type Ends, endsIn, HEAD, type NodeLogLine, splitLine } from "./shapes.ts";
 
-export interface Entry extends Omit<Line, "text" | "json">, Gist {
+export interface NodeLogEntry extends Omit<NodeLogLine, "text" | "json">, Gist {
   type: "node-line";
   time: number;
   /** The host of the file's node. It is empty if the file's first entries do not give it. */
@@ -20,13 +20,13 @@ const ENTRIES_HELD = 2048;
 const ONLY_MEMCACHED = /eq_dcpq:|"conn_id":|Opening logfile: |Couchbase version |VBucket::|^\d+: (?:HELO|DCP|Client) /;
 const ROUTE = /^replication:[^@]*@(.+?)->[^@]*@(\[[^\]]+\]|[^:]+)/;
 
-export const dataServiceLog: TextFormat<Entry> = {
+export const dataServiceLog: TextFormat<NodeLogEntry> = {
   ownsLine: (line) => HEAD.test(line) && ONLY_MEMCACHED.test(line.replace(HEAD, "")),
   reader: (emit, host) => new NodeLogReader(emit, host),
   joiner: (emit, nextId) => new NodeLogJoiner(emit, nextId),
 };
 
-function hostIn({ dcp, ends }: Entry): string {
+function hostIn({ dcp, ends }: NodeLogEntry): string {
   const host = ends && splitAddress(ends.server).host;
   return host && !isLoopback(host) ? host : (ROUTE.exec(dcp?.name ?? "")?.[dcp?.produces ? 1 : 2] ?? "");
 }
@@ -35,11 +35,11 @@ const NOTHING = { id: null, bucket: null, dcp: null, vbucket: null, ends: null, 
 
 export class NodeLogReader extends LineReader {
   private node = "";
-  private held: Entry[] | null = [];
+  private held: NodeLogEntry[] | null = [];
   private stamp = "";
 
   constructor(
-    private readonly emit: (entry: Entry) => void,
+    private readonly emit: (entry: NodeLogEntry) => void,
     private readonly host = "",
   ) {
     super();
@@ -65,10 +65,10 @@ export class NodeLogReader extends LineReader {
     this.say({ id, bucket, dcp, vbucket, ends: described ? endsIn(json || text) : null, ...gist });
   }
 
-  private say(said: Omit<Entry, "type" | "time" | "node">): void {
+  private say(said: Omit<NodeLogEntry, "type" | "time" | "node">): void {
     const time = parseStamp(this.stamp);
     if (time === null) return;
-    const entry: Entry = { type: "node-line", time, node: this.node, ...said };
+    const entry: NodeLogEntry = { type: "node-line", time, node: this.node, ...said };
     if (!this.held) {
       this.emit(entry);
       return;

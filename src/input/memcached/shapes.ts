@@ -1,7 +1,7 @@
 // Takes a line of memcached.log apart. Up to release 7 its context comes before the text, and from 8.0 after it, as JSON.
 import { bareHost, formatAddress } from "../../wire/address.ts";
 
-export interface Line {
+export interface NodeLogLine {
   /** The node's number for the connection. It is a socket's, and is soon given out again. */
   id: string | null;
   bucket: string | null;
@@ -36,7 +36,7 @@ function vbucketIn(text: string): number | null {
 }
 
 /** `message` is what follows the level. */
-export function splitLine(message: string): Line {
+export function splitLine(message: string): NodeLogLine {
   const clean = message.replace(USER_DATA, "(user data)").trimEnd();
   const [prefix = "", first, named, second] = PREFIX.exec(clean) ?? [];
   const [header = "", oldRole, oldName] = OLD_HEADER.exec(clean.slice(prefix.length)) ?? [];

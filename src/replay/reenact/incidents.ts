@@ -18,7 +18,7 @@ import { LOOP_REPEATS } from "../../analysis/rules/thresholds.ts";
 import { groupBy } from "../../base/collections.ts";
 import { NEVER } from "../../wire/events.ts";
 import type { FramesByStream } from "../recorded-session.ts";
-import type { Change, Incident, Interruption, Place, Trouble } from "./trouble.ts";
+import type { ClusterChange, Incident, Interruption, RecordedPlace, Trouble } from "./trouble.ts";
 
 /** Enough to show a loop, however long the recorded one went on. */
 const MOST_REPEATS = 2 * LOOP_REPEATS;
@@ -37,7 +37,7 @@ function forkOf(from: Branch[], to: Branch[]): U64 {
 }
 
 class Reader {
-  private readonly opening: Change[] = [];
+  private readonly opening: ClusterChange[] = [];
   private readonly incidents: Incident[] = [];
   private readonly byCause = new Map<Stream | Connection, Incident>();
   /** Consumers that met the same thing share an incident. */
@@ -290,7 +290,13 @@ class Reader {
     return incident;
   }
 
-  private add({ owner }: Connection, time: number, places: Place[], interruption: Interruption, most = 1): Incident {
+  private add(
+    { owner }: Connection,
+    time: number,
+    places: RecordedPlace[],
+    interruption: Interruption,
+    most = 1,
+  ): Incident {
     const where = places.map(({ vbucket, seqno }) => `${vbucket}@${seqno}`).sort();
     const key = `${interruption.type === "end" ? interruption.reason : interruption.type}/${time === NEVER}/${where}`;
     const alike = this.alike.get(key) ?? { incidents: [] as Incident[], met: new Map<unknown, number>() };
@@ -305,7 +311,7 @@ class Reader {
     return incident;
   }
 
-  private placeOf(stream: Stream, time: number, unfinished: boolean): Place {
+  private placeOf(stream: Stream, time: number, unfinished: boolean): RecordedPlace {
     const { vbucket, snapshot, request } = stream;
     let seqno = stream.reached;
     if (stream.lastTime > time) {

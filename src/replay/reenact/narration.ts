@@ -3,7 +3,7 @@ import { STATUS_NAMES } from "../../../dissectors/codes.ts";
 import { groupBy } from "../../base/collections.ts";
 import { byteSize, counted, duration, vbucketList } from "../../base/words.ts";
 import type { Script } from "./script.ts";
-import type { Change, Incident, Interruption, Place } from "./trouble.ts";
+import type { ClusterChange, Incident, Interruption, RecordedPlace } from "./trouble.ts";
 
 const MOST_LISTED = 12;
 const MOST_CHANGES = 4;
@@ -12,7 +12,7 @@ export type NodeNumber = (node: string) => number;
 
 const statusText = (status: number): string => STATUS_NAMES[status] ?? `status ${status}`;
 
-function changeText(change: Change, numberOf: NodeNumber): string {
+function changeText(change: ClusterChange, numberOf: NodeNumber): string {
   switch (change.type) {
     case "failover": {
       const what = change.keep === 0 ? "replace the whole history" : `fail over, keeping seqnos up to ${change.keep}`;
@@ -31,7 +31,7 @@ function changeText(change: Change, numberOf: NodeNumber): string {
   }
 }
 
-function changesText(changes: Change[], numberOf: NodeNumber, named: boolean): string[] {
+function changesText(changes: ClusterChange[], numberOf: NodeNumber, named: boolean): string[] {
   const texts = [...groupBy(changes, (change) => changeText(change, numberOf))].map(([text, alike]) =>
     named ? `${vbucketList(alike.map(({ vbucket }) => vbucket))}: ${text}` : text,
   );
@@ -48,14 +48,14 @@ function interruptionText(interruption: Interruption): string {
   return `${type === "silence" ? "fall silent" : "stall the stream"} ${micros === null ? "until the client gives up" : `for ${duration(micros)}`}`;
 }
 
-function placesText(places: Place[]): string {
+function placesText(places: RecordedPlace[]): string {
   const open = places.find(({ inside }) => inside);
   const scan = places.find(({ outOfOrder }) => outOfOrder);
   const fatal = places.find(({ fatalBytes }) => fatalBytes !== undefined);
   const [only] = places;
   const inside = open?.inside ? `snapshot ${open.inside.start}-${open.inside.end}` : null;
   const all = vbucketList(new Set(places.map(({ vbucket }) => vbucket)));
-  const whose = (place: Place): string => (places.length > 1 ? ` of vBucket ${place.vbucket}` : "");
+  const whose = (place: RecordedPlace): string => (places.length > 1 ? ` of vBucket ${place.vbucket}` : "");
   if (fatal)
     return `${all}, after the document at which the recorded client hung up (seqno ${fatal.seqno}${whose(fatal)}, ${byteSize(fatal.fatalBytes ?? 0)})`;
   if (scan)
@@ -68,7 +68,7 @@ export const incidentText = ({ places, interruption, changes }: Incident, number
   `${placesText(places)}: ${[interruptionText(interruption), ...changesText(changes, numberOf, places.length > 1)].join("; ")}`;
 
 interface Outline {
-  opening: Change[];
+  opening: ClusterChange[];
   script: Script;
   /** The codes of the recording's findings that can come back. */
   codes: string[];

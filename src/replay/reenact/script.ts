@@ -13,10 +13,10 @@ import { buildHistories, pieceTogether, streamsOf } from "../history.ts";
 import { withCollectionEvents } from "../recorded-collections.ts";
 import type { RecordedSession } from "../recorded-session.ts";
 import { Timeline } from "./timeline.ts";
-import type { Change, Incident, Trouble } from "./trouble.ts";
+import type { ClusterChange, Incident, Trouble } from "./trouble.ts";
 
 export type Operation =
-  | Change
+  | ClusterChange
   | { type: "unlist"; vbucket: number; collections: number[]; scopes: number[] }
   | { type: "write"; vbucket: number; snapshots: Series<HeldSnapshot>; heldAt: U64 | null }
   | { type: "begin"; vbucket: number; log: Branch[] | undefined }
@@ -40,7 +40,7 @@ export interface Script {
   outOfOrder: Set<number>;
 }
 
-type Failover = Extract<Change, { type: "failover" }> & { time: number };
+type Failover = Extract<ClusterChange, { type: "failover" }> & { time: number };
 
 /** A stream counts towards another branch than its own as far as the failovers between them kept. */
 function branchesOf(session: RecordedSession, streams: Stream[], failovers: Failover[]) {
@@ -59,14 +59,17 @@ function branchesOf(session: RecordedSession, streams: Stream[], failovers: Fail
 }
 
 /** The seqno that a client must be past for the changes to roll it back. */
-function floorOf(changes: Change[], seqno: U64): U64 | null {
+function floorOf(changes: ClusterChange[], seqno: U64): U64 | null {
   const failover = changes.find((change) => change.type === "failover");
   if (failover && failover.keep < seqno) return failover.keep;
   return seqno > 0 && changes.some(({ type }) => type === "purge" || type === "expect-uuid") ? 0 : null;
 }
 
 /** Takes what a refused filter names out of the manifest. Of several names, the refusal does not say which is gone. */
-function unlisting({ store }: RecordedSession, { vbucket, request, whole }: Change & { type: "forget" }): Operation {
+function unlisting(
+  { store }: RecordedSession,
+  { vbucket, request, whole }: ClusterChange & { type: "forget" },
+): Operation {
   const { frame, context } = store.peek(request.frame);
   const { fields } = dissect(frame, context);
   const ids = (named: unknown[]): number[] =>

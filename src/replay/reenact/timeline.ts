@@ -7,7 +7,7 @@ import { maxU64, minU64, toU64, type U64 } from "../../../dissectors/integers.ts
 import { Column, findIn, Joined, type Series, series } from "../../base/series.ts";
 import { collectionOf, type HeldSnapshot, type Item, itemsOf } from "../../simulator/cluster/snapshot.ts";
 import type { RecordedSnapshot } from "../packed-snapshots.ts";
-import type { Place } from "./trouble.ts";
+import type { RecordedPlace } from "./trouble.ts";
 
 const SEEN_BY_ALL: number[] = [Op.mutation, Op.deletion, Op.expiration];
 
@@ -50,7 +50,7 @@ export class Timeline {
   ) {}
 
   /** Brings a client to a place. With a `floor`, it must get past that seqno, whatever the recording lacks. */
-  reach({ seqno, inside, outOfOrder, fatalBytes }: Place, floor: U64 | null): Dealt {
+  reach({ seqno, inside, outOfOrder, fatalBytes }: RecordedPlace, floor: U64 | null): Dealt {
     if (outOfOrder && this.written === 0) return this.reachOutOfOrder(outOfOrder);
     const open = inside && inside.end > this.written ? inside : null;
     const snapshots = new Joined(this.upTo(open ? minU64(seqno, plus(maxU64(open.start, 1), -1)) : seqno));

@@ -3,7 +3,7 @@ import type { U64 } from "../../../dissectors/integers.ts";
 import type { Branch, StreamRequest } from "../../analysis/model/stream.ts";
 
 /** How far a consumer had come in one vBucket. */
-export interface Place {
+export interface RecordedPlace {
   vbucket: number;
   seqno: U64;
   /** The snapshot that it had not finished. */
@@ -21,7 +21,7 @@ export type Interruption =
   | { type: "drop" }
   | { type: "silence" | "stall"; micros: number | null };
 
-export type Change = { vbucket: number } & (
+export type ClusterChange = { vbucket: number } & (
   | { type: "failover"; from: Branch[]; to: Branch[]; keep: U64; guessed: boolean }
   | { type: "purge"; seqno: U64 }
   | { type: "move"; node: string; keepReplica: boolean }
@@ -35,14 +35,14 @@ export type Change = { vbucket: number } & (
 export interface Incident {
   /** NEVER for what happened before the recording began. */
   time: number;
-  places: Place[];
+  places: RecordedPlace[];
   interruption: Interruption;
-  changes: Change[];
+  changes: ClusterChange[];
 }
 
 export interface Trouble {
   /** Refusals that met a consumer's first requests. */
-  opening: Change[];
+  opening: ClusterChange[];
   incidents: Incident[];
   /** The node on which each vBucket was first seen. */
   homes: Map<number, string>;

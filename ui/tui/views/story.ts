@@ -3,7 +3,7 @@ import type { Assessment } from "../../../src/analysis/analysis.ts";
 import type { Finding } from "../../../src/analysis/finding-log.ts";
 import type { Clock } from "../../../src/base/clock.ts";
 import { counted } from "../../../src/base/words.ts";
-import { faultAt, type LinkedLine, linkedStory } from "../../models/story.ts";
+import { faultOfLine, type LinkedLine, linkedStory } from "../../models/story.ts";
 import { threadTitle } from "../../text/story-text.ts";
 import { bold, dim, type Line, SEVERITY_COLOUR, tinted, wrap } from "../../text/styled.ts";
 import { emptyView, padRows, paragraph, row, rule } from "../cells.ts";
@@ -151,7 +151,7 @@ export class StoryView implements View {
     const { overview } = this.host;
     const line = this.lines[index];
     if (!line) return [];
-    const fault = faultAt(line);
+    const fault = faultOfLine(line);
     const colour = fault && SEVERITY_COLOUR[fault.severity];
     const moment = momentText(overview, line.time).padStart(momentWidth(overview));
     const indent = moment.length + 4;
