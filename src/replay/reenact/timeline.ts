@@ -42,6 +42,8 @@ export class Timeline {
   private lastCollection = 0;
   private written: U64 = 0;
   private lastPlain: U64 = 0;
+  /** How many snapshots at the start of the current branch are wholly dealt. */
+  private passed = 0;
 
   /** Oldest branch first. */
   constructor(
@@ -110,10 +112,12 @@ export class Timeline {
     const branch = this.branches[0] ?? [];
     const before = this.written;
     const dealt = new Column();
-    let index = -1;
-    for (const snapshot of branch) {
-      index++;
-      if (snapshot.end <= this.written) continue;
+    for (let index = this.passed; index < branch.length; index++) {
+      const snapshot = branch.at(index);
+      if (!snapshot || snapshot.end <= this.written) {
+        if (index === this.passed) this.passed++;
+        continue;
+      }
       let last: U64 | undefined;
       for (const item of between(snapshot.items(), this.written, limit)) {
         last = item.seqno;
@@ -150,6 +154,7 @@ export class Timeline {
 
   failOver(keep: U64): void {
     this.branches.shift();
+    this.passed = 0;
     this.written = keep;
     this.lastPlain = minU64(this.lastPlain, keep);
   }
