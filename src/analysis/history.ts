@@ -138,7 +138,7 @@ export class History {
       else model.named.delete(name ?? "");
       leaveConsumer(model, connection);
       this.checks.log.forget(peer ? [id, peer.id] : [id]);
-      model.connections.delete(id);
+      model.dropConnection(connection);
       model.loggedLines -= connection.loggedLines;
     }
     this.dropped.takeovers += takeovers.size;

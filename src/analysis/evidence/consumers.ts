@@ -31,14 +31,13 @@ export function mayServeOneConsumer(a: Connection, b: Connection): boolean {
 
 /** The consumer's subscriptions to the same vBucket on other nodes, or under other names. */
 export function siblingsOf(model: Model, subscription: Subscription): Subscription[] {
-  const { connection, vbucket, streamId } = subscription;
+  const { connection } = subscription;
   return model
-    .subscriptionsOf(vbucket)
+    .subscriptionsNear(subscription)
     .filter(
       (other) =>
         other !== subscription &&
         other.connection !== connection.peer &&
-        other.streamId === streamId &&
         mayServeOneConsumer(connection, other.connection),
     );
 }

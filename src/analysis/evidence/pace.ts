@@ -1,5 +1,5 @@
 // Who sets a feed's pace, how late its changes are, and how far its backfill has come.
-import { sum } from "../../base/collections.ts";
+import { groupBy, sum } from "../../base/collections.ts";
 import { NEVER } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import { serviceOf } from "../model/names.ts";
@@ -81,11 +81,14 @@ function reassign(situation: Situation, connection: Connection, wait: Wait): Rea
   return showsAcks(connection) ? { since, until, holder: "producer", from: ["idle"] } : null;
 }
 
+const overdueByFeed = oncePerSituation(({ waits }) =>
+  groupBy(waits.filter(isOverdue), ({ connection }) => connection.producerLeg),
+);
+
 /** In order of time, and cut so that no moment counts twice. */
 function reassignedOn(situation: Situation, connection: Connection): Reassigned[] {
   let covered = NEVER;
-  return situation.waits
-    .filter((wait) => wait.connection.producerLeg === connection.producerLeg && isOverdue(wait))
+  return (overdueByFeed(situation).get(connection.producerLeg) ?? [])
     .flatMap((wait) => reassign(situation, connection, wait) ?? [])
     .sort((a, b) => a.since - b.since)
     .flatMap((stretch) => {

@@ -8,6 +8,8 @@ import { streamKey } from "./stream-table.ts";
 export class Consumer {
   /** Oldest first. */
   readonly connections = new Set<Connection>();
+  /** Where its connections have come from. */
+  readonly hosts: string[] = [];
   /** What the connections of its latest run share, and no other client's do. */
   identity: string | null = null;
   name: string | null = null;
@@ -42,6 +44,7 @@ export class Consumer {
   add(connection: Connection): void {
     connection.owner = this;
     this.connections.add(connection);
+    if (!this.hosts.includes(connection.host)) this.hosts.push(connection.host);
     this.newest.set(slotOf(connection), connection);
   }
 

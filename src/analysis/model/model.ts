@@ -1,8 +1,10 @@
 // Everything seen so far, across connections.
 
 import type { DecodeOverrides } from "../../../dissectors/context-tracker.ts";
+import { Groups } from "../../base/groups.ts";
 import { MAX_SHARED_JOURNAL_ENTRIES } from "../../base/limits.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
+import type { Side } from "../../wire/events.ts";
 import { WIRE } from "../../wire/sources.ts";
 import { ClusterFacts } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
@@ -65,11 +67,37 @@ export class Model {
   /** The latest few connections of each name. */
   readonly named = new Map<string, Connection[]>();
   readonly consumersByFamily = new Map<string, Consumer[]>();
+  /** By vBucket, the subscriptions that may be in a backfill. */
+  readonly backfills = new Groups<number, Subscription>();
+  /** The connections that have carried a subscription, by the end at which their producer is. */
+  readonly carriersByProducer = new Groups<Side | null, Connection>();
+  /** The connections that carry one now. */
+  private readonly carriersByHost = new Groups<string, Connection>();
+  private readonly connectionsByHost = new Groups<string, Connection>();
   private consumersSeen = 0;
-  private readonly subscriptionsByVbucket = new Map<number, Set<Subscription>>();
-  private readonly takeoversByVbucket = new Map<number, Set<Takeover>>();
+  private subscriptionsSeen = 0;
+  private readonly subscriptionsByVbucket = new Groups<number, Subscription>();
+  private readonly takeoversByVbucket = new Groups<number, Takeover>();
 
   constructor(readonly options: AnalysisOptions) {}
+
+  addConnection(connection: Connection): void {
+    const replaced = this.connections.get(connection.id);
+    if (replaced) this.connectionsByHost.delete(replaced.host, replaced);
+    this.connections.set(connection.id, connection);
+    this.connectionsByHost.add(connection.host, connection);
+  }
+
+  dropConnection(connection: Connection): void {
+    this.connections.delete(connection.id);
+    this.connectionsByHost.delete(connection.host, connection);
+    for (const side of ["client", "server", null] as const) this.carriersByProducer.delete(side, connection);
+  }
+
+  /** Those from any host of a connection's consumer. No other can serve the same consumer. */
+  connectionsNear(connection: Connection): Connection[] {
+    return hostsOf(connection).flatMap((host) => [...this.connectionsByHost.of(host)]);
+  }
 
   addConsumer(family: string | null): Consumer {
     const consumer = new Consumer(++this.consumersSeen, family);
@@ -81,13 +109,15 @@ export class Model {
     const key = subscriptionKey(connection, vbucket, streamId);
     let subscription = this.subscriptions.get(key);
     if (!subscription) {
-      subscription = new Subscription(key, connection, vbucket, streamId);
+      subscription = new Subscription(key, ++this.subscriptionsSeen, connection, vbucket, streamId);
       this.subscriptions.set(key, subscription);
-      index(this.subscriptionsByVbucket, vbucket).add(subscription);
+      this.subscriptionsByVbucket.add(vbucket, subscription);
     }
-    if (subscription.connection !== connection) subscription.connection.subscriptions.delete(subscription);
+    if (subscription.connection !== connection) this.detach(subscription);
     subscription.connection = connection;
     connection.subscriptions.add(subscription);
+    this.carriersByHost.add(connection.host, connection);
+    this.carriersByProducer.add(connection.producer, connection);
     return subscription;
   }
 
@@ -97,13 +127,31 @@ export class Model {
   }
 
   subscriptionsOf(vbucket: number): Subscription[] {
-    return [...(this.subscriptionsByVbucket.get(vbucket) ?? [])];
+    return [...this.subscriptionsByVbucket.of(vbucket)];
+  }
+
+  /** Those to the same vBucket under the same stream ID, from any host of its consumer. Oldest first. */
+  subscriptionsNear({ connection, vbucket, streamId }: Subscription): Subscription[] {
+    const near: Subscription[] = [];
+    for (const host of hostsOf(connection))
+      for (const carrier of this.carriersByHost.of(host)) {
+        const subscription = this.findSubscription(carrier, vbucket, streamId);
+        if (subscription?.connection === carrier) near.push(subscription);
+      }
+    return near.sort((a, b) => a.serial - b.serial);
   }
 
   dropSubscription(subscription: Subscription): void {
     this.subscriptions.delete(subscription.key);
-    subscription.connection.subscriptions.delete(subscription);
-    this.subscriptionsByVbucket.get(subscription.vbucket)?.delete(subscription);
+    this.detach(subscription);
+    this.subscriptionsByVbucket.delete(subscription.vbucket, subscription);
+    this.backfills.delete(subscription.vbucket, subscription);
+  }
+
+  private detach(subscription: Subscription): void {
+    const { connection } = subscription;
+    connection.subscriptions.delete(subscription);
+    if (connection.subscriptions.size === 0) this.carriersByHost.delete(connection.host, connection);
   }
 
   addStream(subscription: Subscription, request: StreamRequest | null, { frame, time, number }: SeenFrame): Stream {
@@ -127,24 +175,20 @@ export class Model {
 
   addTakeover(takeover: Takeover): void {
     this.takeovers.add(takeover);
-    if (takeover.vbucket !== null) index(this.takeoversByVbucket, takeover.vbucket).add(takeover);
+    if (takeover.vbucket !== null) this.takeoversByVbucket.add(takeover.vbucket, takeover);
   }
 
   takeoversOf(vbucket: number): Takeover[] {
-    return [...(this.takeoversByVbucket.get(vbucket) ?? [])];
+    return [...this.takeoversByVbucket.of(vbucket)];
   }
 
   dropTakeover(takeover: Takeover): void {
     this.takeovers.delete(takeover);
-    if (takeover.vbucket !== null) this.takeoversByVbucket.get(takeover.vbucket)?.delete(takeover);
+    if (takeover.vbucket !== null) this.takeoversByVbucket.delete(takeover.vbucket, takeover);
   }
 }
 
+const hostsOf = ({ owner, host }: Connection): readonly string[] => owner?.hosts ?? [host];
+
 const subscriptionKey = ({ lineage }: Connection, vbucket: number, streamId: number): number =>
   (lineage * 0x10000 + streamId) * 0x10000 + vbucket;
-
-function index<Item>(map: Map<number, Set<Item>>, key: number): Set<Item> {
-  const items = map.get(key) ?? new Set();
-  map.set(key, items);
-  return items;
-}

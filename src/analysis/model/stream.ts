@@ -255,6 +255,8 @@ export class Subscription {
 
   constructor(
     readonly key: number,
+    /** Counts up in the order in which subscriptions begin. */
+    readonly serial: number,
     /** The latest connection that carried it. */
     public connection: Connection,
     readonly vbucket: number,

@@ -29,16 +29,16 @@ function wasGivenUp({ closeAsked, connection }: Stream, now: number): boolean {
 }
 
 /** A stream that has stopped, of a client on the same host whose name is out of view. */
-const joinedLate = (model: Model, { connection, vbucket, streamId }: Subscription): Stream | undefined =>
+const joinedLate = (model: Model, subscription: Subscription): Stream | undefined =>
   model
-    .subscriptionsOf(vbucket)
+    .subscriptionsNear(subscription)
     .findLast(
       ({ connection: other, latest }) =>
         other.name === null &&
-        other.host === connection.host &&
-        other.sharesNodeWith(connection) &&
+        other.host === subscription.connection.host &&
+        other.sharesNodeWith(subscription.connection) &&
         other.closed !== null &&
-        latest?.streamId === streamId,
+        latest !== undefined,
     )?.latest;
 
 export function balanceBefore(model: Model, subscription: Subscription, request: StreamRequest): Balance | null {

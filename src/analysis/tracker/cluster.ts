@@ -57,16 +57,21 @@ const visibleTo = ({ handshake }: Connection): number =>
 
 /** A marker on another connection to the same node and history shows that the vBucket holds at least its end. */
 export function announcedToOthers(model: Model, { connection, vbucket, failoverLog }: Stream): HighSeqno | undefined {
-  for (const { latest } of model.subscriptionsOf(vbucket)) {
-    if (!latest?.live || !latest.snapshot?.ranged || latest.connection === connection) continue;
-    const sameCopy = latest.connection.sharesNodeWith(connection) && latest.connection.bucket === connection.bucket;
-    if (!sameCopy || connection.isReplication || latest.failoverLog[0]?.uuid !== failoverLog[0]?.uuid) continue;
-    const { end, time, frame } = latest.snapshot;
-    // Only a backfill's end is sure to be a change that its consumer can be sent.
-    if (latest.inDiskSnapshot && latest.request)
-      return { seqno: end, time, frame, counts: visibleTo(latest.connection) };
+  if (connection.isReplication) return undefined;
+  let oldest: Stream | undefined;
+  // Only a backfill's end is sure to be a change that its consumer can be sent.
+  for (const subscription of model.backfills.of(vbucket)) {
+    const { latest, serial } = subscription;
+    if (!latest?.inDiskSnapshot || latest.connection.closed) model.backfills.delete(vbucket, subscription);
+    else if (!oldest || serial < oldest.subscription.serial) {
+      if (!latest.live || !latest.request || !latest.snapshot?.ranged || latest.connection === connection) continue;
+      const sameCopy = latest.connection.sharesNodeWith(connection) && latest.connection.bucket === connection.bucket;
+      if (sameCopy && latest.failoverLog[0]?.uuid === failoverLog[0]?.uuid) oldest = latest;
+    }
   }
-  return undefined;
+  if (!oldest?.snapshot) return undefined;
+  const { end, time, frame } = oldest.snapshot;
+  return { seqno: end, time, frame, counts: visibleTo(oldest.connection) };
 }
 
 function noteHighSeqno(model: Model, connection: Connection, vbucket: number, high: HighSeqno): void {

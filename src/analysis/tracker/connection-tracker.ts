@@ -154,7 +154,7 @@ export class ConnectionTracker implements ConnectionListener {
     if (isOurs(connection)) return;
     noteBystander(model.journal, connection, model.lastTime);
     tallyForeign(model.otherTraffic, connection);
-    model.connections.delete(connection.id);
+    model.dropConnection(connection);
   }
 
   private lose(time: number): void {

@@ -1,4 +1,5 @@
 // Decides which consumer a connection serves, which connection it continues, and which is its other leg.
+import { findIn } from "../../base/series.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Consumer } from "../model/consumer.ts";
 import type { Model } from "../model/model.ts";
@@ -76,6 +77,7 @@ export function adopt(model: Model, connection: Connection): void {
 
 /** The legs show the same opaque for the same vBucket. */
 export function pairByStream(model: Model, { connection, vbucket, opaque }: Stream): void {
+  if (!findIn(model.carriersByProducer.of(connection.consumer), (other) => mayPair(other, connection))) return;
   const twin = model.subscriptionsOf(vbucket).findLast(({ latest, connection: other }) => {
     const namesAgree = other.name === null || connection.name === null || other.name === connection.name;
     return (

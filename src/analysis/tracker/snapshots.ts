@@ -47,6 +47,7 @@ function beginSnapshot(
     bytesBefore: stream.bytes,
     closed: false,
   };
+  if (ranged && stream.inDiskSnapshot) model.backfills.add(stream.vbucket, stream.subscription);
   stream.snapshotKnown = true;
   stream.snapshots++;
   stream.snapshotKinds |= SNAPSHOT_BITS[kind];

@@ -63,7 +63,7 @@ export class Tracker {
     const { model } = this.tracking;
     const connection = new Connection(open);
     if (open.proxy !== null) model.facts.proxyAddresses.add(open.proxy);
-    model.connections.set(connection.id, connection);
+    model.addConnection(connection);
     trackLoggedOpen(model, connection);
     const tracker = new ConnectionTracker(this.tracking, connection, this.observer);
     if (!connection.shows.handshake) this.logged.set(connection, tracker);

@@ -1,5 +1,7 @@
+import { groupBy } from "../../../base/collections.ts";
 import { duration, grouped, vbucketList } from "../../../base/words.ts";
 import { type Tries, triesSince } from "../../evidence/attempts.ts";
+import { oncePerSituation } from "../../evidence/causes.ts";
 import { closer, firstToClose, leftInOrder } from "../../evidence/closing.ts";
 import { lasting, someVbuckets, waitDetails } from "../../evidence/phrases.ts";
 import { leftToAnotherNode } from "../../evidence/reopening.ts";
@@ -18,17 +20,14 @@ function howLost({ facts: { subscription, loss }, connection }: WaitOf<"stream">
   return `The ${closer(firstToClose(subscription.latest?.connection ?? connection))} while it streamed ${lost}`;
 }
 
+const waitsByConsumer = oncePerSituation(({ waits }) => groupBy(waits, ({ connection }) => connection.owner));
+
 /** The stream IDs that the consumer has lost in the same way, with what each had asked for. */
-function underIds({ connection, facts }: WaitOf<"stream">, waits: readonly Wait[]): string {
+function underIds({ facts }: WaitOf<"stream">, ownWaits: readonly Wait[]): string {
   const alike = [
     facts,
-    ...waits.flatMap((other) =>
-      other.kind === "stream" &&
-      other.connection.owner === connection.owner &&
-      other.facts.loss === facts.loss &&
-      isOverdue(other)
-        ? other.facts
-        : [],
+    ...ownWaits.flatMap((other) =>
+      other.kind === "stream" && other.facts.loss === facts.loss && isOverdue(other) ? other.facts : [],
     ),
   ];
   const ids = alike.flatMap(({ subscription: { streamId, lastRequest } }) =>
@@ -88,7 +87,8 @@ export const streamNotReopened = defineCheck({
       const reason = facts.loss === "ended" ? (latest?.endReason ?? null) : null;
       const { label } = connection;
       const deliberate = facts.loss === "disconnected" && latest && leftInOrder(latest.connection);
-      const { model, waits } = context;
+      const { model } = context;
+      const ownWaits = waitsByConsumer(context).get(connection.owner) ?? [];
       const handedOn = facts.loss === "ended" && leftToAnotherNode(model, facts.subscription);
       const tries = triesSince(context, connection);
       const length = duration(lengthOf(wait));
@@ -109,7 +109,7 @@ export const streamNotReopened = defineCheck({
           `${totals.who} ${facts.loss === "rolled-back" ? "was rolled back on" : deliberate ? "closed its connection for" : "lost its stream of"} ${someVbuckets(totals.vbuckets)} and ${tries ? "could not get back in" : "did not ask again"} ${lasting(wait, totals)}`,
         effect: (totals) => `left ${totals.who} with no stream of ${someVbuckets(totals.vbuckets)}`,
         message: ({ vbuckets }) =>
-          `${howLost(wait, vbucketList(vbuckets) + underIds(wait, waits))}, and ${label} ${tries ? `was left with no stream for ${length}. ${triedInVain(tries, wait)}` : `did not ask again for ${length}${meanwhile(wait)}`}.`,
+          `${howLost(wait, vbucketList(vbuckets) + underIds(wait, ownWaits))}, and ${label} ${tries ? `was left with no stream for ${length}. ${triedInVain(tries, wait)}` : `did not ask again for ${length}${meanwhile(wait)}`}.`,
         advice,
         details: { ...waitDetails(wait), end_reason: reason, loss: facts.loss },
       });

@@ -56,9 +56,9 @@ function patienceFor(model: Model, { connection, vbucket }: Subscription, { loss
   // A data node takes as long as it needs to undo its own data.
   if (connection.isReplication) return loss === "rolled-back" ? NODE_ROLLBACK : NOT_REOPENED;
   if (loss !== "disconnected" || connection.closed?.from !== "server") return NOT_REOPENED;
-  const onward = [...model.connections.values()].filter(
-    (other) => !other.closed && other.producer && mayServeOneConsumer(connection, other),
-  );
+  const onward = model
+    .connectionsNear(connection)
+    .filter((other) => !other.closed && other.producer && mayServeOneConsumer(connection, other));
   if (onward.length === 0 || onward.some((other) => other.sharesNodeWith(connection))) return NOT_REOPENED;
   // Its node is gone, and there is nowhere to ask until a failover gives the vBucket to another.
   const map = model.facts.maps.get(connection.bucket ?? "");
@@ -101,9 +101,9 @@ export const lostStreamRow = defineRow({
     const debts = [...connection.subscriptions].flatMap((subscription) => findLoss(model, subscription, now));
     if (debts.length === 0) return debts;
     // The new request may be among the lost bytes of any of the consumer's connections.
-    const lossy = [...model.connections.values()].filter(
-      (other) => !other.coverage.intact && mayServeOneConsumer(connection, other),
-    );
+    const lossy = model
+      .connectionsNear(connection)
+      .filter((other) => !other.coverage.intact && mayServeOneConsumer(connection, other));
     return debts.filter(({ since }) => lossy.every(({ coverage }) => coverage.lastLoss <= since));
   },
 });

@@ -1,0 +1,21 @@
+// An index that is kept up to date, so that a question about one key does not read every item.
+
+const NOTHING: ReadonlySet<never> = new Set();
+
+/** A group keeps the order in which its items were added, and is gone once it is empty. */
+export class Groups<Key, Item> {
+  private readonly groups = new Map<Key, Set<Item>>();
+
+  of(key: Key): ReadonlySet<Item> {
+    return this.groups.get(key) ?? NOTHING;
+  }
+
+  add(key: Key, item: Item): void {
+    if (!this.groups.get(key)?.add(item)) this.groups.set(key, new Set([item]));
+  }
+
+  delete(key: Key, item: Item): void {
+    const group = this.groups.get(key);
+    if (group?.delete(item) && group.size === 0) this.groups.delete(key);
+  }
+}
