@@ -125,13 +125,17 @@ const standstills = oncePerSituation(({ waits }) => {
   return { lineages: new Set(feeds("open").map(({ lineage }) => lineage)), closed: new Set(feeds("closed")) };
 });
 
+const departed = oncePerSituation(
+  ({ model, now }) => new Set([...model.consumers].filter((each) => !each.connected && now - each.until(now) >= IDLE)),
+);
+
 /** The changes that it is not being sent have no age, so those that it was sent would flatter it. */
 function hasStopped(situation: Situation, connection: Connection): boolean {
   const { lineages, closed } = standstills(situation);
   const { producerLeg: feed, owner } = connection;
   if (lineages.has(feed.lineage) || closed.has(feed)) return true;
   if (!connection.closed) return connection.openStreams.length === 0;
-  return !owner?.connected && situation.now - (owner ?? connection).until(situation.now) >= IDLE;
+  return owner ? departed(situation).has(owner) : situation.now - connection.until(situation.now) >= IDLE;
 }
 
 interface AgePoint {
