@@ -12,6 +12,7 @@ export default defineConfig({
           include: ["test/**/*.test.ts"],
           exclude: ["test/peers/**"],
           testTimeout: 120_000,
+          hookTimeout: 120_000,
           // Loading the source anew for each file would take longer than the tests, many of which wait on sockets.
           isolate: false,
           // Node would read these certificates in each of the hundreds of commands that the tests start.

@@ -21,7 +21,8 @@ test("with no terminal, demo prints the report, and its recording has the captur
   const { code, stdout } = await dcpscope(["demo"], { cwd });
   expect([code, stdout]).toEqual([
     0,
-    expect.stringMatching(/^Needs attention.*rollback-loop.* 1 +completed.* 512 +completed.* 3 +completed/s),
+    // The live feed may have printed the finding first.
+    expect.stringMatching(/^Needs attention.*rollback-loop.* 1 +completed.* 512 +completed.* 3 +completed/ms),
   ]);
   const { findings, takeovers } = await analyse(join(cwd, readdirSync(cwd)[0]));
   expect(findings).toMatchObject([{ code: "rollback-loop", vbuckets: [5, 130, 877], count: 18 }]);
