@@ -10,7 +10,12 @@ import { be, bytes, ethernet, ipv4, pcap, tcp } from "../helpers/pcap.ts";
 import { dial, echoServer, until } from "../helpers/sockets.ts";
 
 const MEMORY_CAP_MIB = 256;
-const PRINT_PEAK = 'data:text/javascript,process.on("exit",()=>console.error("peak",process.resourceUsage().maxRSS))';
+// On Linux, getrusage gives a child the peak of the parent that forked it, and the test runner's can be large.
+const PEAK =
+  process.platform === "linux"
+    ? String.raw`/VmHWM:\s*(\d+)/.exec(readFileSync("/proc/self/status","utf8"))[1]`
+    : "process.resourceUsage().maxRSS";
+const PRINT_PEAK = `data:text/javascript,${encodeURIComponent(`import{readFileSync}from"node:fs";process.on("exit",()=>console.error("peak",${PEAK}))`)}`;
 const CAPPED = { node: ["--max-old-space-size=128", "--import", PRINT_PEAK] };
 const time = 1.8e15;
 
@@ -118,7 +123,10 @@ test("a flood of connections in a capture meets the limit on open ones", async (
       ),
     ),
   }));
-  expect(await reportOn(pcap(flood))).toEqual({
+  // The connections at the limit take three quarters of the usual heap, which is where the analysis stops.
+  const roomier = { node: ["--max-old-space-size=144", "--import", PRINT_PEAK] };
+  const run = await dcpscope(["report", scratch("input", pcap(flood))], roomier);
+  expect(withinCap(run)).toEqual({
     code: 0,
     text: expect.stringContaining("More than 10,000 connections"),
   });
