@@ -1,5 +1,5 @@
 // Sorts the facts of all connections into threads: one for each consumer, or other client, and node.
-import { groupBy } from "../../base/collections.ts";
+import { groupBy, sum } from "../../base/collections.ts";
 import type { Situation } from "../evidence/causes.ts";
 import { firstToClose } from "../evidence/closing.ts";
 import { type Connection, nodeAt } from "../model/connection.ts";
@@ -35,8 +35,9 @@ const isUneventful = ({ fact }: JournalEntry): boolean =>
 /** The consumer leg repeats the producer leg, so what is the same on both is told once. */
 function withBothLegs(feed: Connection, own: JournalEntry[], relayed: Connection, theirs: JournalEntry[]): Excerpt[] {
   const connections = [feed, relayed];
+  const countOf = (entries: JournalEntry[]): number => sum(entries.map(({ count }) => count));
   const amount = (entries: JournalEntry[] = []): string =>
-    `${entries.reduce((sum, { count }) => sum + count, 0)}/${entries.reduce((sum, { numbers }) => sum + (numbers.get("items")?.total ?? 0), 0)}`;
+    `${countOf(entries)}/${sum(entries.map(({ numbers }) => numbers.get("items")?.total ?? 0))}`;
   const [ownByKey, theirsByKey] = [groupBy(own, ({ key }) => key), groupBy(theirs, ({ key }) => key)];
   const excerpts = own.map(
     (entry): Excerpt => ({ entry: new JournalEntry(entry.fact, entry.key).absorb(entry), connections }),
@@ -44,7 +45,7 @@ function withBothLegs(feed: Connection, own: JournalEntry[], relayed: Connection
   const twinOf = (key: string): JournalEntry | undefined => excerpts.find(({ entry }) => entry.key === key)?.entry;
   const others = [...theirsByKey].flatMap(([key, entries]): Excerpt[] => {
     const twin = amount(ownByKey.get(key)) === amount(entries) ? twinOf(key) : undefined;
-    if (twin) twin.echoes += entries.reduce((sum, { count }) => sum + count, 0);
+    if (twin) twin.echoes += countOf(entries);
     return twin ? [] : entries.map((entry) => ({ entry, connections, onConsumerLeg: true }));
   });
   const all = [...excerpts, ...others.filter(({ entry }) => entry.fact.kind !== "arrival")];
