@@ -82,7 +82,8 @@ function reportLockout(lockout: Lockout, context: CheckContext): void {
     follows: gone?.closed ?? undefined,
     effect: `kept ${clientOf(lockout)} from connecting`,
     topics: ["dial", "close", "wait reply"],
-    gist: (totals) => `${clientOf(lockout)} failed ${counted(totals.count, "time")} to connect to ${server} (${was})`,
+    gist: (totals) =>
+      `${clientOf(lockout)} failed ${counted(totals.count, "time")} to connect to ${server} (${alike === count ? "" : "mostly "}${was})`,
     message: (totals) =>
       `${capitalised(clientOf(lockout))} tried ${tries} to connect to ${server}. ${which} ${was}.${dropped?.seen ?? ""}${gotInAfter(lockout)}${totals.count > count ? ` It failed ${grouped(totals.count)} times in all.` : ""}`,
     advice: dropped?.advice ?? advice,

@@ -1,4 +1,6 @@
+import { expect, test } from "vitest";
 import { streaming } from "../../../../scripts/drivers/dialogue.ts";
+import { analyse } from "../../../../src/index.ts";
 import { testCheck } from "../../../helpers/checks.ts";
 import { beside, dials, NODE_2 } from "../../../helpers/scenes.ts";
 
@@ -63,4 +65,9 @@ testCheck("connect-failed", {
     { name: "dials to another service's port", input: () => dials(streaming(), 9, "refused", "10.0.0.1:5432") },
     { name: "a probe that connects and leaves", input: () => dials(streaming(), 9, "abandoned") },
   ],
+});
+
+test("the summary does not say that every attempt was refused when one was reset", async () => {
+  expect((await analyse("test/cases/node-stays-down.pcap")).summary).toMatch(/22 times .*\(mostly refused\)/);
+  expect((await analyse("test/cases/node-stays-down-late.pcap")).summary).toMatch(/\(refused\)/);
 });
