@@ -31,7 +31,7 @@ const INTRODUCTION = `# Limits
 
 <!-- npm run docs writes this page from scripts/limit-rows.ts -->
 
-These limits bound what an input or a peer can make dcpscope hold. A name such as \`limit-reached\` is the [finding](findings.md) that you get. The constants are in \`dissectors/limits.ts\` and \`src/base/limits.ts\`. A limit with no constant here is set in the module that uses it.`;
+dcpscope limits how much an input or a peer can make it store, and how long it waits. A name such as \`limit-reached\` is the [finding](findings.md) that you get. The constants are in \`dissectors/limits.ts\` and \`src/base/limits.ts\`. If a row names no constant, the limit is set in the module that uses it.`;
 
 export function limitReference(): string {
   const sections = Object.entries(LIMIT_ROWS).map(([heading, rows]) => {
@@ -39,7 +39,7 @@ export function limitReference(): string {
       const value = LIMITS.get(limit);
       return value === undefined ? [what, limit, past, ""] : [what, figure(limit, value), past, `\`${limit}\``];
     });
-    return `## ${heading}\n\n${table(["What", "Limit", "Past it", "Constant"], cells)}`;
+    return `## ${heading}\n\n${table(["What", "Limit", "What happens above the limit", "Constant"], cells)}`;
   });
   return `${[INTRODUCTION, ...sections].join("\n\n")}\n`;
 }

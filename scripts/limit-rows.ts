@@ -5,17 +5,17 @@ export type LimitRow = [what: string, limit: string, past: string];
 
 const ERROR = "An error";
 const REACHED = "`limit-reached`";
-const PROBLEM = "The frame gets a problem.";
+const PROBLEM = "The frame is marked with a problem.";
 const TLS_LOST = "`tls-encrypted`. The rest of the connection is not read.";
 const STOPS =
   "The analysis stops with a message, and the exit code is 2. The report covers what came before, and is never Healthy. The proxy still forwards and records.";
-const JOURNAL = "A repeat joins the last entry of its kind. New kinds are only counted.";
-const SETTLED = "The older half become findings as they stand.";
-const LIGHTER = "The lighter half are dropped, and counts get an error bound.";
+const JOURNAL = "A repeated event is added to the last entry of its kind. Other events are only counted.";
+const SETTLED = "The older half become findings, which later traffic no longer changes.";
+const LIGHTER = "The half with the lowest counts is dropped. The output says how wrong a count can be.";
 const BUNDLE = "An error. In a folder of inputs, `input-skipped`.";
 const PAUSES = "The proxy stops reading until there is room.";
 const OLDEST = "The oldest are dropped. Totals stay exact.";
-const LEFT_OUT = "Trouble comes first, and the page says what is left out.";
+const LEFT_OUT = "The page shows problems first, and says what it left out.";
 
 // biome-ignore format: one row to a line
 export const LIMIT_ROWS: Record<string, LimitRow[]> = {
@@ -32,19 +32,19 @@ export const LIMIT_ROWS: Record<string, LimitRow[]> = {
     ["A recorded event", "MAX_RECORDED_EVENT_BYTES", "`input-truncated`"],
     ["Out-of-order bytes held for one direction", "MAX_HELD_BYTES_PER_DIRECTION", "`bytes-missing`"],
     ["Out-of-order bytes held in all", "MAX_HELD_BYTES", "`bytes-missing`"],
-    ["Open connections", "MAX_OPEN_CONNECTIONS", "In a capture, `limit-reached`: those that were silent longest are dropped. The proxy refuses new ones, with a message."],
+    ["Open connections", "MAX_OPEN_CONNECTIONS", "In a capture, dcpscope drops the connections that were silent longest, and reports `limit-reached`. The proxy refuses new connections, with a message."],
     ["Segments between a packet and its copy across NAT", "NAT_RECENT_SEGMENTS", "They count as two connections."],
     ["Time between a packet and its copy across NAT", "1 s", "They count as two connections."],
-    ["Packets sampled to compare clocks, over all inputs", "CLOCK_SAMPLES", "The sample is thinned."],
+    ["Packets sampled to compare clocks, over all inputs", "CLOCK_SAMPLES", "dcpscope samples fewer packets."],
     ["Connections matched between captures, recordings and logs", "MAX_MATCHED_CONNECTIONS", "Later ones count twice."],
     ["Files in a folder", "MAX_FOLDER_FILES", ERROR],
   ],
   TLS: [
     ["A key log", "MAX_KEY_LOG_BYTES", "An error. A file that `SSLKEYLOGFILE` names is ignored instead."],
     ["Secrets kept", "MAX_TLS_SECRETS", "The oldest are forgotten."],
-    ["A connection before its first plain text", "MAX_TLS_HANDSHAKE_BYTES", "`tls-encrypted`"],
+    ["Bytes of a connection before its first decrypted data", "MAX_TLS_HANDSHAKE_BYTES", "`tls-encrypted`"],
     ["Records lost in a gap", "MAX_TLS_LOST_RECORDS", TLS_LOST],
-    ["Key updates lost in a gap", "2", TLS_LOST],
+    ["Key updates lost in a gap", "MAX_TLS_LOST_KEY_UPDATES", TLS_LOST],
     ["Failed attempts in a row to decrypt a record", "MAX_TLS_TRIALS", TLS_LOST],
   ],
   "Logs, bundles and pastes": [
@@ -53,7 +53,7 @@ export const LIMIT_ROWS: Record<string, LimitRow[]> = {
     ["Text before the first line of a known log", "LOG_LIMITS.preambleBytes", ERROR],
     ["Open replications or DCP connections in one node's log", "LOG_LIMITS.replications", REACHED],
     ["Nodes in all logs", "LOG_LIMITS.nodes", REACHED],
-    ["Statements of a node's log kept for one connection", "4,096", "The older half no longer give a finding its reason."],
+    ["Lines of a node's log kept for one connection", "4,096", "Findings no longer quote the older half."],
     ["Files in a support bundle", "BUNDLE_LIMITS.entries", BUNDLE],
     ["Logs in a support bundle", "BUNDLE_LIMITS.logs", BUNDLE],
     ["Unpacked logs of a bundle that are always read", "BUNDLE_LIMITS.harmlessBytes", "The next limit applies."],
@@ -66,13 +66,13 @@ export const LIMIT_ROWS: Record<string, LimitRow[]> = {
     ["Unanswered requests on a connection", "MAX_PENDING_REQUESTS", "`limit-reached`. The oldest are forgotten."],
     ["Open prepares on a connection", "MAX_OPEN_PREPARES", REACHED],
     ["Keys remembered by `--check-keys`", "MAX_REMEMBERED_KEYS", REACHED],
-    ["Entries in the journal of a connection", "MAX_JOURNAL_ENTRIES", JOURNAL],
-    ["Entries for failed dials and new maps", "MAX_SHARED_JOURNAL_ENTRIES", JOURNAL],
+    ["Events kept for the story, for one connection", "MAX_JOURNAL_ENTRIES", JOURNAL],
+    ["Events kept for the story, for failed connections and new maps", "MAX_SHARED_JOURNAL_ENTRIES", JOURNAL],
     ["Outages of one direction of a connection", "64", "The oldest are forgotten."],
     ["Polled vBuckets on a connection", "MAX_POLLS", "Further ones are not in the story."],
     ["Failed requests", "MAX_REFUSED_REQUESTS", SETTLED],
-    ["Settled waits", "MAX_SETTLED_WAITS", SETTLED],
-    ["Unacknowledged messages of a connection whose sizes are kept", "MAX_AUDITED_MESSAGES", "No miscount is named."],
+    ["Waits that lasted too long and have ended", "MAX_SETTLED_WAITS", SETTLED],
+    ["Unacknowledged messages of a connection whose sizes are kept", "MAX_AUDITED_MESSAGES", "dcpscope does not say which bytes the consumer counts wrongly."],
     ["Distinct refused messages on a connection", "MAX_REFUSED_MESSAGES", "Later ones merge by message and status."],
     ["Distinct findings", "MAX_FINDINGS", "Later ones merge by code, whatever their cause."],
   ],
@@ -80,7 +80,7 @@ export const LIMIT_ROWS: Record<string, LimitRow[]> = {
     ["Frames", "LIVE_HISTORY.frameBytes", OLDEST],
     ["Runs of frames in the UI's index", "LIVE_HISTORY.frameRuns", OLDEST],
     ["Snapshots", "LIVE_HISTORY.snapshots", OLDEST],
-    ["Streams that are over", "LIVE_HISTORY.streams", OLDEST],
+    ["Streams that have ended", "LIVE_HISTORY.streams", OLDEST],
     ["Takeovers", "LIVE_HISTORY.takeovers", OLDEST],
     ["Closed connections", "LIVE_HISTORY.connections", OLDEST],
     ["Lines of a node's log about closed connections", "LIVE_HISTORY.loggedLines", "The oldest closed connections are dropped."],
@@ -88,30 +88,33 @@ export const LIMIT_ROWS: Record<string, LimitRow[]> = {
   "The proxy and watch": [
     ["Listeners opened by `--cluster`", "MAX_CLUSTER_LISTENERS", "A message"],
     ["Bytes forwarded and not yet analysed", "MAX_UNANALYSED_BYTES", PAUSES],
-    ["Time that the proxy then waits for a stuck analysis", "ANALYSIS_STALL_MS", "The analysis and the recording get a gap."],
-    ["Events queued during that gap", "MAX_GAP_EVENTS", "`limit-reached`. New connections are left out of the analysis and the recording."],
+    ["Time that the proxy waits for a stuck analysis, once that queue is full", "ANALYSIS_STALL_MS", "The analysis and the recording get a gap."],
+    ["Events queued during a gap in the analysis", "MAX_GAP_EVENTS", "`limit-reached`. New connections are left out of the analysis and the recording."],
     ["Bytes waiting for the disk", "MAX_WRITE_BACKLOG_BYTES", `${PAUSES} Under \`watch\`, the kernel may drop packets.`],
-    ["Time that a stuck disk is waited for", "DISK_STALL_MS", "The recording gets a gap."],
-    ["Bytes queued during that gap", "32 MiB", "`limit-reached`. New connections are left out of the recording."],
-    ["Bytes waiting behind a fault", "MAX_DELAYED_BYTES", PAUSES],
+    ["Time that dcpscope waits for a stuck disk", "DISK_STALL_MS", "The recording gets a gap when the queue for the disk is full."],
+    ["Bytes queued during a gap in the recording", "MAX_GAP_BACKLOG_BYTES", "`limit-reached`. New connections are left out of the recording."],
+    ["Time that small writes to a recording are collected", "WRITE_GATHER_MS", "They are written. SIGKILL loses about this much of the traffic."],
+    ["Bytes that a `delay` or `stall` fault holds", "MAX_DELAYED_BYTES", PAUSES],
     ["Requests that a made-up reply waits for", "65,536", "The older half are no longer waited for."],
     ["Unread output of a live session", "MAX_UNREAD_OUTPUT_BYTES", "Findings and messages are skipped, with a line that says so."],
-    ["Handshake of one connection that a rotated part repeats", "4 MiB", "Further frames are not repeated."],
-    ["Handshakes of all connections that a rotated part repeats", "16 MiB", "Further frames are not repeated."],
+    ["Time that dcpscope waits for the reader of its output, after a stop signal", "READER_STALL_MS", "dcpscope exits without the rest of the output."],
+    ["Time that the proxy waits for the node to accept a connection", "10 s", "The proxy resets the client's connection."],
+    ["Handshake of one connection that a rotated part repeats", "HANDSHAKE_LIMITS.connectionBytes", "Further frames are not repeated."],
+    ["Handshakes of all connections that a rotated part repeats", "HANDSHAKE_LIMITS.totalBytes", "Further frames are not repeated."],
   ],
   "Replays and tests": [
     ["Frames held by `replay --listen` or `--to`", "The room in `$TMPDIR`", ERROR],
     ["Nodes of a re-enactment", "16", "Further recorded nodes share them."],
     ["Repeats of one step of a re-enactment", "6", "Later repeats are not played."],
-    ["A recorded silence that `test --reenact` allows for", "60 s", "A longer silence gives the connector no more time."],
-    ["The backfill that `test` writes to fill a window", "32 MiB", "A larger window is not filled."],
-    ["A line of a connector's output file", "128 MiB", "The line is cut."],
-    ["The body of an HTTP request to a simulated cluster", "64 MiB", "Status 413"],
+    ["Extra time that `test --reenact` allows for recorded silences", "MAX_TEST_SILENCE_MS", "A longer input gives the connector no more time."],
+    ["The backfill that `test` writes to fill a window", "MAX_TEST_BACKFILL_BYTES", "A larger window is not filled."],
+    ["A line of a connector's output file", "MAX_TEST_LINE_BYTES", "The line is cut."],
+    ["The body of an HTTP request to a simulated cluster", "MAX_HTTP_BODY_BYTES", "Status 413"],
   ],
   "Stats, filters and flags": [
     ["Keys counted by `stats`", "STATS_LIMITS.keys", LIGHTER],
     ["Collections counted by `stats`", "STATS_LIMITS.collections", LIGHTER],
-    ["Bytes of a key that `stats` keeps", "STATS_LIMITS.keyBytes", "Keys that start alike are told apart by length and hash."],
+    ["Bytes of a key that `stats` keeps", "STATS_LIMITS.keyBytes", "dcpscope compares longer keys by their start, length and hash."],
     ["Names of collections in `stats`", "STATS_LIMITS.names", "IDs are shown."],
     ["Rows of a table in `stats`", "STATS_LIMITS.top", ERROR],
     ["Nesting of a filter", "MAX_FILTER_DEPTH", ERROR],

@@ -22,6 +22,10 @@ export const MAX_TIMER_MS = 2 ** 31 - 1;
 export const MAX_WRITE_BACKLOG_BYTES = 16 * MiB;
 /** How long a disk may take nothing before the proxy stops waiting for it. */
 export const DISK_STALL_MS = 2000;
+/** In a gap of the recording. Past this, even the opening of a connection is not kept. */
+export const MAX_GAP_BACKLOG_BYTES = 2 * MAX_WRITE_BACKLOG_BYTES;
+/** Small writes are gathered for this long, which is also the most that a killed process loses. */
+export const WRITE_GATHER_MS = 100;
 /** Bytes forwarded and not yet analysed before the proxy stops reading. */
 export const MAX_UNANALYSED_BYTES = 16 * MiB;
 /** How long the main thread may then take nothing before the proxy stops waiting for it. */
@@ -30,9 +34,26 @@ export const ANALYSIS_STALL_MS = 2000;
 export const MAX_GAP_EVENTS = 100_000;
 /** Output of a live session that waits for its reader before more is skipped. */
 export const MAX_UNREAD_OUTPUT_BYTES = MiB / 4;
+/** After a request to stop, a reader that takes nothing for this long is left behind. */
+export const READER_STALL_MS = 2000;
 /** Bytes waiting behind a fault before the proxy stops reading. */
 export const MAX_DELAYED_BYTES = 4 * MiB;
 export const MAX_CLUSTER_LISTENERS = 256;
+
+/**
+ * The handshakes that a rotated part repeats. Those of one connection make one event, which a reader must be able to
+ * hold. A stream takes some 150 bytes, so `totalBytes` is 100 consumers of 1,024 vBuckets.
+ */
+export const HANDSHAKE_LIMITS = { connectionBytes: 4 * MiB, totalBytes: 16 * MiB };
+
+/** A recorded silence is played at its length, and the connector under test can get no further meanwhile. */
+export const MAX_TEST_SILENCE_MS = 60_000;
+/** Room for the usual windows of 10 to 20 MiB. More would take a sound connector too long. */
+export const MAX_TEST_BACKFILL_BYTES = 32 * MiB;
+/** The largest document, were every byte of it escaped. */
+export const MAX_TEST_LINE_BYTES = 128 * MiB;
+/** Room for the largest document, as JSON in JSON. */
+export const MAX_HTTP_BODY_BYTES = 64 * MiB;
 
 /** Room for the largest frame as spaced hex, and half of the longest string that V8 can hold. */
 export const MAX_PASTE_BYTES = 256 * MiB;
@@ -41,6 +62,7 @@ export const MAX_TLS_SECRETS = 500_000;
 /** Bytes of a TLS connection before its first plain text. */
 export const MAX_TLS_HANDSHAKE_BYTES = MiB / 4;
 export const MAX_TLS_LOST_RECORDS = 16_384;
+export const MAX_TLS_LOST_KEY_UPDATES = 2;
 /** Attempts to open a record, in a row, that may fail. */
 export const MAX_TLS_TRIALS = 100_000;
 

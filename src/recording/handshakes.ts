@@ -6,13 +6,10 @@ import type { Frame } from "../../dissectors/frame.ts";
 import { requestedRange } from "../../dissectors/hot-fields.ts";
 import { streamIdOf } from "../../dissectors/parts/framing-extras.ts";
 import { numberOf } from "../../dissectors/schema.ts";
+import { HANDSHAKE_LIMITS } from "../base/limits.ts";
 import { type SeenFrame, WireDecoder } from "../wire/decoder.ts";
 import { otherSide, type Side, type WireEvent } from "../wire/events.ts";
 
-/** A stream takes some 150 bytes, so this is 100 consumers of 1,024 vBuckets. Past it, nothing new is carried. */
-const MAX_CARRIED_BYTES = 16 * 1024 * 1024;
-/** One connection's frames make one event, which a reader must be able to hold. */
-const MAX_CONNECTION_BYTES = 4 * 1024 * 1024;
 /** With one direction out of view no request is ever answered, and each reply searches those that wait. */
 const MAX_UNANSWERED = 4096;
 /** The keys around a stored request and its reply. */
@@ -127,7 +124,8 @@ class Handshake {
   }
 
   private hasRoomFor({ length }: Frame): boolean {
-    return this.bytes + length <= MAX_CONNECTION_BYTES && this.total.bytes + length <= MAX_CARRIED_BYTES;
+    const { connectionBytes, totalBytes } = HANDSHAKE_LIMITS;
+    return this.bytes + length <= connectionBytes && this.total.bytes + length <= totalBytes;
   }
 
   private count(exchange: Exchange | undefined, sign: 1 | -1): void {

@@ -1,7 +1,7 @@
 // A recording of traffic that must keep flowing. A slow disk holds the sender back; one that hangs costs a gap.
 // Its events come from the sanitiser, which sees every byte even in a gap, and so never loses its place in a login.
 import { UserError } from "../base/errors.ts";
-import { DISK_STALL_MS, MAX_WRITE_BACKLOG_BYTES } from "../base/limits.ts";
+import { DISK_STALL_MS, MAX_GAP_BACKLOG_BYTES, MAX_WRITE_BACKLOG_BYTES } from "../base/limits.ts";
 import { byteSize, counted } from "../base/words.ts";
 import type { WireEvent } from "../wire/events.ts";
 import { GapTaker } from "../wire/gap.ts";
@@ -10,8 +10,6 @@ import type { RecordingWriter } from "./writer.ts";
 /** Checks are counted, not time, so that a busy or suspended process is not taken for a hung disk. */
 export const CHECK_MS = 250;
 const STALL_CHECKS = DISK_STALL_MS / CHECK_MS;
-/** Past this, even the opening of a connection is not kept. */
-const MAX_GAP_BACKLOG_BYTES = 2 * MAX_WRITE_BACKLOG_BYTES;
 
 export class LiveRecording {
   private idleChecks = 0;

@@ -4,11 +4,10 @@ import { rename, rm, stat } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { causeOf, errorCode, UserError } from "../base/errors.ts";
+import { WRITE_GATHER_MS } from "../base/limits.ts";
 import { type Destination, destinationLater, destinationNow } from "./destination.ts";
 
 const PRIVATE = 0o600;
-/** Small writes are gathered for this long, which is also the most that a killed process loses. */
-const GATHER_MS = 100;
 const BLOCK_BYTES = 1024 * 1024;
 
 /** A write shows no progress until it returns, so a slow disk is given small ones. */
@@ -105,7 +104,10 @@ export class OutputFile {
       if (this.filled === BLOCK_BYTES) this.flush();
     }
     // Behind a slow disk a block goes on filling, or a trickle would take a block every time.
-    this.timer ??= setTimeout(() => (this.backlog > this.filled ? this.timer?.refresh() : this.flush()), GATHER_MS);
+    this.timer ??= setTimeout(
+      () => (this.backlog > this.filled ? this.timer?.refresh() : this.flush()),
+      WRITE_GATHER_MS,
+    );
   }
 
   /** Settles once the backlog is on disk or has failed to get there. */

@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import { closeSync, existsSync, fstatSync, openSync, readSync } from "node:fs";
 import { type FieldValue, isFields } from "../../dissectors/schema.ts";
+import { MAX_TEST_LINE_BYTES } from "../base/limits.ts";
 
 /** Values are kept as digests, since a backfill has tens of megabytes of them. */
 type Digest = string;
@@ -52,8 +53,6 @@ function readLine(text: string): [key: string, Reading] | null {
 }
 
 const READ_BYTES = 4 * 1024 * 1024;
-/** The largest document, were every byte of it escaped. */
-const MAX_LINE_BYTES = 128 * 1024 * 1024;
 const NEWLINE = 0x0a;
 const QUOTED_LENGTH = 80;
 
@@ -102,7 +101,7 @@ export class ConnectorOutput {
   }
 
   private take(bytes: Buffer<ArrayBuffer>): void {
-    const end = bytes.length > MAX_LINE_BYTES ? bytes.length : bytes.lastIndexOf(NEWLINE) + 1;
+    const end = bytes.length > MAX_TEST_LINE_BYTES ? bytes.length : bytes.lastIndexOf(NEWLINE) + 1;
     this.unfinished = bytes.subarray(end);
     for (const text of bytes.toString("utf8", 0, end).split("\n")) {
       const line = readLine(text);

@@ -2,14 +2,13 @@
 import { dissect } from "../../dissectors/dissect.ts";
 import { systemClock } from "../base/clock.ts";
 import { sum } from "../base/collections.ts";
+import { MAX_TEST_SILENCE_MS } from "../base/limits.ts";
 import type { RecordedSession } from "../replay/recorded-session.ts";
 import { reenactment } from "../replay/reenact/reenact.ts";
 import { digestOfDocument } from "./delivery.ts";
 import type { Scenario } from "./scenarios.ts";
 import { Failure, type TestBed } from "./stage.ts";
 
-/** A recorded silence is played at its length, and the connector can get no further meanwhile. */
-const LONGEST_SILENCE_MS = 60_000;
 const CHANGES = ["mutation", "deletion", "expiration"];
 /** After these a sound connector may leave the vBucket alone, so no more of it is judged. */
 const FINAL_ENDS = ["filter_empty", "privileges_lost"];
@@ -49,7 +48,7 @@ export function reenacted(session: RecordedSession, tell: (line: string) => void
     linesTold++;
     tell(line);
   });
-  const silenceMs = Math.min(LONGEST_SILENCE_MS, (analysis.lastTime - (analysis.startTime ?? 0)) / 1000);
+  const silenceMs = Math.min(MAX_TEST_SILENCE_MS, (analysis.lastTime - (analysis.startTime ?? 0)) / 1000);
 
   async function follow(stage: TestBed): Promise<void> {
     beforeStep = () => takeStock(stage);

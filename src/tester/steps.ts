@@ -1,5 +1,6 @@
 // The steps that scenarios are made of. Each chooses all that it will do when it is made, so a seed fixes it.
 import { createHash } from "node:crypto";
+import { MAX_TEST_BACKFILL_BYTES } from "../base/limits.ts";
 import { byteSize, counted, vbucketList } from "../base/words.ts";
 import { sendNoops } from "./noops.ts";
 import type { PlannedWrite, TestBed } from "./stage.ts";
@@ -20,8 +21,6 @@ const SETTLE_MS = 250;
 const ASK_AGAIN_MS = 3000;
 const BACKFILL_ITEMS = 2000;
 const LARGE_DOCUMENT_BYTES = 5 * 1024 * 1024;
-/** Room for the usual windows of 10 to 20 MiB. More would take a sound connector too long. */
-const MOST_BACKFILL_BYTES = 32 * 1024 * 1024;
 
 const times = <T>(count: number, make: (index: number) => T): T[] => Array.from({ length: count }, (_, i) => make(i));
 
@@ -138,7 +137,7 @@ export class Steps {
       text: `Send ${counted(BACKFILL_ITEMS, "document")} from disk, more in all than the connector's window`,
       play: (stage) => {
         const window = Math.max(0, ...stage.analysis.connections.map(({ flow }) => flow.window ?? 0));
-        const each = Math.ceil(Math.min(1.25 * window, MOST_BACKFILL_BYTES) / BACKFILL_ITEMS);
+        const each = Math.ceil(Math.min(1.25 * window, MAX_TEST_BACKFILL_BYTES) / BACKFILL_ITEMS);
         stage.write(
           times(BACKFILL_ITEMS, () => this.set(`doc-${++this.keys}`, each)),
           { fromDisk: true },

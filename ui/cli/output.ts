@@ -3,7 +3,7 @@ import { closeSync } from "node:fs";
 import type { Writable } from "node:stream";
 import { isatty } from "node:tty";
 import { causeOf, errorCode, UserError } from "../../src/base/errors.ts";
-import { MAX_UNREAD_OUTPUT_BYTES } from "../../src/base/limits.ts";
+import { MAX_UNREAD_OUTPUT_BYTES, READER_STALL_MS } from "../../src/base/limits.ts";
 import { printable, printableJson } from "../../src/base/printable.ts";
 import { type Line, type Palette, paint } from "../text/styled.ts";
 import { Outlet } from "./outlet.ts";
@@ -22,9 +22,6 @@ process.on("exit", () => {
   for (const fd of terminals) if (!isatty(fd)) closeSync(fd);
 });
 
-/** After a request to stop, a reader that takes nothing for this long is left behind. */
-const PATIENCE_MS = 2000;
-
 let outlets: { out: Outlet; err: Outlet } | undefined;
 export const stdout = (): Writable => outlets?.out ?? process.stdout;
 const stderr = (): Writable => outlets?.err ?? process.stderr;
@@ -35,8 +32,8 @@ export function neverBlockOnOutput(stop: AbortSignal): void {
   const [out, err] = [new Outlet(process.stdout), new Outlet(process.stderr)];
   outlets = { out, err };
   stop.addEventListener("abort", () => {
-    out.patienceMs = PATIENCE_MS;
-    err.patienceMs = PATIENCE_MS;
+    out.patienceMs = READER_STALL_MS;
+    err.patienceMs = READER_STALL_MS;
   });
 }
 

@@ -1,11 +1,9 @@
 // Opens one direction's records in turn. A record's number and key are not on the wire, so after a loss they are
 // searched for; the record's tag proves the guess. A key update is found the same way, and needs no parsing.
-import { MAX_TLS_LOST_RECORDS, MAX_TLS_TRIALS } from "../../base/limits.ts";
+import { MAX_TLS_LOST_KEY_UPDATES, MAX_TLS_LOST_RECORDS, MAX_TLS_TRIALS } from "../../base/limits.ts";
 import { type Epoch, type Opened, RECORD_HEADER_BYTES, TAG_BYTES } from "./keys.ts";
 
 const SMALLEST_RECORD_BYTES = RECORD_HEADER_BYTES + TAG_BYTES;
-/** The present key, and those that may have replaced it out of view. */
-const EPOCHS_TRIED = 3;
 
 export class Opener {
   /** A record has opened under a key that protects data. */
@@ -24,7 +22,8 @@ export class Opener {
     const expected = this.attempt(this.epoch, this.number, record);
     if (expected) return expected;
     const epochs = [this.epoch];
-    for (let next = this.epoch.next(); next && epochs.length < EPOCHS_TRIED; next = next.next()) epochs.push(next);
+    for (let next = this.epoch.next(); next && epochs.length <= MAX_TLS_LOST_KEY_UPDATES; next = next.next())
+      epochs.push(next);
     const mostLost = Math.min(unread / SMALLEST_RECORD_BYTES, MAX_TLS_LOST_RECORDS);
     for (let lost = 0; lost <= mostLost && !this.exhausted; lost++)
       for (const epoch of epochs) {

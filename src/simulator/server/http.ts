@@ -3,6 +3,8 @@ import { createServer, type IncomingMessage, type ServerResponse } from "node:ht
 import type { Duplex } from "node:stream";
 import { type Fields, isFields, listOf, numberOf } from "../../../dissectors/schema.ts";
 import { causeOf } from "../../base/errors.ts";
+import { MAX_HTTP_BODY_BYTES } from "../../base/limits.ts";
+import { byteSize } from "../../base/words.ts";
 import { objectAt } from "../../wire/cluster-map.ts";
 import { NODE_VERSION } from "../cluster/map.ts";
 import { duplexPair } from "./duplex-pair.ts";
@@ -41,8 +43,6 @@ interface MapSource {
 }
 
 const VERSION = `${NODE_VERSION}-enterprise`;
-/** Room for the largest document, as JSON in JSON. */
-const MAX_BODY_BYTES = 64 * 1024 * 1024;
 /** The major version in the high 16 bits, and the minor in the low. */
 const COMPATIBILITY = 0x7_0006;
 const RAM_BYTES = 256 * 1024 * 1024;
@@ -142,11 +142,14 @@ async function serveRequest(source: MapSource, request: IncomingMessage, respons
   let size = 0;
   for await (const chunk of request) {
     size += chunk.length;
-    if (size <= MAX_BODY_BYTES) chunks.push(chunk);
+    if (size <= MAX_HTTP_BODY_BYTES) chunks.push(chunk);
   }
   const answer: HttpAnswer | undefined =
-    size > MAX_BODY_BYTES
-      ? { status: 413, body: JSON.stringify({ error: "a request's body may have 64 MiB at most" }) }
+    size > MAX_HTTP_BODY_BYTES
+      ? {
+          status: 413,
+          body: JSON.stringify({ error: `the body is over the limit of ${byteSize(MAX_HTTP_BODY_BYTES)}` }),
+        }
       : await source.routes?.({ method, url, headers, body: Buffer.concat(chunks) });
   if (answer) {
     response.statusCode = answer.status ?? 200;
