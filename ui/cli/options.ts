@@ -67,7 +67,7 @@ function invalid(expected: string): never {
 export const time = (text: string): number =>
   parseDuration(/^[\d.]+$/.test(text) ? `${text}s` : text) ?? invalid("a time such as 500ms or 5s");
 export const count = (text: string): number =>
-  /^[1-9]\d{0,8}$/.test(text) ? Number(text) : invalid("a whole number from 1");
+  /^[1-9]\d{0,8}$/.test(text) ? Number(text) : invalid("a whole number of 1 or more");
 export const parseWholeNumber = (text: string): number =>
   /^\d{1,15}$/.test(text) ? Number(text) : invalid("a whole number");
 export const scenarios = (name: string, earlier?: string[]): string[] =>
@@ -92,7 +92,7 @@ export const ports = (text: string, earlier: number[] = []): number[] => [
 export function size(text: string): number {
   const [, amount, unit = ""] = /^(\d+(?:\.\d+)?)\s*([kmg]?)(?:i?b)?$/i.exec(text) ?? [];
   const bytes = Number(amount) * 1024 ** ["", "k", "m", "g"].indexOf(unit.toLowerCase());
-  return bytes >= 1024 ? bytes : invalid("a size from 1K, such as 100M");
+  return bytes >= 1024 ? bytes : invalid("a size of 1K or more, such as 100M");
 }
 
 export function credentials({ user = process.env.DCPSCOPE_USER }: { user?: string }): Credentials | undefined {
@@ -117,9 +117,19 @@ export const analysisOptions = (flags: ReportFlags, inputs: string[] = []): Anal
 export const withDecodeFlags = (command: Command): Command =>
   command
     .optionsGroup("Decoding:")
-    .addOption(new Option("--dialect <name>", "override the detected dialect").choices(["dcp", "upr-draft"]))
-    .addOption(new Option("--collections <state>", "whether keys have a collection prefix").choices(["on", "off"]))
-    .option("--keep-secrets", "do not blank credentials");
+    .addOption(
+      new Option("--dialect <name>", "use this protocol dialect, instead of detecting it").choices([
+        "dcp",
+        "upr-draft",
+      ]),
+    )
+    .addOption(
+      new Option("--collections <state>", "whether keys have a collection prefix (default: detect it)").choices([
+        "on",
+        "off",
+      ]),
+    )
+    .option("--keep-secrets", "keep credentials in the output, instead of hiding them");
 
 export const withReportFlags = (command: Command): Command =>
   withDecodeFlags(
@@ -127,16 +137,21 @@ export const withReportFlags = (command: Command): Command =>
       .optionsGroup("Report:")
       .option("--json", "print the report as one JSON object")
       .option("-v, --verbose", "list every finding, takeover and stream")
-      .addOption(new Option("--fail-on <level>", "exit 1 on a finding this grave").choices(["error", "warning"]))
-      .option("--slow-takeover <time>", "when a takeover phase is slow (default: 5s)", time)
-      .option("--check-keys", "look for a key repeated in a snapshot; costs memory"),
+      .addOption(
+        new Option("--fail-on <level>", "exit with 1 if a finding has this severity or a higher one").choices([
+          "error",
+          "warning",
+        ]),
+      )
+      .option("--slow-takeover <time>", "warn if a takeover phase takes longer than this (default: 5s)", time)
+      .option("--check-keys", "check that no key occurs twice in a snapshot; uses more memory"),
   );
 
 export const withViewFlags = (command: Command): Command =>
   withReportFlags(
     command
       .optionsGroup("Terminal UI:")
-      .option("--no-ui", "print findings and a report instead")
+      .option("--no-ui", "print findings and a report, instead of opening the UI")
       .option("--ascii", "draw with ASCII only")
       .option("--filter <expr>", "start the UI with this filter"),
   );
@@ -146,14 +161,14 @@ export const withSessionFlags = (command: Command): Command =>
   command
     .option("--metrics <[host:]port>", "serve Prometheus metrics at /metrics")
     .optionsGroup("Recording:")
-    .option("--record <file>", "record the session")
+    .option("--record <file>", "write the traffic to this .dcprec file")
     .option("--force", "overwrite an existing recording")
-    .option("--redact", "replace keys, values and xattrs in the recording")
-    .option("--rotate-size <size>", "start a new numbered file past this size, such as 100M", size)
-    .option("--rotate-keep <count>", "keep only this many of the files (default: 10)", count)
+    .option("--redact", "hide the keys, values and xattrs of documents in the recording")
+    .option("--rotate-size <size>", "start a new numbered file at this size, such as 100M", size)
+    .option("--rotate-keep <count>", "keep this many of the newest files (default: 10)", count)
     .option(
       "--rotate-save <count>",
-      "and up to this many older ones around warnings (default: 12 in watch, else 0)",
+      "also keep up to this many older files that show warnings or errors (default: 12 in watch, otherwise 0)",
       parseWholeNumber,
     );
 
@@ -162,8 +177,8 @@ const withListenerFlags = (command: Command): Command =>
     command.option("--fault <rule>", "inject a fault: ACTION when FILTER [once|every N]; repeatable", repeated),
   )
     .optionsGroup("TLS:")
-    .option("--tls-cert <file>", "speak TLS to clients, with this PEM certificate")
-    .option("--tls-key <file>", "its private key");
+    .option("--tls-cert <file>", "accept TLS from clients, with this PEM certificate")
+    .option("--tls-key <file>", "the private key for --tls-cert");
 
 /** For a live session with no node behind it. */
 export const withServerFlags = (command: Command): Command => withViewFlags(withListenerFlags(command));
@@ -171,10 +186,10 @@ export const withServerFlags = (command: Command): Command => withViewFlags(with
 export const withLiveFlags = (command: Command): Command =>
   withViewFlags(
     withListenerFlags(command)
-      .option("--upstream-tls", "speak TLS to the node, and verify it")
-      .option("--upstream-ca <file>", "trust this authority for the node")
-      .option("--upstream-servername <name>", "the name in the node's certificate")
-      .option("--upstream-cert <file>", "a client certificate for the node")
-      .option("--upstream-key <file>", "its private key")
+      .option("--upstream-tls", "use TLS to the node, and verify its certificate")
+      .option("--upstream-ca <file>", "verify the node's certificate against this certificate authority")
+      .option("--upstream-servername <name>", "expect this name in the node's certificate")
+      .option("--upstream-cert <file>", "send this client certificate to the node")
+      .option("--upstream-key <file>", "the private key for --upstream-cert")
       .option("--upstream-insecure", "accept any certificate from the node"),
   );

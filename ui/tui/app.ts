@@ -140,7 +140,8 @@ export class App implements ViewHost {
       this.tell(`Frame ${number} is no longer kept.`);
       return;
     }
-    if (this.scan && !this.scan.includes(number)) this.clearFilter("The filter hid that frame, so it was cleared.");
+    if (this.scan && !this.scan.includes(number))
+      this.clearFilter("The filter was cleared, because it hid that frame.");
     this.view = this.frames;
     this.frames.show(number);
   }
@@ -200,7 +201,7 @@ export class App implements ViewHost {
     const { session, view, whole } = this;
     const { width } = size;
     if (width < LEAST.width || size.height < LEAST.height)
-      return paragraph(`The window is too small: ${width}x${size.height}. It is best from 80x24.`, width);
+      return paragraph(`The window is too small: ${width}x${size.height}. Make it 80x24 or larger.`, width);
     this.narrow();
     const alert = session.alert() ?? session.store.log.failure;
     const alertLines =
@@ -266,7 +267,7 @@ export class App implements ViewHost {
   private turnToConsumer(step: number): void {
     const choices = [undefined, ...consumersOf(this.whole)];
     this.consumerId = choices.at((choices.indexOf(this.consumer) + step) % choices.length)?.id ?? null;
-    if (choices.length === 1) this.tell("No consumer is in view.");
+    if (choices.length === 1) this.tell("The input shows no consumer.");
   }
 
   private goToHeadline(visiting: string | null): void {
@@ -289,7 +290,7 @@ export class App implements ViewHost {
   private reveal(shown: (overview: Overview) => boolean): void {
     if (this.consumer && !shown(ofConsumer(this.whole, this.consumer))) this.consumerId = null;
     this.narrow();
-    if (!shown(this.overview)) this.clearFilter("The filter hid that, so it was cleared.");
+    if (!shown(this.overview)) this.clearFilter("The filter was cleared, because it hid that row.");
   }
 
   /** Selects it in every view, and turns to the one that shows it best. */
@@ -378,7 +379,7 @@ export class App implements ViewHost {
     else if (name === ".") playback.step();
     else if (name === "]") playback.speed = SPEEDS.find((speed) => speed > playback.speed) ?? playback.speed;
     else if (name === "[") playback.speed = SPEEDS.findLast((speed) => speed < playback.speed) ?? playback.speed;
-    else if (name === "<" && !playback.rewindable) this.tell("A pipe cannot be read again, so there is no going back.");
+    else if (name === "<" && !playback.rewindable) this.tell("Cannot go back, because the input is a pipe.");
     else if (name === "<" || name === ">") playback.seekBy(name === "<" ? -SEEK_MICROS : SEEK_MICROS);
     else return false;
     return true;

@@ -46,7 +46,7 @@ export class FilterPrompt {
     const from = Math.max(0, cursor - width + 8);
     const above = mistake
       ? tinted(` column ${mistake.column}: ${mistake.problem}`, "red")
-      : dim(' Such as: vbucket in 0..63 and key contains "user". Enter applies, Esc cancels.');
+      : dim(' Example: vbucket in 0..63 and key contains "user". Enter applies, Esc cancels.');
     return [
       [above],
       [bold(" / "), text.slice(from, cursor), { text: text[cursor] ?? " ", inverse: true }, text.slice(cursor + 1)],

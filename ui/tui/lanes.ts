@@ -51,7 +51,7 @@ function noActiveBracket({ noActive, phases, source }: Move, widths: number[]): 
   if (!noActive)
     return [
       " ".repeat(LABEL_WIDTH),
-      dim(source === "active" ? "the source has stayed active" : "no active copy: for how long is not known"),
+      dim(source === "active" ? "the source has stayed active" : "no active copy, for an unknown time"),
     ];
   const drain = phases.findIndex(({ name }) => name === "drain");
   const before = widths.slice(0, Math.max(0, drain)).reduce((sum, width) => sum + width, LABEL_WIDTH);

@@ -72,7 +72,11 @@ const UNKNOWN_COUNTS = "snapshots, items and bytes unknown: a log does not hold 
 const faultOf = (row: StreamRow | undefined): Line =>
   row?.finding ? [bold(` ${row.finding.code}`, SEVERITY_COLOUR[row.finding.severity]), dim(";")] : [];
 
-const SEAM_VERBS = { skipped: "skipped", repeated: "was sent again", "read-by-others": "left to its group" };
+const SEAM_VERBS = {
+  skipped: "skipped",
+  repeated: "was sent again",
+  "read-by-others": "another member of its group read",
+};
 
 /** The newest of each kind. */
 const seamsText = (seams: Seam[]): Line =>

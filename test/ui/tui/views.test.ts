@@ -136,7 +136,7 @@ describe("Frames", () => {
 test("Flow charts throughput and the window, beside what was negotiated", async () => {
   const ui = await show("flow-control-stall");
   await ui.press("5");
-  expect(ui.text()).toMatch(/throughput .*outstanding .*window on top/);
+  expect(ui.text()).toMatch(/throughput .*outstanding .*top line: window/);
   expect(ui.text().match(/[\u2801-\u28ff]/g).length).toBeGreaterThan(100);
   expect(ui.text()).toContain("connection_buffer_size=4096");
 });
@@ -174,7 +174,7 @@ describe("throughout", () => {
     await ui.press("\x1b[<65;5;5M", KEY.pageDown);
     expect(ui.line(/^▸/)).toMatch(/^▸ +10 /);
     await ui.press("?");
-    expect(ui.text()).toMatch(/zoom in.*an injected fault/s);
+    expect(ui.text()).toMatch(/zoom the time axis.*an injected fault/s);
   });
 
   test("it redraws on resize, and says when there is no room", async () => {

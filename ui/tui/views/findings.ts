@@ -74,7 +74,7 @@ export class FindingsView implements View {
         host,
         size,
         doubts[0]
-          ? `No findings, but that is inconclusive. ${doubts[0].message}`
+          ? `No findings, but the verdict is inconclusive. ${doubts[0].message}`
           : "No findings: this traffic looks healthy.",
         doubts[0]?.advice ?? "Press 1 for the streams, or 5 for throughput.",
       );

@@ -158,7 +158,7 @@ export class FlowView implements View {
     const title = (unit: string): Line => [
       bold("outstanding", "blue"),
       ` ${unit}, `,
-      tinted(inReach ? "window on top" : "window far above", inReach ? "red" : "dim"),
+      tinted(inReach ? "top line: window" : "far below the window", inReach ? "red" : "dim"),
     ];
     return [throughput, draw(title, [...limit, { values: outstanding, colour: "blue" }])];
   }

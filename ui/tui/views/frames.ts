@@ -92,7 +92,7 @@ export class FramesView implements View {
       return emptyView(
         host,
         size,
-        "These frames have left the live history.",
+        "These frames are too old, and are no longer kept.",
         "Press Space to resume. A recording keeps every frame.",
       );
     if (count === 0) return emptyView(host, size, "No frames.", "Press 6 to see what the input holds.");
@@ -197,8 +197,8 @@ export class FramesView implements View {
     if (other === null)
       this.host.tell(
         frame.isResponse
-          ? "Its request is not in view."
-          : "No response to it is in view; stream messages get one only on error.",
+          ? "The input does not have its request."
+          : "The input has no response to it. A stream message gets one only on error.",
       );
     else this.host.showFrame(other);
   }

@@ -64,7 +64,7 @@ export class StoryView implements View {
     const { host, selection } = this;
     this.catchUp();
     const { lines } = this;
-    if (lines.length === 0) return emptyView(host, size, "There is nothing to tell.", "Press 4 for the frames.");
+    if (lines.length === 0) return emptyView(host, size, "The story has no events.", "Press 4 for the frames.");
     const height = size.height - 1;
     // A line takes about two rows, so this makes a page of them.
     selection.layout(lines.length, height >> 1);

@@ -105,9 +105,9 @@ function remarks({ takeover }: Move): string[] {
     .filter(Boolean)
     .map((chains) => valueText(chains).replaceAll('"', ""));
   return [
-    oldProducer && "State 2 opened it: pending, from an old producer.",
+    oldProducer && "It began with state 2, which means pending from an old producer.",
     command &&
-      `Takeover Stream named "${command.name}"${command.refusal ? ` and was refused with ${command.refusal}` : ""}.${legs.length === 0 ? " No stream of that name is in view." : ""}`,
+      `Takeover Stream named "${command.name}"${command.refusal ? ` and was refused with ${command.refusal}` : ""}.${legs.length === 0 ? " The input has no stream of that name." : ""}`,
     topology.length > 0 && `topology ${topology.join(", then ")}`,
   ].filter((remark) => typeof remark === "string");
 }

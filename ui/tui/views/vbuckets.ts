@@ -120,7 +120,7 @@ export class VbucketsView implements View {
       ...lines,
       ...key,
       rule([bold(`vb ${this.cursor}`)], size.width),
-      ...(own?.map(describe) ?? [[dim(" No stream of this vBucket is in view.")]]),
+      ...(own?.map(describe) ?? [[dim(" The input has no stream of this vBucket.")]]),
     ];
   }
 
