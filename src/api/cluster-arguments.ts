@@ -2,6 +2,7 @@
 import { inspect } from "node:util";
 import { MAX_KEY_BYTES } from "../../dissectors/parts/document-key.ts";
 import { UserError } from "../base/errors.ts";
+import { byteSize } from "../base/words.ts";
 import { MAX_VALUE_BYTES } from "../simulator/cluster/documents.ts";
 import { DEFAULT_NAME } from "../simulator/cluster/manifest.ts";
 
@@ -27,20 +28,24 @@ export function keyBytes(key: string): Buffer {
 
 export function valueBytes(value: unknown): Buffer {
   const stored: Uint8Array | string | undefined = value instanceof Uint8Array ? value : JSON.stringify(value);
-  if (stored === undefined) throw new UserError(`a value must be bytes or have a JSON form, unlike ${inspect(value)}`);
-  if (Buffer.byteLength(stored) > MAX_VALUE_BYTES) throw new UserError("a value may have 20 MiB at most");
+  if (stored === undefined)
+    throw new UserError(`a value must be bytes or something that JSON can store, not ${inspect(value)}`);
+  if (Buffer.byteLength(stored) > MAX_VALUE_BYTES)
+    throw new UserError(`a value must not be larger than ${byteSize(MAX_VALUE_BYTES)}`);
   return Buffer.from(stored);
 }
 
 export function bucketName(name: string): string {
   if (typeof name === "string" && BUCKET_NAME.test(name)) return name;
-  throw new UserError(`a bucket's name has 1 to 100 letters, digits, and the signs _ . % -, unlike ${inspect(name)}`);
+  throw new UserError(
+    `${inspect(name)} is not a valid bucket name. Use 1 to 100 letters, digits and the signs _ . % -`,
+  );
 }
 
 export function collectionPath(path: string): { scope: string; collection: string } {
   const [, scope = DEFAULT_NAME, collection] = (typeof path === "string" && COLLECTION_PATH.exec(path)) || [];
   if (collection) return { scope, collection };
   throw new UserError(
-    `a collection is named NAME or SCOPE.NAME, in letters, digits, and the signs _ % -, unlike ${inspect(path)}`,
+    `${inspect(path)} is not a valid collection name. Write NAME or SCOPE.NAME, with letters, digits and the signs _ % -`,
   );
 }

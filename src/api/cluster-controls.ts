@@ -39,7 +39,8 @@ function undelivered(cluster: Cluster, analysis: Analysis, id: number): string |
   if (feeds.length === 0 && !(cluster.vbucket(id).highSeqno > 0 && cluster.isSent(id))) return "no client streams it";
   if (!cluster.isSent(id)) return "the client has stopped reading or acknowledging";
   const seen = analysis.model.subscriptionsOf(id).map(({ latest }) => latest?.lastSeqno ?? 0);
-  if (feeds.some(({ lastSent }) => lastSent > 0 && !seen.includes(lastSent))) return "held up on its way";
+  if (feeds.some(({ lastSent }) => lastSent > 0 && !seen.includes(lastSent)))
+    return "the changes were sent, but have not passed the proxy and its faults";
   const polling = feeds.some(({ link, lastSent }) => link.pollsPersistence && cluster.mayBeHeldBack(id, lastSent));
   return polling ? "the client has not polled for its persistence" : null;
 }
@@ -76,7 +77,7 @@ export function controlsOf(cluster: Cluster, { server, listeners, proxy, analysi
     const { collection } = manifest.find(path.scope, path.collection);
     if (collection !== undefined) return collection;
     const known = [...manifest.collections.keys()].map((id) => manifest.pathOf(id));
-    throw new UserError(`there is no collection ${name}; there are ${known.join(", ")}`);
+    throw new UserError(`there is no collection ${name}. The collections are ${known.join(", ")}`);
   }
 
   function writeOf(change: Change): Write {
@@ -156,7 +157,7 @@ export function controlsOf(cluster: Cluster, { server, listeners, proxy, analysi
     endStream(vbucket, reason = "state_changed") {
       const reasons = Object.values(END_REASONS);
       if (!reasons.includes(reason))
-        throw new UserError(`${inspect(reason)} is no reason to end a stream; there are ${reasons.join(", ")}`);
+        throw new UserError(`${inspect(reason)} is not a Stream End reason. Use one of ${reasons.join(", ")}`);
       open().endStream(vbucket, reason);
     },
     cut: (node) => open().cut(node),

@@ -61,7 +61,7 @@ export function literalOf({ kind, text }: Token, comparing: Comparing): Literal 
   const truth = kind === "word" && (text === "true" || text === "false");
   if (use === "contains" && !field.words && (field.kind === "number" || field.kind === "boolean"))
     fail(`"contains" needs text, and ${name} is a ${field.kind}`);
-  if (field.kind === "boolean") return truth ? text === "true" : fail(`${name} is true or false`);
+  if (field.kind === "boolean") return truth ? text === "true" : fail(`${name} must be true or false`);
   // Anything else in quotes is compared with the time's ISO text.
   if (field.kind === "time" && use !== "contains")
     return (

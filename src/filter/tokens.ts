@@ -39,7 +39,7 @@ const ALIASES: Record<string, string> = { "&&": "and", "||": "or", "!": "not", "
 function unreadable(source: string, at: number): string {
   const character = source[at] ?? "";
   if (character === "=") return 'to compare, write "=="';
-  if (`"'`.includes(character)) return "this string is never closed";
+  if (`"'`.includes(character)) return "this string has no closing quote";
   return /\d/.test(character)
     ? "this is not a whole number in decimal or 0x hex"
     : `unexpected ${JSON.stringify(character)}`;

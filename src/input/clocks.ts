@@ -88,7 +88,7 @@ function nameOf(group: Survey[]): string {
 function describe(moved: Survey[], reference: Survey[], shift: number, error: number): string {
   const margin = duration(Math.max(error, 10));
   if (shift === 0) return `The clocks of ${nameOf(moved)} and ${nameOf(reference)} agree to within ${margin}.`;
-  return `The clock of ${nameOf(moved)} is ${duration(Math.abs(shift))} ${shift > 0 ? "behind" : "ahead of"} that of ${nameOf(reference)}, give or take ${margin}, going by packets that both saw. Its times were corrected.`;
+  return `The clock of ${nameOf(moved)} is ${duration(Math.abs(shift))} ${shift > 0 ? "behind" : "ahead of"} that of ${nameOf(reference)}, to within ${margin}. dcpscope measured this on packets that both captures have, and corrected the times.`;
 }
 
 /** Clocks that can be compared are set by the one that saw most. */

@@ -18,7 +18,7 @@ function collect(folder: string, files: string[]): string[] {
     if (entry.name.startsWith(".")) continue;
     if (entry.isDirectory()) collect(path, files);
     else if (statOf(path)?.isFile() && files.push(path) > MAX_FOLDER_FILES)
-      throw new Error(`it holds more than ${grouped(MAX_FOLDER_FILES)} files; name those that matter`);
+      throw new Error(`it holds more than ${grouped(MAX_FOLDER_FILES)} files. Name only the files that you need`);
   }
   return files;
 }

@@ -45,7 +45,7 @@ export function describeOtherCapture(head: Buffer, path: string): string | null 
 export function describeForeign(head: Buffer): string {
   const archive = ARCHIVES.get(head.toString("hex", 0, 4));
   if (isZipHead(head))
-    return "it is a zip archive, which cannot be read from a pipe or from another archive; name its file";
+    return "it is a zip archive, which cannot be read from a pipe or from another archive. Give the path of the zip";
   if (archive) return `it is ${archive}; unpack it first`;
   if (head.toString("latin1", 257, 262) === "ustar") return "it is a tar archive; unpack it first";
   const hint = isMagic(head[0] ?? 0) ? " (for bare frames, pipe it through xxd into dcpscope decode -)" : "";
@@ -59,6 +59,6 @@ export function describeText(opening: Buffer): string {
   const text = lines.join("\n");
   if (holdsFrames(lines)) return `${what}. It holds the bytes of frames, which \`dcpscope decode - < FILE\` reads`;
   if (isServerLog(text))
-    return "it is text from a server, but no line is whole as memcached.log or debug.log has it. Give the log's own file";
+    return "it is text from a server, but it has no complete line of memcached.log or debug.log. Give the original log file";
   return isLog(text) ? `${what}. ${NOT_OUR_LOG}` : what;
 }

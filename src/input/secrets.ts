@@ -11,7 +11,9 @@ async function readKeyLog(path: string): Promise<Buffer> {
   try {
     const bytes = await wholeText(resolve(path), MAX_KEY_LOG_BYTES);
     if ((await import("./tls/key-log.ts")).isKeyLog(bytes)) return bytes;
-    throw new UserError("it has no line such as CLIENT_RANDOM or CLIENT_TRAFFIC_SECRET_0 (a private key will not do)");
+    throw new UserError(
+      "it has no line such as CLIENT_RANDOM or CLIENT_TRAFFIC_SECRET_0 (a private key is not a key log)",
+    );
   } catch (error) {
     throw new UserError(`cannot read the key log ${path}: ${causeOf(error)}`);
   }

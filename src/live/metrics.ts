@@ -61,7 +61,7 @@ function buildRegistry(observer: Observer): Registry {
   add(
     Gauge,
     "outstanding_bytes",
-    "Bytes charged and not yet acknowledged.",
+    "Flow-control bytes sent and not yet acknowledged.",
     sum(open.map((connection) => Math.max(0, connection.outstandingBytes ?? 0))),
   );
   add(
@@ -73,7 +73,7 @@ function buildRegistry(observer: Observer): Registry {
   add(
     Counter,
     "feed_seconds_total",
-    "The time of all feeds, by who held them back.",
+    "The time of all feeds, by the party that limited them.",
     Object.entries(totalSpent(assessment)).map(([by, micros]) => [{ by }, micros / 1e6]),
   );
   const ages = open.flatMap(({ pace }) =>
@@ -93,25 +93,30 @@ function buildRegistry(observer: Observer): Registry {
   );
   add(Gauge, "verdict", "1 for the present verdict.", tally("verdict", VERDICTS, [verdict]));
   const usual: Samples = FINDING_KINDS.map((labels) => [labels, 0]);
-  add(Gauge, "findings", "Occurrences of each finding. A wait that has been settled counts as a note.", [
+  add(Gauge, "findings", "Occurrences of each finding. A wait that has ended counts as a note.", [
     ...usual,
     ...findings.map(({ code, severity, count }): Samples[number] => [{ code, severity }, count]),
   ]);
   add(
     Gauge,
     "part_failed",
-    "1 for a part that has stopped while traffic flows on.",
+    "1 for a part that has stopped while traffic is still forwarded.",
     tally("part", ["analysis", "recording", "UI"], [...observer.failures.keys()]),
   );
   const { stalled, gaps, skippedBytes } = observer.disk;
   add(Gauge, "recording_stalled", "1 while the recording's disk hangs.", Number(stalled));
-  add(Counter, "recording_gaps_total", "Gaps that the recording took because its disk hung.", gaps);
-  add(Counter, "recording_skipped_bytes_total", "Bytes forwarded in those gaps, and not recorded.", skippedBytes);
-  add(Counter, "analysis_gaps_total", "Gaps taken because the analysis was stuck.", observer.missed.gaps);
+  add(Counter, "recording_gaps_total", "Gaps in the recording, because its disk was stuck.", gaps);
+  add(
+    Counter,
+    "recording_skipped_bytes_total",
+    "Bytes forwarded and not recorded, because the disk was stuck.",
+    skippedBytes,
+  );
+  add(Counter, "analysis_gaps_total", "Gaps in the analysis, because it was stuck.", observer.missed.gaps);
   add(
     Counter,
     "analysis_skipped_bytes_total",
-    "Bytes forwarded in those gaps, and not analysed or recorded.",
+    "Bytes forwarded and not analysed or recorded, because the analysis was stuck.",
     observer.missed.bytes,
   );
   add(

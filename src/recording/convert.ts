@@ -36,7 +36,7 @@ function openOutput({ output, overwrite = false }: ConvertOptions, startTime: nu
   const push: EventSink = (event) => {
     if (event.type === "open" && !sourceOf(event).shows.data)
       throw new UserError(
-        `cannot write ${output}: a ${sourceOf(event).name} holds no items, and as packets it would pass for a whole capture; convert it to a .dcprec`,
+        `cannot write ${output}: a ${sourceOf(event).name} holds no items, but a pcapng of it would look like a complete capture. Convert it to a .dcprec`,
       );
     writer.push(event);
   };

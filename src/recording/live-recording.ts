@@ -83,7 +83,7 @@ export class LiveRecording {
     if (this.stalled === stalled) return;
     this.onNotice(
       this.stalled
-        ? `the disk has taken nothing of ${this.path} for ${DISK_STALL_MS / 1000} s. Traffic flows on; past ${byteSize(MAX_WRITE_BACKLOG_BYTES)} the recording takes a gap.`
+        ? `the disk has accepted no data for ${this.path} in ${DISK_STALL_MS / 1000} s. Traffic continues. When ${byteSize(MAX_WRITE_BACKLOG_BYTES)} are waiting, the recording gets a gap.`
         : `the recording has resumed, with ${this.gaps === 0 ? "nothing" : `${byteSize(this.skippedBytes)} in ${counted(this.gaps, "gap")}`} missing so far.`,
     );
   }

@@ -30,7 +30,7 @@ type Member = [names: (keyof Arguments)[], call: (cluster: RunningCluster, given
 function valueIn({ value, value_base64 }: Partial<Arguments>): unknown {
   if (value_base64 === undefined) return value;
   if (typeof value_base64 !== "string" || !/^[\w+/-]*=*$/.test(value_base64) || value !== undefined)
-    throw new UserError("value_base64 must be Base64 text, in place of value");
+    throw new UserError("value_base64 must be Base64 text, and cannot be used together with value");
   return Buffer.from(value_base64, "base64");
 }
 
@@ -94,7 +94,7 @@ interface Access {
 
 function refusalOf({ method, headers, body }: HttpRequest, { login, anyHost }: Access): HttpAnswer | undefined {
   if (headers.origin !== undefined || (headers["sec-fetch-site"] ?? "none") !== "none")
-    return refusal(403, "a web page may not drive the cluster");
+    return refusal(403, "a web page may not control the cluster");
   // A page can point a name of its own at loopback, and so become its own origin.
   const host = bareHost(String(headers.host).toLowerCase().replace(/:\d*$/, ""));
   if (!anyHost && !isLoopback(host)) return refusal(403, "the Host header must be localhost or a loopback address");
@@ -134,7 +134,8 @@ export function controlRoutes(running: () => Promise<RunningCluster>, access: Ac
     const refused = refusalOf(request, access);
     if (refused) return refused;
     const member = Object.entries(MEMBERS).find(([known]) => known === name)?.[1];
-    if (!member) return refusal(404, `there is no operation "${name}"; there are ${Object.keys(MEMBERS).join(", ")}`);
+    if (!member)
+      return refusal(404, `there is no operation "${name}". The operations are ${Object.keys(MEMBERS).join(", ")}`);
     const methods = name === "report" ? ["GET", "POST"] : ["POST"];
     if (!methods.includes(request.method)) return refusal(405, `use ${methods[0]}`, { Allow: methods.join(", ") });
     const [names, call] = member;

@@ -68,7 +68,7 @@ function inRefusal({ kind, request, time }: RefusalMark, streams: Stream[]): Mis
     uuid === 0n ? "the UUID 0" : `the UUID of an older history, which it had followed only to seqno ${sent}`;
   return {
     code: "wrong-uuid",
-    message: `The connector resumed vBucket ${vbucket} from seqno ${start} with ${named}. It was rolled back for no other reason. A checkpoint needs the newest UUID of the failover log.`,
+    message: `The connector resumed vBucket ${vbucket} from seqno ${start} with ${named}. That was the only reason for its rollback. A checkpoint needs the newest UUID of the failover log.`,
   };
 }
 
@@ -88,7 +88,7 @@ function inStarts(streams: Stream[]): Mistake | null {
     if (known && request && request.start > sent)
       return {
         code: "skipped-changes",
-        message: `The connector asked for vBucket ${vbucket} from seqno ${request.start}, but it had been sent this history only up to seqno ${sent}. It skips the changes between.`,
+        message: `The connector asked for vBucket ${vbucket} from seqno ${request.start}, but it had been sent this history only up to seqno ${sent}. It misses the changes between those two seqnos.`,
       };
     reached.set(failoverLog[0]?.uuid, maxU64(reached.get(failoverLog[0]?.uuid) ?? 0, stream.reached));
   }

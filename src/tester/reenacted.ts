@@ -60,7 +60,7 @@ export function reenacted(session: RecordedSession, tell: (line: string) => void
         takeStock(stage);
         const late = [...stage.due.keys()].filter((id) => stage.behind(id) > 0);
         if (late.length > 0) return stage.stuck(late, waited);
-        return new Failure("stalled", `In ${waited} the connector did not come to the next recorded step.`);
+        return new Failure("stalled", `The connector did not reach the next recorded step in ${waited}.`);
       };
       const left = (): number => (linesTold > toldBefore ? 0 : 1 + sum(vbuckets.map((id) => stage.behind(id))));
       await stage.demand(left, stuck, silenceMs);
@@ -79,6 +79,6 @@ export function reenacted(session: RecordedSession, tell: (line: string) => void
     await follow(stage);
   }
 
-  const steps = [{ text: "Start the command, and play the recorded trouble", play: start }];
+  const steps = [{ text: "Start the command, and play the recorded failures", play: start }];
   return { name: "reenact", cluster, steps, notes: plan };
 }

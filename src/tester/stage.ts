@@ -194,7 +194,7 @@ export class TestBed {
     const messages = {
       "not-streaming": `The connector had no stream for ${which}, and it opened none in ${waited}.`,
       "on-replica": `The connector streams ${which} from a replica, and in ${waited} it did not go to the active copy.`,
-      stalled: `The connector took nothing more of ${which} for ${waited}. It has stopped reading, or acknowledging.`,
+      stalled: `The connector accepted no more changes of ${which} for ${waited}. It has stopped reading, or stopped sending Buffer Acks.`,
     };
     return new Failure(reason, messages[reason]);
   }

@@ -134,7 +134,7 @@ export class Steps {
 
   backfill(): ScenarioStep {
     return {
-      text: `Send ${counted(BACKFILL_ITEMS, "document")} from disk, more in all than the connector's window`,
+      text: `Send ${counted(BACKFILL_ITEMS, "document")} from disk, to fill the connector's flow-control window`,
       play: (stage) => {
         const window = Math.max(0, ...stage.analysis.connections.map(({ flow }) => flow.window ?? 0));
         const each = Math.ceil(Math.min(1.25 * window, MAX_TEST_BACKFILL_BYTES) / BACKFILL_ITEMS);
@@ -236,7 +236,7 @@ export class Steps {
     };
     return [
       {
-        text: `Fail vBucket ${id} over, lose ${lost} changes of its last snapshot, and write new keys on their seqnos`,
+        text: `Fail over vBucket ${id} and lose ${lost} changes of its last snapshot. Then write new keys that reuse their seqnos`,
         play: failOver,
       },
       { text: `End the stream of vBucket ${id}, so that the connector resumes on the new history`, play: resume },
@@ -264,7 +264,7 @@ export class Steps {
     const [id = 0, ...others] = this.vbuckets(4);
     const items = this.draw(2, 6);
     return {
-      text: `Kill the command ${items} items into a snapshot of vBucket ${id}, write meanwhile, and start it again`,
+      text: `Kill the command ${items} items into a snapshot of vBucket ${id}. Then write more documents, and start the command again`,
       play: async (stage) => {
         const keys = others.flatMap((vbucket) => this.add(stage, vbucket, 2));
         await this.inSnapshot(stage, id, items, () => stage.kill());

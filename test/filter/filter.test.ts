@@ -84,7 +84,7 @@ test.each([
   ["vbucket = 3", 9, '"=="'],
   ['vbucket == "x"', 12, "is a number"],
   ["(vbucket == 3", 14, 'expected ")"'],
-  ['key == "open', 8, "never closed"],
+  ['key == "open', 8, "no closing quote"],
   ["vbucket in 0..", 15, "expected a value"],
   ["constructor.name", 1, "unknown field"],
   [`${"(".repeat(5000)}frame`, 66, "limit of 64"],

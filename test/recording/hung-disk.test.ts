@@ -56,7 +56,7 @@ test("a hung disk costs a gap, not the traffic, and the recording resumes", asyn
   client.socket.write(Buffer.concat([LOGIN.subarray(30), WRITE]));
   const sent = FLOOD.length + 2 * LOGIN.length + WRITE.length;
   await arrived(sent);
-  expect(await run.stop()).toMatchObject({ code: 0, stderr: expect.stringContaining("the disk has taken nothing") });
+  expect(await run.stop()).toMatchObject({ code: 0, stderr: expect.stringContaining("the disk has accepted no data") });
 
   expect((await whole).includes("hunter2")).toBe(false);
   const copy = scratch("copy.dcprec", await whole);

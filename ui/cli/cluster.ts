@@ -36,12 +36,12 @@ export function cluster(flags: ClusterFlags): Promise<number> {
   const exposed = !isLoopback(at.host);
   if (exposed && !own?.password)
     throw new UserError(
-      `to listen on ${at.host}, set DCPSCOPE_USER and DCPSCOPE_PASSWORD: others could drive the cluster`,
+      `to listen on ${at.host}, set DCPSCOPE_USER and DCPSCOPE_PASSWORD. Without a password of your own, anyone on the network could control the cluster`,
     );
   const login = own ?? KNOWN_LOGIN;
   const simulated = newCluster({ nodes, vbuckets, replicas, bucket, collections });
   const whoMay = own ? "" : ` The user is ${login.user}, and the password is ${login.password}.`;
-  const intro = `The bucket is ${simulated.bucket}. POST /dcpscope/NAME on any node's port drives the cluster.${whoMay}`;
+  const intro = `The bucket is ${simulated.bucket}. To control the cluster, send POST /dcpscope/NAME to any node's port.${whoMay}`;
   if (!wantsUi(flags)) say(intro);
 
   const serve: LivePlan["listen"] = async (proxy, tell, analysis, stop) => {

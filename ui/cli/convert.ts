@@ -28,10 +28,11 @@ export async function convertInputs(inputs: string[], flags: ConvertFlags): Prom
     signal: interrupt.signal,
   });
   const documents = redact
-    ? "keys, values, xattrs and remarks replaced; host, bucket and connection names kept"
-    : "documents kept (--redact replaces them)";
-  say(
-    `wrote ${output}: credentials ${keepSecrets ? "KEPT" : "blanked, with the values of administrative commands"}; ${documents}`,
-  );
+    ? "Keys, values, xattrs and remarks are replaced. Host, bucket and connection names are kept."
+    : "Documents are kept. To replace them, add --redact.";
+  const secrets = keepSecrets
+    ? "Credentials are KEPT."
+    : "Credentials and the values of administrative commands are blanked.";
+  say(`wrote ${output}. ${secrets} ${documents}`);
   return Exit.done;
 }

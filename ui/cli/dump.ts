@@ -56,12 +56,12 @@ export async function dump(inputs: string[], flags: DumpFlags): Promise<number> 
     }
     if (!(await flush())) return Exit.done;
   }
-  if (decoder.frames === 0) complain("no frames were found; dcpscope report says what the input holds");
+  if (decoder.frames === 0) complain("no frames were found. To see what the input contains, run dcpscope report");
   else if (trouble.broken) complain(trouble.broken);
   if (trouble.source.withoutData) complain(trouble.source.withoutData.lacks);
   if (trouble.gaps > 0)
     complain(
-      `the ${trouble.source.name} has ${counted(trouble.gaps, "gap")}, so frames are missing; dcpscope report says where`,
+      `the ${trouble.source.name} has ${counted(trouble.gaps, "gap")}, so frames are missing. To see where, run dcpscope report`,
     );
   return Exit.done;
 }

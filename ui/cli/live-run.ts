@@ -156,7 +156,8 @@ class LiveRun {
     if (failure && observer.analysis.startTime === null) throw new UserError(failure);
     const code = observer.reportable ? await printReport(observer.analysis, flags) : Exit.failed;
     if (observer.recordingPath && !observer.failures.has("recording")) say(`recorded to ${observer.recordingPath}`);
-    if (observer.savedPaths.length > 0) say(`saved for their warnings: ${observer.savedPaths.join(" ")}`);
+    if (observer.savedPaths.length > 0)
+      say(`kept these older files, because they show warnings or errors: ${observer.savedPaths.join(" ")}`);
     for (const message of observer.failures.values()) complain(`ERROR: ${message}`);
     if (failure) throw new UserError(failure);
     return observer.failures.size > 0 ? Exit.failed : code;

@@ -37,13 +37,15 @@ export class PageFile {
     private readonly flags: PageFlags,
   ) {
     if (path === "" || path === STDIN)
-      throw new UserError("--html needs the name of a file: the report is printed too");
+      throw new UserError("--html needs the name of a file, because the printed report uses standard output");
     // An earlier page may lie in a folder of inputs without being one.
     const files = inputs.flatMap(filesAt);
     const keylog = flags.keylog ?? process.env.SSLKEYLOGFILE;
     refuseInputsAsOutputs([path], [...(isEarlierPage(path) ? inputs : files), ...(keylog ? [keylog] : [])]);
     if (existsSync(path) && !this.mayReplace)
-      throw new UserError(`cannot write ${path}: it exists, and is not a page of dcpscope's; --force replaces it`);
+      throw new UserError(
+        `cannot write ${path}: it exists, and it is not a page that dcpscope wrote. To replace it, add --force`,
+      );
     try {
       statSync(dirname(path));
     } catch (error) {
@@ -67,6 +69,6 @@ export class PageFile {
     const file = new OutputFile(path, { overwrite: this.mayReplace });
     file.write(page);
     await file.close();
-    say(`wrote ${path}: no documents or credentials; host, bucket and connection names kept`);
+    say(`wrote ${path}. It has no documents or credentials. It shows host, bucket and connection names.`);
   }
 }

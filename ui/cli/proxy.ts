@@ -13,7 +13,9 @@ interface ProxyFlags extends LiveFlags {
 export function proxy(flags: ProxyFlags): Promise<number> {
   const { listen, upstream, cluster, advertise } = flags;
   if (listen.length !== upstream.length)
-    throw new UserError(`--listen and --upstream go in pairs, but there are ${listen.length} and ${upstream.length}`);
+    throw new UserError(
+      `give one --upstream for each --listen. You gave ${listen.length} --listen and ${upstream.length} --upstream`,
+    );
   if (advertise !== undefined && !cluster) throw new UserError("--advertise needs --cluster");
   const routes = listen.map((at, index) => ({
     at: parseAddress(at, "listen"),

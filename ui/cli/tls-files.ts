@@ -13,7 +13,8 @@ function read(path: string): string {
 
 function identity(cert: string | undefined, key: string | undefined, prefix: string): ListenerTls | undefined {
   if (cert !== undefined && key !== undefined) return { cert: read(cert), key: read(key) };
-  if (cert !== undefined || key !== undefined) throw new UserError(`${prefix}-cert and ${prefix}-key go together`);
+  if (cert !== undefined || key !== undefined)
+    throw new UserError(`give both ${prefix}-cert and ${prefix}-key, or neither`);
   return undefined;
 }
 

@@ -28,10 +28,12 @@ const DEFAULT_BUFFER_BYTES = 64 * 1024 * 1024;
 const DEFAULT_FILES_SAVED = 12;
 
 const KERNEL_DROPS =
-  "The kernel dropped packets before tcpdump could take them, so the view lacks them. Give a larger --buffer, or fewer ports.";
+  "The kernel dropped packets before tcpdump could read them, so dcpscope did not see them. Give a larger --buffer, or fewer ports.";
 const STANDSTILLS = {
-  buffered: "the pipe has stopped in the middle of a packet, so time stands still until more comes. Give tcpdump -U.",
-  poured: "the packets came faster than they were captured, as from a file, so time stands still until more come.",
+  buffered:
+    "the pipe has stopped in the middle of a packet. dcpscope cannot detect a stall until more data comes. Add -U to your tcpdump command.",
+  poured:
+    "the packets came faster than they were captured, so the input may be a file. dcpscope cannot detect a stall after the last packet.",
 };
 
 class CaptureSource implements LiveSource {
@@ -137,7 +139,7 @@ export function watch(source: string | undefined, flags: WatchFlags): Promise<nu
   return runSession(
     {
       title: `watch ${flags.interface ?? "standard input"}`,
-      reassurance: "The capture goes on.",
+      reassurance: "The capture continues.",
       foreignClock: true,
       windDownMs: HANDOVER_MS,
       savedFiles: DEFAULT_FILES_SAVED,

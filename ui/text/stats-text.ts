@@ -46,7 +46,7 @@ export function statsLines(stats: Stats, { width, top, filtered }: StatsStyle): 
     wrap(text, width - indent.length).map((line) => [indent, dim(line)]);
   const notes = stats.notes.flatMap((note) => prose(note));
   if (total.messages === 0) {
-    const why = filtered ? "matches the filter" : "was found; dcpscope report says what the input holds";
+    const why = filtered ? "matches the filter" : "was found. To see what the input contains, run dcpscope report";
     return [...wrap(`No message from a DCP producer ${why}.`, width).map((line) => [line]), ...notes];
   }
   const section = <Row>(
@@ -114,7 +114,7 @@ export function statsLines(stats: Stats, { width, top, filtered }: StatsStyle): 
       stats.collections,
       (row) => [...sizes(row, row.bytes_error), ...place(row)],
       !!collectionError &&
-        `Approximate: there were too many collections to keep. One marked >=, or left out, may have had up to ${byteSize(collectionError)} more.`,
+        `Approximate: there were too many collections to keep. A collection that is marked >= or is not listed may have had up to ${byteSize(collectionError)} more.`,
     ),
     ...section("By vBucket", [...SIZES, "vBucket", ...BUCKET], 4, stats.vbuckets, (row) => [
       ...sizes(row),
@@ -128,7 +128,7 @@ export function statsLines(stats: Stats, { width, top, filtered }: StatsStyle): 
       stats.hottest_keys,
       (row) => [...sizes(row, row.items_error).slice(0, 2), ...place(row), row.key],
       !!keyError &&
-        `Approximate: there were too many keys to keep${(stats.hottest_keys[0]?.items ?? 0) <= keyError ? ", and none stands out" : ""}. One marked >=, or left out, may have had up to ${counted(keyError, "more item")}.`,
+        `Approximate: there were too many keys to keep${(stats.hottest_keys[0]?.items ?? 0) <= keyError ? ", and no key is clearly the busiest" : ""}. A key that is marked >= or is not listed may have had up to ${counted(keyError, "more item")}.`,
     ),
     ...section(
       "Largest values",

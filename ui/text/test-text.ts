@@ -17,7 +17,7 @@ export interface TestOutcome extends ScenarioResult {
 const KEYS_SHOWN = 8;
 const STORY_LINES_SHOWN = 8;
 const XML_WIDTH = 120;
-const NOT_PLAYED = "It was not played, since the command never began to stream.";
+const NOT_PLAYED = "It was not played, because the command never opened a stream.";
 
 function deliveryText(delivery: Delivery | null): string {
   if (!delivery) return "delivery was not checked";
@@ -25,8 +25,8 @@ function deliveryText(delivery: Delivery | null): string {
   return [
     `${counted(keys, "key")} checked`,
     repeats > 0 && counted(repeats, "repeat"),
-    taken_back > 0 && `${counted(taken_back, "change")} taken back`,
-    purged > 0 && `${counted(purged, "deletion")} purged unseen`,
+    taken_back > 0 && `${counted(taken_back, "change")} undone by failover`,
+    purged > 0 && `${counted(purged, "deletion")} purged before delivery`,
   ]
     .filter(Boolean)
     .join(", ");
@@ -77,7 +77,7 @@ function failureLines(
     ),
     ...section("Notes", notes.flatMap(wrapped)),
     ...section(
-      "Kept",
+      "Saved files",
       Object.values(files ?? {}).flatMap((path) => (path ? [[path]] : [])),
     ),
     ...section("To repeat it", [[repeat]]),
@@ -103,7 +103,7 @@ export function totalLines(outcomes: TestOutcome[], seed: number): Line[] {
       bold(total, failed.length > 0 ? "red" : "green"),
       ` in ${time}, with seed ${seed}.${failed.length > 0 ? ` Failed: ${failed.join(", ")}.` : ""}`,
     ],
-    ...(unchecked ? [["Delivery was not checked, since the command wrote nothing to DCPSCOPE_OUTPUT."]] : []),
+    ...(unchecked ? [["Delivery was not checked, because the command wrote nothing to DCPSCOPE_OUTPUT."]] : []),
   ];
 }
 

@@ -29,12 +29,13 @@ const unpackedSize = (entries: Entry[]): number => sum(entries.map(({ uncompress
 function refusalOf(entries: Entry[], zipBytes: number): string | null {
   const { logs, expansion, harmlessBytes } = BUNDLE_LIMITS;
   if (entries.length === 0)
-    return "it is a zip archive with no ns_server.debug.log or memcached.log, so it is no support bundle. Unpack it to read other files";
+    return "it is a zip archive with no ns_server.debug.log or memcached.log, so it is not a support bundle. Unpack it to read other files";
   if (entries.length > logs) return `it holds more than ${logs} logs. Give one zip for each node`;
   if (entries.some((entry) => entry.isEncrypted()))
     return "it is an encrypted zip archive. Unpack it with its password";
   const foreign = entries.find(({ compressionMethod }) => ![STORED, DEFLATED].includes(compressionMethod));
-  if (foreign) return `it is a zip archive in compression method ${foreign.compressionMethod}. Unpack it first`;
+  if (foreign)
+    return `it is a zip archive with compression method ${foreign.compressionMethod}, which dcpscope cannot read. Unpack it first`;
   const size = unpackedSize(entries);
   if (size <= Math.max(harmlessBytes, expansion * zipBytes)) return null;
   return `its logs unpack to ${byteSize(size)}, over ${expansion} times its own size, so it looks like a zip bomb. Unpack it if you trust it`;

@@ -170,7 +170,7 @@ export class NodeLog {
   private start(time: number, name: string | null): Replication {
     const [oldest] = this.replications;
     if (oldest && this.replications.size >= LOG_LIMITS.replications) {
-      const text = `The log of ${this.node} has over ${LOG_LIMITS.replications} replications open, so the oldest were let go.`;
+      const text = `The log of ${this.node} has over ${LOG_LIMITS.replications} replications open, so dcpscope stopped following the oldest.`;
       this.emit(mark(time, "limit-reached", text));
       this.close(oldest);
     }

@@ -114,7 +114,7 @@ export class LoggedNode {
     const { id, dcp, bucket } = entry;
     const [oldest] = this.open.values();
     if (oldest && this.open.size >= LOG_LIMITS.replications) {
-      const text = `The log of ${this.name} has over ${LOG_LIMITS.replications} DCP connections open, so the oldest were let go.`;
+      const text = `The log of ${this.name} has over ${LOG_LIMITS.replications} DCP connections open, so dcpscope stopped following the oldest.`;
       this.emit(mark(entry.time, "limit-reached", text));
       this.close(oldest, "unseen");
     }

@@ -72,7 +72,7 @@ export function dissectLoggedHeader(text: string, options: LooseOptions): Dissec
       `the node logged bytes that were not a frame${reading ? `, and that read "${reading}"` : ""}. ${
         protocol
           ? `That is ${protocol}, sent to the data port: check the port and the scheme in that client's settings.`
-          : "The client speaks another protocol, or an earlier frame of its had a wrong length."
+          : "The client speaks another protocol, or it sent an earlier frame with a wrong length."
       }`,
     );
   }

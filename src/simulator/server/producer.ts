@@ -305,7 +305,7 @@ export class NodeConnection extends Duplex implements Link {
     const outcome = strict
       ? "The older one was closed, as on a real node."
       : "Both stay open, but a real node closes the older one.";
-    notify?.(`A client opened a connection with the name of another on the same node. ${outcome}`);
+    notify?.(`A client opened a connection with the same name as another connection to that node. ${outcome}`);
     if (strict) for (const link of namesakes) link.cut();
     return Status.success;
   }

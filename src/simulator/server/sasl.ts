@@ -17,8 +17,8 @@ const ITERATIONS = 4096;
 
 export const passwordAdvice = (given: boolean, how: string): string =>
   given
-    ? `A client left without logging in. SCRAM needs the very user and password that it uses: ${how}.`
-    : `A client left without logging in. Most insist on SCRAM without TLS, which needs their password: ${how}.`;
+    ? `A client left without logging in. For SCRAM, dcpscope needs the same user and password as the client: ${how}.`
+    : `A client left without logging in. Most clients require SCRAM when there is no TLS. For SCRAM, dcpscope needs the client's password: ${how}.`;
 
 export class Login {
   /** The client has shown that it means to log in, and has not yet done so. */

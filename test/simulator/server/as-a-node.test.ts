@@ -53,6 +53,6 @@ test.each([true, false])(
     await (await dial(cluster.port)).open();
     if (strict) await until(() => first.ending);
     for (const end of strict ? [elsewhere] : [first, elsewhere]) expect((await end.ask("version")).status).toBe(0);
-    expect(notices).toEqual([expect.stringContaining("the name of another")]);
+    expect(notices).toEqual([expect.stringContaining("the same name as another")]);
   },
 );

@@ -162,7 +162,7 @@ test.each([
     "also an input",
   ],
   [["proxy", "--listen", "99999", "--upstream", "127.0.0.1:1"], "is not [HOST:]PORT"],
-  [["proxy", "--listen", "0", "--listen", "0", "--upstream", "127.0.0.1:1"], "go in pairs"],
+  [["proxy", "--listen", "0", "--listen", "0", "--upstream", "127.0.0.1:1"], "one --upstream for each --listen"],
   [["proxy", "--listen", "0", "--upstream", "127.0.0.1:1", "--record", "README.md"], "already exists"],
   [
     ["proxy", "--listen", "0", "--upstream", "127.0.0.1:1", "--tls-cert", "README.md", "--tls-key", "README.md"],

@@ -49,7 +49,7 @@ test("a stall is found while the pipe is quiet, and a signal prints the report",
 test("a pipe that holds packets back is named, and its silence is no stall", LONG, async () => {
   const run = start(["watch", "-", "--json"]);
   run.child.stdin.write(untilTheStall().subarray(0, -10));
-  await until(() => run.stderr.includes("Give tcpdump -U"));
+  await until(() => run.stderr.includes("Add -U to your tcpdump"));
   await run.stop();
   const report = JSON.parse(run.stdout);
   expect(alarms(report)).toEqual([]);
@@ -61,7 +61,7 @@ test("a file whose pipe stays open raises no alarm", LONG, async () => {
   const firstClose = segments.findIndex(({ flags }) => flags & 0x05);
   const run = start(["watch", "-", "--json"]);
   run.child.stdin.write(pcap(segments.slice(0, firstClose)));
-  await until(() => run.stderr.includes("as from a file"));
+  await until(() => run.stderr.includes("the input may be a file"));
   expect(JSON.parse((await run.stop()).stdout).verdict).toBe("healthy");
 });
 
