@@ -218,33 +218,19 @@ function consumerJson(model: Model, consumer: Consumer, healths: Health[]) {
   };
 }
 
-function storyJson({
-  time,
-  until,
-  thread,
-  consumer,
-  client,
-  node,
-  connections,
-  vbuckets,
-  count,
-  frames,
-  text,
-}: StoryLine) {
-  return {
-    time: isoTime(time),
-    until: isoTime(until),
-    thread,
-    consumer,
-    client,
-    node,
-    connections,
-    vbuckets,
-    count,
-    frames,
-    text,
-  };
-}
+const storyJson = (line: StoryLine) => ({
+  time: isoTime(line.time),
+  until: isoTime(line.until),
+  thread: line.thread,
+  consumer: line.consumer,
+  client: line.client,
+  node: line.node,
+  connections: line.connections,
+  vbuckets: line.vbuckets,
+  count: line.count,
+  frames: line.frames,
+  text: line.text,
+});
 
 function findingJson(finding: Finding, all: Finding[], model: Model, story: number[]) {
   const { code, severity, message, advice, causedBy, vbuckets, count, frames, time, connections, details } = finding;

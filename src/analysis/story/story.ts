@@ -40,10 +40,9 @@ function continuesRounds({ entry }: Passage, { entry: first }: Passage): boolean
 /** A handshake that works is told with what the client did next. */
 const JOINS_ARRIVAL: FactKind[] = ["request", "errand", "poll"];
 
-function linesOf(thread: Thread, index: number, folding: Folding): StoryLine[] {
+function* linesOf(thread: Thread, index: number, folding: Folding): Iterable<StoryLine> {
   const { consumer, client, node } = thread;
   const passages = passagesOf(thread, folding);
-  const lines: StoryLine[] = [];
   let opening: Passage | undefined;
   let arrival: Passage | undefined;
   for (const [at, passage] of passages.entries()) {
@@ -64,7 +63,7 @@ function linesOf(thread: Thread, index: number, folding: Folding): StoryLine[] {
     if (!step) opening = roundsOf(entry) > 1 && entry.fact.kind !== "data" ? passage : undefined;
     const rounds = `${entry.fact.kind === "data" ? "over" : "in each of"} those ${roundsOf(entry)} rounds`;
     const { time, frames } = arrival?.entry ?? entry;
-    lines.push({
+    yield {
       thread: index,
       consumer,
       client,
@@ -79,27 +78,35 @@ function linesOf(thread: Thread, index: number, folding: Folding): StoryLine[] {
       text: `${arrival ? `${wordsFor(arrival.entry)}, and ` : ""}${onConsumerLeg ? "on the consumer leg, " : ""}${wordsFor(entry)}${step ? `, ${rounds}` : repeatsOf(entry)}`,
       entry,
       parts,
-    });
+    };
     arrival = undefined;
   }
-  return lines;
 }
 
-function tell(threads: Thread[], folding: Folding): StoryLine[] {
+/** Thread by thread. A line is worded only when it is taken. */
+function* tell(threads: Thread[], folding: Folding): Iterable<StoryLine> {
   const start = ({ excerpts }: Thread): number =>
     excerpts.reduce((first, { entry }) => Math.min(first, entry.time), Number.POSITIVE_INFINITY);
   // What concerns the whole cluster comes last.
   const inOrder = threads
     .map((thread) => ({ thread, start: thread.node === null ? Number.MAX_VALUE : start(thread) }))
     .sort((a, b) => a.start - b.start);
-  return inOrder.flatMap(({ thread }, index) => linesOf(thread, index, folding)).sort((a, b) => a.time - b.time);
+  for (const [index, { thread }] of inOrder.entries()) yield* linesOf(thread, index, folding);
+}
+
+function ifShort(lines: Iterable<StoryLine>): StoryLine[] | null {
+  const taken: StoryLine[] = [];
+  for (const line of lines) if (taken.push(line) > SHORT_STORY_LINES) return null;
+  return taken;
 }
 
 /** In order of time. It is folded no further than it must be to stay short. */
 export function storyOf(situation: Situation, { unfolded = false } = {}): StoryLine[] {
   const threads = threadsOf(situation);
-  if (unfolded) return tell(threads, "none");
-  let story = tell(threads, "habits");
-  if (story.length > SHORT_STORY_LINES) story = tell(threads, "full");
-  return story.length > SHORT_STORY_LINES ? tell(withCommonFactsShared(threads), "full") : story;
+  const lines = unfolded
+    ? tell(threads, "none")
+    : (ifShort(tell(threads, "habits")) ??
+      ifShort(tell(threads, "full")) ??
+      tell(withCommonFactsShared(threads), "full"));
+  return [...lines].sort((a, b) => a.time - b.time);
 }

@@ -36,15 +36,17 @@ const isUneventful = ({ fact }: JournalEntry): boolean =>
 function withBothLegs(feed: Connection, own: JournalEntry[], relayed: Connection, theirs: JournalEntry[]): Excerpt[] {
   const connections = [feed, relayed];
   const countOf = (entries: JournalEntry[]): number => sum(entries.map(({ count }) => count));
-  const amount = (entries: JournalEntry[] = []): string =>
-    `${countOf(entries)}/${sum(entries.map(({ numbers }) => numbers.get("items")?.total ?? 0))}`;
+  const itemsOf = (entries: JournalEntry[]): number =>
+    sum(entries.map(({ numbers }) => numbers.get("items")?.total ?? 0));
+  const agree = (a: JournalEntry[], b: JournalEntry[]): boolean =>
+    countOf(a) === countOf(b) && itemsOf(a) === itemsOf(b);
   const [ownByKey, theirsByKey] = [groupBy(own, ({ key }) => key), groupBy(theirs, ({ key }) => key)];
   const excerpts = own.map(
     (entry): Excerpt => ({ entry: new JournalEntry(entry.fact, entry.key).absorb(entry), connections }),
   );
   const twinOf = (key: string): JournalEntry | undefined => excerpts.find(({ entry }) => entry.key === key)?.entry;
   const others = [...theirsByKey].flatMap(([key, entries]): Excerpt[] => {
-    const twin = amount(ownByKey.get(key)) === amount(entries) ? twinOf(key) : undefined;
+    const twin = agree(ownByKey.get(key) ?? [], entries) ? twinOf(key) : undefined;
     if (twin) twin.echoes += countOf(entries);
     return twin ? [] : entries.map((entry) => ({ entry, connections, onConsumerLeg: true }));
   });
