@@ -73,10 +73,15 @@ export class CheckRunner {
 
   readonly announce: Announce = (name, what) => this.show(name, what as Subjects[typeof name]);
 
-  /** Shows parts of the model for the last time, so that what is found in them outlasts them. */
+  /**
+   * Shows parts of the model for the last time, so that what is found in them outlasts them. Give all that go at one
+   * moment together, so that what the checks work out from the whole model is worked out once.
+   */
   settle<Name extends keyof Inspections>(name: Name, subjects: Iterable<Subjects[Name]>): void {
     Object.assign(this.moment, { now: this.model.lastTime, waits: [] });
     for (const subject of subjects) this.show(name, subject);
+    // The caller now lets them go.
+    this.model.answers.forget();
   }
 
   /** The log, with what is true only as of `now`, such as a wait that has not ended. */

@@ -1,5 +1,5 @@
 // Gathers occurrences into findings. One cause is one finding, however many vBuckets, repeats and legs it touches.
-import { sum } from "../base/collections.ts";
+import { groupBy, sum } from "../base/collections.ts";
 import { MAX_FINDINGS } from "../base/limits.ts";
 import { grouped, ranges, vbucketList } from "../base/words.ts";
 import type { Json } from "../wire/frame-json.ts";
@@ -132,7 +132,7 @@ function inReadingOrder(findings: Finding[]): Finding[] {
   const byUrgency = (a: Finding, b: Finding): number =>
     rank(a) - rank(b) || CODE_ORDER.indexOf(a.code) - CODE_ORDER.indexOf(b.code) || a.time - b.time;
   const byKey = new Map(findings.map((finding) => [finding.key, finding]));
-  const consequences = new Map<string, Finding[]>();
+
   const roots = new Set<Finding>();
   for (const finding of findings.sort(byUrgency)) {
     const chain = new Set([finding]);
@@ -148,11 +148,11 @@ function inReadingOrder(findings: Finding[]): Finding[] {
     // Findings that explain each other in a ring are told from the last one reached.
     root.causedBy = null;
     roots.add(root);
-    if (finding.causedBy) consequences.set(finding.causedBy, [...(consequences.get(finding.causedBy) ?? []), finding]);
   }
+  const consequences = groupBy(findings, ({ causedBy }) => causedBy);
   const withConsequences = (finding: Finding): Finding[] => [
     finding,
-    ...(consequences.get(finding.key) ?? []).filter(({ causedBy }) => causedBy !== null).flatMap(withConsequences),
+    ...(consequences.get(finding.key) ?? []).flatMap(withConsequences),
   ];
   return [...roots].flatMap(withConsequences);
 }

@@ -47,7 +47,7 @@ export class History {
     const { refusedRequests } = this.model;
     const { settled } = this.waits;
     if (refusedRequests.size > MAX_REFUSED_REQUESTS)
-      for (const oldest of [...refusedRequests].slice(0, MAX_REFUSED_REQUESTS / 2)) this.dropRefusedRequest(oldest);
+      this.dropRefusedRequests([...refusedRequests].slice(0, MAX_REFUSED_REQUESTS / 2));
     if (settled.length > MAX_SETTLED_WAITS) this.checks.settle("wait", settled.splice(0, settled.length / 2));
   }
 
@@ -88,15 +88,18 @@ export class History {
     }
   }
 
-  private dropRefusedRequest(refusal: RefusedRequest): void {
-    this.checks.settle("refusedRequest", [refusal]);
-    dropRefusedRequest(this.model, refusal);
+  private dropRefusedRequests(refusals: RefusedRequest[]): void {
+    this.checks.settle("refusedRequest", refusals);
+    for (const refusal of refusals) dropRefusedRequest(this.model, refusal);
   }
 
-  /** All are judged at one moment, so that what the checks work out from the whole model is worked out once. */
   private dropStreams(streams: Stream[]): void {
     this.checks.settle("stream", streams);
     for (const stream of streams) this.dropStream(stream);
+    for (const subscription of new Set(streams.map((stream) => stream.subscription))) {
+      subscription.streams = subscription.streams.filter((stream) => this.model.streams.has(stream));
+      if (subscription.streams.length === 0 && subscription.connection.over) this.model.dropSubscription(subscription);
+    }
   }
 
   private dropStream(stream: Stream): void {
@@ -107,15 +110,14 @@ export class History {
     connection.streams.delete(stream);
     const latest = connection.owner?.latestStreams;
     if (latest?.get(consumerKeyOf(subscription)) === stream) latest.delete(consumerKeyOf(subscription));
-    subscription.streams = subscription.streams.filter((other) => other !== stream);
-    if (subscription.streams.length === 0 && subscription.connection.over) model.dropSubscription(subscription);
+
     this.dropped.streams++;
     this.dropped.items += stream.items;
   }
 
   private dropConnections(doomed: Set<Connection>, takeovers: Set<Takeover>): void {
     const { model } = this;
-    for (const refusal of model.refusedRequests) if (doomed.has(refusal.connection)) this.dropRefusedRequest(refusal);
+    this.dropRefusedRequests([...model.refusedRequests].filter(({ connection }) => doomed.has(connection)));
     const leaving = this.waits.settled.filter(({ connection }) => doomed.has(connection));
     this.waits.settled = this.waits.settled.filter(({ connection }) => !doomed.has(connection));
     const last = [...leaving, ...[...doomed].flatMap((connection) => this.waits.listOn(connection, model.lastTime))];
@@ -125,10 +127,8 @@ export class History {
     );
     this.checks.settle("connection", doomed);
     this.dropStreams([...doomed].flatMap(({ streams }) => [...streams]));
-    for (const takeover of takeovers) {
-      this.checks.settle("takeover", [takeover]);
-      model.dropTakeover(takeover);
-    }
+    this.checks.settle("takeover", takeovers);
+    for (const takeover of takeovers) model.dropTakeover(takeover);
     for (const subscription of model.subscriptions.values())
       if (doomed.has(subscription.connection)) model.dropSubscription(subscription);
     for (const connection of doomed) {

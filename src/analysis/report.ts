@@ -232,14 +232,14 @@ const storyJson = (line: StoryLine) => ({
   text: line.text,
 });
 
-function findingJson(finding: Finding, all: Finding[], model: Model, story: number[]) {
+function findingJson(finding: Finding, places: Map<string, number>, model: Model, story: number[]) {
   const { code, severity, message, advice, causedBy, vbuckets, count, frames, time, connections, details } = finding;
   return {
     code,
     severity,
     message,
     advice,
-    caused_by: causedBy === null ? null : all.findIndex(({ key }) => key === causedBy),
+    caused_by: causedBy === null ? null : (places.get(causedBy) ?? -1),
     reproduce: reproduceCommand(finding, model),
     ongoing: finding.outcome === "open",
     vbuckets,
@@ -259,6 +259,7 @@ export function buildReport(analysis: Analysis, now = analysis.lastTime, { unfol
   const healths = distinctSubscriptions(model).map((subscription) => healthOf(assessment, subscription));
   const current = byConsumer(healths);
   const story = storyOf(assessment, { unfolded });
+  const places = new Map(assessment.findings.map(({ key }, index) => [key, index]));
   const links = linesOfFindings(assessment.findings, story);
   return {
     verdict: assessment.verdict,
@@ -267,7 +268,7 @@ export function buildReport(analysis: Analysis, now = analysis.lastTime, { unfol
     frames: analysis.frames,
     start: startTime === null ? null : isoTime(startTime),
     duration_ms: startTime === null ? 0 : millis(now - startTime),
-    findings: assessment.findings.map((finding, index, all) => findingJson(finding, all, model, links[index] ?? [])),
+    findings: assessment.findings.map((finding, index) => findingJson(finding, places, model, links[index] ?? [])),
     story: story.map(storyJson),
     takeovers: [...model.takeovers].map((takeover) => takeoverJson(takeover, now)),
     connections: analysis.connections.map((connection) => connectionJson(assessment, connection)),

@@ -3,6 +3,7 @@
 
 import { NEVER, type PathEvent, type Side, type WireEvent } from "../wire/events.ts";
 import { waitsOn } from "./evidence/waits/index.ts";
+import { isUnfinished } from "./evidence/waits/stream-debts.ts";
 import type { Connection } from "./model/connection.ts";
 import type { Model } from "./model/model.ts";
 import { isOverdue, lengthOf, type Wait } from "./model/wait.ts";
@@ -36,6 +37,12 @@ export class WaitLog {
 
   /** Call before the event is applied. */
   advanceTo(event: WireEvent): void {
+    this.readBefore(event);
+    if (event.connection !== null) this.model.awake.add(event.connection);
+    this.model.answers.forget();
+  }
+
+  private readBefore(event: WireEvent): void {
     const { time } = event;
     const { connections } = this.model;
     if (time < this.lastReading && this.overdue.size > 0 && event.type !== "path")
@@ -44,7 +51,7 @@ export class WaitLog {
     if (time >= this.nextReading) {
       this.lastReading = time;
       this.nextReading = time + LONGEST_STEP;
-      for (const connection of connections.values()) if (!connection.closed) this.read(connection, time);
+      this.readAwake(time);
     }
     if (event.type === "path" && event.outage?.unseen) this.forgetBlocked(connections.get(event.connection), event);
     const closing = event.type === "close" && connections.get(event.connection);
@@ -109,8 +116,23 @@ export class WaitLog {
     if (known || entries.length > 0) this.onOtherLeg.set(connection, new Map(entries));
   }
 
-  private read(connection: Connection, time: number): Wait[] {
-    const found = waitsOn(connection, this.model, time, true);
+  /** A connection that owes nothing, and will not by time alone, is left until something happens on either leg. */
+  private readAwake(time: number): void {
+    const { awake, connections, lastTime } = this.model;
+    const legs = new Set<Connection>();
+    for (const id of awake) {
+      const connection = connections.get(id);
+      for (const leg of [connection, connection?.peer]) if (leg && !leg.closed) legs.add(leg);
+    }
+    awake.clear();
+    for (const connection of [...legs].sort((a, b) => a.id - b.id)) {
+      const found = waitsOn(connection, this.model, time, true);
+      this.read(connection, time, found);
+      if (found.length > 0 || time < lastTime || connection.openStreams.some(isUnfinished)) awake.add(connection.id);
+    }
+  }
+
+  private read(connection: Connection, time: number, found = waitsOn(connection, this.model, time, true)): Wait[] {
     this.noteOtherLeg(connection, found, time);
     const open = this.ownAmong(found);
     const overdue = open.filter(isOverdue);

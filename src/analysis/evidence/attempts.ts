@@ -2,6 +2,7 @@
 
 import { groupBy, sum } from "../../base/collections.ts";
 import { firstIndex } from "../../base/search.ts";
+import { Spans } from "../../base/spans.ts";
 import { isCouchbasePort, splitAddress } from "../../wire/address.ts";
 import { type DialOutcome, NEVER } from "../../wire/events.ts";
 import { type Connection, nodeAt } from "../model/connection.ts";
@@ -10,6 +11,7 @@ import type { Model } from "../model/model.ts";
 import { stablePart } from "../model/names.ts";
 import { oncePerSituation, type Situation } from "./causes.ts";
 import { type FailedHandshake, failedHandshake, onlyGreeted } from "./handshakes.ts";
+import { connectionsTo, oncePerState } from "./lookups.ts";
 
 /** A client that leaves a connection unused is a probe, and has not failed. */
 export type FailedDial = Exclude<DialOutcome, "abandoned">;
@@ -183,35 +185,48 @@ const fruitless = oncePerSituation((situation) => {
       const { server, time } = each.open;
       return { host: each.host, server, agent: agentOf(each), time, lastTime: time, count: 1 };
     });
-  const all = [...lockouts.flatMap(({ attempts }) => attempts), ...brokenOff].sort((a, b) => a.time - b.time);
+  const all = [...lockouts.flatMap(({ attempts }) => attempts), ...brokenOff];
   return groupBy(all, ({ host, server }) => placeOf(host, server));
 });
 
-const triesAfterClose = oncePerSituation(() => new Map<Connection, Tries | null>());
+/** For a place and an agent: its tries, the one that ended last first, and each added up with those before it. */
+const totalTries = oncePerSituation(() => new Map<string, (Tries & { ended: number })[]>());
 
-/** How a connection's client has tried in vain to get back to its node since it closed. Each of its vBuckets asks. */
+function addUp(tries: Tries[]): (Tries & { ended: number })[] {
+  const total = { count: 0, time: Number.POSITIVE_INFINITY, lastTime: lastTimeOf(tries) };
+  return tries
+    .sort((a, b) => b.lastTime - a.lastTime)
+    .map(({ count, time, lastTime }) => {
+      Object.assign(total, { count: total.count + count, time: Math.min(total.time, time) });
+      return { ...total, ended: lastTime };
+    });
+}
+
+/** How a connection's client has tried in vain to get back to its node since it closed. */
 export function triesSince(situation: Situation, connection: Connection): Tries | null {
   const { host, open, closed } = connection;
-  const known = triesAfterClose(situation);
-  if (!closed || known.has(connection)) return known.get(connection) ?? null;
-  const own = agentOf(connection);
-  const later = (fruitless(situation).get(placeOf(host, open.server)) ?? []).filter(
-    ({ agent, lastTime }) => lastTime >= closed.time && (!agent || !own || agent === own),
-  );
-  const [first] = later;
-  const tries = first ? { count: countOf(later), time: first.time, lastTime: lastTimeOf(later) } : null;
-  known.set(connection, tries);
-  return tries;
+  if (!closed) return null;
+  const [place, own] = [placeOf(host, open.server), agentOf(connection)];
+  const known = totalTries(situation);
+  const totals =
+    known.get(`${place}/${own}`) ??
+    addUp((fruitless(situation).get(place) ?? []).filter(({ agent }) => !agent || !own || agent === own));
+  known.set(`${place}/${own}`, totals);
+  return totals[firstIndex(totals.length, (index) => (totals[index]?.ended ?? 0) < closed.time) - 1] ?? null;
 }
+
+const answeredBy = oncePerState(
+  (model, node: string) =>
+    new Spans(
+      connectionsTo(model, node).filter(({ fromServer }) => fromServer.frames > 0),
+      ({ open, closed }) => [open.time, closed?.time ?? Number.POSITIVE_INFINITY],
+    ),
+);
 
 /** A node that is up drops newcomers unanswered at its connection limit, and keeps those that it has. */
 export function keptMeanwhile({ model }: Situation, { server, time, lastTime }: Lockout): number {
-  const node = nodeAt(server);
-  return [...model.connections.values()].filter(
-    (other) =>
-      other.node === node &&
-      other.fromServer.frames > 0 &&
-      other.open.time < time &&
-      (other.closed?.time ?? Number.POSITIVE_INFINITY) > lastTime,
-  ).length;
+  return answeredBy(model, nodeAt(server)).count(
+    (opened) => opened < time,
+    (closed) => closed > lastTime,
+  );
 }

@@ -1,5 +1,8 @@
 // What explains a close or a wait. The answer is a part of the model that some other finding is about.
 
+import { findIn } from "../../base/series.ts";
+import type { Spans } from "../../base/spans.ts";
+import { spansBy } from "../../base/spans.ts";
 import type { Mark, Side } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { JournalEntry } from "../model/journal.ts";
@@ -29,6 +32,32 @@ export function oncePerSituation<Answer>(ask: (situation: Situation) => Answer):
   };
 }
 
+/** Some of the waits of each situation by a key, to be searched by time. */
+export function waitsBy<Key>(
+  keyOf: (wait: Wait) => Key,
+  choose = (waits: readonly Wait[]) => waits,
+): (situation: Situation, key: Key) => Spans<Wait> {
+  const index = oncePerSituation(({ waits }) => spansBy(choose(waits), keyOf, ({ since, until }) => [since, until]));
+  return (situation, key) => index(situation)(key);
+}
+
+export const overdueOn = waitsBy(
+  ({ connection }) => connection,
+  (waits) => waits.filter(isOverdue),
+);
+
+/** The first of some waits that fits, and covers half of a stretch of time or more. */
+export const covering = (
+  waits: Spans<Wait>,
+  from: number,
+  to: number,
+  fits: (wait: Wait) => boolean,
+): Wait | undefined =>
+  findIn(
+    waits.at((from + to) / 2),
+    (wait) => Math.min(wait.until, to) - Math.max(wait.since, from) >= (to - from) / 2 && fits(wait),
+  );
+
 /** The fault that the proxy injected on either leg at about a time. */
 export function faultAt(
   connection: Connection,
@@ -46,22 +75,23 @@ export function injectedReply(connection: Connection, time: number, vbucket: num
   return fault?.action === "reply" ? fault : undefined;
 }
 
-/** The waits that show an end to have stopped altogether: a producer's first, and then the earliest of a consumer's. */
-const silences = oncePerSituation(({ waits }) => [
-  ...waits.filter((wait) => wait.kind === "liveness" && wait.debtor === "server" && isOverdue(wait)),
-  ...waits
-    .filter((wait) => wait.kind === "noop" && !wait.facts.heardSince && wait.blame !== "other-leg" && isOverdue(wait))
-    .sort((a, b) => a.since - b.since),
-]);
+/** A node's silence counts on any of its connections. */
+const silenced = (connection: Connection, end: Side) => (end === "server" ? connection.node : connection);
 
-/** The silence of one end that covers most of a stretch of time. A node's counts on any of its connections. */
+/** The waits that show an end to have stopped altogether: a producer's first, and then the earliest of a consumer's. */
+const silences = waitsBy(
+  ({ connection, debtor }) => silenced(connection, debtor),
+  (waits) => [
+    ...waits.filter((wait) => wait.kind === "liveness" && wait.debtor === "server" && isOverdue(wait)),
+    ...waits
+      .filter((wait) => wait.kind === "noop" && !wait.facts.heardSince && wait.blame !== "other-leg" && isOverdue(wait))
+      .sort((a, b) => a.since - b.since),
+  ],
+);
+
+/** The silence of one end that covers most of a stretch of time. */
 export function silenceOf(situation: Situation, on: Connection, end: Side, from: number, to: number): Wait | undefined {
-  return silences(situation).find(
-    ({ connection, debtor, since, until }) =>
-      debtor === end &&
-      (end === "server" ? connection.node === on.node : connection === on) &&
-      Math.min(until, to) - Math.max(since, from) >= (to - from) / 2,
-  );
+  return covering(silences(situation, silenced(on, end)), from, to, () => true);
 }
 
 /** A node closes the older connection when it next looks at it, which has been seen to take 1.5 s. */
@@ -133,17 +163,18 @@ export function rootOfClose(situation: Situation, connection: Connection): objec
   return cause && cause.kind !== "eviction" ? cause.subject : (firstToClose(connection).closed ?? undefined);
 }
 
-const blockages = oncePerSituation(({ waits }) => waits.filter((wait) => wait.kind === "tcp" && isOverdue(wait)));
-
 /** The wait in TCP that kept what was sent from reaching the debtor, for most of a wait of its own. */
 export function blockageOf(
   situation: Situation,
   { connection, debtor, since, until }: Wait,
 ): WaitOf<"tcp"> | undefined {
-  for (const wait of blockages(situation))
-    if (wait.kind === "tcp" && wait.connection === connection && wait.debtor === debtor)
-      if (Math.min(wait.until, until) - Math.max(wait.since, since) >= (until - since) / 2) return wait;
-  return undefined;
+  const found = covering(
+    overdueOn(situation, connection),
+    since,
+    until,
+    (wait) => wait.kind === "tcp" && wait.debtor === debtor,
+  );
+  return found?.kind === "tcp" ? found : undefined;
 }
 
 export function causeOfWait(situation: Situation, wait: Wait): object | undefined {

@@ -1,10 +1,15 @@
 // One consumer's vBuckets, wherever it asks for them.
 
+import { groupBy } from "../../base/collections.ts";
+import { firstIndex } from "../../base/search.ts";
+import { findIn } from "../../base/series.ts";
 import { NEVER } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import { stablePart } from "../model/names.ts";
 import type { Stream, Subscription } from "../model/stream.ts";
+import { streamKey } from "../model/stream-table.ts";
+import { connectionsFrom, oncePerState, ownSubscriptions } from "./lookups.ts";
 
 const overlap = (a: Connection, b: Connection): boolean =>
   a.open.time < b.until(Number.POSITIVE_INFINITY) && b.open.time < a.until(Number.POSITIVE_INFINITY);
@@ -21,44 +26,59 @@ export function mayServeOneConsumer(a: Connection, b: Connection): boolean {
   if (
     a.handshake.agent !== null &&
     b.handshake.agent !== null &&
+    a.handshake.agent !== b.handshake.agent &&
     stablePart(a.handshake.agent) !== stablePart(b.handshake.agent)
   )
     return false;
   // Its handshake may have been partly lost, and with it the sign that they are one.
   if (a.name === b.name) return true;
-  return ![...(b.owner?.connections ?? [])].some((other) => other.sharesNodeWith(a) && overlap(a, other));
+  return !findIn(b.owner?.connections ?? [], (other) => other.sharesNodeWith(a) && overlap(a, other));
 }
 
-/** The consumer's subscriptions to the same vBucket on other nodes, or under other names. */
-export function siblingsOf(model: Model, subscription: Subscription): Subscription[] {
-  const { connection } = subscription;
-  return model
-    .subscriptionsNear(subscription)
-    .filter(
-      (other) =>
-        other !== subscription &&
-        other.connection !== connection.peer &&
-        mayServeOneConsumer(connection, other.connection),
-    );
+/** Those of its consumer. No connection from another host can serve the same consumer. */
+export const hostsOf = ({ owner, host }: Connection): readonly string[] => owner?.hosts ?? [host];
+
+/** A sibling is the consumer's subscription to the same vBucket on another node, or under another name. */
+const isSibling = (own: Subscription, other: Subscription): boolean =>
+  other !== own &&
+  other.streamId === own.streamId &&
+  other.connection !== own.connection.peer &&
+  mayServeOneConsumer(own.connection, other.connection);
+
+const lastAskedFirst = oncePerState((model, host: string) => {
+  const subscriptions = connectionsFrom(model, host).flatMap((connection) => [...connection.subscriptions]);
+  return groupBy(
+    subscriptions.sort((a, b) => b.lastAsked - a.lastAsked || 0),
+    ({ vbucket, streamId }) => streamKey(vbucket, streamId),
+  );
+});
+
+export function* siblingsAskedSince(model: Model, subscription: Subscription, since: number): Iterable<Subscription> {
+  const { connection, vbucket, streamId } = subscription;
+  for (const host of hostsOf(connection))
+    for (const other of lastAskedFirst(model, host).get(streamKey(vbucket, streamId)) ?? []) {
+      if (other.lastAsked < since) break;
+      if (isSibling(subscription, other)) yield other;
+    }
 }
 
 /** Whether the consumer has turned to another connection for this vBucket, or has it there already. */
 export function askedElsewhere(model: Model, subscription: Subscription, since: number): boolean {
-  return siblingsOf(model, subscription).some(
-    ({ lastAsked, latest, connection }) =>
-      lastAsked >= since || (latest?.live === true && connection.owner === subscription.connection.owner),
-  );
+  const [asked] = siblingsAskedSince(model, subscription, since);
+  const own = ownSubscriptions(model, subscription.connection, subscription.vbucket);
+  return asked !== undefined || own.some((other) => other.latest?.live && isSibling(subscription, other));
 }
 
 /** The last stream of this vBucket that the same consumer began before a time, on any node. */
 export function streamBefore(model: Model, subscription: Subscription, time: number): Stream | undefined {
-  const { owner, producer } = subscription.connection;
-  const own = siblingsOf(model, subscription).filter(
-    ({ connection }) => connection.producer === producer && (connection.owner === owner || connection.name === null),
+  const { connection, vbucket } = subscription;
+  const unnamed = hostsOf(connection).flatMap((host) => model.subscriptionsOn(model.unnamedFrom(host), subscription));
+  const own = [...ownSubscriptions(model, connection, vbucket), ...unnamed].filter(
+    (other) => other.connection.producer === connection.producer && isSibling(subscription, other),
   );
   let last: Stream | undefined;
   for (const { streams } of [subscription, ...own]) {
-    const candidate = streams.findLast(({ startTime }) => startTime < time);
+    const candidate = streams[firstIndex(streams.length, (index) => (streams[index]?.startTime ?? 0) >= time) - 1];
     if (candidate && candidate.startTime > (last?.startTime ?? NEVER)) last = candidate;
   }
   return last;

@@ -1,5 +1,7 @@
 // Why a view in which no fault was seen could not have shown one.
 import { groupBy } from "../../base/collections.ts";
+import { findIn } from "../../base/series.ts";
+import { Spans } from "../../base/spans.ts";
 import { capitalised, duration } from "../../base/words.ts";
 import { MAX_TIME } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
@@ -7,6 +9,7 @@ import type { Model } from "../model/model.ts";
 import { isOverdue, lengthOf, type Wait, type WaitKind } from "../model/wait.ts";
 import { IN_FLIGHT, NOTABLE_WAIT } from "../rules/thresholds.ts";
 import type { Situation } from "./causes.ts";
+import { connectionsFrom, oncePerState } from "./lookups.ts";
 import { someVbuckets } from "./phrases.ts";
 import { judgeRefusedMessage } from "./refused-messages.ts";
 import { silentWithoutNoops } from "./waits/liveness.ts";
@@ -40,17 +43,24 @@ function isSuspect(wait: Wait): boolean {
   return wait.connection.openStreams.length > 0 && lengthOf(wait) > LATE_NOOP * wait.facts.interval + IN_FLIGHT;
 }
 
-/** A later connection from the same host, seen from its start, shows all that this one could not. */
-const isReplaced = (connection: Connection, all: Connection[]): boolean =>
-  all.some(
-    (other) =>
-      other.wholeSession &&
-      other.host === connection.host &&
-      other.sharesNodeWith(connection) &&
-      other.open.time >= connection.until(MAX_TIME),
-  );
+const wholeSessionsFrom = oncePerState(
+  (model, host: string) =>
+    new Spans(
+      connectionsFrom(model, host).filter(({ wholeSession }) => wholeSession),
+      ({ open }) => [open.time, open.time],
+    ),
+);
 
-function doubtAbout(connection: Connection, all: Connection[], now: number): Doubt | null {
+/** A later connection from the same host, seen from its start, shows all that this one could not. */
+function isReplaced(model: Model, connection: Connection): boolean {
+  const later = wholeSessionsFrom(model, connection.host).where(
+    () => true,
+    (opened) => opened >= connection.until(MAX_TIME),
+  );
+  return findIn(later, (other) => other.sharesNodeWith(connection)) !== undefined;
+}
+
+function doubtAbout(model: Model, connection: Connection, now: number): Doubt | null {
   const { label, producer, seenIn } = connection;
   if (seenIn.withoutData) return seenIn.withoutData.doubt;
   if (!connection.hears("client") || !connection.hears("server"))
@@ -58,7 +68,7 @@ function doubtAbout(connection: Connection, all: Connection[], now: number): Dou
       message: `Only one direction of ${label} is in view.`,
       advice: "Capture both directions: filter by port, not by source or destination.",
     };
-  if (!connection.seenFromStart && !isReplaced(connection, all))
+  if (!connection.seenFromStart && !isReplaced(model, connection))
     return {
       message: `${capitalised(label)} began before the capture, so a vBucket that had already stopped would not show.`,
       advice: "Start the capture first, then have the consumer reconnect.",
@@ -103,7 +113,7 @@ function withoutStream(model: Model, feeds: Connection[]): Doubt {
 /** One for each kind of advice. */
 export function findDoubts({ model, now, waits }: Situation): Doubt[] {
   const feeds = [...model.connections.values()].filter(({ producer }) => producer !== null);
-  const doubts = feeds.flatMap((connection) => doubtAbout(connection, feeds, now) ?? []);
+  const doubts = feeds.flatMap((connection) => doubtAbout(model, connection, now) ?? []);
   const [suspect] = waits.filter(isSuspect).sort((a, b) => a.since - b.since);
   if (suspect) doubts.push({ message: unfinished(suspect), advice: suspect.connection.seenIn.advice.endsEarly });
   if (doubts.length === 0 && !model.sawStream) doubts.push(withoutStream(model, feeds));

@@ -11,6 +11,7 @@ import { IDLE, SAME_MOMENT } from "../rules/thresholds.ts";
 import { oncePerSituation, type Situation } from "./causes.ts";
 import { askedElsewhere } from "./consumers.ts";
 import { type Seam, seamsOf } from "./ledger.ts";
+import { ownSubscriptions } from "./lookups.ts";
 import { movedAway } from "./reopening.ts";
 import { type ResumePoint, resumePoint } from "./resume-point.ts";
 
@@ -99,7 +100,10 @@ export function distinctSubscriptions(model: Model, bothLegs = false): Subscript
     subscription.latest !== undefined || subscription.refusal !== null;
   const repeats = ({ connection, vbucket }: Subscription): boolean =>
     connection.producer === "client" &&
-    model.subscriptionsOf(vbucket).some((other) => other.connection === connection.peer && told(other));
+    connection.peer !== null &&
+    ownSubscriptions(model, connection.peer, vbucket).some(
+      (other) => other.connection === connection.peer && told(other),
+    );
   return [...model.subscriptions.values()]
     .filter((subscription) => told(subscription) && (bothLegs || !repeats(subscription)))
     .sort((a, b) => a.connection.id - b.connection.id || a.vbucket - b.vbucket || a.streamId - b.streamId);

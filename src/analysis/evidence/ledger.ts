@@ -2,6 +2,8 @@
 import { StreamFlag } from "../../../dissectors/codes.ts";
 import { MAX_U64, maxU64, minU64, type U64 } from "../../../dissectors/integers.ts";
 import { groupBy } from "../../base/collections.ts";
+import { findIn } from "../../base/series.ts";
+import { Spans, spansBy } from "../../base/spans.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Consumer } from "../model/consumer.ts";
 import { sharedUpTo } from "../model/histories.ts";
@@ -10,6 +12,8 @@ import { stablePart } from "../model/names.ts";
 import type { Balance } from "../model/precedent.ts";
 import type { Stream } from "../model/stream.ts";
 import { streamKey } from "../model/stream-table.ts";
+import { hostsOf } from "./consumers.ts";
+import { lossyConnections, oncePerState } from "./lookups.ts";
 
 /** Both ends are included. */
 export interface Seqnos {
@@ -48,12 +52,15 @@ const without = (ranges: Seqnos[], taken: Seqnos[]): Seqnos[] =>
     ranges,
   );
 
-/** What one stream may have carried of another's history. Lost bytes may have held any amount more. */
+/** The last seqno that a stream may have carried. Lost bytes may have held any amount more. */
+const reachOf = ({ connection, lastTime, covered }: Stream): U64 =>
+  connection.coverage.lastLoss < lastTime ? covered : MAX_U64;
+
+/** What one stream may have carried of another's history. */
 function carried(stream: Stream, log: Stream["failoverLog"], fromTheStart: boolean): Seqnos {
-  const reach = stream.connection.coverage.lastLoss < stream.lastTime ? stream.covered : MAX_U64;
   return {
     from: fromTheStart ? 0 : after(stream.start ?? 0),
-    to: minU64(reach, sharedUpTo(stream.failoverLog, log)),
+    to: minU64(reachOf(stream), sharedUpTo(stream.failoverLog, log)),
   };
 }
 
@@ -64,12 +71,18 @@ function isFellow({ connection, startTime, request }: Stream, own: Connection, b
   return startTime > balance.time && (request?.start !== 0 || balance.covered < 1);
 }
 
-function excuseFor(stream: Stream, balance: Balance): Excuse | null {
+function excuseFor(model: Model, stream: Stream, balance: Balance): Excuse | null {
   const { connection, request, failoverLog } = stream;
   if (request && request.flags & StreamFlag.from_latest) return "from-latest";
   if (balance.unordered) return null;
-  const lostBytes = [...(connection.owner?.connections ?? [])].some(
-    (other) => other !== connection && other.open.time < stream.startTime && other.coverage.lastLoss >= balance.time,
+  const lostBytes = hostsOf(connection).some((host) =>
+    findIn(
+      lossyConnections(model, host).where(
+        (opened) => opened < stream.startTime,
+        (lastLoss) => lastLoss >= balance.time,
+      ),
+      (other) => other !== connection && other.owner === connection.owner,
+    ),
   );
   if (!balance.whole || lostBytes) return "unseen";
   if (request && request.start > (stream.precedent?.rollback ?? MAX_U64)) return null;
@@ -77,23 +90,51 @@ function excuseFor(stream: Stream, balance: Balance): Excuse | null {
   return balance.givenUp ? "shared" : null;
 }
 
+const readerOf = ({ connection, streamId }: Stream): string => `${connection.owner?.id}/${streamId}`;
+
+/** A vBucket's streams by their seqnos, and each reader's by when they began and how far they came. */
+const streamsOf = oncePerState((model, vbucket: number) => {
+  const streams = model.subscriptionsOf(vbucket).flatMap((subscription) => subscription.streams);
+  const bySeqno = streams.toSorted((a, b) => Number(a.start ?? 0) - Number(b.start ?? 0));
+  const seqnos = (stream: Stream) => [stream.start ?? 0, reachOf(stream)] as const;
+  return {
+    all: new Spans(bySeqno, seqnos),
+    own: spansBy(bySeqno, readerOf, seqnos),
+    ownByTime: spansBy(streams, readerOf, (stream) => [stream.startTime, reachOf(stream)]),
+  };
+});
+
 function gapsOf(model: Model, stream: Stream, balance: Balance, gap: Seqnos): Seam[] {
-  const { connection, vbucket, streamId, failoverLog } = stream;
-  const others = model.subscriptionsOf(vbucket).flatMap(({ streams }) => streams.filter((each) => each !== stream));
-  const own = others.filter((each) => each.connection.owner === connection.owner && each.streamId === streamId);
-  const fellows = others.filter(
-    (each) => each.connection.owner !== connection.owner && isFellow(each, connection, balance),
-  );
+  const { connection, vbucket, failoverLog, startTime } = stream;
+  const { all, own, ownByTime } = streamsOf(model, vbucket);
+  const reaches = (reach: U64): boolean => reach >= gap.from;
+  const inGap = (streams: Spans<Stream>) => streams.where((start) => start < gap.to, reaches);
+  const notCarried = (
+    ranges: Seqnos[],
+    others: Iterable<Stream>,
+    counts: (other: Stream) => boolean,
+    fromTheStart = false,
+  ): Seqnos[] => {
+    let left = ranges;
+    for (const other of others) {
+      if (left.length === 0) break;
+      if (other !== stream && counts(other)) left = without(left, [carried(other, failoverLog, fromTheStart)]);
+    }
+    return left;
+  };
   // What lies below the start of an earlier stream of its own was accounted for then.
-  const unsent = without(
-    [gap],
-    own.map((each) => carried(each, failoverLog, each.startTime < stream.startTime)),
+  const earlier = ownByTime(readerOf(stream)).where((began) => began < startTime, reaches);
+  const unsent = notCarried(
+    notCarried([gap], earlier, () => true, true),
+    inGap(own(readerOf(stream))),
+    () => true,
   );
-  const skipped = without(
+  const skipped = notCarried(
     unsent,
-    fellows.map((each) => carried(each, failoverLog, false)),
+    inGap(all),
+    (other) => other.connection.owner !== connection.owner && isFellow(other, connection, balance),
   );
-  const excuse = excuseFor(stream, balance);
+  const excuse = excuseFor(model, stream, balance);
   return [
     ...skipped.map((range): Seam => ({ ...range, kind: "skipped", excuse, partly: balance.unordered > 0 })),
     ...without(unsent, skipped).map((range): Seam => ({ ...range, kind: "read-by-others", excuse: null })),

@@ -18,11 +18,9 @@ export function unpersistedOn(feed: Connection, { polls }: Connection = feed): U
 /** The vBuckets whose persisted seqno has stood still since a time, while the consumer went on asking for it. */
 export function stuckOnDisk(model: Model, feed: Connection, since: number): Unpersisted[] {
   if (feed.isReplication) return [];
-  return [...model.connections.values()]
-    .filter(
-      (other) => other === feed || (other.producer === null && other.host === feed.host && other.node === feed.node),
-    )
-    .filter((other) => other.mayShareBucketWith(feed))
+  return [feed, ...model.pollersFrom(feed.host)]
+    .filter((other) => other.polls.size > 0 && other.node === feed.node && other.mayShareBucketWith(feed))
+    .sort((a, b) => a.id - b.id)
     .flatMap((poller) => unpersistedOn(feed, poller))
     .filter(({ movedAt, readAt }) => movedAt <= since + IN_FLIGHT && readAt > Math.max(since, movedAt) + IN_FLIGHT);
 }

@@ -4,6 +4,7 @@ import type { Finding } from "../finding-log.ts";
 import type { Model } from "../model/model.ts";
 import type { RefusedRequest } from "../model/refusal.ts";
 import { streamBefore } from "./consumers.ts";
+import { oncePerState } from "./lookups.ts";
 
 /** Refusals that the request itself, or the client's settings, brought on. */
 const EARNED: number[] = [
@@ -43,10 +44,10 @@ export function isPlayed({ reproducible, code, causedBy, entries }: Finding): bo
 }
 
 /** Of several buckets, a replay serves the first that was streamed, unless it is told another. */
-export function firstBucket({ connections }: Model): string {
+export const firstBucket = oncePerState(({ connections }): string => {
   const named = [...connections.values()].filter(({ bucket }) => bucket);
   return (
     (named.find(({ streams }) => streams.size > 0) ?? named.find(({ streamRefused: denied }) => denied))?.bucket ??
     "default"
   );
-}
+});

@@ -3,6 +3,7 @@ import type { Model } from "../model/model.ts";
 import { serviceOf } from "../model/names.ts";
 import type { Stream, Subscription } from "../model/stream.ts";
 import { SAME_MOMENT } from "../rules/thresholds.ts";
+import { ownSubscriptions } from "./lookups.ts";
 
 /** Whether a takeover in view explains why this stream stopped. */
 export function movedAway(model: Model, stream: Stream): boolean {
@@ -25,7 +26,5 @@ export function movedAway(model: Model, stream: Stream): boolean {
 export function leftToAnotherNode(model: Model, { connection, vbucket, latest }: Subscription): boolean {
   if (!serviceOf(connection.name ?? "")?.nodeLocal || (latest && latest.endReason !== "state_changed")) return false;
   // A stream granted to it since shows that the vBucket is still here.
-  return !model
-    .subscriptionsOf(vbucket)
-    .some((other) => other.connection.owner === connection.owner && other.latest?.live === true);
+  return !ownSubscriptions(model, connection, vbucket).some(({ latest }) => latest?.live);
 }

@@ -3,12 +3,14 @@
 
 import { StreamFlag } from "../../../dissectors/codes.ts";
 import type { U64 } from "../../../dissectors/integers.ts";
+import { firstIndex } from "../../base/search.ts";
 import { duration } from "../../base/words.ts";
 import type { Model } from "../model/model.ts";
 import type { RefusedRequest } from "../model/refusal.ts";
 import type { Branch, Stream, StreamRequest } from "../model/stream.ts";
 import { injectedReply } from "./causes.ts";
 import { streamBefore } from "./consumers.ts";
+import { oncePerState } from "./lookups.ts";
 import { crashBehind, reasonForRollback } from "./node-reasons.ts";
 
 export type RollbackCause =
@@ -45,15 +47,22 @@ const STILL_HOLDS = 5e6;
 const ASK_FOR_THE_LOG =
   "Capture the consumer's next accepted request, whose reply holds the failover log, or run `cbstats failovers` and `cbstats vbucket-seqno`.";
 
+/** The times at which streams of a vBucket broke off, in order. */
+const breaksOf = oncePerState((model, vbucket: number) =>
+  model
+    .subscriptionsOf(vbucket)
+    .flatMap(({ streams }) => streams)
+    .filter(({ closedByClient, endReason }) => !closedByClient && endReason !== "ok")
+    .flatMap(({ endTime, connection }) => endTime ?? connection.closed?.time ?? [])
+    .sort((a, b) => a - b),
+);
+
 /** A change of history ends every stream, so what was seen before a stream broke off may be of another history. */
 function stillHeld(model: Model, { request, time }: RefusedRequest, seenAt: number): boolean {
-  const brokeOff = ({ endTime, endReason, closedByClient, connection }: Stream): boolean => {
-    const end = endTime ?? connection.closed?.time;
-    return end !== undefined && seenAt < end && end <= time && !closedByClient && endReason !== "ok";
-  };
-  return (
-    seenAt > time - STILL_HOLDS && !model.subscriptionsOf(request.vbucket).some(({ streams }) => streams.some(brokeOff))
-  );
+  if (seenAt <= time - STILL_HOLDS) return false;
+  const breaks = breaksOf(model, request.vbucket);
+  const next = breaks[firstIndex(breaks.length, (index) => (breaks[index] ?? 0) > seenAt)];
+  return next === undefined || next > time;
 }
 
 /** No later change brings back what a log shows to be lost. */

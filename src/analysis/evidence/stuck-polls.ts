@@ -1,5 +1,6 @@
 // A client that polls how far a vBucket is on disk sees when the node's disk writer stops.
 import type { U64 } from "../../../dissectors/integers.ts";
+import { groupBy } from "../../base/collections.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Poll } from "../model/polls.ts";
 import { isOverdue, type Wait } from "../model/wait.ts";
@@ -38,13 +39,26 @@ export const stuckPolls = oncePerSituation(({ model }) =>
   ),
 );
 
+const answerKey = ({ node }: Connection, vbucket: number, persisted: U64): string => `${node}/${vbucket}/${persisted}`;
+const answerOf = ({ connection, poll, persisted }: StuckPoll): string => answerKey(connection, poll.vbucket, persisted);
+
+/** The answers that a full window was found to wait behind. */
+const answersBehind = (wait: Wait): string[] =>
+  wait.kind === "window" && isOverdue(wait)
+    ? wait.facts.unpersisted.map(({ vbucket, persisted }) => answerKey(wait.connection, vbucket, persisted))
+    : [];
+
+const awaitedAnswers = oncePerSituation(({ waits }) => new Set(waits.flatMap(answersBehind)));
+const placesByAnswer = oncePerSituation((situation) =>
+  groupBy(stuckPolls(situation).entries(), ([, stuck]) => answerOf(stuck)),
+);
+
 /** Whether a full window was found to wait for the very answer that this poll keeps getting. */
-export const holdsBack = ({ connection, poll, persisted }: StuckPoll, wait: Wait): boolean =>
-  wait.kind === "window" &&
-  isOverdue(wait) &&
-  wait.connection.node === connection.node &&
-  wait.facts.unpersisted.some((each) => each.vbucket === poll.vbucket && each.persisted === persisted);
+export const holdsBack = (situation: Situation, stuck: StuckPoll): boolean =>
+  awaitedAnswers(situation).has(answerOf(stuck));
 
 /** The poll whose answer a consumer with a full window is waiting for. */
-export const pollBehind = (situation: Situation, wait: Wait): Poll | undefined =>
-  wait.kind === "window" ? stuckPolls(situation).find((stuck) => holdsBack(stuck, wait))?.poll : undefined;
+export function pollBehind(situation: Situation, wait: Wait): Poll | undefined {
+  const firsts = answersBehind(wait).flatMap((answer) => placesByAnswer(situation).get(answer)?.slice(0, 1) ?? []);
+  return firsts.sort(([a], [b]) => a - b)[0]?.[1].poll;
+}

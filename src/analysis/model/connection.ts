@@ -151,7 +151,7 @@ export class Connection {
 
   /** Its streams that have not ended, whether or not it has closed. */
   get openStreams(): Stream[] {
-    return [...this.streams].filter((stream) => stream.phase === "open" && !stream.supersededAt);
+    return this.streams.open;
   }
 
   get label(): string {

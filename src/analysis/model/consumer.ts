@@ -18,6 +18,9 @@ export class Consumer {
   /** The newest connection of each node and leg. */
   private readonly newest = new Map<string, Connection>();
 
+  /** It may still hold some that have closed. */
+  readonly #unclosed = new Set<Connection>();
+
   constructor(
     readonly id: number,
     /** What its connections share with those of a restart, and perhaps with other clients. Null if nothing was seen. */
@@ -25,7 +28,9 @@ export class Consumer {
   ) {}
 
   get connected(): boolean {
-    for (const connection of this.connections) if (!connection.closed) return true;
+    for (const connection of this.#unclosed)
+      if (connection.closed) this.#unclosed.delete(connection);
+      else return true;
     return false;
   }
 
@@ -44,12 +49,14 @@ export class Consumer {
   add(connection: Connection): void {
     connection.owner = this;
     this.connections.add(connection);
+    this.#unclosed.add(connection);
     if (!this.hosts.includes(connection.host)) this.hosts.push(connection.host);
     this.newest.set(slotOf(connection), connection);
   }
 
   remove(connection: Connection): void {
     this.connections.delete(connection);
+    this.#unclosed.delete(connection);
     if (this.predecessorOf(connection) === connection) this.newest.delete(slotOf(connection));
   }
 }

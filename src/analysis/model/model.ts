@@ -6,6 +6,8 @@ import { MAX_SHARED_JOURNAL_ENTRIES } from "../../base/limits.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Side } from "../../wire/events.ts";
 import { WIRE } from "../../wire/sources.ts";
+import { Answers } from "./answers.ts";
+import { Backfills } from "./backfills.ts";
 import { ClusterFacts } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
 import { Consumer, consumerKeyOf } from "./consumer.ts";
@@ -67,13 +69,17 @@ export class Model {
   /** The latest few connections of each name. */
   readonly named = new Map<string, Connection[]>();
   readonly consumersByFamily = new Map<string, Consumer[]>();
-  /** By vBucket, the subscriptions that may be in a backfill. */
-  readonly backfills = new Groups<number, Subscription>();
-  /** The connections that have carried a subscription, by the end at which their producer is. */
-  readonly carriersByProducer = new Groups<Side | null, Connection>();
-  /** The connections that carry one now. */
-  private readonly carriersByHost = new Groups<string, Connection>();
-  private readonly connectionsByHost = new Groups<string, Connection>();
+  readonly backfills = new Backfills();
+  readonly answers = new Answers();
+  /** The ids of the connections on which something may be owed. */
+  readonly awake = new Set<number>();
+
+  // Each of these may still hold what no longer belongs in it.
+  private readonly lonersByProducer = new Groups<Side | null, Connection>();
+  private readonly unnamedByHost = new Groups<string, Connection>();
+  private readonly pollersByHost = new Groups<string, Connection>();
+  private readonly streamingByVbucket = new Groups<number, Subscription>();
+
   private consumersSeen = 0;
   private subscriptionsSeen = 0;
   private readonly subscriptionsByVbucket = new Groups<number, Subscription>();
@@ -83,20 +89,29 @@ export class Model {
 
   addConnection(connection: Connection): void {
     const replaced = this.connections.get(connection.id);
-    if (replaced) this.connectionsByHost.delete(replaced.host, replaced);
+    if (replaced) this.pollersByHost.delete(replaced.host, replaced);
     this.connections.set(connection.id, connection);
-    this.connectionsByHost.add(connection.host, connection);
+    this.pollersByHost.add(connection.host, connection);
   }
 
   dropConnection(connection: Connection): void {
     this.connections.delete(connection.id);
-    this.connectionsByHost.delete(connection.host, connection);
-    for (const side of ["client", "server", null] as const) this.carriersByProducer.delete(side, connection);
+    this.pollersByHost.delete(connection.host, connection);
+    this.unnamedByHost.delete(connection.host, connection);
+    for (const side of ["client", "server", null] as const) this.lonersByProducer.delete(side, connection);
   }
 
-  /** Those from any host of a connection's consumer. No other can serve the same consumer. */
-  connectionsNear(connection: Connection): Connection[] {
-    return hostsOf(connection).flatMap((host) => [...this.connectionsByHost.of(host)]);
+  /** The connections that carry a subscription and have no other leg, by the end at which their producer is. */
+  loners(producer: Side | null): Iterable<Connection> {
+    return this.lonersByProducer.still(producer, ({ peer, subscriptions }) => !peer && subscriptions.size > 0);
+  }
+
+  /** A host's connections without DCP that have polled seqnos, or yet may. */
+  pollersFrom(host: string): Iterable<Connection> {
+    return this.pollersByHost.still(
+      host,
+      ({ producer, over, polls }) => producer === null && (!over || polls.size > 0),
+    );
   }
 
   addConsumer(family: string | null): Consumer {
@@ -113,11 +128,11 @@ export class Model {
       this.subscriptions.set(key, subscription);
       this.subscriptionsByVbucket.add(vbucket, subscription);
     }
-    if (subscription.connection !== connection) this.detach(subscription);
+    if (subscription.connection !== connection) subscription.connection.subscriptions.delete(subscription);
     subscription.connection = connection;
     connection.subscriptions.add(subscription);
-    this.carriersByHost.add(connection.host, connection);
-    this.carriersByProducer.add(connection.producer, connection);
+    if (connection.name === null) this.unnamedByHost.add(connection.host, connection);
+    if (!connection.peer) this.lonersByProducer.add(connection.producer, connection);
     return subscription;
   }
 
@@ -130,28 +145,36 @@ export class Model {
     return [...this.subscriptionsByVbucket.of(vbucket)];
   }
 
-  /** Those to the same vBucket under the same stream ID, from any host of its consumer. Oldest first. */
-  subscriptionsNear({ connection, vbucket, streamId }: Subscription): Subscription[] {
-    const near: Subscription[] = [];
-    for (const host of hostsOf(connection))
-      for (const carrier of this.carriersByHost.of(host)) {
-        const subscription = this.findSubscription(carrier, vbucket, streamId);
-        if (subscription?.connection === carrier) near.push(subscription);
-      }
-    return near.sort((a, b) => a.serial - b.serial);
+  /** The latest streams of a vBucket on which more may yet come. */
+  *liveStreamsOf(vbucket: number): Iterable<Stream> {
+    for (const { latest } of this.streamingByVbucket.still(
+      vbucket,
+      ({ latest }) => latest?.mayGoOn === true && !latest.connection.closed,
+    ))
+      if (latest?.live) yield latest;
+  }
+
+  /** The same subscription on each of some connections that carries one. Oldest first. */
+  subscriptionsOn(carriers: Iterable<Connection>, { vbucket, streamId }: Subscription): Subscription[] {
+    const found: Subscription[] = [];
+    for (const carrier of carriers) {
+      const subscription = this.findSubscription(carrier, vbucket, streamId);
+      if (subscription?.connection === carrier) found.push(subscription);
+    }
+    return found.sort((a, b) => a.serial - b.serial);
+  }
+
+  /** A host's connections that carry a subscription, and whose name is out of view. */
+  unnamedFrom(host: string): Iterable<Connection> {
+    return this.unnamedByHost.still(host, ({ name, subscriptions }) => name === null && subscriptions.size > 0);
   }
 
   dropSubscription(subscription: Subscription): void {
     this.subscriptions.delete(subscription.key);
-    this.detach(subscription);
+    subscription.connection.subscriptions.delete(subscription);
     this.subscriptionsByVbucket.delete(subscription.vbucket, subscription);
-    this.backfills.delete(subscription.vbucket, subscription);
-  }
-
-  private detach(subscription: Subscription): void {
-    const { connection } = subscription;
-    connection.subscriptions.delete(subscription);
-    if (connection.subscriptions.size === 0) this.carriersByHost.delete(connection.host, connection);
+    this.streamingByVbucket.delete(subscription.vbucket, subscription);
+    this.backfills.delete(subscription);
   }
 
   addStream(subscription: Subscription, request: StreamRequest | null, { frame, time, number }: SeenFrame): Stream {
@@ -168,6 +191,7 @@ export class Model {
     subscription.refusal = null;
     connection.owner?.latestStreams.set(consumerKeyOf(subscription), stream);
     this.streams.add(stream);
+    this.streamingByVbucket.add(subscription.vbucket, subscription);
     this.sawStream = true;
 
     return stream;
@@ -187,8 +211,6 @@ export class Model {
     if (takeover.vbucket !== null) this.takeoversByVbucket.delete(takeover.vbucket, takeover);
   }
 }
-
-const hostsOf = ({ owner, host }: Connection): readonly string[] => owner?.hosts ?? [host];
 
 const subscriptionKey = ({ lineage }: Connection, vbucket: number, streamId: number): number =>
   (lineage * 0x10000 + streamId) * 0x10000 + vbucket;

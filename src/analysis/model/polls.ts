@@ -27,6 +27,10 @@ export class Polls implements Iterable<Poll> {
   /** Most connections have none. */
   private polls: Map<string, Poll> | null = null;
 
+  get size(): number {
+    return this.polls?.size ?? 0;
+  }
+
   [Symbol.iterator](): Iterator<Poll> {
     return this.polls?.values() ?? [].values();
   }

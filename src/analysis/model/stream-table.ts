@@ -1,4 +1,6 @@
 // The streams of one connection, and the ways in which a frame names one.
+
+import { NEVER } from "../../wire/events.ts";
 import type { Stream } from "./stream.ts";
 
 /** Tells apart the streams of one connection. */
@@ -12,6 +14,27 @@ export class StreamTable implements Iterable<Stream> {
   /** The newest stream of each vBucket, and of each pair of vBucket and stream ID. */
   private readonly plain: (Stream | undefined)[] = [];
   private withIds: Map<number, Stream> | null = null;
+
+  /** Those that may go on, and some that have stopped since. Null when they must be found again. */
+  #current: Stream[] | null = null;
+  private readonly closesAsked = { count: 0, last: NEVER };
+
+  /** Those that have not ended. */
+  get open(): Stream[] {
+    this.#current = (this.#current ?? [...this.all]).filter(({ mayGoOn }) => mayGoOn);
+    return this.#current.filter(({ phase }) => phase === "open");
+  }
+
+  /** The latest time at which Close Stream first named one of them. It is infinite while one has not been named. */
+  get lastCloseAsked(): number {
+    return this.closesAsked.count < this.size ? Number.POSITIVE_INFINITY : this.closesAsked.last;
+  }
+
+  noteCloseAsked(stream: Stream, time: number): void {
+    if (stream.closeAsked === Number.POSITIVE_INFINITY && this.all.has(stream)) this.closesAsked.count++;
+    stream.closeAsked = Math.min(stream.closeAsked, time);
+    this.closesAsked.last = Math.max(this.closesAsked.last, stream.closeAsked);
+  }
 
   get size(): number {
     return this.all.size;
@@ -27,6 +50,7 @@ export class StreamTable implements Iterable<Stream> {
 
   add(stream: Stream): void {
     this.all.add(stream);
+    this.#current?.push(stream);
     this.byOpaque.set(stream.opaque, stream);
     // Growing it in order keeps the array dense, and so fast.
     while (stream.streamId === 0 && this.plain.length <= stream.vbucket) this.plain.push(undefined);
@@ -35,7 +59,8 @@ export class StreamTable implements Iterable<Stream> {
   }
 
   delete(stream: Stream): void {
-    this.all.delete(stream);
+    if (this.all.delete(stream) && stream.closeAsked !== Number.POSITIVE_INFINITY) this.closesAsked.count--;
+    this.#current = null;
     for (const byOpaque of [this.byOpaque, this.takeovers])
       if (byOpaque.get(stream.opaque) === stream) byOpaque.delete(stream.opaque);
   }

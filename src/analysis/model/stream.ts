@@ -2,6 +2,7 @@
 
 import { MarkerFlag, StreamFlag } from "../../../dissectors/codes.ts";
 import { maxU64, toU64, type U64 } from "../../../dissectors/integers.ts";
+import { firstIndex } from "../../base/search.ts";
 import { NEVER } from "../../wire/events.ts";
 import type { HighSeqno } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
@@ -149,6 +150,11 @@ export class Stream {
     return this.subscription.streamId;
   }
 
+  /** It is open, or will be again if its Close Stream is refused. */
+  get mayGoOn(): boolean {
+    return (this.phase === "open" || this.phase === "closing") && !this.supersededAt;
+  }
+
   /** More may yet come on it. */
   get live(): boolean {
     return this.phase === "open" && !this.supersededAt && !this.connection.closed;
@@ -265,6 +271,11 @@ export class Subscription {
 
   get latest(): Stream | undefined {
     return this.streams.at(-1);
+  }
+
+  /** How many of its streams began before a frame. */
+  streamsBefore(frame: number): number {
+    return firstIndex(this.streams.length, (index) => (this.streams[index]?.startFrame ?? 0) >= frame);
   }
 
   /** When it was last asked for, or came into view. */

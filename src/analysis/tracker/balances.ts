@@ -22,23 +22,16 @@ function hiddenUpTo(stream: Stream, next: StreamRequest): U64 {
 }
 
 /** It closed the stream, and some time later its connection was still in use for others. */
-function wasGivenUp({ closeAsked, connection }: Stream, now: number): boolean {
-  if (connection.until(now) - closeAsked < IDLE) return false;
-  for (const other of connection.streams) if (other.closeAsked - closeAsked >= IDLE) return true;
-  return false;
-}
+const wasGivenUp = ({ closeAsked, connection }: Stream, now: number): boolean =>
+  Math.min(connection.until(now), connection.streams.lastCloseAsked) - closeAsked >= IDLE;
 
 /** A stream that has stopped, of a client on the same host whose name is out of view. */
 const joinedLate = (model: Model, subscription: Subscription): Stream | undefined =>
   model
-    .subscriptionsNear(subscription)
+    .subscriptionsOn(model.unnamedFrom(subscription.connection.host), subscription)
     .findLast(
       ({ connection: other, latest }) =>
-        other.name === null &&
-        other.host === subscription.connection.host &&
-        other.sharesNodeWith(subscription.connection) &&
-        other.closed !== null &&
-        latest !== undefined,
+        other.sharesNodeWith(subscription.connection) && other.closed !== null && latest !== undefined,
     )?.latest;
 
 export function balanceBefore(model: Model, subscription: Subscription, request: StreamRequest): Balance | null {

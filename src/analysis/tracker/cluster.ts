@@ -58,17 +58,13 @@ const visibleTo = ({ handshake }: Connection): number =>
 /** A marker on another connection to the same node and history shows that the vBucket holds at least its end. */
 export function announcedToOthers(model: Model, { connection, vbucket, failoverLog }: Stream): HighSeqno | undefined {
   if (connection.isReplication) return undefined;
-  let oldest: Stream | undefined;
+
   // Only a backfill's end is sure to be a change that its consumer can be sent.
-  for (const subscription of model.backfills.of(vbucket)) {
-    const { latest, serial } = subscription;
-    if (!latest?.inDiskSnapshot || latest.connection.closed) model.backfills.delete(vbucket, subscription);
-    else if (!oldest || serial < oldest.subscription.serial) {
-      if (!latest.live || !latest.request || !latest.snapshot?.ranged || latest.connection === connection) continue;
-      const sameCopy = latest.connection.sharesNodeWith(connection) && latest.connection.bucket === connection.bucket;
-      if (sameCopy && latest.failoverLog[0]?.uuid === failoverLog[0]?.uuid) oldest = latest;
-    }
-  }
+  const oldest = model.backfills.oldest(vbucket, (other) => {
+    if (!other.live || !other.request || !other.snapshot?.ranged || other.connection === connection) return false;
+    const sameCopy = other.connection.sharesNodeWith(connection) && other.connection.bucket === connection.bucket;
+    return sameCopy && other.failoverLog[0]?.uuid === failoverLog[0]?.uuid;
+  });
   if (!oldest?.snapshot) return undefined;
   const { end, time, frame } = oldest.snapshot;
   return { seqno: end, time, frame, counts: visibleTo(oldest.connection) };
@@ -76,10 +72,11 @@ export function announcedToOthers(model: Model, { connection, vbucket, failoverL
 
 function noteHighSeqno(model: Model, connection: Connection, vbucket: number, high: HighSeqno): void {
   model.facts.edit(connection, vbucket).high = high;
-  for (const { latest } of model.subscriptionsOf(vbucket)) {
-    const leg = latest?.connection.producerLeg;
-    if (latest?.live && leg?.node === connection.node && leg.bucket === connection.bucket)
-      compareWithHighSeqno(latest, high);
+  for (const stream of model.liveStreamsOf(vbucket)) {
+    const leg = stream.connection.producerLeg;
+    if (leg.node !== connection.node || leg.bucket !== connection.bucket) continue;
+    compareWithHighSeqno(stream, high);
+    if (stream.owed) model.awake.add(stream.connection.id);
   }
 }
 

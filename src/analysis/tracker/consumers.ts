@@ -1,5 +1,3 @@
-// Decides which consumer a connection serves, which connection it continues, and which is its other leg.
-import { findIn } from "../../base/series.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Consumer } from "../model/consumer.ts";
 import type { Model } from "../model/model.ts";
@@ -76,14 +74,14 @@ export function adopt(model: Model, connection: Connection): void {
 }
 
 /** The legs show the same opaque for the same vBucket. */
-export function pairByStream(model: Model, { connection, vbucket, opaque }: Stream): void {
-  if (!findIn(model.carriersByProducer.of(connection.consumer), (other) => mayPair(other, connection))) return;
-  const twin = model.subscriptionsOf(vbucket).findLast(({ latest, connection: other }) => {
-    const namesAgree = other.name === null || connection.name === null || other.name === connection.name;
-    return (
-      latest?.opaque === opaque && namesAgree && other.mayShareBucketWith(connection) && mayPair(other, connection)
-    );
-  })?.connection;
+export function pairByStream(model: Model, { connection, subscription, opaque }: Stream): void {
+  const fits = (other: Connection): boolean =>
+    mayPair(other, connection) &&
+    other.mayShareBucketWith(connection) &&
+    (other.name === null || connection.name === null || other.name === connection.name);
+  const twin = model
+    .subscriptionsOn([...model.loners(connection.consumer)].filter(fits), subscription)
+    .findLast(({ latest }) => latest?.opaque === opaque)?.connection;
   if (!twin) return;
   pair(connection, twin);
   const [named, joining] = connection.name === null ? [twin, connection] : [connection, twin];

@@ -92,7 +92,9 @@ function trackStep(tracking: Tracking, connection: Connection, said: Said, vbuck
     // A replica logs an end twice: as it asks for it, and as it gets it.
     if (stream.endReason !== null) return;
     trackStreamEnd(stream, replyIn(said, connection), detail);
-    if (detail === "closed") Object.assign(stream, { closedByClient: true, closeAsked: time });
+    if (detail !== "closed") return;
+    stream.closedByClient = true;
+    connection.streams.noteCloseAsked(stream, time);
   }
 }
 

@@ -93,7 +93,7 @@ export function trackStreamRequest(tracking: Tracking, connection: Connection, r
 export function trackCloseStream(connection: Connection, seen: SeenFrame, { streamId }: Dissection): OnReply {
   const stream = connection.streams.newest(seen.frame.vbucketOrStatus, streamId ?? 0);
   if (stream?.phase === "open") stream.closedByClient = true;
-  if (stream) stream.closeAsked = Math.min(stream.closeAsked, seen.time);
+  if (stream) connection.streams.noteCloseAsked(stream, seen.time);
   if (stream) advance(stream, "close");
   return (reply) => {
     if (!stream) return;

@@ -1,5 +1,6 @@
 import { MAX_U64, minU64 } from "../../../../dissectors/integers.ts";
 import { counted } from "../../../base/words.ts";
+import { oncePerSituation } from "../../evidence/causes.ts";
 import { seamsOf, seqnosText, sizeOf } from "../../evidence/ledger.ts";
 import { inLoop } from "../../evidence/loops.ts";
 import { someVbuckets } from "../../evidence/phrases.ts";
@@ -9,6 +10,14 @@ import { defineCheck } from "../check.ts";
 
 /** A consumer saves its checkpoint only now and then, so it always reads a few seqnos again after a crash. */
 const WELL_BEFORE = 20;
+
+/** The consumers that had a connection close while TCP was resending on it. */
+const cutOff = oncePerSituation(({ waits }) => {
+  const resending = waits.filter(
+    (wait) => wait.kind === "tcp" && wait.outcome === "closed" && wait.facts.state === "resending",
+  );
+  return new Set(resending.map(({ connection }) => connection.owner));
+});
 
 export const changesRepeated = defineCheck({
   code: "changes-repeated",
@@ -27,13 +36,7 @@ export const changesRepeated = defineCheck({
       const { start, end, flags } = request;
       // A tool that reads up to an end may be meant to read it all each time.
       const endless = end === MAX_U64 && !(flags & END_REPLACED);
-      const undelivered = context.waits.some(
-        (wait) =>
-          wait.kind === "tcp" &&
-          wait.connection.owner === connection.owner &&
-          wait.outcome === "closed" &&
-          wait.facts.state === "resending",
-      );
+      const undelivered = cutOff(context).has(connection.owner);
       // What the network never delivered has to be asked for again.
       const stuck = endless && balance.attempts >= LOOP_REPEATS && !undelivered;
       const needless = sizeOf({ from: repeat.from, to: minU64(repeat.to, balance.arrived ?? 0) });

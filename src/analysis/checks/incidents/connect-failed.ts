@@ -1,9 +1,12 @@
 import { groupBy } from "../../../base/collections.ts";
 import { capitalised, counted, duration, grouped, millis } from "../../../base/words.ts";
 import { countOf, type FailedDial, findLockouts, isHangUp, type Lockout } from "../../evidence/attempts.ts";
+import { oncePerSituation } from "../../evidence/causes.ts";
 import { clientOf, gotInAfter, whyDropped } from "../../evidence/lockout-words.ts";
-import { nodeCloses } from "../../evidence/node-closes.ts";
+import { connectionsFrom, connectionsTo, oncePerState } from "../../evidence/lookups.ts";
+import { burstBefore } from "../../evidence/node-closes.ts";
 import { nodeAt } from "../../model/connection.ts";
+import type { Consumer } from "../../model/consumer.ts";
 import type { Model } from "../../model/model.ts";
 import { LOOP_REPEATS } from "../../rules/thresholds.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
@@ -29,28 +32,38 @@ const OUTCOMES: Record<FailedDial, { was: string; advice?: string }> = {
 /** A view that ends sooner after the first failure does not show that the client stayed out. */
 const STAYED_OUT = 2e6;
 
-const mappedNodes = ({ facts }: Model): string[][] =>
-  [...facts.maps.values()].map(({ owners }) => [...new Set(owners)].flatMap((owner) => (owner ? nodeAt(owner) : [])));
+const mappedNodes = oncePerState(({ facts }): string[][] =>
+  [...facts.maps.values()].map(({ owners }) => [...new Set(owners)].flatMap((owner) => (owner ? nodeAt(owner) : []))),
+);
+
+const nodesFeeding = oncePerState(
+  (model, host: string) => new Set(connectionsFrom(model, host).flatMap(({ owner, node }) => (owner ? node : []))),
+);
+
+const lackingStreams = oncePerSituation(
+  ({ waits }) => new Set(waits.filter(({ kind }) => kind === "stream").map(({ connection }) => connection.owner)),
+);
+
+const isStreaming = oncePerState((_model, { connections }: Consumer) =>
+  [...connections].some(({ closed, openStreams }) => !closed && openStreams.length > 0),
+);
 
 /** A consumer that gives up at once on a node which holds vBuckets is as stuck as one that keeps trying. */
 const neverReached = (model: Model, { host, server, before }: Lockout): boolean =>
   !before &&
   mappedNodes(model).flat().includes(nodeAt(server)) &&
-  [...model.connections.values()].some((each) => each.owner && each.host === host) &&
-  ![...model.connections.values()].some((each) => each.owner && each.host === host && each.node === nodeAt(server));
+  nodesFeeding(model, host).size > 0 &&
+  !nodesFeeding(model, host).has(nodeAt(server));
 
 /** Whether some vBucket may be going unread for want of that node. */
-function isMissed({ model, waits }: CheckContext, { before, server }: Lockout): boolean {
-  if (before && waits.some(({ kind, connection }) => kind === "stream" && connection.owner === before.owner))
-    return true;
-  const streamedElsewhere = [...(before?.owner?.connections ?? [])].some(
-    (other) => !other.closed && other.openStreams.length > 0,
-  );
-  if (streamedElsewhere) return false;
+function isMissed(context: CheckContext, { before, server }: Lockout): boolean {
+  const { model } = context;
+  if (before && lackingStreams(context).has(before.owner)) return true;
+  if (before?.owner && isStreaming(model, before.owner)) return false;
   // A node that has left the cluster is dialled in vain, and at no cost.
   const maps = mappedNodes(model);
-  const used = new Set([...model.connections.values()].map(({ node }) => node));
-  const comparable = maps.filter((owners) => owners.every((owner) => used.has(owner)));
+
+  const comparable = maps.filter((owners) => owners.every((owner) => connectionsTo(model, owner).length > 0));
   return maps.length === 0 || comparable.length < maps.length || maps.flat().includes(nodeAt(server));
 }
 
@@ -68,8 +81,7 @@ function reportLockout(lockout: Lockout, context: CheckContext): void {
   const which = count === 1 ? "The attempt was" : alike === count ? "Each attempt was" : `${grouped(alike)} were`;
   const stuck = (count >= LOOP_REPEATS && isMissed(context, lockout)) || neverReached(context.model, lockout);
   const grave = !after && context.now - time >= STAYED_OUT && stuck;
-  const [gone] =
-    nodeCloses(context).findLast(([first]) => first?.node === nodeAt(server) && first.until(0) <= time) ?? [];
+  const [gone] = burstBefore(context, nodeAt(server), time) ?? [];
   context.report({
     cause: `${host}/${server}/${outcome}/${grave}`,
     severity: grave ? "warning" : "note",

@@ -2,7 +2,7 @@ import { duration } from "../../../base/words.ts";
 import { type CloseCause, causeOfClose } from "../../evidence/causes.ts";
 import { closer, firstToClose, wasCut } from "../../evidence/closing.ts";
 import { inLoop } from "../../evidence/loops.ts";
-import { nodeCloses } from "../../evidence/node-closes.ts";
+import { burstOf } from "../../evidence/node-closes.ts";
 import { refusedWith } from "../../evidence/phrases.ts";
 import type { Connection } from "../../model/connection.ts";
 import { CAUSE_TO_EFFECT, LONG_PAUSE } from "../../rules/thresholds.ts";
@@ -71,7 +71,7 @@ export const connectionClosed = defineCheck({
         cause?.kind === "logged" ||
         cause?.kind === "in-between" ||
         inLoop(context, connection) ||
-        nodeCloses(context).some((burst) => burst.includes(connection))
+        burstOf(context, connection)
       )
         return;
       const { why, advice } = explain(cause, connection);

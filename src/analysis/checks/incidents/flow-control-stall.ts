@@ -1,4 +1,6 @@
+import { groupBy } from "../../../base/collections.ts";
 import { capitalised, counted, duration, grouped } from "../../../base/words.ts";
+import { connectionsFrom, oncePerState } from "../../evidence/lookups.ts";
 import { describeMiscount } from "../../evidence/miscounts.ts";
 import {
   adviceFor,
@@ -20,14 +22,28 @@ function leakOn({ flow: { audit } }: Connection) {
   return miscount?.leaks ? miscount : null;
 }
 
+/** By vBucket, a host's open connections that stream it and acknowledge, with all that each streams. */
+const readersFrom = oncePerState((model, host: string) => {
+  const readers = connectionsFrom(model, host)
+    .filter(({ closed, flow }) => !closed && flow.acks > 0)
+    .flatMap((reader) => {
+      const streamed = new Set(reader.openStreams.map(({ vbucket }) => vbucket));
+      return [...streamed].map((vbucket) => ({ vbucket, reader, streamed }));
+    });
+  return groupBy(readers, ({ vbucket }) => vbucket);
+});
+
 /** A later connection from the same host that streams all of the same vBuckets. */
 function successorOf(model: Model, { connection, vbuckets }: WaitOf<"window">): Connection | undefined {
-  return [...model.connections.values()].find((other) => {
-    if (other.host !== connection.host || other.open.time <= connection.open.time || other.closed) return false;
-    if (!other.sharesNodeWith(connection) || !other.mayShareBucketWith(connection)) return false;
-    const streamed = new Set(other.openStreams.map(({ vbucket }) => vbucket));
-    return other.flow.acks > 0 && vbuckets.length > 0 && vbuckets.every((vbucket) => streamed.has(vbucket));
-  });
+  return readersFrom(model, connection.host)
+    .get(vbuckets[0] ?? -1)
+    ?.find(
+      ({ reader, streamed }) =>
+        reader.open.time > connection.open.time &&
+        reader.sharesNodeWith(connection) &&
+        reader.mayShareBucketWith(connection) &&
+        vbuckets.every((vbucket) => streamed.has(vbucket)),
+    )?.reader;
 }
 
 function adviceOn(wait: WaitOf<"window">, model: Model): string {

@@ -1,9 +1,11 @@
 import { statusName } from "../../../../dissectors/codes.ts";
+import { groupBy } from "../../../base/collections.ts";
 import { duration, millis } from "../../../base/words.ts";
 import { faultAt } from "../../evidence/causes.ts";
 import { consumerOf, someVbuckets } from "../../evidence/phrases.ts";
 import type { Finding } from "../../finding-log.ts";
 import type { Fact } from "../../model/facts.ts";
+import type { JournalEntry } from "../../model/journal.ts";
 import type { Model } from "../../model/model.ts";
 import { meaningOf } from "../../rules/routine.ts";
 import { CAUSE_TO_EFFECT } from "../../rules/thresholds.ts";
@@ -11,12 +13,9 @@ import { type Leftover, leftoversIn, type Trace } from "../../story/leftovers.ts
 import { repeatsOf, wordsFor } from "../../story/wording.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
-/** Whether a finding tells of it already. Any finding on a connection may be why it closed. */
-function claims(finding: Finding, { entry, connection }: Trace): boolean {
-  const { entries, frames, connections, topics, vbuckets } = finding;
+/** Whether a finding on either leg tells of it already. Any finding on a connection may be why it closed. */
+function claims({ frames, topics, vbuckets }: Finding, entry: JournalEntry): boolean {
   const { kind } = entry.fact;
-  if (entries.has(entry)) return true;
-  if (!connections.some((id) => id === connection.id || id === connection.peer?.id)) return false;
   if (kind === "close") return true;
   // A finding of another topic may name a frame only because it was the last one.
   if (topics.length === 0) return entry.frames.some((frame) => frames.includes(frame));
@@ -24,15 +23,20 @@ function claims(finding: Finding, { entry, connection }: Trace): boolean {
   return touches && topics.some((topic) => topic === kind);
 }
 
-/** An error on which a client left at once is part of a finding about its leaving, whichever of its connections that names. */
-function toldAsParting(model: Model, { topics, connections }: Finding, { entry, connection }: Trace): boolean {
-  const { closed, host } = connection;
-  return (
-    closed?.from === "client" &&
-    closed.time - entry.lastStart < CAUSE_TO_EFFECT &&
-    topics.includes("close") &&
-    connections.some((id) => model.connections.get(id)?.host === host)
+/** Makes the test of whether some finding tells of a trace. */
+function toldBy(model: Model, findings: Finding[]): (trace: Trace, persists: boolean) => boolean {
+  const entries = new Set(findings.flatMap((finding) => [...finding.entries]));
+  const places = findings.flatMap((finding) => finding.connections.map((id) => ({ id, finding })));
+  const byConnection = groupBy(places, ({ id }) => id);
+  const leavers = new Set(
+    places.filter(({ finding }) => finding.topics.includes("close")).map(({ id }) => model.connections.get(id)?.host),
   );
+  return ({ entry, connection: { id, peer, closed, host } }, persists) => {
+    const onLegs = (peer ? [id, peer.id] : [id]).flatMap((leg) => byConnection.get(leg) ?? []);
+    // An error on which a client left at once is part of a finding about its leaving, whichever of its connections that names.
+    const parting = !persists && closed?.from === "client" && closed.time - entry.lastStart < CAUSE_TO_EFFECT;
+    return entries.has(entry) || onLegs.some(({ finding }) => claims(finding, entry)) || (parting && leavers.has(host));
+  };
 }
 
 function adviceOn(fact: Fact): string {
@@ -100,13 +104,9 @@ export const leftOver = defineCheck({
     otherFindings(list, context) {
       const leftovers = leftoversIn(context.model);
       if (leftovers.length === 0) return;
-      const findings = list();
-      for (const leftover of leftovers) {
-        const { traces, persists } = leftover;
-        const tells = (finding: Finding): boolean =>
-          traces.some((trace) => claims(finding, trace) || (!persists && toldAsParting(context.model, finding, trace)));
-        if (!findings.some(tells)) reportLeftover(leftover, context);
-      }
+      const isTold = toldBy(context.model, list());
+      for (const leftover of leftovers)
+        if (!leftover.traces.some((trace) => isTold(trace, leftover.persists))) reportLeftover(leftover, context);
     },
   },
 });

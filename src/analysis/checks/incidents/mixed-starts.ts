@@ -1,6 +1,7 @@
 import { StreamFlag } from "../../../../dissectors/codes.ts";
 import { groupBy } from "../../../base/collections.ts";
 import { counted, vbucketList } from "../../../base/words.ts";
+import { ownSubscriptions } from "../../evidence/lookups.ts";
 import { someVbuckets } from "../../evidence/phrases.ts";
 import type { Model } from "../../model/model.ts";
 import type { Subscription } from "../../model/stream.ts";
@@ -17,14 +18,9 @@ function startOf(
   if (start > 0) return start === stream.highAtStart ? "high" : null;
   const held = stream.highAtStart ?? (stream.inDiskSnapshot ? stream.snapshot?.end : 0) ?? 0;
   return held > 0 &&
-    !model
-      .subscriptionsOf(vbucket)
-      .some(
-        (other) =>
-          other.connection.owner === connection.owner &&
-          other.lastAsked < stream.startTime &&
-          other !== stream.subscription,
-      )
+    !ownSubscriptions(model, connection, vbucket).some(
+      (other) => other.lastAsked < stream.startTime && other !== stream.subscription,
+    )
     ? "zero"
     : null;
 }

@@ -1,10 +1,14 @@
+import { findIn } from "../../../base/series.ts";
+import { Spans } from "../../../base/spans.ts";
 import { counted, duration, millis } from "../../../base/words.ts";
 import { mayServeOneConsumer } from "../../evidence/consumers.ts";
 import { lastRefusalOn } from "../../evidence/handshakes.ts";
+import { connectionsFrom, oncePerState } from "../../evidence/lookups.ts";
 import { inLoop } from "../../evidence/loops.ts";
 import { refusedWith } from "../../evidence/phrases.ts";
 import type { Connection } from "../../model/connection.ts";
 import { serviceOf } from "../../model/names.ts";
+import { CAUSE_TO_EFFECT } from "../../rules/thresholds.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
 /** Time enough to load checkpoints from a slow store, or to agree with a group on who reads what. */
@@ -13,7 +17,7 @@ const SLOW_START = 45e6;
 const hasAsked = ({ subscriptions, streams, streamRefused, fromClient }: Connection): boolean =>
   subscriptions.size > 0 ||
   streamRefused ||
-  [...streams].length > 0 ||
+  streams.size > 0 ||
   fromClient.pending.unanswered().some(({ name }) => name === "stream_request");
 
 /** Failover logs are read in order to ask for streams, unless they are polled. */
@@ -23,15 +27,29 @@ function preparedAt({ journal }: Connection): number | null {
   return read && again.length === 0 && read === errands.at(-1) ? read.until : null;
 }
 
-function reportIdle(own: Connection[], neighbours: Connection[], context: CheckContext): void {
-  const { now, report } = context;
+const askersFrom = oncePerState((model, host: string) => connectionsFrom(model, host).filter(hasAsked));
+
+/** A host's connections that met a refusal, each for as long as one of those may have had an effect. */
+const refusedFrom = oncePerState((model, host: string) => {
+  const refusalsOn = ({ journal }: Connection): number[] =>
+    journal.entries.flatMap(({ fact, until }) => (fact.kind === "refusal" ? until : []));
+  return new Spans(
+    connectionsFrom(model, host).filter((each) => refusalsOn(each).length > 0),
+    (each) => [Math.min(...refusalsOn(each)), Math.max(...refusalsOn(each)) + CAUSE_TO_EFFECT],
+  );
+});
+
+function reportIdle(own: Connection[], context: CheckContext): void {
+  const { model, now, report } = context;
   const [first, last] = [own[0], own.at(-1)];
   if (!first || !last) return;
   const until = last.owner?.until(now) ?? now;
   const length = until - first.handshake.openTime;
   const gone = own.every(({ closed }) => closed);
   // It may keep its checkpoints in documents, which it reads on connections of their own.
-  const [refusal] = gone ? [...own, ...neighbours].flatMap((each) => lastRefusalOn(each, until) ?? []) : [];
+  const wasRefused = (each: Connection): boolean => lastRefusalOn(each, until) !== undefined;
+  const refused = gone && (own.find(wasRefused) ?? findIn(refusedFrom(model, first.host).at(until), wasRefused));
+  const refusal = refused && lastRefusalOn(refused, until);
   if (!refusal && length < SLOW_START) return;
   const stopped = own.some((each) => each.until(now) - (preparedAt(each) ?? now) >= SLOW_START);
   const givenUp = own.filter(({ closed, handshake }) => closed?.from === "client" && handshake.enabled("enable_noop"));
@@ -51,7 +69,7 @@ function reportIdle(own: Connection[], neighbours: Connection[], context: CheckC
   report({
     cause: `${last.owner?.id}`,
     // A client may keep one connection for its errands, and stream on another.
-    severity: stopped && !neighbours.some(hasAsked) ? "warning" : "note",
+    severity: stopped && askersFrom(model, first.host).length === 0 ? "warning" : "note",
     connection: last.id,
     time: first.handshake.openTime,
     frames: own.map(({ fromClient }) => fromClient.lastFrame),
@@ -80,11 +98,7 @@ export const noStreamRequested = defineCheck({
         if (!first || first.isReplication || serviceOf(name) || own.some(hasAsked)) continue;
         if (!own.every((each) => each.wholeSession && each.handshake.openFlags !== null && !inLoop(context, each)))
           continue;
-        const neighbours = [...model.connections.values()].filter(
-          (other) => other.host === first.host && !connections.has(other),
-        );
-        if (!neighbours.some((other) => hasAsked(other) && mayServeOneConsumer(first, other)))
-          reportIdle(own, neighbours, context);
+        if (!askersFrom(model, first.host).some((other) => mayServeOneConsumer(first, other))) reportIdle(own, context);
       }
     },
   },

@@ -1,5 +1,5 @@
 import { grouped, vbucketList } from "../../../base/words.ts";
-import { nodeCloses } from "../../evidence/node-closes.ts";
+import { burstOf } from "../../evidence/node-closes.ts";
 import { reasonForOutage } from "../../evidence/node-reasons.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
 
@@ -12,7 +12,7 @@ export const nodeClosed = defineCheck({
   reproducible: true,
   on: {
     connection(connection, context) {
-      const burst = nodeCloses(context).find((connections) => connections.includes(connection));
+      const burst = burstOf(context, connection);
       const { closed, open, node } = connection;
       if (!burst || !closed) return;
       const reason = reasonForOutage(context.model, connection, closed.time);

@@ -1,7 +1,7 @@
 import { duration, millis } from "../../../base/words.ts";
+import { overdueOn } from "../../evidence/causes.ts";
 import { consumerOf } from "../../evidence/phrases.ts";
 import { lastSignOfLife, silentWithoutNoops } from "../../evidence/waits/liveness.ts";
-import { isOverdue } from "../../model/wait.ts";
 import { IN_FLIGHT } from "../../rules/thresholds.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
 
@@ -16,13 +16,14 @@ export const noopsOff = defineCheck({
   meaning: "Noops are off and the producer has said nothing for 10 s, so an idle feed cannot be told from a dead one.",
   advice: "Have the consumer send `enable_noop`, and reconnect when no noop comes.",
   on: {
-    connection(connection, { now, waits, report }) {
+    connection(connection, context) {
+      const { now, report } = context;
       const { producer } = connection;
       if (!producer || !connection.wholeSession || !silentWithoutNoops(connection, now)) return;
       const { openStreams, label } = connection;
       const since = lastSignOfLife(connection);
       // A finding about what is overdue says this itself.
-      if (waits.some((wait) => wait.connection === connection && wait.outcome === "open" && isOverdue(wait))) return;
+      if (overdueOn(context, connection).items.some(({ outcome }) => outcome === "open")) return;
       const behind = openStreams.filter(({ owed, reached }) => owed && reached < owed.seqno);
       const lag = behind.reduce((total, { owed, reached }) => total + BigInt(owed?.seqno ?? 0) - BigInt(reached), 0n);
       const dead = lag >= SURELY_NOT_IN_FLIGHT || behind.some(({ owed }) => owed && now - owed.time > IN_FLIGHT);

@@ -1,8 +1,9 @@
 import { sum } from "../../../base/collections.ts";
 import { counted, duration, millis } from "../../../base/words.ts";
+import { overdueOn } from "../../evidence/causes.ts";
 import { consumerOf } from "../../evidence/phrases.ts";
 import { HOLDERS } from "../../model/pace.ts";
-import { isOverdue, lengthOf } from "../../model/wait.ts";
+import { lengthOf } from "../../model/wait.ts";
 import { LOSS_COST, LOSS_SHARE } from "../../rules/thresholds.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
 
@@ -13,19 +14,18 @@ export const packetLoss = defineCheck({
   meaning: "Retransmission timeouts cost a feed 1 s or more, and a tenth or more of the time that it was busy.",
   advice: "Look for drops on the path: interface errors, a policer, or a wrong MTU.",
   on: {
-    connection(connection, { waits, report }) {
+    connection(connection, context) {
       const { pace, producer, label } = connection;
       if (!pace || !producer || pace.resending < LOSS_COST) return;
       // A path that was dead for seconds on end has a finding of its own.
-      const dead = waits.filter(
-        (wait) =>
-          wait.kind === "tcp" && wait.connection === connection && wait.facts.state === "resending" && isOverdue(wait),
+      const dead = overdueOn(context, connection).items.filter(
+        (wait) => wait.kind === "tcp" && wait.facts.state === "resending",
       );
       const lost = pace.resending - sum(dead.map(lengthOf));
       const busy = sum(HOLDERS.map((holder) => pace.spent[holder]));
       if (lost < Math.max(LOSS_COST, LOSS_SHARE * busy)) return;
       const resent = connection.endpoint(producer).path?.resent ?? 0;
-      report({
+      context.report({
         ...onOpenStreams(connection),
         time: pace.start,
         weight: lost,

@@ -16,13 +16,12 @@ export const persistenceStalled = defineCheck({
   advice: "The node is not writing the vBucket to disk. A consumer that waits for persistence is held up.",
   on: {
     session(_model, context) {
-      const stalls = context.waits.filter(({ kind }) => kind === "window");
       for (const stuck of stuckPolls(context)) {
         const { connection, poll, persisted, current, since } = stuck;
         const length = poll.until - since;
         // An ephemeral bucket has no disk, and always answers 0. That matters only to a client that waits for more.
         const diskless = Number(persisted) === 0;
-        if ((diskless || length < NOT_PERSISTED) && !stalls.some((wait) => holdsBack(stuck, wait))) continue;
+        if ((diskless || length < NOT_PERSISTED) && !holdsBack(context, stuck)) continue;
         context.report({
           cause: connection.node,
           connection: connection.id,

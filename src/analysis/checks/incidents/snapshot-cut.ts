@@ -2,7 +2,7 @@ import { counted } from "../../../base/words.ts";
 import { causeOfClose, rootOfClose } from "../../evidence/causes.ts";
 import { closer, firstToClose, wasCut } from "../../evidence/closing.ts";
 import { inLoop } from "../../evidence/loops.ts";
-import { nodeCloses } from "../../evidence/node-closes.ts";
+import { burstOf } from "../../evidence/node-closes.ts";
 import { someVbuckets } from "../../evidence/phrases.ts";
 import { fromOwnCheckpoint, resumeJson, resumePoint } from "../../evidence/resume-point.ts";
 import type { Stream } from "../../model/stream.ts";
@@ -10,7 +10,7 @@ import { type CheckContext, defineCheck } from "../check.ts";
 
 function adviceAfter(stream: Stream): string {
   const { subscription, vbucket, covered } = stream;
-  const next = subscription.streams[subscription.streams.indexOf(stream) + 1];
+  const next = subscription.streams[subscription.streamsBefore(stream.startFrame + 1)];
   const start = next?.start ?? null;
   if (start === null) return `The consumer must resume ${fromOwnCheckpoint(vbucket, resumePoint(stream))}`;
   return `The consumer has since resumed vBucket ${vbucket} from seqno ${start}, ${start <= covered ? "which skips nothing that was still to be sent" : `although its checkpoint could be at most seqno ${covered}`}.`;
@@ -28,9 +28,7 @@ function reportCut(stream: Stream, context: CheckContext, who: string): void {
       : "";
   const cause = causeOfClose(context, connection);
   const toldOfElsewhere =
-    connection.isReplication ||
-    inLoop(context, connection) ||
-    nodeCloses(context).some((burst) => burst.includes(firstToClose(connection)));
+    connection.isReplication || inLoop(context, connection) || burstOf(context, firstToClose(connection)) !== undefined;
   // A data node recovers by itself, and so does a client that left in good order with a usable checkpoint.
   const harmless =
     connection.isReplication || (items > 0 && closed.how === "fin" && closed.from === connection.consumer);

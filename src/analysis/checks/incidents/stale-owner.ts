@@ -1,5 +1,5 @@
 import { vbucketList } from "../../../base/words.ts";
-import { siblingsOf, streamBefore } from "../../evidence/consumers.ts";
+import { siblingsAskedSince, streamBefore } from "../../evidence/consumers.ts";
 import { someVbuckets } from "../../evidence/phrases.ts";
 import { MAP_FOLLOWED } from "../../rules/thresholds.ts";
 import { defineCheck } from "../check.ts";
@@ -23,7 +23,8 @@ export const staleOwner = defineCheck({
       if (here === undefined || here === owner || connection.until(now) - since < MAP_FOLLOWED) return;
       // A consumer that reads replicas on purpose was not first told that the vBucket had changed its state.
       if (streamBefore(model, subscription, request.time)?.endReason !== "state_changed") return;
-      if (siblingsOf(model, subscription).some(({ latest }) => latest && latest.startTime > startTime)) return;
+      for (const { latest } of siblingsAskedSince(model, subscription, startTime))
+        if (latest && latest.startTime > startTime) return;
       report({
         cause: `${connection.owner?.id}/${connection.open.server}`,
         connection: connection.id,

@@ -20,12 +20,14 @@ function changes(before: StreamRequest, after: StreamRequest): string {
 }
 
 /** The request before the one that a stream answered, even if it was refused. */
-function requestBefore({ subscription, request }: Stream): StreamRequest | undefined {
-  const requests = [...subscription.streams, ...subscription.marks.filter((mark) => mark.kind !== "fault")].flatMap(
-    (each) => each.request ?? [],
-  );
-  return requests
-    .filter(({ frame }) => frame < (request?.frame ?? 0))
+function requestBefore({ subscription, request, startFrame }: Stream): StreamRequest | undefined {
+  const { streams, marks } = subscription;
+  const isEarlier = (other?: StreamRequest | null): boolean => (other?.frame ?? Number.NaN) < (request?.frame ?? 0);
+  let index = subscription.streamsBefore(startFrame) - 1;
+  while (index > 0 && !isEarlier(streams[index]?.request)) index--;
+  return [streams[index], ...marks.filter((mark) => mark.kind !== "fault")]
+    .flatMap((each) => each?.request ?? [])
+    .filter(isEarlier)
     .sort((a, b) => a.frame - b.frame)
     .at(-1);
 }

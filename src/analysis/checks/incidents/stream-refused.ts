@@ -1,6 +1,7 @@
 import { Status } from "../../../../dissectors/codes.ts";
 import { counted, duration, vbucketList } from "../../../base/words.ts";
 import { askedElsewhere } from "../../evidence/consumers.ts";
+import { ownSubscriptions } from "../../evidence/lookups.ts";
 import { refusedWith, someVbuckets } from "../../evidence/phrases.ts";
 import { canReenact } from "../../evidence/reenactable.ts";
 import { explainRefusal } from "../../evidence/refusal-cause.ts";
@@ -49,9 +50,7 @@ function reportRefusal(refusal: RefusedRequest, { model, now, report }: CheckCon
         ? undefined
         : (totals) => `${totals.who} asked for ${someVbuckets(totals.vbuckets)} and got ${refusedWith(status, "")}`,
     message({ count, vbuckets }) {
-      const without = vbuckets.filter((vbucket) =>
-        model.subscriptionsOf(vbucket).some((other) => other.connection.owner === connection.owner && stranded(other)),
-      );
+      const without = vbuckets.filter((vbucket) => ownSubscriptions(model, connection, vbucket).some(stranded));
       const refused = `${counted(count, "stream request")} for ${vbucketList(vbuckets)} on ${connection.label} ${count === 1 ? "was" : "were"} refused with ${refusedWith(status, context)}`;
       const numbers = rule ? `${count > 1 ? `. For vBucket ${request.vbucket}` : ""}: ${rule}` : "";
       const length = left && waited > NOTABLE_WAIT ? ` for ${duration(waited)}` : "";

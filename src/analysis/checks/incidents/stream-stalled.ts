@@ -1,3 +1,4 @@
+import { covering, waitsBy } from "../../evidence/causes.ts";
 import {
   adviceFor,
   debtorOf,
@@ -8,23 +9,26 @@ import {
   unlessDead,
   waitDetails,
 } from "../../evidence/phrases.ts";
-import { neighboursOf } from "../../evidence/waits/stream-debts.ts";
+import { areNeighbours } from "../../evidence/waits/stream-debts.ts";
 import { isOverdue, type Wait, type WaitOf } from "../../model/wait.ts";
 import { atWait, type CheckContext, defineCheck } from "../check.ts";
 
+const stalledBackfillsOn = waitsBy(
+  ({ connection }) => connection.node,
+  (waits) =>
+    waits.filter(
+      (wait) =>
+        (wait.kind === "window" || wait.kind === "tcp") &&
+        isOverdue(wait) &&
+        wait.connection.openStreams.some((stream) => stream.inDiskSnapshot && stream.midSnapshot),
+    ),
+);
+
 /** For a stream that never began: the stall of another consumer that keeps backfills open on the same node meanwhile. */
-function slotHolder(
-  { model, waits }: CheckContext,
-  { connection, facts, since, until }: WaitOf<"item">,
-): Wait | undefined {
+function slotHolder(context: CheckContext, { connection, facts, since, until }: WaitOf<"item">): Wait | undefined {
   if (facts.stream.snapshots > 0) return undefined;
-  return waits.find(
-    (other) =>
-      (other.kind === "window" || other.kind === "tcp") &&
-      isOverdue(other) &&
-      Math.min(other.until, until) - Math.max(other.since, since) >= (until - since) / 2 &&
-      neighboursOf(model, connection).includes(other.connection) &&
-      other.connection.openStreams.some((stream) => stream.inDiskSnapshot && stream.midSnapshot),
+  return covering(stalledBackfillsOn(context, connection.node), since, until, (other) =>
+    areNeighbours(connection, other.connection),
   );
 }
 

@@ -1,5 +1,5 @@
 import { counted, duration, millis } from "../../../base/words.ts";
-import { faultAt, silenceOf } from "../../evidence/causes.ts";
+import { covering, faultAt, silenceOf, waitsBy } from "../../evidence/causes.ts";
 import { CHECK_THE_RELAY, debtorOf, someVbuckets } from "../../evidence/phrases.ts";
 import { slowTakeoverLimit } from "../../evidence/waits/takeover-steps.ts";
 import type { Phase, Takeover, TakeoverLeg } from "../../model/takeover.ts";
@@ -78,6 +78,8 @@ function refusedWrites(leg: TakeoverLeg, phase: Phase): string {
   return ` ${when} the source refuses writes to the vBucket, with temporary_failure.`;
 }
 
+const waitsOnFeed = waitsBy(({ connection }) => connection.producerLeg);
+
 function whySendingWasSlow(context: CheckContext, phase: Phase, leg: TakeoverLeg): Reason {
   const { stream } = leg;
   if (!stream.connection.shows.data)
@@ -85,21 +87,16 @@ function whySendingWasSlow(context: CheckContext, phase: Phase, leg: TakeoverLeg
       why: `The ${stream.connection.seenIn.name} holds no items or acknowledgements, so it cannot tell why.`,
       advice: "Read the memcached log of both nodes at that time.",
     };
-  const covering = (kind: WaitKind): Wait | undefined =>
-    context.waits.find(
-      (wait) =>
-        wait.kind === kind &&
-        wait.connection.producerLeg === stream.connection.producerLeg &&
-        Math.min(wait.until, phase.end) - Math.max(wait.since, phase.start) > (phase.end - phase.start) / 2,
-    );
-  const silence = covering("liveness");
+  const held = (kind: WaitKind): Wait | undefined =>
+    covering(waitsOnFeed(context, stream.connection.producerLeg), phase.start, phase.end, (wait) => wait.kind === kind);
+  const silence = held("liveness");
   if (silence)
     return {
       why: `For most of it ${debtorOf(silence)} was silent, on every stream.`,
       advice: "See why it was silent.",
       follows: silence,
     };
-  const stall = covering("window");
+  const stall = held("window");
   if (stall)
     return {
       why: "For most of it the flow-control window was full.",

@@ -1,4 +1,6 @@
 // A vBucket that has lost its stream is owed a new one, on any node.
+
+import { findIn } from "../../../base/series.ts";
 import { NEVER } from "../../../wire/events.ts";
 import type { Connection } from "../../model/connection.ts";
 import type { Consumer } from "../../model/consumer.ts";
@@ -8,8 +10,9 @@ import { streamKey } from "../../model/stream-table.ts";
 import type { Debt, Loss } from "../../model/wait.ts";
 import { FAILOVER, NODE_ROLLBACK, NOT_REOPENED, SAME_MOMENT } from "../../rules/thresholds.ts";
 import { leftInOrder } from "../closing.ts";
-import { askedElsewhere, mayServeOneConsumer } from "../consumers.ts";
+import { askedElsewhere, hostsOf, mayServeOneConsumer } from "../consumers.ts";
 import { ASKED_FOR_ENDS } from "../health.ts";
+import { connectionsFrom, lossyConnections, oncePerState } from "../lookups.ts";
 import { movedAway } from "../reopening.ts";
 import { defineRow } from "./row.ts";
 
@@ -52,14 +55,26 @@ function wantedUntil(connection: Connection, owner: Consumer, loss: Loss, now: n
   return connection.hungUp && connection.closed?.from === "server" ? now : owner.until(now);
 }
 
+const openFeedsFrom = oncePerState((model, host: string) =>
+  connectionsFrom(model, host).filter(({ closed, producer }) => !closed && producer),
+);
+
+/** Its consumer is still connected, but only to other nodes. */
+const goesOnElsewhere = oncePerState((model, connection: Connection): boolean => {
+  const goesOn = (there: boolean): boolean =>
+    hostsOf(connection).some((host) =>
+      openFeedsFrom(model, host).some(
+        (other) => other.sharesNodeWith(connection) === there && mayServeOneConsumer(connection, other),
+      ),
+    );
+  return goesOn(false) && !goesOn(true);
+});
+
 function patienceFor(model: Model, { connection, vbucket }: Subscription, { loss, time }: LossMoment): number {
   // A data node takes as long as it needs to undo its own data.
   if (connection.isReplication) return loss === "rolled-back" ? NODE_ROLLBACK : NOT_REOPENED;
   if (loss !== "disconnected" || connection.closed?.from !== "server") return NOT_REOPENED;
-  const onward = model
-    .connectionsNear(connection)
-    .filter((other) => !other.closed && other.producer && mayServeOneConsumer(connection, other));
-  if (onward.length === 0 || onward.some((other) => other.sharesNodeWith(connection))) return NOT_REOPENED;
+  if (!goesOnElsewhere(model, connection)) return NOT_REOPENED;
   // Its node is gone, and there is nowhere to ask until a failover gives the vBucket to another.
   const map = model.facts.maps.get(connection.bucket ?? "");
   const here = map && model.facts.addressIn(map, connection);
@@ -98,12 +113,19 @@ export const lostStreamRow = defineRow({
   kind: "stream",
   remembered: false,
   find(connection, model, now) {
-    const debts = [...connection.subscriptions].flatMap((subscription) => findLoss(model, subscription, now));
-    if (debts.length === 0) return debts;
     // The new request may be among the lost bytes of any of the consumer's connections.
-    const lossy = model
-      .connectionsNear(connection)
-      .filter((other) => !other.coverage.intact && mayServeOneConsumer(connection, other));
-    return debts.filter(({ since }) => lossy.every(({ coverage }) => coverage.lastLoss <= since));
+    const mayBeHidden = ({ since }: Debt): boolean =>
+      hostsOf(connection).some((host) =>
+        findIn(
+          lossyConnections(model, host).where(
+            () => true,
+            (lastLoss) => lastLoss > since,
+          ),
+          (other) => !other.coverage.intact && mayServeOneConsumer(connection, other),
+        ),
+      );
+    return [...connection.subscriptions]
+      .flatMap((subscription) => findLoss(model, subscription, now))
+      .filter((debt) => !mayBeHidden(debt));
   },
 });

@@ -3,12 +3,12 @@
 import { MAX_U64 } from "../../../../dissectors/integers.ts";
 import { NEVER } from "../../../wire/events.ts";
 import type { Connection } from "../../model/connection.ts";
-import type { Model } from "../../model/model.ts";
 import type { Stream } from "../../model/stream.ts";
 import { streamKey } from "../../model/stream-table.ts";
 import type { Debt, WaitKind } from "../../model/wait.ts";
 import { END_REPLACED } from "../../rules/requests.ts";
 import { END_OVERDUE, ITEM_OVERDUE, SLOW_FILTERED_SCAN, SLOW_SCAN, WENT_QUIET } from "../../rules/thresholds.ts";
+import { connectionsTo, oncePerState } from "../lookups.ts";
 import { inferFullWindow } from "./consumer-debts.ts";
 import { snapshotDebt } from "./open-snapshots.ts";
 import { defineRow } from "./row.ts";
@@ -31,11 +31,17 @@ function lastBackfill({ streams }: Connection): number {
   return last;
 }
 
-/** The other connections that the same bucket on the same node feeds. They share its slots for backfills. */
-export const neighboursOf = (model: Model, own: Connection): Connection[] =>
-  [...model.connections.values()].filter(
-    (other) => other !== own && other.sharesNodeWith(own) && other.mayShareBucketWith(own),
-  );
+/** Whether the same bucket on the same node feeds two connections. They share its slots for backfills. */
+export const areNeighbours = (own: Connection, other: Connection): boolean =>
+  other !== own && other.sharesNodeWith(own) && other.mayShareBucketWith(own);
+
+/** Latest first. */
+const backfillsOn = oncePerState((model, node: string) =>
+  connectionsTo(model, node)
+    .map((connection) => ({ connection, time: lastBackfill(connection) }))
+    .filter(({ time }) => time > NEVER)
+    .sort((a, b) => b.time - a.time),
+);
 
 /** Finds a debt, or none, for each open stream that may be owed something, and has been quiet although the producer was free. */
 function onIdleStreams<Kind extends WaitKind>(
@@ -45,16 +51,9 @@ function onIdleStreams<Kind extends WaitKind>(
   find: (stream: Stream) => Pick<Debt<Kind>, "since" | "frame" | "limit" | "doubtful" | "facts"> | null,
 ): Debt<Kind>[] {
   const { producer: debtor } = connection;
-  const quiet: Stream[] = [];
-  for (const stream of connection.streams)
-    if (
-      now - stream.lastTime >= WENT_QUIET &&
-      mayBeOwed(stream) &&
-      stream.phase === "open" &&
-      !stream.supersededAt &&
-      !stream.takeover
-    )
-      quiet.push(stream);
+  const quiet = connection.openStreams.filter(
+    (stream) => now - stream.lastTime >= WENT_QUIET && mayBeOwed(stream) && !stream.takeover,
+  );
   const free = quiet.length > 0 ? freeSince(connection) : now;
   if (!debtor || now - free < WENT_QUIET) return [];
   return quiet.flatMap((stream) => {
@@ -73,7 +72,7 @@ function onIdleStreams<Kind extends WaitKind>(
   });
 }
 
-const isUnfinished = (stream: Stream): boolean =>
+export const isUnfinished = (stream: Stream): boolean =>
   stream.midSnapshot || (stream.owed !== null && stream.reached < stream.owed.seqno);
 const isBounded = ({ request }: Stream): boolean =>
   request !== null && (request.end !== MAX_U64 || (request.flags & END_REPLACED) !== 0);
@@ -101,10 +100,8 @@ export const itemRow = defineRow({
       if (!behind) return null;
       const debt = { since: behind.time, frame: behind.frame, limit: ITEM_OVERDUE, doubtful: mayPause, facts };
       if (stream.snapshots > 0) return debt;
-      othersLastBackfill ??= neighboursOf(model, connection).reduce(
-        (last, other) => Math.max(last, lastBackfill(other)),
-        NEVER,
-      );
+      othersLastBackfill ??=
+        backfillsOn(model, connection.node).find((other) => areNeighbours(connection, other.connection))?.time ?? NEVER;
       return { ...debt, since: Math.max(behind.time, othersLastBackfill), limit: SLOW_SCAN };
     });
   },
