@@ -53,13 +53,24 @@ const lastAskedFirst = oncePerState((model, host: string) => {
   );
 });
 
+/** Many clients on one host can each be told from all the others, and then none of their vBuckets need be compared. */
+const mayBeAnother = oncePerState((model, connection: Connection) =>
+  connectionsFrom(model, connection.host).some(
+    (other) =>
+      other.owner !== connection.owner && other.subscriptions.size > 0 && mayServeOneConsumer(connection, other),
+  ),
+);
+
 export function* siblingsAskedSince(model: Model, subscription: Subscription, since: number): Iterable<Subscription> {
   const { connection, vbucket, streamId } = subscription;
-  for (const host of hostsOf(connection))
-    for (const other of lastAskedFirst(model, host).get(streamKey(vbucket, streamId)) ?? []) {
-      if (other.lastAsked < since) break;
-      if (isSibling(subscription, other)) yield other;
-    }
+  for (const own of ownSubscriptions(model, connection, vbucket))
+    if (own.lastAsked >= since && isSibling(subscription, own)) yield own;
+  for (const other of lastAskedFirst(model, connection.host).get(streamKey(vbucket, streamId)) ?? []) {
+    if (other.lastAsked < since) return;
+    if (other.connection.owner === connection.owner) continue;
+    if (isSibling(subscription, other)) yield other;
+    else if (!mayBeAnother(model, connection)) return;
+  }
 }
 
 /** Whether the consumer has turned to another connection for this vBucket, or has it there already. */
