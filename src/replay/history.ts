@@ -8,6 +8,7 @@ import type { Model } from "../analysis/model/model.ts";
 import type { Branch, Stream } from "../analysis/model/stream.ts";
 import { firstIndex } from "../base/search.ts";
 import type { Series } from "../base/series.ts";
+import { Spans } from "../base/spans.ts";
 import { collectionOf, type HeldSnapshot } from "../simulator/cluster/snapshot.ts";
 import { madeUpLog } from "../simulator/cluster/vbucket.ts";
 import { type PackedSnapshot, PackedSnapshots, storedSeqno } from "./packed-snapshots.ts";
@@ -93,13 +94,16 @@ function richness(store: RecordedFrames, { stream, snapshots }: Source, above: U
 /** From seqno 0 up, always following the richest stream that goes further. */
 function chain(store: RecordedFrames, sources: Source[]): { snapshots: PackedSnapshots; last: Stream | undefined } {
   const snapshots = new PackedSnapshots(store);
+  const inOrder = [...sources.entries()].sort(([, a], [, b]) => ascending(a.beginsAfter, b.beginsAfter));
+  const spans = new Spans(inOrder, ([, { beginsAfter, end }]) => [beginsAfter, end]);
   let last: Stream | undefined;
   for (let high: U64 = 0; ; ) {
-    const further = sources.filter(({ end }) => end > high);
-    const [earliest] = further.map(({ beginsAfter }) => beginsAfter).sort(ascending);
-    const [best] = further
-      .filter(({ beginsAfter }) => beginsAfter <= maxU64(high, earliest ?? 0))
-      .sort((a, b) => richness(store, b, high) - richness(store, a, high));
+    const goesFurther = (end: U64): boolean => end > high;
+    const [earliest] = spans.where(() => true, goesFurther);
+    const from = maxU64(high, earliest?.[1].beginsAfter ?? 0);
+    const [best] = [...spans.where((beginsAfter) => beginsAfter <= from, goesFurther)]
+      .map(([place, source]) => ({ ...source, place, score: richness(store, source, high) }))
+      .sort((a, b) => b.score - a.score || a.place - b.place);
     if (!best) return { snapshots, last };
     for (const snapshot of best.snapshots) {
       const end = storedSeqno(store, snapshot.closer);

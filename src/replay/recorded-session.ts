@@ -11,6 +11,7 @@ import type { Model } from "../analysis/model/model.ts";
 import type { Stream } from "../analysis/model/stream.ts";
 import { groupBy } from "../base/collections.ts";
 import { UserError } from "../base/errors.ts";
+import { firstIndex } from "../base/search.ts";
 import { Column, type Series } from "../base/series.ts";
 import type { SeenFrame } from "../wire/decoder.ts";
 import type { WireEvent } from "../wire/events.ts";
@@ -40,9 +41,8 @@ function assignStreams({ store, frames, byStream }: RecordedSession, connection:
     const message = messageOf(frame, context);
     if (message?.from !== "producer" || message.name === "noop" || frame.isResponse || from !== connection.producer)
       continue;
-    const member = byKey
-      .get(`${frame.vbucketOrStatus}/${streamIdOf(frame)}/${frame.opaque}`)
-      ?.findLast(({ stream }) => stream.startFrame <= number);
+    const alike = byKey.get(`${frame.vbucketOrStatus}/${streamIdOf(frame)}/${frame.opaque}`) ?? [];
+    const member = alike[firstIndex(alike.length, (at) => (alike[at]?.stream.startFrame ?? 0) > number) - 1];
     if (!member) continue;
     places[index] = member.place;
     member.own.push(number);

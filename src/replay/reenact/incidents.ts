@@ -38,7 +38,7 @@ function forkOf(from: Branch[], to: Branch[]): U64 {
 
 class Reader {
   private readonly opening: ClusterChange[] = [];
-  private readonly incidents: Incident[] = [];
+  private readonly incidents = new Set<Incident>();
   private readonly byCause = new Map<Stream | Connection, Incident>();
   /** Consumers that met the same thing share an incident. */
   private readonly alike = new Map<string, { incidents: Incident[]; met: Map<unknown, number> }>();
@@ -79,7 +79,7 @@ class Reader {
     for (const refusal of refusals)
       if (refusal.status === Status.rollback) this.readRollback(refusal);
       else this.readRefusal(refusal);
-    const incidents = this.incidents.sort((a, b) => (a.time === b.time ? 0 : a.time - b.time));
+    const incidents = [...this.incidents].sort((a, b) => (a.time === b.time ? 0 : a.time - b.time));
     return { opening: this.opening, incidents, homes };
   }
 
@@ -116,7 +116,7 @@ class Reader {
       // The client's own hang-up is its answer to the silence, and is not done for it.
       const cut = this.byCause.get(connection);
       if (!gaveUp) continue;
-      if (cut) this.incidents.splice(0, Number.POSITIVE_INFINITY, ...this.incidents.filter((each) => each !== cut));
+      if (cut) this.incidents.delete(cut);
       this.byCause.set(connection, incident);
     }
   }
@@ -142,10 +142,14 @@ class Reader {
   /** A move shows as a consumer that went on elsewhere, as a newer map, or as a takeover. */
   private readMoves(vbucket: number, streams: Stream[]): void {
     const { model } = this.situation;
+    const onNodes = groupBy(streams, ({ connection }) => `${connection.node}/${connection.producer}`);
+    const lastOnEachNode = [...onNodes.values()].map((own) =>
+      own.reduce((a, b) => (b.startTime > a.startTime ? b : a)),
+    );
     const move = (stream: Stream, node: string, time?: number): void => {
       this.changed.add(`move/${vbucket}`);
       const incident = this.incidentAfter(stream, time);
-      const keepReplica = streams.some(
+      const keepReplica = lastOnEachNode.some(
         (later) => later.startTime > incident.time && later.connection.sharesNodeWith(stream.connection),
       );
       incident.changes.push({ type: "move", vbucket, node, keepReplica });
@@ -235,7 +239,7 @@ class Reader {
     const filter = request?.filter ?? null;
     const time = endTime ?? stream.lastTime;
     const incident = this.drops.get(filter) ?? { time, places: [], interruption: { type: "drop" }, changes: [] };
-    if (!this.drops.has(filter)) this.incidents.push(incident);
+    if (!this.drops.has(filter)) this.incidents.add(incident);
     this.drops.set(filter, incident);
     let seqno = stream.reached;
     for (const { message, frame } of this.frames.get(stream) ?? [])
@@ -307,7 +311,7 @@ class Reader {
     if (known) return known;
     const incident = { time, places, interruption, changes: [] };
     alike.incidents.push(incident);
-    this.incidents.push(incident);
+    this.incidents.add(incident);
     return incident;
   }
 
