@@ -1,5 +1,6 @@
 // Which connections of a log another input shows better, and how far that log's clock is from the other's.
 import { groupBy } from "../base/collections.ts";
+import { spansBy } from "../base/spans.ts";
 import type { OpenEvent } from "../wire/events.ts";
 import type { Outline, Outlines } from "./outlines.ts";
 
@@ -76,11 +77,13 @@ export function logShifts({ byId }: Outlines): Map<string, number> {
   return new Map([...shifts].filter(([, shift]) => shift !== 0));
 }
 
+const lastMomentOf = ({ end, open }: Outline, wireEnd: number): number =>
+  (end ?? (open.log ? Number.POSITIVE_INFINITY : wireEnd)) + SAME_EVENT;
+
 /** Whether they were open at one time, and neither was seen to open while the other already was. */
 function areOne(logged: Outline, other: Outline, wireEnd: number): boolean {
   const mayFollow = (a: Outline, b: Outline): boolean =>
-    a.start <= (b.end ?? (b.open.log ? Number.POSITIVE_INFINITY : wireEnd)) + SAME_EVENT &&
-    (a.open.midstream || a.start <= b.start + SAME_EVENT);
+    a.start <= lastMomentOf(b, wireEnd) && (a.open.midstream || a.start <= b.start + SAME_EVENT);
   return mayFollow(logged, other) && mayFollow(other, logged);
 }
 
@@ -93,12 +96,20 @@ export function coversIn({ byId, wireEnd }: Outlines): Map<string, Cover[]> {
   const logged = all.filter(({ open }) => open.log);
   const matcher = (): ((own: Outline) => Outline[]) => {
     const witnesses = all.filter((outline) => outline.readable);
-    const byKey = groupBy(
+    const byKey = spansBy(
       witnesses.flatMap((outline) => keysOf(outline).map((key) => ({ key, outline }))),
       ({ key }) => key,
+      ({ outline }) => [outline.start, lastMomentOf(outline, wireEnd)],
     );
+    const meanwhile = (own: Outline, key: string): Outline[] =>
+      [
+        ...byKey(key).where(
+          (start) => start <= lastMomentOf(own, wireEnd),
+          (last) => last >= own.start,
+        ),
+      ].map(({ outline }) => outline);
     return (own) =>
-      [...new Set(keysOf(own).flatMap((key) => byKey.get(key)?.map(({ outline }) => outline) ?? []))].filter(
+      [...new Set(keysOf(own).flatMap((key) => meanwhile(own, key)))].filter(
         (other) =>
           other.rank > own.rank && (other.name ?? own.name) === (own.name ?? other.name) && areOne(own, other, wireEnd),
       );

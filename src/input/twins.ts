@@ -1,6 +1,8 @@
 // Connections that both a capture and a recording hold. A recording has no TCP numbers, and its bytes
 // may be blanked, so they are matched one to one by addresses, times and sizes.
 import { MAX_MATCHED_CONNECTIONS } from "../base/limits.ts";
+import type { Spans } from "../base/spans.ts";
+import { spansBy } from "../base/spans.ts";
 import type { OpenEvent, WireEvent } from "../wire/events.ts";
 import type { Survey } from "./survey.ts";
 
@@ -20,6 +22,15 @@ interface Outline {
 const size = ({ client, server }: Outline): number => client + server;
 const apart = (a: Outline, b: Outline): number =>
   Math.abs(a.firstByte - b.firstByte) + Math.abs(a.lastByte - b.lastByte);
+
+const sizesOf = ({ client, server }: Outline): string => `${client} ${server}`;
+const lifeOf = ({ open, lastByte }: Outline) => [open.time, Math.max(open.time, lastByte)] as const;
+const near = (outlines: Spans<Outline>, [from, to]: readonly [number, number], within: number): Outline[] => [
+  ...outlines.where(
+    (start) => start <= to + within,
+    (end) => end >= from - within,
+  ),
+];
 
 /** The connection that was converted, or the client's to the proxy. */
 function sameEnds(recorded: Outline, captured: Outline): boolean {
@@ -68,23 +79,35 @@ export class Twins {
   copies(): { ids: Set<number>; connections: number } {
     const all = [...this.outlines.values()];
     const recordings = all.filter(({ recorded }) => recorded);
-    const free = new Map<string, Set<Outline>>();
-    const keysOf = ({ open, client, server }: Outline): string[] => [open.client, `${client} ${server}`];
-    for (const each of all.filter(({ recorded }) => !recorded))
-      for (const key of keysOf(each)) free.set(key, (free.get(key) ?? new Set()).add(each));
-    const take = (recorded: Outline, keys: string[], fits: (captured: Outline) => boolean): Outline | undefined => {
-      const candidates = keys.flatMap((key) => [...(free.get(key) ?? [])]).filter(fits);
-      const [found] = candidates.sort((a, b) => apart(recorded, a) - apart(recorded, b));
-      if (found) for (const key of keysOf(found)) free.get(key)?.delete(found);
+    const captures = all.filter(({ recorded }) => !recorded).sort((a, b) => a.firstByte - b.firstByte);
+    const byClient = spansBy(captures, ({ open }) => open.client, lifeOf);
+    const bySize = spansBy(captures, sizesOf, ({ firstByte }) => [firstByte, firstByte]);
+    const taken = new Set<Outline>();
+    const take = (recorded: Outline, candidates: Outline[]): Outline | undefined => {
+      const [found] = candidates
+        .filter((each) => !taken.has(each))
+        .sort((a, b) => apart(recorded, a) - apart(recorded, b));
+      if (found) taken.add(found);
       return found;
     };
-    const fronts = recordings.map((each) => take(each, [each.open.client], (other) => sameEnds(each, other)));
+    const fronts = recordings.map((each) => {
+      const meanwhile = near(byClient(each.open.client), lifeOf(each), OPENS_WITHIN_MICROS);
+      return take(
+        each,
+        meanwhile.filter((other) => sameEnds(each, other)),
+      );
+    });
     const ids = new Set<number>();
     let connections = 0;
     for (const [index, recorded] of recordings.entries()) {
       const front = fronts[index];
-      const sizes = [recorded, front ?? recorded].map(({ client, server }) => `${client} ${server}`);
-      const back = take(recorded, sizes, (other) => relays(recorded, other, front));
+      const alike = [recorded, front ?? recorded].flatMap((like) =>
+        near(bySize(sizesOf(like)), [like.firstByte, like.firstByte], 2 * FORWARDS_WITHIN_MICROS),
+      );
+      const back = take(
+        recorded,
+        alike.filter((other) => relays(recorded, other, front)),
+      );
       const views = [recorded, front, back].filter((view) => view !== undefined);
       const longer = (view: Outline): boolean =>
         size(view) > size(recorded) && apart(view, recorded) > FORWARDS_WITHIN_MICROS;
