@@ -5,6 +5,7 @@ import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import type { Subscription } from "../../src/analysis/model/stream.ts";
 import type { Takeover } from "../../src/analysis/model/takeover.ts";
+import { groupBy } from "../../src/base/collections.ts";
 import { connectionsOf } from "./headline.ts";
 import type { Move } from "./rebalance.ts";
 
@@ -29,12 +30,14 @@ export function siteOf(
     .map(({ subscription }) => subscription)
     .filter(({ vbucket }) => vbuckets.size === 0 || vbuckets.has(vbucket));
   // A subscription outlives a connection, so the fault may lie with one of its earlier streams.
-  const wasOn = (each: Subscription, leg: Connection): boolean =>
-    [each, ...each.streams].some((part) => part.connection.producerLeg === leg);
-  const subscription = [...legs].flatMap((leg) => subscriptions.find((each) => wasOn(each, leg)) ?? [])[0];
+  const carried = subscriptions.flatMap((each) =>
+    [each, ...each.streams].map((part) => ({ each, leg: part.connection.producerLeg })),
+  );
+  const byLeg = groupBy(carried, ({ leg }) => leg);
+  const [subscription] = [...legs].flatMap((leg) => byLeg.get(leg)?.[0]?.each ?? []);
+  const named = new Set(fault.connections);
   const moves = among.moves.filter(
-    ({ takeover }) =>
-      vbuckets.has(takeover.vbucket) && takeover.connections.some((id) => fault.connections.includes(id)),
+    ({ takeover }) => vbuckets.has(takeover.vbucket) && takeover.connections.some((id) => named.has(id)),
   );
   const takeover = (moves.find(({ start, end }) => start <= fault.time && fault.time <= end) ?? moves[0])?.takeover;
   const site = { subscription, takeover, connection };

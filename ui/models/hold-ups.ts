@@ -1,11 +1,13 @@
 // The waits and loops that concern each subscription.
 import { oncePerSituation, type Situation } from "../../src/analysis/evidence/causes.ts";
 import { findLoops, type Loop } from "../../src/analysis/evidence/loops.ts";
+import type { Connection } from "../../src/analysis/model/connection.ts";
 import type { Subscription } from "../../src/analysis/model/stream.ts";
 import { holdsUp, isOverdue, type Wait } from "../../src/analysis/model/wait.ts";
 import { LOOP_REPEATS } from "../../src/analysis/rules/thresholds.ts";
 import { groupBy } from "../../src/base/collections.ts";
 import { firstIndex } from "../../src/base/search.ts";
+import { spansBy } from "../../src/base/spans.ts";
 
 export interface Stretch {
   from: number;
@@ -16,25 +18,37 @@ export interface WaitStretch extends Stretch {
   wait: Wait;
 }
 
-const overdueByVbucket = oncePerSituation(({ waits }) => {
-  const pairs = waits.filter(isOverdue).flatMap((wait) => wait.vbuckets.map((vbucket) => ({ wait, vbucket })));
-  return groupBy(pairs, ({ vbucket }) => vbucket);
-});
+const keyOf = ({ producerLeg }: Connection, vbucket: number): string => `${producerLeg.id}/${vbucket}`;
+
+/** By feed and vBucket, each with its place among all. */
+const overdueByVbucket = oncePerSituation(({ waits }) =>
+  spansBy(
+    waits.filter(isOverdue).flatMap((wait, place) => wait.vbuckets.map((vbucket) => ({ wait, place, vbucket }))),
+    ({ wait, vbucket }) => keyOf(wait.connection, vbucket),
+    ({ wait }) => [wait.since, wait.until],
+  ),
+);
 
 /** The waits that lasted too long, each for as long as it held the subscription up. */
 export function waitsOf(situation: Situation, subscription: Subscription): WaitStretch[] {
-  return (overdueByVbucket(situation).get(subscription.vbucket) ?? []).flatMap(({ wait }): WaitStretch[] => {
-    if (wait.kind === "stream")
-      return wait.facts.subscription === subscription ? [{ wait, from: wait.since, to: wait.until }] : [];
-    return subscription.streams
-      .filter((stream) => holdsUp(wait, stream) || (wait.kind === "acknowledgement" && wait.facts.stream === stream))
-      .map(({ startTime, endTime, connection }) => ({
-        wait,
-        from: Math.max(wait.since, startTime),
-        to: Math.min(wait.until, endTime ?? connection.until(situation.now)),
-      }))
+  const on = (connection: Connection) => overdueByVbucket(situation)(keyOf(connection, subscription.vbucket));
+  const losses = on(subscription.connection)
+    .items.filter(({ wait }) => wait.kind === "stream" && wait.facts.subscription === subscription)
+    .map(({ wait, place }) => ({ wait, place, from: wait.since, to: wait.until }));
+  const holds = subscription.streams.flatMap((stream) => {
+    const { startTime, endTime, connection } = stream;
+    const end = endTime ?? connection.until(situation.now);
+    return [
+      ...on(connection).where(
+        (since) => since <= end,
+        (until) => until >= startTime,
+      ),
+    ]
+      .filter(({ wait }) => holdsUp(wait, stream) || (wait.kind === "acknowledgement" && wait.facts.stream === stream))
+      .map(({ wait, place }) => ({ wait, place, from: Math.max(wait.since, startTime), to: Math.min(wait.until, end) }))
       .filter(({ from, to }) => from <= to);
   });
+  return [...losses, ...holds].sort((a, b) => a.place - b.place).map(({ wait, from, to }) => ({ wait, from, to }));
 }
 
 export interface LoopStretch extends Stretch {
