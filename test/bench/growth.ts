@@ -1,16 +1,25 @@
 // How CPU time grows with each kind of work. It runs in this process, so that Node's start does not flatter the ratios.
+import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Dialogue, opened } from "../../scripts/drivers/dialogue.ts";
+import { Analysis } from "../../src/analysis/analysis.ts";
+import { buildReport } from "../../src/analysis/report.ts";
 import { analyse } from "../../src/index.ts";
 import { loadSession } from "../../src/replay/recorded-session.ts";
+import { readTrouble } from "../../src/replay/reenact/incidents.ts";
 import { reenactment } from "../../src/replay/reenact/reenact.ts";
+import { reportLines } from "../../ui/text/report-text.ts";
 import { printTable } from "./measure.ts";
 
 const GROWTH = 10;
 /** Leaves room for sorting, and for a larger heap. */
 const MOST_RATIO = 12;
+/** The first runs pay for compiling, and do not count. */
+const RUNS = { warming: 3, small: 5 };
 const VBUCKETS = 16;
+/** A result may show a little more than its row counts, such as the line with which a story begins. */
+const MOST_EXTRA = 1.2;
 
 function feed(dialogue, start = 0, vbuckets = VBUCKETS) {
   for (let vbucket = 0; vbucket < vbuckets; vbucket++)
@@ -21,48 +30,48 @@ function feed(dialogue, start = 0, vbuckets = VBUCKETS) {
   return dialogue;
 }
 
+const ONE_HOST = () => "10.0.0.9";
+/** Names that differ only in digits would be taken for those of one client. */
+const nameOf = (index) => `feed-${String(index).replace(/\d/g, (digit) => "ghijklmnop"[digit])}`;
+
 function connections(count, play, hostOf = (index) => `10.1.${index >> 8}.${index & 255}`) {
   let last = null;
   for (let index = 0; index < count; index++) {
     last = new Dialogue({ beside: last, host: hostOf(index) });
     play(last, index);
   }
-  return last;
+  return last.finished();
 }
 
 function repeated(count, play) {
   const dialogue = opened();
   for (let index = 0; index < count; index++) play(dialogue, index % 1024, index);
-  return dialogue;
+  return dialogue.finished();
 }
 
-const comeAndGo = (count) =>
-  connections(count, (each, index) =>
-    feed(each.open({ name: `c${index}` }))
-      .wait(1)
-      .hangUp(),
-  );
-const allAtOnce = (count) => connections(count, (each, index) => feed(each.open({ name: `c${index}` })));
+const consumer = (dialogue, index, vbuckets?) => feed(dialogue.open({ name: nameOf(index) }), 0, vbuckets);
+
+const comeAndGo = (count) => connections(count, (each, index) => consumer(each, index).wait(1).hangUp());
+const allAtOnce = (count) => connections(count, consumer);
+const comeAndStay = (count) => connections(count, (each, index) => consumer(each, index).wait(1), ONE_HOST);
 const reconnections = (count) =>
-  connections(
-    count,
-    (each, index) => feed(each.open(), index).wait(1).hangUp("server"),
-    () => "10.0.0.9",
-  );
-const streams = (count) => connections(10, (each, index) => feed(each.open({ name: `c${index}` }), 0, count / 10));
+  connections(count, (each, index) => feed(each.open(), index).wait(1).hangUp("server"), ONE_HOST);
+const streams = (count) => connections(30, (each, index) => consumer(each, index, count / 30));
+/** Each consumer loses a stream, and does not ask again. */
 const findings = (count) =>
   connections(count, (each, index) =>
-    feed(each.open({ name: `c${index}` }), 0, 1)
-      .item("mutation", 1, "key", {}, { vbucket: 0 })
-      .hangUp("server", "reset"),
+    consumer(each, index)
+      .end("too_slow")
+      .wait(index === count - 1 ? 10 : 0)
+      .ask("version", {}),
   );
+/** A connection's journal is bounded, so only more connections make more lines. */
 const storyLines = (count) =>
-  repeated(count, (dialogue, vbucket, index) =>
-    dialogue
-      .request({ vbucket })
-      .end(index % 2 ? "too_slow" : "state_changed", { vbucket })
-      .wait(10),
-  );
+  connections(count / 20, (each, index) => {
+    each.open({ name: nameOf(index) });
+    for (let vbucket = 0; vbucket < 10; vbucket++) each.request({ vbucket }).wait(1);
+    each.hangUp();
+  });
 const takeovers = (count) =>
   repeated(count, (dialogue, vbucket) => {
     dialogue.request({ vbucket, flags: 1 });
@@ -85,43 +94,87 @@ function logOf(count, folder) {
   return path;
 }
 
-const report = (dialogue) => dialogue.report();
-const reenact = async (dialogue) =>
+/** What `dcpscope report` does after reading. */
+function report(events, verbose = false) {
+  const analysis = new Analysis();
+  for (const event of events) analysis.push(event);
+  return worded(buildReport(analysis, analysis.lastTime, { unfolded: verbose }), verbose);
+}
+
+function worded(built, verbose = false) {
+  assert.ok(reportLines(built, { width: 100, verbose }).length > 0);
+  return built;
+}
+
+async function reenact(events) {
+  const session = await loadSession([events]);
   reenactment(
-    await loadSession([dialogue.finished()]),
+    session,
     () => 0,
     () => {},
   );
+  return session;
+}
 
-/** The name, the smaller size, what makes the input, and the work that is timed. */
+const incidentsIn = ({ analysis, byStream, bucket }) =>
+  readTrouble(analysis.assess(), byStream, bucket).incidents.length;
+
+const consumersIn = (built) => built.consumers.length;
+const streamsIn = (built) => built.streams.length;
+
+/** `shown` counts the work in the result, which proves that the input is what its row says. */
 const AXES = [
-  ["consumers that come and go", 100, comeAndGo, report],
-  ["consumers all at once", 100, allAtOnce, report],
-  ["reconnections", 100, reconnections, report],
-  ["reconnections, re-enacted", 100, reconnections, reenact],
-  ["streams", 1000, streams, report],
-  ["findings", 200, findings, report],
-  ["story lines", 500, storyLines, report],
-  ["takeovers", 500, takeovers, report],
-  ["log lines", 2000, logOf, analyse],
+  { name: "consumers that come and go", size: 300, make: comeAndGo, shown: consumersIn },
+  { name: "consumers all at once", size: 300, make: allAtOnce, shown: consumersIn },
+  { name: "consumers that gather on one host", size: 300, make: comeAndStay, shown: consumersIn },
+  { name: "reconnections", size: 300, make: reconnections, shown: (built) => built.consumers[0].connections.length },
+  {
+    name: "reconnections, re-enacted",
+    size: 300,
+    make: reconnections,
+    work: reenact,
+    shown: incidentsIn,
+  },
+  { name: "streams", size: 3000, make: streams, shown: streamsIn },
+  { name: "findings", size: 200, make: findings, shown: (built) => built.findings.length },
+  {
+    name: "story lines",
+    size: 4000,
+    make: storyLines,
+    work: (events) => report(events, true),
+    shown: (built) => built.story.length,
+  },
+  { name: "takeovers", size: 2000, make: takeovers, shown: (built) => built.takeovers.length },
+  {
+    name: "log lines",
+    size: 10_000,
+    make: logOf,
+    work: async (path) => worded(await analyse(path)),
+    shown: (built) => 2 * (streamsIn(built) + built.dropped.streams),
+  },
 ];
 
-async function cpuSeconds(work, input) {
+/** The mean CPU time of some runs, so that a small input pays its share of the garbage collections too. */
+async function measure({ name, make, work = report, shown }, size, folder, runs) {
+  const input = make(size, folder);
+  let result = null;
   const before = process.cpuUsage();
-  await work(input);
+  for (let run = 0; run < runs; run++) result = await work(input);
   const { user, system } = process.cpuUsage(before);
-  return (user + system) / 1e6;
+  const count = shown(result);
+  assert.ok(count >= size && count <= size * MOST_EXTRA, `${name}: the result shows ${count}, not ${size}`);
+  return (user + system) / 1e6 / runs;
 }
 
 /** BENCH_AXES is a pattern that chooses rows. */
 export async function benchGrowth(folder) {
   const rows = [["", "size", "CPU", `at ${GROWTH} times the size`, "ratio", ""]];
-  for (const [name, size, make, work] of AXES) {
+  for (const axis of AXES) {
+    const { name, size } = axis;
     if (!new RegExp(process.env.BENCH_AXES ?? "").test(name)) continue;
-    const input = make(size, folder);
-    // The first runs pay for compiling, so the least of three counts.
-    const small = Math.min(await cpuSeconds(work, input), await cpuSeconds(work, input), await cpuSeconds(work, input));
-    const large = await cpuSeconds(work, make(size * GROWTH, folder));
+    await measure(axis, size, folder, RUNS.warming);
+    const small = await measure(axis, size, folder, RUNS.small);
+    const large = await measure(axis, size * GROWTH, folder, 1);
     const ratio = large / small;
     rows.push([
       name,
