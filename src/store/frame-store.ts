@@ -17,7 +17,10 @@ const RUN_BYTES = 1024;
 /** A block is read with some of the next, so that a run that begins in it is whole. */
 const BLOCK_BYTES = 2048;
 const READ_BYTES = BLOCK_BYTES + RUN_BYTES;
-/** A prime, so that frames at even distances do not meet in one slot. */
+/**
+ * A prime, so that frames at even distances do not meet in one slot. Without the cache, `replay --listen` takes twice
+ * as long to load the bulk capture, and 60% longer to load and serve it.
+ */
 const CACHED_BLOCKS = 3067;
 const TRAIT_VALUES = 512;
 const DIALECTS = [null, "dcp", "upr-draft"] as const;

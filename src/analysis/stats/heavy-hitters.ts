@@ -1,6 +1,8 @@
 // Counts the heaviest of any number of keys in fixed memory: Space-Saving, evicting in batches.
 // When the table is full its lighter half goes, and a newcomer may have weighed as much as the heaviest that went.
 // That doubt never exceeds 2 × the total weight ÷ the capacity.
+// The table hashes keys where they lie. With a Map of strings, `stats` takes 12% longer on the bulk capture, and 50%
+// longer on ten times as much.
 import { readU8 } from "../../../dissectors/integers.ts";
 
 /** What tells one counted thing from another. Callers reuse one, and the bytes are only lent. */
