@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
 import { leftInOrder } from "../analysis/evidence/closing.ts";
 import { byConsumer, distinctSubscriptions, HEALTH_STATES, healthOf } from "../analysis/evidence/health.ts";
-import { totalSpent } from "../analysis/evidence/pace.ts";
+import { paceOf, totalSpent } from "../analysis/evidence/pace.ts";
 import { FINDING_KINDS } from "../analysis/finding-codes.ts";
 import { OUTCOMES } from "../analysis/model/takeover.ts";
 import { VERDICTS } from "../analysis/verdict.ts";
@@ -76,9 +76,9 @@ function buildRegistry(observer: Observer): Registry {
     "The time of all feeds, by the party that limited them.",
     Object.entries(totalSpent(assessment)).map(([by, micros]) => [{ by }, micros / 1e6]),
   );
-  const ages = open.flatMap(({ pace }) =>
-    pace && assessment.now - pace.lastSampleTime < AGE_HOLDS_MICROS ? (pace.latestAge ?? 0) : [],
-  );
+  const ages = open
+    .filter(({ pace }) => pace && assessment.now - pace.lastSampleTime < AGE_HOLDS_MICROS)
+    .map((connection) => paceOf(assessment, connection)?.ages?.latest ?? 0);
   add(
     Gauge,
     "change_age_seconds",

@@ -1,5 +1,5 @@
 // The metrics' values, for sessions whose clock the test holds.
-import { expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { Dialogue, streaming } from "../../scripts/drivers/dialogue.ts";
 import { Analysis } from "../../src/analysis/analysis.ts";
 import { serveMetrics } from "../../src/live/metrics.ts";
@@ -24,4 +24,26 @@ test("a connection that has closed is counted, but is not open", async () => {
 test("a feed's time is given in seconds", async () => {
   const feed = streaming().marker(0, 1).mutations(1).wait(10).marker(2, 2).mutations(2);
   expect((await scraped(feed))("feed_seconds_total")).toBeCloseTo(10, 1);
+});
+
+describe("the age of changes", () => {
+  /** A change each second, written `age` seconds before it passes. The consumer acknowledges just before the next. */
+  function feedOf(age, controls = {}) {
+    // A change from before the request would be a backlog, which has no age.
+    const feed = streaming({ controls }).wait(age);
+    for (let seqno = 1; seqno < 20; seqno++) {
+      feed.wait(1);
+      if (seqno > 1 && controls.connection_buffer_size) feed.consumer("buffer_ack", { bytes: 100 });
+      feed.marker(seqno, seqno).item("mutation", seqno, "k", {}, { cas: BigInt(feed.clock.now - age * 1e6) * 1000n });
+    }
+    return feed;
+  }
+
+  test.each([
+    ["is given for a feed that keeps up", feedOf(0.5), 0.5],
+    ["is given for a feed that its consumer holds back", feedOf(30, { connection_buffer_size: "100" }), 30],
+    ["is left out for old changes on an idle feed, as XDCR brings them", feedOf(30), 0],
+  ])("%s", async (_name, feed, seconds) => {
+    expect((await scraped(feed))("change_age_seconds")).toBeCloseTo(seconds, 2);
+  });
 });
