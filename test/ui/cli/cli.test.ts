@@ -143,8 +143,14 @@ test("decode prints the tree beside the bytes, from arguments or from UTF-16 on 
 test("replay with no terminal keeps the pace, then prints the report", async () => {
   const started = performance.now();
   const { stdout } = await dcpscope(["replay", capture("noop-unanswered"), "--speed", "10"]);
-  expect(stdout).toMatch(/Z warning noop-unanswered.*idle\s+timeout.*Needs attention: .*\n1 warning/s);
+  expect(stdout).toMatch(/Needs attention: .*\n1 warning/s);
   expect(performance.now() - started).toBeGreaterThan(1400);
+});
+
+test("replay with no terminal prints a finding while its wait is still open", async () => {
+  const run = start(["replay", saved(streaming().producer("noop").wait(36_000).hangUp()), "--speed", "100"]);
+  await until(() => /Z warning noop-unanswered.*idle\s+timeout/s.test(run.stdout));
+  expect(run.code).toBe(null);
 });
 
 test.each([
