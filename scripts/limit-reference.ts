@@ -23,6 +23,7 @@ function figure(name: string, value: number): string {
     const power = BYTE_UNITS.filter((_unit, index) => value % 1024 ** index === 0).length - 1;
     return `${grouped(value / 1024 ** power)} ${BYTE_UNITS[power]}`;
   }
+  if (name.endsWith("_MICROS")) return `${value / 1e6} s`;
   if (name.endsWith("_MS")) return value < DAY_MS ? `${value / 1000} s` : `About ${Math.round(value / DAY_MS)} days`;
   return name.endsWith("_SHARE") ? `${value * 100}%` : grouped(value);
 }

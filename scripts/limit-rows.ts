@@ -1,7 +1,7 @@
 // What each limit bounds, and what happens past it. A row names a constant of one of the two files of limits.
 // A limit that is private to one module gives its figure as text.
 
-export type LimitRow = [what: string, limit: string, past: string];
+type LimitRow = [what: string, limit: string, past: string];
 
 const ERROR = "An error";
 const REACHED = "`limit-reached`";
@@ -34,7 +34,7 @@ export const LIMIT_ROWS: Record<string, LimitRow[]> = {
     ["Out-of-order bytes held in all", "MAX_HELD_BYTES", "`bytes-missing`"],
     ["Open connections", "MAX_OPEN_CONNECTIONS", "In a capture, dcpscope drops the connections that were silent longest, and reports `limit-reached`. The proxy refuses new connections, with a message."],
     ["Segments between a packet and its copy across NAT", "NAT_RECENT_SEGMENTS", "They count as two connections."],
-    ["Time between a packet and its copy across NAT", "1 s", "They count as two connections."],
+    ["Time between a packet and its copy across NAT", "NAT_COPY_MICROS", "They count as two connections."],
     ["Packets sampled to compare clocks, over all inputs", "CLOCK_SAMPLES", "dcpscope samples fewer packets."],
     ["Connections matched between captures, recordings and logs", "MAX_MATCHED_CONNECTIONS", "Later ones count twice."],
     ["Files in a folder", "MAX_FOLDER_FILES", ERROR],
@@ -95,10 +95,10 @@ export const LIMIT_ROWS: Record<string, LimitRow[]> = {
     ["Bytes queued during a gap in the recording", "MAX_GAP_BACKLOG_BYTES", "`limit-reached`. New connections are left out of the recording."],
     ["Time that small writes to a recording are collected", "WRITE_GATHER_MS", "They are written. SIGKILL loses about this much of the traffic."],
     ["Bytes that a `delay` or `stall` fault holds", "MAX_DELAYED_BYTES", PAUSES],
-    ["Requests that a made-up reply waits for", "65,536", "The older half are no longer waited for."],
+    ["Requests that a made-up reply waits for", "MAX_REPLY_TURNS", "The older half are no longer waited for."],
     ["Unread output of a live session", "MAX_UNREAD_OUTPUT_BYTES", "Findings and messages are skipped, with a line that says so."],
     ["Time that dcpscope waits for the reader of its output, after a stop signal", "READER_STALL_MS", "dcpscope exits without the rest of the output."],
-    ["Time that the proxy waits for the node to accept a connection", "10 s", "The proxy resets the client's connection."],
+    ["Time that the proxy waits for the node to accept a connection", "CONNECT_TIMEOUT_MS", "The proxy resets the client's connection."],
     ["Handshake of one connection that a rotated part repeats", "HANDSHAKE_LIMITS.connectionBytes", "Further frames are not repeated."],
     ["Handshakes of all connections that a rotated part repeats", "HANDSHAKE_LIMITS.totalBytes", "Further frames are not repeated."],
   ],

@@ -111,3 +111,10 @@ export const LIVE_HISTORY = {
   /** Lines of a node's log on closed connections. One that streamed every vBucket holds megabytes. */
   loggedLines: 60_000,
 };
+
+/** How long after a segment its copy under translated addresses may come. */
+export const NAT_COPY_MICROS = 1e6;
+/** Requests that the proxy's made-up reply waits for. No client pipelines nearly so many. */
+export const MAX_REPLY_TURNS = 65_536;
+/** For each of a TCP connect and a TLS handshake. */
+export const CONNECT_TIMEOUT_MS = 10_000;

@@ -3,9 +3,7 @@
 import { Op, Status } from "../../dissectors/codes.ts";
 import type { Frame } from "../../dissectors/frame.ts";
 import type { Message } from "../../dissectors/schema.ts";
-
-/** Far more than any client pipelines. Past it, the older half are no longer waited for. */
-const MAX_TURNS = 65_536;
+import { MAX_REPLY_TURNS } from "../base/limits.ts";
 
 /** A request that went on to its receiver, or one that we answer, with no reply until that is due. */
 type Turn = { opcode: number; opaque: number } | { reply: Buffer | null };
@@ -53,8 +51,8 @@ export class ReplyOrder {
   }
 
   private add(turn: Turn): void {
-    if (this.turns.push(turn) <= MAX_TURNS) return;
-    this.pass(MAX_TURNS / 2);
+    if (this.turns.push(turn) <= MAX_REPLY_TURNS) return;
+    this.pass(MAX_REPLY_TURNS / 2);
     this.sendDue();
   }
 

@@ -6,10 +6,10 @@ import type { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createSecureContext, type SecureContext, TLSSocket, connect as tlsConnect } from "node:tls";
 import { causeOf, errorCode, UserError } from "../base/errors.ts";
+import { CONNECT_TIMEOUT_MS } from "../base/limits.ts";
 import { type Address, formatAddress } from "../wire/address.ts";
 import type { DialOutcome } from "../wire/events.ts";
 
-const CONNECT_TIMEOUT_MS = 10_000;
 const LOOKUP_TIMEOUT_MS = 1000;
 const SMALL_READ_BYTES = 16 * 1024;
 const LARGE_READ_BYTES = 256 * 1024;

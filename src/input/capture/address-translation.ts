@@ -1,6 +1,6 @@
 // A capture on both sides of a NAT shows each packet under two pairs of addresses. Translation leaves
 // TCP's numbers alone, and each end picks its own at random, so they tell which pairs are one connection.
-import { MAX_OPEN_CONNECTIONS, NAT_RECENT_SEGMENTS } from "../../base/limits.ts";
+import { MAX_OPEN_CONNECTIONS, NAT_COPY_MICROS, NAT_RECENT_SEGMENTS } from "../../base/limits.ts";
 import { otherSide, type Side } from "../../wire/events.ts";
 import { Tcp } from "../../wire/tcp-ip.ts";
 import type { Segment } from "./layers.ts";
@@ -13,7 +13,6 @@ export interface Placed {
 }
 
 const IN_FLIGHT_BYTES = 1024 * 1024;
-const COPY_WITHIN_MICROS = 1e6;
 /** Tools that write captures count from about zero, for every connection alike. */
 const looksRandom = (seq: number): boolean => Math.abs(seq) > 0xfffff;
 const near = (a: number, b: number): boolean => Math.abs(ahead(a, b)) < IN_FLIGHT_BYTES;
@@ -68,7 +67,7 @@ export class AddressTranslation {
   private match(slot: number, segment: Segment): Placed | null {
     const flow = this.flows[slot];
     const { seq, ack, flags, time } = segment;
-    if (!flow || flow.over || Math.abs(time - flow.lastTime) > COPY_WITHIN_MICROS || !looksRandom(seq)) return null;
+    if (!flow || flow.over || Math.abs(time - flow.lastTime) > NAT_COPY_MICROS || !looksRandom(seq)) return null;
     const { numbers } = this;
     const start = numbers[slot * 5] ?? 0;
     const end = numbers[slot * 5 + 1] ?? 0;
