@@ -5,7 +5,9 @@ import { dirname, join, resolve } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { capture, scratch } from "../helpers/captures.ts";
 import { BIN, start } from "../helpers/cli.ts";
+import { ManagerLog } from "../helpers/manager-log.ts";
 import { agreeableProducer, dial, until } from "../helpers/sockets.ts";
+import { zipOf } from "../helpers/zip.ts";
 import { run } from "./programs.ts";
 
 const [, LOWEST] = /^>=([\d.]+)$/.exec(JSON.parse(readFileSync("package.json", "utf8")).engines.node);
@@ -63,14 +65,23 @@ async function checkUi(executable) {
   await sees(/exit 0/);
 }
 
-test.each(VERSIONS)("the library, a report, the proxy and the UI work on Node %s", async (version) => {
-  const executable = install(version);
-  expect(JSON.parse(run(executable, [scratch("smoke.mjs", PROGRAM), capture("takeover")]))).toEqual({
-    bucket: "orchard",
-    vbucket: (CRC >>> 16) % 1024,
-    frames: 874,
-  });
-  expect(run(executable, [BIN, "report", capture("takeover")]).match(/completed/g)).toHaveLength(3);
-  await checkProxy(executable);
-  await checkUi(executable);
-});
+test.each(VERSIONS)(
+  "the library, a report, a support bundle, the proxy and the UI work on Node %s",
+  async (version) => {
+    const executable = install(version);
+    expect(JSON.parse(run(executable, [scratch("smoke.mjs", PROGRAM), capture("takeover")]))).toEqual({
+      bucket: "orchard",
+      vbucket: (CRC >>> 16) % 1024,
+      frames: 874,
+    });
+    expect(run(executable, [BIN, "report", capture("takeover")]).match(/completed/g)).toHaveLength(3);
+    // The log is long enough to be unpacked in several chunks.
+    const log = new ManagerLog().open().takeover(7).text + "no line of a log\n".repeat(40_000);
+    const bundle = scratch("node.zip", zipOf({ "ns_server.debug.log": log }));
+    const { takeovers, findings } = JSON.parse(run(executable, [BIN, "report", "--json", bundle]));
+    expect(takeovers).toMatchObject([{ vbucket: 7, outcome: "completed" }]);
+    expect(findings.map(({ code }) => code)).not.toContain("input-truncated");
+    await checkProxy(executable);
+    await checkUi(executable);
+  },
+);

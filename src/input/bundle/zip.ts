@@ -2,9 +2,10 @@
 import { createReadStream, read } from "node:fs";
 import { open } from "node:fs/promises";
 import { pipeline, type Readable } from "node:stream";
-import { crc32, createInflateRaw } from "node:zlib";
+import { createInflateRaw } from "node:zlib";
 import yauzl, { type Entry, type ReadDone, type ZipFile } from "yauzl";
 import { sum } from "../../base/collections.ts";
+import { crc32 } from "../../base/crc32.ts";
 import { causeOf, errorCode, UserError } from "../../base/errors.ts";
 import { BUNDLE_LIMITS } from "../../base/limits.ts";
 import { byteSize, grouped } from "../../base/words.ts";

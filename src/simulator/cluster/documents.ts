@@ -4,6 +4,7 @@ import { encodeFrame } from "../../../dissectors/encode.ts";
 import { Frame } from "../../../dissectors/frame.ts";
 import type { U64 } from "../../../dissectors/integers.ts";
 import type { Fields } from "../../../dissectors/schema.ts";
+import { crc32 } from "../../base/crc32.ts";
 import type { Cluster } from "./cluster.ts";
 import type { HeldSnapshot, Item } from "./snapshot.ts";
 
@@ -35,18 +36,6 @@ export interface Version extends Write {
 }
 
 const CONTEXT = { dialect: "dcp", collections: true } as const;
-
-/** The reversed polynomial of CRC-32. `node:zlib` has the function, but not in Node 21 or before 22.2. */
-const CRC_POLYNOMIAL = 0xedb88320;
-
-function crc32(bytes: Buffer): number {
-  let crc = ~0;
-  for (const byte of bytes) {
-    crc ^= byte;
-    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? CRC_POLYNOMIAL : 0);
-  }
-  return ~crc >>> 0;
-}
 
 export function isJson(value: Buffer): boolean {
   try {
