@@ -81,7 +81,7 @@ export interface Message {
 
 type LayoutOptions = Partial<Omit<Layout, "extrasLength" | "valueLength">>;
 
-const totalSize = (parts: Part[]): number => parts.reduce((sum, part) => sum + (part.size ?? 0), 0);
+export const totalSize = (parts: Part[]): number => parts.reduce((sum, part) => sum + (part.size ?? 0), 0);
 
 export function layout({
   extras = [],

@@ -4,7 +4,8 @@ import { readVarint } from "./varint.ts";
 
 export const MAX_KEY_BYTES = 250;
 const MAX_KEY_BYTES_IN_NAMED_COLLECTION = 246;
-const FIRST_USER_COLLECTION = 8;
+/** A node keeps the IDs below this for itself. */
+export const FIRST_USER_ID = 8;
 
 /** Why the key cannot start with a collection prefix, or null if it can. */
 export function prefixFault(bytes: Buffer, start: number, end: number): string | null {
@@ -12,7 +13,7 @@ export function prefixFault(bytes: Buffer, start: number, end: number): string |
   if (!prefix) return "the collection prefix is not a valid LEB128 number";
   if (prefix.size > 1 && readU8(bytes, start + prefix.size - 1) === 0)
     return "the collection prefix is not in its shortest form";
-  if (prefix.value > 0 && prefix.value < FIRST_USER_COLLECTION) return `collection ${prefix.value} is reserved`;
+  if (prefix.value > 0 && prefix.value < FIRST_USER_ID) return `collection ${prefix.value} is reserved`;
   return start + prefix.size < end ? null : "nothing follows the collection prefix";
 }
 

@@ -4,6 +4,7 @@ import { type Frame, HEADER_BYTES, STREAM_ID_ENTRY } from "../frame.ts";
 import { readU8, readU16 } from "../integers.ts";
 import type { Reader } from "../reader.ts";
 import type { FieldInfo, Part } from "../schema.ts";
+import { totalSize } from "../schema.ts";
 import { raw, text } from "./lists.ts";
 import { u16, word } from "./scalars.ts";
 
@@ -58,7 +59,7 @@ function entryAt(bytes: Buffer, start: number): { id: number; dataAt: number; en
 }
 
 const fits = (parts: Part[], length: number): boolean =>
-  parts.some((part) => part.size === null) || parts.reduce((sum, part) => sum + (part.size ?? 0), 0) === length;
+  parts.some((part) => part.size === null) || totalSize(parts) === length;
 
 export function readFramingExtras(reader: Reader, response: boolean): void {
   const sectionEnd = reader.end;

@@ -1,10 +1,13 @@
 // Values that hold protocol JSON.
-import { EMPTY } from "../frame.ts";
+
+import { Datatype } from "../codes.ts";
+import { EMPTY, type Frame } from "../frame.ts";
 import { MAX_JSON_BYTES, MAX_JSON_DEPTH } from "../limits.ts";
 import type { Reader } from "../reader.ts";
 import { type FieldInfo, type Fields, type FieldValue, isFields, type Part } from "../schema.ts";
 import { bytesToText } from "../text.ts";
 import { packed, plainRest } from "./document.ts";
+import { inflate } from "./snappy.ts";
 
 function nestsTooDeep(text: string): boolean {
   let depth = 0;
@@ -29,6 +32,13 @@ export function parseJson(bytes: Buffer): { value: FieldValue } | { fault: strin
   } catch {
     return { fault: "not valid JSON" };
   }
+}
+
+/** The object in a frame's value, inflated if need be. Null if the value is anything else. */
+export function jsonObjectIn(frame: Frame): Fields | null {
+  const plain = frame.datatype & Datatype.snappy ? inflate(frame.value()) : frame.value();
+  const parsed = typeof plain === "string" || frame.overruns ? null : parseJson(plain);
+  return parsed && "value" in parsed && isFields(parsed.value) ? parsed.value : null;
 }
 
 /** An optional value that is JSON when it parses and text when it does not. */

@@ -3,7 +3,17 @@ import { codeOf, FEATURE_NAMES } from "../codes.ts";
 import { hex, readU16 } from "../integers.ts";
 import { MAX_LIST_ENTRIES } from "../limits.ts";
 import type { Reader } from "../reader.ts";
-import { bytesOf, type Fields, type FieldValue, listOf, numberOf, type Part, recordsOf, textOf } from "../schema.ts";
+import {
+  bytesOf,
+  type Fields,
+  type FieldValue,
+  listOf,
+  numberOf,
+  type Part,
+  recordsOf,
+  textOf,
+  totalSize,
+} from "../schema.ts";
 import { bytesToText } from "../text.ts";
 import { u64, unsignedBytes } from "./scalars.ts";
 
@@ -46,7 +56,7 @@ export function readList(reader: Reader, name: string, size: number, readEntry: 
 }
 
 export function records(name: string, parts: Part[], required = false): Part {
-  const size = parts.reduce((sum, part) => sum + (part.size ?? 0), 0);
+  const size = totalSize(parts);
   return {
     fields: [
       { name, type: "list" },

@@ -2,7 +2,7 @@
 import { Datatype } from "../codes.ts";
 import { readU16 } from "../integers.ts";
 import { MAX_LIST_ENTRIES } from "../limits.ts";
-import { bytesOf, type Fields, type Part, recordsOf } from "../schema.ts";
+import { bytesOf, type Fields, type Part, recordsOf, totalSize } from "../schema.ts";
 import { bytesToText } from "../text.ts";
 import { raw, readList, writeParts } from "./lists.ts";
 import { u16, unsignedBytes } from "./scalars.ts";
@@ -12,9 +12,7 @@ export interface Shape {
   fits(bytes: Buffer): boolean;
 }
 
-const sizeOf = (parts: Part[]): number => parts.reduce((sum, part) => sum + (part.size ?? 0), 0);
-
-export const fixed = (...parts: Part[]): Shape => ({ parts, fits: ({ length }) => length === sizeOf(parts) });
+export const fixed = (...parts: Part[]): Shape => ({ parts, fits: ({ length }) => length === totalSize(parts) });
 
 /** Bytes of no known shape stay raw, and are no fault. */
 export function spelledOut(name: "extras" | "value", ...shapes: Shape[]): Part {
@@ -44,7 +42,7 @@ export function spelledOut(name: "extras" | "value", ...shapes: Shape[]): Part {
 /** Extras choose their layout by length, so each shape of them is a part with a size. */
 export const spelledOutExtras = (...parts: Part[]): Part => ({
   ...spelledOut("extras", fixed(...parts)),
-  size: sizeOf(parts),
+  size: totalSize(parts),
 });
 
 const VBUCKET = u16("vbucket");
@@ -52,7 +50,7 @@ const KEY_AT = 4;
 
 /** Observe's list: each entry is a vBucket, a key with its length, and then `tail`. */
 export function observedKeys(...tail: Part[]): Shape {
-  const least = KEY_AT + sizeOf(tail);
+  const least = KEY_AT + totalSize(tail);
   const inner = [
     ...VBUCKET.fields,
     { name: "observed_key", type: "text" } as const,

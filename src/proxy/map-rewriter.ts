@@ -1,10 +1,9 @@
 // Rewrites a cluster map so that every data node's address is one of the proxy's listeners.
-import { Datatype, Op, Status } from "../../dissectors/codes.ts";
+import { Op, Status } from "../../dissectors/codes.ts";
 import { withValue } from "../../dissectors/encode.ts";
 import type { Frame } from "../../dissectors/frame.ts";
 import { packed } from "../../dissectors/parts/document.ts";
-import { parseJson } from "../../dissectors/parts/json.ts";
-import { inflate } from "../../dissectors/parts/snappy.ts";
+import { jsonObjectIn } from "../../dissectors/parts/json.ts";
 import { type Fields, isFields, numberOf, recordsOf, textOf } from "../../dissectors/schema.ts";
 import { type Address, formatAddress, formatHost } from "../wire/address.ts";
 import { type DataNode, dataNodes, objectAt, resolveAddress, resolveHost, serverList } from "../wire/cluster-map.ts";
@@ -103,10 +102,8 @@ export async function rewriteMap(map: Fields, route: MapRoute): Promise<void> {
 
 /** The frame with its map rewritten, or as it is if it holds none. */
 export async function rewriteMapFrame(frame: Frame, route: MapRoute): Promise<Buffer> {
-  const value = frame.datatype & Datatype.snappy && frame.valueLength > 0 ? inflate(frame.value()) : frame.value();
-  const parsed = typeof value === "string" || frame.overruns ? null : parseJson(value);
-  const map = parsed && "value" in parsed ? parsed.value : null;
-  if (!isFields(map) || dataNodes(map, "").length === 0) return frame.raw();
+  const map = jsonObjectIn(frame);
+  if (!map || dataNodes(map, "").length === 0) return frame.raw();
   await rewriteMap(map, route);
   return withValue(frame, packed(Buffer.from(JSON.stringify(map)), frame.datatype));
 }

@@ -31,9 +31,10 @@ export function parseAddress(text: string, use: "listen" | "dial"): Address {
   return { host: bareHost(host ?? LOOPBACK), port };
 }
 
-const COUCHBASE_PORTS = new Set([11206, 11207, 11209, 11210]);
+/** Clients and replication, then the same with TLS. */
+export const COUCHBASE_PORTS: readonly number[] = [11210, 11209, 11207, 11206];
 
 export const isTlsPort = (port: number): boolean => port === 11206 || port === 11207;
 
 /** Ports never decide what is parsed; they only break ties. */
-export const isCouchbasePort = (port: number): boolean => COUCHBASE_PORTS.has(port);
+export const isCouchbasePort = (port: number): boolean => COUCHBASE_PORTS.includes(port);

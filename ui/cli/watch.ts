@@ -9,6 +9,7 @@ import { HANDOVER_MS, Tcpdump } from "../../src/input/capture/tcpdump.ts";
 import { inputChunks, STDIN } from "../../src/input/chunks.ts";
 import { decrypted } from "../../src/input/secrets.ts";
 import { existingParts, refuseInputsAsOutputs } from "../../src/recording/paths.ts";
+import { COUCHBASE_PORTS } from "../../src/wire/address.ts";
 import { mark, type WireEvent } from "../../src/wire/events.ts";
 import { type LiveHost, type LiveSource, runSession } from "./live-run.ts";
 import type { LiveFlags } from "./options.ts";
@@ -20,8 +21,6 @@ interface WatchFlags extends LiveFlags {
   buffer?: number;
 }
 
-/** Clients and replication, then the same with TLS. */
-const DEFAULT_PORTS = [11210, 11209, 11207, 11206];
 /** Half a second of a full gigabit link. */
 const DEFAULT_BUFFER_BYTES = 64 * 1024 * 1024;
 /** Three parts for each of four incidents. */
@@ -50,7 +49,7 @@ class CaptureSource implements LiveSource {
   ) {}
 
   async start(): Promise<{ lines: string[]; advice: string }> {
-    const { interface: name, port: ports = DEFAULT_PORTS, buffer: bufferBytes = DEFAULT_BUFFER_BYTES } = this.flags;
+    const { interface: name, port: ports = COUCHBASE_PORTS, buffer: bufferBytes = DEFAULT_BUFFER_BYTES } = this.flags;
     if (name !== undefined) this.tcpdump = new Tcpdump({ interface: name, ports, bufferBytes });
     await this.tcpdump?.listening;
     const what =
@@ -92,7 +91,7 @@ class CaptureSource implements LiveSource {
     this.capture = new LiveCapture(tcpdump ? "tcpdump's output" : "standard input", onSecrets);
     // tcpdump is read to its end, so that its last packets are not lost.
     if (tcpdump) return follow(this.capture, tcpdump.output[Symbol.asyncIterator](), { onIdle });
-    const chunks = inputChunks(STDIN, captureFormat.ownsHead, () => {});
+    const chunks = inputChunks(STDIN, captureFormat.ownsHead);
     return follow(this.capture, chunks, { stop, onIdle });
   }
 

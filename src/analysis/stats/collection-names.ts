@@ -1,10 +1,7 @@
-// The names of scopes and collections, from system events and manifests. IDs mean nothing outside their bucket.
-import { Datatype } from "../../../dissectors/codes.ts";
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import type { Frame } from "../../../dissectors/frame.ts";
-import { parseJson } from "../../../dissectors/parts/json.ts";
-import { inflate } from "../../../dissectors/parts/snappy.ts";
-import { type Fields, isFields, recordsOf, textOf } from "../../../dissectors/schema.ts";
+import { jsonObjectIn } from "../../../dissectors/parts/json.ts";
+import { type Fields, recordsOf, textOf } from "../../../dissectors/schema.ts";
 import { STATS_LIMITS } from "../../base/limits.ts";
 
 const DEFAULT = "_default";
@@ -34,10 +31,7 @@ export class CollectionNames {
   }
 
   learnManifest(bucket: number, frame: Frame): void {
-    const bytes = frame.datatype & Datatype.snappy ? inflate(frame.value()) : frame.value();
-    const parsed = typeof bytes === "string" ? null : parseJson(bytes);
-    if (!parsed || !("value" in parsed) || !isFields(parsed.value)) return;
-    for (const entry of recordsOf(parsed.value.scopes)) {
+    for (const entry of recordsOf(jsonObjectIn(frame)?.scopes)) {
       const scope = hexId(entry);
       if (Number.isNaN(scope)) continue;
       remember(this.scopes, bucket, scope, { name: textOf(entry.name) });

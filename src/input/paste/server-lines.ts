@@ -11,8 +11,8 @@ import { dissectLoose, type LooseOptions } from "../../wire/loose-frames.ts";
 const MAGICS: Record<string, number> = {
   ClientRequest: Magic.request,
   ClientResponse: Magic.response,
-  AltClientRequest: 0x08,
-  AltClientResponse: 0x18,
+  AltClientRequest: Magic.flexible_request,
+  AltClientResponse: Magic.flexible_response,
 };
 /** Where the server's name for an opcode is not ours, less any "dcp_". */
 const RENAMED: Record<string, string> = {

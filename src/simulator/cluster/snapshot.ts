@@ -2,7 +2,7 @@
 import { Op } from "../../../dissectors/codes.ts";
 import type { Frame } from "../../../dissectors/frame.ts";
 import type { U64 } from "../../../dissectors/integers.ts";
-import { readVarint } from "../../../dissectors/parts/varint.ts";
+import { plainCollection } from "../../../dissectors/plain-frames.ts";
 import type { DecodeContext } from "../../../dissectors/schema.ts";
 
 /** A message that has a seqno, in any form that a producer sends. Each client gets it in its own. */
@@ -35,6 +35,5 @@ export function* itemsOf(snapshots: Iterable<HeldSnapshot>): Generator<Item, voi
 
 /** Null for a system event. */
 export function collectionOf({ frame, context }: Pick<Item, "frame" | "context">): number | null {
-  if (frame.opcode === Op.system_event) return null;
-  return context.collections ? (readVarint(frame.bytes, frame.keyAt, frame.valueAt)?.value ?? 0) : 0;
+  return frame.opcode === Op.system_event ? null : (plainCollection(frame, context) ?? 0);
 }

@@ -7,6 +7,7 @@ import { type Dissection, dissect } from "../../../dissectors/dissect.ts";
 import { bareReply, encodeFrame } from "../../../dissectors/encode.ts";
 import type { Frame } from "../../../dissectors/frame.ts";
 import { FrameParser } from "../../../dissectors/framing/frame-parser.ts";
+import { hex } from "../../../dissectors/integers.ts";
 import { type Fields, listOf, numberOf, textOf } from "../../../dissectors/schema.ts";
 import { readStreamRequest } from "../../analysis/rules/requests.ts";
 import { MAX_TIMER_MS } from "../../base/limits.ts";
@@ -282,7 +283,7 @@ export class NodeConnection extends Duplex implements Link {
   }
 
   private refuse({ frame, message }: Dissection): Buffer {
-    this.tellRefused(`${message?.name ?? "an unknown command"} (0x${frame.opcode.toString(16).padStart(2, "0")})`);
+    this.tellRefused(`${message?.name ?? "an unknown command"} (${hex(frame.opcode)})`);
     return bareReply(frame, message ? Status.not_supported : Status.unknown_command);
   }
 
