@@ -5,6 +5,7 @@ import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { groupBy } from "../base/collections.ts";
 import { causeOf, UserError } from "../base/errors.ts";
+import { startWatchdog } from "../base/watchdog.ts";
 
 /** Each becomes a variable, as `DCPSCOPE_ADDRESS`, and a placeholder, as `{address}`. */
 export type Settings = Record<"address" | "bucket" | "user" | "password" | "state" | "output", string>;
@@ -19,9 +20,6 @@ const GRACE_MS = 2000;
 const LOOK_MS = 20;
 const TAIL_BYTES = 8192;
 const TAIL_LINES = 8;
-
-/** Its standard input closes when we go, even by SIGKILL. A line on it says that there is nothing to do. */
-const WATCHDOG = 'read -r _ || kill -s KILL -- "-$0"';
 
 export const fillIn = (word: string, values: Record<string, string>): string =>
   word.replace(/\{([a-z]+)\}/g, (whole, name) => (Object.hasOwn(values, name) ? (values[name] ?? whole) : whole));
@@ -52,7 +50,7 @@ function familyOf(group: number, known: number[] = []): number[] | null {
 export class Command {
   /** Set if it ended without being told to. */
   died: Ending | null = null;
-  private running: { child: ChildProcess; id: number; watchdog: ChildProcess; exit: Promise<unknown> } | null = null;
+  private running: { child: ChildProcess; id: number; dismissWatchdog(): void; exit: Promise<unknown> } | null = null;
 
   /** Its standard output and error go to the file `log`. */
   constructor(
@@ -71,15 +69,11 @@ export class Command {
     closeSync(log);
     if (child.pid === undefined)
       throw new UserError(`cannot run ${program}: ${causeOf((await once(child, "error"))[0])}`);
-    const watchdog = spawn("sh", ["-c", WATCHDOG, String(child.pid)], {
-      detached: true,
-      stdio: ["pipe", "ignore", "ignore"],
-    });
-    for (const each of [watchdog, watchdog.stdin]) each?.on("error", () => {});
+    const dismissWatchdog = startWatchdog(-child.pid, "KILL");
     const exit = once(child, "exit").then(([code, signal]) => {
       if (this.running?.child === child) this.died = { code, signal };
     });
-    this.running = { child, id: child.pid, watchdog, exit };
+    this.running = { child, id: child.pid, dismissWatchdog, exit };
   }
 
   lastLines(): string[] {
@@ -94,7 +88,7 @@ export class Command {
   /** With SIGTERM, whatever is left after a short while is killed. */
   async stop(signal: "SIGTERM" | "SIGKILL"): Promise<void> {
     if (!this.running) return;
-    const { child, id, watchdog, exit } = this.running;
+    const { child, id, dismissWatchdog, exit } = this.running;
     this.running = null;
     let family = familyOf(id);
     const anyLeft = (): boolean => {
@@ -110,6 +104,6 @@ export class Command {
     for (const each of [-id, ...(family ?? [])]) send(each, "SIGKILL");
     await exit;
     child.stdin?.destroy();
-    watchdog.stdin?.end("\n");
+    dismissWatchdog();
   }
 }

@@ -4,6 +4,7 @@ import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf, errorCode, UserError } from "../../base/errors.ts";
+import { startWatchdog } from "../../base/watchdog.ts";
 
 /** libpcap hands over what the kernel holds once a second, and tcpdump does not fetch it when told to stop. */
 export const HANDOVER_MS = 1100;
@@ -24,17 +25,6 @@ export function captureFilter(ports: readonly number[]): string {
     `(icmp[0] == 3 and ${any((port) => `icmp[30:2] == ${port}`)})`,
     `(icmp6 and ip6[40] == 1 and ${any((port) => `ip6[90:2] == ${port}`)})`,
   ].join(" or ");
-}
-
-/** It ends the process once our end of its pipe closes without a word, which happens even if we are killed. */
-function startWatchdog(pid: number): { dismiss(): void } {
-  const script = 'read -r _ || kill "$1"';
-  const watchdog = spawn("/bin/sh", ["-c", script, "dcpscope-watchdog", String(pid)], {
-    stdio: ["pipe", "ignore", "ignore"],
-    detached: true,
-  });
-  for (const emitter of [watchdog, watchdog.stdin]) emitter.on("error", () => {});
-  return { dismiss: () => void watchdog.stdin.end("\n") };
 }
 
 export class Tcpdump {
@@ -60,7 +50,7 @@ export class Tcpdump {
       detached: true,
     });
     this.child = child;
-    if (child.pid !== undefined) child.once("exit", startWatchdog(child.pid).dismiss);
+    if (child.pid !== undefined) child.once("exit", startWatchdog(child.pid, "TERM"));
     const lines = createInterface({ input: child.stderr });
     this.ended = new Promise((resolve) => {
       child.on("error", (error) => child.pid === undefined && resolve(cannotStart(error)));
