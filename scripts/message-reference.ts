@@ -15,9 +15,9 @@ const FAMILIES = {
 };
 
 const code = (text) => `\`${text}\``;
-const named = (names, digits = 2) =>
+const named = (names) =>
   Object.entries(names)
-    .map(([number, name]) => `${hex(Number(number), digits)} ${name}`)
+    .map(([number, name]) => `${hex(Number(number))} ${name}`)
     .join(", ");
 const parts = (list) =>
   list

@@ -1,6 +1,6 @@
 // A headless terminal's screen as an SVG picture, cell for cell.
 const CELL = { width: 8.4, height: 17 };
-const THEMES = { dark: { paper: "#15171c", ink: "#d8dce3" }, light: { paper: "#ffffff", ink: "#1c1e22" } };
+const [PAPER, INK] = ["#15171c", "#d8dce3"];
 
 function paletteColour(index) {
   const level = (step) => (step === 0 ? 0 : 55 + 40 * step);
@@ -11,14 +11,13 @@ function paletteColour(index) {
   return `#${channels.map((channel) => channel.toString(16).padStart(2, "0")).join("")}`;
 }
 
-export function screenSvg(ui, theme = "dark") {
-  const { paper, ink } = THEMES[theme];
+export function screenSvg(ui) {
   const { cols, rows } = ui.terminal;
   const x = (column) => (8 + column * CELL.width).toFixed(1);
   const shapes = [];
   for (let row = 0; row < rows; row++) {
     for (const [column, cell] of ui.cells(row).entries()) {
-      const colour = cell.isFgDefault() ? ink : paletteColour(cell.getFgColor());
+      const colour = cell.isFgDefault() ? INK : paletteColour(cell.getFgColor());
       const top = 8 + row * CELL.height;
       const text = cell
         .getChars()
@@ -28,10 +27,10 @@ export function screenSvg(ui, theme = "dark") {
         shapes.push(`<rect x="${x(column)}" y="${top}" width="9" height="${CELL.height}" fill="${colour}"/>`);
       if (text)
         shapes.push(
-          `<text x="${x(column)}" y="${top + 13}" fill="${cell.isInverse() ? paper : colour}"${cell.isBold() ? ' font-weight="bold"' : ""}>${text}</text>`,
+          `<text x="${x(column)}" y="${top + 13}" fill="${cell.isInverse() ? PAPER : colour}"${cell.isBold() ? ' font-weight="bold"' : ""}>${text}</text>`,
         );
     }
   }
   const size = `width="${Math.ceil(16 + cols * CELL.width)}" height="${16 + rows * CELL.height}"`;
-  return `<svg xmlns="http://www.w3.org/2000/svg" ${size} font-family="DejaVu Sans Mono" font-size="14"><rect ${size} fill="${paper}"/>${shapes.join("")}</svg>`;
+  return `<svg xmlns="http://www.w3.org/2000/svg" ${size} font-family="DejaVu Sans Mono" font-size="14"><rect ${size} fill="${PAPER}"/>${shapes.join("")}</svg>`;
 }

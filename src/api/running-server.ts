@@ -50,7 +50,7 @@ interface Started {
 export async function serve(
   open: (proxy: ProxyThread, at: Address) => Promise<Address[]>,
   { listen = 0, faults = [], record }: ServerOptions,
-  settings: Omit<ProxyThreadOptions, "tap"> = {},
+  settings: Omit<ProxyThreadOptions, "tap">,
 ): Promise<Started> {
   const at = parseAddress(String(listen), "listen");
   const analysis = new Analysis({ bounded: true });

@@ -41,7 +41,7 @@ export type StatementSubject = (typeof SUBJECTS)[number];
 export const DETAILS = [
   ...["purge", "unknown-uuid", "ahead"],
   ...["active", "replica", "pending", "dead"],
-  ...Object.values(END_REASONS).filter((reason) => reason !== undefined),
+  ...Object.values(END_REASONS),
 ];
 
 /** `age`, `full` and `empty` are microseconds: a connection's life, and its pauses on a full window and with nothing ready. */

@@ -35,7 +35,8 @@ export function* eventsOfConsumers(count) {
   }
 }
 
-export async function recordingOfConsumers(count, path = scratch("many.dcprec")) {
+export async function recordingOfConsumers(count) {
+  const path = scratch("many.dcprec");
   const writer = new RecordingWriter({ path }, "session", 1.8e15);
   for (const event of eventsOfConsumers(count)) writer.push(event);
   await writer.close();

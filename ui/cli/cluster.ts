@@ -47,7 +47,7 @@ export function cluster(flags: ClusterFlags): Promise<number> {
   const serve: LivePlan["listen"] = async (proxy, tell, analysis, stop) => {
     const notices = new Set<string>();
     const notify = (message: string): void => {
-      if (!notices.has(message)) tell(message);
+      tell(message);
       notices.add(message);
     };
     keepMapsCurrent(simulated, analysis.model);

@@ -8,6 +8,8 @@ import type { Size, ViewHost } from "./view.ts";
 const UNEVEN = /\p{Emoji_Presentation}|\ufe0f|[\u{10000}-\u{10ffff}]/gu;
 const NARROW = /^[ -~\u00a0-\u02ff\u2190-\u21ff\u2500-\u25ff\u2800-\u28ff]*$/;
 
+export const LEVELS = "▁▂▃▄▅▆▇█";
+
 const DRAWN = "├┤─│║▓▒╌·×■●○→←▸━┄┬┴↓↑╰╯…┃▁▂▃▄▅▆▇█";
 const PLAIN = "[]-|H#%~.x=*o><>=.++v^\\/~|__..--=#";
 

@@ -1,4 +1,4 @@
-// The two lines above a view, and the one below.
+// The two lines above a view: the title and the tabs.
 import { counted, duration } from "../../src/base/words.ts";
 import { severityCounts } from "../text/report-text.ts";
 import { bold, dim, type Line, SEVERITY_COLOUR, tinted, VERDICT_COLOUR } from "../text/styled.ts";

@@ -1,12 +1,15 @@
 // A takeover as two lanes. Every phase gets room for its words, and the rest of the width goes by
 // duration, so a move of 10 ms reads as well as one of a minute.
 import type { Phase } from "../../src/analysis/model/takeover.ts";
+import { sum } from "../../src/base/collections.ts";
 import { counted, duration } from "../../src/base/words.ts";
+import type { Move } from "../models/rebalance.ts";
 import { noActiveText } from "../text/report-text.ts";
 import { bold, type Colour, dim, type Line, type Span, tinted } from "../text/styled.ts";
 import { fit } from "./cells.ts";
-import type { Move } from "./overview.ts";
 
+/** The lanes with their title. */
+export const LANE_ROWS = 8;
 const LABEL_WIDTH = 13;
 const LAST_STATE_WIDTH = 9;
 
@@ -22,11 +25,8 @@ const leastWidth = ({ name, finished }: Phase): number =>
   name === "catch-up" || name === "drain" ? 11 : finished ? 13 : 15;
 
 function phaseWidths(phases: Phase[], width: number): number[] {
-  const spare = Math.max(
-    0,
-    width - LABEL_WIDTH - LAST_STATE_WIDTH - phases.reduce((sum, phase) => sum + leastWidth(phase), 0),
-  );
-  const total = phases.reduce((sum, { start, end }) => sum + end - start, 0) || 1;
+  const spare = Math.max(0, width - LABEL_WIDTH - LAST_STATE_WIDTH - sum(phases.map(leastWidth)));
+  const total = sum(phases.map(({ start, end }) => end - start)) || 1;
   return phases.map((phase) => leastWidth(phase) + Math.floor((spare * (phase.end - phase.start)) / total));
 }
 
@@ -54,9 +54,9 @@ function noActiveBracket({ noActive, phases, source }: Move, widths: number[]): 
       dim(source === "active" ? "the source has stayed active" : "no active copy, for an unknown time"),
     ];
   const drain = phases.findIndex(({ name }) => name === "drain");
-  const before = widths.slice(0, Math.max(0, drain)).reduce((sum, width) => sum + width, LABEL_WIDTH);
+  const before = LABEL_WIDTH + sum(widths.slice(0, Math.max(0, drain)));
   const unended = noActive.bound === "at-least";
-  const span = unended ? widths.slice(Math.max(0, drain)).reduce((sum, width) => sum + width, 0) : (widths[drain] ?? 0);
+  const span = unended ? sum(widths.slice(Math.max(0, drain))) : (widths[drain] ?? 0);
   const text = `no active copy for ${noActiveText((noActive.end - noActive.start) / 1000 || 0.001, noActive.bound)} `;
   return [
     bold(text.padStart(before), "red"),

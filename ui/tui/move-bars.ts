@@ -2,6 +2,7 @@
 import type { PhaseName } from "../../src/analysis/model/takeover.ts";
 import { completedBy, type Move, type Rebalance } from "../models/rebalance.ts";
 import { bold, dim, type Line, type Span, tinted } from "../text/styled.ts";
+import { LEVELS } from "./cells.ts";
 import { cellOf, timeOf, type Window } from "./time-axis.ts";
 
 const PHASE_MARKS: Record<PhaseName, Span> = {
@@ -12,7 +13,6 @@ const PHASE_MARKS: Record<PhaseName, Span> = {
 };
 const ABORTED = bold("!", "red");
 const SLOW = bold("▓", "orange");
-const LEVELS = "▁▂▃▄▅▆▇█";
 
 export const BAR_LEGEND: Line = [
   ...Object.entries(PHASE_MARKS).flatMap(([name, mark]) => [mark, dim(` ${name}  `)]),

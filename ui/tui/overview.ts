@@ -6,15 +6,12 @@ import { distinctSubscriptions, type Health } from "../../src/analysis/evidence/
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import type { Consumer } from "../../src/analysis/model/consumer.ts";
-import { isOverdue, type Wait } from "../../src/analysis/model/wait.ts";
 import type { Verdict } from "../../src/analysis/verdict.ts";
 import type { FilterScan } from "../../src/store/filter-scan.ts";
 import { type Move, moveOf } from "../models/rebalance.ts";
 import { markText } from "../text/mark-text.ts";
 import { shownHealth } from "../text/shown-state.ts";
 import type { Session } from "./session.ts";
-
-export type { Move };
 
 export interface SubscriptionRow extends Health {
   totals: { streams: number; snapshots: number; items: number; bytes: number };
@@ -52,8 +49,6 @@ export interface Overview {
   verdict: Verdict;
   doubts: Doubt[];
   findings: Finding[];
-  /** Those that lasted too long. */
-  waits: Wait[];
   /** Whether moments are shown as the time of day, rather than since the start. */
   clockTime: boolean;
   /** The one that it has been narrowed to. */
@@ -64,7 +59,7 @@ export function takeOverview({ analysis, now: clock, traits }: Session, bothLegs
   const { model, frames, connections } = analysis;
   const now = clock();
   const assessment = analysis.assess(now, traits);
-  const { findings, waits, verdict, doubts } = assessment;
+  const { findings, verdict, doubts } = assessment;
   const moves = [...model.takeovers].map((takeover) => moveOf(takeover, now));
   const healths = distinctSubscriptions(model, bothLegs).map((subscription) =>
     subscriptionRow(shownHealth(assessment, subscription)),
@@ -81,7 +76,6 @@ export function takeOverview({ analysis, now: clock, traits }: Session, bothLegs
     verdict,
     doubts,
     findings,
-    waits: waits.filter(isOverdue),
     clockTime: false,
     consumer: null,
   };

@@ -6,7 +6,7 @@ import type { Spender } from "../../src/analysis/model/pace.ts";
 import { duration } from "../../src/base/words.ts";
 import { paceChart } from "../models/pace.ts";
 import { bold, dim, type Line, type Span, tinted } from "../text/styled.ts";
-import { rule } from "./cells.ts";
+import { LEVELS, rule } from "./cells.ts";
 
 const MARKS: Record<Spender, Span> = {
   consumer: tinted("C", "orange"),
@@ -15,11 +15,10 @@ const MARKS: Record<Spender, Span> = {
   producer: tinted("P", "blue"),
   idle: dim("·"),
 };
-const BARS = "▁▂▃▄▅▆▇█";
 const LABEL_WIDTH = 10;
 
 const bar = (age: number | null): string =>
-  age === null ? " " : BARS.charAt(Math.min(BARS.length - 1, Math.floor(BARS.length * age)));
+  age === null ? " " : LEVELS.charAt(Math.min(LEVELS.length - 1, Math.floor(LEVELS.length * age)));
 
 export function paceStrip(situation: Situation, connection: Connection, width: number): Line[] {
   const chart = paceChart(situation, connection, Math.max(1, width - LABEL_WIDTH - 1));

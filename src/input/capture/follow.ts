@@ -19,7 +19,7 @@ export interface FollowOptions {
 export async function* follow(
   capture: LiveCapture,
   chunks: AsyncIterator<Buffer, unknown>,
-  { stop, onIdle }: FollowOptions = {},
+  { stop, onIdle }: FollowOptions,
 ): AsyncGenerator<WireEvent[], void> {
   let ended = false;
   let damage: unknown;

@@ -7,7 +7,7 @@ import { type SeqnoScale, seqnoExtent, seqnoPoints, spanning } from "../../model
 import { eventsOf } from "../../models/time-track.ts";
 import { bold, dim, type Line, spanOf } from "../../text/styled.ts";
 import { emptyView, lineWidth, row, rule } from "../cells.ts";
-import { lanes, moveTitle } from "../lanes.ts";
+import { LANE_ROWS, lanes, moveTitle } from "../lanes.ts";
 import type { SubscriptionRow } from "../overview.ts";
 import { SeqnoAxis, seqnoAt, seqnoLabels } from "../seqno-axis.ts";
 import { isRow, StreamList } from "../stream-list.ts";
@@ -18,7 +18,6 @@ import type { Size, View, ViewHost } from "../view.ts";
 import { SnapshotList } from "./snapshots.ts";
 
 const DETAIL_ROWS = 4;
-const LANE_ROWS = 8;
 
 export class StreamsView implements View {
   readonly title = "Streams";

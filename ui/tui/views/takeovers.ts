@@ -6,15 +6,14 @@ import { type Move, progressText, type Rebalance, rebalanceOf, slowMoveText, too
 import { noActiveText, OUTCOME_COLOUR } from "../../text/report-text.ts";
 import { bold, dim, type Line, type Span, table, tinted } from "../../text/styled.ts";
 import { emptyView, fit, lineWidth, padRows, paragraph, rule } from "../cells.ts";
-import { lanes, moveTitle } from "../lanes.ts";
+import { LANE_ROWS, lanes, moveTitle } from "../lanes.ts";
 import { allMoves, BAR_LEGEND, moveBar, progressBar } from "../move-bars.ts";
 import type { Overview } from "../overview.ts";
 import { Selection } from "../selection.ts";
 import { axisLabels, momentText, momentWidth, TimeAxis } from "../time-axis.ts";
 import type { Size, View, ViewHost } from "../view.ts";
 
-/** The lanes with their title; and with the legs and remarks too. */
-const LANE_ROWS = 8;
+/** The lanes with their title, the legs and the remarks. */
 const DETAIL_ROWS = 15;
 const LEAST_LIST_ROWS = 3;
 /** From this width there is room for every column beside the bars. */

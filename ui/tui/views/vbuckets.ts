@@ -1,6 +1,7 @@
 // View 3: every vBucket as one cell, showing the worst that any consumer has of it.
 import { USUAL_VBUCKETS } from "../../../dissectors/codes.ts";
 import { byConsumer, HEALTH_STATES, type Health, type HealthState } from "../../../src/analysis/evidence/health.ts";
+import { groupBy } from "../../../src/base/collections.ts";
 import { markText } from "../../text/mark-text.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, type Span, tinted } from "../../text/styled.ts";
 import { emptyView, lineWidth, rule } from "../cells.ts";
@@ -73,11 +74,9 @@ export class VbucketsView implements View {
   constructor(private readonly host: ViewHost) {}
 
   private byVbucket(): Map<number, Health[]> {
-    const grouped = new Map<number, Health[]>();
     const current = [...byConsumer(this.host.overview.healths).values()].flat();
-    for (const health of current.toSorted((a, b) => severity(a) - severity(b)))
-      grouped.set(health.subscription.vbucket, [...(grouped.get(health.subscription.vbucket) ?? []), health]);
-    return grouped;
+    current.sort((a, b) => severity(a) - severity(b));
+    return groupBy(current, ({ subscription }) => subscription.vbucket);
   }
 
   show(vbucket: number): void {
