@@ -12,7 +12,7 @@ import { Redactor } from "./privacy/redactor.ts";
 import { Sanitiser } from "./privacy/sanitiser.ts";
 import { RecordingWriter } from "./writer.ts";
 
-export interface ConvertOptions extends DecodeOverrides {
+interface ConvertOptions extends DecodeOverrides {
   output: string;
   overwrite?: boolean;
   redact?: boolean;

@@ -53,7 +53,7 @@ export class Disk {
   }
 }
 
-export interface OutputOptions {
+interface OutputOptions {
   overwrite?: boolean;
   disk?: Disk;
   /** Opens the file in the background once this settles. Without it the file is opened at once, or throws. */

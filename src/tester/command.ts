@@ -8,9 +8,9 @@ import { causeOf, UserError } from "../base/errors.ts";
 import { startWatchdog } from "../base/watchdog.ts";
 
 /** Each becomes a variable, as `DCPSCOPE_ADDRESS`, and a placeholder, as `{address}`. */
-export type Settings = Record<"address" | "bucket" | "user" | "password" | "state" | "output", string>;
+type Settings = Record<"address" | "bucket" | "user" | "password" | "state" | "output", string>;
 
-export interface Ending {
+interface Ending {
   code: number | null;
   signal: string | null;
 }

@@ -5,7 +5,7 @@ import { type EventSink, type GapEvent, mark, type PathEvent, type WireEvent } f
 /** A long gap is told in pieces, so that it does not read as a peer's silence. */
 const PIECE_MICROS = 1e6;
 
-export interface GapOptions {
+interface GapOptions {
   cause: GapEvent["cause"];
   emit: EventSink;
   /** Without room, even the opening of a connection is not kept. */

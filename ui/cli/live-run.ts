@@ -35,7 +35,7 @@ export interface LiveSource {
   close(): Promise<void>;
 }
 
-export interface SessionPlan {
+interface SessionPlan {
   title: string;
   /** A sentence on what goes on when a part fails. */
   reassurance: string;

@@ -7,7 +7,7 @@ const TICK_MS = 20;
 /** Work is done in slices this long, so that keys are answered in between. */
 const SLICE_MICROS = 15_000;
 
-export interface Stage {
+interface Stage {
   /** Starts again from nothing. */
   reset(): void;
   push(event: WireEvent): void;

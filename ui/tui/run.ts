@@ -6,7 +6,7 @@ import { drawChart, warmCharts } from "./charts.ts";
 import type { Session } from "./session.ts";
 import { Terminal, type TerminalOptions } from "./terminal.ts";
 
-export interface UiOptions extends TerminalOptions {
+interface UiOptions extends TerminalOptions {
   filter?: string;
   signal: AbortSignal;
   /** Called before the UI closes because its terminal has. */

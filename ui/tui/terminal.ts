@@ -13,7 +13,7 @@ export interface TerminalOptions {
   ascii: boolean;
 }
 
-export interface TerminalEvents {
+interface TerminalEvents {
   key(name: string): void;
   click(x: number, y: number): void;
   resize(): void;

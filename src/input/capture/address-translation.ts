@@ -7,7 +7,7 @@ import type { Segment } from "./layers.ts";
 import type { TcpFlow } from "./tcp-flow.ts";
 import { ahead, endOf } from "./tcp-half.ts";
 
-export interface Placed {
+interface Placed {
   flow: TcpFlow;
   from: Side;
 }

@@ -9,7 +9,7 @@ const TICK_MS = 100;
 /** A tick that takes longer was this process standing still, while the pipe may have been full. */
 const LONGEST_TICK_MS = 5 * TICK_MS;
 
-export interface FollowOptions {
+interface FollowOptions {
   stop?: AbortSignal;
   /** The pipe has been empty for a whole tick. */
   onIdle?(): void;

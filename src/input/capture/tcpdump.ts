@@ -11,14 +11,14 @@ export const HANDOVER_MS = 1100;
 const EXIT_PATIENCE_MS = 1000;
 const LINES_KEPT = 4;
 
-export interface TcpdumpOptions {
+interface TcpdumpOptions {
   interface: string;
   ports: readonly number[];
   bufferBytes: number;
 }
 
 /** TCP on the ports, and each ICMP "unreachable" that quotes a packet to one of them. */
-export function captureFilter(ports: readonly number[]): string {
+function captureFilter(ports: readonly number[]): string {
   const any = (test: (port: number) => string): string => `(${ports.map(test).join(" or ")})`;
   return [
     `(tcp and ${any((port) => `port ${port}`)})`,

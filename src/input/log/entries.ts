@@ -19,7 +19,7 @@ export type Statement =
   /** `any` is false if the manager found none of the bucket's replications left to stop. */
   | { kind: "nuke"; bucket: string; any: boolean };
 
-export interface Author {
+interface Author {
   time: number;
   node: string;
   pid: string;
