@@ -1,8 +1,9 @@
-// The package as users get it, outside the checkout.
+// The package as users get it, outside the checkout. `watch` needs root.
 import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { expect, test } from "vitest";
-import { scratch } from "../helpers/captures.ts";
+import { scratch, TRUTH } from "../helpers/captures.ts";
+import { NODE, namespace } from "./namespace.ts";
 import { run } from "./programs.ts";
 
 const CAPTURES = "node_modules/dcpscope/captures";
@@ -46,12 +47,29 @@ for (const server of [proxy, cluster, replay]) await server.close();
 export const wrong = () => api.startProxy({ upstream: 11210 });
 `;
 
+const binIn = (cwd) => resolve(cwd, "node_modules/.bin/dcpscope");
+
 function checkCommand(cwd) {
-  const dcpscope = (...words) => run(resolve(cwd, "node_modules/.bin/dcpscope"), words, { cwd });
+  const dcpscope = (...words) => run(binIn(cwd), words, { cwd });
   // The demo's traffic passes through a real proxy, and so through the command's forwarding thread.
   expect(dcpscope("demo").match(/completed/g)).toHaveLength(3);
   expect(dcpscope("report", `${CAPTURES}/rollback-loop.pcap`, "--html", "page.html")).toContain("rollback-loop");
   expect(readFileSync(join(cwd, "page.html"), "utf8")).toMatch(/^<!doctype html>.*<style.*rollback-loop/is);
+  const tested = JSON.parse(dcpscope("test", "--json", "--scenario", "steady", "--", "node", "{example}"));
+  expect(tested.scenarios).toMatchObject([{ name: "steady", passed: true }]);
+}
+
+/** `watch` sees the shipped capture played between two more of the installed commands. */
+async function checkWatch(cwd) {
+  const [bin, backfill] = [binIn(cwd), join(cwd, CAPTURES, "backfill.pcap")];
+  const { inside, start, watch } = namespace([bin]);
+  await start("listening", bin, "replay", backfill, "--listen", NODE, "--speed", "max");
+  // Recording and metrics each load a dependency that is not in the bundle.
+  const watching = await watch("-i", "lo", "--record", join(cwd, "live.dcprec"), "--metrics", "0");
+  inside(bin, "replay", backfill, "--to", NODE);
+  const { code, stdout, stderr } = await watching.stop("SIGINT");
+  expect(code, stderr).toBe(0);
+  expect(JSON.parse(stdout).streams.map(({ items }) => items)).toEqual(Object.values(TRUTH.backfill.items[60678]));
 }
 
 function checkLibrary(cwd) {
@@ -63,18 +81,19 @@ function checkLibrary(cwd) {
   );
 }
 
-function checkInstalled(source) {
+async function checkInstalled(source) {
   const cwd = dirname(scratch("package.json", '{"type":"module"}'));
   run("npm", ["install", "--no-audit", "--no-fund", source], { cwd });
   checkCommand(cwd);
   checkLibrary(cwd);
+  await checkWatch(cwd);
 }
 
-test("npm start works in a fresh clone, and so does the tarball packed there", () => {
+test("npm start works in a fresh clone, and so does the tarball packed there", async () => {
   const cwd = freshClone();
   expect(run("npm", ["start"], { cwd }).match(/completed/g)).toHaveLength(3);
   run("npm", ["pack"], { cwd });
-  checkInstalled(
+  await checkInstalled(
     join(
       cwd,
       readdirSync(cwd).find((name) => name.endsWith(".tgz")),
