@@ -1,5 +1,7 @@
 // What a feed is made of, against the servers' own counts and conversations built here.
 import { expect, test } from "vitest";
+import { assemble } from "../../../dissectors/encode.ts";
+import { deflate } from "../../../dissectors/parts/snappy.ts";
 import { Census } from "../../../src/analysis/stats/census.ts";
 import { HeavyHitters } from "../../../src/analysis/stats/heavy-hitters.ts";
 import { buildStats } from "../../../src/analysis/stats/stats.ts";
@@ -94,6 +96,14 @@ test("buckets keep their own names and keys, whatever the filter", () => {
     ["b", "_default.logs", "k", 2, 2 * item.length],
     ["c", null, "k", 1, item.length],
   ]);
+});
+
+test("a manifest in Snappy names its collections", () => {
+  const scopes = [{ uid: "8", name: "shop", collections: [{ uid: "9", name: "carts" }] }];
+  const value = deflate(Buffer.from(JSON.stringify({ scopes })));
+  const manifest = assemble({ magic: 0x81, opcode: 0xba, datatype: 0x03, value });
+  const stats = statsOf(feed(1, "a", manifest, mutation("\x09k")), { collections: true });
+  expect(stats.collections).toMatchObject([{ collection: 9, collection_name: "shop.carts" }]);
 });
 
 test("the largest values list a key once, and odd keys stay text within 80 columns", () => {
