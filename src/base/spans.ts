@@ -2,7 +2,7 @@
 import { groupBy } from "./collections.ts";
 
 type Point = number | bigint;
-export type Span = readonly [start: Point, end: Point];
+type Span = readonly [start: Point, end: Point];
 type Test = (point: Point) => boolean;
 
 /** The items from one index up to another, and the least and the greatest of their starts and ends. */
