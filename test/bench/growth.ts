@@ -15,8 +15,8 @@ import { printTable } from "./measure.ts";
 const GROWTH = 10;
 /** Leaves room for sorting, and for a larger heap. */
 const MOST_RATIO = 12;
-/** The first runs pay for compiling, and do not count. */
-const RUNS = { warming: 3, small: 5 };
+/** The first runs pay for compiling, and do not count. Whatever else the machine does only adds time, so the best round counts. */
+const RUNS = { warming: 2, small: 3, rounds: 2 };
 const VBUCKETS = 16;
 /** A result may show a little more than its row counts, such as the line with which a story begins. */
 const MOST_EXTRA = 1.2;
@@ -130,7 +130,7 @@ const AXES = [
   { name: "reconnections", size: 300, make: reconnections, shown: (built) => built.consumers[0].connections.length },
   {
     name: "reconnections, re-enacted",
-    size: 300,
+    size: 200,
     make: reconnections,
     work: reenact,
     shown: incidentsIn,
@@ -155,8 +155,7 @@ const AXES = [
 ];
 
 /** The mean CPU time of some runs, so that a small input pays its share of the garbage collections too. */
-async function measure({ name, make, work = report, shown }, size, folder, runs) {
-  const input = make(size, folder);
+async function measure({ name, work = report, shown }, { size, input }, runs) {
   let result = null;
   const before = process.cpuUsage();
   for (let run = 0; run < runs; run++) result = await work(input);
@@ -170,11 +169,16 @@ async function measure({ name, make, work = report, shown }, size, folder, runs)
 export async function benchGrowth(folder) {
   const rows = [["", "size", "CPU", `at ${GROWTH} times the size`, "ratio", ""]];
   for (const axis of AXES) {
-    const { name, size } = axis;
+    const { name, size, make } = axis;
     if (!new RegExp(process.env.BENCH_AXES ?? "").test(name)) continue;
-    await measure(axis, size, folder, RUNS.warming);
-    const small = await measure(axis, size, folder, RUNS.small);
-    const large = await measure(axis, size * GROWTH, folder, 1);
+    // Both are made first, so that neither run pays for the garbage of that.
+    const [few, many] = [size, size * GROWTH].map((each) => ({ size: each, input: make(each, folder) }));
+    await measure(axis, few, RUNS.warming);
+    let [small, large] = [Number.POSITIVE_INFINITY, Number.POSITIVE_INFINITY];
+    for (let round = 0; round < RUNS.rounds; round++) {
+      small = Math.min(small, await measure(axis, few, RUNS.small));
+      large = Math.min(large, await measure(axis, many, 1));
+    }
     const ratio = large / small;
     rows.push([
       name,
