@@ -145,13 +145,15 @@ export class Model {
     return [...this.subscriptionsByVbucket.of(vbucket)];
   }
 
-  /** The latest streams of a vBucket on which more may yet come. */
-  *liveStreamsOf(vbucket: number): Iterable<Stream> {
-    for (const { latest } of this.streamingByVbucket.still(
-      vbucket,
-      ({ latest }) => latest?.mayGoOn === true && !latest.connection.closed,
-    ))
-      if (latest?.live) yield latest;
+  /** The latest streams of a vBucket on which more may yet come. Each poll asks, and a generator here is far slower. */
+  liveStreamsOf(vbucket: number): Stream[] {
+    const live: Stream[] = [];
+    for (const subscription of this.streamingByVbucket.of(vbucket)) {
+      const { latest } = subscription;
+      if (latest?.live) live.push(latest);
+      else if (!latest?.mayGoOn || latest.connection.closed) this.streamingByVbucket.delete(vbucket, subscription);
+    }
+    return live;
   }
 
   /** The same subscription on each of some connections that carries one. Oldest first. */
