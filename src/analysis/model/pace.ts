@@ -2,7 +2,6 @@
 
 import { sum } from "../../base/collections.ts";
 import { NEVER } from "../../wire/events.ts";
-import type { Stream } from "./stream.ts";
 
 export const HOLDERS = ["consumer", "relay", "network", "producer"] as const;
 export const SPENDERS = [...HOLDERS, "idle"] as const;
@@ -67,8 +66,6 @@ export class Pace {
   lastSampleTime = NEVER;
   latestAge: number | null = null;
   greatestAge = NEVER;
-  /** When the last change from disk passed, for each stream whose replica has not acknowledged a seqno since. */
-  readonly unconfirmedBackfills = new WeakMap<Stream, number>();
   /** A fixed number of equal steps, which widen as time passes. */
   steps: PaceStep[] = [];
   stepMicros = FIRST_STEP_MICROS;

@@ -1,6 +1,5 @@
 // How much of what a stream sent is known to have reached its consumer. That says nothing of what the consumer handled.
 import { maxU64, type U64 } from "../../../dissectors/integers.ts";
-import { NEVER } from "../../wire/events.ts";
 import type { Connection } from "./connection.ts";
 
 /** A stream's progress at one moment, with all the bytes that its connection had been charged by then. */
@@ -11,7 +10,7 @@ export interface Milestone {
 }
 
 /** A milestone for each item would cost a busy feed dearly. One this often is exact enough. */
-const MILESTONE_EVERY = 1e6;
+export const MILESTONE_EVERY = 1e6;
 /** Enough to reach back past what a consumer that dies leaves unread. */
 const MILESTONES_KEPT = 4;
 /** A FIN that comes sooner may have crossed the data on its way. */
@@ -29,25 +28,25 @@ function hasArrived(connection: Connection, { time, charged }: Milestone): boole
 
 export class Receipts {
   private confirmed: U64 | null = null;
-  private awaited: Milestone[] | null = null;
-  private lastKept = NEVER;
+  /** Oldest first. It is changed in place, because a busy feed keeps a thousand milestones a second. */
+  private readonly awaited: Milestone[] = [];
 
-  isDue(time: number): boolean {
-    return time - this.lastKept >= MILESTONE_EVERY;
-  }
-
-  keep(connection: Connection, milestone: Milestone, time: number): void {
-    this.lastKept = time;
+  keep(connection: Connection, milestone: Milestone): void {
+    const { awaited } = this;
     this.confirmed = this.arrived(connection, milestone);
-    const awaited = [...(this.awaited ?? []), milestone].filter(({ seqno }) => seqno > (this.confirmed ?? -1));
+    awaited.push(milestone);
+    let kept = 0;
+    for (const each of awaited) if (each.seqno > (this.confirmed ?? -1)) awaited[kept++] = each;
+    while (awaited.length > kept) awaited.pop();
     // The oldest stays, or a consumer that is always some way behind would never confirm one.
-    if (awaited.length > MILESTONES_KEPT) awaited.splice(1, 1);
-    this.awaited = awaited;
+    if (kept > MILESTONES_KEPT) awaited.splice(1, 1);
   }
 
   /** The highest seqno that is known to have arrived. */
   arrived(connection: Connection, latest: Milestone): U64 | null {
-    const proved = [...(this.awaited ?? []), latest].findLast((each) => hasArrived(connection, each));
+    const proved = hasArrived(connection, latest)
+      ? latest
+      : this.awaited.findLast((each) => hasArrived(connection, each));
     return proved ? maxU64(proved.seqno, this.confirmed ?? 0) : this.confirmed;
   }
 }

@@ -73,12 +73,29 @@ const NO_SEQNO = -1;
 const HIDDEN_TAIL = 10n;
 
 export class Stream {
+  // Each item reads the fields down to the blank line. Side by side, they take few cache lines.
   phase: StreamPhase = "open";
+  snapshot: OpenSnapshot | null = null;
+  /** What the next seqno must exceed. */
+  position: U64 = 0;
+  highest: U64 = NO_SEQNO;
+  /** The bytes that its connection had been charged, as of its last item. */
+  charged = 0;
+  items = 0;
+  bytes = 0;
+  lastItemBytes = 0;
+  lastTime = NEVER;
+  lastMilestoneTime = NEVER;
+  /** When the last change from disk passed, until the replica acknowledges a seqno. */
+  unconfirmedBackfill = NEVER;
+  takeover: TakeoverLeg | null = null;
+  /** Open prepares by key. */
+  prepares: Map<string, OpenPrepare> | null = null;
+
   /** Every message since acceptance has been seen. */
   historyKnown: boolean;
-  /** The snapshot below is the one that the next item belongs to. A late join or a loss clears it until the next marker. */
+  /** `snapshot` is the one that the next item belongs to. A late join or a loss clears this until the next marker. */
   snapshotKnown: boolean;
-  snapshot: OpenSnapshot | null = null;
   readonly pastSnapshots = new SnapshotLog();
   snapshots = 0;
   /** The kinds of all of them, as `SNAPSHOT_BITS`. */
@@ -88,16 +105,8 @@ export class Stream {
   /** How its consumer's last stream of the vBucket had left things. Null if none is in view. */
   balance: Balance | null = null;
   readonly receipts = new Receipts();
-  /** The bytes that its connection had been charged, as of its last item. */
-  charged = 0;
-  items = 0;
-  bytes = 0;
-  lastItemBytes = 0;
   /** The time of the newest write among the changes whose age was taken, or of the request if that is later. */
   newestWrite: number;
-  /** What the next seqno must exceed. */
-  position: U64;
-  highest: U64 = NO_SEQNO;
   firstSnapshotStart: U64 | null = null;
   firstSnapshotEnd: U64 | null = null;
   /** The producer's, as of the stream's last backfill. */
@@ -108,7 +117,6 @@ export class Stream {
   owed: HighSeqno | null = null;
   /** The prepares that the replica has yet to acknowledge: the first, and the seqno of the last. */
   unacknowledged: Unacknowledged | null = null;
-  lastTime: number;
   endReason: string | null = null;
   endTime: number | null = null;
   endFrame = 0;
@@ -120,9 +128,6 @@ export class Stream {
   /** The stream before it on this connection, whose messages may still be arriving. */
   previous: Stream | undefined;
   failoverLog: Branch[] = [];
-  takeover: TakeoverLeg | null = null;
-  /** Open prepares by key. */
-  prepares: Map<string, OpenPrepare> | null = null;
   /** Keys of the current snapshot, under the opt-in check. */
   keys: Set<string> | null = null;
 
@@ -136,7 +141,7 @@ export class Stream {
     readonly startFrame: number,
   ) {
     this.historyKnown = this.snapshotKnown = request !== null;
-    this.position = request && !(request.flags & StreamFlag.from_latest) ? request.start : 0;
+    if (request && !(request.flags & StreamFlag.from_latest)) this.position = request.start;
     this.lastTime = startTime;
     this.newestWrite = request?.time ?? NEVER;
     this.purgeSeqno = request?.purgeSeqno ?? null;

@@ -5,6 +5,7 @@ import { itemSeqno, preparedSeqno } from "../../../dissectors/hot-fields.ts";
 import type { Message } from "../../../dissectors/schema.ts";
 import { MAX_OPEN_PREPARES } from "../../base/limits.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
+import { NEVER } from "../../wire/events.ts";
 import type { Stream } from "../model/stream.ts";
 import type { Tracking } from "./tracking.ts";
 
@@ -53,7 +54,7 @@ export function trackDurability(tracking: Tracking, stream: Stream, seen: SeenFr
 export function trackSeqnoAcknowledged({ announce }: Tracking, stream: Stream, seen: SeenFrame): void {
   const seqno = preparedSeqno(seen.frame);
   announce("seqnoAcknowledged", { connection: stream.connection, stream, seen, seqno });
-  if (!stream.inDiskSnapshot || !stream.midSnapshot) stream.connection.pace?.unconfirmedBackfills.delete(stream);
+  if (!stream.inDiskSnapshot || !stream.midSnapshot) stream.unconfirmedBackfill = NEVER;
   const { unacknowledged: owed } = stream;
   if (!owed || seqno < owed.seqno) return;
   // The replica is getting on, so the wait for the rest begins now.

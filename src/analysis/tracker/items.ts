@@ -5,12 +5,15 @@ import { itemSeqno } from "../../../dissectors/hot-fields.ts";
 import type { Message } from "../../../dissectors/schema.ts";
 import { MAX_REMEMBERED_KEYS } from "../../base/limits.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
+import { MILESTONE_EVERY } from "../model/receipts.ts";
 import type { Stream } from "../model/stream.ts";
 import type { Tracking } from "./tracking.ts";
 
 /** Call after an item, and before a marker: a snapshot that ends a burst would otherwise be judged with the next. */
 export function keepMilestone(stream: Stream, time: number): void {
-  if (stream.receipts.isDue(time) && stream.items > 0) stream.receipts.keep(stream.connection, stream.milestone, time);
+  if (time - stream.lastMilestoneTime < MILESTONE_EVERY || stream.items === 0) return;
+  stream.lastMilestoneTime = time;
+  stream.receipts.keep(stream.connection, stream.milestone);
 }
 
 export function trackItem({ announce }: Tracking, stream: Stream, seen: SeenFrame, { name }: Message): void {

@@ -87,8 +87,7 @@ export function claimPause(model: Model, stream: Stream, pace: Pace, { frame, ti
 export function trackAge(stream: Stream, pace: Pace, { frame, time }: SeenFrame): void {
   pace.items++;
   if (stream.snapshot?.kind !== "memory") {
-    if (stream.inDiskSnapshot && (time > stream.lastTime || stream.itemsInSnapshot === 0))
-      pace.unconfirmedBackfills.set(stream, time);
+    if (stream.inDiskSnapshot) stream.unconfirmedBackfill = time;
     return;
   }
   if (time === pace.lastSampleTime) {

@@ -1,6 +1,5 @@
 // What a consumer owes: the reply to a noop, room in the window, and word that it holds a prepare.
 
-import { NEVER } from "../../../wire/events.ts";
 import type { Connection } from "../../model/connection.ts";
 import type { Debt } from "../../model/wait.ts";
 import {
@@ -103,7 +102,7 @@ export const acknowledgementRow = defineRow({
       const { seqno, time, frame, prepares, aborted } = unacknowledged;
       const since = stream.inDiskSnapshot ? stream.lastTime : time;
       // Until then it acknowledges nothing that follows the disk snapshot either.
-      const backfilled = stream.inDiskSnapshot ? since : (connection.pace?.unconfirmedBackfills.get(stream) ?? NEVER);
+      const backfilled = stream.inDiskSnapshot ? since : stream.unconfirmedBackfill;
       const patience = Math.max(PREPARE_UNACKNOWLEDGED, backfilled + BACKFILL_UNACKNOWLEDGED - since);
       const limit = aborted > 0 ? UNACKNOWLEDGED_AFTER_ABORT : patience;
       return [
