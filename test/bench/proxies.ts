@@ -1,4 +1,4 @@
-// The proxy beside socat and HAProxy on loopback: a healthy stream of small mutations, and one frame's round trip.
+// The proxy beside socat and HAProxy on loopback: a healthy stream of mutations, and one frame's round trip.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
@@ -11,14 +11,14 @@ import { freePort } from "../helpers/free-port.ts";
 import { DCPSCOPE, median, memoryMib, onTerminal, printTable, ROUNDS } from "./measure.ts";
 
 const VBUCKETS = 1024;
-const MUTATIONS = 2000 * VBUCKETS;
-const MUTATION_BYTES = 110;
+const SMALLEST = { name: "110-byte mutations", valueBytes: 40, count: 2000 * VBUCKETS };
+const DOCUMENTS = { name: "1 KB documents", valueBytes: 1024, count: 600 * VBUCKETS };
 const ROUND_TRIPS = 3000;
 const BUSY_MS = 2000;
 /** 100,000 a second. */
 const BUSY_MUTATIONS_PER_MS = 100;
 
-function workload() {
+function workload({ name, valueBytes, count }) {
   const each = (make) => Array.from({ length: VBUCKETS }, (_, vbucket) => make({ vbucket, opaque: vbucket }));
   const open = encodeFrame("open", { key: "bench", fields: { flags: 1 } });
   const requests = each((stream) =>
@@ -28,19 +28,21 @@ function workload() {
     encodeFrame("stream_request", { ...stream, status: 0, fields: { failover_log: [{ uuid: 1, seqno: 0 }] } }),
   );
   const markers = each((stream) =>
-    encodeFrame("snapshot_marker", { ...stream, fields: { end_seqno: MUTATIONS / VBUCKETS, flags: 1 } }),
+    encodeFrame("snapshot_marker", { ...stream, fields: { end_seqno: count / VBUCKETS, flags: 1 } }),
   );
-  const mutations = Buffer.alloc(
-    MUTATIONS * MUTATION_BYTES,
-    encodeFrame("mutation", { key: "tree::0000::000", datatype: 1, fields: { value: `"${"x".repeat(38)}"` } }),
-  );
-  for (let index = 0, at = 0; index < MUTATIONS; index++, at += MUTATION_BYTES) {
+  const value = `"${"x".repeat(valueBytes - 2)}"`;
+  const mutation = encodeFrame("mutation", { key: "tree::0000::000", datatype: 1, fields: { value } });
+  const mutations = Buffer.alloc(count * mutation.length, mutation);
+  for (let index = 0, at = 0; index < count; index++, at += mutation.length) {
     mutations.writeUInt16BE(index % VBUCKETS, at + 6);
     mutations.writeUInt32BE(index % VBUCKETS, at + 12);
     mutations.writeUInt32BE(Math.floor(index / VBUCKETS) + 1, at + 28);
   }
   const opened = encodeFrame("open", { status: 0 });
   return {
+    name,
+    count,
+    mutationBytes: mutation.length,
     asked: Buffer.concat([open, ...requests]),
     answered: Buffer.concat([opened, ...accepted, ...markers, mutations]),
   };
@@ -64,16 +66,16 @@ async function throughput(node, port, { asked, answered }) {
 }
 
 /** Round trips on one connection while another keeps every vBucket busy. */
-async function busyRoundTrips(node, port, { asked, answered }) {
+async function busyRoundTrips(node, port, { asked, answered, count, mutationBytes }) {
   const client = connect({ port, host: "127.0.0.1" }).resume();
   const [server] = await once(node, "connection");
   client.write(asked);
   while (server.bytesRead < asked.length) await once(server, "data");
-  const firstMutation = answered.length - MUTATIONS * MUTATION_BYTES;
+  const firstMutation = answered.length - count * mutationBytes;
   const started = performance.now();
   let sent = 0;
   const feed = setInterval(() => {
-    const due = firstMutation + Math.floor(performance.now() - started) * BUSY_MUTATIONS_PER_MS * MUTATION_BYTES;
+    const due = firstMutation + Math.floor(performance.now() - started) * BUSY_MUTATIONS_PER_MS * mutationBytes;
     server.write(answered.subarray(sent, due));
     sent = due;
   }, 5);
@@ -134,63 +136,62 @@ function diskRate(folder, bytes, round) {
   return bytes.length / 1e3 / (performance.now() - started);
 }
 
+async function benchRates(node, running, work) {
+  const rates = running.map(() => []);
+  // Taking turns spreads the machine's moods over all of them.
+  for (let round = 0; round < ROUNDS; round++)
+    for (const [index, { port }] of running.entries()) {
+      rates[index].push(await throughput(node, port, work));
+      await sleep(300);
+    }
+  const haproxy = rates[running.findIndex(({ name }) => name === "HAProxy")];
+  printTable(`Proxying ${work.name} over ${VBUCKETS} vBuckets; rounds: ${ROUNDS}`, [
+    ["", "median rate", "of HAProxy's", "in the worst round", "peak memory so far"],
+    ...running.map(({ name, pid }, index) => [
+      name,
+      `${median(rates[index]).toFixed(0)} MB/s`,
+      (median(rates[index]) / median(haproxy)).toFixed(2),
+      Math.min(...rates[index].map((rate, round) => rate / haproxy[round])).toFixed(2),
+      `${memoryMib(pid()).toFixed(0)} MiB`,
+    ]),
+  ]);
+}
+
+async function benchRoundTrips(node, running, work) {
+  const trips = running.map(() => ({ idle: [], busy: [] }));
+  for (let round = 0; round < ROUNDS; round++)
+    for (const [index, { port }] of running.entries())
+      trips[index].idle.push(median(await roundTrips(node, port, (done) => done < ROUND_TRIPS)));
+  for (let round = 0; round < ROUNDS; round++)
+    for (const [index, { port }] of running.entries())
+      trips[index].busy.push(...(await busyRoundTrips(node, port, work)));
+  const tail = (micros, share) => micros.toSorted((a, b) => a - b)[Math.ceil(share * micros.length) - 1] / 1000;
+  printTable(`Round trips, at a load average of ${loadavg()[0].toFixed(1)}`, [
+    ["", "median when idle", `99th beside ${VBUCKETS} busy vBuckets`, "99.9th", "worst"],
+    ...trips.map(({ idle, busy }, index) => [
+      running[index].name,
+      `${median(idle).toFixed(0)} us`,
+      ...[0.99, 0.999, 1].map((share) => `${tail(busy, share).toFixed(1)} ms`),
+    ]),
+  ]);
+}
+
 export async function benchProxies(folder) {
   const node = createServer({ noDelay: true }).listen(0, "127.0.0.1");
   await once(node, "listening");
   const running = [];
   for (const [name, start] of Object.entries(contenders(folder, `127.0.0.1:${node.address().port}`))) {
     const port = await freePort();
-    running.push({ name, port, ...start(port), rates: [], trips: [], busy: [] });
+    running.push({ name, port, ...start(port) });
   }
   try {
-    const work = workload();
+    const smallest = workload(SMALLEST);
     await sleep(1500);
-    // Taking turns spreads the machine's moods over all of them.
-    for (let round = 0; round < ROUNDS; round++) {
-      for (const each of running)
-        each.trips.push(median(await roundTrips(node, each.port, (done) => done < ROUND_TRIPS)));
-    }
-    for (let round = 0; round < ROUNDS; round++) {
-      for (const each of running) each.busy.push(...(await busyRoundTrips(node, each.port, work)));
-    }
-    for (let round = 0; round < ROUNDS; round++) {
-      for (const each of running) {
-        each.rates.push(await throughput(node, each.port, work));
-        await sleep(300);
-      }
-    }
-    const disk = median(Array.from({ length: ROUNDS }, (_, round) => diskRate(folder, work.answered, round)));
-    const [socat, haproxy, bare] = running.map(({ rates }) => median(rates));
-    const socatTrip = median(running[0].trips);
-    const rows = running.map(({ name, rates, trips, pid }, index) => {
-      const rate = median(rates);
-      const ratio =
-        ["", "", `${(rate / socat).toFixed(2)} of socat, ${(rate / haproxy).toFixed(2)} of HAProxy`][index] ??
-        `${(rate / bare).toFixed(2)} of dcpscope`;
-      return [
-        name,
-        `${rate.toFixed(0)} MB/s`,
-        ratio,
-        `${median(trips).toFixed(0)} us`,
-        `${(median(trips) / socatTrip).toFixed(2)} of socat`,
-        index < 2 ? "" : `${memoryMib(pid()).toFixed(0)} MiB`,
-      ];
-    });
-    printTable(`Proxying ${MUTATION_BYTES}-byte mutations over ${VBUCKETS} vBuckets`, [
-      ["", "rate", "", "round trip", "", "peak memory"],
-      ...rows,
-      ["writing a file, alone", `${disk.toFixed(0)} MB/s`, "", "", "", ""],
-    ]);
-    const tail = ({ busy }, share) => busy.toSorted((a, b) => a - b)[Math.ceil(share * busy.length) - 1] / 1000;
-    printTable(`Round trips beside ${VBUCKETS} busy vBuckets, at a load average of ${loadavg()[0].toFixed(1)}`, [
-      ["", "99th", "99.9th", "", "worst"],
-      ...running.map((each) => [
-        each.name,
-        ...[0.99, 0.999].map((share) => `${tail(each, share).toFixed(1)} ms`),
-        `${(tail(each, 0.999) / tail(running[1], 0.999)).toFixed(2)} of HAProxy`,
-        `${tail(each, 1).toFixed(1)} ms`,
-      ]),
-    ]);
+    await benchRoundTrips(node, running, smallest);
+    await benchRates(node, running, smallest);
+    await benchRates(node, running, workload(DOCUMENTS));
+    const disk = median(Array.from({ length: ROUNDS }, (_, round) => diskRate(folder, smallest.answered, round)));
+    console.log(`\nWriting a file, with no proxy: ${disk.toFixed(0)} MB/s`);
   } finally {
     node.close();
     await Promise.all(running.map(({ child, pid }) => process.kill(pid(), "SIGTERM") && once(child, "exit")));
