@@ -29,7 +29,8 @@ function grantsCollections({ bytes, valueAt, end }: Frame): boolean {
 }
 
 export class ContextTracker {
-  private context: DecodeContext;
+  /** What is known so far. */
+  context: DecodeContext;
   private sawOso = false;
   private filteredRequest: number | null = null;
   private controlDraftRequests: Set<string> | undefined;

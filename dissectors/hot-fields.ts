@@ -1,15 +1,19 @@
 // The few reads that common messages need, made without dissecting them. Tests hold them equal to `dissect`.
+
 import { takesExtras } from "./catalog.ts";
 import { Datatype, MARKER_FLAG_NAMES, Magic, Op, Status, StreamFlag } from "./codes.ts";
-import { type Frame, HEADER_BYTES, STREAM_ID_ENTRY } from "./frame.ts";
+import { type Frame, frameLengthAt, HEADER_BYTES, STREAM_ID_ENTRY } from "./frame.ts";
 import { MAX_DATATYPE } from "./header.ts";
-import { bigU64, readU16, readU32, readU64, type U64 } from "./integers.ts";
-import { MAX_LIST_ENTRIES } from "./limits.ts";
+import { bigU64, readU8, readU16, readU32, readU64, type U64 } from "./integers.ts";
+import { MAX_FRAME_BYTES, MAX_LIST_ENTRIES } from "./limits.ts";
 import { documentKeyFault } from "./parts/document-key.ts";
 import { knownBits } from "./parts/scalars.ts";
 import { snappyFault } from "./parts/snappy.ts";
+import { readVarint } from "./parts/varint.ts";
 import type { Message } from "./schema.ts";
 
+const MUTATION_EXTRAS = 31;
+const META_LENGTH_AT = 28;
 const MARKER_V1_EXTRAS = 20;
 const STREAM_REQUEST_EXTRAS = 48;
 const BRANCH_BYTES = 16;
@@ -83,6 +87,10 @@ export function flowCharge(frame: Frame): number {
   return frame.opcode === Op.cache_transfer_end ? HEADER_BYTES : frame.length;
 }
 
+/** How many bytes inflating a Snappy value would add. */
+export const inflationOf = (bytes: Buffer, valueAt: number, end: number): number =>
+  valueAt === end ? 0 : (readVarint(bytes, valueAt, end)?.value ?? end - valueAt) - (end - valueAt);
+
 export function hasKnownExtras(frame: Frame, message: Message): boolean {
   return !frame.overruns && message.request.some((layout) => takesExtras(layout, frame.extrasLength));
 }
@@ -105,9 +113,28 @@ export function isPlainlySound(frame: Frame, collections: boolean | null): boole
   }
   const plain =
     opcode === Op.mutation
-      ? extrasLength === 31 && readU16(bytes, extrasAt + 28) === 0
+      ? extrasLength === MUTATION_EXTRAS && readU16(bytes, extrasAt + META_LENGTH_AT) === 0
       : opcode === Op.deletion && extrasLength === 21;
-  if (!plain || datatype & Datatype.xattr || documentKeyFault(bytes, frame.keyAt, valueAt, collections) !== null)
-    return false;
-  return !(datatype & Datatype.snappy) || valueAt === end || snappyFault(bytes, valueAt, end) === null;
+  if (!plain || documentKeyFault(bytes, frame.keyAt, valueAt, collections) !== null) return false;
+  return isPlainValue(bytes, valueAt, end, datatype);
+}
+
+const isPlainValue = (bytes: Buffer, at: number, end: number, datatype: number): boolean =>
+  datatype <= MAX_DATATYPE &&
+  !(datatype & Datatype.xattr) &&
+  (!(datatype & Datatype.snappy) || at === end || snappyFault(bytes, at, end) === null);
+
+/**
+ * Where the value begins, if a plainly sound mutation with no framing extras lies whole between `at` and `limit`.
+ * Otherwise 0. While `collections` is not known, its key must be sound with a prefix too.
+ */
+export function plainMutationValueAt(bytes: Buffer, at: number, limit: number, collections: boolean | null): number {
+  const keyAt = at + HEADER_BYTES + MUTATION_EXTRAS;
+  if (keyAt > limit || bytes[at] !== Magic.request || bytes[at + 1] !== Op.mutation) return 0;
+  if (bytes[at + 4] !== MUTATION_EXTRAS || readU16(bytes, at + HEADER_BYTES + META_LENGTH_AT) !== 0) return 0;
+  const valueAt = keyAt + readU16(bytes, at + 2);
+  const end = at + frameLengthAt(bytes, at);
+  if (end > limit || valueAt > end || end - at > MAX_FRAME_BYTES) return 0;
+  if (documentKeyFault(bytes, keyAt, valueAt, collections ?? true) !== null) return 0;
+  return isPlainValue(bytes, valueAt, end, readU8(bytes, at + 5)) ? valueAt : 0;
 }

@@ -25,8 +25,8 @@ export interface FrameSink {
   file?(bytes: Buffer, time: number): void;
   /** The sender broke framing at a known boundary. */
   broken?(problem: Problem, time: number): void;
-  /** A sink that has this gets neighbouring mutations as one stretch of bytes, several times as fast as one by one. */
-  mutations?: ((bytes: Buffer, start: number, end: number, time: number) => void) | undefined;
+  /** Takes any number of whole mutations from `start` on, which is much faster than one by one. Returns where they end. */
+  mutations?(bytes: Buffer, start: number, time: number): number;
 }
 
 interface ParserOptions {
@@ -41,7 +41,8 @@ interface ParserOptions {
 /** For this many frames after a guessed boundary, a broken header is blamed on the guess. */
 const PROBATION_FRAMES = 32;
 
-function endOfMutations(bytes: Buffer, start: number): number {
+/** For a sink that takes every whole mutation. */
+export function endOfMutations(bytes: Buffer, start: number): number {
   let at = start;
   while (at + HEADER_BYTES <= bytes.length && bytes[at] === Magic.request && bytes[at + 1] === Op.mutation) {
     const end = at + frameLengthAt(bytes, at);
@@ -198,7 +199,6 @@ export class FrameParser {
 
   private walk(bytes: Buffer, start: number, time: number): TimedChunk[] | null {
     const available = bytes.length;
-    const { mutations } = this.sink;
     let at = this.passOver(bytes, start, time);
     while (at + HEADER_BYTES <= available) {
       const length = this.lengthAt(bytes, at);
@@ -207,9 +207,9 @@ export class FrameParser {
         this.partialLength = length;
         break;
       }
-      const end = mutations && this.probation === 0 ? endOfMutations(bytes, at) : at;
-      if (end > at) mutations?.(bytes, at, end, time);
-      else this.emit(bytes, at, at + length, time);
+      const offered = bytes[at + 1] === Op.mutation && this.probation === 0;
+      const end = offered ? (this.sink.mutations?.(bytes, at, time) ?? at) : at;
+      if (end === at) this.emit(bytes, at, at + length, time);
       at = this.passOver(bytes, Math.max(end, at + length), time);
     }
     if (at === available) return null;

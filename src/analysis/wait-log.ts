@@ -37,7 +37,8 @@ export class WaitLog {
 
   /** Call before the event is applied. */
   advanceTo(event: WireEvent): void {
-    this.readBefore(event);
+    if (event.type !== "data" || event.time >= this.nextReading || event.time < this.lastReading)
+      this.readBefore(event);
     if (event.connection !== null) this.model.awake.add(event.connection);
     this.model.answers.forget();
   }

@@ -1,5 +1,7 @@
 // What a rehearsal learns of each connection, by which a log's account of it can be matched with a better one.
+
 import { Op } from "../../dissectors/codes.ts";
+import { endOfMutations } from "../../dissectors/framing/frame-parser.ts";
 import { MAX_MATCHED_CONNECTIONS } from "../base/limits.ts";
 import { splitAddress } from "../wire/address.ts";
 import { type ConnectionListener, WireDecoder } from "../wire/decoder.ts";
@@ -76,7 +78,10 @@ export class Outlines {
     const outline = new Outline(open);
     this.byId.set(open.connection, outline);
     return {
-      mutations: () => void Object.assign(outline, { readable: true }),
+      mutations: (bytes, start) => {
+        outline.readable = true;
+        return endOfMutations(bytes, start);
+      },
       frame: ({ frame, time }) => {
         if (frame.opcode < Op.open || frame.opcode > Op.cache_transfer_end) return;
         outline.readable = true;

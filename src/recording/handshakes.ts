@@ -1,8 +1,10 @@
 // The frames that made each open connection what it is: who it is, its bucket and settings, and its open streams.
 // A rotated part carries them, because the part that holds them as traffic is soon deleted.
+
 import { Op, Status, StreamFlag } from "../../dissectors/codes.ts";
 import { dissect } from "../../dissectors/dissect.ts";
 import type { Frame } from "../../dissectors/frame.ts";
+import { endOfMutations } from "../../dissectors/framing/frame-parser.ts";
 import { requestedRange } from "../../dissectors/hot-fields.ts";
 import { streamIdOf } from "../../dissectors/parts/framing-extras.ts";
 import { numberOf } from "../../dissectors/schema.ts";
@@ -141,7 +143,7 @@ export class Handshakes {
   private readonly decoder = new WireDecoder(({ connection }) => {
     this.connections.set(connection, new Handshake(this.total));
     return {
-      mutations: () => {},
+      mutations: endOfMutations,
       frame: (seen) => this.connections.get(connection)?.see(seen),
       gap: () => this.connections.get(connection)?.dropUnanswered(),
       // The other end may never be seen to close, and a later part would show the consumer as alive and silent.

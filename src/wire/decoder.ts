@@ -1,11 +1,13 @@
 // Wire events to numbered frames: a parser for each direction, and a decoding context for each connection.
+
 import { ContextTracker, type DecodeOverrides } from "../../dissectors/context-tracker.ts";
 import { Frame } from "../../dissectors/frame.ts";
 import { FrameParser, type FrameSink, type Unparsed } from "../../dissectors/framing/frame-parser.ts";
 import type { Problem } from "../../dissectors/reader.ts";
 import { type DecodeContext, NO_CONTEXT } from "../../dissectors/schema.ts";
 import { isCouchbasePort, splitAddress } from "./address.ts";
-import type { CloseEvent, GapEvent, OpenEvent, Side, WireEvent } from "./events.ts";
+import type { CloseEvent, DataEvent, GapEvent, OpenEvent, Side, WireEvent } from "./events.ts";
+import { NEVER } from "./events.ts";
 import { sniffForeign } from "./foreign.ts";
 import { sourceOf } from "./sources.ts";
 
@@ -20,10 +22,16 @@ export interface SeenFrame {
   readonly context: DecodeContext;
 }
 
+/** Where and when some neighbouring mutations were seen. */
+export interface Run extends Pick<SeenFrame, "time" | "from" | "context"> {
+  /** Numbers so many of them, and returns the last one's number. */
+  count(frames: number): number;
+}
+
 export interface ConnectionListener {
   frame(seen: SeenFrame): void;
-  /** For a listener that need not look inside mutations. They then come in stretches, and are not numbered. */
-  mutations?(from: Side, bytes: Buffer, start: number, end: number, time: number): void;
+  /** Takes any number of whole mutations from `start` on, and returns where they end. The next frame goes to `frame`. */
+  mutations?(bytes: Buffer, start: number, run: Run): number;
   /** The next part of the file that the last frame from this side passed over. */
   file?(from: Side, bytes: Buffer, time: number): void;
   unparsed?(from: Side, bytes: Buffer, why: Unparsed, time: number): void;
@@ -38,9 +46,9 @@ export interface ConnectionListener {
 export const expectsProtocol = (open: OpenEvent): boolean =>
   open.proxy !== null || sourceOf(open).shows.wholeFrames || isCouchbasePort(splitAddress(open.server).port);
 
-class Direction implements FrameSink {
+class Direction implements FrameSink, Run {
   readonly parser: FrameParser;
-  readonly mutations: FrameSink["mutations"];
+  time = NEVER;
   closed = false;
   private first: boolean;
   private readonly fromServer: boolean;
@@ -48,7 +56,7 @@ class Direction implements FrameSink {
 
   constructor(
     open: OpenEvent,
-    from: Side,
+    readonly from: Side,
     private readonly counter: { frames: number },
     private readonly tracker: ContextTracker,
     private readonly listener: ConnectionListener,
@@ -57,7 +65,6 @@ class Direction implements FrameSink {
       midstream: open.midstream && !sourceOf(open).shows.wholeFrames,
       wary: !expectsProtocol(open),
     });
-    this.mutations = listener.mutations?.bind(listener, from);
     this.first = !open.midstream;
     this.fromServer = from === "server";
     this.seen = {
@@ -85,16 +92,30 @@ class Direction implements FrameSink {
     this.listener.frame(seen);
   }
 
+  get context(): DecodeContext {
+    return this.tracker.context;
+  }
+
+  count(frames: number): number {
+    this.counter.frames += frames;
+    return this.counter.frames;
+  }
+
+  mutations(bytes: Buffer, start: number, time: number): number {
+    this.time = time;
+    return this.listener.mutations?.(bytes, start, this) ?? start;
+  }
+
   file(bytes: Buffer, time: number): void {
-    this.listener.file?.(this.seen.from, bytes, time);
+    this.listener.file?.(this.from, bytes, time);
   }
 
   unparsed(bytes: Buffer, why: Unparsed, time: number): void {
-    this.listener.unparsed?.(this.seen.from, bytes, why, time);
+    this.listener.unparsed?.(this.from, bytes, why, time);
   }
 
   broken(problem: Problem, time: number): void {
-    this.listener.broken?.(this.seen.from, problem, time);
+    this.listener.broken?.(this.from, problem, time);
   }
 }
 
@@ -113,6 +134,17 @@ export class WireDecoder {
   ) {}
 
   push(event: WireEvent): void {
+    if (event.type === "data") this.pushData(event);
+    else this.pushOther(event);
+  }
+
+  pushData({ connection, from, bytes, time }: DataEvent): void {
+    const decoding = this.connections.get(connection);
+    const direction = from === "client" ? decoding?.client : decoding?.server;
+    if (direction && !direction.closed) direction.push(bytes, time);
+  }
+
+  private pushOther(event: Exclude<WireEvent, DataEvent>): void {
     if (event.type === "mark") {
       if (event.kind === "end") this.finish();
       return;
@@ -123,11 +155,9 @@ export class WireDecoder {
       return;
     }
     if (!decoding || event.type === "path") return;
-    const direction = event.from === "client" ? decoding.client : decoding.server;
     // A reset can still follow a FIN; nothing else can.
-    if (direction.closed && (event.type !== "close" || event.how === "fin")) return;
-    if (event.type === "data") direction.push(event.bytes, event.time);
-    else if (event.type === "gap") this.gap(decoding, event);
+    if (decoding[event.from].closed && (event.type !== "close" || event.how === "fin")) return;
+    if (event.type === "gap") this.gap(decoding, event);
     else this.close(decoding, event);
   }
 

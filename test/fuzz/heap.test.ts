@@ -73,7 +73,7 @@ test("the limit on streams counts those that are open", () => {
   for (const event of eventsOfConsumers(2)) analysis.push(event);
   const looks = () => {
     const capacity = new Capacity(analysis.model, VBUCKETS);
-    for (let time = 0; time < 2; time++) capacity.admit({ type: "data", bytes: Buffer.alloc(BYTES_BETWEEN_LOOKS) });
+    for (let time = 0; time < 2; time++) capacity.admit(BYTES_BETWEEN_LOOKS);
   };
   expect(looks).toThrow("more than 1,024 streams are open");
   analysis.push({ type: "close", time: analysis.lastTime, connection: 1, from: "client", how: "rst" });

@@ -62,14 +62,14 @@ export class FlowLedger {
   private bytesByOpcode = NOTHING_CHARGED;
   private countByOpcode = NOTHING_CHARGED;
 
-  charge(opcode: number, bytes: number): void {
+  charge(opcode: number, bytes: number, messages = 1): void {
     const index = opcode - Op.open;
     if (this.bytesByOpcode === NOTHING_CHARGED)
       [this.bytesByOpcode, this.countByOpcode] = [NOTHING_CHARGED.slice(), NOTHING_CHARGED.slice()];
     this.charged += bytes;
     this.outstanding += bytes;
     this.bytesByOpcode[index] = (this.bytesByOpcode[index] ?? 0) + bytes;
-    this.countByOpcode[index] = (this.countByOpcode[index] ?? 0) + 1;
+    this.countByOpcode[index] = (this.countByOpcode[index] ?? 0) + messages;
   }
 
   countOf(opcode: number): number {

@@ -44,9 +44,9 @@ export class Receipts {
 
   /** The highest seqno that is known to have arrived. */
   arrived(connection: Connection, latest: Milestone): U64 | null {
-    const proved = hasArrived(connection, latest)
-      ? latest
-      : this.awaited.findLast((each) => hasArrived(connection, each));
+    let proved: Milestone | undefined = latest;
+    for (let index = this.awaited.length; proved && !hasArrived(connection, proved); )
+      proved = index > 0 ? this.awaited[--index] : undefined;
     return proved ? maxU64(proved.seqno, this.confirmed ?? 0) : this.confirmed;
   }
 }

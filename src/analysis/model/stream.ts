@@ -237,6 +237,16 @@ export class Stream {
     return replays ? (this.request?.start ?? 0) : this.position;
   }
 
+  /** `charged` is the connection's total, with this item. */
+  countItem(seqno: U64, bytes: number, charged: number, time: number): void {
+    if (seqno > this.highest) this.highest = seqno;
+    this.items++;
+    this.bytes += bytes;
+    this.lastItemBytes = bytes;
+    this.charged = charged;
+    this.lastTime = time;
+  }
+
   forgetHistory(): void {
     this.historyKnown = this.snapshotKnown = false;
     // The opaque may by now belong to a new stream that starts further back.

@@ -3,7 +3,6 @@ import { OutOfRoom } from "../../base/errors.ts";
 import { HeapAllowance, heapBytes, Sweeper } from "../../base/heap.ts";
 import { ANALYSIS_HEAP_SHARE, MAX_OPEN_STREAMS } from "../../base/limits.ts";
 import { counted, grouped } from "../../base/words.ts";
-import type { WireEvent } from "../../wire/events.ts";
 import type { Model } from "../model/model.ts";
 
 /** So few bytes of traffic add only a few megabytes to the model, whatever they hold. */
@@ -27,10 +26,10 @@ export class Capacity {
     this.countAbove = maxOpenStreams;
   }
 
-  /** Throws if there is no room for the event. */
-  admit(event: WireEvent): void {
+  /** Throws if there is no room for an event with so many bytes. */
+  admit(bytes: number): void {
     if (this.bytesSinceLook >= BYTES_BETWEEN_LOOKS) this.look();
-    this.bytesSinceLook += EVENT_BYTES + (event.type === "data" ? event.bytes.length : 0);
+    this.bytesSinceLook += EVENT_BYTES + bytes;
   }
 
   private look(): void {

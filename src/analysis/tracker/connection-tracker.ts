@@ -12,7 +12,7 @@ import { hex } from "../../../dissectors/integers.ts";
 import { streamIdOf } from "../../../dissectors/parts/framing-extras.ts";
 import type { Problem } from "../../../dissectors/reader.ts";
 import { type Fields, isFields, type Message, NO_CONTEXT, numberOf } from "../../../dissectors/schema.ts";
-import { type ConnectionListener, expectsProtocol, type SeenFrame } from "../../wire/decoder.ts";
+import { type ConnectionListener, expectsProtocol, type Run, type SeenFrame } from "../../wire/decoder.ts";
 import { errorContext } from "../../wire/error-context.ts";
 import { type CloseEvent, type GapEvent, type Mark, otherSide, type Side } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
@@ -28,6 +28,7 @@ import { trackBufferAck, trackCharge } from "./flow-control.ts";
 import { trackControl, trackHello, trackLogin, trackOpen, trackSelectBucket, trackSender } from "./handshake.ts";
 import { trackItem, trackKey, trackSeqnoAdvanced } from "./items.ts";
 import { noteQuietBeforeClose, noteReply, subjectOf } from "./journal.ts";
+import { trackMutations } from "./mutations.ts";
 import { trackIdleTimer, trackNoop, trackNoopReply } from "./noops.ts";
 import { claimPause, trackAge } from "./pace.ts";
 import { trackRefusedMessage } from "./refusals.ts";
@@ -95,6 +96,10 @@ export class ConnectionTracker implements ConnectionListener {
       this.trackStreamed(seen, message, null);
     else if (connection.handshake.openFlags !== null && isPlainOpening(frame)) this.trackOpening(seen, message);
     else this.trackDissected(seen, message);
+  }
+
+  mutations(bytes: Buffer, start: number, run: Run): number {
+    return this.observer || this.model.options.checkKeys ? start : trackMutations(this.connection, bytes, start, run);
   }
 
   /** A request that a log tells of in words awaits its reply like any other, but is not counted or shown as a frame. */
@@ -281,7 +286,7 @@ export class ConnectionTracker implements ConnectionListener {
     const { pace } = connection;
     if (pace && pace.unclaimed > 0) claimPause(model, stream, pace, seen);
     if (message.item) {
-      if (pace) trackAge(stream, pace, seen);
+      if (pace) trackAge(stream, pace, frame.bytes, frame.start, seen.time);
       trackItem(this.tracking, stream, seen, message);
       if (stream.prepares !== null || frame.opcode >= Op.prepare) trackDurability(this.tracking, stream, seen, message);
       if (model.options.checkKeys) trackKey(this.tracking, stream, seen, message);

@@ -1,17 +1,12 @@
 // Keeps the flow-control ledger, and notes when the window fills and reopens.
 
 import { Datatype } from "../../../dissectors/codes.ts";
-import type { Frame } from "../../../dissectors/frame.ts";
-import { flowCharge } from "../../../dissectors/hot-fields.ts";
-import { readVarint } from "../../../dissectors/parts/varint.ts";
+import { flowCharge, inflationOf } from "../../../dissectors/hot-fields.ts";
 import type { SeenFrame } from "../../wire/decoder.ts";
 import type { Connection } from "../model/connection.ts";
 import { notePause } from "./journal.ts";
 import { notePauseBeforeAck } from "./pace.ts";
 import { succeeded, type Tracking } from "./tracking.ts";
-
-const inflationOf = ({ bytes, valueAt, end, valueLength }: Frame): number =>
-  valueLength === 0 ? 0 : (readVarint(bytes, valueAt, end)?.value ?? valueLength) - valueLength;
 
 export function trackCharge({ announce }: Tracking, connection: Connection, seen: SeenFrame): void {
   notePause(connection, seen);
@@ -21,7 +16,11 @@ export function trackCharge({ announce }: Tracking, connection: Connection, seen
   const bytes = flowCharge(frame);
   flow.charge(frame.opcode, bytes);
   if (flow.audit.running)
-    flow.audit.note(frame.opcode, bytes, frame.datatype & Datatype.snappy ? inflationOf(frame) : 0);
+    flow.audit.note(
+      frame.opcode,
+      bytes,
+      frame.datatype & Datatype.snappy ? inflationOf(frame.bytes, frame.valueAt, frame.end) : 0,
+    );
   flow.lastChargeTime = seen.time;
   flow.lastChargeFrame = seen.number;
   if (!flow.window || flow.outstanding < flow.window || !connection.wholeSession) return;

@@ -27,14 +27,9 @@ export function trackItem({ announce }: Tracking, stream: Stream, seen: SeenFram
     // Seqnos in an OSO snapshot come in key order.
     else if (snapshot.kind === "draft") stream.position = seqno;
   }
-  if (seqno > stream.highest) stream.highest = seqno;
-  stream.items++;
-  const { datatypesSent } = stream.connection;
+  const { datatypesSent, flow } = stream.connection;
   datatypesSent[seen.frame.opcode] = (datatypesSent[seen.frame.opcode] ?? 0) | (1 << seen.frame.datatype);
-  stream.charged = stream.connection.flow.charged;
-  stream.lastItemBytes = seen.frame.length;
-  stream.bytes += seen.frame.length;
-  stream.lastTime = seen.time;
+  stream.countItem(seqno, seen.frame.length, flow.charged, seen.time);
   keepMilestone(stream, seen.time);
 }
 

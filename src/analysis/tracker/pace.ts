@@ -84,7 +84,7 @@ export function claimPause(model: Model, stream: Stream, pace: Pace, { frame, ti
 }
 
 /** Takes the age of one change in each packet, which stands for the rest. */
-export function trackAge(stream: Stream, pace: Pace, { frame, time }: SeenFrame): void {
+export function trackAge(stream: Stream, pace: Pace, bytes: Buffer, frameAt: number, time: number): void {
   pace.items++;
   if (stream.snapshot?.kind !== "memory") {
     if (stream.inDiskSnapshot) stream.unconfirmedBackfill = time;
@@ -94,7 +94,7 @@ export function trackAge(stream: Stream, pace: Pace, { frame, time }: SeenFrame)
     pace.sampled++;
     return;
   }
-  const written = (readU32(frame.bytes, frame.start + 16) * 2 ** 32 + readU32(frame.bytes, frame.start + 20)) / 1000;
+  const written = (readU32(bytes, frameAt + 16) * 2 ** 32 + readU32(bytes, frameAt + 20)) / 1000;
   // A vBucket's own writes have rising CASes; one that falls was brought from elsewhere. Those from before the request are a backlog.
   if (Math.abs(time - written) > PLAUSIBLE_AGE || written < stream.newestWrite) return;
   // A vBucket that has taken a CAS from the future stops its clock there.

@@ -31,16 +31,13 @@ export class Tracker {
 
   /** Throws `OutOfRoom` when the model may grow no more. */
   push(event: WireEvent): void {
-    if (event.type === "data" && event.bytes.length > BYTES_BETWEEN_LOOKS)
-      for (let at = 0; at < event.bytes.length; at += BYTES_BETWEEN_LOOKS)
-        this.apply({ ...event, bytes: event.bytes.subarray(at, at + BYTES_BETWEEN_LOOKS) });
-    else this.apply(event);
+    if (event.type === "data") this.pushData(event);
+    else this.pushOther(event);
   }
 
-  private apply(event: WireEvent): void {
+  private pushOther(event: Exclude<WireEvent, DataEvent>): void {
     const { model } = this.tracking;
-    this.capacity.admit(event);
-    if (event.time > model.lastTime) model.lastTime = event.time;
+    this.admit(event.time, 0);
     const connection = event.type === "mark" ? undefined : model.connections.get(event.connection);
     if (connection && event.type === "path") {
       trackOutage(connection, event);
@@ -53,10 +50,33 @@ export class Tracker {
       if (subject) this.logged.get(subject)?.told(event, this.frames);
       if (subject) trackPathMark(subject, event);
       trackMark(this.tracking, event, this.frames);
+    } else model.startTime = Math.min(model.startTime ?? event.time, event.time);
+  }
+
+  /** Nearly all events are data, and code that sees no other shape of event stays optimised. */
+  private pushData(event: DataEvent): void {
+    const { bytes, time } = event;
+    if (bytes.length > BYTES_BETWEEN_LOOKS) {
+      for (let at = 0; at < bytes.length; at += BYTES_BETWEEN_LOOKS)
+        this.pushData({ ...event, bytes: bytes.subarray(at, at + BYTES_BETWEEN_LOOKS) });
       return;
     }
-    model.startTime = Math.min(model.startTime ?? event.time, event.time);
-    if (event.type === "data") this.countBytes(event);
+    const { model } = this.tracking;
+    this.admit(time, bytes.length);
+    const connection = model.connections.get(event.connection);
+    if (connection) advancePace(model, connection, time);
+    this.decoder.pushData(event);
+    this.observer?.flush?.();
+    if (model.startTime === null || time < model.startTime) model.startTime = time;
+    if (event.from === "client") this.bytes.client += bytes.length;
+    else this.bytes.server += bytes.length;
+    if (connection) this.countBytes(connection, event);
+  }
+
+  private admit(time: number, bytes: number): void {
+    const { model } = this.tracking;
+    this.capacity.admit(bytes);
+    if (time > model.lastTime) model.lastTime = time;
   }
 
   private trackConnection(open: OpenEvent): ConnectionTracker {
@@ -70,12 +90,8 @@ export class Tracker {
     return tracker;
   }
 
-  private countBytes({ connection: id, from, bytes, time }: DataEvent): void {
+  private countBytes(connection: Connection, { from, bytes, time }: DataEvent): void {
     const { model } = this.tracking;
-    const connection = model.connections.get(id);
-    if (from === "client") this.bytes.client += bytes.length;
-    else this.bytes.server += bytes.length;
-    if (!connection) return;
     trackLull(connection, time);
     const endpoint = connection.endpoint(from);
     endpoint.bytes += bytes.length;

@@ -1,9 +1,11 @@
 // Wire events in, the same events out with credentials blanked and, if asked, user data replaced.
 // Sizes never change. A frame is passed on once it is whole, so data events end at frame boundaries,
 // except inside a file that is too long to hold.
+
 import type { DecodeOverrides } from "../../../dissectors/context-tracker.ts";
 import { EMPTY, Frame, HEADER_BYTES } from "../../../dissectors/frame.ts";
 import type { Unparsed } from "../../../dissectors/framing/frame-parser.ts";
+import { endOfMutations } from "../../../dissectors/framing/frame-parser.ts";
 import { type DecodeContext, NO_CONTEXT } from "../../../dissectors/schema.ts";
 import { withoutSecrets, withoutStraySecrets } from "../../../dissectors/secrets.ts";
 import { type ConnectionListener, expectsProtocol, type SeenFrame, WireDecoder } from "../../wire/decoder.ts";
@@ -51,9 +53,11 @@ export class Sanitiser {
     let context = NO_CONTEXT;
     /** How much of a broken header is still to come. A reader needs it to say what was wrong. */
     const headerLeft: Partial<Record<Side, number>> = {};
-    const mutations: ConnectionListener["mutations"] = (from, bytes, start, end, time) => {
+    const mutations: ConnectionListener["mutations"] = (bytes, start, { from, time }) => {
+      const end = endOfMutations(bytes, start);
       sawFrame = true;
-      this.append(open.connection, from, time, bytes, start, end);
+      if (end > start) this.append(open.connection, from, time, bytes, start, end);
+      return end;
     };
     return {
       mutations: this.options.redactor ? undefined : mutations,
