@@ -1,9 +1,10 @@
-// The commands that read files, beside tshark, and their memory on ten times the input.
+// The commands that read files, beside tshark.
 import { rmSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { tsharkOptions } from "../helpers/reference.ts";
 import { DCPSCOPE, median, printTable, ROUNDS, timed } from "./measure.ts";
 
+const OURS = ["report", "dump", "dump --json", "convert --redact", "stats"];
 const FIELDS = ["couchbase.opcode", "couchbase.vbucket", "couchbase.extras.by_seqno"];
 
 export function benchFiles({ bulk, tenfold }) {
@@ -19,36 +20,29 @@ export function benchFiles({ bulk, tenfold }) {
     return timed(command);
   };
   const fields = FIELDS.flatMap((field) => ["-e", field]);
-  const others = ["dump", "dump --json", "convert --redact", "stats"];
-  const commands = {
-    tshark: ["tshark", "-r", bulk, ...tsharkOptions([11209, 11210]), "-T", "fields", ...fields],
-    "Node, doing nothing": [process.execPath, "-e", "0"],
-    report: ours("report", bulk),
-    "report, tenfold input": ours("report", tenfold),
-    ...Object.fromEntries(others.map((name) => [name, ours(name, bulk)])),
-  };
-  // Taking turns spreads the machine's moods over all of them.
-  const rounds = Array.from({ length: ROUNDS }, () => Object.values(commands).map(run));
-  const results = Object.keys(commands).map((name, index) => ({
-    name,
-    seconds: median(rounds.map((round) => round[index].seconds)),
-    mib: Math.max(...rounds.map((round) => round[index].mib)),
-  }));
-  const [tshark, node, report, reportTenfold, ...rest] = results;
-  const row = ({ name, seconds, mib }, copies) => [
-    name,
-    `${seconds.toFixed(2)} s`,
-    copies ? ((copies * tshark.seconds) / seconds).toFixed(1) : "",
-    `${mib.toFixed(0)} MiB`,
-  ];
-  printTable(`Reading the bulk capture (${(statSync(bulk).size / 1e6).toFixed(0)} MB); rounds: ${ROUNDS}`, [
-    ["", "median time", "times as fast as tshark", "peak memory"],
-    row(tshark, 0),
-    row(node, 0),
-    row(report, 1),
-    row(reportTenfold, 10),
-    ...rest.map((result) => row(result, 1)),
-    ...others.map((name) => row({ ...run(ours(name, tenfold)), name: `${name}, tenfold input, once` }, 10)),
-  ]);
-  console.log("  tshark is not run on the tenfold input: its time there is taken as ten times the one above.");
+  const tshark = (input) => ["tshark", "-r", input, ...tsharkOptions([11209, 11210]), "-T", "fields", ...fields];
+  for (const [title, input, peerRounds] of [
+    ["the bulk capture", bulk, ROUNDS],
+    // tshark takes minutes on this one.
+    ["the tenfold input", tenfold, 1],
+  ]) {
+    const commands = [["tshark", tshark(input)], ...OURS.map((name) => [name, ours(name, input)])];
+    const runs = commands.map(() => []);
+    // Taking turns spreads the machine's moods over all of them.
+    for (let round = 0; round < ROUNDS; round++)
+      for (const [index, [, command]] of commands.entries())
+        if (index > 0 || round < peerRounds) runs[index].push(run(command));
+    const seconds = runs.map((each) => median(each.map((result) => result.seconds)));
+    printTable(`Reading ${title} (${(statSync(input).size / 1e6).toFixed(0)} MB)`, [
+      ["", "runs", "median time", "times as fast as tshark", "peak memory"],
+      ...commands.map(([name], index) => [
+        name,
+        runs[index].length,
+        `${seconds[index].toFixed(2)} s`,
+        (seconds[0] / seconds[index]).toFixed(1),
+        `${Math.max(...runs[index].map(({ mib }) => mib)).toFixed(0)} MiB`,
+      ]),
+    ]);
+  }
+  console.log(`\nNode, doing nothing: ${timed([process.execPath, "-e", "0"]).seconds.toFixed(2)} s`);
 }

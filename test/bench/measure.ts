@@ -3,6 +3,9 @@ import { spawn, spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 
+// Node would read these certificates at each start, which takes some 50 ms.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 export const DCPSCOPE = [process.execPath, resolve("dist/bin/dcpscope.cjs")];
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
 
