@@ -118,3 +118,19 @@ export const NAT_COPY_MICROS = 1e6;
 export const MAX_REPLY_TURNS = 65_536;
 /** For each of a TCP connect and a TLS handshake. */
 export const CONNECT_TIMEOUT_MS = 10_000;
+
+/**
+ * What the HTML page shows. Each of its lists also has a budget of bytes, and the budgets add up to less than `bytes`,
+ * so that the page can be attached to a ticket.
+ */
+export const PAGE_LIMITS = {
+  bytes: 2e6,
+  findings: 200,
+  storyLines: 300,
+  consumers: 100,
+  moves: 100,
+  movesWithLanes: 8,
+  timelines: 200,
+  feeds: 16,
+  textLength: 2000,
+};

@@ -1,7 +1,9 @@
 // A table of the consumers, those with findings first: their vBuckets, their pace and their lag.
+
 import { HEALTH_STATES, type HealthState } from "../../src/analysis/evidence/health.ts";
 import type { Report } from "../../src/analysis/report.ts";
 import { sum } from "../../src/base/collections.ts";
+import { PAGE_LIMITS } from "../../src/base/limits.ts";
 import { counted, duration, ranges } from "../../src/base/words.ts";
 import { ledgerEntries } from "../text/ledger-text.ts";
 import { shownState } from "../text/shown-state.ts";
@@ -9,7 +11,7 @@ import type { Tone } from "./drawing.ts";
 import { type Content, html, leftOut, type Markup, type Section, within } from "./markup.ts";
 import type { PageFacts } from "./subject.ts";
 
-const BUDGET = { items: 100, bytes: 150_000 };
+const BUDGET = { items: PAGE_LIMITS.consumers, bytes: 150_000 };
 const NAMED = 4;
 const STATE_TONES: Partial<Record<HealthState, Tone>> = {
   refused: "red",

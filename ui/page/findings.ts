@@ -1,13 +1,15 @@
 // The findings in reading order, each consequence set in under its cause. Their `details` are never shown.
+
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Model } from "../../src/analysis/model/model.ts";
 import { reproduceCommand } from "../../src/analysis/reproduce.ts";
+import { PAGE_LIMITS } from "../../src/base/limits.ts";
 import { SEVERITY_TONES } from "./drawing.ts";
 import { type Content, html, leftOut, type Markup, type Section, within } from "./markup.ts";
 import { type Anchors, timeOfDay } from "./story.ts";
 import { clockTime, type PageFacts, sinceStart } from "./subject.ts";
 
-const BUDGET = { items: 200, bytes: 350_000 };
+const BUDGET = { items: PAGE_LIMITS.findings, bytes: 350_000 };
 const LINES_LINKED = 6;
 
 const entry = (name: string, content: Content): Content => content && html`<dt>${name}</dt><dd>${content}</dd>`;

@@ -1,9 +1,7 @@
 // HTML in which whatever is put in stays text, and lists that keep to a size.
+import { PAGE_LIMITS } from "../../src/base/limits.ts";
 import { printable } from "../../src/base/printable.ts";
 import { counted } from "../../src/base/words.ts";
-
-/** With the budgets of the lists, this bounds the page. */
-const LONGEST_TEXT = 2000;
 
 export class Markup {
   constructor(readonly source: string) {}
@@ -16,7 +14,8 @@ function sourceOf(content: Content): string {
   if (Array.isArray(content)) return content.map(sourceOf).join("");
   if (content === false || content === null || content === undefined) return "";
   const text = printable(String(content));
-  const cut = text.length > LONGEST_TEXT ? `${printable(text.slice(0, LONGEST_TEXT))}… (cut short)` : text;
+  const { textLength } = PAGE_LIMITS;
+  const cut = text.length > textLength ? `${printable(text.slice(0, textLength))}… (cut short)` : text;
   return cut.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 

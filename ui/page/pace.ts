@@ -1,14 +1,16 @@
 // Who held each feed back over time, and how old its changes were.
+
 import { paceOf, remedyFor } from "../../src/analysis/evidence/pace.ts";
 import type { Connection } from "../../src/analysis/model/connection.ts";
 import { SPENDERS, type Spender } from "../../src/analysis/model/pace.ts";
+import { PAGE_LIMITS } from "../../src/base/limits.ts";
 import { duration } from "../../src/base/words.ts";
 import { type PaceChart, paceChart } from "../models/pace.ts";
 import { bar, cssPercent, drawnRow, legend, type Paint, positionOf, swatch, timeAxis } from "./drawing.ts";
 import { html, leftOut, type Markup, type Section, within } from "./markup.ts";
 import type { PageFacts } from "./subject.ts";
 
-const BUDGET = { items: 16, bytes: 250_000 };
+const BUDGET = { items: PAGE_LIMITS.feeds, bytes: 250_000 };
 const CELLS = 100;
 const PAINTS: Record<Spender, Paint> = {
   consumer: ["rising", "orange"],

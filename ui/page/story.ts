@@ -1,5 +1,7 @@
 // What happened, for each consumer and node. Each line has an anchor, to which its findings link.
+
 import { groupBy } from "../../src/base/collections.ts";
+import { PAGE_LIMITS } from "../../src/base/limits.ts";
 import { isoTime } from "../../src/base/words.ts";
 import { faultOfLine, type LinkedLine } from "../models/story.ts";
 import { threadTitle } from "../text/story-text.ts";
@@ -7,7 +9,7 @@ import { SEVERITY_TONES } from "./drawing.ts";
 import { html, leftOut, type Markup, within } from "./markup.ts";
 import type { PageFacts } from "./subject.ts";
 
-const BUDGET = { items: 300, bytes: 200_000 };
+const BUDGET = { items: PAGE_LIMITS.storyLines, bytes: 200_000 };
 
 /** The lines that the page has room for, each with its anchor. */
 export type Anchors = Map<LinkedLine, string>;

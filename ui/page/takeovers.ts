@@ -1,13 +1,15 @@
 // A rebalance: its moves side by side in time, and the lanes of those most worth a look.
+
 import type { Outcome, Phase, PhaseName } from "../../src/analysis/model/takeover.ts";
+import { PAGE_LIMITS } from "../../src/base/limits.ts";
 import { counted, duration } from "../../src/base/words.ts";
 import { type Move, progressText, type Rebalance, slowMoveText, took } from "../models/rebalance.ts";
 import { bar, drawnRow, legend, type Paint, swatch, type Tone, timeAxis } from "./drawing.ts";
 import { html, leftOut, type Markup, type Section, within } from "./markup.ts";
 import { clockTime, type PageFacts } from "./subject.ts";
 
-const ROWS = { items: 100, bytes: 120_000 };
-const LANES = { items: 8, bytes: 100_000 };
+const ROWS = { items: PAGE_LIMITS.moves, bytes: 120_000 };
+const LANES = { items: PAGE_LIMITS.movesWithLanes, bytes: 100_000 };
 const PHASES: Record<PhaseName, Paint> = {
   "catch-up": ["rising", "blue"],
   pending: ["dotted", "orange"],

@@ -1,6 +1,8 @@
 // Each vBucket's streams over time, trouble first. Many that fared alike are drawn over each other as one row.
+
 import { distinctSubscriptions } from "../../src/analysis/evidence/health.ts";
 import { groupBy, sum } from "../../src/base/collections.ts";
+import { PAGE_LIMITS } from "../../src/base/limits.ts";
 import { counted, duration, vbucketList } from "../../src/base/words.ts";
 import type { Stretch } from "../models/hold-ups.ts";
 import { inOrder, type Ranked, rank } from "../models/stream-order.ts";
@@ -22,7 +24,7 @@ import {
 import { html, leftOut, type Markup, type Section, within } from "./markup.ts";
 import type { PageFacts } from "./subject.ts";
 
-const BUDGET = { items: 200, bytes: 700_000 };
+const BUDGET = { items: PAGE_LIMITS.timelines, bytes: 700_000 };
 /** More rows than this with one state and one finding are folded. */
 const MOST_ALIKE = 8;
 /** A row is drawn in this many cells, which bounds its size. */

@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { Dialogue } from "../../../scripts/drivers/dialogue.ts";
 import { Analysis } from "../../../src/analysis/analysis.ts";
 import { buildReport } from "../../../src/analysis/report.ts";
+import { PAGE_LIMITS } from "../../../src/base/limits.ts";
 import { Discretion } from "../../../ui/page/discretion.ts";
 import { drawPage } from "../../../ui/page/page.ts";
 import { capture, eventsOf, framesOf, PASSWORDS, scratch } from "../../helpers/captures.ts";
@@ -79,7 +80,7 @@ describe("what it says", () => {
       feed.request().marker(0, 9).item("mutation", 5).item("mutation", 4);
     }
     const page = drawn(first.events);
-    expect(Buffer.byteLength(page)).toBeLessThan(2e6);
+    expect(Buffer.byteLength(page)).toBeLessThan(PAGE_LIMITS.bytes);
     for (const what of ["findings", "consumers", "timelines", "feeds"])
       expect(page).toMatch(new RegExp(`Left out: [\\d,]+ more ${what}`));
   });
