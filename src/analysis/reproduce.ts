@@ -1,5 +1,5 @@
 // The command line that brings a finding back for the reader's own client.
-import { printable } from "../base/printable.ts";
+import { printable, shellWord } from "../base/printable.ts";
 import { CHECKS } from "./checks/index.ts";
 import { firstBucket, isPlayed } from "./evidence/reenactable.ts";
 import type { Finding } from "./finding-log.ts";
@@ -9,8 +9,6 @@ const DATA_PORT = 11210;
 
 /** Tells trouble from a limit of the view, for a re-enactment that names what it leaves out. */
 export const KIND_OF_CODE = new Map(CHECKS.map(({ code, kind }) => [code, kind]));
-
-const quoted = (word: string): string => (/^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
 
 /** Null unless its trouble is played, and the traffic is in files that can be read again. */
 export function reproduceCommand(finding: Finding, model: Model): string | null {
@@ -22,9 +20,9 @@ export function reproduceCommand(finding: Finding, model: Model): string | null 
   if ([...files, ...other, keylog ?? ""].some((word) => printable(word) !== word)) return null;
   return [
     "dcpscope replay",
-    ...files.map((file) => quoted(file.startsWith("-") ? `./${file}` : file)),
-    ...other.map((name) => `--bucket ${quoted(name)}`),
-    ...(keylog ? [`--keylog ${quoted(keylog)}`] : []),
+    ...files.map((file) => shellWord(file.startsWith("-") ? `./${file}` : file)),
+    ...other.map((name) => `--bucket ${shellWord(name)}`),
+    ...(keylog ? [`--keylog ${shellWord(keylog)}`] : []),
     ...(dialect ? [`--dialect ${dialect}`] : []),
     ...(collections === undefined ? [] : [`--collections ${collections ? "on" : "off"}`]),
     `--listen ${DATA_PORT} --reenact`,

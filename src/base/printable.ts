@@ -14,3 +14,7 @@ export const printable = (text: string): string => text.replace(UNSAFE, escaped)
 
 export const printableJson = (json: string): string =>
   json.replace(UNSAFE_IN_JSON, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`);
+
+/** One word of a command that a user may paste. A shell leaves a placeholder such as `{port}` alone. */
+export const shellWord = (word: string): string =>
+  /^(?:[\w@%+=:,./-]|\{[a-z]+\})+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;

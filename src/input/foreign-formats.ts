@@ -1,5 +1,6 @@
 // What a file is, when it is nothing that we read, and how to make it readable.
 import { isMagic } from "../../dissectors/frame.ts";
+import { shellWord } from "../base/printable.ts";
 import { isZipHead } from "./bundle/paths.ts";
 import { linesOf } from "./lines/splitter.ts";
 import { isLog, isServerLog, NOT_OUR_LOG } from "./paste/other-logs.ts";
@@ -31,14 +32,12 @@ const CAPTURE_FORMATS: [name: string, ...magics: string[]][] = [
 /** These name a link type for each packet, which editcap cannot carry over. */
 const MIXED_LINKS = ["K12 text", "HP-UX nettl"];
 
-const forShell = (path: string): string => (/^[\w./:@+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`);
-
 /** Null unless it is a capture in a format that Wireshark can convert. */
 export function describeOtherCapture(head: Buffer, path: string): string | null {
   const opening = head.toString("latin1", 0, 32);
   const [name] = CAPTURE_FORMATS.find(([, ...magics]) => magics.some((magic) => opening.startsWith(magic))) ?? [];
   if (!name) return null;
-  const [from, to] = path === "-" ? ["FILE", "FILE.pcapng"] : [forShell(path), forShell(`${path}.pcapng`)];
+  const [from, to] = path === "-" ? ["FILE", "FILE.pcapng"] : [shellWord(path), shellWord(`${path}.pcapng`)];
   return `it is a capture in ${name} format; convert it with: editcap -F pcapng ${MIXED_LINKS.includes(name) ? "-T ether " : ""}${from} ${to}`;
 }
 

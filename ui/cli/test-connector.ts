@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { causeOf, UserError } from "../../src/base/errors.ts";
+import { shellWord } from "../../src/base/printable.ts";
 import { filesAt } from "../../src/input/folders.ts";
 import { refuseInputsAsOutputs } from "../../src/recording/paths.ts";
 import { loadSession } from "../../src/replay/recorded-session.ts";
@@ -31,9 +32,6 @@ interface TestFlags {
 const DEFAULT_SEED = 1;
 /** Clients back off for up to about 10 s, and a loaded machine is slow. */
 const DEFAULT_TIMEOUT_MS = 20_000;
-
-const quoted = (word: string): string =>
-  /^(?:[\w@%+=:,./-]|\{[a-z]+\})+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 
 function writeJunit(path: string, text: string, flag: "w" | "a"): void {
   try {
@@ -93,7 +91,7 @@ export async function testConnector(words: string[], flags: TestFlags): Promise<
       const [scenario, choice] = next;
       const { name, steps } = scenario;
       const folder = join(root, name);
-      const repeat = ["dcpscope", "test", ...choice, ...patience, "--", ...words].map(quoted).join(" ");
+      const repeat = ["dcpscope", "test", ...choice, ...patience, "--", ...words].map(shellWord).join(" ");
       const skipped = outcomes[0]?.streamed === false;
       const onStep = (number: number, text: string): void =>
         progress(`[${outcomes.length + 1}/${count}] ${name}, step ${number} of ${steps.length}: ${text}`);
