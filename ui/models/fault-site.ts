@@ -12,7 +12,7 @@ import type { Move } from "./rebalance.ts";
 /** These leave no mark on a stream's timeline. */
 const OF_FLOW: FindingCode[] = ["flow-control-overrun", "flow-control-overack", "falling-behind", "packet-loss"];
 
-export interface FaultSite {
+interface FaultSite {
   best: "streams" | "takeovers" | "flow" | "findings";
   subscription?: Subscription;
   takeover?: Takeover;

@@ -54,7 +54,6 @@ export function waitsOf(situation: Situation, subscription: Subscription): WaitS
 export interface LoopStretch extends Stretch {
   /** Null for requests that were rolled back or refused again and again. */
   loop: Loop | null;
-  rounds: number;
 }
 
 const loopsBySubscription = oncePerSituation((situation) => {
@@ -66,7 +65,7 @@ const loopsBySubscription = oncePerSituation((situation) => {
     return [...own].map(([subscription, streams]) => {
       const last = streams.at(-1);
       const to = last?.endTime ?? last?.connection.until(situation.now) ?? 0;
-      return { subscription, loop, rounds: streams.length, from: streams[0]?.startTime ?? to, to };
+      return { subscription, loop, from: streams[0]?.startTime ?? to, to };
     });
   });
   return groupBy(stretches, ({ subscription }) => subscription);
@@ -81,7 +80,7 @@ function repeatedDenials({ marks, streams }: Subscription): LoopStretch[] {
   });
   return [...alike.values()]
     .filter(({ length }) => length >= LOOP_REPEATS)
-    .map((run) => ({ loop: null, rounds: run.length, from: run[0]?.time ?? 0, to: run.at(-1)?.time ?? 0 }));
+    .map((run) => ({ loop: null, from: run[0]?.time ?? 0, to: run.at(-1)?.time ?? 0 }));
 }
 
 export const loopsOf = (situation: Situation, subscription: Subscription): LoopStretch[] => [

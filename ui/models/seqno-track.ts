@@ -26,7 +26,7 @@ export interface SeqnoPoint {
 }
 
 /** Back to front. Whatever overlaps the scale is given whole, for the drawer to clip. */
-export interface SeqnoTrack {
+interface SeqnoTrack {
   /** What each stream covered. It is all that is known of snapshots that have no range. */
   streams: (SeqnoRange & { outOfOrder: boolean })[];
   /** What the node is known to have, and the consumer has not been sent. */

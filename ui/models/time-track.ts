@@ -7,7 +7,7 @@ import { type LoopStretch, loopsOf, type Stretch, type WaitStretch, waitsOf } fr
 import { currentRun, pastRuns, type SnapshotRun } from "./snapshot-runs.ts";
 
 /** `steps` is how many places can be told apart: cells, or pixels. */
-export interface TimeScale extends Stretch {
+interface TimeScale extends Stretch {
   steps: number;
 }
 

@@ -9,7 +9,7 @@ export interface Range {
 }
 
 /** Each has a texture of its own, so that none is told from another by colour alone. */
-export type Look = "solid" | "rising" | "falling" | "crossed" | "dotted" | "line" | "hollow";
+type Look = "solid" | "rising" | "falling" | "crossed" | "dotted" | "line" | "hollow";
 export type Tone = "red" | "orange" | "green" | "blue" | "purple" | "grey";
 
 export const SEVERITY_TONES: Record<Severity, Tone> = { error: "red", warning: "orange", note: "blue" };
@@ -47,9 +47,9 @@ export function bar(axis: Range, { start, end }: Range, [look, tone]: Paint): Ma
   return html`<rect class="${tone}" x="${cssPercent(left)}" width="${cssPercent(width)}" y="${y}" height="${height}" fill="${fill}"/>`;
 }
 
-export function letters(place: number, text: Content, tone: Tone): Markup {
+export function letters(place: number, text: Content): Markup {
   const anchor = place > 90 ? "end" : place < 10 ? "start" : "middle";
-  return html`<text class="${tone}" x="${cssPercent(place)}" y="15" text-anchor="${anchor}">${text}</text>`;
+  return html`<text class="grey" x="${cssPercent(place)}" y="15" text-anchor="${anchor}">${text}</text>`;
 }
 
 /** `words` say what the drawing shows, for those who cannot see it. */
@@ -67,7 +67,7 @@ export function timeAxis(axis: Range, origin: number, label = "since the start")
     const place = positionOf(axis, origin + since);
     const text =
       step > 500e6 || (origin === axis.start && step < 1e5) ? duration(since) : `${(since / 1e6).toFixed(decimals)} s`;
-    return html`<rect class="grey" x="${cssPercent(place)}" width="0.5" y="18" height="4"/>${letters(place, text, "grey")}`;
+    return html`<rect class="grey" x="${cssPercent(place)}" width="0.5" y="18" height="4"/>${letters(place, text)}`;
   });
   return html`<div class="row axis" aria-hidden="true"><div>${label}</div><svg class="strip">${ticks}</svg></div>`;
 }

@@ -23,7 +23,7 @@ function sourceOf(content: Content): string {
 export const html = (parts: TemplateStringsArray, ...contents: Content[]): Markup =>
   new Markup(parts.map((part, index) => part.replace(/\n\s*/g, "\n") + sourceOf(contents[index])).join(""));
 
-export interface Budget {
+interface Budget {
   items: number;
   bytes: number;
 }

@@ -85,7 +85,6 @@ function signs(view: Range, events: { kind: Sign; time: number }[]): Markup[] {
     letters(
       place,
       [...kinds].map((kind) => html`<tspan class="${SIGNS[kind][1]}">${SIGNS[kind][0]}</tspan>`),
-      "grey",
     ),
   );
 }

@@ -17,7 +17,7 @@ const WIDEST_NAME = 26;
 
 export function paceText(
   { limited_by: holder, shares, advice, change_age_ms: age, backfill, items_per_second: rate }: Pace,
-  itemsKnown = true,
+  itemsKnown: boolean,
 ): string {
   const left = backfill?.left_ms ? `, about ${ms(backfill.left_ms)} to go` : "";
   return [

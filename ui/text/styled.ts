@@ -80,7 +80,7 @@ export function wrap(text: string, width: number): string[] {
 }
 
 /** Aligns cells in columns; the last column is left ragged. Columns listed in `right` align right. */
-export function table(rows: Line[], right: number[] = [], indent = ""): Line[] {
+export function table(rows: Line[], right: number[], indent: string): Line[] {
   const cells = rows.map((row) => row.map(spanOf).map((span) => ({ ...span, text: printable(span.text) })));
   const widths = (cells[0] ?? []).map((_, column) =>
     cells.reduce((width, row) => Math.max(width, row[column]?.text.length ?? 0), 0),

@@ -113,7 +113,7 @@ function noteTakeover(journal: Journal, takeover: Takeover, now: number): void {
       numbers: {
         length,
         total: first && last && last.end - first.start,
-        items: showsItems && takeover.mainLeg?.stream.historyKnown ? takeover.mainLeg?.stream.items : null,
+        items: showsItems && takeover.mainLeg?.stream.historyKnown ? takeover.mainLeg.stream.items : null,
       },
     },
   );

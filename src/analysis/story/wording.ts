@@ -34,7 +34,6 @@ class Figures {
 
   has = (name: Measure): boolean => this.entry.numbers.has(name);
   total = (name: Measure): number => this.entry.numbers.get(name)?.total ?? 0;
-  least = (name: Measure): number => Number(this.entry.numbers.get(name)?.least ?? 0);
   greatest = (name: Measure): number => Number(this.entry.numbers.get(name)?.greatest ?? 0);
   number = (name: Measure): string => this.range(name, String, "-");
   time = (name: Measure): string => this.range(name, (micros) => duration(Number(micros)), " to ");
@@ -145,13 +144,13 @@ function polled({ name, stuck }: FactOf<"poll">, of: Figures): string {
     const same = of.total(`first ${field}`) === of.total(`last ${field}`);
     return same ? `${field} ${last}` : `${field} from ${first} to ${last}`;
   });
-  const still = of.least("length") >= LONG_PAUSE;
+  const still = Number(of.entry.numbers.get("length")?.least ?? 0);
   return words(
     `read ${name}${of.on("for")}`,
     of.greatest("total") > 1 && ` ${of.size("total")} times`,
     `: ${values.join(", ")}`,
     stuck && `; ${stuck} stood still for the last ${of.time("length")} while the other rose`,
-    !stuck && still && `; nothing moved in the last ${duration(of.least("length"))}`,
+    !stuck && still >= LONG_PAUSE && `; nothing moved in the last ${duration(still)}`,
   );
 }
 
