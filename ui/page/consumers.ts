@@ -6,7 +6,7 @@ import { sum } from "../../src/base/collections.ts";
 import { PAGE_LIMITS } from "../../src/base/limits.ts";
 import { counted, duration, ranges } from "../../src/base/words.ts";
 import { ledgerEntries } from "../text/ledger-text.ts";
-import { shownState } from "../text/shown-state.ts";
+import { isCutOff, shownState } from "../text/shown-state.ts";
 import type { Tone } from "./drawing.ts";
 import { type Content, html, leftOut, type Markup, type Section, within } from "./markup.ts";
 import type { PageFacts } from "./subject.ts";
@@ -52,7 +52,8 @@ function consumerRow(
   const feeds = own.filter(({ producer, other_leg: otherLeg }) => producer !== "client" || otherLeg === null);
   const paces = feeds.flatMap(({ pace }) => pace ?? []);
   const holders = [...new Set(paces.flatMap((pace) => pace.limited_by ?? []))];
-  const ages = paces.flatMap((pace) => pace.change_age_ms?.max ?? []);
+  const agesMislead = holders.length === 0 && isCutOff(report, vbuckets);
+  const ages = agesMislead ? [] : paces.flatMap((pace) => pace.change_age_ms?.max ?? []);
   const lags = vbuckets.flatMap(({ lag }) => (lag === null ? [] : BigInt(lag)));
   const pace = [
     holders.length > 0 && html`<b class="orange">set by the ${holders.join(" and the ")}</b>`,

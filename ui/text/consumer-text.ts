@@ -5,7 +5,7 @@ import { sum } from "../../src/base/collections.ts";
 import { counted, grouped, ranges } from "../../src/base/words.ts";
 import { ledgerEntries } from "./ledger-text.ts";
 import { more, ms, percent, type ReportStyle } from "./report-style.ts";
-import { shownState } from "./shown-state.ts";
+import { isCutOff, lostPath, shownState } from "./shown-state.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, paint, type Span, table, tinted, wrap } from "./styled.ts";
 
 type Connection = Report["connections"][number];
@@ -85,7 +85,7 @@ function stateCells({ vbuckets }: Consumer, report: Report): Span[] {
   });
 }
 
-function lagCells({ vbuckets, feeds }: Consumer): Span[] {
+function lagCells(vbuckets: Consumer["vbuckets"], feeds: Connection[]): Span[] {
   const seqnos = Number(vbuckets.reduce((total, { lag }) => total + BigInt(lag ?? 0), 0n));
   // Changes that a producer has not sent have no age, and those that it did send would flatter it.
   const ages = feeds.flatMap(({ pace }) => (pace?.limited_by === "producer" ? [] : (pace?.change_age_ms ?? [])));
@@ -100,20 +100,27 @@ function lagCells({ vbuckets, feeds }: Consumer): Span[] {
   ];
 }
 
-function rowsOf(consumer: Consumer, report: Report): Line[] {
-  const { title, connections, slowest } = consumer;
-  const holder = slowest?.limited_by;
+function holderCells({ slowest, feeds, vbuckets }: Consumer, report: Report): Line {
+  if (!slowest) return [];
+  if (slowest.limited_by) return [tinted(`${slowest.limited_by} ${percent(heldShare(slowest))}`, "orange")];
+  if (feeds.some(({ id }) => lostPath(report, id))) return [tinted("network", "orange")];
+  if (isCutOff(report, vbuckets)) return [];
   // Without the handshake, a frozen producer can pass for an idle one. One direction alone shows still less.
   const partial = ({ joined_midway: late, bytes }: Connection): boolean => late || !bytes.client || !bytes.server;
-  const unheld = consumer.feeds.some(partial) ? "none seen" : "nobody";
+  return [feeds.some(partial) ? "none seen" : "nobody"];
+}
+
+function rowsOf(consumer: Consumer, report: Report): Line[] {
+  const { title, connections, slowest, feeds, vbuckets } = consumer;
+  const agesMislead = !slowest?.limited_by && isCutOff(report, vbuckets);
   const listed = ranges(connections);
   const columns: Line[] = [
     wrap(title, WIDEST_NAME).map((part) => bold(part)),
     [listed.length <= 10 ? listed : `${grouped(connections.length)} in all`],
     [...stateCells(consumer, report), ...consumer.entries.map(({ brief, colour }) => tinted(brief, colour))],
-    slowest && showsItems(consumer.feeds) ? [rateText(rateOf(consumer, report))] : [],
-    holder ? [tinted(`${holder} ${percent(heldShare(slowest))}`, "orange")] : slowest ? [unheld] : [],
-    lagCells(consumer),
+    slowest && showsItems(feeds) ? [rateText(rateOf(consumer, report))] : [],
+    holderCells(consumer, report),
+    lagCells(vbuckets, agesMislead ? [] : feeds),
   ];
   const height = Math.max(...columns.map(({ length }) => length));
   return Array.from({ length: height }, (_, row) => columns.map((cells) => cells[row] ?? (row === 0 ? dim("-") : "")));

@@ -52,3 +52,11 @@ test("--verbose adds what was negotiated", async () => {
 test("a line never breaks between a number and its unit", () => {
   expect(wrap("it sent 21.4 MiB on vBucket 7", 13)).toEqual(["it sent", "21.4 MiB on", "vBucket 7"]);
 });
+
+test.each([
+  ["firewall-forgets-late.pcap", /unknown 14 +[\d.]+ +network +-$/m],
+  ["node-stays-down.pcap", /disconnected 1, 2 +[\d.]+ +- +-$/m],
+  ["firewall-resets.pcap", /disconnected 14, 15 +[\d.]+ +- +-$/m],
+])("the row of the consumer that is cut off in %s does not look well", async (file, row) => {
+  expect(await printed(file, { width: 100 })).toMatch(row);
+});
