@@ -29,14 +29,20 @@ function trafficOf(connection: Connection): string {
   ]);
 }
 
-function endOf({ closed_by: closer, closed_with: how, stopped_by_manager: stopped, producer }: Connection): string {
+function endOf(connection: Connection, forged: boolean): string {
+  const { closed_by: closer, closed_with: how, stopped_by_manager: stopped, producer } = connection;
+  if (forged) return `reset by a device on the path (RST with the ${closer}'s address)`;
   if (how) return `closed by the ${closer} (${how.toUpperCase()})`;
   return stopped
     ? "stopped by the cluster manager"
     : `the socket to the ${closer === producer ? "source" : "destination"} closed`;
 }
 
-function topicsOf(connection: Connection, start: string | null): [topic: string, text: string | null | undefined][] {
+function topicsOf(
+  connection: Connection,
+  start: string | null,
+  forged: boolean,
+): [topic: string, text: string | null | undefined][] {
   const { client, server, producer, other_leg: otherLeg, opened, closed, pace } = connection;
   const leg = otherLeg && `the ${producer === "client" ? "consumer" : "producer"} leg; the other is ${otherLeg}`;
   return [
@@ -45,7 +51,7 @@ function topicsOf(connection: Connection, start: string | null): [topic: string,
       "time",
       listed([
         `${connection.joined_midway ? "first seen" : "opened"} at ${clockText(opened, start)}`,
-        closed && `${endOf(connection)} at ${clockText(closed, start)}`,
+        closed && `${endOf(connection, forged)} at ${clockText(closed, start)}`,
       ]),
     ],
     ["agent", connection.agent],
@@ -85,9 +91,10 @@ function detailLines(report: Report, connections: Connection[], width: number): 
   const streams = groupBy(report.streams, ({ connection }) => connection);
   const shown = report.vbuckets.map((health) => ({ ...health, state: shownState(report, health) }));
   const healths = groupBy(shown, ({ connection }) => connection);
+  const forged = new Set(report.findings.flatMap((each) => (each.code === "reset-in-between" ? each.connections : [])));
   return connections.flatMap((connection): Line[] => [
     [bold(`${String(connection.id).padStart(3)}  `), connection.name ?? "(its name is not in view)"],
-    ...topicsOf(connection, report.start).flatMap(([topic, text]) =>
+    ...topicsOf(connection, report.start, forged.has(connection.id)).flatMap(([topic, text]) =>
       (text ? wrap(text, width - INDENT.length - TOPIC_WIDTH) : []).map((line, index) => [
         dim(INDENT + (index === 0 ? topic : "").padEnd(TOPIC_WIDTH)),
         line,

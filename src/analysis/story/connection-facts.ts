@@ -182,7 +182,13 @@ export function noteClose(journal: Journal, connection: Connection): void {
   const socketOwner = how === "stopped" || (from === "client" && connection.isReplication && how !== "logged");
   const by = how === "unseen" || how === "removed" ? null : socketOwner ? "cluster manager" : connection.party(from);
   journal.note(
-    { kind: "close", by, how, quiet: magnitudeOf(beforeClose.quiet), streaming },
+    {
+      kind: "close",
+      by,
+      how: connection.forgedReset ? "forged" : how,
+      quiet: magnitudeOf(beforeClose.quiet),
+      streaming,
+    },
     {
       time,
       frames,

@@ -182,8 +182,10 @@ function closed({ by, how, quiet, streaming }: FactOf<"close">, of: Figures): st
   if (how === "stopped") return "the cluster manager stopped the replication";
   if (how === "logged") return `the socket to the ${by} closed`;
   return words(
-    // A device in between can close in either end's name.
-    `the connection was closed from the ${by}'s side (${how.toUpperCase()})`,
+    how === "forged"
+      ? `a device on the path reset the connection (RST with the ${by}'s address)`
+      : // Such a device is not always detected, so this names the side and not the sender.
+        `the connection was closed from the ${by}'s side (${how.toUpperCase()})`,
     quiet > 0 ? ` after ${of.time("length")} of quiet` : of.labels && ` just after ${of.alternatives}`,
     streaming && `, with ${of.size("streams")} ${of.greatest("streams") === 1 ? "stream" : "streams"} open`,
     of.entry.echoes > 0 && "; the other leg followed",

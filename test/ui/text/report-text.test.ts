@@ -60,3 +60,9 @@ test.each([
 ])("the row of the consumer that is cut off in %s does not look well", async (file, row) => {
   expect(await printed(file, { width: 100 })).toMatch(row);
 });
+
+test("a forged reset is not blamed on the end whose address it has", async () => {
+  const text = await printed("firewall-resets.pcap", { width: 200, verbose: true });
+  expect(text).toMatch(/! [\d:.]+ {2}a device on the path reset the connection \(RST with the client's address\)/);
+  expect(text).not.toMatch(/client's side|closed by the client/);
+});
