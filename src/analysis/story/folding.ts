@@ -22,6 +22,7 @@ export interface Passage {
   parts: JournalEntry[];
   connections: Set<Connection>;
   onConsumerLeg: boolean;
+  only: Excerpt["only"];
 }
 
 /** `none` keeps each wave apart, and `full` folds all the waves of a fact. */
@@ -46,7 +47,7 @@ function passageOf(run: Excerpt[]): Passage[] {
   const parts = run.map(({ entry }) => entry);
   const entry = parts.reduce((whole, part) => whole.absorb(part), new JournalEntry(first.entry.fact, first.entry.key));
   const connections = new Set(run.flatMap((excerpt) => excerpt.connections));
-  return [{ entry, parts, connections, onConsumerLeg: first.onConsumerLeg === true }];
+  return [{ entry, parts, connections, onConsumerLeg: first.onConsumerLeg === true, only: first.only }];
 }
 
 /** At one moment, a connection comes before what it does, and a wait after what began it. */
@@ -78,22 +79,43 @@ function listed(names: (string | null)[]): string | null {
   );
 }
 
-/** Takes each fact that several threads share out of them, and tells it once. What only one of them has stays there. */
+const PARTIES = ["consumer", "client", "node"] as const;
+
+/** Names what sets some threads apart from all of them. It is empty if nothing does. */
+function namesOfSome(some: Thread[], counts: number[]): string {
+  const [consumer, client, node] = PARTIES.map((party, index) => {
+    const names = new Set(some.map((thread) => thread[party]));
+    return !names.has(null) && names.size < (counts[index] ?? 0) ? listed([...names]) : null;
+  });
+  return [consumer, client && !consumer && `on ${client}`, node && `with node ${node}`].filter(Boolean).join(" ");
+}
+
+/**
+ * Takes each fact that several threads share out of them, and tells it once: in one thread for the replications, and
+ * one for the other clients. What only one thread has stays there.
+ */
 export function withCommonFactsShared(threads: Thread[]): Thread[] {
   const all = threads.flatMap((thread) => thread.excerpts.map((excerpt) => ({ thread, excerpt })));
   const isReplication = ({ connections }: Excerpt): boolean => connections.some((each) => each.isReplication);
   const byFact = groupBy(all, ({ excerpt }) => `${isReplication(excerpt)}/${keyOf(excerpt, "full")}`);
-  const indexes = new Map(threads.map((thread, index) => [thread, index]));
-  const byOwners = groupBy(byFact.values(), (alike) =>
-    [...new Set(alike.map(({ thread }) => indexes.get(thread)))].join(),
+  const facts = [...byFact.values()].map((alike) => ({
+    owners: [...new Set(alike.map(({ thread }) => thread))],
+    excerpts: alike.map(({ excerpt }) => excerpt),
+  }));
+  const byThread = groupBy(facts, ({ owners, excerpts }) =>
+    owners.length === 1 ? owners[0] : excerpts.some(isReplication),
   );
-  return [...byOwners.values()].map((facts) => {
-    const shared = facts.flat();
+  return [...byThread.values()].map((own) => {
+    const members = own.flatMap(({ owners }) => owners);
+    const counts = PARTIES.map((party) => new Set(members.map((thread) => thread[party])).size);
     return {
-      consumer: listed(shared.map(({ thread }) => thread.consumer)),
-      client: listed(shared.map(({ thread }) => thread.client)),
-      node: listed(shared.map(({ thread }) => thread.node)),
-      excerpts: shared.map(({ excerpt }) => excerpt),
+      consumer: listed(members.map(({ consumer }) => consumer)),
+      client: listed(members.map(({ client }) => client)),
+      node: listed(members.map(({ node }) => node)),
+      excerpts: own.flatMap(({ owners, excerpts }) => {
+        const only = namesOfSome(owners, counts);
+        return excerpts.map((excerpt) => ({ ...excerpt, only }));
+      }),
     };
   });
 }

@@ -46,13 +46,14 @@ function* linesOf(thread: Thread, index: number, folding: Folding): Iterable<Sto
   let opening: Passage | undefined;
   let arrival: Passage | undefined;
   for (const [at, passage] of passages.entries()) {
-    const { entry, parts, onConsumerLeg } = passage;
+    const { entry, parts, onConsumerLeg, only } = passage;
     const next = passages[at + 1];
     const joinsNext =
       entry.fact.kind === "arrival" &&
       next !== undefined &&
       JOINS_ARRIVAL.includes(next.entry.fact.kind) &&
       [...next.connections].every((connection) => passage.connections.has(connection)) &&
+      next.only === passage.only &&
       next.entry.time - entry.time < NEXT_STEP &&
       (roundsOf(entry) === 1 ? roundsOf(next.entry) === 1 : continuesRounds(next, passage));
     if (joinsNext) {
@@ -75,7 +76,7 @@ function* linesOf(thread: Thread, index: number, folding: Folding): Iterable<Sto
       vbuckets: entry.vbuckets,
       count: entry.count,
       frames: arrival ? [...frames.slice(0, 1), ...entry.frames] : frames,
-      text: `${arrival ? `${wordsFor(arrival.entry)}, and ` : ""}${onConsumerLeg ? "on the consumer leg, " : ""}${wordsFor(entry)}${step ? `, ${rounds}` : repeatsOf(entry)}`,
+      text: `${arrival ? `${wordsFor(arrival.entry)}, and ` : ""}${onConsumerLeg ? "on the consumer leg, " : ""}${wordsFor(entry)}${step ? `, ${rounds}` : repeatsOf(entry)}${only ? ` [only ${only}]` : ""}`,
       entry,
       parts,
     };

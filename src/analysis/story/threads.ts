@@ -16,6 +16,8 @@ export interface Excerpt {
   connections: Connection[];
   /** It is of a replication's consumer leg, and the producer leg shows something else. */
   onConsumerLeg?: boolean;
+  /** In a thread of several consumers or nodes, those that it is true of, unless that is all of them. */
+  only?: string;
 }
 
 export interface Thread {

@@ -130,6 +130,21 @@ describe("folding", () => {
     ]);
   });
 
+  test("what several consumers share is one thread, and a line that is true of only some names them", () => {
+    let client = null;
+    for (const index of upTo(20)) {
+      client = feed(new Dialogue({ beside: client }).open({ name: `feed-${"abcdefghijklmnopqrst"[index]}` }), index, 1);
+      if (index < 2) client.ask("seqno_persistence", {}, {}, 0x86);
+      if (index === 2 || index === 3) client.hangUp();
+    }
+    const { story } = client.report();
+    expect(new Set(story.map(({ thread }) => thread)).size).toBe(1);
+    expect(story.flatMap(({ text }) => /\[.*\]$/.exec(text) ?? [])).toEqual([
+      "[only feed-a, feed-b]",
+      "[only feed-c, feed-d]",
+    ]);
+  });
+
   test("the two legs of a replication are told once", async () => {
     const { story, streams } = await analyse(capture("takeover-stuck"));
     const asked = story.filter(({ text }) => /asked for/.test(text));
