@@ -11,7 +11,7 @@ import type { Wait } from "./model/wait.ts";
 type Listener<Name extends keyof Subjects> = [listen: NonNullable<Listeners[Name]>, context: CheckContext];
 
 const REPORT_IT =
-  "The sender, or something in between, breaks the protocol. Show that frame to whoever maintains it; convert --redact makes a recording fit to send.";
+  "The sender, or something on the network path, breaks the protocol. Show that frame to its maintainers. Use convert --redact to make a recording that you can share.";
 
 const OF_THE_VIEW = new Set(CHECKS.filter(({ kind }) => kind === "view").map(({ code }) => code));
 

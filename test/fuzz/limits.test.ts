@@ -99,7 +99,7 @@ test.each([
         segment(0, encodeFrame("kv_noop")),
         ...Array.from({ length: 150_000 }, (_, index) => segment(48 * (150_000 - index), encodeFrame("kv_noop"))),
       ]),
-    "out of order than the limit",
+    "out of order than dcpscope can hold",
   ],
 ])("%s gets a message that names the limit", async (_input, file, words) => {
   expect(await reportOn(file())).toEqual({ code: 0, text: expect.stringContaining(words) });

@@ -4,6 +4,7 @@ export const inputSkipped = defineCheck({
   code: "input-skipped",
   kind: "view",
   severity: "note",
-  meaning: "A file was empty or no input, or a connection was in two inputs and was read from one.",
+  meaning:
+    "A file was empty, or was not a capture, a recording or a log. Or a connection was in two inputs, and dcpscope read it from only one.",
   on: { mark: reportMarks("input-skipped") },
 });

@@ -30,7 +30,7 @@ export const noDcp = defineCheck({
   code: "no-dcp",
   kind: "view",
   severity: "note",
-  meaning: "No DCP was found; the message says what was.",
+  meaning: "No DCP was found. The message says what the input holds.",
   advice: "Check the interface and the ports.",
   on: {
     session(model, context) {
@@ -47,7 +47,7 @@ export const noDcp = defineCheck({
         gist: "no DCP was found",
         message,
         advice: findLockouts(context).some(({ after, count }) => !after && count >= LOOP_REPEATS)
-          ? "No client got as far as DCP. See first why its attempts fail."
+          ? "No client got as far as DCP. First find out why the attempts to connect fail."
           : "Check the interface and the ports: 11210 for clients, 11209 between nodes.",
       });
     },

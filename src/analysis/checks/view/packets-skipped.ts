@@ -4,6 +4,6 @@ export const packetsSkipped = defineCheck({
   code: "packets-skipped",
   kind: "view",
   severity: "note",
-  meaning: "Some packets could not be read as TCP; the message counts them by reason.",
+  meaning: "Some packets could not be read as TCP. The message counts them by reason.",
   on: { mark: reportMarks("packets-skipped") },
 });

@@ -9,7 +9,7 @@ export const proxyBypassed = defineCheck({
   code: "proxy-bypassed",
   kind: "view",
   severity: "warning",
-  meaning: "A cluster map will lead the client around the proxy.",
+  meaning: "A cluster map will make the client bypass the proxy.",
   advice: "Use [`--cluster`](proxy.md#in-front-of-a-client).",
   on: {
     clusterMap({ connection, seen, map }, { model, report }) {
@@ -24,7 +24,7 @@ export const proxyBypassed = defineCheck({
         .map(([address]) => address);
       if (direct.length === 0) return;
       const named = `${direct.slice(0, NODES_NAMED).join(", ")}${direct.length > NODES_NAMED ? ` and ${direct.length - NODES_NAMED} more` : ""}`;
-      const message = `A cluster map from ${server} names ${named}. A client that follows it will dial there and bypass the proxy.`;
+      const message = `A cluster map from ${server} names ${named}. A client that follows the map will connect there directly and bypass the proxy.`;
       report({
         ...atFrame({ connection, seen }),
         message,

@@ -15,7 +15,7 @@ export const tlsEncrypted = defineCheck({
   kind: "view",
   severity: "warning",
   exceptions: "note if no data followed the handshake",
-  meaning: "Frames inside TLS could not be read; the message says why.",
+  meaning: "Frames inside TLS could not be read. The message says why.",
   advice: "Give [a key log](capturing.md#encrypted-captures), or use [the proxy](proxy.md#tls).",
   on: {
     connection(connection, { report }) {

@@ -5,7 +5,7 @@ import { atFrame, defineCheck } from "../check.ts";
 
 function faultOf({ request, snapshots }: Stream, fields: Fields): string | null {
   if (!request) return null;
-  if (!(request.flags & StreamFlag.cache_transfer)) return "was not asked for with the cache_transfer flag";
+  if (!(request.flags & StreamFlag.cache_transfer)) return "was not requested with the cache_transfer flag";
   if (snapshots > 0) return "came after the stream's first marker";
   return recordsOf(fields.records).some((record) => bigintOf(record.by_seqno) > request.start)
     ? "holds a seqno above the requested start"
@@ -17,7 +17,7 @@ export const cacheTransferOrder = defineCheck({
   kind: "violation",
   severity: "error",
   breach: "a cache transfer was out of place",
-  meaning: "A cache transfer was not asked for, came after a marker, or holds a seqno above the start.",
+  meaning: "A cache transfer was not requested, came after a marker, or holds a seqno above the start.",
   on: {
     cacheTransfer(transfer, { report }) {
       const { stream, fields } = transfer;

@@ -28,7 +28,7 @@ export const durabilityOrder = defineCheck({
       const { stream, seqno } = acknowledgement;
       const sent = stream.reached;
       if (!stream.historyKnown || seqno <= sent) return;
-      const message = `The consumer acknowledged seqno ${seqno} of vBucket ${stream.vbucket}, but only ${sent} had been sent. A producer disconnects on this.`;
+      const message = `The consumer acknowledged seqno ${seqno} of vBucket ${stream.vbucket}, but only ${sent} had been sent. A producer disconnects when this happens.`;
       report({ ...atFrame(acknowledgement), cause: "ack-ahead", message });
     },
   },

@@ -9,8 +9,8 @@ export const flowControlOverack = defineCheck({
   severity: "warning",
   breach: "more bytes were acknowledged than were sent",
   meaning:
-    "The consumer acknowledged more than was outstanding. The message says what it miscounts, if its Buffer Acks show that.",
-  advice: "The window no longer holds the producer back as meant. Acknowledge sizes as they are on the wire.",
+    "The consumer acknowledged more than was outstanding. The message says what it counts wrongly, if its Buffer Acks show that.",
+  advice: "The window no longer limits the producer correctly. Acknowledge each message at its size on the wire.",
   on: {
     connection({ id, label, flow }, { report }) {
       const { excess, audit } = flow;
@@ -25,7 +25,7 @@ export const flowControlOverack = defineCheck({
         message: `The consumer of ${label} acknowledged ${grouped(excess.bytes)} bytes with only ${grouped(excess.outstanding)} outstanding.${miscount ? ` Its Buffer Acks add up exactly if ${miscount.what}.` : ""}`,
         advice:
           miscount?.advice ??
-          "The acknowledgements do not show what it miscounts. It should count each stream message once, at its size on the wire.",
+          "The acknowledgements do not show what the consumer counts wrongly. Make it count each stream message once, at its size on the wire.",
       });
     },
   },

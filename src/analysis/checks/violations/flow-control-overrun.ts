@@ -5,8 +5,8 @@ export const flowControlOverrun = defineCheck({
   code: "flow-control-overrun",
   kind: "violation",
   severity: "error",
-  breach: "the producer sent into a full window",
-  meaning: "The producer sent into a full window.",
+  breach: "the producer sent data while the window was full",
+  meaning: "The producer sent data while the window was full.",
   on: {
     sentIntoFullWindow(sent, { report }) {
       const message = `The producer of ${sent.connection.label} sent a message with ${grouped(sent.outstanding)} bytes already outstanding in a window of ${grouped(sent.window)}.`;

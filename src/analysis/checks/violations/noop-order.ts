@@ -5,7 +5,7 @@ export const noopOrder = defineCheck({
   code: "noop-order",
   kind: "violation",
   severity: "error",
-  breach: "noops and their replies did not pair",
+  breach: "noops and their replies did not match",
   meaning: "A second noop came before the first was answered, or a reply has the wrong opaque.",
   on: {
     noop(second, { report }) {
@@ -19,7 +19,7 @@ export const noopOrder = defineCheck({
       const { opaque } = reply.seen.frame;
       if (noops.unanswered?.opaque === opaque || !(noops.unanswered?.binding || wholeSession)) return;
       const expected = noops.unanswered ? `the noop had ${hex(noops.unanswered.opaque, 8)}` : "no noop was outstanding";
-      const message = `A noop reply on ${reply.connection.label} has opaque ${hex(opaque, 8)}, but ${expected}. A producer disconnects on this.`;
+      const message = `A noop reply on ${reply.connection.label} has opaque ${hex(opaque, 8)}, but ${expected}. A producer disconnects when this happens.`;
       report({ ...atFrame(reply), cause: "opaque", message });
     },
   },

@@ -9,7 +9,7 @@ export const openOrder = defineCheck({
   meaning: "DCP was sent before a successful Open, or Open was sent twice.",
   on: {
     secondOpen(at, { report }) {
-      const message = `${at.connection.label} was opened a second time. A connection takes one Open.`;
+      const message = `${at.connection.label} was opened a second time. A connection allows only one Open.`;
       report({ ...atFrame(at), cause: "twice", message });
     },
     unopened({ connection, seen, message }, { report }) {

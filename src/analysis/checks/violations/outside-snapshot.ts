@@ -4,8 +4,8 @@ export const outsideSnapshot = defineCheck({
   code: "outside-snapshot",
   kind: "violation",
   severity: "error",
-  breach: "an item lay outside any snapshot",
-  meaning: "An item lies outside its marker's range, or has no marker.",
+  breach: "an item was outside any snapshot",
+  meaning: "An item is outside its marker's range, or has no marker.",
   on: {
     misplacedItem(item, { report }) {
       const { connection, stream, name, seqno } = item;

@@ -6,7 +6,7 @@ export const snapshotOrder = defineCheck({
   kind: "violation",
   severity: "error",
   breach: "a snapshot was out of order",
-  meaning: "A snapshot goes backwards, or a draft's start and end do not pair.",
+  meaning: "A snapshot goes backwards, or a draft's start and end do not match.",
   on: {
     marker(marker, { report }) {
       const cause = markerDisorder(marker);
@@ -14,7 +14,7 @@ export const snapshotOrder = defineCheck({
       const { stream, start, end, flags } = marker;
       const fault =
         cause === "behind"
-          ? `lies wholly behind seqno ${stream.positionFor(flags)}, which the stream had reached`
+          ? `is completely behind seqno ${stream.positionFor(flags)}, which the stream had reached`
           : `follows ${stream.snapshot?.start}-${stream.snapshot?.end}. Ends must rise and starts must not fall`;
       report({ ...atFrame(marker), cause, message: `Snapshot ${start}-${end} of vBucket ${stream.vbucket} ${fault}.` });
     },

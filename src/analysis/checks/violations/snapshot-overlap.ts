@@ -7,7 +7,7 @@ export const snapshotOverlap = defineCheck({
   severity: "warning",
   exceptions: "note when the source is known not to be active",
   breach: "two snapshots overlapped",
-  meaning: "A snapshot overlaps the last, which is legal only from a replica.",
+  meaning: "A snapshot overlaps the previous snapshot, which is legal only from a replica.",
   on: {
     marker(marker, { model, report }) {
       if (markerDisorder(marker) !== "overlap") return;

@@ -21,7 +21,7 @@ export const takeoverOrder = defineCheck({
   severity: "error",
   breach: "a takeover's state change was refused or out of order",
   meaning: "State changes or their replies are out of order, or the destination refused one.",
-  advice: "Check both nodes' states.",
+  advice: "Check the vBucket's state on both nodes.",
   needs: "control",
   on: {
     takeoverMisstep(step, context) {
@@ -64,7 +64,7 @@ export const takeoverOrder = defineCheck({
           cause: "error-reply",
           about: [leg.takeover],
           follows: injectedReply(reply.connection, reply.seen.time, vbucket),
-          message: `In the takeover of vBucket ${vbucket}, ${what} was answered with ${statusName(status)}${neverArrived ? ", by something in the destination's place: it never crossed the consumer leg" : ""}. The source ignores the status and carries on.`,
+          message: `In the takeover of vBucket ${vbucket}, ${what} was answered with ${statusName(status)}${neverArrived ? ". The destination did not send that reply: the state change never crossed the consumer leg" : ""}. The source ignores the status and continues.`,
           advice: "Check the vBucket's state on both nodes.",
         });
       }

@@ -15,7 +15,7 @@ export const wrongRole = defineCheck({
       report({
         ...atFrame({ connection, seen }),
         cause: message.name,
-        message: `The ${seen.from} of ${connection.label} sent ${message.name}, which comes only from the ${owner}.`,
+        message: `The ${seen.from} of ${connection.label} sent ${message.name}, which may come only from the ${owner}.`,
         advice: "Check the producer flag in its Open.",
       });
     },
