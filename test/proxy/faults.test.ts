@@ -42,7 +42,7 @@ test("once lets the client recover, and the fault is in the recording", async ()
 
 test.each([
   ['cut-after when name == "snapshot_marker"', "snapshot-cut", "injected fault cut"],
-  ['reply rollback 4 when name == "stream_request" and not response', "rollback", "by a fault rule"],
+  ['reply rollback 4 when name == "stream_request" and not response', "rollback", "A fault rule made the proxy"],
 ])("%s is still the cause when typed with a leading space", async (rule, code, words) => {
   const { client, proxy } = await withFault(` ${rule}`);
   await client.request(7, code === "rollback" ? { start_seqno: 9, snap_end_seqno: 9 } : {});

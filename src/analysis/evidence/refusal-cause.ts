@@ -13,27 +13,32 @@ interface Reason {
   advice: string;
 }
 
-const READ_THE_LOG = "Nothing in view says why; the node's log does.";
+const READ_THE_LOG = "The input does not show why. Read the node's log.";
 
 function rangeError(model: Model, { request, broken, subscription }: RefusedRequest): Reason {
   if (!broken) return { advice: READ_THE_LOG };
-  if (request.flags & StreamFlag.from_latest) return { advice: "With that flag, send 2^64-1 as the end." };
+  if (request.flags & StreamFlag.from_latest)
+    return { advice: "With the from_latest flag, send 2^64-1 as the end seqno." };
   const before = streamBefore(model, subscription, request.time);
   if (request.start <= request.end) {
     const advice = "Check how the consumer saves its checkpoint: the seqno must lie inside the snapshot saved with it.";
     const pairedWithMarker = before?.reached === request.start && before.snapshot?.start === request.snapStart;
     return pairedWithMarker
-      ? { why: "It paired its last seqno with the range of a marker that had only just come.", advice }
+      ? { why: "The consumer combined its last seqno with the range of a marker that had just arrived.", advice }
       : { advice };
   }
   if (request.flags & END_REPLACED)
-    return { why: "A node checks the end before the request's flags replace it.", advice: "Send 2^64-1 as the end." };
+    return {
+      why: "A node checks the end seqno before the request's flags replace it.",
+      advice: "Send 2^64-1 as the end seqno.",
+    };
   const ranOn = before?.request?.end === request.end && before.reached > request.end;
   return {
     why: ranOn
-      ? `The stream before it legally ran on to ${before.reached}, to finish the snapshot that held its end.`
+      ? `The previous stream continued to seqno ${before.reached}, to finish the snapshot that contained its end seqno. That is allowed.`
       : undefined,
-    advice: "A consumer at or past its end seqno is done, and need not ask. For more, it must raise the end.",
+    advice:
+      "A consumer at or past its end seqno has finished, and does not need to ask again. To get more changes, raise the end seqno.",
   };
 }
 
@@ -42,18 +47,18 @@ function notSupported({ connection, request }: RefusedRequest): Reason {
   if (handshake.features?.includes("unordered_execution"))
     return {
       why: "DCP does not work with the unordered_execution feature.",
-      advice: "Leave that feature out of HELLO.",
+      advice: "Remove that feature from HELLO.",
     };
   const needsNoops = handshake.features?.includes("collections") || (handshake.openFlags ?? 0) & OpenFlag.xattrs;
   if (wholeSession && needsNoops && !handshake.enabled("enable_noop"))
     return {
-      why: "Noops are off, and with xattrs or collections on a node requires enable_noop.",
+      why: "Noops are off. A node requires enable_noop when xattrs or collections are on.",
       advice: "Send enable_noop before the request.",
     };
   if (request.filter !== null && handshake.enabled("enable_sync_writes"))
     return {
       why: "A collection filter cannot be combined with sync writes.",
-      advice: "Drop the filter, or do not send enable_sync_writes.",
+      advice: "Remove the filter, or do not send enable_sync_writes.",
     };
   return { advice: READ_THE_LOG };
 }
@@ -62,31 +67,35 @@ function notMyVbucket({ facts }: Model, { connection, request }: RefusedRequest)
   const why =
     request.flags & StreamFlag.active_only
       ? "The node does not hold the active copy."
-      : "The node has no active or replica copy: it has none at all, or one that is pending or dead.";
-  if (connection.isReplication) return { why, advice: "The cluster manager chose that source; check its log." };
+      : "The node has no active or replica copy. Its copy is missing, pending or dead.";
+  if (connection.isReplication)
+    return { why, advice: "The cluster manager chose that source. Read the cluster manager's log." };
   const map = facts.maps.get(connection.bucket ?? "");
   const owner = map?.owners[request.vbucket];
   const known = map && owner && owner !== facts.addressIn(map, connection);
   return {
     why,
-    advice: `The consumer should follow the cluster map${known ? `, which gives vBucket ${request.vbucket} to ${owner}` : ""}.`,
+    advice: `Make the consumer follow the cluster map${known ? `, which gives vBucket ${request.vbucket} to ${owner}` : ""}.`,
   };
 }
 
 export function explainRefusal(model: Model, refusal: RefusedRequest): Reason {
   const { status, connection, time, request, context } = refusal;
   if (injectedReply(connection, time, request.vbucket))
-    return { why: "The proxy gave that answer, by a fault rule.", advice: "See how the consumer copes with it." };
+    return {
+      why: "A fault rule made the proxy send that reply.",
+      advice: "Check how the consumer handles that reply.",
+    };
   switch (status) {
     case Status.range_error:
       return rangeError(model, refusal);
     case Status.not_supported:
-      return context ? { advice: "Mend what the node names." } : notSupported(refusal);
+      return context ? { advice: "Fix the problem that the node's reply names." } : notSupported(refusal);
     case Status.not_my_vbucket:
       return notMyVbucket(model, refusal);
     case Status.exists:
       return {
-        why: "The node had a stream of it on this connection already.",
+        why: "The node already had a stream of that vBucket on this connection.",
         advice: "Ask once, or close the stream first.",
       };
     case Status.no_access:
@@ -94,7 +103,7 @@ export function explainRefusal(model: Model, refusal: RefusedRequest): Reason {
     case Status.unknown_collection:
     case Status.unknown_scope:
       return {
-        why: request.filter ? `It asked for ${request.filter}.` : undefined,
+        why: request.filter ? `The consumer asked for ${request.filter}.` : undefined,
         advice: "Check the filter against the bucket's manifest.",
       };
     case Status.invalid_stream_id:
@@ -102,8 +111,8 @@ export function explainRefusal(model: Model, refusal: RefusedRequest): Reason {
     case Status.temporary_failure:
     case Status.busy:
     case Status.no_memory:
-      return { advice: "The node could not take it just then. The consumer should ask again." };
+      return { advice: "The node could not accept the request at that moment. Make the consumer ask again." };
     default:
-      return { advice: context ? "Mend what the node names." : READ_THE_LOG };
+      return { advice: context ? "Fix the problem that the node's reply names." : READ_THE_LOG };
   }
 }

@@ -45,7 +45,7 @@ interface Evidence {
 /** A failover log or a high seqno this much older than the request is taken to have still held. */
 const STILL_HOLDS = 5e6;
 const ASK_FOR_THE_LOG =
-  "Capture the consumer's next accepted request, whose reply holds the failover log, or run `cbstats failovers` and `cbstats vbucket-seqno`.";
+  "Capture the consumer's next accepted request. Its reply holds the failover log. Or run `cbstats failovers` and `cbstats vbucket-seqno`.";
 
 /** The times at which streams of a vBucket broke off, in order. */
 const breaksOf = oncePerState((model, vbucket: number) =>
@@ -101,23 +101,23 @@ function explainUnknownUuid({ request: { uuid }, before, log = [] }: Evidence): 
     return {
       cause: "unknown-uuid",
       variant: "log-full",
-      why: `${why} That log is full, with ${log.length} entries, so the UUID may have been dropped for its age.`,
+      why: `${why} That log is full, with ${log.length} entries, so the UUID may have been dropped because it was old.`,
       advice:
-        "Each failover or crash adds an entry, so see why there were so many, and have the consumer save the newest UUID each time that it connects. A checkpoint from another bucket or from before a flush would look the same.",
+        "Each failover or crash adds an entry. Find out why there were so many. Make the consumer save the newest UUID each time that it connects. A checkpoint from another bucket or from before a flush would look the same.",
     };
   return before?.failoverLog.some((branch) => branch.uuid === uuid)
     ? {
         cause: "unknown-uuid",
         variant: "replaced",
-        why: `${why} The consumer was given it earlier, so the vBucket's history has been replaced since.`,
+        why: `${why} The consumer was given that UUID earlier, so the vBucket's history has been replaced since then.`,
         advice:
-          "That follows a flush, a recreated bucket, or a failover to a copy that never had that history. The consumer must start again from 0.",
+          "This happens after a flush, a recreated bucket, or a failover to a copy that never had that history. The consumer must start again from 0.",
       }
     : {
         cause: "unknown-uuid",
         why,
         advice:
-          "See where the checkpoint came from: another cluster, bucket or vBucket, or this bucket before it was flushed or recreated.",
+          "Check where the checkpoint came from: another cluster, bucket or vBucket, or this bucket before it was flushed or recreated.",
       };
 }
 
@@ -131,21 +131,21 @@ function explainOldBranch(
   if (before && sentUnder >= 0 && sentUnder < index && before.reached >= start)
     return {
       cause: "wrong-entry",
-      why: `Nothing diverged: it was sent those seqnos under UUID ${uuidOf(before)}, but resumed with an older entry of the failover log, and ${ends}.`,
-      advice: `Have the consumer save the first entry of the failover log, which is the newest: ${uuidOf(before)}.`,
+      why: `Nothing diverged. The consumer was sent those seqnos under UUID ${uuidOf(before)}, but resumed with an older entry of the failover log. ${ends}.`,
+      advice: `Make the consumer save the first entry of the failover log, which is the newest: ${uuidOf(before)}.`,
     };
   if (before && uuidOf(before) === uuid)
     return {
       cause: "diverged",
       variant: "seen",
       lost: Math.max(0, Number(before.reached) - Number(end)),
-      why: `It had been sent up to seqno ${before.reached} under that history, but ${ends}: a failover or a crash lost what came after.`,
+      why: `The consumer had been sent up to seqno ${before.reached}, but its ${ends}. A failover or a crash lost the later changes.`,
       advice: `The changes after seqno ${end} no longer exist. Undo or overwrite whatever was derived from them.`,
     };
   return {
     cause: "diverged",
-    why: `The histories have diverged: ${ends}, where a failover or a crash began a new one.`,
-    advice: `If the consumer was sent seqnos after ${end} under that UUID, they no longer exist. If this recurs with no failover, it saves the wrong entry of the failover log.`,
+    why: `The histories have diverged: ${ends}, where a failover or a crash began a new history.`,
+    advice: `If the consumer was sent seqnos after ${end} under that UUID, those changes no longer exist. If this happens again with no failover, the consumer saves the wrong entry of the failover log.`,
   };
 }
 
@@ -157,9 +157,9 @@ function explainAhead({ request, rollbackTo, high }: Evidence, cutPoint: U64): E
       : `snapshot ${request.snapStart}-${request.snapEnd}`;
   return {
     cause: "ahead",
-    why: `The checkpoint is from the future: its UUID is the producer's newest, so there was no failover, but its ${what} lies beyond the high seqno${top === undefined ? "" : `, ${top}`}.`,
+    why: `The checkpoint is ahead of the producer. Its UUID is the producer's newest, so there was no failover. But its ${what} is beyond the high seqno${top === undefined ? "" : `, ${top}`}.`,
     advice:
-      "See how the consumer came by that seqno: from another vBucket, a restored or copied checkpoint, or its own arithmetic.",
+      "Check where the consumer got that seqno: another vBucket, a restored or copied checkpoint, or its own calculation.",
   };
 }
 
@@ -167,21 +167,21 @@ function explainPurge({ request: { start }, before, purge }: Evidence, time: num
   const proof =
     purge && purge.seqno > start
       ? `the purge seqno is ${purge.seqno}`
-      : "its UUID and snapshot are sound, which leaves only the purge seqno";
+      : "the UUID and the snapshot are valid, so only the purge seqno can explain the rollback";
   const why = `A purge has removed tombstones after seqno ${start}: ${proof}.`;
   const away = before ? duration(Math.max(0, time - (before.endTime ?? before.connection.until(time)))) : "";
   if (before && before.reached > start)
     return {
       cause: "purge",
       variant: "stale",
-      why: `${why} The checkpoint was stale: ${away} before, the consumer had been sent up to seqno ${before.reached}.`,
-      advice: "Have the consumer save its checkpoint as it goes, including for changes that it filters out.",
+      why: `${why} The checkpoint was stale: ${away} earlier, the consumer had been sent up to seqno ${before.reached}.`,
+      advice: "Make the consumer save its checkpoint regularly, including for changes that it filters out.",
     };
   if (before?.midSnapshot && before.inDiskSnapshot)
     return {
       cause: "purge",
       variant: "backfill",
-      why: `${why} The consumer had left a backfill half-way, ${away} before.`,
+      why: `${why} The consumer had left a backfill unfinished, ${away} earlier.`,
       advice:
         "A backfill can be resumed below the purge seqno only with the marker's purge_seqno (8.0) or the ignore_purged_tombstones flag (7.2).",
     };
@@ -206,21 +206,21 @@ function explainZero(evidence: Evidence, mayBeAhead: boolean, time: number): Exp
   const possible = [
     !log && "an unknown UUID",
     mayBePurge && "a purge",
-    ahead && "a snapshot that reaches past the producer's history",
+    ahead && "a snapshot that ends beyond the producer's history",
   ].filter(Boolean);
   if (possible.length === 0)
     return {
       cause: "unknown",
       variant: "unexplained",
-      why: "Nothing in view explains it.",
+      why: "The input does not explain this rollback.",
       advice: "Read the node's log, which gives its reason.",
     };
   return {
     cause: "unknown",
     variant: log && "ambiguous",
-    why: `The ${evidence.view} cannot tell why: ${possible.join(" or ")} would give 0${log ? "" : ", and no failover log of that time is in view"}.`,
+    why: `The ${evidence.view} cannot tell why: ${possible.join(" or ")} would cause a rollback to 0.${log ? "" : " The input has no failover log from that time."}`,
     advice: log
-      ? "The node's log gives its reason, and `cbstats vbucket-seqno` its purge and high seqnos."
+      ? "Read the node's log for the reason. Run `cbstats vbucket-seqno` for the purge seqno and the high seqno."
       : ASK_FOR_THE_LOG,
   };
 }
@@ -251,30 +251,31 @@ export function explainRollback(model: Model, refusal: RefusedRequest): Explanat
   return stated({
     cause: "unknown",
     variant: "ahead",
-    why: "The consumer holds seqnos that the producer does not.",
-    advice: "See whether the vBucket had a failover or a crash since the checkpoint. If not, the checkpoint is wrong.",
+    why: "The consumer has seqnos that the producer does not have.",
+    advice:
+      "Check whether the vBucket had a failover or a crash since the checkpoint. If not, the checkpoint is wrong.",
   });
 }
 
 function inferCause(model: Model, refusal: RefusedRequest): Explanation {
   if (injectedReply(refusal.connection, refusal.time, refusal.request.vbucket))
-    return { cause: "injected", why: "The proxy gave that answer, by a fault rule." };
+    return { cause: "injected", why: "A fault rule made the proxy send that reply." };
   const evidence = gather(model, refusal);
   const { request, rollbackTo, log } = evidence;
   const { uuid, start, snapStart, snapEnd, flags } = request;
   if (flags & StreamFlag.from_latest)
     return {
       cause: "from-latest",
-      why: `The from_latest flag puts the high seqno in place of the start, and UUID ${uuid} does not reach that far.`,
+      why: `The from_latest flag replaces the start with the high seqno. The history of UUID ${uuid} does not reach that seqno.`,
       advice: "With that flag, send the newest UUID of the vBucket's failover log.",
     };
   if (uuid === 0n && rollbackTo === 0)
     return {
       cause: "unknown-uuid",
       variant: "never-saved",
-      why: "Its UUID is 0, so the consumer saved a seqno but never a UUID.",
+      why: "The request's UUID is 0, so the consumer saved a seqno but never a UUID.",
       advice:
-        "Have it save the first UUID of the failover log, from the reply to its stream request, with each checkpoint.",
+        "Make the consumer save a UUID with each checkpoint. Use the first UUID of the failover log in the reply to the stream request.",
     };
   const index = log?.findIndex((branch) => branch.uuid === uuid);
   if (index === -1) return explainUnknownUuid(evidence);
@@ -287,7 +288,7 @@ function inferCause(model: Model, refusal: RefusedRequest): Explanation {
   if (index === 0) return explainAhead(evidence, cutPoint);
   return {
     cause: "unknown",
-    why: `The consumer holds seqnos that the producer does not. The ${evidence.view} cannot tell a failover from a wrong checkpoint.`,
+    why: `The consumer has seqnos that the producer does not have. The ${evidence.view} cannot tell whether the cause is a failover or a wrong checkpoint.`,
     advice: ASK_FOR_THE_LOG,
   };
 }

@@ -7,12 +7,12 @@ const COLLECTIONS = { features: ["collections"] };
 test.each([
   [/requires enable_noop/, () => streaming(COLLECTIONS, { status: 0x83 })],
   [
-    /Nothing in view says why/,
+    /The input does not show why/,
     () => streaming({ ...COLLECTIONS, controls: { enable_noop: "true" } }, { status: 0x83 }),
   ],
   [/"the reason"/, () => streaming({}, { status: 4, answer: { error: { error: { context: "the reason" } } } })],
   [
-    /marker that had only just come/,
+    /marker that had just arrived/,
     () =>
       streaming()
         .marker(0, 2)

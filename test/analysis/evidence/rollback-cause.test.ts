@@ -53,7 +53,7 @@ const halfway = { start: 30, snap_start_seqno: 0, snap_end_seqno: 50, ...rolledB
 test.each([
   [
     "diverged",
-    /sent up to seqno 50 .* ends at seqno 40/,
+    /sent up to seqno 50, .* ends at seqno 40/,
     () =>
       sent({})
         .request({ start: 50, ...rolledBack(40) })
@@ -69,7 +69,7 @@ test.each([
   ],
   [
     "ahead",
-    /seqno 50 lies beyond the high seqno, 40/,
+    /seqno 50 is beyond the high seqno, 40/,
     () =>
       opened()
         .request({ start: 50, ...rolledBack(40) })
@@ -85,7 +85,7 @@ test.each([
   ],
   [
     "purge",
-    /stale: 5\.0 s before.*seqno 50/,
+    /stale: 5\.0 s earlier.*seqno 50/,
     () =>
       sent({})
         .wait(5)
@@ -93,9 +93,9 @@ test.each([
         .request(),
   ],
   ["purge", /purge seqno is 35/, () => opened(V22).request(halfway).request().marker(0, 45, DISK, afterPurge(35))],
-  ["ahead", /future/, () => opened(V22).request(halfway).request().marker(0, 45, DISK, afterPurge(10))],
+  ["ahead", /ahead of the producer/, () => opened(V22).request(halfway).request().marker(0, 45, DISK, afterPurge(10))],
   ["unknown", /a purge or a snapshot/, () => opened().request(halfway).request()],
-  ["unknown", /cannot tell a failover from/, () => opened().request({ start: 50, ...rolledBack(40) })],
+  ["unknown", /cannot tell whether the cause is a failover/, () => opened().request({ start: 50, ...rolledBack(40) })],
   ["unknown-uuid", /never a UUID/, () => opened().request({ start: 9, vbucket_uuid: 0, ...rolledBack(0) })],
   [
     "diverged",
@@ -142,13 +142,13 @@ describe("a node rolls back a start below its purge seqno, and not one equal to 
   });
 });
 
-test("a UUID that a full failover log lacks may have been dropped for its age", () => {
+test("a UUID that a full failover log lacks may have been dropped because it was old", () => {
   const full = Array.from({ length: 25 }, (_, index) => ({ uuid: 200 - index, seqno: 0 }));
   const { findings } = opened()
     .request({ start: 9, status: 0x23, answer: { rollback_seqno: 0 } })
     .request({ answer: { failover_log: full } })
     .report();
-  expect(findings).toMatchObject([{ message: expect.stringContaining("dropped for its age") }]);
+  expect(findings).toMatchObject([{ message: expect.stringContaining("dropped because it was old") }]);
 });
 
 describe("a failover log from before the stream broke off", () => {

@@ -78,7 +78,7 @@ describe("a checkpoint with UUID 0", () => {
     const client = new Consumer(replay.port, [211], { keepsNoUuid: true, ignoresRollback: true });
     await until(() => found("rollback-loop"));
     expect(client.rollbacks[0]).toEqual([211, 9041, 0]);
-    expect(found("rollback-loop").message).toContain("Its UUID is 0");
+    expect(found("rollback-loop").message).toContain("The request's UUID is 0");
   });
 
   test("a client that keeps its UUID is not rolled back", async () => {
