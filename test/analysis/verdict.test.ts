@@ -69,7 +69,7 @@ test("an idle feed whose first noop is not yet due is healthy", () => {
 });
 
 test("a stream that was lost at the last moment has not been waited for", () => {
-  expect(streaming().end("state_changed").report().summary).toMatch(/ends just after .* lost its stream of vBucket 5/);
+  expect(streaming().end("state_changed").report().summary).toMatch(/^"feed" has just lost its stream of vBucket 5/);
 });
 
 test("an idle feed between two noops is healthy", () => {
@@ -99,7 +99,7 @@ describe("joined after its first item", () => {
 
   test("a stall says that its window is inferred", async () => {
     expect((await joined("flow-control-stall")).findings[0]).toMatchObject({
-      message: expect.stringContaining("inferred"),
+      message: expect.stringContaining("dcpscope infers"),
       details: { inferred: true },
     });
   });

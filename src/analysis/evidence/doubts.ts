@@ -32,7 +32,7 @@ const AWAITED: Record<Exclude<WaitKind, "stream">, string> = {
   end: "a Stream End",
   acknowledgement: "the acknowledgement of a prepare",
   takeover: "a takeover's next step",
-  tcp: "TCP to take more bytes",
+  tcp: "TCP to accept more bytes",
 };
 
 /** A wait that had begun to look wrong, but had not lasted long enough to tell. */
@@ -65,23 +65,26 @@ function doubtAbout(model: Model, connection: Connection, now: number): Doubt | 
   if (seenIn.withoutData) return seenIn.withoutData.doubt;
   if (!connection.hears("client") || !connection.hears("server"))
     return {
-      message: `Only one direction of ${label} is in view.`,
+      message: `The input has only one direction of ${label}.`,
       advice: "Capture both directions: filter by port, not by source or destination.",
     };
   if (!connection.seenFromStart && !isReplaced(model, connection))
     return {
-      message: `${capitalised(label)} began before the capture, so a vBucket that had already stopped would not show.`,
-      advice: "Start the capture first, then have the consumer reconnect.",
+      message: `${capitalised(label)} began before the capture, so a vBucket that had already stopped would not be visible.`,
+      advice: "Start the capture first, then make the consumer reconnect.",
     };
   if (
     [...connection.refusedMessages.values()].some(
       (refusal) => judgeRefusedMessage(connection, refusal, now) === "undecided",
     )
   )
-    return { message: `A message on ${label} was rejected just as the view ends.`, advice: seenIn.advice.endsEarly };
+    return {
+      message: `A message on ${label} has just been rejected. It is too early to know whether that is a fault.`,
+      advice: seenIn.advice.endsEarly,
+    };
   return producer && silentWithoutNoops(connection, now)
     ? {
-        message: `Noops are off on ${label}, so its silence may be idleness or death.`,
+        message: `Noops are off on ${label}, so the silent connection may be idle or dead.`,
         advice: "Turn noops on, or write to the bucket while capturing.",
       }
     : null;
@@ -90,22 +93,24 @@ function doubtAbout(model: Model, connection: Connection, now: number): Doubt | 
 function unfinished(wait: Wait): string {
   const { connection, kind, vbuckets } = wait;
   const length = lengthOf(wait);
+  // These words must fit a live session too, which has no end yet.
+  const who = capitalised(connection.label);
   if (kind !== "stream")
-    return `When the view ends, ${connection.label} ${wait.doubtful ? "may have" : "has"} waited ${duration(length)} for ${AWAITED[kind]}.`;
-  const lost = `${connection.label} lost its stream of ${someVbuckets(vbuckets)}`;
+    return `${who} ${wait.doubtful ? "may still be" : "is still"} waiting for ${AWAITED[kind]}, after ${duration(length)}.`;
+  const lost = `lost its stream of ${someVbuckets(vbuckets)}`;
   return length < NOTABLE_WAIT
-    ? `The view ends just after ${lost}, too soon to show whether it asks again.`
-    : `The view ends ${duration(length)} after ${lost}, and it has no new one yet.`;
+    ? `${who} has just ${lost}. It is too early to know whether the consumer asks again.`
+    : `${who} ${lost}. After ${duration(length)}, the consumer has no new stream yet.`;
 }
 
 function withoutStream(model: Model, feeds: Connection[]): Doubt {
   const opened = feeds.findLast(({ handshake }) => handshake.openFlags !== null);
-  if (!opened) return { message: "No stream is in view.", advice: model.seenIn.advice.noStream };
-  const message = `No stream is in view, though ${opened.label} opened a DCP connection${opened.hungUp ? ", which then closed" : ""}.`;
+  if (!opened) return { message: "The input has no stream.", advice: model.seenIn.advice.noStream };
+  const message = `The input has no stream, although ${opened.label} opened a DCP connection${opened.hungUp ? ", which then closed" : ""}.`;
   return {
     message,
     advice: opened.hungUp
-      ? "Read the consumer's log at the time of the close. The story shows what it met before that."
+      ? "Read the consumer's log at the time of the close. The story shows what happened before the close."
       : opened.seenIn.advice.endsEarly,
   };
 }
