@@ -66,7 +66,7 @@ export class Analysis {
   stop(reason: string): void {
     this.cutShort ??= {
       message: `The analysis covers only the first ${counted(this.frames, "frame")}: ${reason}.`,
-      advice: "What came later is not judged. Analyse the whole capture or recording.",
+      advice: "Later traffic is not checked. Analyse the whole capture or recording.",
     };
   }
 

@@ -38,7 +38,7 @@ function faultSummary([root, ...consequences]: Finding[], others: Finding[][]): 
   const [next] = others.flatMap(([other]) => other?.gist ?? []);
   if (next)
     return `${first} Also, ${next}${others.length > 1 ? ` (and ${counted(others.length - 1, "more incident")})` : ""}.`;
-  if (others.length > 0) return `${first} The findings tell of ${counted(others.length, "more incident")}.`;
+  if (others.length > 0) return `${first} The findings show ${counted(others.length, "more incident")}.`;
   const result = effects.length === 0 && grave.find(({ gist }) => gist && gist !== root.gist)?.gist;
   return result ? `${first} As a result, ${result}.` : first;
 }

@@ -25,7 +25,7 @@ export function closer(connection: Connection, what = "the connection"): string 
   if (closed.how === "removed") return "connection closed";
   if (closed.how === "logged") return `socket to the ${closed.from === producer ? "source" : "destination"} closed`;
   if (injectedCut(connection)) return `injected fault cut ${what}`;
-  if (connection.forgedReset) return `network reset ${what} in the ${closed.from}'s name`;
+  if (connection.forgedReset) return `network reset ${what} using the ${closed.from}'s address`;
   const role = isReplication && closed.from === "client" ? "relay" : closed.from === producer ? "producer" : "consumer";
   return `${closed.from}${producer === null ? "" : ` (${role})`} closed ${what} with ${closed.how.toUpperCase()}`;
 }

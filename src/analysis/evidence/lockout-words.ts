@@ -9,7 +9,7 @@ export const clientOf = ({ host, before }: Lockout): string =>
   `a client on ${host}${before?.name && !before.isReplication ? ` (probably ${before.label})` : ""}`;
 
 export const gotInAfter = ({ after, time }: Lockout): string =>
-  after ? ` It got in ${duration(after.open.time - time)} after the first failure.` : "";
+  after ? ` The client connected ${duration(after.open.time - time)} after the first failure.` : "";
 
 /** For attempts that the node accepted and then closed. */
 export function whyDropped(
@@ -22,11 +22,11 @@ export function whyDropped(
     ? {
         seen: ` Meanwhile ${counted(kept, "older connection")} to that node stayed open.`,
         advice:
-          "A node does that at its connection limit. Compare its curr_connections with max_connections, and look for a client that leaks connections. The node's log has the reason.",
+          "A node closes new connections when it is at its connection limit. Compare its curr_connections with max_connections, and look for a client that leaks connections. The node's log has the reason.",
       }
     : {
         seen: "",
         advice:
-          "A node hangs up while it shuts down, at its connection limit, or on a request that it cannot accept, and logs why. So does a proxy or a load balancer with no node behind it.",
+          "A node closes a connection while it shuts down, at its connection limit, or after a request that it cannot accept. So does a proxy or a load balancer with no node behind it. The node's log has the reason.",
       };
 }

@@ -6,7 +6,7 @@ import type { Miscount } from "../model/ack-audit.ts";
 
 export function describeMiscount(miscount: Miscount): { what: string; advice: string; leaks: boolean } {
   const asSent =
-    "Acknowledge every message but noops at its size on the wire: 24 bytes and the body length, and 2 more for a prepare.";
+    "Acknowledge every message except noops. Use its size on the wire: 24 bytes plus the body length, plus 2 more for a prepare.";
   switch (miscount.kind) {
     case "skips":
       return { what: `it never counts ${shippedMessage(miscount.opcode)?.name} messages`, advice: asSent, leaks: true };
@@ -18,11 +18,11 @@ export function describeMiscount(miscount: Miscount): { what: string; advice: st
       };
     case "inflated":
       return {
-        what: "it counts compressed values at their inflated size",
-        advice: "Acknowledge each message at its size on the wire, before its value is inflated.",
+        what: "it counts compressed values at their uncompressed size",
+        advice: "Acknowledge each message at its size on the wire, before you decompress its value.",
         leaks: false,
       };
     case "noops":
-      return { what: "it counts noops, which are free", advice: asSent, leaks: false };
+      return { what: "it counts noops, which do not use the window", advice: asSent, leaks: false };
   }
 }

@@ -257,14 +257,14 @@ function consumerRemedy(connection: Connection): string {
   const service = serviceOf(name);
   if (service) return `Look at the log, memory and CPU of ${service.name}.`;
   if (!connection.shows.data || (flow.reopened === NEVER && !flow.full))
-    return "It reads or acknowledges too slowly: speed up its handling of items, or spread the vBuckets over more consumers.";
+    return "The consumer reads or acknowledges too slowly. Speed up its handling of items, or spread the vBuckets over more consumers.";
   if (unpersistedOn(connection).length > 0)
-    return "It polls for persistence, so it may be waiting for the node's disk. If not, have it process or acknowledge sooner.";
+    return "The consumer polls for persistence, so it may be waiting for the node's disk. If not, make it process or acknowledge sooner.";
   // A larger window would only put off a stall or a leak.
   const stuck = flow.full && (flow.audit.suspect || connection.fromServer.lastFrameTime - flow.full.time >= STALL);
   return stuck || flow.reopened === NEVER
-    ? "Its flow-control window is full: see why it does not acknowledge."
-    : "Its flow-control window keeps filling: have it process or acknowledge sooner, or raise connection_buffer_size.";
+    ? "The flow-control window is full. Find out why the consumer does not acknowledge."
+    : "The flow-control window keeps filling. Make the consumer process or acknowledge sooner, or raise connection_buffer_size.";
 }
 
 /** What to change, for a feed that one party holds back. */
@@ -276,14 +276,14 @@ export function remedyFor(connection: Connection, holder: Holder): string {
     case "relay":
       return connection.peer
         ? CHECK_THE_RELAY
-        : "The proxy itself held it: look at its fault rules, and at the disk that it records to.";
+        : "The proxy itself slowed the feed. Check its fault rules, and the disk that it records to.";
     case "network":
       return spent.network - resending < LIMITING_TIME
-        ? "Packets did not get through: look at the path for loss or an outage."
-        : "Look at the path's bandwidth and loss; compressed values (Snappy) need less of it.";
+        ? "Packets did not get through. Check the network path for loss or an outage."
+        : "Check the network path's bandwidth and packet loss. Compressed values (Snappy) need less bandwidth.";
     case "producer":
       return spent.producer < LIMITING_TIME
-        ? "The feed stood still, and the findings say what to check."
+        ? "The feed stalled. The findings say what to check."
         : "Look at the node's CPU, disk and other backfills.";
   }
 }

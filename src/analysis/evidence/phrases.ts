@@ -57,12 +57,14 @@ export const lasting = (wait: Wait, { count }: { count: number }): string =>
 export const CHECK_THE_RELAY = "Check the cluster manager on the destination node, which relays between the legs.";
 
 export const CHECK_THE_DESTINATION =
-  "A data node holds back its Buffer Acks when its bucket is short of memory. Look at the destination's memory quota and disk queue.";
+  "A data node delays its Buffer Acks when its bucket is short of memory. Check the destination's memory quota and disk queue.";
 
 /** `advice` is for a wait that is the debtor's own doing. */
 export function adviceFor({ blame }: Wait, advice: string): string {
   if (blame === "relay") return CHECK_THE_RELAY;
-  return blame === "debtor" ? advice : `${advice} A capture of both legs would tell the node from the relay.`;
+  return blame === "debtor"
+    ? advice
+    : `${advice} To find out whether the node or the relay is the cause, capture both legs.`;
 }
 
 export const waitDetails = (wait: Wait) => ({ duration_ms: millis(lengthOf(wait)) });
@@ -74,5 +76,5 @@ export const refusedWith = (status: number, context: string): string =>
 /** With noops off and nothing else on the connection, a debt of the producer's may be a dead path. */
 export const unlessDead = ({ connection, since }: Wait): string =>
   connection.noopInterval === null && lastSignOfLife(connection) < since + IN_FLIGHT
-    ? " No noop is in view and nothing else came either, so a dead connection would look the same."
+    ? " The input shows no noop, and nothing else came. So a dead connection would look the same."
     : "";

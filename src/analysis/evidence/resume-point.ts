@@ -44,10 +44,10 @@ export function resumePoint(stream: Stream): ResumePoint | null {
 /** Follows "the consumer must ask again". */
 export function fromOwnCheckpoint(vbucket: number, point: ResumePoint | null): string {
   const bound = point
-    ? ` It may not have handled all that was sent, so its checkpoint for vBucket ${vbucket} is at most seqno ${point.start}.`
+    ? ` The consumer may not have processed all that was sent, so its checkpoint for vBucket ${vbucket} is at most seqno ${point.start}.`
     : "";
   const purge = point?.purgeSeqno
-    ? ` The request's JSON needs "purge_seqno":"${point.purgeSeqno}", or the node rolls it back to 0.`
+    ? ` The request's JSON needs "purge_seqno":"${point.purgeSeqno}", or the node rolls the request back to 0.`
     : "";
   return `from its own checkpoint.${bound}${purge}`;
 }

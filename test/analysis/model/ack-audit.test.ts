@@ -22,8 +22,8 @@ function stalled(acknowledged) {
 test.each([
   ["never counts snapshot_marker messages", (size) => size],
   ["counts each item 3 bytes short", (size) => 44 + size - 3],
-  ["owes a Buffer Ack", (size, seqno) => (seqno < 5 ? 44 + size : 0)],
-  ["owes a Buffer Ack", (size, seqno) => size + (seqno % 7)],
+  ["waiting for a Buffer Ack from the consumer", (size, seqno) => (seqno < 5 ? 44 + size : 0)],
+  ["waiting for a Buffer Ack from the consumer", (size, seqno) => size + (seqno % 7)],
 ])("a shut window is put down to a consumer that %s", (words, acknowledged) => {
   expect(stalled(acknowledged)).toContain(words);
 });
@@ -41,5 +41,5 @@ test.each([
       .consumer("buffer_ack", { bytes: 24 + 31 + 1 });
   dialogue.marker(9, 9).item("mutation", 9, "k", { value: "x".repeat(300) });
   const { code, message } = onlyFinding(dialogue.wait(9));
-  expect([code, message.includes("leaked shut")]).toEqual(["flow-control-stall", named]);
+  expect([code, message.includes("the window leaks")]).toEqual(["flow-control-stall", named]);
 });

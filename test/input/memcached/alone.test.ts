@@ -85,7 +85,7 @@ describe.each([6, 7, 8])("release %i", (release) => {
     expect(findings).toMatchObject([
       { code: "takeover-slow", ongoing: true, details: { phase: "drain", duration_ms: 9000 } },
     ]);
-    expect(findings[0].message).toContain("does not show who held it up");
+    expect(findings[0].message).toContain("does not show what caused the delay");
     expect((await analyse(source().halfMove(3).wait(4000).file())).findings).toEqual([]);
   });
 

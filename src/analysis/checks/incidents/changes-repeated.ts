@@ -23,10 +23,10 @@ export const changesRepeated = defineCheck({
   code: "changes-repeated",
   kind: "incident",
   severity: "note",
-  exceptions: "warning if it asks from the same seqno three times in a row, with no end",
+  exceptions: "warning if it asks from the same seqno three times in a row, with no end seqno",
   meaning:
-    "With no rollback, a consumer resumed from 0 or well before what had reached it, and was sent those changes again. See [the ledger](ledger.md).",
-  advice: "See whether it saves its checkpoints, and finds them when it starts.",
+    "A consumer resumed from 0, or from far below the last seqno that it had received, with no rollback. The producer sent those changes again. See [the ledger](ledger.md).",
+  advice: "Check that the consumer saves its checkpoints, and loads them when it starts.",
   on: {
     stream(stream, context) {
       const { balance, request, connection, vbucket } = stream;
@@ -42,8 +42,10 @@ export const changesRepeated = defineCheck({
       const needless = sizeOf({ from: repeat.from, to: minU64(repeat.to, balance.arrived ?? 0) });
       if (!stuck && needless < (start === 0 ? 1 : WELL_BEFORE)) return;
       const arrived =
-        needless > 0 ? ` Up to seqno ${balance.arrived} they are known to have arrived the first time.` : "";
-      const times = stuck ? ` It has asked from there ${counted(balance.attempts, "time")} in a row.` : "";
+        needless > 0 ? ` The changes up to seqno ${balance.arrived} are known to have arrived the first time.` : "";
+      const times = stuck
+        ? ` The consumer has asked from that start ${counted(balance.attempts, "time")} in a row.`
+        : "";
       context.report({
         cause: `${connection.owner?.id}/${start === 0}`,
         severity: stuck ? "warning" : "note",
@@ -58,8 +60,8 @@ export const changesRepeated = defineCheck({
         message: `${connection.label} asked for vBucket ${vbucket} from seqno ${start} with no rollback, and was sent ${seqnosText(repeat)} again.${arrived}${times}`,
         advice:
           start === 0
-            ? "Unless it is meant to read everything at each start, see whether it saves its checkpoints, and finds them when it starts."
-            : "See how often it saves its checkpoints, and whether saving fails. What it feeds must bear the same change twice.",
+            ? "Unless the consumer should read everything at each start, check that it saves its checkpoints and loads them when it starts."
+            : "Check how often the consumer saves its checkpoints, and whether saving fails. The system that it writes to must accept the same change twice.",
         details: { start_seqno: String(start), from_seqno: String(repeat.from), to_seqno: String(repeat.to) },
       });
     },

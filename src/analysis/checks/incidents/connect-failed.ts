@@ -15,7 +15,7 @@ const OUTCOMES: Record<FailedDial, { was: string; advice?: string }> = {
   refused: {
     was: "refused",
     advice:
-      "The node is not listening on that port, or a firewall rejects the connection. See whether its data service runs, and read its log.",
+      "The node is not listening on that port, or a firewall rejects the connection. Check that the node's data service is running, and read its log.",
   },
   unanswered: {
     was: "not answered",
@@ -25,7 +25,7 @@ const OUTCOMES: Record<FailedDial, { was: string; advice?: string }> = {
     was: "unable to reach the host",
     advice: "Check the node's name or address, and the route to it from the client's host.",
   },
-  failed: { was: "broken off", advice: "The proxy could not connect to the node. Check its TLS settings." },
+  failed: { was: "interrupted", advice: "The proxy could not connect to the node. Check the proxy's TLS settings." },
   dropped: { was: "accepted and closed at once" },
 };
 
@@ -107,9 +107,9 @@ export const connectFailed = defineCheck({
   code: "connect-failed",
   kind: "incident",
   severity: "warning",
-  exceptions: "note if it got in later, or nothing shows that it still needs that node",
+  exceptions: "note if the client connected later, or nothing shows that it still needs that node",
   meaning: "A client's connections to a data port were refused, not answered, or closed before any byte.",
-  advice: "Check that the node is up, and the path to its port.",
+  advice: "Check that the node is running. Check the network path to its port.",
   on: {
     session(_model, context) {
       for (const lockout of findLockouts(context)) if (lockout.mostlyDials) reportLockout(lockout, context);

@@ -12,7 +12,7 @@ import { defineCheck, onOpenStreams } from "../check.ts";
 function partingWords({ journal, closed }: Connection): string | null {
   for (const { fact, says, lastStart } of journal.entries.toReversed())
     if (fact.kind === "refusal" && fact.by === "node" && closed && closed.time - lastStart < CAUSE_TO_EFFECT)
-      return `It had just answered ${fact.name} with ${refusedWith(fact.status, says ?? "")}.`;
+      return `The node had just answered ${fact.name} with ${refusedWith(fact.status, says ?? "")}.`;
   return null;
 }
 
@@ -22,25 +22,25 @@ function explain(cause: CloseCause | null, connection: Connection): { why: strin
   switch (cause?.kind) {
     case "eviction":
       return {
-        why: ` A second connection of the same name, from ${cause.subject.open.client}, had just sent Open, and a node keeps only the newest.`,
-        advice: "If the two are different clients, give each a name of its own.",
+        why: ` A second connection of the same name, from ${cause.subject.open.client}, had just sent Open. A node keeps only the newest connection of each name.`,
+        advice: "If these are two different clients, give each its own connection name.",
       };
     case "silence":
-      return { why: " That followed the producer's silence." };
+      return { why: " The producer had been silent before the close." };
     case "path":
-      return { why: " Nothing had been getting through." };
+      return { why: " Before the close, packets were not getting through." };
     case "refusal":
-      return { why: ` That followed its rejection of ${cause.subject.name}.` };
+      return { why: ` The close came after a rejection of ${cause.subject.name}.` };
     case "fault":
       return { why: "" };
     default:
       if (parting) return { why: ` ${parting}`, advice: "Read the node's log at that time." };
       if (quiet >= LONG_PAUSE)
         return {
-          why: ` It had been quiet for ${duration(quiet)}. Nothing in view says why it was closed.`,
+          why: ` The connection had been quiet for ${duration(quiet)}. The input does not show why it was closed.`,
           advice: "Read the node's log at that time. If it shows no close, look for an idle timeout on the path.",
         };
-      return { why: " Nothing in view says why.", advice: "Read the node's log at that time." };
+      return { why: " The input does not show why.", advice: "Read the node's log at that time." };
   }
 }
 
@@ -48,7 +48,8 @@ export const connectionClosed = defineCheck({
   code: "connection-closed",
   kind: "incident",
   severity: "note",
-  meaning: "The server hung up with streams open. The message gives the reason if one is in view.",
+  meaning:
+    "The server closed a connection that had open streams. The message gives the reason, if the input shows one.",
   advice: "Read the node's log at that time.",
   reproducible: true,
   needs: "control",
@@ -84,8 +85,8 @@ export const connectionClosed = defineCheck({
         follows: cause?.subject,
         topics: ["close"],
         gist: (totals) =>
-          `the connection of ${totals.who} was closed${closed.how === "logged" ? "" : " from the node's side"}${totals.count > 1 ? ` ${totals.count} times` : ""}${cause?.kind === "eviction" ? " when another took its name" : ""}`,
-        message: `On ${connection.label} the ${closer(connection)}.${why}`,
+          `the connection of ${totals.who} was closed${closed.how === "logged" ? "" : " from the node's side"}${totals.count > 1 ? ` ${totals.count} times` : ""}${cause?.kind === "eviction" ? " when another connection used the same name" : ""}`,
+        message: `On ${connection.label}, the ${closer(connection)}.${why}`,
         advice,
       });
     },

@@ -13,8 +13,8 @@ export const endOutOfReach = defineCheck({
   severity: "warning",
   exceptions: "note if the connection has other streams and none has ended",
   meaning:
-    "A stream has been quiet for 30 s, and its end seqno lies above the vBucket's high seqno. Only new writes can end it.",
-  advice: "Take the end from the high seqno of the same vBucket and history, or set the to_latest flag.",
+    "A stream has been quiet for 30 s, and its end seqno is above the vBucket's high seqno. Only new writes can end it.",
+  advice: "Take the end seqno from the high seqno of the same vBucket and history, or set the to_latest flag.",
   on: {
     stream(stream, { model, now, report }) {
       const { request, connection, vbucket, lastTime, reached } = stream;
@@ -37,9 +37,9 @@ export const endOutOfReach = defineCheck({
         frames: [request.frame, high.frame],
         topics: ["request", "data"],
         gist: ({ who, vbuckets }) => `${who} waits on ${someVbuckets(vbuckets)} for an end above the high seqno`,
-        message: `${connection.label} asked for vBucket ${vbucket} up to end seqno ${request.end}, but the node gave its high seqno as ${high.seqno}. The stream has been quiet for ${duration(quiet)}, and cannot end until writes reach that seqno.`,
+        message: `${connection.label} asked for vBucket ${vbucket} up to end seqno ${request.end}, but the node reported a high seqno of ${high.seqno}. The stream has been quiet for ${duration(quiet)}, and cannot end until writes reach that seqno.`,
         advice:
-          "See where the end came from: another vBucket, or the history before a failover or a flush. Close the stream, and ask again up to the present high seqno or with the to_latest flag.",
+          "Check where the end seqno came from. It may belong to another vBucket, or to the history before a failover or a flush. Close the stream. Ask again up to the current high seqno, or with the to_latest flag.",
         details: { end_seqno: String(request.end), high_seqno: String(high.seqno) },
       });
     },

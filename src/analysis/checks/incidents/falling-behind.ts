@@ -9,8 +9,8 @@ export const fallingBehind = defineCheck({
   code: "falling-behind",
   kind: "incident",
   severity: "warning",
-  meaning: "Changes arrived later and later, by 3 s or more in all, while something held the feed back.",
-  advice: "Writes outrun the feed. The message says who [sets the pace](pace.md).",
+  meaning: "Changes arrived later and later, by 3 s or more in all, while something slowed the feed.",
+  advice: "Writes come faster than the feed delivers them. The message says who [sets the pace](pace.md).",
   on: {
     connection(connection, context) {
       const growth = connection.producerLeg === connection ? paceOf(context, connection)?.growth : null;
@@ -24,7 +24,7 @@ export const fallingBehind = defineCheck({
         outcome: recovered ? "settled" : connection.closed ? "closed" : "open",
         gist: `${consumerOf(connection)} fell ${duration(to)} behind, held back by the ${holder}${recovered ? ", and caught up" : ""}`,
         effect: (totals) => `put ${totals.who} ${duration(to)} behind`,
-        message: `${connection.label} fell ever further behind: in ${duration(end - start)} the age of the changes that it was sent grew from ${duration(Math.max(0, from))} to ${duration(to)}, while the ${holder} held it back ${share}% of the time.${recovered ? " It has caught up since." : ""}`,
+        message: `${connection.label} fell further and further behind. In ${duration(end - start)}, the age of the changes that it was sent grew from ${duration(Math.max(0, from))} to ${duration(to)}. The ${holder} held the feed back ${share}% of the time.${recovered ? " The feed has caught up since then." : ""}`,
         advice: remedyFor(connection, holder),
         details: { limited_by: holder, from_ms: millis(from), to_ms: millis(to), duration_ms: millis(end - start) },
       });

@@ -1,5 +1,5 @@
 import { groupBy } from "../../../base/collections.ts";
-import { capitalised, counted, duration, grouped } from "../../../base/words.ts";
+import { counted, duration, grouped } from "../../../base/words.ts";
 import { connectionsFrom, oncePerState } from "../../evidence/lookups.ts";
 import { describeMiscount } from "../../evidence/miscounts.ts";
 import {
@@ -51,19 +51,21 @@ function adviceOn(wait: WaitOf<"window">, model: Model): string {
   const { ledger, signs, unpersisted } = wait.facts;
   const { audit, acks } = connection.flow;
   if (unpersisted.length > 0)
-    return "Look at the node's disk: its write queue, its free space and any write failures in its log.";
+    return "Check the node's disk: its write queue, its free space and any write failures in its log.";
   const leak = leakOn(connection);
   if (leak) return leak.advice;
   const blocked = "Check whether the consumer was blocked, or acknowledges too late";
-  const confirm = signs ? " The connection's unacked_bytes and paused_reason in `cbstats dcp` would confirm it." : "";
+  const confirm = signs
+    ? " To confirm the stall, read the connection's unacked_bytes and paused_reason in `cbstats dcp`."
+    : "";
   if (connection.isReplication) return `${CHECK_THE_DESTINATION}${confirm}`;
   if (signs) return `${blocked}.${confirm}`;
   const successor = wait.outcome === "open" && successorOf(model, wait);
   const leftRunning = successor
-    ? ` From the same host, ${successor.label} now streams the same vBuckets, so a stopped task may have left this client running.`
+    ? ` From the same host, ${successor.label} now streams the same vBuckets. So a stopped task may have left this client running.`
     : "";
   if (ledger.acks === 0 && acks === 0)
-    return `It has sent no Buffer Ack at all. Check that it sends them, and sooner than the window fills.${leftRunning}`;
+    return `The consumer has sent no Buffer Ack at all. Check that it sends Buffer Acks before the window is full.${leftRunning}`;
   return `${blocked}${audit.agrees ? "" : ", or counts fewer bytes than it is sent"}.${leftRunning}`;
 }
 
@@ -72,10 +74,10 @@ const listed = (totals: MessageTotal[]): string =>
 
 function madeOf({ connection, facts: { ledger, unacknowledged } }: WaitOf<"window">): string {
   const { suspect, miscount } = connection.flow.audit;
-  if (!unacknowledged) return miscount ? "" : ` Of all the bytes sent, there were ${listed(ledger.byMessage)}.`;
+  if (!unacknowledged) return miscount ? "" : ` In total, the bytes sent were ${listed(ledger.byMessage)}.`;
   const guess =
     suspect && !miscount && ledger.acks > 0
-      ? ` What it has acknowledged adds up exactly if ${describeMiscount(suspect).what}, but ${counted(ledger.acks, "Buffer Ack")} cannot prove that. If so, the`
+      ? ` The consumer's Buffer Acks add up exactly if ${describeMiscount(suspect).what}, but ${counted(ledger.acks, "Buffer Ack")} cannot prove that. If that is true, the`
       : " The";
   return `${guess} unacknowledged bytes were ${listed(unacknowledged)}.`;
 }
@@ -84,7 +86,7 @@ function describeDisk({ facts: { unpersisted } }: WaitOf<"window">): string {
   const [first] = unpersisted;
   if (!first) return "";
   const vbuckets = someVbuckets(unpersisted.map(({ vbucket }) => vbucket));
-  return ` The consumer polls Observe Seqno, and seems to wait for the node to persist ${vbuckets}. The persisted seqno of vBucket ${first.vbucket} stood at ${first.persisted} for ${duration(first.readAt - first.movedAt)}, with changes sent up to ${first.sent}.`;
+  return ` The consumer polls Observe Seqno, and seems to wait for the node to persist ${vbuckets}. The persisted seqno of vBucket ${first.vbucket} stayed at ${first.persisted} for ${duration(first.readAt - first.movedAt)}, while changes had been sent up to ${first.sent}.`;
 }
 
 function whoOwes(wait: WaitOf<"window">): string {
@@ -92,30 +94,31 @@ function whoOwes(wait: WaitOf<"window">): string {
   const { charged } = wait.facts.ledger;
   if (blame === "relay") {
     const held = (connection.peer?.flow.charged ?? 0) < charged ? "the data" : "the consumer's Buffer Ack";
-    return `The relay between the legs owes the next move: it has not passed on ${held}.`;
+    return `The relay between the legs has not forwarded ${held}.`;
   }
   const leak = leakOn(connection);
   return leak
-    ? `The consumer acknowledges too little, so the window has leaked shut: its ${grouped(connection.flow.acks)} Buffer Acks add up exactly if ${leak.what}.`
-    : `${capitalised(debtorOf(wait))} ${wait.outcome === "open" ? "owes" : "owed"} a Buffer Ack.`;
+    ? `The consumer acknowledges too little, so the window leaks and is now full. Its ${grouped(connection.flow.acks)} Buffer Acks add up exactly if ${leak.what}.`
+    : `The producer ${wait.outcome === "open" ? "is" : "was"} waiting for a Buffer Ack from ${debtorOf(wait)}.`;
 }
 
 function describeInferred(wait: WaitOf<"window">): string {
   const { ledger, signs } = wait.facts;
   const unfinished = signs?.unfinished ? `, with vBucket ${signs.unfinished.vbucket} inside a snapshot` : "";
-  const stopped = `On ${wait.connection.label} every stream stopped ${howLong(wait)}${unfinished}, while noops went on.`;
+  const stopped = `On ${wait.connection.label}, every stream stopped ${howLong(wait)}${unfinished}, while noops continued.`;
   return signs?.acksStopped
-    ? `${stopped} Buffer Acks had stopped too, with at least ${grouped(ledger.outstanding)} bytes unacknowledged. It is inferred that the window was full, and that ${debtorOf(wait)} owed a Buffer Ack.`
-    : `${stopped} No Buffer Ack is in view for the ${grouped(ledger.outstanding)} bytes sent, so a full window is inferred; but with the handshake out of view, a producer stuck without flow control would look the same.`;
+    ? `${stopped} Buffer Acks had stopped too, with at least ${grouped(ledger.outstanding)} bytes unacknowledged. So dcpscope infers that the window was full, and that ${debtorOf(wait)} had to send a Buffer Ack.`
+    : `${stopped} The input has no Buffer Ack for the ${grouped(ledger.outstanding)} bytes sent, so dcpscope infers a full window. But the input lacks the handshake, and a stuck producer without flow control would look the same.`;
 }
 
 export const flowControlStall = defineCheck({
   code: "flow-control-stall",
   kind: "incident",
   severity: "warning",
-  meaning: "The window was full for 2 s or more. In a late capture that is inferred, and takes 3 s to 30 s.",
+  meaning:
+    "The window was full for 2 s or more. If the capture lacks the handshake, dcpscope infers a full window after 3 s to 30 s.",
   advice:
-    "The consumer is blocked, acknowledges late, or acknowledges too little. A data node may be short of memory, and a client that polls for persistence may be waiting for the node's disk. The message names a leak only if every Buffer Ack bears it out.",
+    "Check whether the consumer is blocked, acknowledges late, or acknowledges too little. A data node may be low on memory. A client that polls for persistence may be waiting for the node's disk. The message names a leak only if every Buffer Ack confirms it.",
   on: {
     wait(wait, context) {
       if (wait.kind !== "window" || !isOverdue(wait)) return;
@@ -130,7 +133,7 @@ export const flowControlStall = defineCheck({
         reproducible: !wait.connection.isReplication,
         cause: name ?? "",
         gist: (totals) =>
-          `the feed of ${totals.who} stalled ${lasting(wait, totals)}, ${signs ? "probably " : ""}on a full flow-control window${disk ? ", seemingly waiting for the node's disk" : leak}`,
+          `the feed of ${totals.who} stalled ${lasting(wait, totals)}, ${signs ? "probably " : ""}on a full flow-control window${disk ? ", apparently waiting for the node's disk" : leak}`,
         effect: (totals) => `stalled the feed of ${totals.who} ${lasting(wait, totals)}`,
         message: signs
           ? `${describeInferred(wait)}${disk}`

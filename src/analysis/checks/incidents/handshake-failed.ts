@@ -11,27 +11,30 @@ import type { Refusal } from "../../model/refusal.ts";
 import { defineCheck } from "../check.ts";
 
 const WHAT_CHANGED =
-  "See what has changed since: the password, the user, or the bucket if the user is named after it. A node that has just started refuses logins for a short time too.";
+  "Check what has changed since then: the password, the user, or the bucket if the user has the bucket's name. A node also refuses logins for a short time after it starts.";
 
 function adviceOn({ name, status, context }: Refusal): string {
   if (name === "sasl_auth") return "Check the user name, the password and the mechanism.";
   if (status === Status.no_access)
     return name === "open"
       ? "Give the user a role that may read the bucket through DCP."
-      : "Check the bucket's name and the user's roles: a node answers so for a bucket that is not there, too.";
+      : "Check the bucket's name and the user's roles. A node also gives this status for a bucket that does not exist.";
   if (name === "select_bucket" && status === Status.not_found)
-    return "Check the bucket's name, and that this node holds it yet.";
+    return "Check the bucket's name, and that the bucket is already on this node.";
   if (status === Status.no_bucket) return "Select a bucket before Open.";
-  return context ? "Mend what the node names." : "The node gave no reason; its log at that time has one.";
+  return context
+    ? "Fix the problem that the node's reply names."
+    : "The reply gives no reason. Read the node's log at that time.";
 }
 
 export const handshakeFailed = defineCheck({
   code: "handshake-failed",
   kind: "incident",
   severity: "warning",
-  exceptions: "note if the client got in on a later connection",
-  meaning: "The login, Select Bucket or Open was refused and not made good, or the server hung up on it.",
-  advice: "The message has the node's reason if it gave one. Otherwise read its log.",
+  exceptions: "note if a later connection of the client succeeded",
+  meaning:
+    "The server refused the login, Select Bucket or Open, and no retry on that connection succeeded. Or the server closed the connection instead of answering.",
+  advice: "The message quotes the node's reason, if the node gave one. Otherwise read the node's log.",
   on: {
     connection(connection, context) {
       const { now, report } = context;
@@ -64,7 +67,7 @@ export const handshakeFailed = defineCheck({
           cause: `${step}/hung-up/${host}`,
           severity: after ? "note" : "warning",
           weight: Number(leads),
-          gist: (totals) => `the ${name} request of ${totals.who} was met with a close`,
+          gist: (totals) => `the ${name} request of ${totals.who} got no reply before the connection was closed`,
           message: `${step} from ${who} was never answered: the ${closer(connection)} instead.${seen}${sequel}`,
           advice,
         });

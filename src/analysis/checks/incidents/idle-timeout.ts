@@ -7,7 +7,8 @@ export const idleTimeout = defineCheck({
   code: "idle-timeout",
   kind: "incident",
   severity: "note",
-  meaning: "Three or more times, a connection with open streams was closed after the same quiet, with no noop yet due.",
+  meaning:
+    "Three or more times, a connection with open streams was closed after the same idle time. No noop was due yet.",
   advice: "Set the noop interval below that time, or raise the idle timeout of the load balancer, proxy or firewall.",
   on: {
     connection(connection, context) {
@@ -19,7 +20,7 @@ export const idleTimeout = defineCheck({
       const side = byClient ? "client" : "node";
       const noops = noopInterval
         ? `A noop was due only every ${duration(noopInterval.micros)}.`
-        : "No noop kept it busy.";
+        : "No noop kept the connection active.";
       const times = (count: number): string => (count > 1 ? ` ${grouped(count)} times, each` : "");
       context.report({
         ...onOpenStreams(connection),
@@ -29,10 +30,10 @@ export const idleTimeout = defineCheck({
         about: [closed, cause.subject],
         topics: ["close"],
         gist: ({ who, count }) =>
-          `the connection of ${who} was closed${times(count)} after ${quiet} of quiet, as by an idle timeout`,
+          `the connection of ${who} was closed${times(count)} after ${quiet} of quiet, which looks like an idle timeout`,
         message: ({ count }) =>
-          `The connection of ${label} was closed from the ${side}'s side${times(count)} after ${quiet} of quiet. That is how an idle timeout looks. ${noops}`,
-        advice: `Look for that timeout in a load balancer, a proxy or a firewall on the path${byClient ? ", or in the client itself" : ""}. Raise it, or have noops sent more often than every ${quiet}.`,
+          `The connection of ${label} was closed from the ${side}'s side${times(count)} after ${quiet} of quiet. This looks like an idle timeout. ${noops}`,
+        advice: `Look for that timeout in a load balancer, a proxy or a firewall on the path${byClient ? ", or in the client itself" : ""}. Raise the timeout, or set the noop interval below ${quiet}.`,
         details: { quiet_ms: millis(beforeClose.quiet), closed_by: closed.from },
       });
     },

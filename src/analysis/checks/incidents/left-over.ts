@@ -41,7 +41,7 @@ function toldBy(model: Model, findings: Finding[]): (trace: Trace, persists: boo
 
 function adviceOn(fact: Fact): string {
   if (fact.kind === "end" && fact.reason === "state_changed")
-    return "Find what keeps changing the vBucket's state. The story shows each Set vBucket that is in view.";
+    return "Find what keeps changing the vBucket's state. The story shows each Set vBucket in the input.";
   return "Read the logs of both ends at that time.";
 }
 
@@ -60,7 +60,7 @@ function reportLeftover({ traces, entry, persists }: Leftover, { report }: Check
   const gist = fact.kind === "refusal" ? `the request ${what}${meaning ? `: ${meaning.means}` : ""}` : what;
   const message = [
     `Between ${who} and node ${node}, ${line}.`,
-    persists && ` That went on for ${duration(span)}.`,
+    persists && ` This continued for ${duration(span)}.`,
     meaning && ` This answer means that ${meaning.means}.`,
   ]
     .filter(Boolean)
@@ -95,9 +95,9 @@ export const leftOver = defineCheck({
   code: "left-over",
   kind: "incident",
   severity: "warning",
-  exceptions: "note for an error reply that did not keep coming",
+  exceptions: "note for an error reply that did not persist",
   meaning:
-    "An error reply, a close or a stream's end is not [routine](#what-is-routine), and no other finding tells of it. The message quotes the story.",
+    "An error reply, a close or a stream's end is not [routine](#what-is-routine), and no other finding reports it. The message quotes the story.",
   advice: "The message says what the status means, if that is known. Otherwise read the logs of both ends.",
   needs: "control",
   on: {

@@ -19,9 +19,7 @@ function datatypesOf({ datatypesSent }: Connection, { name, status, context }: R
     .map((datatype) => bitNames(DATATYPE_NAMES, datatype).join("+") || "raw");
   if (names.length === 0) return "";
   const refused =
-    name === "deletion" && sent & (1 << Datatype.json)
-      ? ", and a node takes no deletion whose datatype is json alone"
-      : "";
+    name === "deletion" && sent & (1 << Datatype.json) ? ". A node rejects a deletion whose datatype is only json" : "";
   return ` Each ${name} sent had the datatype ${names.join(" or ")}${refused}.`;
 }
 
@@ -46,9 +44,9 @@ function reportRefusal(connection: Connection, refusal: RefusedMessage, { report
     gist: (totals) =>
       `${from === connection.producer ? `the producer of ${totals.who}` : totals.who} rejected ${what} with ${refusedWith(status, "")}`,
     message: ({ vbuckets, count: total }) =>
-      `The ${role} of ${connection.label} rejected ${what}${vbuckets.length > 0 ? ` for ${vbucketList(vbuckets)}` : ""} with ${refusedWith(status, context)}${total > 1 ? `, ${grouped(total)} times` : ""}.${datatypes}${sentOn ? " Nothing in view had closed that stream, and the producer ignores such replies, so the consumer misses every later change." : ""}`,
+      `The ${role} of ${connection.label} rejected ${what}${vbuckets.length > 0 ? ` for ${vbucketList(vbuckets)}` : ""} with ${refusedWith(status, context)}${total > 1 ? `, ${grouped(total)} times` : ""}.${datatypes}${sentOn ? " The input shows no close of that stream. The producer ignores such replies, so the consumer misses every later change." : ""}`,
     advice: lostStream
-      ? "The consumer no longer has the stream, as when its vBucket is deleted or changes state. Check the vBucket's state there, then close the stream and, if it is wanted, add it again."
+      ? "The consumer no longer has the stream. This happens, for example, when its vBucket is deleted or changes state. Check the vBucket's state on the consumer. Then close the stream, and add it again if you need it."
       : `Read the ${role}'s log at that time for its reason.`,
   });
 }
@@ -59,7 +57,8 @@ export const messageRejected = defineCheck({
   severity: "warning",
   meaning:
     "A peer answered a stream message, an acknowledgement or Close Stream with an error, and no close of that stream explains it.",
-  advice: "The rejecting side's log has the reason. If it has lost the stream, it misses every later change.",
+  advice:
+    "Read the log of the end that rejected the message. A consumer that has lost the stream misses every later change.",
   needs: "control",
   on: {
     connection(connection, context) {
@@ -79,7 +78,7 @@ export const messageRejected = defineCheck({
         cause: broken.rule,
         gist: (totals) => `Close Stream from ${totals.who} was refused for its stream ID`,
         message,
-        advice: "Send a stream ID exactly when enable_stream_id is on.",
+        advice: "Send a stream ID when enable_stream_id is on, and none when it is off.",
       });
     },
   },

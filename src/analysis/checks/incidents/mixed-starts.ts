@@ -30,7 +30,8 @@ export const mixedStarts = defineCheck({
   kind: "incident",
   severity: "note",
   meaning: "Some of one consumer's streams began at 0, and the others at the high seqno.",
-  advice: "If it was meant to start from now, it will be sent those vBuckets' whole history.",
+  advice:
+    "Check whether the consumer should start from now. It will be sent the whole history of the vBuckets that began at 0.",
   on: {
     session(model, { report }) {
       for (const { id, connections } of model.consumers) {
@@ -58,7 +59,7 @@ export const mixedStarts = defineCheck({
           message: ({ vbuckets }) =>
             `${first.connection.label} began ${vbucketList(vbuckets)} at seqno 0, but ${counted(atHigh.length, "other")} at the high seqno.`,
           advice:
-            "If it was meant to start from now, it lacked those vBuckets' high seqnos and will be sent their whole history. Check that it asks every node for them.",
+            "If the consumer should start from now, it lacked the high seqnos of those vBuckets. It will be sent their whole history. Check that it asks every node for its high seqnos.",
         });
       }
     },

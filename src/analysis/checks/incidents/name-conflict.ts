@@ -7,8 +7,9 @@ export const nameConflict = defineCheck({
   code: "name-conflict",
   kind: "incident",
   severity: "warning",
-  meaning: "Connections of one name keep evicting each other: a node closes the older when a newer sends Open.",
-  advice: "Give each client a connection name of its own.",
+  meaning:
+    "Connections with the same name keep evicting each other. A node closes the older connection when a newer one sends Open.",
+  advice: "Give each client its own connection name.",
   on: {
     session(model, context) {
       for (const { of, rounds } of findLoops(context)) {
@@ -32,8 +33,8 @@ export const nameConflict = defineCheck({
           topics: ["close"],
           gist: `connections that share the name ${first.connection.label} evicted each other ${grouped(rounds.length)} times`,
           message: () =>
-            `${who} the name ${first.connection.label}. Each Open made the node close the connection before it: ${grouped(rounds.length)} times in ${duration(last.time - first.time)}.`,
-          advice: "Give each client a connection name of its own.",
+            `${who} the name ${first.connection.label}. Each Open made the node close the previous connection: ${grouped(rounds.length)} times in ${duration(last.time - first.time)}.`,
+          advice: "Give each client its own connection name.",
           details: { hosts: [...hosts], repeats: rounds.length },
         });
       }

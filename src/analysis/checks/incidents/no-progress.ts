@@ -12,7 +12,7 @@ function describeEndings(rounds: Round[]): string {
   const [[ending = "", alike = []] = []] = [...groupBy(rounds, (round) => round.ending)].sort(
     (a, b) => b[1].length - a[1].length,
   );
-  return `${alike.length === rounds.length ? "Each time" : `In ${alike.length} of them`} ${ending}`;
+  return `${alike.length === rounds.length ? "Each time" : `In ${alike.length} of these attempts,`} ${ending}`;
 }
 
 function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
@@ -31,18 +31,19 @@ function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
   const asked = [connection, connection.peer].flatMap((leg) => leg?.fromClient.pending.unanswered() ?? []);
   const leg = firstToClose(connection);
   const closedBy = leg.closed?.from === "server" ? leg.party("server") : null;
-  let advice = "Read the log of the end that gives up, at the time of one round.";
+  let advice = "Read the log of the end that stops each attempt, at the time of one attempt.";
   if (item)
     advice =
-      "See whether the consumer can take that document: its size limits and its handling of the value. Until then it will stop there every time.";
+      "Check whether the consumer can process that document. Look at its size limits, and at how it handles the value. Until you fix that, the consumer will stop there every time.";
   else if (last.refusal)
-    advice = "The consumer hangs up on that refusal. It should keep its connection, and ask again after a pause.";
+    advice =
+      "The consumer closes its connection after that refusal. Make it keep the connection, and ask again after a pause.";
   else if (closedBy === "destination")
     advice =
-      "Read the destination's log at the time of one round. A node hangs up on what it cannot take, as when its bucket has no memory left in its quota.";
+      "Read the destination's log at the time of one attempt. A node closes the connection when it cannot accept a message, for example when its bucket's memory quota is full.";
   else if (of === "streams")
     advice =
-      "The consumer's checkpoint does not move. See why each round is ended, in the producer's log, and whether the consumer saves what it has received.";
+      "The consumer's checkpoint does not move. Find in the producer's log why each attempt ends. Check that the consumer saves what it has received.";
   // The view may end before the last round does.
   const latest = rounds.slice(-2);
   const stated =
@@ -66,7 +67,7 @@ function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
     gist: `${consumerOf(connection)} ${of === "connections" ? "connected" : `asked for vBucket ${last.streams[0]?.vbucket}`} ${grouped(rounds.length)} times and got no further${item ? ` than seqno ${item.seqno} of vBucket ${item.vbucket}` : ""}`,
     effect: (totals) => `kept ${totals.who} from getting further in ${grouped(rounds.length)} tries`,
     message: ({ vbuckets }) =>
-      `${who} ${attempt} ${grouped(rounds.length)} times in ${duration(last.time - first.time)} and got no further. ${describeEndings(rounds)}${atItem}.${of === "streams" && vbuckets.length > 1 ? ` It loops on ${vbucketList(vbuckets)}.` : ""}`,
+      `${who} ${attempt} ${grouped(rounds.length)} times in ${duration(last.time - first.time)} and got no further. ${describeEndings(rounds)}${atItem}.${of === "streams" && vbuckets.length > 1 ? ` The loop affects ${vbucketList(vbuckets)}.` : ""}`,
     advice: stated && stated.said.about !== "purged" ? undefined : advice,
     details: {
       repeats: rounds.length,
@@ -81,8 +82,8 @@ export const noProgress = defineCheck({
   code: "no-progress",
   kind: "incident",
   severity: "warning",
-  meaning: `A consumer connected, or asked for a stream, ${LOOP_REPEATS} times or more and gained nothing; ${ORDERLY_LOOP_REPEATS} times if it left each connection in good order. The message says what ends each round, and names a document at which all of them stop.`,
-  advice: "Read the log of the end that gives up.",
+  meaning: `A consumer connected, or asked for a stream, ${LOOP_REPEATS} times or more with no progress. If it closed each connection normally, the threshold is ${ORDERLY_LOOP_REPEATS} times. The message says what ends each attempt. If all attempts stop at one document, the message names it.`,
+  advice: "Read the log of the end that stops each attempt.",
   on: {
     session(_model, context) {
       for (const loop of findLoops(context)) if (loop.of !== "evictions") reportLoop(loop, context);

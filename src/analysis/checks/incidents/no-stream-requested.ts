@@ -54,17 +54,18 @@ function reportIdle(own: Connection[], context: CheckContext): void {
   const stopped = own.some((each) => each.until(now) - (preparedAt(each) ?? now) >= SLOW_START);
   const givenUp = own.filter(({ closed, handshake }) => closed?.from === "client" && handshake.enabled("enable_noop"));
   const noNoop = givenUp.length > 1 && own.every(({ noops }) => noops.lastSent < first.open.time);
-  let [seen, advice] = ["", "Unless it is meant to stand by, read the consumer's log from the time that it opened."];
+  let [seen, advice] = ["", "Unless the consumer is a standby, read its log from the time of its Open."];
   if (refusal) {
-    seen = ` It left just after ${refusal.name} from its host was refused with ${refusedWith(refusal.status, refusal.context)}.`;
-    advice = "See in the consumer's log whether that refusal stopped its start-up.";
+    seen = ` The consumer disconnected just after ${refusal.name} from its host was refused with ${refusedWith(refusal.status, refusal.context)}.`;
+    advice = "Check in the consumer's log whether that refusal stopped its start-up.";
   } else if (stopped) {
-    seen = " The last thing that it asked for was failover logs.";
-    advice = "Its start-up seems to have stopped there. Read the consumer's log at that time, or take a thread dump.";
-  } else if (noNoop) {
-    seen = ` No noop came on any of them, and it closed ${givenUp.length} itself.`;
+    seen = " Its last requests were for failover logs.";
     advice =
-      "A node may send no noop until a stream is open, so the consumer may take an idle connection for dead. Have it connect only when it has a vBucket to read.";
+      "The consumer's start-up seems to have stopped there. Read the consumer's log at that time, or take a thread dump.";
+  } else if (noNoop) {
+    seen = ` No noop came on any of these connections. The consumer closed ${givenUp.length} of them itself.`;
+    advice =
+      "A node may send no noop until a stream is open. So the consumer may treat an idle connection as dead. Make it connect only when it has a vBucket to read.";
   }
   report({
     cause: `${last.owner?.id}`,
@@ -75,7 +76,7 @@ function reportIdle(own: Connection[], context: CheckContext): void {
     frames: own.map(({ fromClient }) => fromClient.lastFrame),
     about: own.flatMap(({ closed }) => closed ?? []),
     topics: ["arrival", "errand", "lull", "close"],
-    gist: `${last.label} opened and asked for no stream${refusal ? `, and left after ${refusedWith(refusal.status, "")}` : ` in ${duration(length)}`}`,
+    gist: `${last.label} opened and asked for no stream${refusal ? `, and disconnected after ${refusedWith(refusal.status, "")}` : ` in ${duration(length)}`}`,
     message: `${last.label} opened ${counted(own.length, "DCP connection")} and asked for no stream in ${duration(length)}.${seen}`,
     advice,
     details: { duration_ms: millis(length), connections: own.length },
@@ -86,9 +87,9 @@ export const noStreamRequested = defineCheck({
   code: "no-stream-requested",
   kind: "incident",
   severity: "warning",
-  exceptions: "note unless it had read the failover logs and then stopped",
-  meaning: `A consumer sent Open, and asked for no stream in ${SLOW_START / 1e6} s or left straight after a refusal.`,
-  advice: "Read the consumer's log from the time that it opened.",
+  exceptions: "note unless the consumer had read the failover logs and then stopped",
+  meaning: `A consumer sent Open, but asked for no stream. Either ${SLOW_START / 1e6} s passed, or the consumer disconnected just after a refusal.`,
+  advice: "Read the consumer's log from the time of its Open.",
   on: {
     session(model, context) {
       for (const { connections, name } of model.consumers) {

@@ -7,8 +7,9 @@ export const nodeClosed = defineCheck({
   code: "node-closed",
   kind: "incident",
   severity: "warning",
-  meaning: "A node closed all of its connections in view at once, with streams open.",
-  advice: "Its process ended or was restarted. Read its log and the babysitter's at that time.",
+  meaning: "A node closed all its connections in the input at the same time, with streams open.",
+  advice:
+    "The node's process may have ended or restarted. Read its memcached.log and ns_server.babysitter.log at that time.",
   reproducible: true,
   on: {
     connection(connection, context) {
@@ -29,10 +30,10 @@ export const nodeClosed = defineCheck({
         gist: (totals) =>
           `all connections to node ${open.server} were closed from its side at once${totals.count > 1 ? `, ${grouped(totals.count)} times` : ""}`,
         message: ({ vbuckets, count }) =>
-          `The node ${open.server} closed all ${burst.length} of its connections in view at once${count > 1 ? `, ${grouped(count)} times` : ""}, while it streamed ${vbucketList(vbuckets)}.${shutDown ? " By its own log, it was shutting down in good order." : ""}`,
+          `The node ${open.server} closed ${burst.length === 2 ? "both" : `all ${burst.length}`} of its connections in the input at once${count > 1 ? `, ${grouped(count)} times` : ""}, while it streamed ${vbucketList(vbuckets)}.${shutDown ? " The node's log shows a normal shutdown." : ""}`,
         advice: reason
           ? undefined
-          : "That is how a crash, a kill or a restart of its memcached looks, or a deleted bucket, or a device in between that reset them all. The node's memcached and babysitter logs at that time tell which.",
+          : "The node's memcached may have crashed, been killed or restarted. Or the bucket was deleted, or a network device reset all the connections. To find out which, read the node's memcached.log and ns_server.babysitter.log at that time.",
       });
     },
   },

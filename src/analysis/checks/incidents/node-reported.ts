@@ -11,30 +11,30 @@ import type { Severity } from "../occurrence.ts";
 const JUDGED: { [About in Testimony]?: [Severity, advice: string] } = {
   "idle-timeout": [
     "warning",
-    "The other end sent nothing, not even the reply to a noop. Check whether its process was blocked or paused, or the path to it was dead.",
+    "The other end sent nothing, not even the reply to a noop. Check whether its process was blocked or paused, or the network path to it was down.",
   ],
-  "stuck-consumer": ["warning", "See why the consumer stopped acknowledging while its window was full."],
+  "stuck-consumer": ["warning", "Find out why the consumer stopped acknowledging while its window was full."],
   "no-memory": ["warning", "Raise the bucket's memory quota on that node, or remove data from the bucket."],
-  "name-taken": ["note", "If the two are different clients, give each a name of its own."],
-  "error-reply": ["warning", "See why the other end refused that message."],
-  "socket-error": ["note", "Look at the path between the two ends."],
-  "hung-up": ["warning", "Mend what the node names."],
+  "name-taken": ["note", "If these are two different clients, give each its own connection name."],
+  "error-reply": ["warning", "Find out why the other end refused that message."],
+  "socket-error": ["note", "Check the network path between the two ends."],
+  "hung-up": ["warning", "Fix the problem that the node's log names."],
   "damaged-file": [
     "error",
-    "Check the node's disk. Then fail the node over and rebalance, so that the vBucket is built again from a sound copy.",
+    "Check the node's disk. Then fail the node over and rebalance, so that the vBucket is rebuilt from an undamaged copy.",
   ],
   "backfill-failed": ["warning", "Check the node's disk, and what its storage engine logged just before."],
   "unclean-start": [
     "warning",
-    "Its process crashed or was killed, and any change that was not yet on disk is lost. The babysitter's log and the kernel's say why.",
+    "The node's process crashed or was killed. Any change that was not yet on disk is lost. For the reason, read ns_server.babysitter.log and the kernel log.",
   ],
   "no-connections": [
     "warning",
-    "Compare curr_connections with max_connections, and look for a client that leaks them.",
+    "Compare curr_connections with max_connections, and look for a client that leaks connections.",
   ],
   "out-of-order": ["warning", "Keep the logs of both nodes, and show them to whoever maintains the server."],
-  "over-acknowledged": ["note", "Have the consumer acknowledge only the bytes that count against its window."],
-  "rolled-back": ["note", "The log of the source node gives the reason."],
+  "over-acknowledged": ["note", "Make the consumer acknowledge only the bytes that count against its window."],
+  "rolled-back": ["note", "For the reason, read the log of the source node."],
 };
 
 function reportEntry(entry: JournalEntry, connection: Connection | null, context: CheckContext): void {
@@ -67,7 +67,7 @@ function reportEntry(entry: JournalEntry, connection: Connection | null, context
         ? `the node ${node} stopped with no clean shutdown`
         : `${totals.who && `on the connection of ${totals.who}, `}${did(totals.vbuckets)}`,
     message: (totals) =>
-      `${connection ? `On ${connection.label}, by` : "By"} its own log, ${did(totals.vbuckets)}${quoted(says)}${times(totals.count, totals.vbuckets)}.`,
+      `${connection ? `On ${connection.label}, according` : "According"} to its own log, ${did(totals.vbuckets)}${quoted(says)}${times(totals.count, totals.vbuckets)}.`,
     advice,
     details: { reason: about },
   });
@@ -79,7 +79,7 @@ export const nodeReported = defineCheck({
   severity: "warning",
   exceptions: "error for a damaged data file; note for what is often harmless",
   meaning:
-    "A data node's [own log](node-log.md) states trouble, such as why it hung up, a damaged data file or a crash. The message quotes the node.",
+    "A data node's [own log](node-log.md) reports a problem, such as a connection that the node closed, a damaged data file or a crash. The message quotes the node.",
   advice: "The advice depends on the node's reason.",
   needs: "control",
   on: {

@@ -19,23 +19,23 @@ function intervalAsTimeout(wait: WaitOf<"noop">): number | null {
 }
 
 function whatFollowed(wait: WaitOf<"noop">): string {
-  if (wait.outcome === "settled") return "The answer came in the end.";
+  if (wait.outcome === "settled") return "The reply came later.";
   const who = closer(firstToClose(wait.connection));
   if (wait.outcome === "closed") return who ? `The ${who}.` : "";
   if (wait.connection.noops.lastTimerReset > wait.since + IN_FLIGHT)
     return "Other DCP messages still come. Each resets the producer's idle timer, so the connection stays up while they do.";
   const timeout = `its idle timeout, ${IDLE_TIMEOUT / 1e6} s by default`;
   return wait.facts.heardSince
-    ? `The consumer still sends requests, but none that resets the producer's idle timer. The producer will hang up at ${timeout}.`
-    : `A producer hangs up when it has heard nothing for ${timeout}.`;
+    ? `The consumer still sends requests, but none that resets the producer's idle timer. The producer will close the connection at ${timeout}.`
+    : `A producer closes the connection when it has received nothing for ${timeout}.`;
 }
 
 export const noopUnanswered = defineCheck({
   code: "noop-unanswered",
   kind: "incident",
   severity: "warning",
-  meaning: "A noop waited 5 s, or 1 s before the producer hung up.",
-  advice: "See whether the consumer was blocked or paused. Answer noops apart from processing items.",
+  meaning: "A noop had no reply for 5 s. If the producer then closed the connection, 1 s is enough.",
+  advice: "Check whether the consumer was blocked or paused. Make it answer noops separately from processing items.",
   on: {
     wait(wait, context) {
       const { connection } = wait;
@@ -47,8 +47,8 @@ export const noopUnanswered = defineCheck({
       if (blocked) {
         const why =
           blocked === "shut"
-            ? "it waited behind what the consumer had not read"
-            : "it never reached the consumer's host";
+            ? "the noop was queued behind data that the consumer had not read"
+            : "the noop never reached the consumer's host";
         const message = `A noop on ${connection.label} went unanswered for ${length}: ${why}.`;
         context.report({
           ...atWait(wait, context),
@@ -62,8 +62,8 @@ export const noopUnanswered = defineCheck({
       }
       const what =
         wait.blame === "relay"
-          ? `A noop on ${connection.label} went unanswered for ${length} on the producer leg, but none waited on the consumer leg, so the relay held the noop or its reply.`
-          : `On ${connection.label}, ${debtorOf(wait)} left a noop unanswered for ${length}, having answered ${counted(wait.facts.answered, "noop")}.`;
+          ? `A noop on ${connection.label} went unanswered for ${length} on the producer leg. No noop waited on the consumer leg, so the relay held the noop or its reply.`
+          : `On ${connection.label}, ${debtorOf(wait)} left a noop unanswered for ${length}. Before that, it had answered ${counted(wait.facts.answered, "noop")}.`;
       const advice = wait.facts.heardSince
         ? "The consumer is running, so check how it handles noops, and whether they queue behind items."
         : "Check whether the consumer's process or its reading thread was blocked or paused.";
@@ -71,13 +71,13 @@ export const noopUnanswered = defineCheck({
       const old = interval && {
         sign: ` That was about one noop interval (${duration(interval)}) after the noop.`,
         advice:
-          " A server before 5.0 takes the noop interval as its timeout. If this one is that old, it needs a longer interval or an upgrade.",
+          " A server before 5.0 uses the noop interval as its timeout. If this server is that old, set a longer interval or upgrade the server.",
       };
       context.report({
         ...atWait(wait, context),
         cause: connection.name ?? "",
         gist: (totals) =>
-          `${partyOf(wait)} ${wait.facts.heardSince || wait.blame === "relay" ? "left a noop unanswered" : "stopped answering"} ${lasting(wait, totals)}${closedOnNoop(connection) === wait ? ", until the producer hung up" : ""}`,
+          `${partyOf(wait)} ${wait.facts.heardSince || wait.blame === "relay" ? "left a noop unanswered" : "stopped answering"} ${lasting(wait, totals)}${closedOnNoop(connection) === wait ? ", until the producer closed the connection" : ""}`,
         message: `${what} ${whatFollowed(wait)}${old ? old.sign : ""}`.trim(),
         advice: adviceFor(wait, advice) + (old ? old.advice : ""),
         details,

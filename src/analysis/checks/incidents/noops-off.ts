@@ -13,8 +13,9 @@ export const noopsOff = defineCheck({
   kind: "incident",
   severity: "note",
   exceptions: "warning if high seqnos moved meanwhile",
-  meaning: "Noops are off and the producer has said nothing for 10 s, so an idle feed cannot be told from a dead one.",
-  advice: "Have the consumer send `enable_noop`, and reconnect when no noop comes.",
+  meaning:
+    "Noops are off, and the producer has sent nothing for 10 s. Without noops, an idle feed and a dead connection look the same.",
+  advice: "Make the consumer send `enable_noop`, and reconnect when no noop comes.",
   on: {
     connection(connection, context) {
       const { now, report } = context;
@@ -28,7 +29,7 @@ export const noopsOff = defineCheck({
       const lag = behind.reduce((total, { owed, reached }) => total + BigInt(owed?.seqno ?? 0) - BigInt(reached), 0n);
       const dead = lag >= SURELY_NOT_IN_FLIGHT || behind.some(({ owed }) => owed && now - owed.time > IN_FLIGHT);
       const verdict = dead
-        ? `The node's high seqnos show ${lag} changes that it has not been sent, so it is not merely idle.`
+        ? `The node's high seqnos show ${lag} changes that the consumer has not been sent. So the feed is not just idle.`
         : "An idle feed and a dead connection look the same.";
       report({
         ...onOpenStreams(connection),
@@ -39,7 +40,7 @@ export const noopsOff = defineCheck({
         frames: [connection.endpoint(producer).lastFrame],
         gist: `${consumerOf(connection)} has noops off and was sent nothing for ${duration(now - since)}${dead ? `, though the node has ${lag} more changes` : ""}`,
         message: `Noops were never enabled on ${label}, and nothing has come for ${duration(now - since)}. ${verdict}`,
-        advice: `${dead ? "Reconnect. " : ""}Have the consumer send enable_noop, and reconnect when none comes: firewalls drop idle connections without a word.`,
+        advice: `${dead ? "Reconnect. " : ""}Make the consumer send enable_noop, and reconnect when no noop comes. Firewalls drop idle connections silently.`,
         details: { duration_ms: millis(now - since) },
       });
     },

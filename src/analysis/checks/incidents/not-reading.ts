@@ -6,14 +6,14 @@ export const notReading = defineCheck({
   code: "not-reading",
   kind: "incident",
   severity: "warning",
-  meaning: "One end's TCP window was shut, or the proxy could not write to it, for 2 s or more.",
+  meaning: "For 2 s or more, one end's TCP window was shut (zero), or the proxy could not write to that end.",
   advice: "That end has stopped reading its socket. Find what blocks its reading thread.",
   on: {
     wait(wait, context) {
       if (wait.kind !== "tcp" || wait.facts.state !== "shut" || !isOverdue(wait)) return;
       const { connection, debtor } = wait;
       const { label, open, flow, wholeSession } = connection;
-      const sign = open.proxy === null ? "its TCP window was shut" : "its TCP window let the proxy write nothing";
+      const sign = open.proxy === null ? "its TCP window was shut" : "its TCP window blocked the proxy's writes";
       const unlimited = debtor === connection.consumer && wholeSession && !flow.window;
       context.report({
         ...atWait(wait, context),
@@ -23,8 +23,8 @@ export const notReading = defineCheck({
         advice: adviceFor(
           wait,
           debtor === connection.consumer
-            ? "Find what blocks its reading thread. Noops queue behind the items too, so read on, and let flow control do the waiting."
-            : "The node's host is up, but its memcached is not reading. Look at its load and its log.",
+            ? "Find what blocks the consumer's reading thread. Noops also queue behind the items. So keep reading the socket, and use flow control to pause the producer."
+            : "The node's host is up, but its memcached is not reading. Check the node's load and its log.",
         ),
         details: waitDetails(wait),
       });

@@ -11,8 +11,9 @@ export const packetLoss = defineCheck({
   code: "packet-loss",
   kind: "incident",
   severity: "warning",
-  meaning: "Retransmission timeouts cost a feed 1 s or more, and a tenth or more of the time that it was busy.",
-  advice: "Look for drops on the path: interface errors, a policer, or a wrong MTU.",
+  meaning:
+    "Retransmission timeouts delayed a feed by 1 s or more. That was at least a tenth of the time that the feed was busy.",
+  advice: "Look for packet drops on the network path: interface errors, a rate limiter (policer), or a wrong MTU.",
   on: {
     connection(connection, context) {
       const { pace, producer, label } = connection;
@@ -30,9 +31,10 @@ export const packetLoss = defineCheck({
         time: pace.start,
         weight: lost,
         topics: ["resent"],
-        gist: `lost packets cost ${consumerOf(connection)} ${duration(lost)}`,
-        message: `The network loses packets of ${label}: TCP retransmitted ${counted(resent, "segment")}, and waiting to do so cost ${duration(lost)} of the ${duration(busy)} that the feed was busy.`,
-        advice: "Look for drops on the path: interface errors, a policer, or a wrong MTU.",
+        gist: `lost packets delayed ${consumerOf(connection)} by ${duration(lost)}`,
+        message: `The network loses packets of ${label}. TCP retransmitted ${counted(resent, "segment")}. Waiting to retransmit cost ${duration(lost)} of the ${duration(busy)} that the feed was busy.`,
+        advice:
+          "Look for packet drops on the network path: interface errors, a rate limiter (policer), or a wrong MTU.",
         details: { duration_ms: millis(lost), retransmissions: resent },
       });
     },

@@ -8,15 +8,15 @@ import { PATH_DEAD } from "../../rules/thresholds.ts";
 import { atWait, defineCheck, onOpenStreams } from "../check.ts";
 
 const HOST_OR_PATH =
-  "That host was down, or the network, a firewall or a NAT dropped the packets. A capture on that host would tell which.";
+  "That host was down, or the network, a firewall or a NAT dropped the packets. To find out which, capture on that host.";
 
 function adviceOn(outage: Outage | undefined): string {
   const advice =
     outage?.heard || outage?.unseen
-      ? "That host was up, for its own packets are in view. Look for a route or a firewall rule that drops the packets on their way to it."
+      ? "That host was up, because the input has packets from it. Look for a route or a firewall rule that drops the packets sent to that host."
       : HOST_OR_PATH;
   return outage?.tooLarge
-    ? `${advice} The stuck segment is large, and no full-sized one had got through before, so check the path's MTU too.`
+    ? `${advice} The stuck segment is large, and no full-sized segment had got through before. So check the path's MTU too.`
     : advice;
 }
 
@@ -25,7 +25,7 @@ export const pathDead = defineCheck({
   kind: "incident",
   severity: "warning",
   meaning: "TCP retransmitted the same bytes for 5 s or more, and none was acknowledged.",
-  advice: "The other host is down, or the network drops the packets. No program on it is at fault.",
+  advice: "The other host is down, or the network drops the packets. No program on that host is at fault.",
   on: {
     wait(wait, context) {
       if (wait.kind !== "tcp" || wait.facts.state !== "resending" || !isOverdue(wait)) return;
@@ -35,14 +35,14 @@ export const pathDead = defineCheck({
       const address = connection.open[debtor];
       const { host } = splitAddress(address);
       const sign = outage?.unseen
-        ? "its TCP acknowledged nothing past a hole, and no retransmission filled that hole"
+        ? "that host acknowledged nothing after a missing segment, and no retransmission replaced that segment"
         : `TCP kept retransmitting ${counted(facts.unacked, "byte")}, and that host acknowledged none`;
       context.report({
         ...atWait(wait, context),
         cause: host,
         gist: (totals) =>
-          `nothing got through to ${host} ${lasting(wait, totals)}${outage?.heard ? ", though that host was up" : ""}, on the connection of ${totals.who}`,
-        message: `On ${connection.label} nothing got through to ${address} ${howLong(wait)}: ${sign}.`,
+          `on the connection of ${totals.who}, nothing got through to ${host}${outage?.heard ? " (that host was up)" : ""} ${lasting(wait, totals)}`,
+        message: `On ${connection.label}, nothing got through to ${address} ${howLong(wait)}: ${sign}.`,
         advice: adviceOn(outage),
         details: { ...waitDetails(wait), unacknowledged_bytes: facts.unacked },
       });
@@ -63,7 +63,7 @@ export const pathDead = defineCheck({
           topics: ["resent"],
           gist: ({ who }) =>
             `TCP retransmitted to ${host} for ${duration(waited)} with no answer, on the connection of ${who}`,
-          message: `On ${connection.label} TCP retransmitted the same ${counted(bytes, "byte")} to ${address} for ${duration(waited)}, so no acknowledgement reached the sender.`,
+          message: `On ${connection.label}, TCP retransmitted the same ${counted(bytes, "byte")} to ${address} for ${duration(waited)}, so no acknowledgement reached the sender.`,
           advice: HOST_OR_PATH,
           details: { duration_ms: millis(waited), unacknowledged_bytes: bytes },
         });

@@ -12,8 +12,8 @@ export const persistenceStalled = defineCheck({
   kind: "incident",
   severity: "warning",
   meaning:
-    "In the replies to a poll, a vBucket's persisted seqno has stood still behind its current one for 10 s, or for 2 s with the poller's window full.",
-  advice: "The node is not writing the vBucket to disk. A consumer that waits for persistence is held up.",
+    "In the replies to a poll, a vBucket's persisted seqno stayed the same for 10 s, below its current seqno. If the polling client's window is full, 2 s is enough.",
+  advice: "The node is not writing the vBucket to disk. A consumer that waits for persistence is delayed.",
   on: {
     session(_model, context) {
       for (const stuck of stuckPolls(context)) {
@@ -35,8 +35,8 @@ export const persistenceStalled = defineCheck({
           gist: ({ vbuckets }) =>
             `node ${connection.open.server} wrote nothing of ${someVbuckets(vbuckets)} to disk for ${vbuckets.length > 1 ? "up to " : ""}${duration(length)}`,
           message: ({ vbuckets }) =>
-            `In the ${poll.name} replies to ${consumerOf(connection)}, the persisted seqno of vBucket ${poll.vbucket} stood still at ${persisted} for the last ${duration(length)}, though the current seqno was ${current} in the end.${vbuckets.length > 1 ? ` The same holds for each of ${someVbuckets(vbuckets)}, with its own seqnos.` : ""}`,
-          advice: `${diskless ? "If the bucket is ephemeral, it persists nothing: turn the client's persistence polling off. " : ""}${CHECK_THE_DISK} A consumer that passes on only persisted changes is held up meanwhile.`,
+            `In the ${poll.name} replies to ${consumerOf(connection)}, the persisted seqno of vBucket ${poll.vbucket} stayed at ${persisted} for the last ${duration(length)}, although the current seqno reached ${current}.${vbuckets.length > 1 ? ` The same is true for each of ${someVbuckets(vbuckets)}, with its own seqnos.` : ""}`,
+          advice: `${diskless ? "If the bucket is ephemeral, it persists nothing: turn the client's persistence polling off. " : ""}${CHECK_THE_DISK} A consumer that forwards only persisted changes must wait until the node writes them.`,
           details: { persisted_seqno: String(persisted), current_seqno: String(current), duration_ms: millis(length) },
         });
       }

@@ -8,8 +8,8 @@ export const prepareUnacknowledged = defineCheck({
   kind: "incident",
   severity: "warning",
   meaning:
-    "A replica did not acknowledge a prepare for 5 s, or before it was aborted. It has 35 s to persist a backfill first.",
-  advice: "Durable writes that need this replica time out. Check its persistence and its memory.",
+    "A replica did not acknowledge a prepare for 5 s, or before the prepare was aborted. A replica that must persist a backfill first has 35 s.",
+  advice: "Durable writes that need this replica time out. Check the replica's persistence and its memory.",
   on: {
     wait(wait, context) {
       if (wait.kind !== "acknowledgement" || !isOverdue(wait)) return;
@@ -22,10 +22,10 @@ export const prepareUnacknowledged = defineCheck({
         gist: (totals) =>
           `${partyOf(wait)} left durable writes of ${someVbuckets(totals.vbuckets)} unacknowledged ${lasting(wait, totals)}`,
         effect: (totals) => `delayed durable writes of ${someVbuckets(totals.vbuckets)}`,
-        message: `On ${wait.connection.label}, ${debtorOf(wait)} left ${counted(prepares, "prepare")} of vBucket ${stream.vbucket} unacknowledged, from seqno ${seqno} on, ${howLong(wait)}.${outcome}`,
+        message: `On ${wait.connection.label}, ${debtorOf(wait)} left ${counted(prepares, "prepare")} of vBucket ${stream.vbucket} unacknowledged ${howLong(wait)}, starting at seqno ${seqno}.${outcome}`,
         advice: adviceFor(
           wait,
-          "Durable writes that need this replica wait, and are aborted when they time out. Check that it is persisting (disk queue, free space) and is not short of memory.",
+          "Durable writes that need this replica wait, and are aborted when they time out. Check that the replica is persisting (disk queue, free space) and has enough memory.",
         ),
         details: { ...waitDetails(wait), prepares, aborted },
       });

@@ -61,7 +61,7 @@ function onOtherConnections(situation: Situation, wait: Wait): () => string {
     ];
     const silent = new Set(meanwhile.map((each) => each.connection).filter(isOther)).size;
     if (silent > 0 && !heard) return ` The node was silent on ${counted(silent, "other connection")} too.`;
-    return heard && silent === 0 ? " The node still spoke on other connections." : "";
+    return heard && silent === 0 ? " The node still sent data on other connections." : "";
   };
 }
 
@@ -76,7 +76,7 @@ export const producerSilent = defineCheck({
   kind: "incident",
   severity: "warning",
   meaning: "Noops were agreed or seen, and the producer sent nothing at all for 2.5 intervals and at least 5 s.",
-  advice: "The node is frozen or gone, or the path to it is dead. Look at the node's log and load for that time.",
+  advice: "The node is frozen or down, or the network path to it is down. Check the node's log and load for that time.",
   on: {
     wait(wait, context) {
       if (wait.kind !== "liveness" || !isOverdue(wait)) return;
@@ -92,16 +92,16 @@ export const producerSilent = defineCheck({
         reproducible: wait.vbuckets.length > 0,
         cause: atNode ? connection.node : (connection.name ?? ""),
         gist: (totals) => `${partyOf(wait)} sent nothing to ${totals.who} ${lasting(wait, totals)}`,
-        effect: (totals) => `silenced the feed of ${totals.who}`,
+        effect: (totals) => `silenced ${blockage ? "the producer" : `the feed of ${totals.who}`}`,
         message: ({ vbuckets }) =>
           `On ${connection.label}, ${debtorOf(wait)} sent nothing${cutOff ? " new" : ""} ${howLong(wait)}, although ${due}.${elsewhere()}${vbuckets.length > 0 ? ` That stopped ${vbucketList(vbuckets)}.` : ""}`,
         advice: cutOff
-          ? "Its host was up, but no acknowledgement reached it, so its TCP could send no more. Mend the path first."
+          ? "The producer's host was up, but no TCP acknowledgement reached it. So its TCP could send no more. Fix the network path first."
           : adviceFor(
               wait,
               hostAnswered(context.model, wait)
-                ? "Its host still acknowledged bytes, so the path worked and the process was frozen or stuck. Read its log and load at that time."
-                : "The node was frozen or gone, or the path to it was dead. Its log and load at that time, or a capture on the node itself, would tell which.",
+                ? "The node's host still acknowledged bytes. So the path worked, and the process was frozen or stuck. Check the node's log and load at that time."
+                : "The node was frozen or gone, or the network path to it was down. To find out which, check the node's log and load at that time, or capture on the node itself.",
             ),
         details: { ...waitDetails(wait), noop_interval_ms: millis(facts.interval), inferred: facts.inferred },
       });

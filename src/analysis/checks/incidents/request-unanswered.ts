@@ -8,8 +8,9 @@ export const requestUnanswered = defineCheck({
   code: "request-unanswered",
   kind: "incident",
   severity: "warning",
-  meaning: "A request that always has a reply had none for 5 s, or 35 s if it waits on a disk, a login or a backlog.",
-  advice: "Whatever sent it is stuck until the reply comes. Read the log of the end that owes it.",
+  meaning:
+    "A request that needs a reply had none for 5 s. The limit is 35 s if the reply waits for a disk, a login or a backlog.",
+  advice: "The sender is stuck until the reply comes. Read the log of the end that must reply.",
   needs: "control",
   on: {
     wait(wait, context) {
@@ -27,7 +28,7 @@ export const requestUnanswered = defineCheck({
         advice: adviceFor(
           wait,
           name === "seqno_persistence"
-            ? `The node answers once that seqno is on disk. ${CHECK_THE_DISK}`
+            ? `The node answers when that seqno is on disk. ${CHECK_THE_DISK}`
             : `${stuck}Read the node's log from the time of the request.`,
         ),
         details: { ...waitDetails(wait), request: name, requests },

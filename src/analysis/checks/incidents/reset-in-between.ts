@@ -4,7 +4,7 @@ import { defineCheck, onOpenStreams } from "../check.ts";
 
 const SIGNS = {
   ttl: "its TTL differs from that of all other packets from that end",
-  absent: "a capture nearer to that end does not hold it",
+  absent: "a capture nearer to that end does not contain it",
 };
 
 export const resetInBetween = defineCheck({
@@ -13,8 +13,8 @@ export const resetInBetween = defineCheck({
   severity: "warning",
   exceptions: "note with no stream open",
   meaning:
-    "A reset did not come from the end that it names: its TTL differs, or a capture nearer to that end lacks it.",
-  advice: "Look at each firewall, NAT and load balancer on the path, and at its idle timeout.",
+    "A TCP reset did not come from its source address. Its TTL differs from that end's other packets, or a capture nearer to that end lacks it.",
+  advice: "Check each firewall, NAT and load balancer on the path, and its idle timeout.",
   on: {
     connection(connection, { report }) {
       const { forgedReset, closed, producer, label, open, lull, beforeClose, fromServer, fromClient } = connection;
@@ -22,9 +22,11 @@ export const resetInBetween = defineCheck({
       const woken = closed.time - lull.until < CAUSE_TO_EFFECT && lull.length >= LONG_PAUSE;
       const quiet = woken ? lull.length : beforeClose.quiet;
       const idle = quiet >= LONG_PAUSE;
-      const when = idle ? ` It ${woken ? "answered the first bytes" : "came"} after ${duration(quiet)} of quiet.` : "";
+      const when = idle
+        ? ` The reset ${woken ? "answered the first bytes" : "came"} after ${duration(quiet)} of quiet.`
+        : "";
       const remedy = idle
-        ? " It may forget idle connections: set the noop interval below its idle timeout, or raise that timeout."
+        ? " That device may drop idle connections. Set the noop interval below its idle timeout, or raise that timeout."
         : "";
       report({
         ...onOpenStreams(connection),
@@ -35,8 +37,8 @@ export const resetInBetween = defineCheck({
         topics: ["close"],
         gist: ({ who }) =>
           `something on the path reset the connection of ${who}${idle ? ` after ${duration(quiet)} of quiet` : ""}`,
-        message: `Something in between reset ${label} in the name of ${open[closed.from]}. The reset did not come from there: ${SIGNS[forgedReset.sign]}.${when}`,
-        advice: `Look for a firewall, a NAT or a load balancer on the path.${remedy} The ${closed.from} may still believe that it is connected.`,
+        message: `Something on the network path reset ${label}, using the address ${open[closed.from]}. The reset did not come from that end: ${SIGNS[forgedReset.sign]}.${when}`,
+        advice: `Look for a firewall, a NAT or a load balancer on the path.${remedy} The ${closed.from} may not know that the connection is closed.`,
         details: { in_name_of: closed.from, sign: forgedReset.sign },
       });
     },

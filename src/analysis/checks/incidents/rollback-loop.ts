@@ -15,8 +15,7 @@ export const rollbackLoop = defineCheck({
   kind: "incident",
   severity: "warning",
   meaning: `The same request was rolled back ${LOOP_REPEATS} times or more.`,
-  advice:
-    "The consumer does not apply the rollback to its checkpoint. It must ask again from the seqno that it was given.",
+  advice: "The consumer does not apply the rollback to its checkpoint. Make it ask again from the rollback seqno.",
   needs: "control",
   on: {
     refusedRequest(refusal, { model, report }) {
@@ -31,9 +30,9 @@ export const rollbackLoop = defineCheck({
         gist: (totals) =>
           `${totals.who} kept sending the same request for ${someVbuckets(totals.vbuckets)} through ${grouped(totals.count)} rollbacks`,
         message: (totals) =>
-          `${label} was told to roll back ${totals.count} times in ${duration(totals.span)} on ${vbucketList(totals.vbuckets)}, and ${refusal.resolved ? "kept" : "keeps"} sending the same request. vBucket ${request.vbucket} asked ${count} times for ${describeRequest(request)}, and was told ${rollbackTo}. ${explanation.why}`,
+          `${label} was told to roll back ${totals.count} times in ${duration(totals.span)} on ${vbucketList(totals.vbuckets)}, and ${refusal.resolved ? "kept" : "keeps"} sending the same request. For vBucket ${request.vbucket}, it asked ${count} times with ${describeRequest(request)}. The producer answered with a rollback to ${rollbackTo}. ${explanation.why}`,
         advice:
-          `The consumer must rewind its checkpoint to the seqno that it is told before it asks again. ${explanation.advice ?? ""}`.trim(),
+          `Make the consumer move its checkpoint back to the rollback seqno before it asks again. ${explanation.advice ?? ""}`.trim(),
         details: { ...rollbackDetails(refusal, explanation), repeats: count, duration_ms: millis(lastTime - time) },
       });
     },

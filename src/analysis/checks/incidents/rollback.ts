@@ -9,11 +9,11 @@ import { atRefusedRequest, defineCheck } from "../check.ts";
 
 const BECAUSE: Record<RollbackCause, string> = {
   diverged: " after a failover or a crash",
-  "wrong-entry": " for resuming with an old UUID",
-  ahead: " for a checkpoint beyond the high seqno",
-  "unknown-uuid": " for a UUID that the node does not know",
+  "wrong-entry": " because it resumed with an old UUID",
+  ahead: " because its checkpoint was beyond the high seqno",
+  "unknown-uuid": " because the node does not know its UUID",
   purge: " after a purge of tombstones",
-  "from-latest": " for asking from the latest seqno with an old UUID",
+  "from-latest": " because it asked from the latest seqno with an old UUID",
   injected: " because of an injected fault",
   unknown: "",
 };
@@ -22,8 +22,8 @@ export const rollback = defineCheck({
   code: "rollback",
   kind: "incident",
   severity: "note",
-  meaning: "The producer told a consumer to go back.",
-  advice: "The message gives the [cause](#rollbacks) with its evidence, or says what would tell.",
+  meaning: "The producer told a consumer to roll back to an earlier seqno.",
+  advice: "The message gives the [cause](#rollbacks) with its evidence, or says how to find the cause.",
   needs: "control",
   on: {
     refusedRequest(refusal, { model, report }) {

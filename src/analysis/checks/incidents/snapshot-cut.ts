@@ -24,7 +24,7 @@ function reportCut(stream: Stream, context: CheckContext, who: string): void {
   const resume = resumePoint(stream);
   const trap =
     snapshot.ranged && stream.reached < snapshot.start
-      ? " A checkpoint that pairs the last seqno with this marker's range is invalid."
+      ? " A checkpoint that combines the last seqno with this marker's range is invalid."
       : "";
   const cause = causeOfClose(context, connection);
   const toldOfElsewhere =
@@ -44,8 +44,8 @@ function reportCut(stream: Stream, context: CheckContext, who: string): void {
     weight: items === 0 ? 1 : 0,
     topics: ["data", "close"],
     gist: (totals) => `the connection of ${totals.who} closed inside a snapshot of ${someVbuckets(totals.vbuckets)}`,
-    effect: (totals) => `cut a snapshot of ${someVbuckets(totals.vbuckets)} short`,
-    message: `On ${connection.label} the ${who} inside vBucket ${vbucket}'s ${snapshot.kind} snapshot${range}, after ${counted(items, "item")} of it.${trap}`,
+    effect: (totals) => `interrupted a snapshot of ${someVbuckets(totals.vbuckets)}`,
+    message: `On ${connection.label}, the ${who} inside vBucket ${vbucket}'s ${snapshot.kind} snapshot${range}, after ${counted(items, "item")} of it.${trap}`,
     advice: connection.isReplication ? undefined : adviceAfter(stream),
     details: { resume: resumeJson(resume), closed_by: closed.from, closed_with: closed.how },
   });
@@ -55,10 +55,10 @@ export const snapshotCut = defineCheck({
   code: "snapshot-cut",
   kind: "incident",
   severity: "warning",
-  exceptions: "note between nodes or after an orderly close",
+  exceptions: "note between nodes or after a normal close",
   meaning: "The connection closed inside a snapshot.",
   advice:
-    "The consumer must resume from its own checkpoint, which may be behind what was sent. Straight after a marker, the last seqno with the new range is an invalid checkpoint.",
+    "The consumer must resume from its own checkpoint, which may be behind what was sent. Just after a marker, a checkpoint that combines the last seqno with the new range is invalid.",
   reproducible: true,
   on: {
     connection(connection, context) {

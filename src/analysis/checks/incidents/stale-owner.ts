@@ -8,8 +8,9 @@ export const staleOwner = defineCheck({
   code: "stale-owner",
   kind: "incident",
   severity: "warning",
-  meaning: "A vBucket was reopened on a node that, by the newest map in view, has not owned it for 5 s.",
-  advice: "The consumer now reads a replica. It should follow the map, and set the `active_only` flag.",
+  meaning:
+    "A consumer reopened a vBucket on the wrong node. The newest cluster map in the input has given the vBucket to another node for 5 s.",
+  advice: "The consumer now reads a replica. Make it follow the map, and set the `active_only` flag.",
   reproducible: true,
   on: {
     stream(stream, { model, now, report }) {
@@ -34,9 +35,9 @@ export const staleOwner = defineCheck({
         gist: (totals) =>
           `${totals.who} reopened ${someVbuckets(totals.vbuckets)} on a node that no longer holds the active copy`,
         message: ({ vbuckets }) =>
-          `After a change of state ${connection.label} reopened ${vbucketList(vbuckets)} on ${connection.open.server}, which no longer holds the active copy: map revision ${map.revision} gives vBucket ${vbucket} to ${owner}.`,
+          `After a state change, ${connection.label} reopened ${vbucketList(vbuckets)} on ${connection.open.server}. That node no longer holds the active copy: map revision ${map.revision} gives vBucket ${vbucket} to ${owner}.`,
         advice:
-          "It is reading a replica, which lags and may be removed. Have it fetch the map before it reopens a stream, and set the active_only flag so that a replica refuses.",
+          "The consumer is reading a replica, which lags and may be removed. Make it fetch the cluster map before it reopens a stream. Set the active_only flag, so that a replica refuses the request.",
         details: { owner, revision: map.revision },
       });
     },

@@ -15,7 +15,7 @@ export const streamEndMissing = defineCheck({
   kind: "incident",
   severity: "warning",
   meaning:
-    "A stream reached its end seqno and no Stream End came in 5 s, or a to-latest or disk-only stream sent nothing at all for 30 s.",
+    "A stream reached its end seqno, and no Stream End came in 5 s. Or a to-latest or disk-only stream sent nothing at all for 30 s.",
   advice: "A consumer that waits for the end hangs. Close the stream, and read the producer's log.",
   on: {
     wait(wait, context) {
@@ -24,7 +24,7 @@ export const streamEndMissing = defineCheck({
       const { label } = wait.connection;
       const what = reachedEnd
         ? `reached its end, seqno ${stream.position}, on ${label}, but ${debtorOf(wait)} sent no Stream End`
-        : `was asked for up to the latest seqno on ${label}, but after seqno ${stream.position} ${debtorOf(wait)} sent neither an item nor a Stream End`;
+        : `was requested up to the latest seqno on ${label}, but after seqno ${stream.position} ${debtorOf(wait)} sent neither an item nor a Stream End`;
       context.report({
         ...atWait(wait, context),
         gist: (totals) =>
@@ -33,7 +33,7 @@ export const streamEndMissing = defineCheck({
         message: `vBucket ${stream.vbucket} ${what} ${howLong(wait)}.${unlessDead(wait)}`,
         advice: adviceFor(
           wait,
-          "A consumer that waits for the end will hang. Have it close the stream once it has the seqno that it wants, and read the producer's log.",
+          "A consumer that waits for the end will hang. Make it close the stream when it has the seqno that it wants. Read the producer's log.",
         ),
         details: waitDetails(wait),
       });

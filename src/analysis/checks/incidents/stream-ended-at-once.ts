@@ -15,8 +15,8 @@ function changes(before: StreamRequest, after: StreamRequest): string {
       `${name.replace(/[A-Z]/, (capital) => `_${capital.toLowerCase()}`)} from ${shown(before[name])} to ${shown(after[name])}`,
   );
   return changed.length > 0
-    ? ` Since the request before it: ${changed.join(", ")}.`
-    : " The request before it was the same.";
+    ? ` Changed since the previous request: ${changed.join(", ")}.`
+    : " The previous request was the same.";
 }
 
 /** The request before the one that a stream answered, even if it was refused. */
@@ -36,9 +36,9 @@ export const streamEndedAtOnce = defineCheck({
   code: "stream-ended-at-once",
   kind: "incident",
   severity: "note",
-  exceptions: "warning if the request before it had no end, and none came after",
-  meaning: "A stream ended with nothing sent. The message shows what changed since the request before.",
-  advice: "An end seqno of 0 is an ordinary end. For no end, send 2^64-1.",
+  exceptions: "warning if the previous request had no end seqno, and no later request came",
+  meaning: "A stream ended with nothing sent. The message shows what changed since the previous request.",
+  advice: 'An end seqno of 0 does not mean "no end". For a stream with no end, send 2^64-1.',
   on: {
     stream(stream, { model, report }) {
       const { request, vbucket, endReason, endTime, historyKnown, snapshots, takeover, subscription, connection } =
@@ -62,7 +62,7 @@ export const streamEndedAtOnce = defineCheck({
           : undefined,
         message: `The stream of vBucket ${vbucket} ended at once with nothing to send: ${connection.label} asked from ${request.start} to ${byFlag ? "the latest seqno" : request.end}.${before ? changes(before, request) : ""}`,
         advice: lostItsEnd
-          ? "The consumer lost its end seqno when it rebuilt the request, and will be sent nothing more. For no end it must send 2^64-1."
+          ? "The consumer lost its end seqno when it rebuilt the request, and will be sent nothing more. For a stream with no end, send 2^64-1 as the end seqno."
           : undefined,
       });
     },

@@ -41,34 +41,35 @@ const hasGivenUp = ({ time, lastTime }: Tries, { until }: Wait): boolean =>
   until - lastTime > Math.max(LONGEST_BACKOFF, 2 * (lastTime - time));
 
 function triedInVain(tries: Tries, wait: Wait): string {
-  const tried = `Its host tried ${tries.count === 1 ? "once" : `${grouped(tries.count)} times`} to connect again, and got no feed`;
+  const tried = `Its host tried ${tries.count === 1 ? "once" : `${grouped(tries.count)} times`} to connect again, without success`;
   return hasGivenUp(tries, wait)
-    ? `${tried}. No attempt is in view in the last ${duration(wait.until - tries.lastTime)}`
+    ? `${tried}. The input shows no attempt in the last ${duration(wait.until - tries.lastTime)}`
     : tried;
 }
 
 function meanwhile({ connection, since }: WaitOf<"stream">): string {
   if (!connection.closed) return ", while its connection stayed up";
   if (connection.closed.time > since + SAME_MOMENT)
-    return `. Its connection stayed up for ${duration(connection.closed.time - since)} of that`;
+    return `. Its connection stayed up for ${duration(connection.closed.time - since)} of that time`;
   const others = [...(connection.owner?.connections ?? [])].filter(
     (other) => other.until(Number.POSITIVE_INFINITY) > since + SAME_MOMENT,
   );
   return others.length > 0
-    ? `, while it went on with connection ${others.at(-1)?.id}`
-    : ". No later connection of it is in view";
+    ? `, while it continued on connection ${others.at(-1)?.id}`
+    : ". The input shows no later connection of this consumer";
 }
 
 function adviceAfter({ connection, facts: { subscription, loss } }: WaitOf<"stream">): string {
   const { vbucket, latest, refusal } = subscription;
   if (connection.isReplication)
-    return "The cluster manager adds a replica's streams. Check its log on the destination, and that both nodes still hold the vBucket.";
+    return "The cluster manager adds a replica's streams. Read its log on the destination. Check that both nodes still hold the vBucket.";
   const service = serviceOf(connection.name);
-  if (service) return `This consumer is ${service.name}, which asks again by itself. Read its log for why it has not.`;
+  if (service)
+    return `This consumer is ${service.name}, which normally asks again by itself. Read its log to find out why it did not.`;
   if (loss === "rolled-back")
-    return `The consumer must rewind its checkpoint and ask again (vBucket ${vbucket}: from seqno ${refusal?.rollbackTo}).`;
+    return `The consumer must move its checkpoint back and ask again (vBucket ${vbucket}: from seqno ${refusal?.rollbackTo}).`;
   const resume = latest ? resumePoint(latest) : null;
-  return `Unless it did so on a node that is out of view, the consumer must request each again on the node that now holds it, ${fromOwnCheckpoint(vbucket, resume)}`;
+  return `The consumer may have asked a node outside the input. If not, it must request each vBucket again on the node that now holds it, ${fromOwnCheckpoint(vbucket, resume)}`;
 }
 
 export const streamNotReopened = defineCheck({
@@ -77,8 +78,9 @@ export const streamNotReopened = defineCheck({
   severity: "warning",
   exceptions: "note if the consumer closed that connection itself, or is a service that reads only its own node",
   meaning:
-    "A stream was ended or rolled back, or lost its connection, and for 5 s the consumer has not asked for the vBucket on any node in view.",
-  advice: "That vBucket has silently stopped. The consumer must request it again, from its own checkpoint.",
+    "A stream was ended or rolled back, or lost its connection. For 5 s, the consumer has not asked for the vBucket on any node in the input.",
+  advice:
+    "The consumer gets no more changes of that vBucket. The consumer must request it again, from its own checkpoint.",
   on: {
     wait(wait, context) {
       if (wait.kind !== "stream" || wait.facts.loss === "refused" || !isOverdue(wait)) return;
@@ -97,8 +99,8 @@ export const streamNotReopened = defineCheck({
         advice = `This consumer is ${serviceOf(connection.name)?.name ?? "probably one of Couchbase's services"}, which reads only its own node. If the vBucket has moved, the same service on the new node takes over.`;
       else if (tries)
         advice = hasGivenUp(tries, wait)
-          ? "The consumer seems to have given up. Restart it, and have it keep trying until the node is back."
-          : "The consumer is trying to come back. See why its attempts fail.";
+          ? "The consumer seems to have given up. Restart it, and make it keep trying until the node is back."
+          : "The consumer is trying to reconnect. Find out why its attempts fail.";
       context.report({
         ...atWait(wait, context),
         topics: ["wait stream", "end", "close"],
@@ -106,7 +108,7 @@ export const streamNotReopened = defineCheck({
         reproducible: !deliberate && (latest !== undefined || (facts.subscription.lastRequest?.start ?? 0) > 0),
         severity: (deliberate && !tries) || handedOn ? "note" : "warning",
         gist: (totals) =>
-          `${totals.who} ${facts.loss === "rolled-back" ? "was rolled back on" : deliberate ? "closed its connection for" : "lost its stream of"} ${someVbuckets(totals.vbuckets)} and ${tries ? "could not get back in" : "did not ask again"} ${lasting(wait, totals)}`,
+          `${totals.who} ${facts.loss === "rolled-back" ? "was rolled back on" : deliberate ? "closed its connection for" : "lost its stream of"} ${someVbuckets(totals.vbuckets)} and ${tries ? "could not reconnect" : "did not ask again"} ${lasting(wait, totals)}`,
         effect: (totals) => `left ${totals.who} with no stream of ${someVbuckets(totals.vbuckets)}`,
         message: ({ vbuckets }) =>
           `${howLost(wait, vbucketList(vbuckets) + underIds(wait, ownWaits))}, and ${label} ${tries ? `was left with no stream for ${length}. ${triedInVain(tries, wait)}` : `did not ask again for ${length}${meanwhile(wait)}`}.`,

@@ -66,9 +66,10 @@ export const streamRefused = defineCheck({
   code: "stream-refused",
   kind: "incident",
   severity: "warning",
-  exceptions: "note if it passes, or the stream was open already",
+  exceptions: "note if the refusal is temporary, or the stream was open already",
   meaning: "A stream request failed.",
-  advice: "The message gives the node's own words, and the rule or the setting that explains them if one is in view.",
+  advice:
+    "The message quotes the node. It also names the rule or the setting behind the refusal, if the input shows one.",
   needs: "control",
   on: {
     refusedRequest(refusal, context) {
@@ -81,7 +82,7 @@ export const streamRefused = defineCheck({
       const message = `The consumer node refused Add Stream for vBucket ${vbucket} with ${refusedWith(status, context)}.`;
       const gist = `node ${connection.open.server} refused Add Stream with ${refusedWith(status, "")}`;
       const advice =
-        "It refuses one for a vBucket that it lacks, holds as active, or has a stream of already. Check the vBucket's state there.";
+        "A node refuses Add Stream if it lacks the vBucket, holds it as active, or already has a stream for it. Check the vBucket's state on that node.";
       report({ ...atFrame({ connection, seen }), vbucket, cause: `add/${status}`, gist, message, advice });
     },
   },

@@ -37,8 +37,9 @@ export const streamStalled = defineCheck({
   kind: "incident",
   severity: "warning",
   meaning:
-    "A stream stopped inside a snapshot, or behind a high seqno in view, for 10 s or more while nothing in view held the producer back.",
-  advice: "Read the stream's `items_remaining` and `backfill_*` in `cbstats dcp`. Reopening the stream often frees it.",
+    "A stream stopped for 10 s or more, inside a snapshot or below a known high seqno. The input shows nothing that blocked the producer.",
+  advice:
+    "Read the stream's `items_remaining` and `backfill_*` in `cbstats dcp`. Reopening the stream often ends the stall.",
   on: {
     wait(wait, context) {
       if (wait.kind !== "item" || !isOverdue(wait)) return;
@@ -48,7 +49,7 @@ export const streamStalled = defineCheck({
       const place = snapshot
         ? `inside its ${snapshot.kind} snapshot${range}`
         : `although the node had shown that it holds seqno ${owed}`;
-      let window = "Whether the window was open is not in view.";
+      let window = "The input does not show whether the window was open.";
       if (connection.wholeSession)
         window = connection.flow.window ? "The window was open." : "There was no flow control.";
       const at = atWait(wait, context);
@@ -61,12 +62,12 @@ export const streamStalled = defineCheck({
         gist: (totals) =>
           `${partyOf(wait)} sent nothing of ${someVbuckets(totals.vbuckets)} to ${totals.who} ${lasting(wait, totals)}`,
         effect: (totals) => `stalled ${someVbuckets(totals.vbuckets)}${holder ? ` of ${totals.who}` : ""}`,
-        message: `On ${connection.label}, vBucket ${stream.vbucket} stopped at seqno ${reached}, ${place}: ${debtorOf(wait)} sent nothing on it ${howLong(wait)}. ${window}${unlessDead(wait)}`,
+        message: `On ${connection.label}, vBucket ${stream.vbucket} stopped at seqno ${reached}, ${place}: ${debtorOf(wait)} sent nothing on that stream ${howLong(wait)}. ${window}${unlessDead(wait)}`,
         advice: adviceFor(
           wait,
           holder
-            ? `A bucket runs only so many backfills at once, and those of ${holder.connection.label} are stalled and may hold every slot. Free or disconnect that consumer first.`
-            : "Look at this stream in the node's `cbstats dcp` (state, items_remaining, backfill). Closing and reopening it from the consumer's own checkpoint often frees it.",
+            ? `A bucket runs a limited number of backfills at once. The backfills of ${holder.connection.label} are stalled and may hold every slot. Unblock or disconnect that consumer first.`
+            : "Look at this stream in the node's `cbstats dcp` (state, items_remaining, backfill). Close the stream and reopen it from the consumer's own checkpoint. That often ends the stall.",
         ),
         details: { ...waitDetails(wait), last_seqno: String(reached), high_seqno: owed?.toString() ?? null },
       });

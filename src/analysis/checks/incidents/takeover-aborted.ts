@@ -32,22 +32,26 @@ function aftermath(takeover: Takeover, now: number): { text: string; advice: str
   }
   if (source === "dead" && destination !== null && destination !== "active")
     return {
-      text: ` No copy is active, as far as is in view${length ? `, ${length} after the source went dead` : ""}.`,
+      text: ` No copy is active, as far as the input shows${length ? `, ${length} after the source became dead` : ""}.`,
       advice:
-        "The vBucket takes no writes until a copy is made active. The cluster manager usually repairs that within seconds; check both nodes' states, then retry the rebalance.",
+        "The vBucket takes no writes until a copy is made active. The cluster manager usually repairs that within seconds. Check the vBucket's state on both nodes, then retry the rebalance.",
       stranded: true,
     };
   if (takeover.sourceHungUp)
     return {
       text: takeover.sourceLeg
         ? " The source node itself closed the connection, so it may be down."
-        : " The source node may be down, or out of reach.",
-      advice: "See to the source node, then retry the rebalance.",
+        : " The source node may be down, or unreachable.",
+      advice: "Check the source node, then retry the rebalance.",
       stranded: false,
     };
   if (source === "active")
     return { text: " The source's copy never stopped being active.", advice: retry, stranded: false };
-  return { text: "", advice: "What is in view does not prove both states; check them on the nodes.", stranded: false };
+  return {
+    text: "",
+    advice: "The input does not prove both states. Check the vBucket's state on both nodes.",
+    stranded: false,
+  };
 }
 
 function reportAborted(takeover: Takeover, context: CheckContext): void {
@@ -80,10 +84,10 @@ export const takeoverAborted = defineCheck({
   code: "takeover-aborted",
   kind: "incident",
   severity: "warning",
-  exceptions: "error if it left no copy active, and no repair is in view",
-  meaning: "A move stopped early. The message gives the state of each node, as far as the legs in view prove it.",
+  exceptions: "error if it left no copy active, and the input shows no repair",
+  meaning: "A move stopped early. The message gives the state of each node, as far as the input proves it.",
   advice:
-    "Retry the rebalance. With the source dead and the destination pending, the vBucket takes no writes until a copy is made active.",
+    "Retry the rebalance. If the source is dead and the destination is pending, the vBucket takes no writes until a copy is made active.",
   needs: "control",
   on: {
     takeover(takeover, context) {

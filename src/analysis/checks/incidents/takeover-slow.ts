@@ -19,8 +19,8 @@ interface Reason {
 }
 
 const NOT_LOGGED: Reason = {
-  why: "A node's log does not show who held it up.",
-  advice: "Add the destination's ns_server.debug.log, which times each step.",
+  why: "A node's log does not show what caused the delay.",
+  advice: "Add the destination's ns_server.debug.log, which has the time of each step.",
 };
 
 /** With both legs in view, a wait for a reply splits into the way there, the node and the way back. */
@@ -29,14 +29,14 @@ function whoHeldTheReply({ sourceLeg, destinationLeg }: Takeover, phase: Phase, 
   const checkDestination = "Check the destination's log and its queue of unprocessed items.";
   if (!leg.stream.connection.shows.legs)
     return {
-      why: "The cluster manager had the state change, so it or the destination held the reply.",
+      why: "The cluster manager had received the state change. So the cluster manager or the destination held the reply.",
       advice: checkDestination,
     };
   if (!sourceLeg || !destinationLeg?.stream.historyKnown) {
     return leg === sourceLeg
       ? {
           why: `The wait was on the ${leg.label}, so the relay or the destination held the reply.`,
-          advice: "A capture on the destination node, of both legs, would tell which.",
+          advice: "To find out which, capture both legs on the destination node.",
         }
       : { why: `The wait was on the ${leg.label}, so the destination held the reply.`, advice: checkDestination };
   }
@@ -74,7 +74,7 @@ function refusedWrites(leg: TakeoverLeg, phase: Phase): string {
   if (phase.name !== "catch-up" || phase.end - backfillEnd(leg, phase) <= WRITES_REFUSED_AFTER) return "";
   const { connection, snapshots } = leg.stream;
   // A backfill may be out of view, or may still be waiting for its turn.
-  const when = connection.shows.data && snapshots > 0 ? "Past 60 s" : "From 60 s after any backfill,";
+  const when = connection.shows.data && snapshots > 0 ? "After 60 s," : "From 60 s after any backfill,";
   return ` ${when} the source refuses writes to the vBucket, with temporary_failure.`;
 }
 
@@ -84,7 +84,7 @@ function whySendingWasSlow(context: CheckContext, phase: Phase, leg: TakeoverLeg
   const { stream } = leg;
   if (!stream.connection.shows.data)
     return {
-      why: `The ${stream.connection.seenIn.name} holds no items or acknowledgements, so it cannot tell why.`,
+      why: `The ${stream.connection.seenIn.name} has no items or acknowledgements, so it cannot show why.`,
       advice: "Read the memcached log of both nodes at that time.",
     };
   const held = (kind: WaitKind): Wait | undefined =>
@@ -92,37 +92,37 @@ function whySendingWasSlow(context: CheckContext, phase: Phase, leg: TakeoverLeg
   const silence = held("liveness");
   if (silence)
     return {
-      why: `For most of it ${debtorOf(silence)} was silent, on every stream.`,
-      advice: "See why it was silent.",
+      why: `For most of that time, ${debtorOf(silence)} was silent on every stream.`,
+      advice: "Find the cause of that silence.",
       follows: silence,
     };
   const stall = held("window");
   if (stall)
     return {
-      why: "For most of it the flow-control window was full.",
-      advice: "See why the destination held back its Buffer Acks.",
+      why: "For most of that time, the flow-control window was full.",
+      advice: "Find out why the destination delayed its Buffer Acks.",
       follows: stall,
     };
   // A snapshot is acknowledged only once all of it has come.
   const owed = phase.finished ? 0 : leg.unanswered.filter((end) => stream.reached >= end).length;
   if (owed > 0 && phase.end - stream.lastTime > IN_FLIGHT)
     return {
-      why: `The destination has yet to acknowledge ${counted(owed, "snapshot")} on the ${leg.label}.`,
+      why: `The destination has not yet acknowledged ${counted(owed, "snapshot")} on the ${leg.label}.`,
       advice: "Check the destination's log and its queue of unprocessed items.",
     };
   const backfill = backfillEnd(leg, phase) - phase.start;
   if (phase.name === "catch-up" && backfill > (phase.end - phase.start) / 2)
     return {
-      why: `A backfill from the source's disk took ${duration(backfill)} of that. The source takes writes during a backfill.`,
-      advice: "See who sets the pace of the backfill.",
+      why: `A backfill from the source's disk took ${duration(backfill)} of that time. The source accepts writes during a backfill.`,
+      advice: "Check who sets the pace of the backfill.",
     };
   if (phase.name === "catch-up" && stream.snapshots > USUAL_SNAPSHOTS && phase.items > 0)
     return {
-      why: `The stream took ${counted(stream.snapshots, "snapshot")}, as new writes kept coming.`,
+      why: `The stream needed ${counted(stream.snapshots, "snapshot")}, because new writes kept coming.`,
       advice:
-        "The source hands over only once nothing is left to send or acknowledge. Compare the write rate with the replication rate.",
+        "The source hands the vBucket over only when nothing is left to send or acknowledge. Compare the write rate with the replication rate.",
     };
-  return { why: "Nothing in view says why.", advice: "Read the source's log." };
+  return { why: "The input does not show why.", advice: "Read the source's log." };
 }
 
 /** The destination's silence, or where its leg is out of view that of whatever answers for it. */
@@ -171,9 +171,9 @@ export const takeoverSlow = defineCheck({
   kind: "incident",
   severity: "warning",
   meaning:
-    "A phase took over 5 s (`--slow-takeover`). The message says who held it up, as far as the legs in view show.",
+    "A phase of a takeover took more than 5 s (`--slow-takeover`). The message says who caused the delay, as far as the input shows.",
   advice:
-    'Past 60 s of catch-up, not counting a backfill, the source refuses writes, and from the reply to "pending" on, no copy takes them.',
+    'After 60 s of catch-up, not counting a backfill, the source refuses writes. After the reply to "pending", no copy accepts writes until the takeover ends.',
   needs: "control",
   on: {
     takeover(takeover, context) {
@@ -224,7 +224,7 @@ export const takeoverSlow = defineCheck({
         destination: "pending",
       };
       reportSlow(takeover, context, leg, both, 'between "pending" and "active"', {
-        why: 'The reply to "pending" is not in view, so a late reply cannot be told from a slow drain.',
+        why: 'The input lacks the reply to "pending", so a late reply and a slow drain look the same.',
         advice: "Capture both directions, on the destination node.",
       });
     },

@@ -51,7 +51,7 @@ testCheck("connect-failed", {
           .open()
           .request(),
       severity: "note",
-      says: /got in 8\.0 s after/,
+      says: /client connected 8\.0 s after/,
       story: ["connect-failed", "connection-closed"],
     },
     {

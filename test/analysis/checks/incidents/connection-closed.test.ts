@@ -16,7 +16,7 @@ testCheck("connection-closed", {
       input: () => fed().hangUp("server"),
       severity: "note",
       vbuckets: [5],
-      says: /Nothing in view says why/,
+      says: /The input does not show why/,
     },
     {
       name: "a close straight after an error",

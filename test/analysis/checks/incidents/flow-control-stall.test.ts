@@ -32,20 +32,23 @@ testCheck("flow-control-stall", {
       vbuckets: [5],
       details: { window: 44, outstanding: 44, inferred: false },
     },
-    { ...recorded("flow-control-stall"), says: /6\.0 s: 4,131 bytes .* window of 4,096\. The consumer owed/ },
+    {
+      ...recorded("flow-control-stall"),
+      says: /6\.0 s: 4,131 bytes .* window of 4,096\. The producer was waiting for a Buffer Ack from the consumer/,
+    },
     {
       name: "a wait for the node's disk",
       story: ["persistence-stalled", "  flow-control-stall"],
       alarms: ["persistence-stalled"],
       input: () => polling(0),
       severity: "warning",
-      says: /Look at the node's disk/,
+      says: /Check the node's disk/,
     },
     {
       name: "a consumer that polls, with all on disk",
       input: () => polling(1),
       severity: "warning",
-      says: /consumer owes a Buffer Ack.* 44 in 1 snapshot_marker message/,
+      says: /is waiting for a Buffer Ack from the consumer.* 44 in 1 snapshot_marker message/,
     },
     {
       name: "a replica's stall of 7 s, joined late",

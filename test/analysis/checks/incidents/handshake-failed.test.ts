@@ -32,7 +32,7 @@ testCheck("handshake-failed", {
           .open()
           .request(),
       severity: "note",
-      says: /got in 2\.0 s after/,
+      says: /client connected 2\.0 s after/,
     },
     {
       name: "a refused login, and another client of that host that gets in",

@@ -22,7 +22,7 @@ testCheck("no-stream-requested", {
       name: "one that leaves on a refusal",
       input: () => opened().ask("get_failover_log", {}, {}, 7).hangUp(),
       severity: "note",
-      says: /left just after get_failover_log.*not_my_vbucket/,
+      says: /disconnected just after get_failover_log.*not_my_vbucket/,
     },
   ],
   valid: [

@@ -7,7 +7,7 @@ testCheck("noop-unanswered", {
   invalid: [
     {
       ...recorded("noop-unanswered"),
-      says: /10\.0 s, having answered 4 noops\. The server \(producer\) closed the connection with FIN/,
+      says: /10\.0 s\. Before that, it had answered 4 noops\. The server \(producer\) closed the connection with FIN/,
     },
     {
       name: "a noop that waits",

@@ -22,7 +22,7 @@ testCheck("path-dead", {
       name: "a hole that the receiver's ACK never passes",
       input: () => edited("mtu-black-hole-client.pcap", withoutSacks),
       severity: "warning",
-      says: /no retransmission filled/,
+      says: /no retransmission replaced/,
     },
   ],
   valid: [

@@ -41,6 +41,6 @@ testCheck("producer-silent", {
 test("a frozen process is told from a dead path by its host's TCP acknowledgements", async () => {
   expect((await analyse("test/cases/source-frozen.pcap")).findings[0].advice).toContain("the path worked");
   expect((await analyse("test/cases/producer-goes-silent.pcap")).findings[0].advice).toContain(
-    "or the path to it was dead",
+    "or the network path to it was down",
   );
 });

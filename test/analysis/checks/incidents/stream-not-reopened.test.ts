@@ -67,7 +67,7 @@ testCheck("stream-not-reopened", {
       name: "the same service, dropped as too slow",
       input: () => streaming({ name: "xdcr:dcp_1" }).end("too_slow").wait(6),
       severity: "warning",
-      says: /XDCR, which asks again by itself/,
+      says: /XDCR, which normally asks again by itself/,
     },
   ],
   valid: [

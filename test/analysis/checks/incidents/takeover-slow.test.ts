@@ -17,7 +17,7 @@ testCheck("takeover-slow", {
       severity: "warning",
       vbuckets: [5],
       details: { phase: "catch-up", items: 1 },
-      says: /yet to acknowledge 1 snapshot/,
+      says: /not yet acknowledged 1 snapshot/,
     },
     { name: "a minute with no backfill", input: () => slow().wait(60), severity: "warning", says: /refuses writes/ },
     {
