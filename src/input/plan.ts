@@ -101,7 +101,7 @@ async function findOverlaps(plan: Plan, surveys: Survey[], merge: Merge): Promis
   for (const [node, shift] of shifts) {
     for (const { path, logger } of surveys)
       if (logger === node) plan.timings.set(path, { shift, clock: plan.timings.get(path)?.clock ?? null });
-    const text = `The log of ${node} is ${duration(Math.abs(shift))} ${shift > 0 ? "behind" : "ahead of"} the other inputs, going by connections that both show. Its times were corrected.`;
+    const text = `The log of ${node} is ${duration(Math.abs(shift))} ${shift > 0 ? "behind" : "ahead of"} the other inputs. dcpscope measured that on connections that both show, and corrected the log's times.`;
     plan.remarks.push({ kind: "clocks", text });
   }
   if (shifts.length > 0) outlines = await outlinesOf(plan, merge);
@@ -128,7 +128,8 @@ export async function planFor(paths: readonly string[], merge: Merge, decrypting
   const has = (wanted: Survey["twin"]): boolean => surveys.some(({ twin }) => twin === wanted);
   if (has("capture") && has("recording") && lastingFiles(files).length > 0) await findCopies(plan, surveys, merge);
   if (surveys.some(({ logger }) => logger !== null) && new Set(surveys.map(({ format }) => format)).size > 1) {
-    const text = "A pipe cannot be matched with a log, so what both show is told twice. Give it as a file.";
+    const text =
+      "A pipe cannot be matched with a log, so an event that is in both appears twice. Give a file instead of the pipe.";
     if (lastingFiles(files).length > 0) await findOverlaps(plan, surveys, decrypting);
     else plan.remarks.push({ kind: "input-skipped", text });
   }

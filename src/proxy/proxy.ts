@@ -90,7 +90,7 @@ export class TcpProxy {
   }
 
   addFault(rule: FaultRule): void {
-    if (!this.faults) throw new UserError("this proxy was not started to take fault rules");
+    if (!this.faults) throw new UserError("this proxy was started without support for fault rules");
     this.faults.push(rule);
   }
 
@@ -249,7 +249,7 @@ export class TcpProxy {
     const known = this.listenerOfNode.get(key);
     if (known) return known;
     if (this.listenerOfNode.size >= MAX_CLUSTER_LISTENERS)
-      throw new UserError(`maps have named more than the limit of ${MAX_CLUSTER_LISTENERS} nodes`);
+      throw new UserError(`the cluster maps name more than the limit of ${MAX_CLUSTER_LISTENERS} nodes`);
     const opening = this.listenNear(beside, node);
     this.listenerOfNode.set(key, opening);
     opening.catch(() => this.listenerOfNode.delete(key));

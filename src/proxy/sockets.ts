@@ -132,7 +132,7 @@ export async function accept(socket: Socket, context: SecureContext | null): Pro
 }
 
 const CERTIFICATE_ADVICE =
-  " (give its authority with --upstream-ca, or the name in its certificate with --upstream-servername)";
+  " (give its CA certificate with --upstream-ca, or the name in its certificate with --upstream-servername)";
 
 /** By the error of a TCP connect. */
 const OUTCOMES: Record<string, DialOutcome> = {

@@ -76,7 +76,7 @@ export function progressText({ moves, counts }: Rebalance): string {
   const others = [
     [counts.aborted, "aborted"],
     [counts["in-progress"], "in progress"],
-    [counts.unknown, "with no end in view"],
+    [counts.unknown, "whose end was not seen"],
   ] as const;
   return [
     `${grouped(counts.completed)} of ${counted(moves.length, "move")} completed`,

@@ -59,7 +59,7 @@ function consumerRow(
     holders.length > 0 && html`<b class="orange">set by the ${holders.join(" and the ")}</b>`,
     paces.length === 0 && "unknown",
     paces.length > 0 &&
-      `${paces.length > 1 ? "up to " : ""}${counted(Math.round(greatest(paces.map((each) => each.items_per_second))), "item")}/s${paces.length > 1 ? " a connection" : ""}`,
+      `${paces.length > 1 ? "up to " : ""}${counted(Math.round(greatest(paces.map((each) => each.items_per_second))), "item")}/s${paces.length > 1 ? " per connection" : ""}`,
   ];
   const lag = [
     lags.length > 0 &&

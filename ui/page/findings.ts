@@ -43,8 +43,8 @@ function article(subject: PageFacts, finding: Finding, anchors: Anchors): Markup
   const facts = [
     `${clockTime(time)} (${sinceStart(subject, time)})`,
     frames.length > 0 && `${frames.length === 1 ? "frame" : "frames"} ${frames.join(", ")}`,
-    outcome === "open" && "still so when the view ends",
-    causedBy !== null && `follows from ${number(causedBy)}`,
+    outcome === "open" && "still true when the input ends",
+    causedBy !== null && `follows from finding ${number(causedBy)}`,
   ];
   return html`<article class="${SEVERITY_TONES[severity]}${causedBy !== null && " follows"}">
     <h3>${number(finding.key)}. ${severity} ${code} <small>${facts.filter(Boolean).join(" · ")}</small></h3>

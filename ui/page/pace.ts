@@ -62,10 +62,10 @@ function feedFigure({ view }: PageFacts, { connection, chart, limit }: ChartedFe
     );
   });
   const who = shares.map(({ spender, percent: share }) => `${spender} ${share}%`).join(", ");
-  const old = ages && `${duration(ages.median)} at the median, ${duration(ages.greatest)} at most`;
+  const old = ages && `median ${duration(ages.median)}, maximum ${duration(ages.greatest)}`;
   return html`<div class="together"><h3>${connection.label} <small>on ${connection.node}</small></h3>
     ${limit && html`<p>${limit}</p>`}
-    ${drawnRow(who, `Whose time it was: ${who}`, holders)}
+    ${drawnRow(who, `Share of the time: ${who}`, holders)}
     ${old && drawnRow(html`age of changes: ${old} <small>(full height: ${duration(ageScale)})</small>`, `Age of changes: ${old}`, html`<g class="grey">${columns}</g>`, "chart")}
     </div>`;
 }
@@ -73,8 +73,8 @@ function feedFigure({ view }: PageFacts, { connection, chart, limit }: ChartedFe
 export function paceSection(subject: PageFacts, feeds: ChartedFeed[]): Section | null {
   if (feeds.length === 0) return null;
   const figures = within(BUDGET, feeds, (feed) => feedFigure(subject, feed));
-  const key = legend(SPENDERS.map((each) => [swatch(PAINTS[each]), each === "idle" ? each : `held by the ${each}`]));
-  const rest = leftOut(feeds.length - figures.length, "feed", ", held back no more than these");
+  const key = legend(SPENDERS.map((each) => [swatch(PAINTS[each]), each === "idle" ? each : `held up by the ${each}`]));
+  const rest = leftOut(feeds.length - figures.length, "feed", "; the feeds that waited most are shown");
   return {
     id: "pace",
     title: "Pace",

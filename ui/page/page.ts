@@ -100,8 +100,8 @@ export function drawPage(analysis: Analysis, given: Pick<PageFacts, "discretion"
     ${!alarmed && points}
     <nav>${sections.map(({ id, title }) => html`<a href="#${id}">${title}</a> `)}</nav></header>
     <main>${sections.map(({ id, title, body }) => html`<section id="${id}"><h2>${title}</h2>${body}</section>`)}</main>
-    <footer><p>Written by dcpscope. It names addresses, buckets, connections and files. It leaves out documents, credentials,
-    folders, fault rules and the reasons that nodes gave in their own words; <code>dcpscope report</code> prints the last two.</p></footer>
+    <footer><p>Written by dcpscope. This page names addresses, buckets, connections and files. It leaves out documents, credentials,
+    folders, fault rules and the nodes' own error texts. To see the rules and the texts, run <code>dcpscope report</code>.</p></footer>
     </body></html>
     `.source;
 }

@@ -38,6 +38,6 @@ export function storySection(subject: PageFacts, anchors: Anchors, total: number
     (own) =>
       html`${own[0] && heading(own[0][0])}<ul class="story">${own.map(([line, anchor]) => item(subject, line, anchor))}</ul>`,
   );
-  const rest = leftOut(total - anchors.size, "line", "; dcpscope report --verbose tells all");
+  const rest = leftOut(total - anchors.size, "line", "; dcpscope report --verbose lists all");
   return { id: "story", title: "What happened", body: html`${threads}${rest}` };
 }

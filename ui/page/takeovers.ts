@@ -44,14 +44,14 @@ const phasesText = ({ phases, takeover }: Move): string =>
 
 function noActiveText({ noActive, source }: Move): string {
   if (noActive) return `No active copy for ${BOUNDS[noActive.bound]}${duration(noActive.end - noActive.start)}.`;
-  return source === "active" ? "The source has stayed active." : "How long there was no active copy is not known.";
+  return source === "active" ? "The source has stayed active." : "The time with no active copy is not known.";
 }
 
 function lanes(move: Move): Markup {
   const { phases, takeover, noActive } = move;
   const lane = (name: string, last: string | null, during: (phase: Phase) => string): Markup =>
     drawnRow(
-      html`${name}, left <b>${last ?? "unknown"}</b>`,
+      html`${name}, last state <b>${last ?? "unknown"}</b>`,
       `The ${name}: ${phases.map((phase) => `${during(phase)} during ${phase.name}`).join(", ")}`,
       phases.map((phase) => bar(move, phase, STATES[during(phase)] ?? ["hollow", "grey"])),
     );
@@ -91,6 +91,6 @@ export function takeoversSection({ view }: PageFacts, rebalance: Rebalance): Sec
     ${leftOut(moves.length - chosen.length, "move", "; the unfinished and the slowest are shown")}
     <h3>Each node's state, unfinished and slowest moves first</h3>
     ${keyOf({ ...STATES, unknown: ["hollow", "grey"] })}${close}
-    ${leftOut(moves.length - close.length, "pair", " of lanes")}`;
+    ${leftOut(moves.length - close.length, "move")}`;
   return { id: "takeovers", title: "Takeovers", body };
 }

@@ -41,7 +41,7 @@ const ofKinds =
 const LAYERS: [meaning: string, Paint, (track: TimeTrack) => Stretch[]][] = [
   ["stream open", ["line", "grey"], ({ streams }) => streams],
   ["loop", ["falling", "purple"], ({ loops }) => loops],
-  ["state change under way", ["dotted", "orange"], ({ stateChanges }) => stateChanges],
+  ["state change in progress", ["dotted", "orange"], ({ stateChanges }) => stateChanges],
   ["memory snapshots", ["solid", "green"], ofKinds("memory", "draft")],
   ["backfill", ["rising", "blue"], ofKinds("disk", "oso")],
   ["waited too long", ["crossed", "red"], ({ waits }) => waits],
@@ -56,8 +56,8 @@ const SIGNS: Record<TrackEvent["kind"] | "cut", [letter: string, Tone, meaning: 
   active: ["A", "green", "change to active"],
   cut: ["?", "orange", "cut snapshot"],
   closed: ["×", "grey", "close"],
-  ended: ["E", "grey", "end as asked"],
-  dropped: ["D", "red", "end not asked for"],
+  ended: ["E", "grey", "requested end"],
+  dropped: ["D", "red", "unrequested end"],
 };
 type Sign = keyof typeof SIGNS;
 
@@ -116,7 +116,7 @@ function timeline({ situation, view }: PageFacts, rows: Ranked[], used: Set<numb
   const label = html`${vbucketList(subscriptions.map(({ vbucket }) => vbucket))}${streamId ? `, stream ${streamId}` : ""}
     ${health && stateWord(health.state)}
     ${finding && html`<small class="whole">finding ${situation.findings.indexOf(finding) + 1}</small>`}
-    ${rows.length > 1 && html`<small class="whole">${counted(rows.length, "row")} overlaid</small>`}`;
+    ${rows.length > 1 && html`<small class="whole">${counted(rows.length, "row")} combined</small>`}`;
   return drawnRow(label, words.filter(Boolean).join("; "), [drawn.shapes, signs(view, events)]);
 }
 
@@ -150,7 +150,7 @@ export function timelinesSection(subject: PageFacts): Section | null {
   const rest = leftOut(
     sum(folded.slice(drawn.length).map(({ rows }) => rows.length)),
     "timeline",
-    "; the consumers in most trouble come first",
+    "; the consumers with the worst problems come first",
   );
   return { id: "timelines", title: "Timelines", body: html`${key}${timeAxis(view, view.start)}${drawn}${rest}` };
 }

@@ -44,9 +44,10 @@ function topicsOf(
   forged: boolean,
 ): [topic: string, text: string | null | undefined][] {
   const { client, server, producer, other_leg: otherLeg, opened, closed, pace } = connection;
-  const leg = otherLeg && `the ${producer === "client" ? "consumer" : "producer"} leg; the other is ${otherLeg}`;
+  const leg =
+    otherLeg && `the ${producer === "client" ? "consumer" : "producer"} leg; the other leg is connection ${otherLeg}`;
   return [
-    ["between", listed([`${client} -> ${server}`, !connection.control_only && `the ${producer} produces`, leg])],
+    ["between", listed([`${client} -> ${server}`, !connection.control_only && `the ${producer} is the producer`, leg])],
     [
       "time",
       listed([
@@ -93,7 +94,7 @@ function detailLines(report: Report, connections: Connection[], width: number): 
   const healths = groupBy(shown, ({ connection }) => connection);
   const forged = new Set(report.findings.flatMap((each) => (each.code === "reset-in-between" ? each.connections : [])));
   return connections.flatMap((connection): Line[] => [
-    [bold(`${String(connection.id).padStart(3)}  `), connection.name ?? "(its name is not in view)"],
+    [bold(`${String(connection.id).padStart(3)}  `), connection.name ?? "(the input does not show its name)"],
     ...topicsOf(connection, report.start, forged.has(connection.id)).flatMap(([topic, text]) =>
       (text ? wrap(text, width - INDENT.length - TOPIC_WIDTH) : []).map((line, index) => [
         dim(INDENT + (index === 0 ? topic : "").padEnd(TOPIC_WIDTH)),

@@ -19,12 +19,12 @@ export function paceText(
   { limited_by: holder, shares, advice, change_age_ms: age, backfill, items_per_second: rate }: Pace,
   itemsKnown: boolean,
 ): string {
-  const left = backfill?.left_ms ? `, about ${ms(backfill.left_ms)} to go` : "";
+  const left = backfill?.left_ms ? `, with about ${ms(backfill.left_ms)} left` : "";
   return [
     holder &&
       `The ${holder} sets the pace, ${percent(shares[holder])} of the time${itemsKnown ? `, at ${rateText(rate)} items/s` : ""}. ${advice}`,
     age &&
-      `Changes are ${ms(age.median)} old as they pass, at most ${ms(age.max)}${age.growing ? ", and that is growing" : ""}.`,
+      `The median age of a change is ${ms(age.median)}, and the maximum is ${ms(age.max)}.${age.growing ? " The age is growing." : ""}`,
     backfill && `The backfill is ${percent(backfill.done)} done${left}.`,
   ]
     .filter(Boolean)

@@ -32,7 +32,10 @@ export function ledgerEntries(ledger: Account[]) {
       .slice(0, VBUCKETS_NAMED)
       .map((account) => `${rangesText(rangesOf(account))} of vBucket ${account.vbucket}`);
     const rest = own.slice(VBUCKETS_NAMED).map(({ vbucket }) => vbucket);
-    const where = [...named, ...(rest.length > 0 ? [`more of ${ranges(rest, 4)}`] : [])].join("; ");
+    const where = [
+      ...named,
+      ...(rest.length > 0 ? [`more in ${rest.length > 1 ? "vBuckets" : "vBucket"} ${ranges(rest, 4)}`] : []),
+    ].join("; ");
     return { colour, brief: `${verb} ${counted(Number(total), "seqno")}`, where };
   });
 }

@@ -139,8 +139,8 @@ function longestGapText(takeovers: Takeover[]): string {
   if (takeovers.some((takeover) => takeover.no_active_ms === null)) return "";
   const longest = ms(takeovers.reduce((most, takeover) => Math.max(most, takeover.no_active_ms ?? 0), 0));
   return takeovers.some((takeover) => takeover.no_active_bound === "at-least")
-    ? `, the slowest with no active copy for at least ${longest}`
-    : `, with no active copy for at most ${longest}`;
+    ? ` (the longest time with no active copy was at least ${longest})`
+    : `, each with no active copy for at most ${longest}`;
 }
 
 function takeoverLines({ takeovers, start }: Report, { verbose, width }: ReportStyle): Line[] {
@@ -194,7 +194,7 @@ export function reportLines(report: Report, style: ReportStyle): Line[] {
           [],
           [
             dim(
-              `No longer listed, though counted: ${counted(dropped.connections, "connection")}, ${counted(dropped.streams, "stream")}, ${counted(dropped.takeovers, "takeover")}.`,
+              `These are counted, but no longer listed: ${counted(dropped.connections, "connection")}, ${counted(dropped.streams, "stream")}, ${counted(dropped.takeovers, "takeover")}.`,
             ),
           ],
         ]

@@ -25,7 +25,7 @@ function subscriptionRow(health: Health): SubscriptionRow {
     streams.reduce((total, stream) => total + stream[name], 0);
   const asked = latest?.request
     ? `asked from ${latest.request.start}${latest.request.filter ? ` for ${latest.request.filter}` : ""}`
-    : "joined midway";
+    : "began before it was seen";
   const ending = latest?.endReason
     ? `; ended with ${latest.endReason}`
     : connection.closed

@@ -22,7 +22,7 @@ class Figures {
     const { vbuckets, streamIds, fact } = this.entry;
     // A request names each stream ID beside its filter.
     const ids =
-      streamIds.length > 0 && fact.kind !== "request" ? ` under stream ID ${ranges(streamIds, RANGES_LISTED)}` : "";
+      streamIds.length > 0 && fact.kind !== "request" ? ` with stream ID ${ranges(streamIds, RANGES_LISTED)}` : "";
     return vbuckets.length > 0 ? ` ${preposition} ${this.vbuckets}${ids}` : "";
   }
 
@@ -82,15 +82,15 @@ function asked({ from, stands, bounded, noUuid, flags, status }: FactOf<"request
     past: `, which is ${of.number("distance")} past where its last stream had stopped (${mark})`,
     before: `, which is ${of.number("distance")} before where its last stream had stopped (${mark})`,
     "in-unordered": `, after an out-of-order snapshot that had not finished (the highest seqno sent was ${mark})`,
-    "at-rollback": ", as the rollback said",
-    "off-rollback": `, though the rollback said ${mark}`,
+    "at-rollback": ", as the rollback required",
+    "off-rollback": `, although the rollback was to ${mark}`,
   }[stands];
   const refusal =
     status === Status.rollback
       ? `, and was told to roll back to ${of.number("rollback")}`
       : `, and was refused with ${of.refusedWith(status)}`;
   return words(
-    `asked${of.on("for")}${of.bracketed} from ${from === "latest" ? "the latest seqno" : of.number("start")}`,
+    `asked${of.on("for")}${of.bracketed} from ${from === "latest" ? "the latest seqno" : `seqno ${of.number("start")}`}`,
     bounded && ` to end seqno ${of.number("end")}`,
     standing,
     noUuid && ", with UUID 0",
@@ -105,11 +105,11 @@ function sent({ amount, left }: FactOf<"data">, of: Figures): string {
     whole: "",
     "in-snapshot": `; the last snapshot${of.has("end") ? `, to seqno ${of.number("end")},` : ""} is unfinished`,
     behind: `; the node gave ${of.number("end")} as the high seqno`,
-    "short-of-end": `; the end that it asked for, seqno ${of.number("end")}, has not come`,
+    "short-of-end": `; the requested end seqno ${of.number("end")} was not reached`,
   }[left];
-  if (amount === "none") return `was sent no change${of.on("of")}${rest}`;
+  if (amount === "none") return `the producer sent no change${of.on("of")}${rest}`;
   return words(
-    `was sent ${counted(of.total("items"), "change")}${repeats.greatest > 1 ? " in all" : ""}${of.on("of")}`,
+    `the producer sent ${repeats.greatest > 1 ? "a total of " : ""}${counted(of.total("items"), "change")}${of.on("of")}`,
     ` (${[byteSize(of.total("bytes")), of.alternatives].filter(Boolean).join("; ")})`,
     repeats.greatest === 1 && until - time >= 1000 && ` in ${duration(until - time)}`,
     `, up to seqno ${of.number("seqno")}${rest}`,
@@ -117,7 +117,7 @@ function sent({ amount, left }: FactOf<"data">, of: Figures): string {
 }
 
 const PHASES: Record<string, string> = {
-  "catch-up": "catching up",
+  "catch-up": "in the catch-up phase",
   pending: 'waiting for the reply to "pending"',
   drain: "sending the last changes",
   active: 'waiting for the reply to "active"',
@@ -133,7 +133,7 @@ function tookOver({ outcome, phase }: FactOf<"takeover">, of: Figures): string {
       of.has("items") && `, with ${counted(of.total("items"), "change")}`,
       phase && `; it spent ${step}`,
     );
-  const state = { aborted: "stopped", "in-progress": "is still going on" }[outcome] ?? "has its end out of view";
+  const state = { aborted: "stopped", "in-progress": "is still running" }[outcome] ?? "was last seen";
   return `the takeover${of.on("of")} ${state}${phase && ` after ${step}`}, with ${of.labels}`;
 }
 
@@ -149,36 +149,37 @@ function polled({ name, stuck }: FactOf<"poll">, of: Figures): string {
     `read ${name}${of.on("for")}`,
     of.greatest("total") > 1 && ` ${of.size("total")} times`,
     `: ${values.join(", ")}`,
-    stuck && `; ${stuck} stood still for the last ${of.time("length")} while the other rose`,
-    !stuck && still >= LONG_PAUSE && `; nothing moved in the last ${duration(still)}`,
+    stuck && `; ${stuck} did not change in the last ${of.time("length")}, while the other value rose`,
+    !stuck && still >= LONG_PAUSE && `; no value changed in the last ${duration(still)}`,
   );
 }
 
 const WAITS: Record<WaitKind, (fact: FactOf<"wait">, of: Figures) => string> = {
-  reply: ({ detail, debtor }, of) => `the ${debtor} left ${detail}${of.on("for")} unanswered`,
-  liveness: ({ debtor }, of) => `the ${debtor}, with a noop due every ${of.time("interval")}, sent nothing new`,
-  noop: ({ debtor }) => `the ${debtor} left a noop unanswered`,
+  reply: ({ detail, debtor }, of) => `the ${debtor} did not answer ${detail}${of.on("for")}`,
+  liveness: ({ debtor }, of) => `the noop interval is ${of.time("interval")}, but the ${debtor} sent nothing new`,
+  noop: ({ debtor }) => `the ${debtor} did not answer a noop`,
   window: ({ detail, debtor }, of) =>
     detail
-      ? `only noops came, with at least ${of.size("bytes")} bytes unacknowledged,`
-      : `the ${debtor} left the window of ${of.size("window")} bytes full (${of.size("bytes")} unacknowledged)`,
-  item: (_, of) => `was sent nothing${of.on("of")} after seqno ${of.number("seqno")}, with more to come,`,
-  end: (_, of) => `was sent no Stream End${of.on("for")}`,
+      ? `at least ${of.size("bytes")} bytes were unacknowledged, and only noops were sent`
+      : `the ${debtor}'s window of ${of.size("window")} bytes was full (${of.size("bytes")} unacknowledged)`,
+  item: (_, of) =>
+    `the producer had more to send${of.on("for")} after seqno ${of.number("seqno")}, but sent none of it`,
+  end: (_, of) => `the producer sent no Stream End${of.on("for")}`,
   stream: (_, of) => `had no stream${of.on("of")}`,
   acknowledgement: ({ debtor }, of) =>
-    `the ${debtor} left prepares${of.on("of")} unacknowledged, from seqno ${of.number("seqno")},`,
+    `the ${debtor} did not acknowledge prepares${of.on("of")} (from seqno ${of.number("seqno")})`,
   takeover: (_, of) => `the takeover${of.on("of")} waited`,
   tcp: ({ detail, debtor }, of) =>
     detail === "shut"
-      ? `the ${debtor}'s TCP window was shut`
+      ? `the ${debtor}'s TCP window was zero`
       : `${of.size("bytes")} bytes to the ${debtor} had no TCP acknowledgement`,
 };
 
-const WAIT_ENDS: Record<string, string> = { open: ", until the view ends", closed: ", until the close" };
+const WAIT_ENDS: Record<string, string> = { open: ", until the input ends", closed: ", until the connection closed" };
 
 function closed({ by, how, quiet, streaming }: FactOf<"close">, of: Figures): string {
   if (how === "removed") return "the node logged that the connection closed";
-  if (by === null) return "the connection went out of view";
+  if (by === null) return "the input shows no more of this connection";
   if (how === "stopped") return "the cluster manager stopped the replication";
   if (how === "logged") return `the socket to the ${by} closed`;
   return words(
@@ -186,15 +187,15 @@ function closed({ by, how, quiet, streaming }: FactOf<"close">, of: Figures): st
       ? `a device on the path reset the connection (RST with the ${by}'s address)`
       : // Such a device is not always detected, so this names the side and not the sender.
         `the connection was closed from the ${by}'s side (${how.toUpperCase()})`,
-    quiet > 0 ? ` after ${of.time("length")} of quiet` : of.labels && ` just after ${of.alternatives}`,
+    quiet > 0 ? ` after ${of.time("length")} with no traffic` : of.labels && ` just after ${of.alternatives}`,
     streaming && `, with ${of.size("streams")} ${of.greatest("streams") === 1 ? "stream" : "streams"} open`,
-    of.entry.echoes > 0 && "; the other leg followed",
+    of.entry.echoes > 0 && "; the other leg also closed",
   );
 }
 
 function testified({ about }: FactOf<"said">, of: Figures): string {
   if (about === "totals")
-    return `the node counted, in the connection's ${of.time("total")}, ${of.greatest("length") > 0 ? of.time("length") : "no time"} paused on a full window and ${of.time("idle")} with nothing ready to send`;
+    return `the node logged the connection's times: ${of.time("total")} in total, ${of.greatest("length") > 0 ? of.time("length") : "no time"} paused on a full window, ${of.time("idle")} with nothing ready to send`;
   const seqno = of.has("rollback") && about === "rolled-back" ? ` to ${of.number("rollback")}` : "";
   const from = of.has("seqno") && about === "unclean-start" ? ` at seqno ${of.number("seqno")}` : "";
   return `the node ${clauseFor(about, of.vbuckets)}${seqno}${from}${quoted(of.entry.says)}`;
@@ -208,12 +209,12 @@ const WORDING: { [Kind in FactKind]: (fact: FactOf<Kind>, of: Figures) => string
       of.has("window") && `window ${byteSize(of.greatest("window"))}`,
       of.has("interval") && `noop every ${of.time("interval")}`,
     ].filter(Boolean);
-    const verb = { opened: "opened", connected: "connected", joined: "was connected before the view began" }[step];
+    const verb = { opened: "opened DCP", connected: "connected", joined: "was connected before the input began" }[step];
     return terms.length > 0 ? `${verb} (${terms.join(", ")})` : verb;
   },
   bystander: (_, of) =>
     `no stream and no error was seen on ${counted(of.entry.count, "other connection")}${of.bracketed}; ${grouped(of.total("closes"))} closed`,
-  errand: (_, of) => `had ${counted(of.entry.count, "other request")} answered: ${of.labels}`,
+  errand: (_, of) => `got replies to ${counted(of.entry.count, "other request")}: ${of.labels}`,
   refusal: ({ name, status, by }, of) =>
     words(
       `the ${by} refused ${name}${of.bracketed}${of.on("for")} with ${of.refusedWith(status)}`,
@@ -223,31 +224,32 @@ const WORDING: { [Kind in FactKind]: (fact: FactOf<Kind>, of: Figures) => string
   data: sent,
   end({ reason, askedFor }, of) {
     if (askedFor) return `closed its stream${of.on("of")}${reason === "closed" ? "" : `, which ended with ${reason}`}`;
-    return `the stream${of.on("of")} ${reason ? `was ended with the reason ${reason}` : "was replaced by a newer one"}`;
+    return `the stream${of.on("of")} ${reason ? `ended with the reason ${reason}` : "was replaced by a newer one"}`;
   },
   takeover: tookOver,
   state: ({ state, set }, of) => `${set ? "set" : "read"} the state${of.on("of")} ${set ? "to" : "as"} ${state}`,
   map: ({ bucket, owner }, of) =>
-    `the map${bucket && ` of bucket ${bucket}`} (revision ${of.number("revision")}) gave ${of.vbuckets} to ${owner ?? "no node"}`,
+    `the map${bucket && ` of bucket ${bucket}`} (revision ${of.number("revision")}) assigned ${of.vbuckets} to ${owner ?? "no node"}`,
   poll: polled,
   wait: (fact, of) => `${WAITS[fact.of](fact, of)} for ${of.time("length")}${WAIT_ENDS[fact.outcome] ?? ""}`,
-  pause: (_, of) => `was sent nothing on any stream for ${of.time("length")}`,
+  pause: (_, of) => `the producer sent nothing on any stream for ${of.time("length")}`,
   resent: ({ by }, of) =>
     `the ${by}'s TCP retransmitted ${counted(of.entry.count, "segment")} of ${of.number("bytes")} bytes`,
-  shut: ({ by }, of) => `the ${by}'s TCP window was shut for ${of.time("length")}`,
+  shut: ({ by }, of) => `the ${by}'s TCP window was zero for ${of.time("length")}`,
   gap: ({ by }, of) =>
-    `the view lacks ${of.has("bytes") ? counted(of.total("bytes"), "byte") : "bytes"} from the ${by}`,
+    `the input lacks ${of.has("bytes") ? counted(of.total("bytes"), "byte") : "bytes"} from the ${by}`,
   fault: ({ rule }, of) => `the proxy applied the fault rule "${rule}"${of.on("to")}`,
   close: closed,
   lull: ({ streaming }, of) =>
     words(
-      `is still connected when the view ends, with ${streaming ? "no change sent" : "no stream"} for ${of.time("length")}`,
-      of.greatest("total") >= LONG_PAUSE && ` and no new byte either way for ${of.time("total")}`,
+      `the connection is still open when the input ends; it had ${streaming ? "no change" : "no stream"} for ${of.time("length")}`,
+      of.greatest("total") >= LONG_PAUSE && `, and no new byte in either direction for ${of.time("total")}`,
     ),
   said: testified,
   backfill: (_, of) =>
     `the node read a backfill${of.on("of")}: ${counted(of.total("items"), "item")}${of.has("seqno") ? `, up to seqno ${of.number("seqno")}` : ""}`,
-  overflow: ({ of: kind }, of) => `${grouped(of.entry.count)} more of the kind "${kind}" are too varied to list`,
+  overflow: ({ of: kind }, of) =>
+    `${grouped(of.entry.count)} more events of the kind "${kind}" are not listed, because they differ too much`,
 };
 
 /** These say their own count. */
@@ -279,6 +281,6 @@ export function repeatsOf(entry: JournalEntry): string {
   if (roundsOf(entry) === 1) return fact.kind === "resent" && count > 1 ? span : "";
   const period = periodOf(entry);
   const number = `${repeats.least === repeats.greatest ? "" : "up to "}${grouped(repeats.greatest)}`;
-  const times = fact.kind === "data" ? `from ${number} requests` : `${number} times`;
+  const times = fact.kind === "data" ? `for ${number} requests` : `${number} times`;
   return `, ${times}${entry.vbuckets.length > 1 ? " each" : ""}${period === null ? span : `, every ${duration(period)}`}`;
 }

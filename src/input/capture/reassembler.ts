@@ -118,7 +118,7 @@ export class Reassembler {
         mark(
           this.now,
           "packets-skipped",
-          `Of ${counted(this.packets, "packet")}, these were skipped: ${kinds.join("; ")}.`,
+          `The capture has ${counted(this.packets, "packet")}. These were skipped: ${kinds.join("; ")}.`,
         ),
       );
   }
@@ -209,7 +209,7 @@ export class Reassembler {
     const ranked = [...this.table.values()].flat().sort((a, b) => live(a) - live(b) || a.lastTime - b.lastTime);
     const doomed = new Set(ranked.slice(0, MAX_OPEN_CONNECTIONS / 4));
     if ([...doomed].some(live)) {
-      const text = `More than ${grouped(MAX_OPEN_CONNECTIONS)} connections were open at once, so the longest silent were let go; any that spoke again appear as joined midway.`;
+      const text = `More than ${grouped(MAX_OPEN_CONNECTIONS)} connections were open at once. dcpscope forgot those that had been silent longest. If one sent data again, it appears as a new connection with no handshake.`;
       this.emit(mark(this.now, "limit-reached", text));
     }
     for (const hash of [...this.table.keys()]) this.remove(hash, (flow) => doomed.has(flow));

@@ -14,7 +14,7 @@ const { settings, memory, alarmFd, clockOrigin: mainOrigin }: ThreadData = worke
 const tell = (notice: Notice, ...moved: MessagePort[]): void => parentPort?.postMessage(notice, moved);
 const skew = mainOrigin - clockOrigin();
 const clock = (): number => systemClock() + skew;
-const STUCK = `dcpscope: the analysis has made no progress for ${ANALYSIS_STALL_MS / 1000} s. Traffic is still forwarded; the analysis and the recording take a gap.\n`;
+const STUCK = `dcpscope: the analysis has made no progress for ${ANALYSIS_STALL_MS / 1000} s. Traffic is still forwarded. The analysis and the recording will have a gap.\n`;
 const ring = new RingWriter(memory, {
   wakeReader: () => tell({ type: "wake" }),
   onStuck: () => alarmFd === undefined || write(alarmFd, STUCK, () => {}),

@@ -17,7 +17,7 @@ const TAKEOVER = "the steps of a takeover";
 
 /** A code that is in none of these is still named. */
 const SUBJECTS: [string, Finding["code"][]][] = [
-  ["faults of the network", ["path-dead", "large-packets-lost", "reset-in-between", "idle-timeout", "packet-loss"]],
+  ["network faults", ["path-dead", "large-packets-lost", "reset-in-between", "idle-timeout", "packet-loss"]],
   ["failed connections and handshakes", ["connect-failed", "handshake-failed"]],
   [PACE, ["falling-behind"]],
   [TAKEOVER, ["takeover-aborted", "takeover-slow", "takeover-order"]],
@@ -32,10 +32,10 @@ const SUBJECTS: [string, Finding["code"][]][] = [
 function subjectOf({ connections }: Model, { code, example }: Finding): string {
   const listed = SUBJECTS.find(([, codes]) => codes.includes(code))?.[0];
   if (listed) return listed;
-  if (KIND_OF_CODE.get(code) === "view") return "what the recording did not see";
-  if (KIND_OF_CODE.get(code) === "violation") return "breaches of the protocol";
+  if (KIND_OF_CODE.get(code) === "view") return "what is missing from the recording";
+  if (KIND_OF_CODE.get(code) === "violation") return "protocol violations";
   const leg = connections.get(example ?? 0);
-  return leg?.producerLeg === leg ? "the trouble behind these findings" : "the destination's side of a replication";
+  return leg?.producerLeg === leg ? "the causes of these findings" : "the destination's side of a replication";
 }
 
 const codesOf = (findings: Finding[]): string[] => [...new Set(findings.map(({ code }) => code))];
@@ -74,6 +74,6 @@ export function coverageOf(assessment: Assessment, { opening, incidents }: Troub
   });
   for (const [name, alike] of groupBy(trouble, (finding) => finding.bucket ?? bucket))
     if (name !== bucket)
-      unplayed.push(`Not re-enacted: the trouble of bucket ${printable(name)} (${codesOf(alike).join(", ")}).`);
+      unplayed.push(`Not re-enacted: the problems of bucket ${printable(name)} (${codesOf(alike).join(", ")}).`);
   return { codes, unplayed };
 }

@@ -45,7 +45,7 @@ function interruptionText(interruption: Interruption): string {
   if (interruption.type === "drop")
     return "send the recorded drop, which ends a stream with nothing left in its filter (filter_empty)";
   const { type, micros } = interruption;
-  return `${type === "silence" ? "fall silent" : "stall the stream"} ${micros === null ? "until the client gives up" : `for ${duration(micros)}`}`;
+  return `${type === "silence" ? "send nothing" : "stall the stream"} ${micros === null ? "until the client gives up" : `for ${duration(micros)}`}`;
 }
 
 function placesText(places: RecordedPlace[]): string {
@@ -57,7 +57,7 @@ function placesText(places: RecordedPlace[]): string {
   const all = vbucketList(new Set(places.map(({ vbucket }) => vbucket)));
   const whose = (place: RecordedPlace): string => (places.length > 1 ? ` of vBucket ${place.vbucket}` : "");
   if (fatal)
-    return `${all}, after the document at which the recorded client hung up (seqno ${fatal.seqno}${whose(fatal)}, ${byteSize(fatal.fatalBytes ?? 0)})`;
+    return `${all}, after the document at which the recorded client closed the connection (seqno ${fatal.seqno}${whose(fatal)}, ${byteSize(fatal.fatalBytes ?? 0)})`;
   if (scan)
     return `${all}, after ${counted(scan.outOfOrder?.length ?? 0, "item")} of an out-of-order backfill${whose(scan)}`;
   if (places.length === 1) return `${all}, at seqno ${only?.seqno}${inside ? ` inside ${inside}` : ""}`;
@@ -83,11 +83,11 @@ export function planOf({ opening, script, codes, unplayed }: Outline, numberOf: 
   const closing: string[] = [];
   if (madeUp > 0)
     closing.push(
-      `The recording lacks ${counted(madeUp, "change")} that this needs; keys that begin dcpscope-made-up stand in.`,
+      `The recording lacks ${counted(madeUp, "change")} that the replay needs. The replay makes them up, with keys that begin with dcpscope-made-up.`,
     );
   for (const { vbucket, seqno } of standIns)
     closing.push(
-      `Seqno ${seqno} of vBucket ${vbucket} was recorded only in part. Its stand-in has the same size, but another key and value.`,
+      `Seqno ${seqno} of vBucket ${vbucket} was recorded only in part. Its replacement has the same size, but another key and value.`,
     );
   if (script.outOfOrder.size > 0)
     closing.push(
@@ -95,7 +95,9 @@ export function planOf({ opening, script, codes, unplayed }: Outline, numberOf: 
     );
   closing.push(...unplayed);
   if (codes.length > 0)
-    closing.push(`The recording has ${codes.join(", ")}. The findings will say how this client fares.`);
+    closing.push(
+      `The recording has ${codes.join(", ")}. The findings will show whether this client has the same problems.`,
+    );
   const listed = [
     ...changesText(opening, numberOf, true).map((text) => `at first, ${text}`),
     ...incidents.slice(0, MOST_LISTED).map((incident, index) => `${index + 1}. ${incidentText(incident, numberOf)}`),
@@ -103,10 +105,10 @@ export function planOf({ opening, script, codes, unplayed }: Outline, numberOf: 
   if (incidents.length > MOST_LISTED) listed.push(`and ${counted(incidents.length - MOST_LISTED, "more step")}`);
   const lead =
     listed.length > 0
-      ? "To a client that starts with no checkpoints, this will be played, each step once the client has come that far:"
+      ? "The client must start with no checkpoints. Each step is played when the client reaches it:"
       : codes.length > 0
-        ? "There is no step to play: the data alone sets the scene."
-        : "The input holds no trouble that can be re-enacted, so only its data is served.";
+        ? "There is no step to play. The recorded data is enough to repeat the situation."
+        : "The input has no problem that can be re-enacted, so only its data is served.";
   return {
     plan: [lead, ...listed.map((entry) => `  ${entry}`), ...closing],
     intro: [lead, ...listed.map((entry) => `${entry}.`), ...closing].join(" "),

@@ -35,7 +35,7 @@ test("a persisted seqno that stops is told apart from those that keep up", () =>
   });
   expect(lines).toEqual([
     "read observe_seqno for vBuckets 1, 2 21 times: persisted_seqno from 0 to 20, current_seqno from 0 to 20",
-    "read observe_seqno for vBucket 3 21 times: persisted_seqno from 0 to 5, current_seqno from 0 to 20; persisted_seqno stood still for the last 15.0 s while the other rose",
+    "read observe_seqno for vBucket 3 21 times: persisted_seqno from 0 to 5, current_seqno from 0 to 20; persisted_seqno did not change in the last 15.0 s, while the other value rose",
   ]);
 });
 
@@ -47,7 +47,7 @@ test("a disk that is always a little behind does not stand still", () => {
 
 test("an idle vBucket is not a stuck one", () => {
   expect(everySecond((client) => observe(client, 1, 7, 7))).toEqual([
-    expect.stringMatching(/persisted_seqno 7, current_seqno 7; nothing moved in the last 20.0 s$/),
+    expect.stringMatching(/persisted_seqno 7, current_seqno 7; no value changed in the last 20.0 s$/),
   ]);
 });
 
@@ -56,6 +56,6 @@ test("statistics are polls too", () => {
     statistics(client, { "vb_4:high_seqno": 10 + second, "vb_4:last_persisted_seqno": 10, "vb_4:uuid": 9 }),
   );
   expect(lines).toEqual([
-    "read stat for vBucket 4 21 times: high_seqno from 10 to 30, last_persisted_seqno 10; last_persisted_seqno stood still for the last 20.0 s while the other rose",
+    "read stat for vBucket 4 21 times: high_seqno from 10 to 30, last_persisted_seqno 10; last_persisted_seqno did not change in the last 20.0 s, while the other value rose",
   ]);
 });

@@ -19,9 +19,9 @@ function feed(client, vbucket, count, { from = 0, ...request } = {}) {
 test("a handshake that works is half a line", () => {
   const client = feed(opened({ bucket: "shop", controls: { connection_buffer_size: "1048576" } }), 5, 3);
   expect(told(client.wait(2).hangUp("server"))).toEqual([
-    "opened (bucket shop, window 1.0 MiB), and asked for vBucket 5 from 0",
-    expect.stringMatching(/^was sent 3 changes of vBucket 5 \(.*live\), up to seqno 3$/),
-    "the connection was closed from the node's side (FIN) after 2.0 s of quiet, with 1 stream open",
+    "opened DCP (bucket shop, window 1.0 MiB), and asked for vBucket 5 from seqno 0",
+    expect.stringMatching(/^the producer sent 3 changes of vBucket 5 \(.*live\), up to seqno 3$/),
+    "the connection was closed from the node's side (FIN) after 2.0 s with no traffic, with 1 stream open",
   ]);
 });
 
@@ -34,9 +34,9 @@ describe("a request is told against where the last stream had stopped", () => {
       .story.findLast(({ text }) => /asked for vB/.test(text));
 
   test.each([
-    [11, "from 11, where its last stream had stopped"],
-    [27, "from 27, which is 16 past where its last stream had stopped (11)"],
-    [0, "from 0, which is 11 before where its last stream had stopped (11)"],
+    [11, "from seqno 11, where its last stream had stopped"],
+    [27, "from seqno 27, which is 16 past where its last stream had stopped (11)"],
+    [0, "from seqno 0, which is 11 before where its last stream had stopped (11)"],
   ])("from %i", (start, words) => expect(comeBack(feed(opened(), 5, 11), { start }).text).toContain(words));
 
   test("inside an out-of-order snapshot", () => {
@@ -46,7 +46,7 @@ describe("a request is told against where the last stream had stopped", () => {
 
   test("with what is unusual in it", () => {
     const { text } = comeBack(opened(), { start: 4, end_seqno: 9, vbucket_uuid: 0, flags: 0x12 });
-    expect(text).toContain("from 4 to end seqno 9, with UUID 0, with the flag disk_only");
+    expect(text).toContain("from seqno 4 to end seqno 9, with UUID 0, with the flag disk_only");
   });
 });
 
@@ -93,7 +93,7 @@ describe("folding", () => {
 
   test("rounds of several steps are a line for each step", () => {
     expect(told(looping())).toEqual([
-      "opened, and asked for vBucket 5 from 0, and was refused with temporary_failure, 20 times, every 1.0 s",
+      "opened DCP, and asked for vBucket 5 from seqno 0, and was refused with temporary_failure, 20 times, every 1.0 s",
       expect.stringMatching(
         /closed from the client's side \(FIN\) just after stream_request reply, in each of those 20 rounds/,
       ),
@@ -171,7 +171,7 @@ test("a poll gives its first and last values, and when they stopped moving", () 
   for (const round of upTo(20))
     client.ask("get_all_vbucket_seqnos", {}, { seqnos: [{ vbucket: 6, seqno: Math.min(round + 1, 8) }] }).wait(1);
   expect(about(client, /high_seqno/)[0].text).toMatch(
-    /20 times: high_seqno from 1 to 8; nothing moved in the last 12.0 s/,
+    /20 times: high_seqno from 1 to 8; no value changed in the last 12.0 s/,
   );
 });
 

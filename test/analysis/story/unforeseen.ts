@@ -45,7 +45,7 @@ export const UNFORESEEN = [
   },
   {
     truth: "The bucket is paused for half a minute. The client is turned away until it is resumed, and then goes on.",
-    facts: [/refused select_bucket \(shop\) with bucket_paused/, /from 8, where its last stream had stopped/],
+    facts: [/refused select_bucket \(shop\) with bucket_paused/, /from seqno 8, where its last stream had stopped/],
     script() {
       let client = stream(connect(null), [0, 1], 0, 8).wait(2).hangUp("server");
       for (const _round of upTo(10))
@@ -56,7 +56,7 @@ export const UNFORESEEN = [
   {
     truth:
       "The node's disk is nearly full, so the client cannot save its checkpoints. After a restart it reads old changes again.",
-    facts: [/refused set with bucket_disk_space_too_low, 6 times/, /from 10, which is 60 before/],
+    facts: [/refused set with bucket_disk_space_too_low, 6 times/, /from seqno 10, which is 60 before/],
     script() {
       const client = stream(connect(null), [0], 0, 10);
       const store = new Dialogue({ beside: client }).ask("set", { key: "checkpoint" });
@@ -71,7 +71,7 @@ export const UNFORESEEN = [
   {
     truth:
       "The user loses its right to one of two collections. That stream is ended and then refused; the other flows on.",
-    facts: [/stream ID 2 was ended with the reason privileges_lost/, /stream ID 2 for collections 9.*no_access/],
+    facts: [/stream ID 2 ended with the reason privileges_lost/, /stream ID 2 for collections 9.*no_access/],
     script() {
       const client = new Dialogue().open({
         name: "sink",
@@ -93,7 +93,7 @@ export const UNFORESEEN = [
   {
     truth:
       "Among 64 sound streams, the client closes and reopens that of vBucket 17 every 2 s from one old seqno, and gets the same changes again.",
-    facts: [/closed its stream of vBucket 17, 8 times, every 2.0 s/, /vBucket 17 from 1, which is 3 before/],
+    facts: [/closed its stream of vBucket 17, 8 times, every 2.0 s/, /vBucket 17 from seqno 1, which is 3 before/],
     script() {
       const client = stream(connect(null), upTo(64), 0, 4);
       for (const _round of upTo(8)) stream(client.wait(2).ask("close_stream", { vbucket: 17 }), [17], 1, 3);
@@ -112,10 +112,7 @@ export const UNFORESEEN = [
   {
     truth:
       "A tool on another host flips vBucket 7 between replica and active every few seconds, which ends the client's stream each time.",
-    facts: [
-      /set the state of vBucket 7 to replica, 6 times/,
-      /vBucket 7 was ended with the reason state_changed, 6 times/,
-    ],
+    facts: [/set the state of vBucket 7 to replica, 6 times/, /vBucket 7 ended with the reason state_changed, 6 times/],
     script() {
       const client = stream(connect(null), [6, 7], 0, 3);
       const tool = new Dialogue({ beside: client, host: "10.0.0.66" });
@@ -130,7 +127,7 @@ export const UNFORESEEN = [
   },
   {
     truth: "A new map leaves vBucket 3 with no active copy on any node. The client closes that stream and waits.",
-    facts: [/gave vBucket 3 to no node/, /closed its stream of vBucket 3/],
+    facts: [/assigned vBucket 3 to no node/, /closed its stream of vBucket 3/],
     script() {
       const client = stream(map(connect(null), 40, [0, 0, 0, 0]), upTo(4), 0, 3).wait(4);
       map(client, 41, [0, 0, 0, -1]).ask("close_stream", { vbucket: 3 });
@@ -142,7 +139,7 @@ export const UNFORESEEN = [
   {
     truth:
       "After a restart the client has swapped the checkpoints of vBuckets 1 and 2. It skips 30 seqnos of one, and repeats 30 of the other.",
-    facts: [/vBucket 1 from 50, which is 30 past/, /vBucket 2 from 20, which is 30 before/],
+    facts: [/vBucket 1 from seqno 50, which is 30 past/, /vBucket 2 from seqno 20, which is 30 before/],
     script() {
       const before = stream(stream(connect(null), [1], 0, 20), [2], 0, 50);
       return stream(stream(connect(before.wait(1).hangUp().wait(20)), [1], 50, 2), [2], 20, 32);
@@ -151,7 +148,7 @@ export const UNFORESEEN = [
   {
     truth:
       "A firewall drops the client's packets to the second node. It streams from the first only, so half of the vBuckets are never read.",
-    facts: [/got no answer to its SYN, 4 times/, /asked for vBuckets 0, 1 from 0/],
+    facts: [/got no answer to its SYN, 4 times/, /asked for vBuckets 0, 1 from seqno 0/],
     script() {
       const client = stream(map(connect(null), 7, [0, 0, 1, 1]), [0, 1], 0, 3);
       for (const round of upTo(4)) {

@@ -30,7 +30,7 @@ describe.each([6, 7, 8])("release %i", (release) => {
       { name: "shop: {x}", client: "10.0.0.9:50000", server: "10.0.0.1:11210", bucket: "beer-sample", closed_by: null },
     ]);
     expect(told(report)).toBe(
-      "opened (bucket beer-sample), and asked for vBucket 5 from 12\nthe node logged that the connection closed",
+      "opened DCP (bucket beer-sample), and asked for vBucket 5 from seqno 12\nthe node logged that the connection closed",
     );
   });
 

@@ -102,7 +102,7 @@ test("a rule is added to an open connection, and removed again", async () => {
   expect(events.filter(({ kind }) => kind === "fault")).toMatchObject([{ vbucket: 1 }]);
 });
 
-test("a proxy that was not started to take fault rules says so", async () => {
+test("a proxy that was started without support for fault rules says so", async () => {
   const { proxy } = await tapped(await agreeableProducer());
-  await expect(proxy.addFault("drop when vbucket == 1")).rejects.toThrow("not started to take fault rules");
+  await expect(proxy.addFault("drop when vbucket == 1")).rejects.toThrow("started without support for fault rules");
 });

@@ -99,7 +99,7 @@ test("a silence waits for a client that opens its streams one by one", { tags: "
     // The client's pace, and not a wait for anything.
     await sleep(20);
   }
-  await until(() => lines.at(-1).includes("Step 1 of 1: vBuckets 100, 101: fall silent"));
+  await until(() => lines.at(-1).includes("Step 1 of 1: vBuckets 100, 101: send nothing"));
 });
 
 describe("an out-of-order backfill", () => {
@@ -152,14 +152,14 @@ describe("an out-of-order backfill", () => {
 });
 
 test.each([
-  ["firewall-resets.pcap", "faults of the network (reset-in-between)"],
-  ["balancer-idle-timeout.pcap.gz", "faults of the network (idle-timeout)"],
+  ["firewall-resets.pcap", "network faults (reset-in-between)"],
+  ["balancer-idle-timeout.pcap.gz", "network faults (idle-timeout)"],
   ["features.pcap.gz", "the key order of a backfill of vBucket 2"],
   ["slow-producer.pcap.gz", "the recorded pace"],
   ["takeover-past-sixty-ok.pcap", "the steps of a takeover"],
-  ["stream-id-zero.pcap", "breaches of the protocol (malformed-frame)"],
+  ["stream-id-zero.pcap", "protocol violations (malformed-frame)"],
   ["deletion-refused.pcap", "the destination's side of a replication (message-rejected, connection-closed)"],
-  ["to-latest-never-ends.pcap", "the trouble behind these findings (stream-end-missing)"],
+  ["to-latest-never-ends.pcap", "the causes of these findings (stream-end-missing)"],
 ])("the plan of %s names what is not played", async (file, what) => {
   expect((await play(file)).lines).toContain(`Not re-enacted: ${what}.`);
 });

@@ -187,10 +187,10 @@ test("a refusal meets the first request, and a silence or a stall holds until th
   }
 });
 
-test("a healthy input says that it holds no trouble", async () => {
+test("a healthy input says that it has no problem", async () => {
   const lines = [];
   await managed(startReplay(capture("backfill"), { reenact: true, onStep: (line) => lines.push(line) }));
-  expect(lines).toEqual([expect.stringContaining("holds no trouble")]);
+  expect(lines).toEqual([expect.stringContaining("has no problem")]);
 });
 
 test("trouble that cannot be played is named", async () => {

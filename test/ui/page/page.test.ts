@@ -29,7 +29,7 @@ describe("what it says", () => {
   test("a cause comes first, with its consequences, and a command that names no folder", async () => {
     const { text } = await pageOf(FROZEN);
     expect(text).toMatch(
-      /Needs attention.*1\. warning producer-silent.*4, 90, 600.*stream-not-reopened.*follows from 1/,
+      /Needs attention.*1\. warning producer-silent.*4, 90, 600.*stream-not-reopened.*follows from finding 1/,
     );
     expect(text).toContain("dcpscope replay source-frozen.pcap --listen");
     expect(text).not.toContain("test/cases");
@@ -49,7 +49,7 @@ describe("what it says", () => {
     const page = drawn(await eventsOf(capture("never-reopened")));
     const [, anchor] = /In the story.*?href="#([\w-]+)"/s.exec(page);
     const [line] = new RegExp(`<li id="${anchor}".*?</li>`, "s").exec(page);
-    expect(textOf(line)).toMatch(/!.*vBuckets 57, 804 was ended with the reason state_changed/);
+    expect(textOf(line)).toMatch(/!.*vBuckets 57, 804 ended with the reason state_changed/);
   });
 
   test("a consumer that left in good order is not called disconnected", async () => {
@@ -66,7 +66,7 @@ describe("what it says", () => {
     const feed = new Dialogue().open();
     for (let vbucket = 0; vbucket < 1000; vbucket++) feed.request({ vbucket });
     const text = textOf(drawn(feed.request({ vbucket: 1000, status: 0x22 }).events));
-    expect(text).toMatch(/Timelines.*vBucket 1000 refused.*vBuckets 0-999 idle 1,000 rows overlaid/);
+    expect(text).toMatch(/Timelines.*vBucket 1000 refused.*vBuckets 0-999 idle 1,000 rows combined/);
   });
 
   test("however much there is, it stays under 2 MB and says what is left out", { tags: "long" }, () => {

@@ -16,7 +16,7 @@ test("s leads from a finding to its marked lines, and Enter on to the frames", a
   await ui.press("7", "g");
   expect(ui.text()).toMatch(/orchard-feed, on 127\.0\.0\.1.*\n▸ .*opened/);
   await ui.press("6", "s");
-  expect([ui.tab(), ui.selected()]).toEqual(["7 Story", expect.stringMatching(/^▸! .*vBuckets 57, 804 was ended/)]);
+  expect([ui.tab(), ui.selected()]).toEqual(["7 Story", expect.stringMatching(/^▸! .*vBuckets 57, 804 ended/)]);
   expect(ui.line(/^─/)).toContain("stream-not-reopened");
   await ui.press(KEY.enter);
   expect([ui.tab(), ui.selected()]).toEqual(["4 Frames", expect.stringContaining("stream_end")]);
@@ -67,11 +67,11 @@ test("live, it is told again once a second, even if nothing more comes", () => {
       .map((line) => paint(line, "plain"))
       .join("\n");
   app.key("7");
-  expect(screen()).toContain("was sent 1 change ");
+  expect(screen()).toContain("the producer sent 1 change ");
   const { length } = feed.events;
   for (const event of feed.item("mutation", 2).events.slice(length)) session.analysis.push(event);
-  expect([app.refresh(), screen()]).toEqual([true, expect.stringContaining("was sent 1 change ")]);
+  expect([app.refresh(), screen()]).toEqual([true, expect.stringContaining("the producer sent 1 change ")]);
   expect(app.refresh()).toBe(false);
   now = 1e6;
-  expect([app.refresh(), screen()]).toEqual([true, expect.stringContaining("was sent 2 changes")]);
+  expect([app.refresh(), screen()]).toEqual([true, expect.stringContaining("the producer sent 2 changes")]);
 });

@@ -50,7 +50,7 @@ function snapshotEntry({ kind, start, end, flags, time, lastTime, frame, items, 
 function opening({ request, startTime, startFrame, takeover, pastSnapshots }: Stream): Entry {
   const dropped =
     pastSnapshots.dropped > 0 ? `; its first ${counted(pastSnapshots.dropped, "snapshot")} are no longer kept` : "";
-  const text = `${takeover ? "takeover stream" : "stream"} ${request ? `accepted, from seqno ${request.start}` : "joined midway"}`;
+  const text = `${takeover ? "takeover stream" : "stream"} ${request ? `accepted, from seqno ${request.start}` : "began before it was seen"}`;
   return { time: startTime, frame: startFrame, line: [bold(text), dim(dropped)] };
 }
 
