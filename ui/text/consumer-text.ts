@@ -104,7 +104,7 @@ function holderCells({ slowest, feeds, vbuckets }: Consumer, report: Report): Li
   if (!slowest) return [];
   if (slowest.limited_by) return [tinted(`${slowest.limited_by} ${percent(heldShare(slowest))}`, "orange")];
   if (feeds.some(({ id }) => lostPath(report, id))) return [tinted("network", "orange")];
-  if (isCutOff(report, vbuckets)) return [];
+  if (isCutOff(report, vbuckets) || vbuckets.some(({ state }) => state === "stalled")) return [];
   // Without the handshake, a frozen producer can pass for an idle one. One direction alone shows still less.
   const partial = ({ joined_midway: late, bytes }: Connection): boolean => late || !bytes.client || !bytes.server;
   return [feeds.some(partial) ? "none seen" : "nobody"];

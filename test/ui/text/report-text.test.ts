@@ -55,9 +55,10 @@ test("a line never breaks between a number and its unit", () => {
 
 test.each([
   ["firewall-forgets-late.pcap", /unknown 14 +[\d.]+ +network +-$/m],
+  ["lost-wakeup.pcap", /stalled 357 +[\d.]+ +- +1 seqno$/m],
   ["node-stays-down.pcap", /disconnected 1, 2 +[\d.]+ +- +-$/m],
   ["firewall-resets.pcap", /disconnected 14, 15 +[\d.]+ +- +-$/m],
-])("the row of the consumer that is cut off in %s does not look well", async (file, row) => {
+])("the row of the consumer in trouble in %s does not look well", async (file, row) => {
   expect(await printed(file, { width: 100 })).toMatch(row);
 });
 
