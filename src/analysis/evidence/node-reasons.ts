@@ -1,11 +1,11 @@
 // The reason that a node's own log gives for something that happened.
-import { splitAddress } from "../../wire/address.ts";
 import { HANG_UPS, STREAM_FAILURES } from "../../wire/node-statements.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import type { RefusedRequest } from "../model/refusal.ts";
 import type { Stream } from "../model/stream.ts";
 import type { Witnessed } from "../model/testimony.ts";
+import { loggedHostOf } from "./log-advice.ts";
 
 /** A line and its frame are this close, once the clocks agree. A full window can hold a Stream End back for longer. */
 const LINE_TO_FRAME = 5e6;
@@ -15,8 +15,7 @@ const DOWN_FOR = 600e6;
 const legsOf = (connection: Connection): Connection[] =>
   connection.peer ? [connection, connection.peer] : [connection];
 
-const onNode = ({ open }: Connection, { said }: Witnessed): boolean =>
-  said.node === (open.log?.node?.host ?? splitAddress(open.server).host);
+const onNode = (connection: Connection, { said }: Witnessed): boolean => said.node === loggedHostOf(connection);
 
 /** A connection closes once, so the first reason on either leg is the one. */
 export const reasonForClose = (connection: Connection): Witnessed | undefined =>

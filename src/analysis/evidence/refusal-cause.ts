@@ -1,11 +1,13 @@
 // Why a stream request was refused, as far as the connection's own settings and history show.
 
 import { OpenFlag, Status, StreamFlag } from "../../../dissectors/codes.ts";
+import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
 import type { RefusedRequest } from "../model/refusal.ts";
 import { END_REPLACED } from "../rules/requests.ts";
 import { injectedReply } from "./causes.ts";
 import { streamBefore } from "./consumers.ts";
+import { hasLogOf, readLog } from "./log-advice.ts";
 
 interface Reason {
   /** Whole sentences, or nothing. */
@@ -13,10 +15,12 @@ interface Reason {
   advice: string;
 }
 
-const READ_THE_LOG = "The input does not show why. Read the node's log.";
+const unexplained = (model: Model, connection: Connection): Reason => ({
+  advice: `The traffic does not show why. ${readLog(hasLogOf(model, connection, connection.producer))}`,
+});
 
-function rangeError(model: Model, { request, broken, subscription }: RefusedRequest): Reason {
-  if (!broken) return { advice: READ_THE_LOG };
+function rangeError(model: Model, { request, broken, subscription, connection }: RefusedRequest): Reason {
+  if (!broken) return unexplained(model, connection);
   if (request.flags & StreamFlag.from_latest)
     return { advice: "With the from_latest flag, send 2^64-1 as the end seqno." };
   const before = streamBefore(model, subscription, request.time);
@@ -42,7 +46,7 @@ function rangeError(model: Model, { request, broken, subscription }: RefusedRequ
   };
 }
 
-function notSupported({ connection, request }: RefusedRequest): Reason {
+function notSupported(model: Model, { connection, request }: RefusedRequest): Reason {
   const { wholeSession, handshake } = connection;
   if (handshake.features?.includes("unordered_execution"))
     return {
@@ -60,7 +64,7 @@ function notSupported({ connection, request }: RefusedRequest): Reason {
       why: "A collection filter cannot be combined with sync writes.",
       advice: "Remove the filter, or do not send enable_sync_writes.",
     };
-  return { advice: READ_THE_LOG };
+  return unexplained(model, connection);
 }
 
 function notMyVbucket({ facts }: Model, { connection, request }: RefusedRequest): Reason {
@@ -90,7 +94,7 @@ export function explainRefusal(model: Model, refusal: RefusedRequest): Reason {
     case Status.range_error:
       return rangeError(model, refusal);
     case Status.not_supported:
-      return context ? { advice: "Fix the problem that the node's reply names." } : notSupported(refusal);
+      return context ? { advice: "Fix the problem that the node's reply names." } : notSupported(model, refusal);
     case Status.not_my_vbucket:
       return notMyVbucket(model, refusal);
     case Status.exists:
@@ -113,6 +117,6 @@ export function explainRefusal(model: Model, refusal: RefusedRequest): Reason {
     case Status.no_memory:
       return { advice: "The node could not accept the request at that moment. Make the consumer ask again." };
     default:
-      return { advice: context ? "Fix the problem that the node's reply names." : READ_THE_LOG };
+      return context ? { advice: "Fix the problem that the node's reply names." } : unexplained(model, connection);
   }
 }

@@ -10,6 +10,7 @@ import type { RefusedRequest } from "../model/refusal.ts";
 import type { Branch, Stream, StreamRequest } from "../model/stream.ts";
 import { injectedReply } from "./causes.ts";
 import { streamBefore } from "./consumers.ts";
+import { hasLogOf, readLog } from "./log-advice.ts";
 import { oncePerState } from "./lookups.ts";
 import { crashBehind, reasonForRollback } from "./node-reasons.ts";
 
@@ -30,6 +31,8 @@ export interface Explanation {
 interface Evidence {
   /** The name of the source. */
   view: string;
+  /** The producer's own log is among the inputs. */
+  logGiven: boolean;
   request: StreamRequest;
   rollbackTo: U64;
   /** The producer's failover log, if it was seen late enough to be the one that it judged by. */
@@ -84,6 +87,7 @@ function gather(model: Model, refusal: RefusedRequest): Evidence {
     // Only its items show how far that stream came.
     before: connection.shows.data ? streamBefore(model, subscription, request.time) : undefined,
     view: connection.seenIn.name,
+    logGiven: hasLogOf(model, connection, connection.producer),
     next,
     high: high && high.time < time + STILL_HOLDS && stillHeld(model, refusal, high.time) ? high.seqno : undefined,
     purge: purge && { seqno: purge.seqno, later: purge.time >= time },
@@ -213,14 +217,14 @@ function explainZero(evidence: Evidence, mayBeAhead: boolean, time: number): Exp
       cause: "unknown",
       variant: "unexplained",
       why: "The input does not explain this rollback.",
-      advice: "Read the node's log, which gives its reason.",
+      advice: readLog(evidence.logGiven),
     };
   return {
     cause: "unknown",
     variant: log && "ambiguous",
     why: `The ${evidence.view} cannot tell why: ${possible.join(" or ")} would cause a rollback to 0.${log ? "" : " The input has no failover log from that time."}`,
     advice: log
-      ? "Read the node's log for the reason. Run `cbstats vbucket-seqno` for the purge seqno and the high seqno."
+      ? `${readLog(evidence.logGiven)} Run \`cbstats vbucket-seqno\` for the purge seqno and the high seqno.`
       : ASK_FOR_THE_LOG,
   };
 }

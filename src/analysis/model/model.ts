@@ -65,6 +65,8 @@ export class Model {
   keptSnapshots = 0;
   /** Those of all connections in the model. */
   loggedLines = 0;
+  /** The hosts of the nodes whose own log is among the inputs. */
+  readonly loggedNodes = new Set<string>();
   rememberedKeys = 0;
   /** The latest few connections of each name. */
   readonly named = new Map<string, Connection[]>();

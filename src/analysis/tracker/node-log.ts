@@ -102,6 +102,7 @@ export function trackNodeStatement(tracking: Tracking, said: Said): void {
   const { model } = tracking;
   const { about, node, time, vbucket, words, figures } = said;
   const connection = model.connections.get(said.connection ?? 0);
+  model.loggedNodes.add(node);
   if (connection) for (const counter of [model, connection]) counter.loggedLines++;
   if (about === "last-line" && model.connections.size === 0) model.seenIn = NODE_LOG;
   if (connection && !connection.shows.frames && vbucket !== null) trackStep(tracking, connection, said, vbucket);

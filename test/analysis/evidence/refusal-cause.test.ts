@@ -7,7 +7,7 @@ const COLLECTIONS = { features: ["collections"] };
 test.each([
   [/requires enable_noop/, () => streaming(COLLECTIONS, { status: 0x83 })],
   [
-    /The input does not show why/,
+    /The traffic does not show why/,
     () => streaming({ ...COLLECTIONS, controls: { enable_noop: "true" } }, { status: 0x83 }),
   ],
   [/"the reason"/, () => streaming({}, { status: 4, answer: { error: { error: { context: "the reason" } } } })],

@@ -1,5 +1,6 @@
 import { groupBy } from "../../../base/collections.ts";
 import { capitalised, counted, duration, grouped, millis } from "../../../base/words.ts";
+import { splitAddress } from "../../../wire/address.ts";
 import { countOf, type FailedDial, findLockouts, isHangUp, type Lockout } from "../../evidence/attempts.ts";
 import { oncePerSituation } from "../../evidence/causes.ts";
 import { clientOf, gotInAfter, whyDropped } from "../../evidence/lockout-words.ts";
@@ -15,7 +16,7 @@ const OUTCOMES: Record<FailedDial, { was: string; advice?: string }> = {
   refused: {
     was: "refused",
     advice:
-      "The node is not listening on that port, or a firewall rejects the connection. Check that the node's data service is running, and read its log.",
+      "The node is not listening on that port, or a firewall rejects the connection. Check that the node's data service is running.",
   },
   unanswered: {
     was: "not answered",
@@ -82,6 +83,7 @@ function reportLockout(lockout: Lockout, context: CheckContext): void {
   const stuck = (count >= LOOP_REPEATS && isMissed(context, lockout)) || neverReached(context.model, lockout);
   const grave = !after && context.now - time >= STAYED_OUT && stuck;
   const [gone] = burstBefore(context, nodeAt(server), time) ?? [];
+  const logGiven = context.model.loggedNodes.has(splitAddress(server).host);
   context.report({
     cause: `${host}/${server}/${outcome}/${grave}`,
     severity: grave ? "warning" : "note",
@@ -98,7 +100,7 @@ function reportLockout(lockout: Lockout, context: CheckContext): void {
       `${clientOf(lockout)} failed ${counted(totals.count, "time")} to connect to ${server} (${alike === count ? "" : "mostly "}${was})`,
     message: (totals) =>
       `${capitalised(clientOf(lockout))} tried ${tries} to connect to ${server}. ${which} ${was}.${dropped?.seen ?? ""}${gotInAfter(lockout)}${totals.count > count ? ` It failed ${grouped(totals.count)} times in all.` : ""}`,
-    advice: dropped?.advice ?? advice,
+    advice: dropped?.advice ?? (outcome === "refused" && !logGiven ? `${advice} Read its log.` : advice),
     details: { client: host, server, outcome, duration_ms: millis(lastTime - time) },
   });
 }

@@ -1,6 +1,7 @@
 import { duration } from "../../../base/words.ts";
 import { type CloseCause, causeOfClose } from "../../evidence/causes.ts";
 import { closer, firstToClose, wasCut } from "../../evidence/closing.ts";
+import { hasLogOf, readLog } from "../../evidence/log-advice.ts";
 import { inLoop } from "../../evidence/loops.ts";
 import { burstOf } from "../../evidence/node-closes.ts";
 import { refusedWith } from "../../evidence/phrases.ts";
@@ -16,7 +17,7 @@ function partingWords({ journal, closed }: Connection): string | null {
   return null;
 }
 
-function explain(cause: CloseCause | null, connection: Connection): { why: string; advice?: string } {
+function explain(cause: CloseCause | null, connection: Connection, log: string): { why: string; advice?: string } {
   const { quiet } = connection.beforeClose;
   const parting = partingWords(connection);
   switch (cause?.kind) {
@@ -34,13 +35,13 @@ function explain(cause: CloseCause | null, connection: Connection): { why: strin
     case "fault":
       return { why: "" };
     default:
-      if (parting) return { why: ` ${parting}`, advice: "Read the node's log at that time." };
+      if (parting) return { why: ` ${parting}`, advice: log };
       if (quiet >= LONG_PAUSE)
         return {
           why: ` The connection had been quiet for ${duration(quiet)}. The input does not show why it was closed.`,
-          advice: "Read the node's log at that time. If it shows no close, look for an idle timeout on the path.",
+          advice: `${log} If the log shows no close, look for an idle timeout on the path.`,
         };
-      return { why: " The input does not show why.", advice: "Read the node's log at that time." };
+      return { why: " The input does not show why.", advice: log };
   }
 }
 
@@ -75,7 +76,7 @@ export const connectionClosed = defineCheck({
         burstOf(context, connection)
       )
         return;
-      const { why, advice } = explain(cause, connection);
+      const { why, advice } = explain(cause, connection, readLog(hasLogOf(context.model, connection)));
       context.report({
         ...onOpenStreams(connection),
         cause: `${connection.owner?.id}/${cause?.kind}`,

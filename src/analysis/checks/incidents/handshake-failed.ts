@@ -6,6 +6,7 @@ import { faultAt } from "../../evidence/causes.ts";
 import { closer } from "../../evidence/closing.ts";
 import { failedHandshake, HANDSHAKE_STEPS } from "../../evidence/handshakes.ts";
 import { clientOf, gotInAfter, whyDropped } from "../../evidence/lockout-words.ts";
+import { hasLogOf, readLog } from "../../evidence/log-advice.ts";
 import { refusedWith } from "../../evidence/phrases.ts";
 import type { Refusal } from "../../model/refusal.ts";
 import { defineCheck } from "../check.ts";
@@ -13,7 +14,7 @@ import { defineCheck } from "../check.ts";
 const WHAT_CHANGED =
   "Check what has changed since then: the password, the user, or the bucket if the user has the bucket's name. A node also refuses logins for a short time after it starts.";
 
-function adviceOn({ name, status, context }: Refusal): string {
+function adviceOn({ name, status, context }: Refusal, logGiven: boolean): string {
   if (name === "sasl_auth") return "Check the user name, the password and the mechanism.";
   if (status === Status.no_access)
     return name === "open"
@@ -22,9 +23,7 @@ function adviceOn({ name, status, context }: Refusal): string {
   if (name === "select_bucket" && status === Status.not_found)
     return "Check the bucket's name, and that the bucket is already on this node.";
   if (status === Status.no_bucket) return "Select a bucket before Open.";
-  return context
-    ? "Fix the problem that the node's reply names."
-    : "The reply gives no reason. Read the node's log at that time.";
+  return context ? "Fix the problem that the node's reply names." : `The reply gives no reason. ${readLog(logGiven)}`;
 }
 
 export const handshakeFailed = defineCheck({
@@ -83,7 +82,7 @@ export const handshakeFailed = defineCheck({
         severity: madeGood ? "note" : "warning",
         gist: (totals) => `the ${name} request of ${totals.who} was refused with ${refusedWith(status, "")}`,
         message: `${step}${name === "select_bucket" ? ` "${subject}"` : ""} from ${who} was refused with ${refusedWith(status, says)}.${worked ? " An earlier login from that host had worked." : ""}${madeGood ? sequel : ""}`,
-        advice: worked ? WHAT_CHANGED : adviceOn(failure.refusal),
+        advice: worked ? WHAT_CHANGED : adviceOn(failure.refusal, hasLogOf(context.model, connection)),
       });
     },
   },

@@ -3,6 +3,7 @@ import { bitNames, DATATYPE_NAMES, Datatype, Status } from "../../../../dissecto
 import { grouped, vbucketList } from "../../../base/words.ts";
 import { faultAt } from "../../evidence/causes.ts";
 import { firstToClose } from "../../evidence/closing.ts";
+import { hasLogOf, readLog } from "../../evidence/log-advice.ts";
 import { refusedWith } from "../../evidence/phrases.ts";
 import { disownsStream, judgeRefusedMessage } from "../../evidence/refused-messages.ts";
 import type { Connection } from "../../model/connection.ts";
@@ -23,7 +24,7 @@ function datatypesOf({ datatypesSent }: Connection, { name, status, context }: R
   return ` Each ${name} sent had the datatype ${names.join(" or ")}${refused}.`;
 }
 
-function reportRefusal(connection: Connection, refusal: RefusedMessage, { report }: CheckContext): void {
+function reportRefusal(connection: Connection, refusal: RefusedMessage, { model, report }: CheckContext): void {
   const { name, status, context, from, stream, time, lastTime, frame, count } = refusal;
   const role = from === connection.producer ? "producer" : "consumer";
   const lostStream = disownsStream(refusal);
@@ -47,7 +48,7 @@ function reportRefusal(connection: Connection, refusal: RefusedMessage, { report
       `The ${role} of ${connection.label} rejected ${what}${vbuckets.length > 0 ? ` for ${vbucketList(vbuckets)}` : ""} with ${refusedWith(status, context)}${total > 1 ? `, ${grouped(total)} times` : ""}.${datatypes}${sentOn ? " The input shows no close of that stream. The producer ignores such replies, so the consumer misses every later change." : ""}`,
     advice: lostStream
       ? "The consumer no longer has the stream. This happens, for example, when its vBucket is deleted or changes state. Check the vBucket's state on the consumer. Then close the stream, and add it again if you need it."
-      : `Read the ${role}'s log at that time for its reason.`,
+      : readLog(hasLogOf(model, connection, from), role),
   });
 }
 

@@ -2,11 +2,14 @@ import { groupBy } from "../../../base/collections.ts";
 import { byteSize, duration, grouped, millis, vbucketList } from "../../../base/words.ts";
 import { causeOfClose } from "../../evidence/causes.ts";
 import { firstToClose } from "../../evidence/closing.ts";
+import { hasLogOf, readLog } from "../../evidence/log-advice.ts";
 import { closesOf, findLoops, type Loop, type Round } from "../../evidence/loops.ts";
 import { reasonForClose, reasonForEnd } from "../../evidence/node-reasons.ts";
 import { consumerOf } from "../../evidence/phrases.ts";
 import { LOOP_REPEATS, ORDERLY_LOOP_REPEATS } from "../../rules/thresholds.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
+
+const AT_ONE_ATTEMPT = " at the time of one attempt";
 
 function describeEndings(rounds: Round[]): string {
   const [[ending = "", alike = []] = []] = [...groupBy(rounds, (round) => round.ending)].sort(
@@ -39,11 +42,10 @@ function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
     advice =
       "The consumer closes its connection after that refusal. Make it keep the connection, and ask again after a pause.";
   else if (closedBy === "destination")
-    advice =
-      "Read the destination's log at the time of one attempt. A node closes the connection when it cannot accept a message, for example when its bucket's memory quota is full.";
+    advice = `${readLog(hasLogOf(context.model, leg), "destination", AT_ONE_ATTEMPT)} A node closes the connection when it cannot accept a message, for example when its bucket's memory quota is full.`;
   else if (of === "streams")
-    advice =
-      "The consumer's checkpoint does not move. Find in the producer's log why each attempt ends. Check that the consumer saves what it has received.";
+    advice = `The consumer's checkpoint does not move. Check that the consumer saves what it has received. Find out why each attempt ends. ${readLog(hasLogOf(context.model, connection, connection.producer), "producer", AT_ONE_ATTEMPT)}`;
+  else if (closedBy && hasLogOf(context.model, leg)) advice = readLog(true, closedBy, AT_ONE_ATTEMPT);
   // The view may end before the last round does.
   const latest = rounds.slice(-2);
   const stated =

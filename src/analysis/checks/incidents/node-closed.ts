@@ -1,4 +1,5 @@
 import { grouped, vbucketList } from "../../../base/words.ts";
+import { hasLogOf } from "../../evidence/log-advice.ts";
 import { burstOf } from "../../evidence/node-closes.ts";
 import { reasonForOutage } from "../../evidence/node-reasons.ts";
 import { defineCheck, onOpenStreams } from "../check.ts";
@@ -33,7 +34,7 @@ export const nodeClosed = defineCheck({
           `The node ${open.server} closed ${burst.length === 2 ? "both" : `all ${burst.length}`} of its connections in the input at once${count > 1 ? `, ${grouped(count)} times` : ""}, while it streamed ${vbucketList(vbuckets)}.${shutDown ? " The node's log shows a normal shutdown." : ""}`,
         advice: reason
           ? undefined
-          : "The node's memcached may have crashed, been killed or restarted. Or the bucket was deleted, or a network device reset all the connections. To find out which, read the node's memcached.log and ns_server.babysitter.log at that time.",
+          : `The node's memcached may have crashed, been killed or restarted. Or the bucket was deleted, or a network device reset all the connections. To find out which, read the node's ${hasLogOf(context.model, connection) ? "" : "memcached.log and "}ns_server.babysitter.log at that time.`,
       });
     },
   },

@@ -1,4 +1,5 @@
 import { grouped, vbucketList } from "../../../base/words.ts";
+import { hasLogOf, readLog } from "../../evidence/log-advice.ts";
 import { adviceFor, debtorOf, howLong, lasting, partyOf, waitDetails } from "../../evidence/phrases.ts";
 import { isOverdue } from "../../model/wait.ts";
 import { CHECK_THE_DISK } from "../../rules/routine.ts";
@@ -29,7 +30,8 @@ export const requestUnanswered = defineCheck({
           wait,
           name === "seqno_persistence"
             ? `The node answers when that seqno is on disk. ${CHECK_THE_DISK}`
-            : `${stuck}Read the node's log from the time of the request.`,
+            : stuck +
+                readLog(hasLogOf(context.model, connection, wait.debtor), "node", " from the time of the request"),
         ),
         details: { ...waitDetails(wait), request: name, requests },
       });

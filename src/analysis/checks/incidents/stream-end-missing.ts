@@ -1,3 +1,4 @@
+import { hasLogOf, readLog } from "../../evidence/log-advice.ts";
 import {
   adviceFor,
   debtorOf,
@@ -33,7 +34,7 @@ export const streamEndMissing = defineCheck({
         message: `vBucket ${stream.vbucket} ${what} ${howLong(wait)}.${unlessDead(wait)}`,
         advice: adviceFor(
           wait,
-          "A consumer that waits for the end will hang. Make it close the stream when it has the seqno that it wants. Read the producer's log.",
+          `A consumer that waits for the end will hang. Make it close the stream when it has the seqno that it wants. ${readLog(hasLogOf(context.model, wait.connection, wait.debtor), "producer")}`,
         ),
         details: waitDetails(wait),
       });

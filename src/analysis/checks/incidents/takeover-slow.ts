@@ -1,5 +1,6 @@
 import { counted, duration, millis } from "../../../base/words.ts";
 import { covering, faultAt, silenceOf, waitsBy } from "../../evidence/causes.ts";
+import { hasLogOf, readLog } from "../../evidence/log-advice.ts";
 import { CHECK_THE_RELAY, debtorOf, someVbuckets } from "../../evidence/phrases.ts";
 import { slowTakeoverLimit } from "../../evidence/waits/takeover-steps.ts";
 import type { Phase, Takeover, TakeoverLeg } from "../../model/takeover.ts";
@@ -122,7 +123,10 @@ function whySendingWasSlow(context: CheckContext, phase: Phase, leg: TakeoverLeg
       advice:
         "The source hands the vBucket over only when nothing is left to send or acknowledge. Compare the write rate with the replication rate.",
     };
-  return { why: "The input does not show why.", advice: "Read the source's log." };
+  return {
+    why: "The input does not show why.",
+    advice: readLog(hasLogOf(context.model, stream.connection, stream.connection.producer), "source"),
+  };
 }
 
 /** The destination's silence, or where its leg is out of view that of whatever answers for it. */
