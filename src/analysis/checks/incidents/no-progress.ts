@@ -6,6 +6,7 @@ import { hasLogOf, readLog } from "../../evidence/log-advice.ts";
 import { closesOf, findLoops, type Loop, type Round } from "../../evidence/loops.ts";
 import { reasonForClose, reasonForEnd } from "../../evidence/node-reasons.ts";
 import { consumerOf } from "../../evidence/phrases.ts";
+import type { Connection } from "../../model/connection.ts";
 import { LOOP_REPEATS, ORDERLY_LOOP_REPEATS } from "../../rules/thresholds.ts";
 import { type CheckContext, defineCheck } from "../check.ts";
 
@@ -18,15 +19,24 @@ function describeEndings(rounds: Round[]): string {
   return `${alike.length === rounds.length ? "Each time" : `In ${alike.length} of these attempts,`} ${ending}`;
 }
 
+/** The story counts all of a consumer's connections, so the message says which of them the loop is. */
+function shareOf({ length }: Round[], { owner, node }: Connection): string {
+  const all = [...(owner?.connections ?? [])].filter((each) => each.producerLeg === each && each.node === node).length;
+  return all > length
+    ? ` This loop is ${grouped(length)} of the consumer's ${grouped(all)} connections to that node.`
+    : "";
+}
+
 function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
   const [first, last] = [rounds[0], rounds.at(-1)];
   if (!first || !last) return;
   const { connection } = last;
   const who = connection.name === null ? `A client on ${connection.host}` : connection.label;
+  const times = `${grouped(rounds.length)} times`;
   const attempt =
     of === "connections"
-      ? "connected"
-      : `asked for vBucket ${last.streams[0]?.vbucket} from seqno ${last.streams[0]?.request?.start}`;
+      ? `connected ${times} in ${duration(last.time - first.time)}`
+      : `asked ${times} in ${duration(last.time - first.time)} for vBucket ${last.streams[0]?.vbucket} from seqno ${last.streams[0]?.request?.start},`;
   const atItem = item
     ? `, at the same document: seqno ${item.seqno} of vBucket ${item.vbucket}, ${byteSize(item.bytes)} (${grouped(item.bytes)} bytes) on the wire`
     : "";
@@ -66,10 +76,10 @@ function reportLoop({ of, rounds, item }: Loop, context: CheckContext): void {
     about: [...rounds.flatMap(closesOf), ...rounds.flatMap(({ refusal }) => refusal ?? [])],
     follows: cause?.kind === "fault" || cause?.kind === "refusal" ? cause.subject : stated?.entry,
     topics: ["close", "end", "request", "refusal"],
-    gist: `${consumerOf(connection)} ${of === "connections" ? "connected" : `asked for vBucket ${last.streams[0]?.vbucket}`} ${grouped(rounds.length)} times and got no further${item ? ` than seqno ${item.seqno} of vBucket ${item.vbucket}` : ""}`,
+    gist: `${consumerOf(connection)} ${of === "connections" ? `connected ${times} in a row` : `asked ${times} in a row for vBucket ${last.streams[0]?.vbucket}`} and got no further${item ? ` than seqno ${item.seqno} of vBucket ${item.vbucket}` : ""}`,
     effect: (totals) => `kept ${totals.who} from getting further in ${grouped(rounds.length)} tries`,
     message: ({ vbuckets }) =>
-      `${who} ${attempt} ${grouped(rounds.length)} times in ${duration(last.time - first.time)} and got no further. ${describeEndings(rounds)}${atItem}.${of === "streams" && vbuckets.length > 1 ? ` The loop affects ${vbucketList(vbuckets)}.` : ""}`,
+      `${who} ${attempt} and got no further. ${describeEndings(rounds)}${atItem}.${of === "streams" && vbuckets.length > 1 ? ` The loop affects ${vbucketList(vbuckets)}.` : ""}${of === "connections" ? shareOf(rounds, connection) : ""}`,
     advice: stated && stated.said.about !== "purged" ? undefined : advice,
     details: {
       repeats: rounds.length,

@@ -5,6 +5,17 @@ import { rounds } from "../../../helpers/scenes.ts";
 testCheck("no-progress", {
   invalid: [
     {
+      name: "a client whose first connection made progress",
+      input: () =>
+        rounds(4, (client, round) => {
+          client.open({ name: `feed-${round}` }).request({ start: round > 0 ? 1 : 0 });
+          return round > 0 ? client.hangUp("server") : client.marker(0, 1).mutations(1).hangUp();
+        }),
+      severity: "warning",
+      count: 3,
+      says: /This loop is 3 of the consumer's 4 connections/,
+    },
+    {
       name: "a client that is dropped by the node",
       input: () =>
         rounds(3, (client, round) =>
