@@ -16,7 +16,7 @@ import { connectionsTo, oncePerState } from "./lookups.ts";
 /** A client that leaves a connection unused is a probe, and has not failed. */
 export type FailedDial = Exclude<DialOutcome, "abandoned">;
 
-export type Attempt = {
+type Attempt = {
   host: string;
   server: string;
   /** Empty if it did not come as far as to name one. */

@@ -16,7 +16,7 @@ import { hostsOf } from "./consumers.ts";
 import { lossyConnections, oncePerState } from "./lookups.ts";
 
 /** Both ends are included. */
-export interface Seqnos {
+interface Seqnos {
   from: U64;
   to: U64;
 }

@@ -34,7 +34,7 @@ export interface PaceSummary {
 }
 
 /** A stretch of time that belongs to `holder`, and had gone to one of `from`. */
-export interface Reassigned {
+interface Reassigned {
   since: number;
   until: number;
   holder: Holder;
@@ -42,7 +42,7 @@ export interface Reassigned {
 }
 
 /** A stretch over which each change came later than the one before, while one party held the feed back. */
-export interface AgeGrowth {
+interface AgeGrowth {
   holder: Holder;
   start: number;
   end: number;

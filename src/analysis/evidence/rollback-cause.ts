@@ -17,7 +17,7 @@ import { crashBehind, reasonForRollback } from "./node-reasons.ts";
 export type RollbackCause =
   "diverged" | "wrong-entry" | "ahead" | "unknown-uuid" | "purge" | "from-latest" | "injected" | "unknown";
 
-export interface Explanation {
+interface Explanation {
   cause: RollbackCause;
   /** Tells apart the explanations of one cause that call for different advice. */
   variant?: string;

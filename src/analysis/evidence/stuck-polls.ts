@@ -13,7 +13,7 @@ const PURSUITS = [
   ["last_persisted_seqno", "high_seqno"],
 ] as const;
 
-export interface StuckPoll {
+interface StuckPoll {
   connection: Connection;
   poll: Poll;
   persisted: U64;
