@@ -23,7 +23,7 @@ const MOST_NAMED = { nodes: 3, consumers: 12 };
 const ENTRIES_KEPT = 4096;
 const CODE_ORDER = FINDING_KINDS.map(({ code }) => code);
 
-export interface Reported extends Occurrence {
+interface Reported extends Occurrence {
   code: FindingCode;
   severity: Severity;
   node: string | null;
@@ -39,6 +39,8 @@ export interface Finding {
   message: string;
   gist: string | null;
   effect: string | null;
+  /** How many changes it cost. */
+  changes: number;
   topics: readonly Topic[];
   /** The entries of journals that it is about. */
   entries: ReadonlySet<JournalEntry>;
@@ -239,6 +241,7 @@ export class FindingLog {
         message: wordsFor(group, totals),
         gist: said(example.gist),
         effect: said(example.effect),
+        changes,
         topics: example.topics ?? [],
         entries: group.entries,
         advice: example.advice ?? null,

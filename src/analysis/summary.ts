@@ -29,8 +29,8 @@ function incidentsOf(findings: Finding[]): Finding[][] {
   return incidents;
 }
 
-/** The gravest incident and what it led to, and then the next fault that this leaves untold. */
-function faultSummary([root, ...consequences]: Finding[], others: Finding[][]): string {
+/** The gravest incident and what it led to, and then the next fault that this leaves untold, or else `loss`. */
+function faultSummary([root, ...consequences]: Finding[], others: Finding[][], loss?: Finding): string {
   if (!root?.gist) return root?.message ?? "";
   const grave = consequences.filter(isFault);
   const effects = [...new Set(grave.flatMap(({ effect }) => effect ?? []))].slice(0, MOST_CLAUSES);
@@ -39,6 +39,7 @@ function faultSummary([root, ...consequences]: Finding[], others: Finding[][]): 
   if (next)
     return `${first} Also, ${next}${others.length > 1 ? ` (and ${counted(others.length - 1, "more incident")})` : ""}.`;
   if (others.length > 0) return `${first} The findings show ${counted(others.length, "more incident")}.`;
+  if (loss?.gist) return `${first} ${consequences.includes(loss) ? "As a result" : "Also"}, ${loss.gist}.`;
   const result = effects.length === 0 && grave.find(({ gist }) => gist && gist !== root.gist)?.gist;
   return result ? `${first} As a result, ${result}.` : first;
 }
@@ -96,7 +97,9 @@ function healthySummary(situation: Situation, findings: Finding[], whole: boolea
 /** `whole` is false once a long session has let streams go, so that their totals would be too low. */
 export function summaryOf(situation: Situation, findings: Finding[], doubts: Doubt[], whole: boolean): string {
   const [gravest, ...others] = incidentsOf(findings).filter((incident) => incident.some(isFault));
-  if (gravest) return faultSummary(gravest, others);
+  // Lost changes matter to the reader even though their rollback is only a note.
+  const loss = findings.find((finding) => finding.changes > 0 && finding !== gravest?.[0]);
+  if (gravest) return faultSummary(gravest, others, loss);
   const [doubt] = doubts;
   if (!doubt) return healthySummary(situation, findings, whole);
   const seen = findings.find(({ gist }) => gist)?.gist;

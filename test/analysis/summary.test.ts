@@ -11,6 +11,13 @@ test.each([
   ["failover-java.pcap", /^\S.* roll back vBuckets 0-3 after a failover or a crash that lost 16 changes/],
   ["manager-rebalance.pcap.gz", /^5 vBuckets moved to another node\. No fault was seen/],
   ["slow-reader.pcap.gz", /the consumer set the pace of "search-feed"\.$/],
+  ["skips-ahead.pcap.gz", /skipped changes unless a group member outside the input read them\.$/],
+  [
+    "one-way-partition.pcap.gz",
+    /^On the connection of the replica on \S+, nothing got through to 10\.77\.1\.1 \(that host was up\) for 13\.\d s, which silenced the producer\.$/,
+  ],
+  ["crash-and-warmup.pcap.gz", /closed .* Also, .* roll back vBuckets 20-22 .* lost 18 changes\.$/],
+  ["stream-id-zero.pcap", /stream_request .*sid: must be .* from 1 .* was refused with invalid_stream_id\.$/],
   ["stall-joined-late-ok.pcap", /began before the capture/],
 ])("%s is summed up as %s", async (file, words) => {
   expect((await analyse(casePath(file))).summary).toMatch(words);

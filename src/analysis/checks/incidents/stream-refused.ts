@@ -48,7 +48,8 @@ function reportRefusal(refusal: RefusedRequest, { model, now, report }: CheckCon
     gist:
       routine && status === Status.exists
         ? undefined
-        : (totals) => `${totals.who} asked for ${someVbuckets(totals.vbuckets)} and got ${refusedWith(status, "")}`,
+        : (totals) =>
+            `${totals.who} asked for ${someVbuckets(totals.vbuckets)} and was refused with ${refusedWith(status, "")}`,
     message({ count, vbuckets }) {
       const without = vbuckets.filter((vbucket) => ownSubscriptions(model, connection, vbucket).some(stranded));
       const refused = `${counted(count, "stream request")} for ${vbucketList(vbuckets)} on ${connection.label} ${count === 1 ? "was" : "were"} refused with ${refusedWith(status, context)}`;

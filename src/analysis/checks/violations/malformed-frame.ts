@@ -13,7 +13,13 @@ export const malformedFrame = defineCheck({
     malformed(frame, { report }) {
       const { connection, name, problem } = frame;
       const message = `A malformed ${name} on ${connection.label}: ${describeProblem(problem)}.`;
-      report({ ...atFrame(frame), cause: `${name}/${problem.field}`, message });
+      report({
+        ...atFrame(frame),
+        cause: `${name}/${problem.field}`,
+        gist: ({ who }) =>
+          `on the connection of ${who}, a malformed ${name} broke the protocol (${problem.field}: ${problem.message})`,
+        message,
+      });
     },
     framingLost({ connection, from, problem, time }, { report }) {
       const { lastFrame } = connection.endpoint(from);
