@@ -60,7 +60,7 @@ export const WIRE: Source = {
   longLived: false,
   advice: {
     endsEarly: "Capture for longer: a minute, or three noop intervals.",
-    beginsLate: "Capture a reconnect to have every check.",
+    beginsLate: "To run every check, capture while the consumer reconnects.",
     noStream: "Capture the data port (11210, or 11209 between nodes) while a consumer connects.",
   },
 };

@@ -36,3 +36,8 @@ it("the log of a 6.6 node gives its replications, and no alarm", async () => {
   ]);
   expect(findings).toEqual([]);
 });
+
+it("the summary tells of lost changes as a result of the crash that the log shows", async () => {
+  const { summary } = await reportOn("crash-and-warmup.pcap.gz", "crash-and-warmup.a.memcached.log.gz");
+  expect(summary).toMatch(/no clean shutdown\. As a result, .* lost 18 changes\.$/);
+});

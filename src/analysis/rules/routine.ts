@@ -77,17 +77,17 @@ const MEANINGS: (ReplyRow & Meaning)[] = [
     request: /^(seqno|checkpoint)_persistence$/,
     status: /^temporary_failure$/,
     means: "the node had not written the vBucket to disk up to the seqno that was asked for",
-    advice: `A rebalance waits for this before it moves a vBucket. ${CHECK_THE_DISK} If the disk is well, check that the vBucket's replication has reached that seqno.`,
+    advice: `A rebalance waits for this before it moves a vBucket. ${CHECK_THE_DISK} If the disk is healthy, check that the vBucket's replication has reached that seqno.`,
   },
   {
     status: /^not_my_vbucket$/,
     means: "the client asked a node that does not hold the vBucket",
-    advice: "Have the client fetch a new map after this status, and ask the node that the map names.",
+    advice: "Make the client fetch a new map after this status, and ask the node that the map names.",
   },
   {
     status: /^auth_stale$/,
     means: "the client's login had expired",
-    advice: "Have the client renew its credentials before they expire.",
+    advice: "Make the client renew its credentials before they expire.",
   },
   {
     status: /^no_access$/,

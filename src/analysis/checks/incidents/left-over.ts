@@ -2,6 +2,7 @@ import { statusName } from "../../../../dissectors/codes.ts";
 import { groupBy } from "../../../base/collections.ts";
 import { duration, millis } from "../../../base/words.ts";
 import { faultAt } from "../../evidence/causes.ts";
+import { hasLogOf, readLog } from "../../evidence/log-advice.ts";
 import { consumerOf, someVbuckets } from "../../evidence/phrases.ts";
 import type { Finding } from "../../finding-log.ts";
 import type { Fact } from "../../model/facts.ts";
@@ -39,13 +40,13 @@ function toldBy(model: Model, findings: Finding[]): (trace: Trace, persists: boo
   };
 }
 
-function adviceOn(fact: Fact): string {
+function adviceOn(fact: Fact, logGiven: boolean): string {
   if (fact.kind === "end" && fact.reason === "state_changed")
     return "Find what keeps changing the vBucket's state. The story shows each Set vBucket in the input.";
-  return "Read the logs of both ends at that time.";
+  return logGiven ? `${readLog(true)} Read the log of the other end too.` : "Read the logs of both ends at that time.";
 }
 
-function reportLeftover({ traces, entry, persists }: Leftover, { report }: CheckContext): void {
+function reportLeftover({ traces, entry, persists }: Leftover, { model, report }: CheckContext): void {
   const { fact, time, lastStart, vbuckets } = entry;
   const example = traces[0]?.connection;
   if (!example) return;
@@ -82,7 +83,7 @@ function reportLeftover({ traces, entry, persists }: Leftover, { report }: Check
       follows: faultAt(connection, part.time),
       gist: persists ? gist : undefined,
       message: () => message,
-      advice: meaning?.advice ?? adviceOn(fact),
+      advice: meaning?.advice ?? adviceOn(fact, hasLogOf(model, connection)),
       details: {
         kind: fact.kind,
         duration_ms: millis(span),

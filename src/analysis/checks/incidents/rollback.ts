@@ -11,7 +11,7 @@ const BECAUSE: Record<RollbackCause, string> = {
   diverged: " after a failover or a crash",
   "wrong-entry": " because it resumed with an old UUID",
   ahead: " because its checkpoint was beyond the high seqno",
-  "unknown-uuid": " because the node does not know its UUID",
+  "unknown-uuid": " because the node does not know the checkpoint's UUID",
   purge: " after a purge of tombstones",
   "from-latest": " because it asked from the latest seqno with an old UUID",
   injected: " because of an injected fault",

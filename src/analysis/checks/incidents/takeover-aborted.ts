@@ -34,7 +34,7 @@ function aftermath(takeover: Takeover, now: number): { text: string; advice: str
     return {
       text: ` No copy is active, as far as the input shows${length ? `, ${length} after the source became dead` : ""}.`,
       advice:
-        "The vBucket takes no writes until a copy is made active. The cluster manager usually repairs that within seconds. Check the vBucket's state on both nodes, then retry the rebalance.",
+        "The vBucket accepts no writes until a copy is made active. The cluster manager usually repairs that within seconds. Check the vBucket's state on both nodes, then retry the rebalance.",
       stranded: true,
     };
   if (takeover.sourceHungUp)
@@ -74,7 +74,7 @@ function reportAborted(takeover: Takeover, context: CheckContext): void {
       `the move of ${vbucket === null ? subject : someVbuckets(totals.vbuckets)} was aborted${stranded ? ", with no copy left active" : ""}`,
     effect: (totals) =>
       `aborted the move of ${vbucket === null ? subject : someVbuckets(totals.vbuckets)}${stranded ? " with no copy left active" : ""}`,
-    message: `The takeover of ${subject} was aborted${phase ? ` in its ${phase.name} phase` : ""}: ${howItStopped(takeover, first)}. It left the source ${source ?? "in an unknown state"} and the destination ${destination ?? "in an unknown state"}.${text}`,
+    message: `The takeover of ${subject} was aborted${phase ? ` in its ${phase.name} phase` : ""}: ${howItStopped(takeover, first)}. The abort left the source ${source ?? "in an unknown state"} and the destination ${destination ?? "in an unknown state"}.${text}`,
     advice,
     details: { source_state: source, destination_state: destination, repaired: repair !== null },
   });
@@ -87,7 +87,7 @@ export const takeoverAborted = defineCheck({
   exceptions: "error if it left no copy active, and the input shows no repair",
   meaning: "A move stopped early. The message gives the state of each node, as far as the input proves it.",
   advice:
-    "Retry the rebalance. If the source is dead and the destination is pending, the vBucket takes no writes until a copy is made active.",
+    "Retry the rebalance. If the source is dead and the destination is pending, the vBucket accepts no writes until a copy is made active.",
   needs: "control",
   on: {
     takeover(takeover, context) {

@@ -14,7 +14,7 @@ export const joinedLate = defineCheck({
         report({ cause: "rotated", time: open.time, connection: id, message, advice: "Give the earlier parts too." });
       }
       if (producer === null || !open.midstream || handshake.openFlags !== null) return;
-      const message = `Connection ${id} began before the input shows it. Its roles and streams are inferred. Checks that need a stream's history are off.`;
+      const message = `The input lacks the start of connection ${id}. Its roles and streams are inferred. Checks that need a stream's history are off.`;
       report({ time: open.time, connection: id, message, advice: seenIn.advice.beginsLate });
     },
   },
