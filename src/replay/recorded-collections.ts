@@ -2,7 +2,8 @@
 import { MarkerFlag, Op, Status } from "../../dissectors/codes.ts";
 import { dissect } from "../../dissectors/dissect.ts";
 import type { Frame } from "../../dissectors/frame.ts";
-import { type Fields, isFields, numberOf, recordsOf, textOf } from "../../dissectors/schema.ts";
+import { jsonObjectIn } from "../../dissectors/parts/json.ts";
+import { type Fields, numberOf, recordsOf, textOf } from "../../dissectors/schema.ts";
 import { Joined, type Series } from "../base/series.ts";
 import { creationItems, type Manifest } from "../simulator/cluster/manifest.ts";
 import { collectionOf, type HeldSnapshot, itemsOf } from "../simulator/cluster/snapshot.ts";
@@ -12,13 +13,8 @@ const HEX = /^[\da-f]{1,16}$/i;
 const idOf = ({ uid }: Fields): number => (HEX.test(textOf(uid)) ? Number.parseInt(textOf(uid), 16) >>> 0 : 0);
 
 function learnWhole(manifest: Manifest, frame: Frame): void {
-  let whole: Fields;
-  try {
-    whole = JSON.parse(frame.value().toString());
-  } catch {
-    return;
-  }
-  if (!isFields(whole) || !HEX.test(textOf(whole.uid))) return;
+  const whole = jsonObjectIn(frame);
+  if (!whole || !HEX.test(textOf(whole.uid))) return;
   const uid = BigInt(`0x${textOf(whole.uid)}`);
   if (uid > manifest.uid) manifest.uid = uid;
   for (const scope of recordsOf(whole.scopes)) {
