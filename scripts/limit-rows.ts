@@ -1,5 +1,8 @@
 // What each limit bounds, and what happens past it. A row names a constant of one of the two files of limits.
-// A limit that is private to one module gives its figure as text.
+// A limit that belongs to one module gives its figure as text.
+
+import { MOST_REPEATS } from "../src/replay/reenact/incidents.ts";
+import { MOST_NODES } from "../src/replay/reenact/reenact.ts";
 
 type LimitRow = [what: string, limit: string, past: string];
 
@@ -104,8 +107,8 @@ export const LIMIT_ROWS: Record<string, LimitRow[]> = {
   ],
   "Replays and tests": [
     ["Frames held by `replay --listen` or `--to`", "The room in `$TMPDIR`", ERROR],
-    ["Nodes of a re-enactment", "16", "Further recorded nodes share them."],
-    ["Repeats of one step of a re-enactment", "6", "Later repeats are not played."],
+    ["Nodes of a re-enactment", String(MOST_NODES), "Further recorded nodes share them."],
+    ["Repeats of one step of a re-enactment", String(MOST_REPEATS), "Later repeats are not played."],
     ["Extra time that `test --reenact` allows for recorded silences", "MAX_TEST_SILENCE_MS", "A longer input gives the connector no more time."],
     ["The backfill that `test` writes to fill a window", "MAX_TEST_BACKFILL_BYTES", "A larger window is not filled."],
     ["A line of a connector's output file", "MAX_TEST_LINE_BYTES", "The line is cut."],

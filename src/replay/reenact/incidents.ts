@@ -21,7 +21,7 @@ import type { FramesByStream } from "../recorded-session.ts";
 import type { ClusterChange, Incident, Interruption, RecordedPlace, Trouble } from "./trouble.ts";
 
 /** Enough to show a loop, however long the recorded one went on. */
-const MOST_REPEATS = 2 * LOOP_REPEATS;
+export const MOST_REPEATS = 2 * LOOP_REPEATS;
 /** The end after which every client is expected to ask again. */
 const ASK_AGAIN: Interruption = { type: "end", reason: "state_changed" };
 

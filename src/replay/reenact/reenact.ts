@@ -10,7 +10,7 @@ import { planOf } from "./narration.ts";
 import { writeScript } from "./script.ts";
 
 /** Each takes a port. Further recorded nodes share these. */
-const MOST_NODES = 16;
+export const MOST_NODES = 16;
 
 /** `plan` and `intro` say what will be played, and include `unplayed`, which says what will not. `tell` is given each step as it happens. */
 export function reenactment(
