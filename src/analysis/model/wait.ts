@@ -52,6 +52,8 @@ export interface Debt<Kind extends WaitKind = WaitKind> {
   limit: number;
   /** It may be no debt at all: what is awaited need not come. */
   doubtful?: boolean;
+  /** An event on any other connection may settle it. */
+  shared?: boolean;
   /** For a wait that outlasts its connection. */
   until?: number;
   /** Those that it holds up; left out when that is all of the connection's. */

@@ -47,9 +47,10 @@ const mayPair = (a: Connection, b: Connection): boolean =>
   a.producer !== null &&
   a.producer === b.consumer;
 
-function pair(a: Connection, b: Connection): void {
+function pair(model: Model, a: Connection, b: Connection): void {
   a.peer = b;
   b.peer = a;
+  model.awake.add(a.id).add(b.id);
 }
 
 /** For a connection that has just sent Open. */
@@ -57,7 +58,7 @@ export function introduce(model: Model, connection: Connection): void {
   const name = connection.name ?? "";
   const namesakes = model.named.get(name) ?? [];
   const otherLeg = namesakes.findLast((candidate) => !candidate.over && mayPair(candidate, connection));
-  if (otherLeg) pair(connection, otherLeg);
+  if (otherLeg) pair(model, connection, otherLeg);
   model.named.set(name, [...namesakes.slice(-NAMESAKES_KEPT), connection]);
   leaveConsumer(model, connection);
   const consumer = consumerFor(model, connection);
@@ -83,7 +84,7 @@ export function pairByStream(model: Model, { connection, subscription, opaque }:
     .subscriptionsOn([...model.loners(connection.consumer)].filter(fits), subscription)
     .findLast(({ latest }) => latest?.opaque === opaque)?.connection;
   if (!twin) return;
-  pair(connection, twin);
+  pair(model, connection, twin);
   const [named, joining] = connection.name === null ? [twin, connection] : [connection, twin];
   leaveConsumer(model, joining);
   named.owner?.add(joining);

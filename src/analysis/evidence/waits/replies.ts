@@ -37,6 +37,8 @@ function repliesOwedBy(debtor: Side, connection: Connection, model: Model): Debt
       since,
       frame,
       limit,
+      // A later connection of the consumer continues its subscriptions.
+      shared: name === "add_stream",
       vbuckets: [],
       facts: { name, requests: 0 },
     };

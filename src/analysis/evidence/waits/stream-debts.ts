@@ -48,7 +48,7 @@ function onIdleStreams<Kind extends WaitKind>(
   connection: Connection,
   now: number,
   mayBeOwed: (stream: Stream) => boolean,
-  find: (stream: Stream) => Pick<Debt<Kind>, "since" | "frame" | "limit" | "doubtful" | "facts"> | null,
+  find: (stream: Stream) => Pick<Debt<Kind>, "since" | "frame" | "limit" | "doubtful" | "shared" | "facts"> | null,
 ): Debt<Kind>[] {
   const { producer: debtor } = connection;
   const quiet = connection.openStreams.filter(
@@ -72,7 +72,7 @@ function onIdleStreams<Kind extends WaitKind>(
   });
 }
 
-export const isUnfinished = (stream: Stream): boolean =>
+const isUnfinished = (stream: Stream): boolean =>
   stream.midSnapshot || (stream.owed !== null && stream.reached < stream.owed.seqno);
 const isBounded = ({ request }: Stream): boolean =>
   request !== null && (request.end !== MAX_U64 || (request.flags & END_REPLACED) !== 0);
@@ -102,7 +102,7 @@ export const itemRow = defineRow({
       if (stream.snapshots > 0) return debt;
       othersLastBackfill ??=
         backfillsOn(model, connection.node).find((other) => areNeighbours(connection, other.connection))?.time ?? NEVER;
-      return { ...debt, since: Math.max(behind.time, othersLastBackfill), limit: SLOW_SCAN };
+      return { ...debt, since: Math.max(behind.time, othersLastBackfill), limit: SLOW_SCAN, shared: true };
     });
   },
 });
