@@ -82,6 +82,7 @@ export class Analysis {
 
   private apply(event: WireEvent): void {
     this.waits.advanceTo(event);
+    if (event.connection !== null) this.model.followers.stir(event.connection);
     this.tracker.push(event);
     this.history.trimIncidents();
     if (this.model.options.bounded || this.model.seenIn.longLived) this.history.trim();

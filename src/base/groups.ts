@@ -6,6 +6,10 @@ const NOTHING: ReadonlySet<never> = new Set();
 export class Groups<Key, Item> {
   readonly #groups = new Map<Key, Set<Item>>();
 
+  get size(): number {
+    return this.#groups.size;
+  }
+
   of(key: Key): ReadonlySet<Item> {
     return this.#groups.get(key) ?? NOTHING;
   }

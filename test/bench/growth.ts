@@ -56,6 +56,21 @@ const allAtOnce = (count) => connections(count, consumer);
 const comeAndStay = (count) => connections(count, (each, index) => consumer(each, index).wait(1), ONE_HOST);
 const reconnections = (count) =>
   connections(count, (each, index) => feed(each.open(), index).wait(1).hangUp("server"), ONE_HOST);
+/** Each consumer's window fills, and it stays connected. */
+const stalls = (count) =>
+  connections(count, (each, index) =>
+    feed(each.open({ name: nameOf(index), controls: { connection_buffer_size: "100" } }))
+      .wait(index === count - 1 ? 10 : 1)
+      .ask("version", {}),
+  );
+/** Each consumer asks for the high seqnos, which keep rising, and streams from there. */
+const polls = (count) =>
+  connections(count, (each, index) => {
+    const seqnos = Array.from({ length: VBUCKETS }, (_, vbucket) => ({ vbucket, seqno: index + 1 }));
+    feed(each.open({ name: nameOf(index) }).ask("get_all_vbucket_seqnos", {}, { seqnos }), index);
+    // The earlier streams are then overdue, at either size.
+    if (index === count - 1) each.wait(60).ask("version", {});
+  });
 const streams = (count) => connections(30, (each, index) => consumer(each, index, count / 30));
 /** Each consumer loses a stream, and does not ask again. */
 const findings = (count) =>
@@ -120,6 +135,8 @@ const incidentsIn = ({ analysis, byStream, bucket }) =>
   readTrouble(analysis.assess(), byStream, bucket).incidents.length;
 
 const consumersIn = (built) => built.consumers.length;
+const stalledIn = (built) =>
+  new Set(built.findings.flatMap(({ code, connections }) => (code === "flow-control-stall" ? connections : []))).size;
 const streamsIn = (built) => built.streams.length;
 
 /** `shown` counts the work in the result, which proves that the input is what its row says. */
@@ -127,6 +144,8 @@ const AXES = [
   { name: "consumers that come and go", size: 300, make: comeAndGo, shown: consumersIn },
   { name: "consumers all at once", size: 300, make: allAtOnce, shown: consumersIn },
   { name: "consumers that gather on one host", size: 300, make: comeAndStay, shown: consumersIn },
+  { name: "consumers that stall one after another", size: 300, make: stalls, shown: stalledIn },
+  { name: "consumers that poll high seqnos", size: 300, make: polls, shown: consumersIn },
   { name: "reconnections", size: 300, make: reconnections, shown: (built) => built.consumers[0].connections.length },
   {
     name: "reconnections, re-enacted",

@@ -11,6 +11,7 @@ import { Backfills } from "./backfills.ts";
 import { ClusterFacts } from "./cluster-facts.ts";
 import type { Connection } from "./connection.ts";
 import { Consumer, consumerKeyOf } from "./consumer.ts";
+import { Followers } from "./followers.ts";
 import { Journal } from "./journal.ts";
 import type { TrafficTally } from "./other-traffic.ts";
 import { nothingSpent } from "./pace.ts";
@@ -72,15 +73,15 @@ export class Model {
   readonly named = new Map<string, Connection[]>();
   readonly consumersByFamily = new Map<string, Consumer[]>();
   readonly backfills = new Backfills();
+  readonly followers = new Followers();
   readonly answers = new Answers();
-  /** The ids of the connections on which something may be owed. */
+  /** The ids of the connections whose waits the last event changed, although it may have been on another. */
   readonly awake = new Set<number>();
 
   // Each of these may still hold what no longer belongs in it.
   private readonly lonersByProducer = new Groups<Side | null, Connection>();
   private readonly unnamedByHost = new Groups<string, Connection>();
   private readonly pollersByHost = new Groups<string, Connection>();
-  private readonly streamingByVbucket = new Groups<number, Subscription>();
 
   private consumersSeen = 0;
   private subscriptionsSeen = 0;
@@ -147,17 +148,6 @@ export class Model {
     return [...this.subscriptionsByVbucket.of(vbucket)];
   }
 
-  /** The latest streams of a vBucket on which more may yet come. Each poll asks, and a generator here is far slower. */
-  liveStreamsOf(vbucket: number): Stream[] {
-    const live: Stream[] = [];
-    for (const subscription of this.streamingByVbucket.of(vbucket)) {
-      const { latest } = subscription;
-      if (latest?.live) live.push(latest);
-      else if (!latest?.mayGoOn || latest.connection.closed) this.streamingByVbucket.delete(vbucket, subscription);
-    }
-    return live;
-  }
-
   /** The same subscription on each of some connections that carries one. Oldest first. */
   subscriptionsOn(carriers: Iterable<Connection>, { vbucket, streamId }: Subscription): Subscription[] {
     const found: Subscription[] = [];
@@ -177,7 +167,7 @@ export class Model {
     this.subscriptions.delete(subscription.key);
     subscription.connection.subscriptions.delete(subscription);
     this.subscriptionsByVbucket.delete(subscription.vbucket, subscription);
-    this.streamingByVbucket.delete(subscription.vbucket, subscription);
+    this.followers.delete(subscription);
     this.backfills.delete(subscription);
   }
 
@@ -195,7 +185,7 @@ export class Model {
     subscription.refusal = null;
     connection.owner?.latestStreams.set(consumerKeyOf(subscription), stream);
     this.streams.add(stream);
-    this.streamingByVbucket.add(subscription.vbucket, subscription);
+    this.followers.add(subscription);
     this.sawStream = true;
 
     return stream;

@@ -12,7 +12,7 @@ import type { SeenFrame } from "../../wire/decoder.ts";
 import { Counts, type HighSeqno } from "../model/cluster-facts.ts";
 import type { Connection } from "../model/connection.ts";
 import type { Model } from "../model/model.ts";
-import type { Stream } from "../model/stream.ts";
+import type { Stream, StreamRequest } from "../model/stream.ts";
 import { trackLaterState } from "./takeovers.ts";
 import { type OnReply, succeeded } from "./tracking.ts";
 
@@ -40,11 +40,13 @@ export function trackVbucketState(model: Model, connection: Connection, { frame,
   };
 }
 
+const followsHighSeqno = (request: StreamRequest | null): request is StreamRequest =>
+  request?.filter === null && !(request.flags & (StreamFlag.disk_only | StreamFlag.from_latest));
+
 /** A stream is owed the seqno only if it is not to be kept from any of the changes that the seqno counts. */
 export function compareWithHighSeqno(stream: Stream, high: HighSeqno | undefined): void {
   const { request, connection, owed, reached } = stream;
-  if (!high || !request || request.filter !== null || request.flags & (StreamFlag.disk_only | StreamFlag.from_latest))
-    return;
+  if (!high || !followsHighSeqno(request)) return;
   if (stream.lastTime < connection.coverage.lastLoss) return;
   if (high.counts & ~visibleTo(connection) || (owed && reached < owed.seqno && owed.seqno <= high.seqno)) return;
   const seqno = request.flags & StreamFlag.to_latest || request.end > high.seqno ? high.seqno : request.end;
@@ -71,12 +73,17 @@ export function announcedToOthers(model: Model, { connection, vbucket, failoverL
 }
 
 function noteHighSeqno(model: Model, connection: Connection, vbucket: number, high: HighSeqno): void {
-  model.facts.edit(connection, vbucket).high = high;
-  for (const stream of model.liveStreamsOf(vbucket)) {
-    const leg = stream.connection.producerLeg;
-    if (leg.node !== connection.node || leg.bucket !== connection.bucket) continue;
+  const facts = model.facts.edit(connection, vbucket);
+  const lastPoll = facts.high?.frame ?? 0;
+  facts.high = high;
+  for (const stream of model.followers.concernedBy(connection, vbucket, high.seqno)) {
+    const { owed, connection: carrier } = stream;
     compareWithHighSeqno(stream, high);
-    if (stream.owed) model.awake.add(stream.connection.id);
+    if (stream.owed !== owed) model.awake.add(carrier.id);
+    // A busy connection's streams would only be taken up again at once.
+    const quiet = carrier !== connection && carrier.endpoint(carrier.producer ?? "server").lastFrame < lastPoll;
+    if (!followsHighSeqno(stream.request)) model.followers.delete(stream.subscription);
+    else if (quiet) model.followers.setAside(stream);
   }
 }
 
