@@ -53,13 +53,36 @@ const lastAskedFirst = oncePerState((model, host: string) => {
   );
 });
 
+const placeOf = ({ node, producer }: Connection): string => `${node}/${producer}`;
+
+/** For each node to which all of a host's clients connected under names of their own: the last to come, and the first to go. */
+const gatherings = oncePerState((model, host: string) => {
+  const found = new Map<string, { lastOpen: number; firstClose: number }>();
+  const all = connectionsFrom(model, host).filter(({ subscriptions }) => subscriptions.size > 0);
+  const ownerOf = new Map(all.map(({ name, owner }) => [name, owner]));
+  if (all.some(({ name, route, owner }) => name === null || route || ownerOf.get(name) !== owner)) return found;
+  const clients = new Set(ownerOf.values()).size;
+  for (const [place, connections] of groupBy(all, placeOf)) {
+    const latest = [...new Map(connections.map((each) => [each.owner, each])).values()];
+    if (latest.length < clients) continue;
+    found.set(place, {
+      lastOpen: latest.reduce((last, { open }) => Math.max(last, open.time), NEVER),
+      firstClose: latest.reduce((first, each) => Math.min(first, each.until(first)), Number.POSITIVE_INFINITY),
+    });
+  }
+  return found;
+});
+
 /** Many clients on one host can each be told from all the others, and then none of their vBuckets need be compared. */
-const mayBeAnother = oncePerState((model, connection: Connection) =>
-  connectionsFrom(model, connection.host).some(
+const mayBeAnother = oncePerState((model, connection: Connection) => {
+  const all = gatherings(model, connection.host).get(placeOf(connection));
+  if (all && connection.open.time < all.firstClose && all.lastOpen < connection.until(Number.POSITIVE_INFINITY))
+    return false;
+  return connectionsFrom(model, connection.host).some(
     (other) =>
       other.owner !== connection.owner && other.subscriptions.size > 0 && mayServeOneConsumer(connection, other),
-  ),
-);
+  );
+});
 
 export function* siblingsAskedSince(model: Model, subscription: Subscription, since: number): Iterable<Subscription> {
   const { connection, vbucket, streamId } = subscription;
