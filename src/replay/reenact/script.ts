@@ -42,6 +42,14 @@ export interface Script {
 
 type Failover = Extract<ClusterChange, { type: "failover" }> & { time: number };
 
+function lowestSoFar(seqnos: U64[]): U64[] {
+  let lowest: U64 = MAX_U64;
+  return seqnos.map((seqno) => {
+    lowest = minU64(lowest, seqno);
+    return lowest;
+  });
+}
+
 /** A stream counts towards another branch than its own as far as the failovers between them kept. */
 function branchesOf(session: RecordedSession, streams: Stream[], failovers: Failover[]) {
   const heads = [failovers[0]?.from, ...failovers.map(({ to }) => to)].map((log) => log?.[0]?.uuid);
@@ -49,12 +57,15 @@ function branchesOf(session: RecordedSession, streams: Stream[], failovers: Fail
     head && heads.includes(head.uuid)
       ? heads.indexOf(head.uuid)
       : failovers.filter(({ time }) => time < startTime).length;
+  const own = new Map(streams.map((stream) => [stream, branchOf(stream)]));
+  const keeps = failovers.map(({ keep }) => keep);
   return heads.map((_, branch) => {
-    const limitOf = (stream: Stream): U64 =>
-      failovers
-        .slice(Math.min(branch, branchOf(stream)), Math.max(branch, branchOf(stream)))
-        .reduce((limit: U64, { keep }) => minU64(limit, keep), MAX_U64);
-    return pieceTogether(session, streams, limitOf).snapshots;
+    const limits = [
+      ...lowestSoFar(keeps.slice(0, branch).reverse()).reverse(),
+      MAX_U64,
+      ...lowestSoFar(keeps.slice(branch)),
+    ];
+    return pieceTogether(session, streams, (stream) => limits[own.get(stream) ?? branch] ?? MAX_U64).snapshots;
   });
 }
 
