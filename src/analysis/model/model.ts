@@ -38,6 +38,8 @@ export interface AnalysisOptions extends DecodeOverrides {
 /** How many of a vBucket's earlier streams stay addressable by their opaque. */
 const STALE_STREAMS = 3;
 
+const LEGS = ["sourceLeg", "destinationLeg"] as const;
+
 export class Model {
   readonly facts = new ClusterFacts();
   readonly connections = new Map<number, Connection>();
@@ -86,7 +88,11 @@ export class Model {
   private consumersSeen = 0;
   private subscriptionsSeen = 0;
   private readonly subscriptionsByVbucket = new Groups<number, Subscription>();
-  private readonly takeoversByVbucket = new Groups<number, Takeover>();
+  private readonly takeoversByVbucket = new Map<number, Takeover[]>();
+  private readonly takeoversByMissingLeg = {
+    sourceLeg: new Groups<number, Takeover>(),
+    destinationLeg: new Groups<number, Takeover>(),
+  };
 
   constructor(readonly options: AnalysisOptions) {}
 
@@ -191,18 +197,34 @@ export class Model {
     return stream;
   }
 
+  /** Call again when it gains a leg. */
   addTakeover(takeover: Takeover): void {
+    const { vbucket } = takeover;
     this.takeovers.add(takeover);
-    if (takeover.vbucket !== null) this.takeoversByVbucket.add(takeover.vbucket, takeover);
+    if (vbucket === null) return;
+    const known = LEGS.some((leg) => this.takeoversByMissingLeg[leg].of(vbucket).has(takeover));
+    if (!known && !this.takeoversByVbucket.get(vbucket)?.push(takeover))
+      this.takeoversByVbucket.set(vbucket, [takeover]);
+    for (const leg of LEGS)
+      if (takeover[leg]) this.takeoversByMissingLeg[leg].delete(vbucket, takeover);
+      else this.takeoversByMissingLeg[leg].add(vbucket, takeover);
   }
 
-  takeoversOf(vbucket: number): Takeover[] {
-    return [...this.takeoversByVbucket.of(vbucket)];
+  /** Oldest first. */
+  takeoversOf(vbucket: number): readonly Takeover[] {
+    return this.takeoversByVbucket.get(vbucket) ?? [];
+  }
+
+  takeoversWithout(leg: (typeof LEGS)[number], vbucket: number): Takeover[] {
+    return [...this.takeoversByMissingLeg[leg].of(vbucket)];
   }
 
   dropTakeover(takeover: Takeover): void {
-    this.takeovers.delete(takeover);
-    if (takeover.vbucket !== null) this.takeoversByVbucket.delete(takeover.vbucket, takeover);
+    const { vbucket } = takeover;
+    if (!this.takeovers.delete(takeover) || vbucket === null) return;
+    const all = this.takeoversByVbucket.get(vbucket);
+    all?.splice(all.indexOf(takeover), 1);
+    for (const leg of LEGS) this.takeoversByMissingLeg[leg].delete(vbucket, takeover);
   }
 }
 

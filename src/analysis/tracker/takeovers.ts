@@ -48,7 +48,7 @@ export function joinLeg(model: Model, stream: Stream, started: Moment, commanded
       : (["sourceLeg", "destinationLeg"] as const);
   const sameMove = (candidate: Takeover): boolean => {
     const twin = candidate[other]?.stream;
-    if (candidate[own] || !connection.shows.legs || twin?.connection.seenIn !== connection.seenIn) return false;
+    if (!connection.shows.legs || twin?.connection.seenIn !== connection.seenIn) return false;
     if (!connection.shows.frames)
       return twin.connection.name === connection.name && Math.abs(candidate.time - started.time) < NODE_CLOCKS_APART;
     return (
@@ -57,7 +57,8 @@ export function joinLeg(model: Model, stream: Stream, started: Moment, commanded
       (connection.peer ?? twin.connection) === twin.connection
     );
   };
-  const takeover = commanded ?? model.takeoversOf(vbucket).findLast(sameMove) ?? new Takeover(vbucket, started.time);
+  const takeover =
+    commanded ?? model.takeoversWithout(own, vbucket).findLast(sameMove) ?? new Takeover(vbucket, started.time);
   // Only an active copy can be taken over.
   if (own === "sourceLeg") trackLaterState(model, connection, vbucket, "active", { ...started, exact: false });
   const leg = new TakeoverLeg(takeover, stream, started);
@@ -97,8 +98,8 @@ export function trackTakeoverCommand(
     refusal: null,
   };
   takeover.command = command;
-  if (stream && !stream.takeover) joinLeg(model, stream, momentOf(stream, seen), takeover);
-  else model.addTakeover(takeover);
+  if (!stream) model.addTakeover(takeover);
+  else if (!stream.takeover) joinLeg(model, stream, momentOf(stream, seen), takeover);
   return ({ frame }) => {
     if (frame.vbucketOrStatus !== Status.success) command.refusal = statusName(frame.vbucketOrStatus);
   };
