@@ -20,7 +20,7 @@ export interface OnStream extends OnConnection {
   stream: Stream;
 }
 
-export interface Marker {
+interface Marker {
   start: U64;
   end: U64;
   flags: number;

@@ -20,7 +20,7 @@ export interface HighSeqno {
 }
 
 /** Addresses are as the map gives them. */
-export interface BucketMap {
+interface BucketMap {
   epoch: number;
   revision: number;
   frame: number;
@@ -30,7 +30,7 @@ export interface BucketMap {
   since: number[];
 }
 
-export interface VbucketFacts {
+interface VbucketFacts {
   state?: string;
   high?: HighSeqno;
   failover?: { log: Branch[]; time: number };

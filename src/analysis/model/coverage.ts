@@ -5,7 +5,7 @@ import { type GapEvent, NEVER, type Side } from "../../wire/events.ts";
 import type { ForeignProtocol } from "../../wire/foreign.ts";
 import type { TlsProblem } from "../../wire/tls-problems.ts";
 
-export interface GapTally {
+interface GapTally {
   count: number;
   bytes: number;
   /** The length of every gap is known. */

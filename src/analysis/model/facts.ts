@@ -9,7 +9,7 @@ import type { WaitKind } from "./wait.ts";
 export type Party = "client" | "node" | "source" | "destination" | "cluster manager";
 
 /** A duration's number of digits in whole seconds: 0 below 1 s, 1 below 10 s. It keeps the slow apart from the quick. */
-export type Magnitude = number;
+type Magnitude = number;
 export const magnitudeOf = (micros: number): Magnitude => (micros < 1e6 ? 0 : String(Math.floor(micros / 1e6)).length);
 
 /** A stream request, in the respects in which one can be unusual. */
@@ -24,7 +24,7 @@ export interface Asking {
   flags: string;
 }
 
-export interface Facts {
+interface Facts {
   dial: { client: string; server: string; outcome: DialOutcome };
   /** How far a connection's handshake came. */
   arrival: { step: "joined" | "connected" | "opened" };

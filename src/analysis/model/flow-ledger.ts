@@ -20,7 +20,6 @@ export interface LedgerSummary {
   window: number | null;
   outstanding: number;
   charged: number;
-  acked: number;
   acks: number;
   byMessage: MessageTotal[];
 }
@@ -115,8 +114,8 @@ export class FlowLedger {
   }
 
   summary(): LedgerSummary {
-    const { window, outstanding, charged, acked, acks } = this;
-    return { window, outstanding, charged, acked, acks, byMessage: this.byMessage() };
+    const { window, outstanding, charged, acks } = this;
+    return { window, outstanding, charged, acks, byMessage: this.byMessage() };
   }
 }
 

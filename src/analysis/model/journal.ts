@@ -27,7 +27,7 @@ export interface Happening {
   numbers?: { [Name in Measure]?: U64 | null };
 }
 
-export interface Extent {
+interface Extent {
   least: U64;
   greatest: U64;
   total: number;

@@ -1,7 +1,7 @@
 // The two state machines, as tables to check against the protocol. A cell is the next state, or
 // what the event breaks. An observer notes a violation and carries on.
 
-export type Transition<State> = State | { breaks: string };
+type Transition<State> = State | { breaks: string };
 
 /**
  * A stream, from its accepted request on. Data keeps draining after Close Stream and its reply,

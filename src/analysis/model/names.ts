@@ -24,7 +24,7 @@ export const instanceOf = (text: string | null): string | null => SDK_ID.exec(te
 export const stablePart = (text: string | null): string =>
   (text ?? "").replace(SDK_ID, "").replace(/[a-z0-9]+/gi, (word) => (/\d|^[a-f]{4,}$/i.test(word) ? "#" : word));
 
-export interface Service {
+interface Service {
   name: string;
   /** Each node runs a copy, which reads only the vBuckets that are active on that node. */
   nodeLocal: boolean;

@@ -2,7 +2,7 @@
 import type { U64 } from "../../../dissectors/integers.ts";
 import { MAX_POLLS } from "../../base/limits.ts";
 
-export interface PolledValue {
+interface PolledValue {
   first: U64;
   last: U64;
   /** When it last changed, or was first read. */

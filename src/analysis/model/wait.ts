@@ -19,7 +19,7 @@ export interface Unpersisted {
 }
 
 /** What each kind of wait knows about itself, as of the last moment at which it was open. */
-export interface WaitFacts {
+interface WaitFacts {
   reply: { name: string; requests: number };
   liveness: { interval: number; inferred: boolean };
   noop: { answered: number; heardSince: boolean };

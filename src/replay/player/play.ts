@@ -11,7 +11,7 @@ import { playAsConsumer } from "./as-consumer.ts";
 import { ProducerPlayer } from "./as-producer.ts";
 import { Divergence, NodeLink, type NodeOptions } from "./node-link.ts";
 
-export interface PlayOptions extends NodeOptions {
+interface PlayOptions extends NodeOptions {
   as: "consumer" | "producer";
   connection?: number;
   allowWrites?: boolean;

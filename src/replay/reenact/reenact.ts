@@ -12,12 +12,12 @@ import { writeScript } from "./script.ts";
 /** Each takes a port. Further recorded nodes share these. */
 export const MOST_NODES = 16;
 
-/** `plan` and `intro` say what will be played, and include `unplayed`, which says what will not. `tell` is given each step as it happens. */
+/** `plan` and `intro` say what will be played, and what will not. `tell` is given each step as it happens. */
 export function reenactment(
   session: RecordedSession,
   clock: Clock,
   tell: (line: string) => void,
-): { cluster: Cluster; plan: string[]; intro: string; unplayed: string[]; isOver(): boolean } {
+): { cluster: Cluster; plan: string[]; intro: string; isOver(): boolean } {
   const assessment = session.analysis.assess();
   const trouble = readTrouble(assessment, session.byStream, session.bucket);
   const moves = trouble.incidents.flatMap(({ changes }) => changes.filter((change) => change.type === "move"));
@@ -31,7 +31,6 @@ export function reenactment(
   const { codes, unplayed } = coverageOf(assessment, trouble, script, session.bucket);
   return {
     cluster,
-    unplayed,
     isOver: () => director.isOver,
     ...planOf({ opening: trouble.opening, script, codes, unplayed }, numberOf),
   };
