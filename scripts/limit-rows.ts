@@ -1,5 +1,4 @@
 // What each limit bounds, and what happens past it. A row names a constant of one of the two files of limits.
-// A limit that belongs to one module gives its figure as text.
 
 import { MOST_REPEATS } from "../src/replay/reenact/incidents.ts";
 import { MOST_NODES } from "../src/replay/reenact/reenact.ts";
@@ -56,7 +55,7 @@ export const LIMIT_ROWS: Record<string, LimitRow[]> = {
     ["Text before the first line of a known log", "LOG_LIMITS.preambleBytes", ERROR],
     ["Open replications or DCP connections in one node's log", "LOG_LIMITS.replications", REACHED],
     ["Nodes in all logs", "LOG_LIMITS.nodes", REACHED],
-    ["Lines of a node's log kept for one connection", "4,096", "Findings no longer quote the older half."],
+    ["Lines of a node's log kept for one connection", "MAX_STATEMENTS", "Findings no longer quote the older half."],
     ["Files in a support bundle", "BUNDLE_LIMITS.entries", BUNDLE],
     ["Logs in a support bundle", "BUNDLE_LIMITS.logs", BUNDLE],
     ["Unpacked logs of a bundle that are always read", "BUNDLE_LIMITS.harmlessBytes", "The next limit applies."],
@@ -71,7 +70,7 @@ export const LIMIT_ROWS: Record<string, LimitRow[]> = {
     ["Keys remembered by `--check-keys`", "MAX_REMEMBERED_KEYS", REACHED],
     ["Events kept for the story, for one connection", "MAX_JOURNAL_ENTRIES", JOURNAL],
     ["Events kept for the story, for failed connections and new maps", "MAX_SHARED_JOURNAL_ENTRIES", JOURNAL],
-    ["Outages of one direction of a connection", "64", "The oldest are forgotten."],
+    ["Outages of one direction of a connection", "MAX_OUTAGES", "The oldest are forgotten."],
     ["Polled vBuckets on a connection", "MAX_POLLS", "Further ones are not in the story."],
     ["Failed requests", "MAX_REFUSED_REQUESTS", SETTLED],
     ["Waits that lasted too long and have ended", "MAX_SETTLED_WAITS", SETTLED],

@@ -87,6 +87,10 @@ export const MAX_SHARED_JOURNAL_ENTRIES = 4096;
 /** Pairs of a request and a vBucket whose polled seqnos one connection follows. */
 export const MAX_POLLS = 8192;
 export const MAX_SETTLED_WAITS = 10_000;
+/** Of one direction of a connection. One that breaks more often than this is told by its latest outages. */
+export const MAX_OUTAGES = 64;
+/** From a node's log, about one connection. Room for a statement about every vBucket, several times over. */
+export const MAX_STATEMENTS = 4096;
 
 /** Of the cluster manager's log. `replications` are those open on one node. */
 export const LOG_LIMITS = { lineBytes: 4096, frameBytes: MiB, preambleBytes: 64 * MiB, replications: 2048, nodes: 256 };

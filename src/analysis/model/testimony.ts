@@ -1,10 +1,8 @@
 // What a node's own log says of a connection, or of the node, kept so that a reason can be found for an event.
+import { MAX_STATEMENTS } from "../../base/limits.ts";
 import type { Mark } from "../../wire/events.ts";
 import type { StatementSubject } from "../../wire/node-statements.ts";
 import type { JournalEntry } from "./journal.ts";
-
-/** Room for a statement about every vBucket, several times over. */
-const STATEMENTS_KEPT = 4096;
 
 export interface Witnessed {
   said: Mark<"node-said">;
@@ -16,8 +14,8 @@ export class HeardStatements {
   private statements: Witnessed[] = [];
 
   add(said: Mark<"node-said">, entry: JournalEntry): void {
-    if (this.statements.push({ said, entry }) > STATEMENTS_KEPT)
-      this.statements = this.statements.slice(STATEMENTS_KEPT / 2);
+    if (this.statements.push({ said, entry }) > MAX_STATEMENTS)
+      this.statements = this.statements.slice(MAX_STATEMENTS / 2);
   }
 
   about(subjects: readonly StatementSubject[], vbucket?: number): Witnessed[] {

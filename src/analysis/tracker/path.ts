@@ -1,9 +1,9 @@
 // Keeps what TCP and the timing of bytes show of the path between the ends.
+import { MAX_OUTAGES } from "../../base/limits.ts";
 import type { Mark, PathEvent } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
 import { NOTABLE_WAIT, PATH_DEAD } from "../rules/thresholds.ts";
 
-const OUTAGES_KEPT = 64;
 /** Some stacks probe a shut window or an idle peer with one byte. */
 const PROBE_BYTES = 1;
 
@@ -13,7 +13,7 @@ export function trackOutage(connection: Connection, { from, since, outage }: Pat
   // One that was soon over is of no further use.
   if (path?.state === "resending" && since > path.since && since - path.since < PATH_DEAD) outages.delete(path.since);
   if (outage) outages.set(since, outage);
-  if (outages.size > OUTAGES_KEPT) outages.delete(Math.min(...outages.keys()));
+  if (outages.size > MAX_OUTAGES) outages.delete(Math.min(...outages.keys()));
 }
 
 export function trackPathMark(connection: Connection, mark: Mark): void {
