@@ -66,8 +66,8 @@ export class End {
     this.socket.write(encodeFrame(name, spec));
   }
 
-  reply({ name, opaque }, fields = {}) {
-    this.send(name, { opaque: Number(opaque), status: 0, fields });
+  reply({ name, opaque }, fields = {}, status = 0) {
+    this.send(name, { opaque: Number(opaque), status, fields });
   }
 
   async ask(name, spec = {}) {
