@@ -23,7 +23,7 @@ groups:
         labels:
           urgency: warning
         annotations:
-          summary: "Changes are {{ $value | humanizeDuration }} old as they pass"
+          summary: "Changes are {{ $value | humanizeDuration }} old when dcpscope sees them"
       - alert: DcpLagGrowing
         expr: dcpscope_lag_seqnos > 10000 and deriv(dcpscope_lag_seqnos[10m]) > 0
         for: 10m

@@ -88,7 +88,7 @@ function buildRegistry(observer: Observer): Registry {
   add(
     Gauge,
     "lag_seqnos",
-    "How far all streams are behind the high seqnos in view.",
+    "How far all streams are behind the high seqnos that were seen.",
     sum(current.map(({ lag }) => Number(lag ?? 0))),
   );
   add(Gauge, "verdict", "1 for the present verdict.", tally("verdict", VERDICTS, [verdict]));

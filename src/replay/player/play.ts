@@ -34,7 +34,7 @@ function chooseConnections({ analysis }: RecordedSession, options: PlayOptions):
       options.connection === undefined
         ? "the input holds no DCP connection"
         : `connection ${options.connection} is not a DCP connection`;
-    throw new UserError(`${subject} with its Open in view, so there is nothing to play`);
+    throw new UserError(`${subject} with its Open message in the input, so there is nothing to play`);
   }
   let chosen = opened.filter(({ producer }) => producer === "server");
   if (options.as === "producer") {
