@@ -5,7 +5,7 @@ import { sum } from "../../src/base/collections.ts";
 import { counted, grouped, ranges } from "../../src/base/words.ts";
 import { ledgerEntries } from "./ledger-text.ts";
 import { more, ms, percent, type ReportStyle } from "./report-style.ts";
-import { isCutOff, lostPath, shownState } from "./shown-state.ts";
+import { isCutOff, shownState } from "./shown-state.ts";
 import { bold, dim, HEALTH_COLOUR, type Line, paint, type Span, table, tinted, wrap } from "./styled.ts";
 
 type Connection = Report["connections"][number];
@@ -103,7 +103,6 @@ function lagCells(vbuckets: Consumer["vbuckets"], feeds: Connection[]): Span[] {
 function holderCells({ slowest, feeds, vbuckets }: Consumer, report: Report): Line {
   if (!slowest) return [];
   if (slowest.limited_by) return [tinted(`${slowest.limited_by} ${percent(heldShare(slowest))}`, "orange")];
-  if (feeds.some(({ id }) => lostPath(report, id))) return [tinted("network", "orange")];
   if (isCutOff(report, vbuckets) || vbuckets.some(({ state }) => state === "stalled")) return [];
   // Without the handshake, a frozen producer can pass for an idle one. One direction alone shows still less.
   const partial = ({ joined_midway: late, bytes }: Connection): boolean => late || !bytes.client || !bytes.server;

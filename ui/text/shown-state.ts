@@ -1,7 +1,5 @@
 // A vBucket's state as people read it. The JSON and the metrics say "disconnected" after any close. That reads as
 // trouble, so the streams of a consumer that left in good order, if no fault concerns them, show as "closed".
-// They say "idle" of a quiet stream whose path died with one direction out of view. That reads as well, and nothing
-// shows whether the path came back, so it shows as "unknown".
 
 import type { Assessment } from "../../src/analysis/analysis.ts";
 import { leftInOrder } from "../../src/analysis/evidence/closing.ts";
@@ -36,16 +34,9 @@ const troubleIn = oncePerList((findings: Accusation[]) => {
     byConnection.get(connection)?.some(({ only }) => only?.has(vbucket) ?? true) ?? false;
 });
 
-const deadPathsIn = oncePerList(
-  (findings: Accusation[]) =>
-    new Set(findings.flatMap(({ code, connections }) => (code === "path-dead" ? connections : []))),
-);
-
 export function shownHealth(assessment: Assessment, subscription: Subscription): Health {
   const health = healthOf(assessment, subscription);
   const connection = subscription.latest?.connection;
-  if (health.state === "idle" && connection && deadPathsIn(assessment.findings).has(connection.id))
-    return connection.fromClient.bytes && connection.fromServer.bytes ? health : { ...health, state: "unknown" };
   if (health.state !== "disconnected" || !connection) return health;
   const orderly = leftInOrder(connection) && !troubleIn(assessment.findings)(connection.id, subscription.vbucket);
   return orderly ? { ...health, state: "closed" } : health;
@@ -62,17 +53,7 @@ const leftIn = oncePerList((connections: Report["connections"]) => {
   return new Set(left.map(({ id }) => id));
 });
 
-const oneWayIn = oncePerList(
-  (connections: Report["connections"]) =>
-    new Set(connections.flatMap(({ id, bytes }) => (bytes.client && bytes.server ? [] : id))),
-);
-
-/** Whether a connection's path died, and nothing could show that it came back. */
-export const lostPath = ({ findings, connections }: Report, id: number): boolean =>
-  deadPathsIn(findings).has(id) && oneWayIn(connections).has(id);
-
 export function shownState(report: Report, { state, connection, vbucket }: Report["vbuckets"][number]): HealthState {
-  if (state === "idle" && lostPath(report, connection)) return "unknown";
   const orderly = leftIn(report.connections).has(connection) && !troubleIn(report.findings)(connection, vbucket);
   return state === "disconnected" && orderly ? "closed" : state;
 }

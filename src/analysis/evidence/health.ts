@@ -1,13 +1,15 @@
 // How each vBucket is doing for each consumer, and how far that consumer's checkpoint can be.
+
 import type { U64 } from "../../../dissectors/integers.ts";
 import { groupBy } from "../../base/collections.ts";
+import type { Connection } from "../model/connection.ts";
 import type { Consumer } from "../model/consumer.ts";
 import { sharedUpTo } from "../model/histories.ts";
 import type { Model } from "../model/model.ts";
 import type { Subscription } from "../model/stream.ts";
 import { streamKey } from "../model/stream-table.ts";
 import { HOLDING_KINDS, isOverdue } from "../model/wait.ts";
-import { IDLE, SAME_MOMENT } from "../rules/thresholds.ts";
+import { IDLE, PATH_DEAD, SAME_MOMENT } from "../rules/thresholds.ts";
 import { oncePerSituation, type Situation } from "./causes.ts";
 import { askedElsewhere } from "./consumers.ts";
 import { type Seam, seamsOf } from "./ledger.ts";
@@ -54,6 +56,10 @@ const stalledVbuckets = oncePerSituation(({ waits }) => {
   return new Map([...byLeg].map(([leg, own]) => [leg, new Set(own.flatMap(({ vbuckets }) => vbuckets))]));
 });
 
+/** TCP long retransmitted with the other direction out of view, so nothing shows that the path came back. */
+export const pathMayBeDead = ({ fromClient, fromServer }: Connection): boolean =>
+  [fromClient, fromServer].some(({ path, unanswered }) => !path && unanswered && unanswered.waited >= PATH_DEAD);
+
 function stateOf(situation: Situation, subscription: Subscription): HealthState {
   const { model, now } = situation;
   const stream = subscription.latest;
@@ -71,7 +77,8 @@ function stateOf(situation: Situation, subscription: Subscription): HealthState 
   if (!stream.connection.shows.data) return "unknown";
   const quiet = stream.connection.until(now) - stream.lastTime > IDLE;
   if (stream.midSnapshot && stream.inDiskSnapshot && (!quiet || stream.connection.flow.full)) return "backfilling";
-  return quiet || stream.lastSeqno === null ? "idle" : "streaming";
+  if (!quiet && stream.lastSeqno !== null) return "streaming";
+  return pathMayBeDead(stream.connection) ? "unknown" : "idle";
 }
 
 export function healthOf(situation: Situation, subscription: Subscription): Health {

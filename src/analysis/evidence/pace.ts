@@ -1,4 +1,5 @@
 // Who sets a feed's pace, how late its changes are, and how far its backfill has come.
+
 import { groupBy, sum } from "../../base/collections.ts";
 import { NEVER } from "../../wire/events.ts";
 import type { Connection } from "../model/connection.ts";
@@ -18,6 +19,7 @@ import { HOLDING_KINDS, isOverdue, type Wait, type WaitOutcome } from "../model/
 import { holderOf, showsAcks } from "../rules/holders.ts";
 import { FALLING_BEHIND, IDLE, ITEM_OVERDUE, STALL } from "../rules/thresholds.ts";
 import { blockageOf, oncePerSituation, type Situation } from "./causes.ts";
+import { pathMayBeDead } from "./health.ts";
 import { unpersistedOn } from "./persistence.ts";
 import { CHECK_THE_RELAY } from "./phrases.ts";
 
@@ -133,7 +135,7 @@ const departed = oncePerSituation(
 function hasStopped(situation: Situation, connection: Connection): boolean {
   const { lineages, closed } = standstills(situation);
   const { producerLeg: feed, owner } = connection;
-  if (lineages.has(feed.lineage) || closed.has(feed)) return true;
+  if (lineages.has(feed.lineage) || closed.has(feed) || pathMayBeDead(connection)) return true;
   if (!connection.closed) return connection.openStreams.length === 0;
   return owner ? departed(situation).has(owner) : situation.now - connection.until(situation.now) >= IDLE;
 }

@@ -1,5 +1,7 @@
 import { expect, test } from "vitest";
 import { DISK, SYNC_REPLICATION, streaming, takingOver } from "../../../scripts/drivers/dialogue.ts";
+import { analyse } from "../../../src/index.ts";
+import { casePath } from "../../helpers/cases.ts";
 
 const point = (start, from, to) => ({
   vbucket_uuid: "77",
@@ -38,4 +40,10 @@ test("lag, noop round trips and commit latency are measured", () => {
     vbuckets: [{ high_seqno: "50", lag: "48" }],
     connections: [{ commit_latency: { mean_ms: 250.1 }, noop_round_trip: { mean_ms: 500.1 } }],
   });
+});
+
+test("a quiet stream on a dead path is not idle, and its old ages are not given", async () => {
+  const { vbuckets, connections } = await analyse(casePath("firewall-forgets-late.pcap"));
+  expect(vbuckets).toMatchObject([{ vbucket: 14, state: "unknown" }]);
+  expect(connections[0].pace.change_age_ms).toBeNull();
 });

@@ -54,7 +54,7 @@ test("a line never breaks between a number and its unit", () => {
 });
 
 test.each([
-  ["firewall-forgets-late.pcap", /unknown 14 +[\d.]+ +network +-$/m],
+  ["firewall-forgets-late.pcap", /unknown 14 +[\d.]+ +- +-$/m],
   ["lost-wakeup.pcap", /stalled 357 +[\d.]+ +- +1 seqno$/m],
   ["node-stays-down.pcap", /disconnected 1, 2 +[\d.]+ +- +-$/m],
   ["firewall-resets.pcap", /disconnected 14, 15 +[\d.]+ +- +-$/m],

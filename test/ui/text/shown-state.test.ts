@@ -23,9 +23,3 @@ test.each([
   expect(drawn).toEqual(printed);
   expect(printed[report.vbuckets.findIndex(({ state }) => state === "disconnected")]).toBe(word);
 });
-
-test("a quiet stream on a dead path is not idle", async () => {
-  const { analysis } = await loadSession(casePath("firewall-forgets-late.pcap"));
-  const [subscription] = distinctSubscriptions(analysis.model);
-  expect(shownHealth(analysis.assess(), subscription).state).toBe("unknown");
-});
