@@ -8,13 +8,16 @@ export interface Series<T> extends Iterable<T> {
   at(index: number): T | undefined;
 }
 
+/** A generator in an object literal would cost each series a prototype of its own. */
+function* membersOf<T>(this: Series<T>): Iterator<T> {
+  for (let index = 0; index < this.length; index++) yield this.at(index) as T;
+}
+
 export function series<T>(length: number, make: (index: number) => T): Series<T> {
   return {
     length,
     at: (index) => (index >= 0 && index < length ? make(index) : undefined),
-    *[Symbol.iterator]() {
-      for (let index = 0; index < length; index++) yield make(index);
-    },
+    [Symbol.iterator]: membersOf,
   };
 }
 

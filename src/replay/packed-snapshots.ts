@@ -21,36 +21,39 @@ export interface RecordedSnapshot extends HeldSnapshot {
   recordedOrder?: () => Iterable<Item>;
 }
 
+/** The cells of a row. `itemsThrough` counts the items up to the end of the snapshot. */
+const CELL = { opener: 0, closer: 1, afterPending: 2, itemsThrough: 3 };
+const ROW = 4;
+
 export class PackedSnapshots implements Iterable<PackedSnapshot> {
-  private readonly openers = new Column();
-  private readonly closers = new Column();
+  private readonly rows = new Column();
   private readonly items = new Column();
-  /** How many items there are up to the end of each. */
-  private readonly itemsThrough = new Column();
-  private readonly afterPending = new Set<number>();
 
   constructor(private readonly store: RecordedFrames) {}
 
   push({ opener, closer, afterPending, items }: PackedSnapshot): void {
-    if (afterPending) this.afterPending.add(opener);
-    this.openers.push(opener);
-    this.closers.push(closer);
     for (const item of items) this.items.push(item);
-    this.itemsThrough.push(this.items.length);
+    for (const cell of [opener, closer, Number(afterPending), this.items.length]) this.rows.push(cell);
   }
 
-  [Symbol.iterator](): Iterator<PackedSnapshot> {
-    return series(this.openers.length, (index) => this.get(index))[Symbol.iterator]();
+  *[Symbol.iterator](): Iterator<PackedSnapshot> {
+    for (let index = 0; index < this.rows.length / ROW; index++) yield this.get(index);
   }
 
   unpacked(): Series<RecordedSnapshot> {
-    return series(this.openers.length, (index) => unpack(this.store, this.get(index)));
+    return series(this.rows.length / ROW, (index) => unpack(this.store, this.get(index)));
   }
 
   private get(index: number): PackedSnapshot {
-    const opener = this.openers.get(index);
-    const items = this.items.slice(index > 0 ? this.itemsThrough.get(index - 1) : 0, this.itemsThrough.get(index));
-    return { opener, closer: this.closers.get(index), afterPending: this.afterPending.has(opener), items };
+    const { rows } = this;
+    const at = index * ROW;
+    const from = index > 0 ? rows.get(at - ROW + CELL.itemsThrough) : 0;
+    return {
+      opener: rows.get(at + CELL.opener),
+      closer: rows.get(at + CELL.closer),
+      afterPending: rows.get(at + CELL.afterPending) === 1,
+      items: this.items.slice(from, rows.get(at + CELL.itemsThrough)),
+    };
   }
 }
 
