@@ -45,7 +45,10 @@ function passageOf(run: Excerpt[]): Passage[] {
   const [first] = run;
   if (!first) return [];
   const parts = run.map(({ entry }) => entry);
-  const entry = parts.reduce((whole, part) => whole.absorb(part), new JournalEntry(first.entry.fact, first.entry.key));
+  const entry =
+    parts.length === 1
+      ? first.entry
+      : parts.reduce((whole, part) => whole.absorb(part), new JournalEntry(first.entry.fact, first.entry.key));
   const connections = new Set(run.flatMap((excerpt) => excerpt.connections));
   return [{ entry, parts, connections, onConsumerLeg: first.onConsumerLeg === true, only: first.only }];
 }
