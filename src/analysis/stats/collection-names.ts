@@ -1,3 +1,4 @@
+// The names of scopes and collections, from system events and manifests. IDs mean nothing outside their bucket.
 import type { Dissection } from "../../../dissectors/dissect.ts";
 import type { Frame } from "../../../dissectors/frame.ts";
 import { jsonObjectIn } from "../../../dissectors/parts/json.ts";

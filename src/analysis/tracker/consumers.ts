@@ -1,3 +1,4 @@
+// Decides which consumer a connection serves, which connection it continues, and which is its other leg.
 import type { Connection } from "../model/connection.ts";
 import type { Consumer } from "../model/consumer.ts";
 import type { Model } from "../model/model.ts";
