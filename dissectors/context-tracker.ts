@@ -7,7 +7,7 @@ import type { Frame } from "./frame.ts";
 import { readU16, readU32 } from "./integers.ts";
 import { prefixFault } from "./parts/document-key.ts";
 import { streamIdOf } from "./parts/framing-extras.ts";
-import type { DecodeContext, Dialect, Family } from "./schema.ts";
+import { type DecodeContext, type Dialect, type Family, NO_CONTEXT } from "./schema.ts";
 
 export interface DecodeOverrides {
   dialect?: Dialect;
@@ -16,6 +16,12 @@ export interface DecodeOverrides {
 
 const MAX_REMEMBERED = 4096;
 const DCP_FAMILIES: (Family | undefined)[] = ["dcp", "transport-draft"];
+
+/** A spread alone would give each context a shape of its own, and each new shape undoes the optimised code for frames. */
+function changed(context: DecodeContext, changes: Partial<DecodeContext>): DecodeContext {
+  const { dialect, collections, carriesDcp, datatypeIsOfValue, answersControlDraft, opensTakeover } = { ...context, ...changes };
+  return { dialect, collections, carriesDcp, datatypeIsOfValue, answersControlDraft, opensTakeover };
+}
 
 function remember<T>(set: Set<T>, key: T): Set<T> {
   if (set.size >= MAX_REMEMBERED) set.clear();
@@ -41,10 +47,10 @@ export class ContextTracker {
     fromStart: boolean,
     private readonly overrides: DecodeOverrides = {},
   ) {
-    this.context = {
+    this.context = changed(NO_CONTEXT, {
       dialect: overrides.dialect ?? null,
       collections: overrides.collections ?? (fromStart ? false : null),
-    };
+    });
   }
 
   /** Lost bytes may have held the HELLO reply, which comes before any DCP. */
@@ -64,11 +70,11 @@ export class ContextTracker {
     const { opcode } = frame;
     if (this.context.dialect === null) {
       const dialect = dialectShownBy(frame, fromServer);
-      if (dialect) this.context = { ...this.context, dialect };
+      if (dialect) this.context = changed(this.context, { dialect });
     }
     if (frame.isPush) return this.context;
     if (!this.context.carriesDcp && DCP_FAMILIES.includes(messageOf(frame, this.context)?.family))
-      this.context = { ...this.context, carriesDcp: true };
+      this.context = changed(this.context, { carriesDcp: true });
     if (opcode === Op.hello && frame.isResponse && frame.vbucketOrStatus === Status.success)
       this.setCollections(grantsCollections(frame));
     if (this.context.collections === null) this.setCollections(this.inferCollections(frame));
@@ -81,7 +87,7 @@ export class ContextTracker {
 
   private setCollections(learned: boolean | null): void {
     const collections = this.overrides.collections ?? learned;
-    if (collections !== this.context.collections) this.context = { ...this.context, collections };
+    if (collections !== this.context.collections) this.context = changed(this.context, { collections });
   }
 
   private inferCollections(frame: Frame): boolean | null {
@@ -103,14 +109,14 @@ export class ContextTracker {
   private followOpen({ bytes, extrasAt }: Frame): void {
     const ofStored = (readU32(bytes, extrasAt + 4) & OpenFlag.no_values_original_datatype) !== 0;
     // A second Open may be refused, and leave the first in force.
-    this.context = { ...this.context, datatypeIsOfValue: !ofStored && this.context.datatypeIsOfValue !== false };
+    this.context = changed(this.context, { datatypeIsOfValue: !ofStored && this.context.datatypeIsOfValue !== false });
   }
 
   private followControlDraft(frame: Frame): DecodeContext {
     const key = `${frame.opcode}/${frame.opaque}`;
     if (frame.isResponse) {
       const answersControlDraft = this.controlDraftRequests?.has(key) || this.context.dialect === "upr-draft";
-      return answersControlDraft ? { ...this.context, answersControlDraft } : this.context;
+      return answersControlDraft ? changed(this.context, { answersControlDraft }) : this.context;
     }
     if (isControlDraftRequest(frame)) this.controlDraftRequests = remember(this.controlDraftRequests ?? new Set(), key);
     else this.controlDraftRequests?.delete(key);
@@ -120,6 +126,6 @@ export class ContextTracker {
   private followTakeover(frame: Frame, fromServer: boolean | null): DecodeContext {
     if (fromServer === null || this.takeoversUnderWay?.has(frame.opaque)) return this.context;
     this.takeoversUnderWay = remember(this.takeoversUnderWay ?? new Set(), frame.opaque);
-    return { ...this.context, opensTakeover: true };
+    return changed(this.context, { opensTakeover: true });
   }
 }
