@@ -1,12 +1,11 @@
 // The proxy as the main thread sees it: it forwards on a thread of its own, so that drawing and
 // analysis add nothing to a round trip, and what it forwarded reaches the tap a little later.
-import { createRequire } from "node:module";
-import { dirname, extname, join as joinPath } from "node:path";
-import { fileURLToPath } from "node:url";
-import { Worker } from "node:worker_threads";
+
+import type { Worker } from "node:worker_threads";
 import { systemClock } from "../../base/clock.ts";
 import { causeOf, UserError } from "../../base/errors.ts";
 import { MAX_UNANALYSED_BYTES } from "../../base/limits.ts";
+import { startThread } from "../../base/threads.ts";
 import type { Address } from "../../wire/address.ts";
 import { FaultRule } from "../fault-rules.ts";
 import type { Upstream } from "../proxy.ts";
@@ -37,22 +36,6 @@ const PULSE_MS = 100;
 /** A forwarding thread that is silent for this long is taken to be gone. */
 const BARRIER_TIMEOUT_MS = 5000;
 
-let bundledSource: string | undefined;
-
-/** The thread's program lies beside this code and is of its kind: bundled, compiled or source. */
-function startThread(workerData: ThreadData): Worker {
-  const here = import.meta.url.startsWith("file:") ? fileURLToPath(import.meta.url) : import.meta.url;
-  const program = joinPath(dirname(here), `forwarder${extname(here)}`);
-  // The thread makes few objects beside buffers, which only a collection frees, so a small heap keeps them from piling up.
-  const options = { workerData, execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 2 } };
-  if (extname(here) !== ".ts") return new Worker(program, options);
-  // A thread does not inherit the loader that runs the source, and starting another would take half a second.
-  const esbuild: typeof import("esbuild") = createRequire(here)("esbuild");
-  bundledSource ??= esbuild.buildSync({ entryPoints: [program], bundle: true, platform: "node", write: false })
-    .outputFiles[0]?.text;
-  return new Worker(bundledSource ?? "", { ...options, eval: true });
-}
-
 export class ProxyThread {
   failure: string | null = null;
   private readonly worker: Worker;
@@ -74,7 +57,10 @@ export class ProxyThread {
     this.ring = new RingReader(memory);
     this.ring.sleep();
     const settings = { faults, cluster, advertise, tls, upstreamTls, framed };
-    this.worker = startThread({ settings, memory, clockOrigin: clockOrigin(), alarmFd: options.alarmFd });
+    const workerData: ThreadData = { settings, memory, clockOrigin: clockOrigin(), alarmFd: options.alarmFd };
+    // The thread makes few objects beside buffers, which only a collection frees, so a small heap keeps them from piling up.
+    const resourceLimits = { maxYoungGenerationSizeMb: 2 };
+    this.worker = startThread(import.meta.url, "forwarder", { workerData, resourceLimits });
     this.worker.on("message", (notice: Notice) => this.hear(notice)).on("error", (error) => this.fail(error));
   }
 
