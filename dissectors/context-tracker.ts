@@ -19,7 +19,10 @@ const DCP_FAMILIES: (Family | undefined)[] = ["dcp", "transport-draft"];
 
 /** A spread alone would give each context a shape of its own, and each new shape undoes the optimised code for frames. */
 function changed(context: DecodeContext, changes: Partial<DecodeContext>): DecodeContext {
-  const { dialect, collections, carriesDcp, datatypeIsOfValue, answersControlDraft, opensTakeover } = { ...context, ...changes };
+  const { dialect, collections, carriesDcp, datatypeIsOfValue, answersControlDraft, opensTakeover } = {
+    ...context,
+    ...changes,
+  };
   return { dialect, collections, carriesDcp, datatypeIsOfValue, answersControlDraft, opensTakeover };
 }
 

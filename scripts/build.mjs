@@ -1,5 +1,5 @@
 // Compiles the library, and bundles the command into one CommonJS file: starting Node's module loader
-// and reading a hundred modules would take a fifth of a short run. The forwarding thread gets its own,
+// and reading a hundred modules would take a fifth of a short run. Each thread's program gets its own,
 // and so does the launcher, which switches on Node's compile cache.
 import { execSync } from "node:child_process";
 import { readFileSync, rmSync } from "node:fs";
@@ -14,7 +14,12 @@ const { dependencies, bin, version } = JSON.parse(readFileSync("package.json", "
 rmSync("dist", { recursive: true, force: true });
 execSync("tsc", { stdio: ["ignore", 2, 2] });
 await build({
-  entryPoints: { dcpscope: "ui/cli/launch.ts", program: "ui/cli/main.ts", forwarder: "src/proxy/thread/forwarder.ts" },
+  entryPoints: {
+    dcpscope: "ui/cli/launch.ts",
+    program: "ui/cli/main.ts",
+    forwarder: "src/proxy/thread/forwarder.ts",
+    reader: "src/input/thread/reader.ts",
+  },
   outdir: dirname(bin.dcpscope),
   outExtension: { ".js": ".cjs" },
   bundle: true,

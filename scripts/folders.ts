@@ -6,14 +6,14 @@ import { table } from "./markdown.ts";
 /** A folder may import only folders that stand above it. */
 const FOLDERS: [path: string, imports: string, job: string][] = [
   ["dissectors", "", "Bytes to frames and fields, and back. `messages/` describes each message once."],
-  ["src/base", "", "Errors, limits, the clock, lists, and numbers and text as people read them"],
+  ["src/base", "", "Errors, limits, the clock, threads, lists, and numbers and text as people read them"],
   ["src/wire", "", "Wire events, and the decoder that turns them into numbered frames"],
   ["src/filter", "wire", "The filter language"],
   ["src/recording", "wire", "Writes recordings and pcapng. `privacy/` blanks credentials and redacts."],
   [
     "src/input",
     "wire recording",
-    "Turns files and pipes into wire events: `capture/`, `tls/`, `recorded/`, `log/` (the manager's log) and `memcached/` (the data service's log). `bundle/` opens zips, `lines/` splits saved text into lines, and `paste/` finds frames in text.",
+    "Turns files and pipes into wire events: `capture/`, `tls/`, `recorded/`, `log/` (the manager's log) and `memcached/` (the data service's log). `bundle/` opens zips, `lines/` splits saved text into lines, and `paste/` finds frames in text. `thread/` reads on a second thread.",
   ],
   ["src/proxy", "wire filter", "Forwarding, faults and map rewriting. `thread/` runs it on a thread of its own."],
   ["src/store", "wire filter", "Past frames, for the UI and replays"],
@@ -21,7 +21,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   ["src/analysis/rules", "wire model", "What the protocol allows, and how long is too long"],
   ["src/analysis/tracker", "wire model rules", "Applies frames to the model"],
   ["src/analysis/evidence", "wire model rules", "Questions put to the model, shared by checks and views"],
-  ["src/analysis/story", "wire model rules evidence", "Folds what happened into a few lines, and words them"],
+  ["src/analysis/story", "wire model rules evidence", "Summarises what happened in a few lines of text"],
   ["src/analysis/checks", "wire model rules evidence story", "One file for each finding code"],
   ["src/analysis/stats", "wire filter model tracker", "Counts what a feed is made of"],
   [
@@ -33,7 +33,7 @@ const FOLDERS: [path: string, imports: string, job: string][] = [
   [
     "src/simulator",
     "wire analysis model rules proxy",
-    "`cluster/` is a simulated cluster, and `server/` speaks for it to clients",
+    "`cluster/` is a simulated cluster, and `server/` answers its clients",
   ],
   [
     "src/replay",

@@ -39,6 +39,7 @@ export const LIMIT_ROWS: Record<string, LimitRow[]> = {
     ["Time between a packet and its copy across NAT", "NAT_COPY_MICROS", "They count as two connections."],
     ["Packets sampled to compare clocks, over all inputs", "CLOCK_SAMPLES", "dcpscope samples fewer packets."],
     ["Connections matched between captures, recordings and logs", "MAX_MATCHED_CONNECTIONS", "Later ones count twice."],
+    ["Events that the reading thread holds ready", "MAX_READ_AHEAD_BYTES", "The thread stops reading until there is room."],
     ["Files in a folder", "MAX_FOLDER_FILES", ERROR],
   ],
   TLS: [

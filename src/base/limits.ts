@@ -13,6 +13,8 @@ export const NAT_RECENT_SEGMENTS = 256;
 export const CLOCK_SAMPLES = 131_072;
 /** Connections outlined to match a capture with its recording. */
 export const MAX_MATCHED_CONNECTIONS = 100_000;
+/** Memory for the events that the reading thread has found and the main thread has not yet used. */
+export const MAX_READ_AHEAD_BYTES = 16 * MiB;
 export const MAX_FOLDER_FILES = 1000;
 export const MAX_FILTER_DEPTH = 64;
 /** Node fires a longer timer at once. */

@@ -6,6 +6,7 @@ import { byteSize } from "../../src/base/words.ts";
 import { STDIN, statOf } from "../../src/input/chunks.ts";
 import { filesAt } from "../../src/input/folders.ts";
 import { readInputs } from "../../src/input/read-inputs.ts";
+import { isWorthAThread, readOnThread } from "../../src/input/thread/reading-thread.ts";
 import { expectsProtocol } from "../../src/wire/decoder.ts";
 import type { WireEvent } from "../../src/wire/events.ts";
 import { sniffForeign } from "../../src/wire/foreign.ts";
@@ -51,15 +52,14 @@ export class Progress {
   /** `onAdvance` is called as bytes are read, since a long stretch of a log may give no event. */
   events(stop?: AbortSignal, onAdvance?: () => void): AsyncGenerator<WireEvent[], void> {
     this.read = 0;
-    return readInputs(
-      this.paths,
-      (bytes) => {
-        this.read += bytes;
-        onAdvance?.();
-      },
-      stop,
-      this.keylog,
-    );
+    const { paths, keylog } = this;
+    const onRead = (bytes: number): void => {
+      this.read += bytes;
+      onAdvance?.();
+    };
+    return isWorthAThread(paths, this.total)
+      ? readOnThread({ paths, keylog }, onRead)
+      : readInputs(paths, onRead, stop, keylog);
   }
 }
 
