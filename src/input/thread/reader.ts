@@ -4,7 +4,7 @@ import { UserError } from "../../base/errors.ts";
 import { MAX_READ_AHEAD_BYTES } from "../../base/limits.ts";
 import { readInputs } from "../read-inputs.ts";
 import { pack } from "./parcel.ts";
-import type { Delivery, ReadingOrder } from "./reading-thread.ts";
+import type { ReaderMessage, ReadingOrder } from "./reading-thread.ts";
 
 const { paths, keylog }: ReadingOrder = workerData;
 const spares: ArrayBuffer[] = [];
@@ -12,8 +12,8 @@ let read = 0;
 let ahead = 0;
 let wake = (): void => {};
 
-function deliver(delivery: Delivery): void {
-  parentPort?.postMessage(delivery, delivery.type === "events" ? [delivery.parcel.memory] : []);
+function tell(message: ReaderMessage): void {
+  parentPort?.postMessage(message, message.type === "events" ? [message.parcel.memory] : []);
   read = 0;
 }
 
@@ -25,13 +25,13 @@ async function readAll(): Promise<void> {
   for await (const events of readInputs(paths, onRead, undefined, keylog)) {
     const parcel = pack(events, spares.pop());
     ahead += parcel.memory.byteLength;
-    deliver({ type: "events", read, parcel });
+    tell({ type: "events", read, parcel });
     while (ahead >= MAX_READ_AHEAD_BYTES)
       await new Promise<void>((resolve) => {
         wake = resolve;
       });
   }
-  deliver({ type: "done", read });
+  tell({ type: "done", read });
 }
 
 parentPort?.on("message", (memory: ArrayBuffer) => {
@@ -42,5 +42,5 @@ parentPort?.on("message", (memory: ArrayBuffer) => {
 
 readAll().catch((error) => {
   if (!(error instanceof UserError)) throw error;
-  deliver({ type: "refused", read, message: error.message });
+  tell({ type: "refused", read, why: error.message });
 });

@@ -15,11 +15,11 @@ export interface ReadingOrder {
   keylog: string | undefined;
 }
 
-/** `read` counts the bytes taken from the disk since the last delivery. */
-export type Delivery =
+/** `read` counts the bytes taken from the disk since the last message. */
+export type ReaderMessage =
   | { type: "events"; read: number; parcel: Parcel }
   | { type: "done"; read: number }
-  | { type: "refused"; read: number; message: string };
+  | { type: "refused"; read: number; why: string };
 
 /** The thread saves a sixth of `report`'s time on 550 MB. On less than this, starting it costs more than it saves. */
 const LEAST_BYTES = 128 * 1024 * 1024;
@@ -52,12 +52,12 @@ export async function* readOnThread(
   const resourceLimits = { maxYoungGenerationSizeMb: 12 };
   const worker = startThread(import.meta.url, "reader", { workerData: order, resourceLimits });
   try {
-    for await (const [delivery] of on(worker, "message") as AsyncIterable<[Delivery]>) {
-      onRead(delivery.read);
-      if (delivery.type === "done") return;
-      if (delivery.type === "refused") throw new UserError(delivery.message);
-      yield unpack(delivery.parcel);
-      worker.postMessage(delivery.parcel.memory, [delivery.parcel.memory]);
+    for await (const [message] of on(worker, "message") as AsyncIterable<[ReaderMessage]>) {
+      onRead(message.read);
+      if (message.type === "done") return;
+      if (message.type === "refused") throw new UserError(message.why);
+      yield unpack(message.parcel);
+      worker.postMessage(message.parcel.memory, [message.parcel.memory]);
     }
   } finally {
     void worker.terminate();
