@@ -86,6 +86,7 @@ test.each([
   [{}, {}, 0x83, "enable_noop"],
 ])(
   "%j with the controls %j gets status %i only when strict, and one notice",
+  { tags: "long" },
   async (filter, controls, status, text) => {
     for (const strict of [true, false]) {
       const notices = [];

@@ -27,7 +27,7 @@ test.each([
     writePlainJson,
     (dissection, seen) => `${writeFrameJson(new JsonWriter(), dissection, seen.number, seen).take()}`,
   ],
-])("a plain frame's %s is the same from its bytes as from its fields", (_form, quick, general) => {
+])("a plain frame's %s is the same from its bytes as from its fields", { tags: "long" }, (_form, quick, general) => {
   const out = new JsonWriter();
   const written = { mutation: 0, deletion: 0, snapshot_marker: 0 };
   const property = fc.property(nearlyPlain, (seen) => {

@@ -131,7 +131,7 @@ test.each(CASES)("%s encodes and decodes back", (_title, message, layout, status
 
 const leaves = (nodes) => nodes.flatMap((node) => [node, ...leaves(node.children ?? [])]);
 
-test("arbitrary bytes never throw, and every range and problem lies inside the frame", () => {
+test("arbitrary bytes never throw, and every range and problem lies inside the frame", { tags: "long" }, () => {
   const extras = fc.oneof(
     some(0, 50),
     fc

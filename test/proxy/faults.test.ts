@@ -69,7 +69,7 @@ test("dropped buffer acks never reach the producer", async () => {
   expect(server.frames.map(({ name }) => name)).toEqual(["hello", "open", "kv_noop"]);
 });
 
-test("delay holds a frame and all behind it, a FIN included", async () => {
+test("delay holds a frame and all behind it, a FIN included", { tags: "long" }, async () => {
   const { client, server } = await withFault("delay 300ms when by_seqno == 2");
   const asked = performance.now();
   await client.request(7);

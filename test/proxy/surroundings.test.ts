@@ -14,7 +14,7 @@ const preloading = (code) => ({ node: ["-r", scratch("planted.cjs", code)] });
 const proxyWith = async (options) =>
   serving(["proxy", "--listen", "0", "--upstream", (await agreeableProducer()).address], options);
 
-test("SIGHUP drops no connection, and a later SIGTERM ends the run cleanly", async () => {
+test("SIGHUP drops no connection, and a later SIGTERM ends the run cleanly", { tags: "long" }, async () => {
   const proxy = await proxyTo((await agreeableProducer()).address, "--json");
   const client = await (await dial(proxy.port)).open();
   proxy.child.kill("SIGHUP");
@@ -51,7 +51,7 @@ test("with its output on a full pipe it forwards, records, serves metrics and ob
   expect((await analyse(record)).streams).toMatchObject([{ items: 3 }]);
 });
 
-test("an uncaught error beside the proxy is reported, and traffic flows on", async () => {
+test("an uncaught error beside the proxy is reported, and traffic flows on", { tags: "long" }, async () => {
   const proxy = await proxyWith(preloading('process.on("SIGUSR2", () => { throw new Error("planted"); });'));
   const client = await (await dial(proxy.port)).open();
   proxy.child.kill("SIGUSR2");

@@ -30,7 +30,7 @@ test.each([
   "replay hard.dcprec --listen 0 --record soft.dcprec",
   "replay - --listen 0 --record hard.dcprec",
   "replay soft.dcprec --listen 0 --record r.dcprec --rotate-size 1M",
-])("%s --force is refused", (words) => {
+])("%s --force is refused", { tags: "long" }, (words) => {
   const path = scratch("r.000002.dcprec", OLD);
   const cwd = dirname(path);
   linkSync(path, `${cwd}/hard.dcprec`);
@@ -60,7 +60,7 @@ test("an interrupted conversion leaves the old file", async () => {
   expect([readFileSync(output, "utf8"), folderOf(output)]).toEqual(["precious", ["a.dcprec"]]);
 });
 
-test("a link is written through, and a FIFO is not replaced", async () => {
+test("a link is written through, and a FIFO is not replaced", { tags: "long" }, async () => {
   const [target, link, fifo] = [scratch("t", "old"), scratch("l.dcprec"), scratch("f.dcprec")];
   symlinkSync(target, link);
   await dcpscope(["convert", FROZEN, "-o", link, "--force"]);
@@ -70,7 +70,7 @@ test("a link is written through, and a FIFO is not replaced", async () => {
   expect([statSync(fifo).isFIFO(), read]).toEqual([true, await analyse(FROZEN)]);
 });
 
-test("--force leaves no old part, even after SIGKILL, and mixed parts are refused", async () => {
+test("--force leaves no old part, even after SIGKILL, and mixed parts are refused", { tags: "long" }, async () => {
   const path = scratch("r.dcprec");
   const part = (number) => path.replace(/dcprec$/, `00000${number}.dcprec`);
   for (const number of [1, 2, 7]) writeFileSync(part(number), OLD);
@@ -82,7 +82,7 @@ test("--force leaves no old part, even after SIGKILL, and mixed parts are refuse
   await expect(analyse([part(1), part(2)])).rejects.toThrow("parts of different sessions");
 });
 
-test.each(["report", "stats"])("SIGINT on %s - prints what was read", async (command) => {
+test.each(["report", "stats"])("SIGINT on %s - prints what was read", { tags: "long" }, async (command) => {
   const whole = readFileSync(capture("takeover"));
   // More than a pipe holds follows, in packets that are not IP, so the capture has been read once it is all written.
   const filler = Buffer.alloc(16 + 60_000);

@@ -21,7 +21,7 @@ function addChunk(store, frames, time = 1) {
   lent.fill(0);
 }
 
-test("frames of any size outlive the bytes that were lent", () => {
+test("frames of any size outlive the bytes that were lent", { tags: "long" }, () => {
   const store = new FrameStore(new Spool());
   const mutation = (size, fill) => withValue(Frame.of(encodeFrame("mutation", { key: "k" })), Buffer.alloc(size, fill));
   const sizes = [1, 5e6, 2, 5e6, 20e6 + 1, 0, 3];
@@ -34,7 +34,9 @@ test("frames of any size outlive the bytes that were lent", () => {
   expect([store.get(0), store.get(sizes.length + 1)]).toEqual([undefined, undefined]);
 });
 
-test("small frames come back in any order, long after they left the cache, and a password does not", () => {
+test("small frames come back in any order, long after they left the cache, and a password does not", {
+  tags: "long",
+}, () => {
   const store = new FrameStore(new Spool());
   const items = Array.from({ length: 7000 }, (_, index) => item(index));
   addChunk(store, [encodeFrame("sasl_auth", { key: "PLAIN", fields: { payload: "\0me\0pencil" } }), ...items]);

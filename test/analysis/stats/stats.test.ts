@@ -143,7 +143,7 @@ test("the sketch's bounds hold the true counts", () => {
   }
 });
 
-test("the command filters, cuts its lists and shows no credential", async () => {
+test("the command filters, cuts its lists and shows no credential", { tags: "long" }, async () => {
   const run = await dcpscope(["stats", "--json", "--top", "2", "--filter", "vbucket == 17", capture("backfill")]);
   const stats = JSON.parse(run.stdout);
   expect(stats.total.items).toBe(TRUTH.backfill.items[60678][17]);

@@ -87,7 +87,7 @@ function connect({ role, host, server, name }, index, beside) {
   return [first.open({ name: replication }), second.open({ name: replication, flags: 0 })];
 }
 
-test("in any conversation", () => {
+test("in any conversation", { tags: "long" }, () => {
   const session = fc.tuple(
     fc.array(client, { minLength: 1, maxLength: 8 }),
     fc.array(step, { maxLength: 150, size: "max" }),

@@ -51,7 +51,9 @@ describe("a request is told against where the last stream had stopped", () => {
 });
 
 describe("folding", () => {
-  test("three clients on 1,024 vBuckets are two lines each, and the odd vBuckets have their own", () => {
+  test("three clients on 1,024 vBuckets are two lines each, and the odd vBuckets have their own", {
+    tags: "long",
+  }, () => {
     let client = null;
     for (const name of ["search", "backup", "sink"]) {
       client = new Dialogue({ beside: client }).open({ name });

@@ -151,7 +151,9 @@ test("another program's log with the same time stamps is refused", async () => {
   await expect(analyse(new NodeLog(7).raw("listening on port 80").file())).rejects.toThrow(/cannot read/);
 });
 
-test("user data reaches no report, page or recording, and redaction keeps the diagnosis", async () => {
+test("user data reaches no report, page or recording, and redaction keeps the diagnosis", {
+  tags: "long",
+}, async () => {
   const path = everyPhrase(8).file();
   const [plain, redacted] = [await converted(path), await converted(path, { redact: true })];
   const page = await pageOf(path);

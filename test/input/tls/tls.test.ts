@@ -72,7 +72,7 @@ describe.each(Object.entries(VERSIONS))("TLS %s", (_version, options) => {
     expectUnread(await read(segments, keylog, { snap: 96 }), "bytes-lost");
   });
 
-  test("carries on after the loss of any later packet, and blames no peer", async () => {
+  test("carries on after the loss of any later packet, and blames no peer", { tags: "long" }, async () => {
     const { segments, keylog } = await made;
     for (let lost = 4; lost < Math.min(30, segments.length - 4); lost++) {
       const report = await read(segments.toSpliced(lost, 1), keylog);
@@ -154,7 +154,7 @@ test.each(["out.dcprec", "out.pcapng"])(
   },
 );
 
-test("the commands take --keylog, and never call what they cannot read no DCP", async () => {
+test("the commands take --keylog, and never call what they cannot read no DCP", { tags: "long" }, async () => {
   expect((await dcpscope(["dump", CASE, "--json", "--keylog", CASE_LOG])).stdout.trim().split("\n")).toHaveLength(35);
   expect((await dcpscope(["dump", CASE, "--keylog", casePath("tls-12.keylog")])).stderr).toContain("missing");
   expect((await dcpscope(["dump", capture("tls")])).stderr).toContain("give --keylog FILE");

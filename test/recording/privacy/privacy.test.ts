@@ -138,7 +138,7 @@ test("a Snappy block can be made to any size that a compressor might give", { ta
   fc.assert(property, { seed: 6, numRuns: 3000 });
 });
 
-test("a plain frame is redacted from its bytes just as from its fields", () => {
+test("a plain frame is redacted from its bytes just as from its fields", { tags: "long" }, () => {
   const redactor = new Redactor(Buffer.from("k"));
   let plain = 0;
   const property = fc.property(nearlyPlain, ({ frame, context }) => {

@@ -30,7 +30,7 @@ test.each(["a.dcprec", "a.pcapng"])("%s holds a node's secrets only when asked",
   }
 });
 
-test("dump shows a node's secrets only when asked", async () => {
+test("dump shows a node's secrets only when asked", { tags: "long" }, async () => {
   const canary = new RegExp(`CANARY|${Buffer.from("CANARY").toString("hex")}`);
   expect((await dcpscope(["dump", "--json", ADMIN])).stdout).not.toMatch(canary);
   expect((await dcpscope(["dump", "--json", ADMIN, "--keep-secrets"])).stdout).toMatch(canary);

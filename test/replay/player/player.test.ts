@@ -23,7 +23,7 @@ describe("as the consumer", () => {
     },
   );
 
-  test("a node that answers otherwise gives exit 1 and the first frame that differed", async () => {
+  test("a node that answers otherwise gives exit 1 and the first frame that differed", { tags: "long" }, async () => {
     const { code, stdout } = await play("range-error", await agreeableProducer());
     expect(code).toBe(1);
     expect(stdout).toMatch(
@@ -31,7 +31,7 @@ describe("as the consumer", () => {
     );
   });
 
-  test("it logs in with the environment's credentials, under a name of its own", async () => {
+  test("it logs in with the environment's credentials, under a name of its own", { tags: "long" }, async () => {
     const upstream = await agreeableProducer();
     await play("range-error", upstream, [], { DCPSCOPE_USER: "me", DCPSCOPE_PASSWORD: "mine" });
     expect(`${upstream.ends[0].received}`).toMatch(/PLAIN\0me\0mine.*dcpscope:orchard-connector/s);
@@ -60,7 +60,7 @@ describe("logging in", () => {
       };
     });
 
-  test("a node that cannot prove the password is not trusted", async () => {
+  test("a node that cannot prove the password is not trusted", { tags: "long" }, async () => {
     const env = { DCPSCOPE_USER: "me", DCPSCOPE_PASSWORD: "mine" };
     expect(await play("range-error", await scramNode("v=QQ=="), [], env)).toMatchObject({
       code: 2,
@@ -147,6 +147,7 @@ describe("as the producer", () => {
 
   test.each([[["--as", "producer"]], [[]]])(
     "what changes the node needs a flag, and does not even connect without it (%j)",
+    { tags: "long" },
     async (flags) => {
       const target = await consumerNode();
       expect([await play("takeover", target, flags), target.ends]).toMatchObject([
@@ -172,7 +173,7 @@ describe("as the producer", () => {
     ]);
   });
 
-  test("a node that holds other data is sent nothing", async () => {
+  test("a node that holds other data is sent nothing", { tags: "long" }, async () => {
     const target = await consumerNode({ start: 12 });
     expect(await play("takeover", target, WRITING)).toMatchObject({
       code: 1,
@@ -181,7 +182,7 @@ describe("as the producer", () => {
     expect(target.ends[0].named("snapshot_marker", "mutation", "set_vbucket_state")).toEqual([]);
   });
 
-  test("a node that rejects items gets no state change", async () => {
+  test("a node that rejects items gets no state change", { tags: "long" }, async () => {
     const target = await consumerNode({ rejects: true });
     expect([await play("takeover", target, WRITING), target.states.size]).toMatchObject([
       { code: 1, stdout: expect.stringContaining("range_error") },

@@ -27,7 +27,7 @@ async function play(file) {
 }
 
 describe("a document on which the client hangs up", () => {
-  test("a client with a size limit stops at it, as the recorded one did", async () => {
+  test("a client with a size limit stops at it, as the recorded one did", { tags: "long" }, async () => {
     const { replay, plan, found } = await play("poison-item.pcap");
     const client = new Consumer(replay.port, [41], { largestValue: 1e6, features: [] });
     await until(() => client.tooLarge.length >= 4 && found("no-progress"));
@@ -48,7 +48,7 @@ describe("a document on which the client hangs up", () => {
 });
 
 describe("a dropped collection", () => {
-  test("its streams end with filter_empty, and the old ID is refused for good", async () => {
+  test("its streams end with filter_empty, and the old ID is refused for good", { tags: "long" }, async () => {
     const { replay, found } = await play("collection-recreated.pcap");
     const client = new Consumer(replay.port, [1, 2, 3], { filter: ORDERS });
     await until(() => client.refusals.length > 33);

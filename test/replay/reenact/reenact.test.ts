@@ -34,7 +34,9 @@ const essentials = (frames) => frames.map(({ name, key, fields }) => [name, key,
 describe("failover-java", () => {
   const path = casePath("failover-java.pcap");
 
-  test("a client gets the old branch, loses seqnos 11-14, and goes on at the other node", async () => {
+  test("a client gets the old branch, loses seqnos 11-14, and goes on at the other node", {
+    tags: "long",
+  }, async () => {
     const { run, client, report } = await reenacted(path, [0, 1, 2, 3]);
     for (const vbucket of [0, 1, 2, 3]) {
       const recorded = await recordedItems(path, vbucket);
@@ -61,7 +63,9 @@ describe("failover-java", () => {
   });
 });
 
-test("purge-java: a client is given the recorded checkpoint, and the purge then sends it back to 0", async () => {
+test("purge-java: a client is given the recorded checkpoint, and the purge then sends it back to 0", {
+  tags: "long",
+}, async () => {
   const path = casePath("purge-java.pcap");
   const { client, report } = await reenacted(path, [9]);
   const recorded = seqnos(await recordedItems(path, 9));
@@ -74,7 +78,7 @@ test("purge-java: a client is given the recorded checkpoint, and the purge then 
 describe("rebalance-java-gocbcore", () => {
   const path = casePath("rebalance-java-gocbcore.dcprec");
 
-  test("a client that follows the map gets each moved vBucket whole", async () => {
+  test("a client that follows the map gets each moved vBucket whole", { tags: "long" }, async () => {
     const { run, client, report } = await reenacted(path, [0, 1, 2, 3]);
     for (const vbucket of [0, 1, 2, 3]) {
       const recorded = seqnos(await recordedItems(path, vbucket, [1, 2]));
@@ -90,7 +94,7 @@ describe("rebalance-java-gocbcore", () => {
 describe("cut-after-marker", () => {
   const path = capture("cut-after-marker");
 
-  test("the cut falls between the marker and its first item, and a good client resumes", async () => {
+  test("the cut falls between the marker and its first item, and a good client resumes", { tags: "long" }, async () => {
     const { client, report } = await reenacted(path, [30, 31, 32]);
     const marker = (await framesOf(path)).findLast(({ name }) => name === "snapshot_marker");
     await until(() => client.held(31).at(-1) === Number(marker.fields.end_seqno));
@@ -101,14 +105,14 @@ describe("cut-after-marker", () => {
     ]);
   });
 
-  test("a client that saves the marker's range at once is refused", async () => {
+  test("a client that saves the marker's range at once is refused", { tags: "long" }, async () => {
     const { client } = await reenacted(path, [30, 31, 32], { trustsMarker: true });
     await until(() => client.refusals.length > 0);
     expect(client.refusals[0]).toEqual([31, RANGE_ERROR]);
   });
 });
 
-test("never-reopened: the same streams end, and a good client gets no finding", async () => {
+test("never-reopened: the same streams end, and a good client gets no finding", { tags: "long" }, async () => {
   const { incident, items } = TRUTH["never-reopened"];
   const counts = Object.entries(Object.values(items)[0]);
   const { client, report } = await reenacted(
@@ -125,7 +129,7 @@ describe("rollback-loop", () => {
   const path = capture("rollback-loop");
   const { vbuckets } = TRUTH["rollback-loop"].incident;
 
-  test("a good client is rolled back once, from the recorded checkpoints", async () => {
+  test("a good client is rolled back once, from the recorded checkpoints", { tags: "long" }, async () => {
     const { client, report } = await reenacted(path, vbuckets);
     const frames = await framesOf(path);
     const asked = (vbucket) => frames.find((frame) => frame.name === "stream_request" && frame.vbucket === vbucket);
@@ -134,7 +138,7 @@ describe("rollback-loop", () => {
     expect(new Set(codes(await report()))).toEqual(new Set(["rollback"]));
   });
 
-  test("one that ignores it loops as the recorded one did", async () => {
+  test("one that ignores it loops as the recorded one did", { tags: "long" }, async () => {
     const { client, report } = await reenacted(path, vbuckets, { ignoresRollback: true });
     await until(() => vbuckets.every((id) => client.rollbacks.filter(([vbucket]) => vbucket === id).length > 3));
     expect((await report()).findings).toMatchObject([{ code: "rollback-loop", vbuckets }]);

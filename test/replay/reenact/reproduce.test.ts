@@ -48,7 +48,7 @@ test.each(CASES.map(({ name, inputs }) => [name, inputs.map(casePath)]))(
   },
 );
 
-test("the command works as printed, whatever the file is called", async () => {
+test("the command works as printed, whatever the file is called", { tags: "long" }, async () => {
   const path = scratch(`it's a $HOME "loop" *.pcap`, readFileSync(capture("rollback-loop")));
   const { stdout } = await dcpscope(["report", path, "--collections", "off"]);
   const [program, ...words] = wordsOf(/^ +Reproduce: (.*)$/m.exec(stdout)[1]);
@@ -57,7 +57,7 @@ test("the command works as printed, whatever the file is called", async () => {
   expect(run.stderr).toContain("The recording has rollback-loop.");
 });
 
-test("there is none for standard input, nor for what a re-enactment cannot bring back", async () => {
+test("there is none for standard input, nor for what a re-enactment cannot bring back", { tags: "long" }, async () => {
   const piped = await dcpscope(["report", "-", "--json"], { input: readFileSync(capture("rollback-loop")) });
   expect(JSON.parse(piped.stdout).findings).toMatchObject([{ code: "rollback-loop", reproduce: null }]);
   const { findings } = await analyse(capture("takeover-stuck"));
@@ -68,7 +68,7 @@ test("there is none for standard input, nor for what a re-enactment cannot bring
   expect(unknownCollection.reproduce).toBeNull();
 });
 
-test("a finding in a second bucket names it, and that bucket's trouble is played", async () => {
+test("a finding in a second bucket names it, and that bucket's trouble is played", { tags: "long" }, async () => {
   const { findings } = await analyse([capture("never-reopened"), casePath("failover-java.pcap")]);
   const played = { "stream-not-reopened": "vBucket 804, at seqno 12: end the stream", rollback: "fail over" };
   const chosen = Object.keys(played).map((code) => findings.find((finding) => finding.code === code));

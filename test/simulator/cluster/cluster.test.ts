@@ -219,7 +219,7 @@ describe("the operations that only re-enactments use", () => {
     await until(() => changes(end).length === 1);
   });
 
-  test("a node hangs up on a client that leaves a noop unanswered, and on no other", async () => {
+  test("a node hangs up on a client that leaves a noop unanswered, and on no other", { tags: "long" }, async () => {
     const { cluster, server } = await served();
     cluster.idleTimeoutMs = 600;
     const terms = { controls: { enable_noop: "true", set_noop_interval: "0.1" } };

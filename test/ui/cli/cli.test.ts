@@ -46,7 +46,7 @@ describe("report", () => {
     expect((await dcpscope(["report", capture(name), "--fail-on", level])).code).toBe(code);
   });
 
-  test("1024 vBuckets fold into one screen, and --verbose lists them all", async () => {
+  test("1024 vBuckets fold into one screen, and --verbose lists them all", { tags: "long" }, async () => {
     const dialogue = opened();
     for (let vbucket = 0; vbucket < 1024; vbucket++) {
       const stream = { vbucket, opaque: vbucket };
@@ -133,14 +133,14 @@ test.each([[["dump"]], [["dump", "--json"]], [["report", "--verbose"]], [["repor
   },
 );
 
-test("decode prints the tree beside the bytes, from arguments or from UTF-16 on a pipe", async () => {
+test("decode prints the tree beside the bytes, from arguments or from UTF-16 on a pipe", { tags: "long" }, async () => {
   const hex = "80 5b 00 00 01 00 00 07 00 00 00 01 de ad be ef 00 00 00 00 00 00 00 00 03";
   const { stdout } = await dcpscope(["decode", ...hex.split(" ")]);
   expect(stdout).toMatch(/ 6 {2}00 07 +vbucket: 7\n.* 24 {2}03 +state: pending/s);
   expect((await dcpscope(["decode", "-"], { input: Buffer.from(`\ufeff${hex}\r\n`, "utf16le") })).stdout).toBe(stdout);
 });
 
-test("replay with no terminal keeps the pace, then prints the report", async () => {
+test("replay with no terminal keeps the pace, then prints the report", { tags: "long" }, async () => {
   const started = performance.now();
   const { stdout } = await dcpscope(["replay", capture("noop-unanswered"), "--speed", "10"]);
   expect(stdout).toMatch(/Needs attention: .*\n1 warning/s);
@@ -176,7 +176,7 @@ test.each([
   ],
   [["replay", capture("tls"), "--listen", "0"], "no DCP stream"],
   [["replay", capture("tls"), "--speed", "0"], "above 0"],
-])("%j is one line that names the cause, and exit 2", async (words, cause) => {
+])("%j is one line that names the cause, and exit 2", { tags: "long" }, async (words, cause) => {
   const { code, stdout, stderr } = await dcpscope(words);
   expect([code, stdout, stderr]).toEqual([2, "", expect.stringMatching(/^dcpscope: .*\n$/)]);
   expect(stderr).toContain(cause);

@@ -70,7 +70,7 @@ test("a connector is sent what is written over HTTP, across a move and a failove
   expect(["sesame", HEADERS.authorization].filter((secret) => kept.includes(secret))).toEqual([]);
 });
 
-test("neither a web page nor a stranger can drive it, and a bad call names its cause", async () => {
+test("neither a web page nor a stranger can drive it, and a bad call names its cause", { tags: "long" }, async () => {
   const { call } = await cluster();
   const write = { key: "a", value: 1 };
   const refused = [
@@ -97,7 +97,7 @@ test("neither a web page nor a stranger can drive it, and a bad call names its c
   expect(await call("documents")).toEqual({ status: 200, json: [] });
 });
 
-test("the login in the manual serves on loopback alone", async () => {
+test("the login in the manual serves on loopback alone", { tags: "long" }, async () => {
   const env = { DCPSCOPE_USER: "" };
   const { call, stderr } = await cluster([], env);
   expect(stderr).toContain("listening on 127.0.0.1:");

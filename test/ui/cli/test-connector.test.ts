@@ -11,7 +11,7 @@ import { until } from "../../helpers/sockets.ts";
 const long = { tags: ["long"] };
 const isAlive = (id) => /^[^Z]/.test(spawnSync("ps", ["-o", "stat=", "-p", id], { encoding: "utf8" }).stdout.trim());
 
-test("the example passes from any folder, and leaves no file behind", async () => {
+test("the example passes from any folder, and leaves no file behind", { tags: "long" }, async () => {
   const folder = scratch();
   const words = ["test", "--scenario", "steady", "--", process.execPath, "{example}"];
   const { code, stdout, stderr } = await dcpscope(words, { cwd: folder, env: { TMPDIR: folder } });
@@ -20,7 +20,7 @@ test("the example passes from any folder, and leaves no file behind", async () =
   expect([code, readdirSync(folder)]).toEqual([0, []]);
 });
 
-test("a command that ends is failed, and gets its settings both ways", async () => {
+test("a command that ends is failed, and gets its settings both ways", { tags: "long" }, async () => {
   const script = 'echo "$0 $1 $DCPSCOPE_ADDRESS $DCPSCOPE_USER"; test -d {state}';
   const { code, passed, scenarios } = await tested([], ["sh", "-c", script, "http://{address}/{bucket}", "{other}"]);
   expect([code, passed]).toEqual([1, false]);
@@ -35,7 +35,7 @@ test.each([
   [["--junit", "/no/such/folder/a.xml", "--", "true"], "cannot write"],
   [["--reenact", "no-such.pcap", "--", "true"], "no-such.pcap"],
   [[], "command"],
-])("test %j exits 2", async (words, cause) => {
+])("test %j exits 2", { tags: "long" }, async (words, cause) => {
   expect(await dcpscope(["test", ...words])).toMatchObject({ code: 2, stderr: expect.stringContaining(cause) });
 });
 

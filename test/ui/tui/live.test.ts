@@ -14,7 +14,7 @@ async function watch(session) {
   return ui;
 }
 
-test("a live view can be paused while the analysis goes on", async () => {
+test("a live view can be paused while the analysis goes on", { tags: "long" }, async () => {
   const events = await eventsOf(capture("takeover"));
   const session = sessionOf(events.slice(0, 200), "live", { live: true });
   const ui = await watch(session);
@@ -28,7 +28,7 @@ test("a live view can be paused while the analysis goes on", async () => {
   await ui.until(/874 frames.*512 moved/s);
 });
 
-test("a live view lets old frames go, and says so", async () => {
+test("a live view lets old frames go, and says so", { tags: "long" }, async () => {
   const dialogue = streaming().marker(0, 99);
   for (let seqno = 1; seqno <= 40; seqno++)
     dialogue.item("mutation", seqno, `k${seqno}`, { value: Buffer.alloc(2 ** 20, "x") });
@@ -57,7 +57,7 @@ test("an exception in the UI restores the terminal and is reported to the caller
   expect(ui.terminal.buffer.active.type).toBe("normal");
 });
 
-test("a replay can be stepped, sought both ways, sped up and resumed", async () => {
+test("a replay can be stepped, sought both ways, sped up and resumed", { tags: "long" }, async () => {
   const session = sessionOf([]);
   const stage = { reset: () => session.reset(), push: (event) => session.analysis.push(event) };
   const playback = Object.assign(new Playback(() => readInputs([capture("takeover")]), stage, 1, systemClock, true), {
