@@ -16,7 +16,7 @@ const GROWTH = 10;
 /** Leaves room for sorting, and for a larger heap. */
 const MOST_RATIO = 12;
 /** The first runs pay for compiling, and do not count. Whatever else the machine does only adds time, so the best round counts. */
-const RUNS = { warming: 2, small: 3, rounds: 2 };
+const RUNS = { warming: 2, rounds: 2 };
 const VBUCKETS = 16;
 /** A result may show a little more than its row counts, such as the line with which a story begins. */
 const MOST_EXTRA = 1.2;
@@ -173,7 +173,7 @@ const AXES = [
   },
 ];
 
-/** The mean CPU time of some runs, so that a small input pays its share of the garbage collections too. */
+/** The mean CPU time of some runs. Both sizes do the same work in all, so that each pays for its garbage collections. */
 async function measure({ name, work = report, shown }, { size, input }, runs) {
   let result = null;
   const before = process.cpuUsage();
@@ -195,7 +195,7 @@ export async function benchGrowth(folder) {
     await measure(axis, few, RUNS.warming);
     let [small, large] = [Number.POSITIVE_INFINITY, Number.POSITIVE_INFINITY];
     for (let round = 0; round < RUNS.rounds; round++) {
-      small = Math.min(small, await measure(axis, few, RUNS.small));
+      small = Math.min(small, await measure(axis, few, GROWTH));
       large = Math.min(large, await measure(axis, many, 1));
     }
     const ratio = large / small;
