@@ -47,7 +47,7 @@ export class WaitLog {
   private readonly active = new Map<number, Active>();
   /** When each connection is next read. The agenda also holds times that have been replaced since. */
   private readonly due = new Map<number, number>();
-  private readonly agenda = new Agenda<number>();
+  private agenda = new Agenda<number>();
   private lastReading = NEVER;
 
   constructor(private readonly model: Model) {}
@@ -80,7 +80,10 @@ export class WaitLog {
     this.readAll(ids, time);
     if (event.type === "gap") this.forgetHidden(connection, event.from);
     if (event.type === "path" && event.outage?.unseen) this.forgetBlocked(connection, event);
-    if (event.type !== "close" || !connection || connection.closed) return;
+    if (event.type !== "close") return;
+    // A close is news to the other leg, which shares the schedule.
+    if (!connection?.peer) this.unschedule(event.connection);
+    if (!connection || connection.closed) return;
     connection.waitsAtClose = this.read(connection, time).map((wait) => ({ ...wait, outcome: "closed" }));
     this.overdue.delete(connection);
   }
@@ -186,6 +189,15 @@ export class WaitLog {
       this.due.set(id, time);
       this.agenda.add(time, id);
     }
+  }
+
+  /** A flood of short connections would otherwise stay in memory until the clock had passed their readings. */
+  private unschedule(id: number): void {
+    this.active.delete(id);
+    this.due.delete(id);
+    if (this.agenda.size <= 2 * this.due.size) return;
+    this.agenda = new Agenda();
+    for (const [other, time] of this.due) this.agenda.add(time, other);
   }
 
   private read(connection: Connection, time: number): Wait[] {

@@ -5,6 +5,10 @@ export class Agenda<Item> {
   next = Number.POSITIVE_INFINITY;
   readonly #entries: { time: number; item: Item }[] = [];
 
+  get size(): number {
+    return this.#entries.length;
+  }
+
   add(time: number, item: Item): void {
     let at = this.#entries.length;
     while (at > 0 && this.#timeAt((at - 1) >> 1) > time) at = this.#move((at - 1) >> 1, at);
