@@ -15,8 +15,8 @@ import { printTable } from "./measure.ts";
 const GROWTH = 10;
 /** Leaves room for sorting, and for a larger heap. */
 const MOST_RATIO = 12;
-/** The first runs pay for compiling, and do not count. Whatever else the machine does only adds time, so the best round counts. */
-const RUNS = { warming: 2, rounds: 2 };
+/** The first runs pay for compiling, and do not count. A shared machine's speed drifts, so each large run lies between small ones. */
+const RUNS = { warming: 2, rounds: 3 };
 const VBUCKETS = 16;
 /** A result may show a little more than its row counts, such as the line with which a story begins. */
 const MOST_EXTRA = 1.2;
@@ -186,25 +186,29 @@ async function measure({ name, work = report, shown }, { size, input }, runs) {
 
 /** BENCH_AXES is a pattern that chooses rows. */
 export async function benchGrowth(folder) {
-  const rows = [["", "size", "CPU", `at ${GROWTH} times the size`, "ratio", ""]];
+  const rows = [["", "size", "CPU", `at ${GROWTH} times the size`, "median ratio", "all rounds", ""]];
   for (const axis of AXES) {
     const { name, size, make } = axis;
     if (!new RegExp(process.env.BENCH_AXES ?? "").test(name)) continue;
     // Both are made first, so that neither run pays for the garbage of that.
     const [few, many] = [size, size * GROWTH].map((each) => ({ size: each, input: make(each, folder) }));
     await measure(axis, few, RUNS.warming);
-    let [small, large] = [Number.POSITIVE_INFINITY, Number.POSITIVE_INFINITY];
+    const rounds = [];
     for (let round = 0; round < RUNS.rounds; round++) {
-      small = Math.min(small, await measure(axis, few, GROWTH));
-      large = Math.min(large, await measure(axis, many, 1));
+      const before = await measure(axis, few, GROWTH / 2);
+      const large = await measure(axis, many, 1);
+      const small = (before + (await measure(axis, few, GROWTH / 2))) / 2;
+      rounds.push({ small, large, ratio: large / small });
     }
-    const ratio = large / small;
+    rounds.sort((a, b) => a.ratio - b.ratio);
+    const { small, large, ratio } = rounds[RUNS.rounds >> 1];
     rows.push([
       name,
       size,
       `${small.toFixed(3)} s`,
       `${large.toFixed(2)} s`,
       ratio.toFixed(1),
+      `${rounds[0].ratio.toFixed(1)} to ${rounds.at(-1).ratio.toFixed(1)}`,
       ratio <= MOST_RATIO ? "holds" : "grows too fast",
     ]);
   }
