@@ -3,7 +3,7 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
-    tags: [{ name: "long", description: "Limits, exhaustive sweeps, and whatever takes over half a second" }],
+    tags: [{ name: "long", description: "Limits, exhaustive sweeps, and other slow tests" }],
     projects: [
       {
         extends: true,

@@ -20,7 +20,7 @@ async function streaming(options = {}, terms?) {
   return { cluster, end };
 }
 
-test("a batch is one snapshot, with only the last change of each key", async () => {
+test("a batch is one snapshot, with only the last change of each key", { tags: "long" }, async () => {
   const { cluster, end } = await streaming();
   cluster.write([...sets("abac"), { key: "b", deleted: true }], { from: "disk" });
   cluster.write(sets("dd"));
@@ -103,7 +103,7 @@ test("stream ID 0 is invalid", async () => {
   expect((await end.request(1, { sid: 0 })).status).toBe(0x8d);
 });
 
-test("a caller's route gets the headers and the body, and is answered although it cuts", async () => {
+test("a caller's route gets the headers and the body, and is answered although it cuts", { tags: "long" }, async () => {
   const { cluster, end } = await streaming({
     routes({ url, headers, body }) {
       if (url === "/broken") throw new Error("no luck");

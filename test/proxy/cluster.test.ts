@@ -44,7 +44,7 @@ const portsIn = (map) => [
   map.nodes.map(({ ports }) => ports.direct),
 ];
 
-test("a client that follows maps across two nodes stays on the proxy", async () => {
+test("a client that follows maps across two nodes stays on the proxy", { tags: "long" }, async () => {
   const nodes = await cluster(2);
   const proxy = await managed(startProxy({ upstream: nodes[0].address, cluster: true }));
   const first = await (await dial(proxy.port)).open({ features: ["snappy"] });
@@ -127,7 +127,7 @@ async function mapServers(entries) {
 
 const entriesAt = async (port) => (await (await dial(port)).ask("get_cluster_config")).fields.cluster_map.nodesExt;
 
-test("a client on the external network finds every node, through the proxy", async () => {
+test("a client on the external network finds every node, through the proxy", { tags: "long" }, async () => {
   const nodes = await mapServers((all) =>
     all.map(({ port }, index) => ({
       hostname: "127.0.0.1",
@@ -146,16 +146,20 @@ test("a client on the external network finds every node, through the proxy", asy
 test.each([
   ["the map says which node sent it", "127.0.0.2", true],
   ["only the name's address tells", "localhost", false],
-])("a seed that maps call by another name keeps its one port, when %s", async (_how, name, marked) => {
-  const nodes = await mapServers((all, self) =>
-    all.map(({ port }, index) => ({
-      hostname: index === 0 ? name : "127.0.0.1",
-      services: { kv: port },
-      thisNode: marked && index === self,
-    })),
-  );
-  const proxy = await managed(startProxy({ upstream: nodes[0].address, cluster: true }));
-  const portsAt = async (port) => (await entriesAt(port)).map(({ services }) => services.kv);
-  const ports = await portsAt(proxy.port);
-  expect([ports[0], await portsAt(ports[1])]).toEqual([proxy.port, ports]);
-});
+])(
+  "a seed that maps call by another name keeps its one port, when %s",
+  { tags: "long" },
+  async (_how, name, marked) => {
+    const nodes = await mapServers((all, self) =>
+      all.map(({ port }, index) => ({
+        hostname: index === 0 ? name : "127.0.0.1",
+        services: { kv: port },
+        thisNode: marked && index === self,
+      })),
+    );
+    const proxy = await managed(startProxy({ upstream: nodes[0].address, cluster: true }));
+    const portsAt = async (port) => (await entriesAt(port)).map(({ services }) => services.kv);
+    const ports = await portsAt(proxy.port);
+    expect([ports[0], await portsAt(ports[1])]).toEqual([proxy.port, ports]);
+  },
+);

@@ -80,7 +80,7 @@ test("delay holds a frame and all behind it, a FIN included", { tags: "long" }, 
   expect(streamed(client)).toEqual(["marker", "k1", "k2", "k3"]);
 });
 
-test("stall stops one direction for good, and the connection can still be closed", async () => {
+test("stall stops one direction for good, and the connection can still be closed", { tags: "long" }, async () => {
   const { client, server } = await withFault("stall when by_seqno == 2");
   await client.request(7);
   client.send("kv_noop");
@@ -93,7 +93,7 @@ test("stall stops one direction for good, and the connection can still be closed
   await until(() => client.ending);
 });
 
-test("reply answers in the producer's place", async () => {
+test("reply answers in the producer's place", { tags: "long" }, async () => {
   const { client, server, proxy } = await withFault(
     'reply rollback 4 when name == "stream_request" and not response once',
   );
@@ -107,7 +107,7 @@ test("reply answers in the producer's place", async () => {
   expect(proxy.report().findings.map(({ code }) => code)).toEqual(["fault-injected", "rollback"]);
 });
 
-test("end-stream ends it for both ends, and keeps the window whole", async () => {
+test("end-stream ends it for both ends, and keeps the window whole", { tags: "long" }, async () => {
   const { client, server } = await withFault("end-stream too_slow when vbucket == 7 and by_seqno == 2 once");
   await client.request(7);
   await until(() => client.named("stream_end").length === 1);
@@ -122,7 +122,7 @@ test("end-stream ends it for both ends, and keeps the window whole", async () =>
   expect(server.named("buffer_ack").reduce((sum, { fields }) => sum + fields.bytes, 0)).toBe(2 * 57 - 28);
 });
 
-test("reply on a response replaces its status", async () => {
+test("reply on a response replaces its status", { tags: "long" }, async () => {
   const { client } = await withFault('reply 0x86 when name == "kv_noop" and response');
   expect((await client.ask("kv_noop")).status).toBe(0x86);
 });

@@ -32,7 +32,7 @@ test.each([
   ["behind a delayed reply", ["delay 50ms when response once"]],
   ["behind a delayed request", ["delay 50ms when vbucket == 6"]],
   ["itself delayed", ["delay 50ms when vbucket == 7"]],
-])("a made-up reply keeps its place: %s", async (_, rules) => {
+])("a made-up reply keeps its place: %s", { tags: "long" }, async (_, rules) => {
   const { client, server } = await between(...rules, MANUALS_RULE);
   pipeline(client, ...[5, 6, 7, 8].map((vbucket) => request(vbucket)));
   for (const frame of await received(server, 3)) accept(server, frame);

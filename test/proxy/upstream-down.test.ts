@@ -22,7 +22,7 @@ async function knock(port) {
   await until(() => client.ending);
 }
 
-test("refusals are in the live story and in the recording", async () => {
+test("refusals are in the live story and in the recording", { tags: "long" }, async () => {
   const record = scratch("a.dcprec");
   const proxy = await managed(startProxy({ upstream: `127.0.0.1:${await freePort()}`, record }));
   for (let round = 0; round < 3; round++) await knock(proxy.port);

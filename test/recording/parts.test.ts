@@ -70,7 +70,7 @@ test("a redacted recording has the same findings, and no part holds a key or a p
   expect(alarms(await analyse(files))).toEqual(["flow-control-stall"]);
 });
 
-test("the parts around a stall outlive rotation, and show it", async () => {
+test("the parts around a stall outlive rotation, and show it", { tags: "long" }, async () => {
   const options = { rotateBytes: 2000, keepFiles: 2 };
   const [plain, saved] = [
     await recorded("flow-control-stall", options),

@@ -98,7 +98,7 @@ describe("rotation", () => {
     return readdirSync(dirname(path)).map((file) => join(dirname(path), file));
   }
 
-  test("each file opens by itself, and together in any order they are the whole", async () => {
+  test("each file opens by itself, and together in any order they are the whole", { tags: "long" }, async () => {
     const files = await rotated();
     const alone = await Promise.all(files.map((file) => analyse(file)));
     expect(files.length).toBeGreaterThan(4);

@@ -7,7 +7,9 @@ import { dial, managed, until } from "../helpers/sockets.ts";
 
 const DOCUMENTS = ["mutation", "deletion", "expiration"];
 
-test("a resumed capture keeps its collections, and a fresh client is told of each before its items", async () => {
+test("a resumed capture keeps its collections, and a fresh client is told of each before its items", {
+  tags: "long",
+}, async () => {
   const path = casePath("resumed-collections.dcprec");
   const frames = await framesOf(path);
   const replay = await managed(startReplay(path));
@@ -58,7 +60,7 @@ test.each([
   }
 });
 
-test("a capture that never saw the failover log accepts a client's own UUID", async () => {
+test("a capture that never saw the failover log accepts a client's own UUID", { tags: "long" }, async () => {
   const path = casePath("stall-joined-late.pcap");
   const { vbucket, fields } = (await framesOf(path)).find(({ name }) => name === "mutation");
   const replay = await managed(startReplay(path));

@@ -9,7 +9,7 @@ const adviceOf = ({ findings }, wanted) => findings.find(({ code }) => code === 
 test.each([
   ["the node that closed", "10.77.2.1", /^The (node|destination)'s log is already an input/],
   ["another node", "10.77.1.1", /^Read the (node|destination)'s log/],
-])("with a log of %s that gives no reason", async (_whose, host, words) => {
+])("with a log of %s that gives no reason", { tags: "long" }, async (_whose, host, words) => {
   const log = new NodeLog(8, { host, start: Date.parse("2026-12-21T03:25:41Z") }).open().remove();
   const report = await analyse([casePath("ephemeral-replica-full.pcap.gz"), log.file()]);
   expect(adviceOf(report, "connection-closed")).toMatch(words);

@@ -117,7 +117,7 @@ test("the largest values list a key once, and odd keys stay text within 80 colum
   for (const line of textOf(stats)) expect(line).toMatch(/^[ -~]{0,80}$/);
 });
 
-test("a hot key that comes after too many others is found, and said to be approximate", () => {
+test("a hot key that comes after too many others is found, and said to be approximate", { tags: "long" }, () => {
   const cold = Array.from({ length: STATS_LIMITS.keys + 1 }, (_, index) => mutation(`k${index}`));
   const stats = statsOf([...feed(1, "a"), data(1, "server", Buffer.concat(cold), ...Array(9).fill(mutation("hot")))]);
   expect(stats.hottest_keys[0]).toMatchObject({ key: "hot", items: 9, items_error: 1 });

@@ -108,7 +108,7 @@ test("in any conversation", { tags: "long" }, () => {
   fc.assert(property, { seed: 20_261, numRuns: 60 });
 });
 
-test("past the limits of a journal", () => {
+test("past the limits of a journal", { tags: "long" }, () => {
   const client = new Dialogue().open();
   for (let round = 0; round < 3; round++)
     for (let status = 0x100; status < 0x200; status++)

@@ -108,7 +108,7 @@ describe("folding", () => {
     expect(buildReport(analysis, analysis.lastTime, { unfolded: true }).story).toHaveLength(40);
   });
 
-  test("hundreds of moves among many nodes stay short, and the slow one stands out", () => {
+  test("hundreds of moves among many nodes stay short, and the slow one stands out", { tags: "long" }, () => {
     let leg = null;
     for (const pair of upTo(20)) {
       const name = `replication:n${pair % 5}->n${5 + (pair >> 2)}:shop`;

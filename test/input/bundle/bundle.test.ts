@@ -41,7 +41,7 @@ test.each([
   expect(readdirSync(dirname(path))).toEqual(["node.zip"]);
 });
 
-test("the command reads the bundles of several nodes", async () => {
+test("the command reads the bundles of several nodes", { tags: "long" }, async () => {
   const other = zipOf({ "cbcollect_info_ns_1@c_20260105-091501/ns_server.debug.log": logOf("ns_1@c") });
   const { stdout } = await dcpscope(["report", "--json", file(bundle()), file(other)]);
   expect(destinations(JSON.parse(stdout))).toEqual(["ns_1@b", "ns_1@b", "ns_1@c", "ns_1@c"]);

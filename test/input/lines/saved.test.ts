@@ -77,7 +77,7 @@ test.each([
   }
 });
 
-test("decode reads gzip, and names a cut", async () => {
+test("decode reads gzip, and names a cut", { tags: "long" }, async () => {
   const input = gzipSync(HEX);
   expect((await dcpscope(["decode", "-"], { input })).stdout).toContain("noop");
   expect((await dcpscope(["decode", "-"], { input: input.subarray(0, -9) })).stderr).toContain("stops early");

@@ -19,7 +19,7 @@ test.each(PASTES)("$name: $right", async ({ inputs: [file], expect: expected }) 
   expect(frame.vbucketOrStatus).toBe(expected.vbucket ?? VBUCKETS[file]);
 });
 
-test("the numbers of a paste are printed under their names", async () => {
+test("the numbers of a paste are printed under their names", { tags: "long" }, async () => {
   const { stdout } = await dcpscope(["decode", "-"], { input: textOf("ns-server-log") });
   for (const field of ["start_seqno: 8", "snap_end_seqno: 12", "rollback_seqno: 5"])
     expect(stdout).toContain(` ${field}\n`);

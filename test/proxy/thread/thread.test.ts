@@ -24,7 +24,7 @@ async function tapped(upstream, { congestion = () => null, ...options } = {}) {
   return { proxy, events, at: await proxy.listen(loopback(0), loopback(upstream.port)) };
 }
 
-test("events of every size come out of a small ring whole and in order", async () => {
+test("events of every size come out of a small ring whole and in order", { tags: "long" }, async () => {
   const memory = ringMemory(1000);
   const [writer, reader] = [new RingWriter(memory, { wakeReader() {} }), new RingReader(memory)];
   const sent = Array.from({ length: 600 }, (_, time) =>
@@ -52,7 +52,7 @@ test("events of every size come out of a small ring whole and in order", async (
   expect(received).toEqual(sent);
 });
 
-test("traffic flows while the main thread is blocked, and report() then has all of it", async () => {
+test("traffic flows while the main thread is blocked, and report() then has all of it", { tags: "long" }, async () => {
   const port = await freePort();
   const proxy = await managed(startProxy({ upstream: `127.0.0.1:${port}` }));
   const bothEnds = `
@@ -90,7 +90,7 @@ test("a congested tap holds the sender and loses nothing, and the hold is among 
   expect(times).toEqual(times.toSorted((a, b) => a - b));
 });
 
-test("a rule is added to an open connection, and removed again", async () => {
+test("a rule is added to an open connection, and removed again", { tags: "long" }, async () => {
   const { proxy, events, at } = await tapped(await agreeableProducer(), { framed: true });
   const client = await (await dial(at.port)).open();
   const rule = 'reply busy when name == "stream_request"';
@@ -102,7 +102,7 @@ test("a rule is added to an open connection, and removed again", async () => {
   expect(events.filter(({ kind }) => kind === "fault")).toMatchObject([{ vbucket: 1 }]);
 });
 
-test("a proxy that was started without support for fault rules says so", async () => {
+test("a proxy that was started without support for fault rules says so", { tags: "long" }, async () => {
   const { proxy } = await tapped(await agreeableProducer());
   await expect(proxy.addFault("drop when vbucket == 1")).rejects.toThrow("started without support for fault rules");
 });

@@ -78,7 +78,7 @@ describe("logging in", () => {
     });
   });
 
-  test("a refusal comes with the node's own words", async () => {
+  test("a refusal comes with the node's own words", { tags: "long" }, async () => {
     const refusing = await node((end) => {
       end.onFrame = ({ opcode, opaque }) => {
         const value = Buffer.from('{"error":{"context":"Request datatype invalid"}}');
@@ -164,7 +164,7 @@ describe("as the producer", () => {
     expect([0, 1, 512, 3].map((vbucket) => target.held.get(vbucket))).toEqual([34, 33, 38, 40]);
   });
 
-  test("the consumer's name goes as JSON, which HELLO has agreed", async () => {
+  test("the consumer's name goes as JSON, which HELLO has agreed", { tags: "long" }, async () => {
     const target = await consumerNode({ start: 12 });
     await play("durable-takeover", target, WRITING);
     expect(target.ends[0].named("hello", "open")).toMatchObject([

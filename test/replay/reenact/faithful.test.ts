@@ -39,7 +39,7 @@ describe("a document on which the client hangs up", () => {
     expect(plan).toContain("Seqno 6 of vBucket 41 was recorded only in part");
   });
 
-  test("a sound client gets past it", async () => {
+  test("a sound client gets past it", { tags: "long" }, async () => {
     const { replay } = await play("poison-item.pcap");
     const client = new Consumer(replay.port, [41]);
     await until(() => client.held(41).includes(10));
@@ -63,7 +63,7 @@ describe("a dropped collection", () => {
     expect(end.received.toString()).not.toMatch(/"uid":"8"/);
   });
 
-  test("a client with no filter is told of the drop, and streams on", async () => {
+  test("a client with no filter is told of the drop, and streams on", { tags: "long" }, async () => {
     const { replay } = await play("collection-recreated.pcap");
     const client = new Consumer(replay.port, [1, 2, 3]);
     await until(() => client.sent(3).includes(7));
@@ -73,7 +73,7 @@ describe("a dropped collection", () => {
 });
 
 describe("a checkpoint with UUID 0", () => {
-  test("a client that keeps no UUID loops as the recorded one did", async () => {
+  test("a client that keeps no UUID loops as the recorded one did", { tags: "long" }, async () => {
     const { replay, found } = await play("uuid-zero-loop.pcap");
     const client = new Consumer(replay.port, [211], { keepsNoUuid: true, ignoresRollback: true });
     await until(() => found("rollback-loop"));
@@ -81,7 +81,7 @@ describe("a checkpoint with UUID 0", () => {
     expect(found("rollback-loop").message).toContain("The request's UUID is 0");
   });
 
-  test("a client that keeps its UUID is not rolled back", async () => {
+  test("a client that keeps its UUID is not rolled back", { tags: "long" }, async () => {
     const { replay, plan } = await play("uuid-zero-loop.pcap");
     const client = new Consumer(replay.port, [211]);
     const answers = () => client.vbuckets.get(211).end?.frames.filter(({ name }) => name === "stream_request");
@@ -108,7 +108,9 @@ describe("an out-of-order backfill", () => {
   /** The recording holds 84 items before the cut and 12 after it. One more stands for those that were never sent. */
   const ALL = 84 + 1 + 12;
 
-  test("a client that resumes from the highest seqno loses a document, as the recorded one did", async () => {
+  test("a client that resumes from the highest seqno loses a document, as the recorded one did", {
+    tags: "long",
+  }, async () => {
     const { replay } = await play(file);
     const client = new Consumer(replay.port, [12], { ...options, trustsAnyOrder: true });
     await until(() => client.sent(12).includes(312));
@@ -142,7 +144,7 @@ describe("an out-of-order backfill", () => {
   test.each([
     ["starts it again", options],
     ["takes it in order", { filter: ORDERS }],
-  ])("a client that %s gets everything", async (_what, sound) => {
+  ])("a client that %s gets everything", { tags: "long" }, async (_what, sound) => {
     const { replay, lines } = await play(file);
     const client = new Consumer(replay.port, [12], sound);
     await until(() => client.sent(12).includes(312) && lines.includes(OVER));
@@ -167,7 +169,7 @@ test.each([
 test.each([
   ["noop-lost-in-network.pcap", "noop-unanswered"],
   ["poller-reconnect-storm.pcap.gz", "no-progress"],
-])("%s: %s has no command, because its cause is not played", async (file, code) => {
+])("%s: %s has no command, because its cause is not played", { tags: "long" }, async (file, code) => {
   expect((await analyse(casePath(file))).findings.find((finding) => finding.code === code).reproduce).toBeNull();
   expect((await play(file)).plan).toMatch(new RegExp(`^Not re-enacted: .*${code}`, "m"));
 });

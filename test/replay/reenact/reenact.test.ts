@@ -191,7 +191,7 @@ test("a refusal meets the first request, and a silence or a stall holds until th
   }
 });
 
-test("a healthy input says that it has no problem", async () => {
+test("a healthy input says that it has no problem", { tags: "long" }, async () => {
   const lines = [];
   await managed(startReplay(capture("backfill"), { reenact: true, onStep: (line) => lines.push(line) }));
   expect(lines).toEqual([expect.stringContaining("has no problem")]);
@@ -203,7 +203,7 @@ test("trouble that cannot be played is named", async () => {
   expect(lines).toContainEqual(expect.stringMatching(/^Not re-enacted: the steps of a takeover .*takeover-slow/));
 });
 
-test("--reenact needs --listen", async () => {
+test("--reenact needs --listen", { tags: "long" }, async () => {
   expect(await dcpscope(["replay", capture("backfill"), "--reenact"])).toMatchObject({
     code: 2,
     stderr: expect.stringContaining("--reenact needs --listen"),

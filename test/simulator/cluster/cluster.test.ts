@@ -42,7 +42,7 @@ async function observe(end, uuid) {
   return { status: end.frames.at(-1).status, format: body[0], numbers };
 }
 
-test("writes reach an open stream before delivered() resolves", async () => {
+test("writes reach an open stream before delivered() resolves", { tags: "long" }, async () => {
   const { cluster, end } = await streaming({}, { features: ["json"] });
   expect(cluster.delete("a")).toEqual({ vbucket: 0, seqno: 4 });
   cluster.set("raw", Buffer.from([0xff, 0]));
@@ -58,7 +58,9 @@ test("a key's vBucket comes from its CRC-32", async () => {
   expect((await managed(startCluster({ vbuckets: 1024 }))).set("123456789", 1).vbucket).toBe(0x4bf4 % 1024);
 });
 
-test("a failover rolls back a client that had the lost write, and a poll with the old UUID shows the branch", async () => {
+test("a failover rolls back a client that had the lost write, and a poll with the old UUID shows the branch", {
+  tags: "long",
+}, async () => {
   const { cluster, end, uuid } = await streaming();
   expect(await observe(end, uuid)).toEqual({ status: 0, format: 0, numbers: [uuid, "3", "3"] });
   cluster.failover(0, { lose: 1 });
@@ -74,7 +76,7 @@ test("a failover rolls back a client that had the lost write, and a poll with th
   await cluster.delivered();
 });
 
-test("a move ends the stream, and every way of asking gives the new map", async () => {
+test("a move ends the stream, and every way of asking gives the new map", { tags: "long" }, async () => {
   const { cluster, end, uuid } = await streaming({ nodes: 2 }, { features: ["duplex", "cluster_map_notifications"] });
   const http = await dial(cluster.port, { dissecting: false });
   http.socket.write("GET /pools/default/bs/default HTTP/1.1\r\nHost: node\r\n\r\n");
@@ -97,7 +99,9 @@ test("a move ends the stream, and every way of asking gives the new map", async 
   expect([changes(other), cluster.report().verdict]).toEqual([["4 mutation d"], "healthy"]);
 });
 
-test("a purge rolls an older checkpoint back to 0, and the deleted key is gone without trace", async () => {
+test("a purge rolls an older checkpoint back to 0, and the deleted key is gone without trace", {
+  tags: "long",
+}, async () => {
   const { cluster, uuid } = await streaming();
   cluster.delete("a");
   cluster.set("d", 1);
@@ -109,7 +113,7 @@ test("a purge rolls an older checkpoint back to 0, and the deleted key is gone w
   expect(changes(late)).toEqual(["2 mutation b", "3 mutation c", "5 mutation d"]);
 });
 
-test("a purge keeps a deletion that is the newest item", async () => {
+test("a purge keeps a deletion that is the newest item", { tags: "long" }, async () => {
   const { cluster } = await streaming();
   cluster.delete("a");
   cluster.purge();
@@ -119,7 +123,7 @@ test("a purge keeps a deletion that is the newest item", async () => {
   expect(changes(late).at(-1)).toBe("4 deletion a");
 });
 
-test("a checkpoint at the purge seqno has missed no deletion, and is accepted", async () => {
+test("a checkpoint at the purge seqno has missed no deletion, and is accepted", { tags: "long" }, async () => {
   const { cluster, uuid } = await streaming();
   const { seqno } = cluster.delete("a");
   cluster.purge();
@@ -138,7 +142,7 @@ test("a stream is ended with a reason, and a connection cut, after which nothing
   await expect(cluster.delivered({ timeoutMs: 50 })).rejects.toThrow("vBucket 0 (no client streams it)");
 });
 
-test("delivered() waits for an item that a fault added in mid-test holds up", async () => {
+test("delivered() waits for an item that a fault added in mid-test holds up", { tags: "long" }, async () => {
   const { cluster, end } = await streaming();
   await cluster.addFault('delay 300ms when name == "mutation"');
   cluster.set("d", 1);

@@ -6,7 +6,9 @@ import { dial, managed, until } from "../../helpers/sockets.ts";
 const FROM_LATEST = 0x40;
 const started = (options = {}) => managed(startCluster({ vbuckets: 1, ...options }));
 
-test("the map lets a client ask to ignore purged tombstones, and both ports give one version", async () => {
+test("the map lets a client ask to ignore purged tombstones, and both ports give one version", {
+  tags: "long",
+}, async () => {
   const cluster = await started();
   const end = await dial(cluster.port);
   const map = (await end.ask("get_cluster_config")).fields.cluster_map;
@@ -20,14 +22,16 @@ test.each([
   [{ start_seqno: 9 }, 0],
   [{ vbucket_uuid: 5n }, 0x23],
   [{ end_seqno: 0 }, 0x22],
-])("a request from the latest seqno with %o gets status %i", async (fields, status) => {
+])("a request from the latest seqno with %o gets status %i", { tags: "long" }, async (fields, status) => {
   const cluster = await started();
   cluster.set("a", 1);
   const end = await (await dial(cluster.port)).open();
   expect((await end.request(0, { flags: FROM_LATEST, ...fields })).status).toBe(status);
 });
 
-test("a client without collections is told the default collection's high seqno, and refused newer markers", async () => {
+test("a client without collections is told the default collection's high seqno, and refused newer markers", {
+  tags: "long",
+}, async () => {
   const cluster = await started({ collections: ["users"] });
   cluster.set("a", 1);
   cluster.write([{ key: "b", value: 1, collection: "users" }]);
@@ -44,6 +48,7 @@ test("a client without collections is told the default collection's high seqno, 
 
 test.each([true, false])(
   "a second connection of one name closes the first only if strict is true (%s)",
+  { tags: "long" },
   async (strict) => {
     const notices = [];
     const cluster = await started({ strict, nodes: 2, onNotice: (text) => notices.push(text) });

@@ -37,7 +37,7 @@ async function started(options = {}, features?) {
   return { cluster, notices, ask: await sdk(cluster.port, features) };
 }
 
-test("Get, Set and Delete keep flags, and obey a CAS", async () => {
+test("Get, Set and Delete keep flags, and obey a CAS", { tags: "long" }, async () => {
   const { ask, cluster } = await started();
   expect((await ask(GET, "a")).status).toBe(1);
   expect((await ask(SET, "a", { extras: PLAIN, cas: 5n })).status).toBe(1);
@@ -52,7 +52,7 @@ test("Get, Set and Delete keep flags, and obey a CAS", async () => {
   expect(cluster.documents().map(({ byClient }) => byClient)).toEqual([true, false]);
 });
 
-test("a document expires when it is asked for after its time, and the stream says so", async () => {
+test("a document expires when it is asked for after its time, and the stream says so", { tags: "long" }, async () => {
   const { ask, cluster } = await started();
   const end = await (await dial(cluster.port)).open({ flags: 0x21, controls: { enable_expiry_opcode: "true" } });
   await end.request(0);
@@ -64,7 +64,9 @@ test("a document expires when it is asked for after its time, and the stream say
   expect(end.named("mutation")[0].fields.expiry).toBeGreaterThan(Date.now() / 1000);
 });
 
-test("a checkpoint in an xattr is read back, and streamed only to a client that asked for xattrs", async () => {
+test("a checkpoint in an xattr is read back, and streamed only to a client that asked for xattrs", {
+  tags: "long",
+}, async () => {
   const { ask, cluster } = await started({}, ["collections", "xattr"]);
   const [read, save] = [lookup(PATH_GET, XATTR, "cbgo"), change(UPSERT, XATTR, "cbgo", '{"seqno":3}')];
   for (const [opcode, value] of [
@@ -90,7 +92,9 @@ test("a checkpoint in an xattr is read back, and streamed only to a client that 
   expect((await ask(LOOKUP, "\0c", { value: read })).status).toBe(0xcc);
 });
 
-test("an upsert can create the document, and leaves its other members exactly as they were", async () => {
+test("an upsert can create the document, and leaves its other members exactly as they were", {
+  tags: "long",
+}, async () => {
   const { ask } = await started();
   const upsert = (path, value, extras = "") => ask(MUTATE, "all", { extras, value: change(UPSERT, 0, path, value) });
   await upsert("`a.1`", "1766294400123456789", "01");
@@ -103,7 +107,7 @@ test("an upsert can create the document, and leaves its other members exactly as
   expect(await upsert("e", "1")).toMatchObject({ status: 0xcc, value: "\0\0\xc6" });
 });
 
-test("a request to the wrong node gets the map, and one that is ill-formed is refused", async () => {
+test("a request to the wrong node gets the map, and one that is ill-formed is refused", { tags: "long" }, async () => {
   const { ask } = await started({ nodes: 2, vbuckets: 2 }, ["collections"]);
   const { status, value } = await ask(GET, "\0a", { vbucket: 1 });
   expect([status, JSON.parse(value).rev]).toEqual([7, 1]);
@@ -112,7 +116,7 @@ test("a request to the wrong node gets the map, and one that is ill-formed is re
   expect((await ask(LOOKUP, "\0a", { value: hex("c5000009") })).status).toBe(0xcb);
 });
 
-test("the rest is refused, with one notice for each kind", async () => {
+test("the rest is refused, with one notice for each kind", { tags: "long" }, async () => {
   const { ask, notices, cluster } = await started();
   for (const key of "ab") {
     expect((await ask(0x1c, key, { extras: "00000001" })).status).toBe(0x83);
@@ -128,7 +132,7 @@ test("the rest is refused, with one notice for each kind", async () => {
   ]);
 });
 
-test("a replay keeps a client's writes out of the recorded history", async () => {
+test("a replay keeps a client's writes out of the recorded history", { tags: "long" }, async () => {
   const replay = await managed(startReplay("test/cases/node-answers.dcprec"));
   const [ask, end] = [await sdk(replay.port), await dial(replay.port)];
   const before = (await end.ask("get_all_vbucket_seqnos")).fields;

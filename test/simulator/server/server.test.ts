@@ -69,6 +69,7 @@ test.each([
   ["client-pydcp", "takeover", 3],
 ])(
   "the bytes of %s get through the handshake of a replay of %s, and receive its items",
+  { tags: "long" },
   async (name, other, vbucket) => {
     const replay = await managed(startReplay(capture(other)));
     const client = await dial(replay.port);
@@ -92,7 +93,7 @@ test.each([
   },
 );
 
-test("the cluster map names only the replay", async () => {
+test("the cluster map names only the replay", { tags: "long" }, async () => {
   const { replay, client } = await served("takeover");
   const { nodesExt, vBucketServerMap } = (await client.ask("get_cluster_config")).fields.cluster_map;
   expect([nodesExt, vBucketServerMap.serverList.map(portOf)]).toMatchObject([
@@ -150,7 +151,9 @@ describe("checkpoints, against what the recorded server answered", () => {
     expect(await (await served("rollback")).client.request(vbucket, fields)).toMatchObject(answer);
   });
 
-  test("a resume inside a snapshot, to an end seqno, sends just the rest of that snapshot", async () => {
+  test("a resume inside a snapshot, to an end seqno, sends just the rest of that snapshot", {
+    tags: "long",
+  }, async () => {
     const { client, replay } = await served("rollback");
     const items = await streamAll(client, 12, { ...checkpoint(20, 115898142895001n, 0, 30), flags: 0, end_seqno: 25 });
     expect(seqnos(items)).toEqual(
@@ -221,7 +224,7 @@ describe("translation, against what the recorded server sent such a client", () 
   });
 });
 
-test("it stops at a full window, sends noops meanwhile, and goes on after an ack", async () => {
+test("it stops at a full window, sends noops meanwhile, and goes on after an ack", { tags: "long" }, async () => {
   const { client } = await served("takeover", {
     controls: { connection_buffer_size: "45", enable_noop: "true", set_noop_interval: "0.1" },
   });
@@ -255,7 +258,7 @@ test("a takeover goes in step with the client's replies", async () => {
   });
 });
 
-test("a recorded interruption is served, at the recorded pace scaled by the speed", async () => {
+test("a recorded interruption is served, at the recorded pace scaled by the speed", { tags: "long" }, async () => {
   const { client } = await served("never-reopened", {}, { speed: 4 });
   const asked = performance.now();
   await client.request(57);

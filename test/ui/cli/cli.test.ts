@@ -30,7 +30,9 @@ test("with no terminal, demo prints the report, and its recording has the captur
 });
 
 describe("report", () => {
-  test("leads with the verdict and the cause, and is what a bare input gives off a terminal", async () => {
+  test("leads with the verdict and the cause, and is what a bare input gives off a terminal", {
+    tags: "long",
+  }, async () => {
     const { stdout } = await dcpscope([capture("takeover-aborted-late")]);
     expect(stdout).toMatch(
       /^Broken: The move of vBucket \d+ was aborted.*\n1 error.*\n\nerror takeover-aborted.*\nTakeovers.*\nConnections/s,
@@ -65,7 +67,7 @@ describe("report", () => {
 });
 
 describe("dump", () => {
-  test("--json has the documented keys, and takes a gzipped pipe", async () => {
+  test("--json has the documented keys, and takes a gzipped pipe", { tags: "long" }, async () => {
     const frames = jsonLines(
       (await dcpscope(["dump", "--json", "-"], { input: gzipSync(readFileSync(capture("takeover"))) })).stdout,
     );
@@ -94,20 +96,20 @@ describe("dump", () => {
     });
   });
 
-  test("a pipe is shown as it arrives", async () => {
+  test("a pipe is shown as it arrives", { tags: "long" }, async () => {
     const run = start(["dump", "-", "--filter", 'name == "open" and not response']);
     run.child.stdin.write(readFileSync(capture("backfill")).subarray(0, 5000));
     await until(() => run.stdout.includes("orchard-backfill"));
     expect([run.code, run.stdout.trim().split("\n").length]).toEqual([null, 1]);
   });
 
-  test("a closed pipe is quiet", async () => {
+  test("a closed pipe is quiet", { tags: "long" }, async () => {
     const run = start(["dump", "--json", capture("takeover")]);
     run.child.stdout.destroy();
     expect(await run.done).toMatchObject({ code: 0, stderr: "" });
   });
 
-  test("a cut-off file is read up to the cut and reported, with exit 0", async () => {
+  test("a cut-off file is read up to the cut and reported, with exit 0", { tags: "long" }, async () => {
     expect(await dcpscope(["dump", scratch("cut", readFileSync(capture("takeover")).subarray(0, 9000))])).toMatchObject(
       { code: 0, stdout: expect.stringContaining("hello"), stderr: expect.stringContaining("is cut off") },
     );
@@ -147,7 +149,7 @@ test("replay with no terminal keeps the pace, then prints the report", { tags: "
   expect(performance.now() - started).toBeGreaterThan(1400);
 });
 
-test("replay with no terminal prints a finding while its wait is still open", async () => {
+test("replay with no terminal prints a finding while its wait is still open", { tags: "long" }, async () => {
   const run = start(["replay", saved(streaming().producer("noop").wait(36_000).hangUp()), "--speed", "100"]);
   await until(() => /Z warning noop-unanswered.*idle\s+timeout/s.test(run.stdout));
   expect(run.code).toBe(null);
@@ -182,7 +184,7 @@ test.each([
   expect(stderr).toContain(cause);
 });
 
-test("a mistake in a filter is pointed at", async () => {
+test("a mistake in a filter is pointed at", { tags: "long" }, async () => {
   const { code, stderr } = await dcpscope(["dump", capture("tls"), "--filter", "frame > 1 and vbuckt"]);
   expect([code, ...stderr.split("\n").slice(1, 3)]).toEqual([2, "  frame > 1 and vbuckt", "                ^"]);
 });

@@ -10,7 +10,7 @@ const { version } = JSON.parse(readFileSync("package.json", "utf8"));
 test.each([
   ["with", `require("node:module").enableCompileCache = () => console.log("cache");`, `cache\n${version}\n`],
   ["without", `delete require("node:module").enableCompileCache;`, `${version}\n`],
-])("the command starts on a Node %s a compile cache", (_kind, preload, printed) => {
+])("the command starts on a Node %s a compile cache", { tags: "long" }, (_kind, preload, printed) => {
   const words = ["--require", scratch("preload.cjs", preload), BIN, "--version"];
   expect(execFileSync(process.execPath, words, { encoding: "utf8" })).toBe(printed);
 });

@@ -26,7 +26,7 @@ function drawn(events) {
 }
 
 describe("what it says", () => {
-  test("a cause comes first, with its consequences, and a command that names no folder", async () => {
+  test("a cause comes first, with its consequences, and a command that names no folder", { tags: "long" }, async () => {
     const { text } = await pageOf(FROZEN);
     expect(text).toMatch(
       /Needs attention.*1\. warning producer-silent.*4, 90, 600.*stream-not-reopened.*follows from finding 1/,
@@ -85,7 +85,7 @@ describe("what it says", () => {
       expect(page).toMatch(new RegExp(`Left out: [\\d,]+ more ${what}`));
   });
 
-  test("a long story is cut, and says so", () => {
+  test("a long story is cut, and says so", { tags: "long" }, () => {
     const first = new Dialogue();
     for (let index = 0; index < 350; index++)
       new Dialogue({ beside: first, host: `10.1.${index >> 8}.${index & 255}` }).ask(
@@ -118,7 +118,9 @@ describe("what it keeps to itself", () => {
     },
   );
 
-  test("a key that is repeated, committed unprepared, named by a fault rule or quoted by a node", async () => {
+  test("a key that is repeated, committed unprepared, named by a fault rule or quoted by a node", {
+    tags: "long",
+  }, async () => {
     const feed = new Dialogue()
       .open({ controls: { enable_sync_writes: "true" } })
       .request()
@@ -162,7 +164,7 @@ describe("what it keeps to itself", () => {
     expect(textOf(drawn(feed.events))).not.toMatch(/patient|4711/);
   });
 
-  test("credentials, even with --keep-secrets", async () => {
+  test("credentials, even with --keep-secrets", { tags: "long" }, async () => {
     const input = casePath("secrets-admin.pcap");
     const secrets = (text) => text.match(/made-up[\w-]*/g) ?? [];
     expect(secrets(readFileSync(input, "latin1")).concat(PASSWORDS).length).toBeGreaterThan(PASSWORDS.length);

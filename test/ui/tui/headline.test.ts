@@ -135,7 +135,7 @@ test.each([..."12456"])("T shows the time of day in view %s, and back", async (v
   expect(body()).not.toMatch(/00:00:\d\d/);
 });
 
-test("hundreds of moves show their progress, and n visits the slow and the failed", async () => {
+test("hundreds of moves show their progress, and n visits the slow and the failed", { tags: "long" }, async () => {
   const ui = await open(sessionOf(rebalance().finished()));
   await ui.press("2", "g");
   expect(ui.text()).toMatch(/299 of 300 moves completed, 1 aborted/);

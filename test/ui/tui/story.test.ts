@@ -38,7 +38,7 @@ test("u gives each repeat its own line, and every line can be reached", async ()
   ]);
 });
 
-test("o and the filter narrow it", async () => {
+test("o and the filter narrow it", { tags: "long" }, async () => {
   const first = streaming({ name: "first" });
   const second = new Dialogue({ beside: first, host: "10.0.0.8" }).open({ name: "second" }).request({ vbucket: 7 });
   const ui = await open(sessionOf(second.finished()));

@@ -39,7 +39,7 @@ describe("the seqno axis", () => {
     expect(ui.line(/ 130 refused/)).toMatch(/- <+R$/);
   });
 
-  test("zoom and pan tell neighbouring seqnos apart above 2^53", async () => {
+  test("zoom and pan tell neighbouring seqnos apart above 2^53", { tags: "long" }, async () => {
     const high = 2n ** 63n;
     const dialogue = streaming().marker(0, high, 2).mutations(high);
     for (const seqno of [high + 1n, high + 2n]) dialogue.marker(seqno, seqno).mutations(seqno);

@@ -40,7 +40,7 @@ describe("Streams", () => {
     expect(ui.text()).toMatch(new RegExp(pattern, "m"));
   });
 
-  test("zooming in on an event spreads a 10 ms move out, and 0 shows all again", async () => {
+  test("zooming in on an event spreads a 10 ms move out, and 0 shows all again", { tags: "long" }, async () => {
     const ui = await show("takeover");
     const axis = () => ui.line(/ vb state /);
     const whole = axis();
@@ -152,7 +152,7 @@ test("Findings: Enter goes to the frame, and t to the moment", async () => {
 });
 
 describe("throughout", () => {
-  test("/ filters every view, shows a mistake in place, and Esc clears it", async () => {
+  test("/ filters every view, shows a mistake in place, and Esc clears it", { tags: "long" }, async () => {
     const ui = await show("takeover");
     await ui.press("/", "vbuckt == 512", KEY.enter);
     expect(ui.text()).toContain('did you mean "vbucket"');
