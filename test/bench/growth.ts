@@ -1,5 +1,6 @@
-// How CPU time grows with each kind of work. It runs in this process, so that Node's start does not flatter the ratios.
+// How CPU time grows with each kind of work. Only the work is timed, so that Node's start does not flatter the ratios.
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Dialogue, opened } from "../../scripts/drivers/dialogue.ts";
@@ -184,33 +185,39 @@ async function measure({ name, work = report, shown }, { size, input }, runs) {
   return (user + system) / 1e6 / runs;
 }
 
-/** BENCH_AXES is a pattern that chooses rows. */
-export async function benchGrowth(folder) {
-  const rows = [["", "size", "CPU", `at ${GROWTH} times the size`, "median ratio", "all rounds", ""]];
-  for (const axis of AXES) {
-    const { name, size, make } = axis;
-    if (!new RegExp(process.env.BENCH_AXES ?? "").test(name)) continue;
-    // Both are made first, so that neither run pays for the garbage of that.
-    const [few, many] = [size, size * GROWTH].map((each) => ({ size: each, input: make(each, folder) }));
-    await measure(axis, few, RUNS.warming);
-    const rounds = [];
-    for (let round = 0; round < RUNS.rounds; round++) {
-      const before = await measure(axis, few, GROWTH / 2);
-      const large = await measure(axis, many, 1);
-      const small = (before + (await measure(axis, few, GROWTH / 2))) / 2;
-      rounds.push({ small, large, ratio: large / small });
-    }
-    rounds.sort((a, b) => a.ratio - b.ratio);
-    const { small, large, ratio } = rounds[RUNS.rounds >> 1];
-    rows.push([
-      name,
-      size,
-      `${small.toFixed(3)} s`,
-      `${large.toFixed(2)} s`,
-      ratio.toFixed(1),
-      `${rounds[0].ratio.toFixed(1)} to ${rounds.at(-1).ratio.toFixed(1)}`,
-      ratio <= MOST_RATIO ? "holds" : "grows too fast",
-    ]);
+export async function growthRow(name, folder) {
+  const axis = AXES.find((each) => each.name === name);
+  const { size, make } = axis;
+  // Both are made first, so that neither run pays for the garbage of that.
+  const [few, many] = [size, size * GROWTH].map((each) => ({ size: each, input: make(each, folder) }));
+  await measure(axis, few, RUNS.warming);
+  const rounds = [];
+  for (let round = 0; round < RUNS.rounds; round++) {
+    const before = await measure(axis, few, GROWTH / 2);
+    const large = await measure(axis, many, 1);
+    const small = (before + (await measure(axis, few, GROWTH / 2))) / 2;
+    rounds.push({ small, large, ratio: large / small });
   }
-  printTable("Growth of CPU time", rows);
+  rounds.sort((a, b) => a.ratio - b.ratio);
+  const { small, large, ratio } = rounds[RUNS.rounds >> 1];
+  return [
+    name,
+    size,
+    `${small.toFixed(3)} s`,
+    `${large.toFixed(2)} s`,
+    ratio.toFixed(1),
+    `${rounds[0].ratio.toFixed(1)} to ${rounds.at(-1).ratio.toFixed(1)}`,
+    ratio <= MOST_RATIO ? "holds" : "grows too fast",
+  ];
+}
+
+/** BENCH_AXES is a pattern that chooses rows. Each has a process of its own, so that it inherits no other row's heap. */
+export function benchGrowth(folder) {
+  const rows = AXES.filter(({ name }) => new RegExp(process.env.BENCH_AXES ?? "").test(name)).map(({ name }) =>
+    JSON.parse(execFileSync(process.execPath, [...process.execArgv, "test/bench/growth-row.ts", name, folder])),
+  );
+  printTable("Growth of CPU time", [
+    ["", "size", "CPU", `at ${GROWTH} times the size`, "median ratio", "all rounds", ""],
+    ...rows,
+  ]);
 }

@@ -18,7 +18,7 @@ try {
   if (chosen.includes("files")) await benchReplay(folder);
   if (chosen.includes("screen")) await benchScreen(captures);
   if (chosen.includes("proxies")) await benchProxies(folder);
-  if (chosen.includes("growth")) await benchGrowth(folder);
+  if (chosen.includes("growth")) benchGrowth(folder);
 } finally {
   rmSync(folder, { recursive: true });
 }
