@@ -7,22 +7,12 @@ import { type Health, type HealthState, healthOf } from "../../src/analysis/evid
 import type { Finding } from "../../src/analysis/finding-log.ts";
 import type { Subscription } from "../../src/analysis/model/stream.ts";
 import type { Report } from "../../src/analysis/report.ts";
-import { groupBy } from "../../src/base/collections.ts";
+import { groupBy, oncePerObject } from "../../src/base/collections.ts";
 
 type Accusation = Pick<Finding, "severity" | "code" | "connections" | "vbuckets">;
 
-/** Wraps a question so that it is put once for each list. */
-function oncePerList<List extends object, Answer>(ask: (list: List) => Answer): (list: List) => Answer {
-  const answers = new WeakMap<List, Answer>();
-  return (list) => {
-    const answer = answers.get(list) ?? ask(list);
-    answers.set(list, answer);
-    return answer;
-  };
-}
-
 /** A warning concerns its own vBuckets. An error or a cut, though that is only a note, concerns the whole connection. */
-const troubleIn = oncePerList((findings: Accusation[]) => {
+const troubleIn = oncePerObject((findings: Accusation[]) => {
   const pairs = findings
     .filter(({ severity, code }) => severity !== "note" || code === "fault-injected" || code === "snapshot-cut")
     .flatMap(({ severity, connections, vbuckets }) => {
@@ -43,7 +33,7 @@ export function shownHealth(assessment: Assessment, subscription: Subscription):
 }
 
 /** `leftInOrder`, as far as a report tells it. Of a replication's legs, the first to close counts. */
-const leftIn = oncePerList((connections: Report["connections"]) => {
+const leftIn = oncePerObject((connections: Report["connections"]) => {
   const byId = new Map(connections.map((connection) => [connection.id, connection]));
   const left = connections.filter((own) => {
     const other = byId.get(own.other_leg ?? 0);

@@ -1,5 +1,6 @@
 // What explains a close or a wait. The answer is a part of the model that some other finding is about.
 
+import { oncePerObject } from "../../base/collections.ts";
 import { findIn } from "../../base/series.ts";
 import type { Spans } from "../../base/spans.ts";
 import { spansBy } from "../../base/spans.ts";
@@ -24,12 +25,7 @@ export interface Situation {
 
 /** Works a question out once for each list of waits, which is new each time that findings are asked for. */
 export function oncePerSituation<Answer>(ask: (situation: Situation) => Answer): (situation: Situation) => Answer {
-  const answers = new WeakMap<readonly Wait[], Answer>();
-  return (situation) => {
-    const answer = answers.get(situation.waits) ?? ask(situation);
-    answers.set(situation.waits, answer);
-    return answer;
-  };
+  return oncePerObject(ask, ({ waits }) => waits);
 }
 
 /** Some of the waits of each situation by a key, to be searched by time. */
